@@ -1,0 +1,19 @@
+package config
+
+// Estimator says how a window's correlations are computed.
+type Estimator struct {
+	Method     string  `key:"method" default:"spatial-sign" help:"the correlation estimator"`
+	Scale      string  `key:"scale" default:"mad" oneof:"mad,qn,tau,sd,none" help:"what each variable is divided by before its signs are taken"`
+	Location   string  `key:"location" default:"spatial-median" oneof:"spatial-median,median,mean,joint" help:"the centre about which signs are taken"`
+	PSD        bool    `key:"psd" default:"false" help:"make the matrix positive semidefinite"`
+	Confidence float64 `key:"confidence" default:"0.95" help:"level of lower and upper; 0 leaves them out"`
+	Kernel     string  `key:"kernel" default:"auto" oneof:"auto,avx512,avx2,go" help:"the instruction set of the inner loops"`
+}
+
+func methodNames() []string { return nil }
+
+func (e Estimator) validate(p *problems) {
+	if !(e.Confidence >= 0 && e.Confidence < 1) {
+		p.add("estimator.confidence", "%v must be at least 0 and below 1, such as 0.95", e.Confidence)
+	}
+}

@@ -1,0 +1,48 @@
+package config
+
+import (
+	"regexp"
+	"slices"
+	"time"
+)
+
+// Output says what is published, and where.
+type Output struct {
+	Results      string        `key:"results" default:"signcorr.results" help:"topic for correlation results and scores"`
+	Alerts       string        `key:"alerts" default:"signcorr.alerts" help:"topic for alerts"`
+	Rejected     string        `key:"rejected" default:"signcorr.rejected" help:"topic for records that could not be used"`
+	Layout       string        `key:"layout" default:"matrix" oneof:"matrix,pairs" help:"one message a window, or one flat message a pair"`
+	Scores       bool          `key:"scores" default:"false" help:"also emit each record's outlier score"`
+	Scales       bool          `key:"scales" default:"false" help:"add each variable's location and scale to results"`
+	PartialAfter time.Duration `key:"partial_after" default:"5s" help:"publish a stream's open window as partial once it has been quiet this long; 0s never does"`
+	MaxBytes     Bytes         `key:"max_bytes" default:"900kB" help:"a larger result is published to Kafka in parts"`
+}
+
+var topicName = regexp.MustCompile(`^[a-zA-Z0-9._-]{1,249}$`)
+
+// topic checks that Kafka would accept name.
+func (p *problems) topic(key, name string) {
+	if !topicName.MatchString(name) || name == "." || name == ".." {
+		p.add(key, "%q is not a topic name; use 1 to 249 letters, digits, dots, dashes and underscores", name)
+	}
+}
+
+func (o Output) validate(p *problems, c *Config) {
+	for _, t := range []struct{ key, name string }{
+		{"output.results", o.Results}, {"output.alerts", o.Alerts}, {"output.rejected", o.Rejected},
+	} {
+		p.topic(t.key, t.name)
+		if slices.Contains(c.Input.Topics, t.name) {
+			p.add(t.key, "%s is in input.topics too, so the stage would read its own output", t.name)
+		}
+	}
+	if o.Scores && !c.Alerts.Enabled {
+		p.add("output.scores", "scores come from the outlier alert; set alerts.enabled too")
+	}
+	if o.PartialAfter < 0 {
+		p.add("output.partial_after", "%v is negative; use 0s to publish no partial results", o.PartialAfter)
+	}
+	if o.MaxBytes < 1000 {
+		p.add("output.max_bytes", "%v is too small for a result; use at least 1kB", o.MaxBytes)
+	}
+}
