@@ -1,0 +1,81 @@
+package source
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"time"
+
+	"golang.org/x/term"
+)
+
+// bar is a one-line progress bar. A nil bar draws nothing.
+type bar struct {
+	out   io.Writer
+	next  time.Time // when to draw again
+	width int       // of what is on the screen
+}
+
+const (
+	barDelay    = 500 * time.Millisecond // quick work gets no bar
+	barInterval = 100 * time.Millisecond
+	barCells    = 30
+)
+
+// newBar returns nil unless out is a terminal.
+func newBar(out io.Writer) *bar {
+	if f, ok := out.(*os.File); !ok || !term.IsTerminal(int(f.Fd())) {
+		return nil
+	}
+	return &bar{out: out, next: time.Now().Add(barDelay)}
+}
+
+// show draws done out of total; with no total, done is a count of bytes.
+func (b *bar) show(label string, done, total int64) {
+	if b == nil || time.Now().Before(b.next) {
+		return
+	}
+	b.next = time.Now().Add(barInterval)
+	text := fmt.Sprintf("%s %.1f MB", label, float64(done)/1e6)
+	if total > 0 {
+		filled := int(barCells * done / total)
+		text = fmt.Sprintf("%s [%-*s] %d%%", label, barCells, strings.Repeat("=", filled), 100*done/total)
+	}
+	b.draw(text)
+}
+
+func (b *bar) erase() {
+	if b != nil && b.width > 0 {
+		b.draw("")
+	}
+}
+
+// draw leaves the cursor at the start of the line, where a log line or a
+// result overwrites the bar instead of trailing it.
+func (b *bar) draw(text string) {
+	_, _ = fmt.Fprintf(b.out, "\r%-*s\r", b.width, text) // decoration: no reason to stop
+	b.width = len(text)
+}
+
+// track returns a reader that moves the bar as r, of the given size, is read.
+func (b *bar) track(label string, r io.Reader, size int64) io.Reader {
+	if b == nil {
+		return r
+	}
+	return &tracked{Reader: r, bar: b, label: label, size: size}
+}
+
+type tracked struct {
+	io.Reader
+	bar        *bar
+	label      string
+	done, size int64
+}
+
+func (t *tracked) Read(p []byte) (int, error) {
+	n, err := t.Reader.Read(p)
+	t.done += int64(n)
+	t.bar.show(t.label, t.done, t.size)
+	return n, err
+}

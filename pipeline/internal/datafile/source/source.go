@@ -1,0 +1,131 @@
+// Package source turns a path or a pipe into UTF-8 text that can be read more
+// than once: it undoes compression, encodings and line ends, and knows nothing
+// of what the text means.
+package source
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+
+	"golang.org/x/text/encoding"
+
+	"github.com/signcorr/signcorr/pipeline/internal/datafile/spill"
+)
+
+// Options adjust how a Source is read.
+type Options struct {
+	Stdin    io.Reader // what the path "-" reads; nil means os.Stdin
+	Encoding string    // of text without a byte-order mark; "" detects it
+	Progress io.Writer // gets a progress bar if it is a terminal
+}
+
+// Source is an open input.
+type Source struct {
+	file     *os.File // nil unless Open opened it
+	stored   *io.SectionReader
+	pipe     io.Reader     // set instead of stored for input that cannot be read twice
+	spool    *spill.Buffer // what the passes so far took from pipe
+	encoding encoding.Encoding
+	bar      *bar
+}
+
+// Open opens the file at path, or standard input for "-".
+func Open(path string, o Options) (*Source, error) {
+	enc, err := lookUpEncoding(o.Encoding)
+	if err != nil {
+		return nil, err
+	}
+	s := &Source{encoding: enc, bar: newBar(o.Progress), pipe: o.Stdin, spool: spill.NewBuffer(spoolMemory)}
+	if path != "-" {
+		if s.file, err = os.Open(path); err != nil {
+			if bare, ok := errors.AsType[*fs.PathError](err); ok {
+				err = bare.Err // the caller names the path
+			}
+			return nil, err
+		}
+		s.pipe = s.file
+	} else if s.pipe == nil {
+		s.pipe = os.Stdin
+	}
+	if err := s.preferRereading(); err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	return s, nil
+}
+
+// spoolMemory is how much of a pipe is kept in memory before it goes to disk.
+const spoolMemory = 4 << 20
+
+// preferRereading spares a regular file the spool. Its size is fixed here, so
+// every pass sees the same rows even while a logger appends to it.
+func (s *Source) preferRereading() error {
+	f, ok := s.pipe.(*os.File)
+	if !ok {
+		return nil
+	}
+	info, err := f.Stat()
+	switch {
+	case err != nil:
+		return err
+	case info.IsDir():
+		return errors.New("this is a directory; name a data file in it")
+	case !info.Mode().IsRegular() || info.Size() == 0:
+		return nil
+	}
+	at, err := f.Seek(0, io.SeekCurrent)
+	if err != nil {
+		return err
+	}
+	s.stored, s.pipe = io.NewSectionReader(f, at, info.Size()-at), nil
+	return nil
+}
+
+// Piped reports whether the input is a pipe, which may never end.
+func (s *Source) Piped() bool { return s.pipe != nil }
+
+// Preview starts a pass over the text after which another can follow.
+func (s *Source) Preview(label string) (*Text, error) {
+	return s.pass(label, io.TeeReader(s.pipe, s.spool))
+}
+
+// Read starts the last pass over the text.
+func (s *Source) Read(label string) (*Text, error) {
+	return s.pass(label, s.pipe)
+}
+
+func (s *Source) pass(label string, unread io.Reader) (*Text, error) {
+	var raw io.Reader
+	if s.Piped() {
+		raw = s.bar.track(label, io.MultiReader(s.spool.Section(0, s.spool.Len()), unread), 0)
+	} else {
+		raw = s.bar.track(label, io.NewSectionReader(s.stored, 0, s.stored.Size()), s.stored.Size())
+	}
+	plain, err := decompress(raw)
+	if err != nil {
+		return nil, err
+	}
+	return newText(plain, s.encoding)
+}
+
+// ShowProgress moves the bar, for work that no longer reads the input.
+func (s *Source) ShowProgress(label string, done, total int64) { s.bar.show(label, done, total) }
+
+// HideProgress erases the bar, so that other output starts on a clean line.
+func (s *Source) HideProgress() { s.bar.erase() }
+
+// Close closes the file and removes any temporary copy.
+func (s *Source) Close() error {
+	s.bar.erase()
+	err := s.spool.Close()
+	if s.file != nil {
+		err = errors.Join(err, s.file.Close())
+		s.file = nil
+	}
+	if err != nil {
+		return fmt.Errorf("closing the input: %w", err)
+	}
+	return nil
+}

@@ -1,0 +1,181 @@
+package source
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/transform"
+)
+
+const (
+	bufferSize = 64 << 10
+	// MaxRecord bounds one line or JSON value, and so the memory of a pass.
+	MaxRecord = 16 << 20
+)
+
+// Text is one pass over a Source. It is read by lines or by bytes, not both.
+type Text struct {
+	// Encoding names the encoding, if it is not plain UTF-8.
+	Encoding string
+	// Repaired is set once a byte was not UTF-8 and was read as Windows-1252.
+	Repaired bool
+
+	in      *bufio.Reader
+	afterCR bool     // the last line ended in CR, so an LF now ends no line
+	line    int      // number of the line that Line last returned
+	ahead   [][]byte // lines that Peek has read and Line has not returned
+	err     error    // what follows them
+	long    []byte   // a line that spans several buffers
+	repair  []byte
+}
+
+// NewText reads r, which is text of any supported encoding.
+func NewText(r io.Reader) (*Text, error) {
+	return newText(bufio.NewReaderSize(r, bufferSize), nil)
+}
+
+func newText(in *bufio.Reader, declared encoding.Encoding) (*Text, error) {
+	head, err := sniff(in)
+	if err != nil {
+		return nil, err
+	}
+	if err := refuseForeign(head); err != nil {
+		return nil, err
+	}
+	name, enc, mark := markedEncoding(head)
+	if name == "" && declared != nil {
+		name, enc = fmt.Sprint(declared), declared
+	}
+	_, _ = in.Discard(mark) // cannot fail: the mark is buffered
+	if enc != nil {
+		in = bufio.NewReaderSize(transform.NewReader(in, enc.NewDecoder()), bufferSize)
+	} else {
+		name = ""
+	}
+	if head, err = sniff(in); err != nil {
+		return nil, err
+	}
+	return &Text{in: in, Encoding: name}, refuseBinary(head)
+}
+
+// sniff returns enough of the start of the input to tell what kind it is.
+func sniff(in *bufio.Reader) ([]byte, error) { return peek(in, 512) }
+
+// Head returns the first bytes of the text. It is for use before any read.
+func (t *Text) Head(n int) ([]byte, error) { return peek(t.in, min(n, bufferSize)) }
+
+// Bytes returns the text as a stream. Pass what is taken from it to Repair.
+func (t *Text) Bytes() *bufio.Reader { return t.in }
+
+// Repair returns b as valid UTF-8. The result lasts until the next call.
+func (t *Text) Repair(b []byte) []byte {
+	if utf8.Valid(b) {
+		return b
+	}
+	t.Repaired = true
+	t.repair = appendRepaired(t.repair[:0], b)
+	return t.repair
+}
+
+// Line returns the next line without its end (LF, CRLF or CR), and its number.
+// The line lasts until the next call of Line or Peek.
+func (t *Text) Line() (line []byte, number int, err error) {
+	if len(t.ahead) > 0 {
+		line, t.ahead[0], t.ahead = t.ahead[0], nil, t.ahead[1:]
+	} else if line, err = t.read(); err != nil {
+		return nil, t.line, err
+	}
+	t.line++
+	return line, t.line, nil
+}
+
+// Peek returns the line that Line would return after i others, if there is one.
+func (t *Text) Peek(i int) ([]byte, bool) {
+	for len(t.ahead) <= i {
+		line, err := t.read()
+		if err != nil {
+			return nil, false
+		}
+		t.ahead = append(t.ahead, bytes.Clone(line))
+	}
+	return t.ahead[i], true
+}
+
+// Err returns the error, other than the end of the text, that stopped Peek.
+func (t *Text) Err() error {
+	if errors.Is(t.err, io.EOF) {
+		return nil
+	}
+	return t.err
+}
+
+func (t *Text) read() ([]byte, error) {
+	if t.err != nil {
+		return nil, t.err
+	}
+	line, err := t.scan()
+	t.err = err
+	if err != nil && (len(line) == 0 || !errors.Is(err, io.EOF)) {
+		return nil, err
+	}
+	// Joined files bring their marks along, and DOS ends a file with Ctrl-Z.
+	line = bytes.TrimPrefix(line, []byte(byteOrderMark))
+	line = bytes.TrimSuffix(line, []byte("\x1a"))
+	return t.Repair(line), nil
+}
+
+func (t *Text) scan() ([]byte, error) {
+	t.long = t.long[:0]
+	for len(t.long) <= MaxRecord {
+		if _, err := t.in.Peek(1); err != nil {
+			return t.long, err
+		}
+		chunk, _ := t.in.Peek(t.in.Buffered())
+		if t.afterCR {
+			t.afterCR = false
+			if chunk[0] == '\n' {
+				_, _ = t.in.Discard(1)
+				continue
+			}
+		}
+		end := lineEnd(chunk)
+		if end < 0 {
+			t.long = append(t.long, chunk...)
+			_, _ = t.in.Discard(len(chunk))
+			continue
+		}
+		t.afterCR = chunk[end] == '\r'
+		_, _ = t.in.Discard(end + 1)
+		if len(t.long) == 0 {
+			return chunk[:end], nil
+		}
+		t.long = append(t.long, chunk[:end]...)
+		return t.long, nil
+	}
+	return nil, fmt.Errorf("line %d is longer than %d MiB; write one record a line", t.line+len(t.ahead)+1, MaxRecord>>20)
+}
+
+// lineEnd returns the index of the first CR or LF, or -1. It looks a stretch
+// at a time, so that a file with one kind is not searched whole for the other.
+func lineEnd(b []byte) int {
+	const stretch = 1024
+	for from := 0; from < len(b); from += stretch {
+		part := b[from:min(from+stretch, len(b))]
+		lf := bytes.IndexByte(part, '\n')
+		if lf >= 0 {
+			part = part[:lf]
+		}
+		if cr := bytes.IndexByte(part, '\r'); cr >= 0 {
+			return from + cr
+		}
+		if lf >= 0 {
+			return from + lf
+		}
+	}
+	return -1
+}
