@@ -1,0 +1,153 @@
+package field
+
+import (
+	"bytes"
+	"math"
+	"math/bits"
+	"strconv"
+	"strings"
+)
+
+// ParseNumber reads a decimal number that is all of text, spaces aside. It
+// returns NaN and true for the usual spellings of "no reading": an empty text,
+// NA, N/A, NaN, null, None, infinities and the like, in any case.
+func ParseNumber(text []byte) (float64, bool) {
+	if x, n := ScanNumber(text); n == len(text) && n > 0 {
+		return x, true
+	}
+	text = bytes.TrimSpace(text)
+	if x, n := ScanNumber(text); n == len(text) && n > 0 {
+		return x, true
+	}
+	return math.NaN(), meansMissing(text)
+}
+
+func meansMissing(text []byte) bool {
+	if len(text) > len("-infinity") {
+		return false
+	}
+	var lower [len("-infinity")]byte
+	for i, b := range text {
+		if 'A' <= b && b <= 'Z' {
+			b += 'a' - 'A'
+		}
+		lower[i] = b
+	}
+	switch strings.TrimLeft(string(lower[:len(text)]), "+-") {
+	case "", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nil", `\n`, "?", ".", "inf", "infinity", "#div/0!", "#value!", "#num!":
+		return true
+	}
+	return false
+}
+
+// ScanNumber reads the decimal number with which text starts, and returns it
+// with its length in bytes, which is 0 if there is none. The result is the
+// nearest float64, bit for bit that of [strconv.ParseFloat].
+func ScanNumber(text []byte) (x float64, length int) {
+	i := 0
+	if len(text) > 0 && (text[0] == '-' || text[0] == '+') {
+		i++
+	}
+	start := i
+	var mantissa uint64
+	for ; i < len(text) && text[i]-'0' <= 9; i++ {
+		mantissa = mantissa*10 + uint64(text[i]-'0')
+	}
+	digits, exponent := i-start, 0
+	if i < len(text) && text[i] == '.' {
+		i++
+		point := i
+		for ; i < len(text) && text[i]-'0' <= 9; i++ {
+			mantissa = mantissa*10 + uint64(text[i]-'0')
+		}
+		digits += i - point
+		exponent = point - i
+	}
+	if digits == 0 {
+		return 0, 0
+	}
+	if i < len(text) && text[i]|0x20 == 'e' {
+		e, n := scanExponent(text[i:])
+		exponent += e
+		i += n
+	}
+	x, ok := scale(mantissa, exponent)
+	if !ok || digits > 19 && significant(text[start:], digits) > 19 { // the mantissa overflowed
+		x, _ = strconv.ParseFloat(string(text[start:i]), 64) // the only error is range, with ±Inf
+	}
+	if text[0] == '-' {
+		x = -x
+	}
+	return x, i
+}
+
+// significant discounts the leading zeros of a number with so many digits.
+func significant(text []byte, digits int) int {
+	for _, b := range text {
+		if b == '0' {
+			digits--
+		} else if b != '.' {
+			break
+		}
+	}
+	return digits
+}
+
+// scanExponent reads e-12 and the like. Its length is 0 if no digit follows.
+func scanExponent(text []byte) (exponent, length int) {
+	i := 1
+	if i < len(text) && (text[i] == '-' || text[i] == '+') {
+		i++
+	}
+	for ; i < len(text) && text[i]-'0' <= 9; i++ {
+		exponent = min(exponent*10+int(text[i]-'0'), 1e8)
+		length = i + 1
+	}
+	if length > 0 && text[1] == '-' {
+		exponent = -exponent
+	}
+	return exponent, length
+}
+
+// powersOfTen are those that a float64 holds exactly.
+var powersOfTen = [...]float64{
+	1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11,
+	1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22,
+}
+
+// powersOfFive are those that a uint64 holds.
+var powersOfFive = func() (powers [28]uint64) {
+	powers[0] = 1
+	for k := 1; k < len(powers); k++ {
+		powers[k] = 5 * powers[k-1]
+	}
+	return powers
+}()
+
+// scale returns mantissa × 10^exponent, correctly rounded, where that is cheap.
+func scale(mantissa uint64, exponent int) (float64, bool) {
+	// One operation on two exact operands rounds once (Clinger, 1990).
+	if mantissa < 1<<53 {
+		if k := uint(-exponent); k < uint(len(powersOfTen)) {
+			return float64(int64(mantissa)) / powersOfTen[k], true
+		}
+		if k := uint(exponent); k < uint(len(powersOfTen)) {
+			return float64(int64(mantissa)) * powersOfTen[k], true
+		}
+	}
+	k := -exponent
+	if k < 0 || k >= len(powersOfFive) || mantissa == 0 {
+		return 0, false
+	}
+	// Full-precision output has 17 digits, too many for that. But m/10^k is
+	// m/5^k × 2^-k, and one integer division gives 62 or 63 bits of m/5^k. With
+	// the lowest bit set for a remainder, they round as the exact quotient does.
+	up, down := bits.LeadingZeros64(mantissa), bits.LeadingZeros64(powersOfFive[k])
+	m := mantissa << up
+	quotient, remainder := bits.Div64(m>>2, m<<62, powersOfFive[k]<<down)
+	if remainder != 0 {
+		quotient |= 1
+	}
+	power := math.Float64frombits(uint64(1023+down-up-62-k) << 52)
+	return float64(int64(quotient)) * power, true
+}

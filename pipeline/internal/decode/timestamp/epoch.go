@@ -1,0 +1,107 @@
+package timestamp
+
+import (
+	"math"
+	"time"
+)
+
+// epoch is the decimal number ±digits × 10^exponent. Epoch times are read in
+// integers because a float64 cannot hold today's time to the nanosecond.
+type epoch struct {
+	negative bool
+	digits   uint64
+	exponent int
+	whole    int // how many digits stand before the decimal point
+}
+
+func scanEpoch(text []byte) (n epoch, ok bool) {
+	c := cursor{text: text}
+	n.negative = c.skip('-')
+	seen, fraction := false, false
+	for ; !c.done(); c.at++ {
+		b := c.peek()
+		if b == '.' && !fraction {
+			fraction = true
+			continue
+		}
+		if !isDigit(b) {
+			break
+		}
+		seen = true
+		n.push(b-'0', fraction)
+	}
+	if c.skip('e') || c.skip('E') {
+		sign := 1
+		if !c.skip('+') && c.skip('-') {
+			sign = -1
+		}
+		e, width := c.number(3)
+		n.exponent += sign * e
+		seen = seen && width > 0
+	}
+	n.whole += n.exponent
+	return n, seen && c.done()
+}
+
+func (n *epoch) push(digit byte, fraction bool) {
+	if fraction {
+		n.exponent--
+	}
+	if n.digits >= 1e18 {
+		n.exponent++ // the digit is below a nanosecond, or the number out of range
+		return
+	}
+	if n.digits = n.digits*10 + uint64(digit); n.digits > 0 {
+		n.whole++
+	}
+}
+
+// nanoseconds scales n. Without a unit it takes the coarsest one that puts n
+// before the year 5138, which is right for every time since March 1973.
+func (n epoch) nanoseconds(unit time.Duration) (int64, error) {
+	if unit == 0 {
+		unit = time.Second
+		for whole := n.whole; whole > 11 && unit > 1; whole -= 3 {
+			unit /= 1000
+		}
+	}
+	digits, exponent := n.digits, n.exponent
+	for ; unit > 1; unit /= 10 {
+		exponent++
+	}
+	for ; exponent < 0 && digits > 0; exponent++ {
+		digits /= 10
+	}
+	for ; exponent > 0 && digits > 0; exponent-- {
+		if digits > math.MaxInt64/10 {
+			return 0, ErrRange
+		}
+		digits *= 10
+	}
+	if digits > math.MaxInt64 {
+		return 0, ErrRange
+	}
+	if n.negative {
+		return -int64(digits), nil
+	}
+	return int64(digits), nil
+}
+
+// IsRecentEpoch reports whether x, in seconds or any thousandth of them down to
+// nanoseconds, is a time between 2001 and 2065. Few readings are.
+func IsRecentEpoch(x float64) bool {
+	for low := 1e9; low <= 1e18 && x >= low; low *= 1000 {
+		if x < 3*low {
+			return true
+		}
+	}
+	return false
+}
+
+// isCompactDateTime reports whether a number has the form 20260105100000. As
+// milliseconds it would lie after the year 2500, so there is no doubt.
+func isCompactDateTime(text []byte) bool {
+	c := cursor{text: text}
+	century, _ := c.number(2)
+	return (century == 19 || century == 20) && c.run() == 12
+}
