@@ -3,6 +3,7 @@ package server
 import (
 	"fmt"
 	"os"
+	"regexp"
 
 	"github.com/prometheus/exporter-toolkit/web"
 	"go.yaml.in/yaml/v3"
@@ -17,6 +18,8 @@ type security struct {
 	certificates bool // clients must show one
 }
 
+var quoted = regexp.MustCompile(" `[^`]*`")
+
 // Validate reads the web configuration file and the certificates that it names.
 func Validate(cfg config.HTTP) error {
 	_, err := readSecurity(cfg.WebConfig)
@@ -28,7 +31,9 @@ func readSecurity(path string) (security, error) {
 		return security{}, nil
 	}
 	if err := web.Validate(path); err != nil {
-		return security{}, fmt.Errorf("http.web_config: %s: %w (the format is Prometheus's, and passwords are bcrypt hashes)", path, err)
+		// YAML's errors quote values, and a misplaced one may be a password or a key.
+		cause := quoted.ReplaceAllString(err.Error(), "")
+		return security{}, fmt.Errorf("http.web_config: %s: %s (the format is Prometheus's, and passwords are bcrypt hashes)", path, cause)
 	}
 	text, err := os.ReadFile(path)
 	if err != nil {
