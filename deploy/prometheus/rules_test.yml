@@ -1,0 +1,186 @@
+# promtool test rules deploy/prometheus/rules_test.yml
+#
+# In each test, instance a has the fault. The others have something like it that
+# must not fire.
+rule_files: [stage.rules.yml, streams.rules.yml]
+
+tests:
+  - name: instances
+    interval: 1m
+    input_series:
+      - {series: 'up{job="signcorr", instance="a"}', values: 0x30}
+      - {series: 'up{job="signcorr", instance="b"}', values: 1x7 0 0 1x5 0x15}
+      - {series: 'up{job="node", instance="c"}', values: 0x15 1x15}
+    alert_rule_test:
+      - alertname: SigncorrDown
+        eval_time: 9m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: signcorr, instance: a}
+            exp_annotations: {summary: a does not answer.}
+      - {alertname: SigncorrAbsent, eval_time: 9m}
+      - alertname: SigncorrAbsent
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations: {summary: "No instance of signcorr answers, so nothing is being watched."}
+
+  - name: stalled, not idle
+    interval: 1m
+    input_series:
+      - {series: 'signcorr_consumer_lag_records{instance="a", topic="t", partition="0"}', values: 300x30}
+      - {series: 'signcorr_consumer_lag_records{instance="a", topic="t", partition="1"}', values: 200x30}
+      - {series: 'signcorr_records_total{instance="a"}', values: 70x30}
+      - {series: 'signcorr_consumer_lag_records{instance="b", topic="t", partition="2"}', values: 0x30}
+      - {series: 'signcorr_records_total{instance="b"}', values: 70x30}
+    alert_rule_test:
+      - alertname: SigncorrStalled
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations: {summary: a has 500 records waiting and reads none.}
+
+  - name: falling behind, not backfilling or slightly behind
+    interval: 1m
+    input_series:
+      - {series: 'signcorr_consumer_lag_records{instance="a", topic="t", partition="0"}', values: 0+1200x40}
+      - {series: 'signcorr_records_total{instance="a"}', values: 0+6000x40}
+      - {series: 'signcorr_consumer_lag_records{instance="b", topic="t", partition="1"}', values: 900000-5000x40}
+      - {series: 'signcorr_records_total{instance="b"}', values: 0+6000x40}
+      - {series: 'signcorr_consumer_lag_records{instance="c", topic="t", partition="2"}', values: 0+10x40}
+      - {series: 'signcorr_records_total{instance="c"}', values: 0+6000x40}
+    alert_rule_test:
+      - alertname: SigncorrFallingBehind
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations: {summary: "a is 6m 0s behind, and losing ground."}
+      - {alertname: SigncorrStalled, eval_time: 30m}
+
+  - name: no input, not an instance on standby
+    interval: 1m
+    input_series:
+      - {series: 'signcorr_records_total{job="prices", instance="a"}', values: 70x40}
+      - {series: 'signcorr_records_total{job="pumps", instance="b"}', values: 0x40}
+      - {series: 'signcorr_records_total{job="pumps", instance="c"}', values: 0+60x40}
+    alert_rule_test:
+      - alertname: SigncorrNoInput
+        eval_time: 35m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: prices}
+            exp_annotations: {summary: prices has read no record for half an hour.}
+
+  - name: lasting failures, not one burst
+    interval: 1m
+    input_series:
+      - {series: 'signcorr_publish_failures_total{instance="a"}', values: 0+6x30}
+      - {series: 'signcorr_publish_failures_total{instance="b"}', values: 0x17 9x12}
+      - {series: 'signcorr_checkpoint_failures_total{instance="a"}', values: 0+1x30}
+      - {series: 'signcorr_checkpoint_failures_total{instance="b"}', values: 0x17 9x12}
+      - {series: 'signcorr_rebalances_total{instance="a"}', values: 0+2x30}
+      - {series: 'signcorr_rebalances_total{instance="b"}', values: 0x17 9x12}
+      - {series: 'signcorr_alertmanager_failures_total{instance="a", alertmanager="down"}', values: 0+4x30}
+      - {series: 'signcorr_alertmanager_dropped_total{instance="a", alertmanager="swamped"}', values: 0x10 50x19}
+      - {series: 'signcorr_alertmanager_failures_total{instance="b", alertmanager="up"}', values: 0x17 9x12}
+    alert_rule_test:
+      - alertname: SigncorrPublishFailing
+        eval_time: 19m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations: {summary: a cannot write to its output topics.}
+      - alertname: SigncorrCheckpointFailing
+        eval_time: 19m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations: {summary: a cannot save its state.}
+      - alertname: SigncorrRebalancing
+        eval_time: 22m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations: {summary: The group of a keeps rebalancing.}
+      - alertname: SigncorrDeliveryFailing
+        eval_time: 19m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, alertmanager: down}
+            exp_annotations: {summary: a cannot deliver its alerts to down.}
+          - exp_labels: {severity: warning, instance: a, alertmanager: swamped}
+            exp_annotations: {summary: a cannot deliver its alerts to swamped.}
+
+  - name: a reset at start-up or later, not one long ago
+    interval: 1m
+    input_series:
+      - {series: 'process_start_time_seconds{instance="a"}', values: 0x60}
+      - {series: 'signcorr_state_resets_total{instance="a", cause="settings"}', values: 1x60}
+      - {series: 'signcorr_state_resets_total{instance="a", cause="damaged"}', values: 0x30 1x29}
+    alert_rule_test:
+      - alertname: SigncorrStateReset
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, cause: settings}
+            exp_annotations: {summary: a started a partition afresh (settings).}
+      - alertname: SigncorrStateReset
+        eval_time: 35m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, cause: damaged}
+            exp_annotations: {summary: a started a partition afresh (damaged).}
+      - {alertname: SigncorrStateReset, eval_time: 55m}
+
+  - name: many rejections or any at a limit, not a few or tombstones
+    interval: 1m
+    input_series:
+      - {series: 'signcorr_records_total{instance="a"}', values: 0+6000x30}
+      - {series: 'signcorr_rejected_total{instance="a", reason="malformed"}', values: 0+1500x30}
+      - {series: 'signcorr_rejected_total{instance="a", reason="limit"}', values: 0+1x30}
+      - {series: 'signcorr_records_total{instance="b"}', values: 0+6000x30}
+      - {series: 'signcorr_rejected_total{instance="b", reason="late"}', values: 0+60x30}
+      - {series: 'signcorr_rejected_total{instance="b", reason="empty"}', values: 0+3000x30}
+      - {series: 'signcorr_rejected_total{instance="b", reason="limit"}', values: 4x30}
+    alert_rule_test:
+      - alertname: SigncorrRejectingRecords
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, reason: malformed}
+            exp_annotations: {summary: a rejects 25% of its records as malformed.}
+      - alertname: SigncorrLimitReached
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, reason: limit}
+            exp_annotations: {summary: a rejects records that pass a limit.}
+
+  - name: omitted series
+    interval: 1m
+    input_series:
+      - {series: 'signcorr_correlation_omitted_series{instance="a"}', values: 12x20}
+      - {series: 'signcorr_stream_alerts_omitted_series{instance="a"}', values: 3x20}
+      - {series: 'signcorr_correlation_omitted_series{instance="b"}', values: 0x20}
+    alert_rule_test:
+      - alertname: SigncorrSeriesOmitted
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: info, instance: a}
+            exp_annotations: {summary: a leaves out 12 series because of metrics.max_series.}
+
+  - name: episodes, also across a rebalance, but not a brief outlier
+    interval: 1m
+    input_series:
+      - {series: 'signcorr_stream_alerts_firing{instance="a", key="p1", kind="correlation_change"}', values: 1x5 stale}
+      - {series: 'signcorr_stream_alerts_firing{instance="a", key="p1", kind="sensor"}', values: 2x5 stale}
+      - {series: 'signcorr_stream_alerts_firing{instance="a", key="p1", kind="outlier"}', values: 1x3 stale}
+      - {series: 'signcorr_stream_alerts_firing{instance="b", key="p1", kind="outlier"}', values: _x4 1 1 stale}
+      - {series: 'signcorr_stream_alerts_firing{instance="b", key="p2", kind="outlier"}', values: _x4 1 stale}
+    alert_rule_test:
+      - alertname: SigncorrCorrelationChange
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {severity: warning, key: p1, kind: correlation_change}
+            exp_annotations: {summary: The variables of stream "p1" no longer move together as they did.}
+      - alertname: SigncorrSensor
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {severity: warning, key: p1, kind: sensor}
+            exp_annotations: {summary: A sensor of stream "p1" is stuck or silent.}
+      - alertname: SigncorrOutlier
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {severity: warning, key: p1, kind: outlier}
+            exp_annotations: {summary: Stream "p1" has been far from its baseline for two minutes.}
+      - {alertname: SigncorrCorrelationChange, eval_time: 7m}

@@ -1,0 +1,109 @@
+# Is the stage healthy? docs/operations.md says what to do about each alert.
+# The first two rules expect "signcorr" in the scrape job's name.
+groups:
+  - name: signcorr-stage
+    rules:
+      - alert: SigncorrDown
+        expr: up{job=~".*signcorr.*"} == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} does not answer."
+
+      - alert: SigncorrAbsent
+        expr: absent(up{job=~".*signcorr.*"} == 1)
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: No instance of signcorr answers, so nothing is being watched.
+
+      - alert: SigncorrStalled
+        expr: |
+          sum without (topic, partition) (signcorr_consumer_lag_records) > 0
+          and rate(signcorr_records_total[5m]) == 0
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} has {{ $value | humanize }} records waiting and reads none."
+
+      # More than a minute's work is waiting, and the lag is growing. A backfill
+      # has a large lag too, but a shrinking one.
+      - alert: SigncorrFallingBehind
+        expr: |
+          sum without (topic, partition) (signcorr_consumer_lag_records)
+            / (rate(signcorr_records_total[5m]) > 0) > 60
+          and sum without (topic, partition) (deriv(signcorr_consumer_lag_records[10m])) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is {{ $value | humanizeDuration }} behind, and losing ground."
+
+      - alert: SigncorrNoInput
+        expr: sum without (instance, pod) (rate(signcorr_records_total[10m])) == 0
+        for: 20m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.job }} has read no record for half an hour."
+
+      - alert: SigncorrPublishFailing
+        expr: rate(signcorr_publish_failures_total[2m]) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot write to its output topics."
+
+      - alert: SigncorrCheckpointFailing
+        expr: rate(signcorr_checkpoint_failures_total[5m]) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot save its state."
+
+      # Most resets happen at start-up, before the first scrape, where increase()
+      # cannot see them.
+      - alert: SigncorrStateReset
+        expr: |
+          increase(signcorr_state_resets_total[15m]) > 0
+          or (signcorr_state_resets_total > 0 and ignoring (cause) time() - process_start_time_seconds < 900)
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} started a partition afresh ({{ $labels.cause }})."
+
+      - alert: SigncorrRebalancing
+        expr: increase(signcorr_rebalances_total[10m]) > 5
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "The group of {{ $labels.instance }} keeps rebalancing."
+
+      - alert: SigncorrRejectingRecords
+        expr: |
+          rate(signcorr_rejected_total{reason!~"empty|limit"}[5m])
+            / ignoring (reason) group_left rate(signcorr_records_total[5m]) > 0.05
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} rejects {{ $value | humanizePercentage }} of its records as {{ $labels.reason }}."
+
+      - alert: SigncorrLimitReached
+        expr: rate(signcorr_rejected_total{reason="limit"}[5m]) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} rejects records that pass a limit."
+
+      - alert: SigncorrDeliveryFailing
+        expr: |
+          rate(signcorr_alertmanager_failures_total[2m]) > 0
+          or rate(signcorr_alertmanager_dropped_total[15m]) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot deliver its alerts to {{ $labels.alertmanager }}."
+
+      - alert: SigncorrSeriesOmitted
+        expr: signcorr_correlation_omitted_series > 0 or signcorr_stream_alerts_omitted_series > 0
+        for: 15m
+        labels: {severity: info}
+        annotations:
+          summary: "{{ $labels.instance }} leaves out {{ $value }} series because of metrics.max_series."
