@@ -179,3 +179,6 @@ func lineEnd(b []byte) int {
 	}
 	return -1
 }
+
+// Number returns the number of the line that Line last returned.
+func (t *Text) Number() int { return t.line }

@@ -1,0 +1,69 @@
+package table
+
+import (
+	"bytes"
+
+	"github.com/signcorr/signcorr/pipeline/internal/datafile/source"
+)
+
+// A sample ends with this many rows that hold values, or earlier at one of the
+// limits on all of its rows.
+const (
+	sampleRows  = 300
+	sampleLines = 20000
+	sampleBytes = 1 << 20
+)
+
+// declaredSeparator reads Excel's "sep=;" line.
+func declaredSeparator(line []byte) (byte, bool) {
+	line = bytes.TrimPrefix(line, []byte(`"`))
+	if len(line) < 5 || !bytes.EqualFold(line[:4], []byte("sep=")) || bytes.IndexByte([]byte(",;\t|: "), line[4]) < 0 {
+		return 0, false
+	}
+	return line[4], len(bytes.Trim(line[5:], "\",; \t")) == 0
+}
+
+// detectSeparator returns the separator that turns most of the text into
+// numbers and times. Counting separators instead would be misled by decimal
+// commas, and by the spaces in dates and titles.
+func detectSeparator(text *source.Text, rows int) byte {
+	lines := sampleText(text, rows)
+	best, most := byte(','), 0
+	for _, separator := range []byte{'\t', ';', '|', ',', spaces} {
+		covered := coverage(lines, separator)
+		if separator == spaces {
+			covered -= covered / 3 // spaces also free the digits in "Pump 1"
+		}
+		if covered > most {
+			best, most = separator, covered
+		}
+	}
+	return best
+}
+
+func sampleText(text *source.Text, rows int) (lines [][]byte) {
+	for i, size := 0, 0; i < sampleLines && len(lines) < rows && (size < sampleBytes || len(lines) < 3); i++ {
+		line, ok := text.Peek(i)
+		if !ok {
+			break
+		}
+		if size += len(line); !isComment(line) && bytes.ContainsAny(line, "0123456789") {
+			lines = append(lines, line)
+		}
+	}
+	return lines
+}
+
+// coverage counts the bytes in cells that hold values, over lines that split.
+func coverage(lines [][]byte, separator byte) (covered int) {
+	s := splitter{separator: separator}
+	for _, line := range lines {
+		cells, _ := s.split(line)
+		for _, cell := range cells {
+			if len(cells) > 1 && Classify(cell).isValue() {
+				covered += len(cell)
+			}
+		}
+	}
+	return covered
+}

@@ -1,0 +1,245 @@
+package table
+
+import (
+	"bytes"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+	"unicode"
+
+	"golang.org/x/text/unicode/norm"
+)
+
+// Header describes the columns of a stretch of rows.
+type Header struct {
+	Line    int // 0 if the file has no header
+	Columns []Column
+	Renamed []string // names that were repeated, as they are now
+
+	profile profile
+	anchor  int
+	cells   [][]byte // as in the file
+	least   int      // cells in a row that is not short
+}
+
+// Column is one column of a table.
+type Column struct {
+	Name    string // distinct within its header
+	Unnamed bool   // the header has no name for it, so Name gives its position
+}
+
+// maxHeadings is how far above the data the names may stand.
+const maxHeadings = 20
+
+// findHeader returns the header of block b and the index of its first row of
+// data. Line is the header's line if the user gave it, or NoHeader.
+func findHeader(sample []*row, b block, o Options) (h *Header, start int) {
+	p := newProfile(sample[b.from:b.to])
+	for start = b.from; start < b.to-1 && p.isHeading(sample[start]); {
+		start++
+	}
+	above := sample[max(start-maxHeadings, 0):start]
+	best := -1
+	switch {
+	case o.HeaderLine > 0:
+		above, best = sample[:start], 0
+	case o.HeaderLine != NoHeader:
+		best = p.chooseNames(above, o.Separator)
+		if best < 0 && p.isNumericHeader(sample[start], sample[start+1:b.to]) {
+			above, best = sample[start:start+1], 0
+			for start++; start < b.to-1 && p.isHeading(sample[start]); {
+				start++
+			}
+		}
+	}
+	h = &Header{profile: p, anchor: p.anchor()}
+	var names []string
+	if best >= 0 {
+		h.Line, h.cells = above[best].line, above[best].cells
+		names = p.align(p.qualify(p.names(above[best], o.Separator), above, best))
+	}
+	h.name(names, sample[start:b.to])
+	return h, start
+}
+
+// chooseNames returns the index of the row that names the columns best, or -1.
+// Titles name too few; rows of units, types and groups repeat themselves.
+func (p profile) chooseNames(above []*row, separator byte) int {
+	best, most := -1, 0
+	for i, r := range above {
+		if score := p.scoreNames(r, separator); score > 0 && score >= most {
+			best, most = i, score
+		}
+	}
+	return best
+}
+
+func (p profile) scoreNames(r *row, separator byte) int {
+	names := p.names(r, separator)
+	exact := len(names) == len(p)
+	if 2*len(names) <= len(p) && len(names) != len(p)-1 || isCaption(r) ||
+		(r.comment || separator == spaces) && !exact && len(names) != len(p)-1 || r.comment && !exact && !namesTime(names[0]) {
+		return 0
+	}
+	if r.comment {
+		return 1 // any other header is better
+	}
+	score, seen := 2, map[string]bool{"": true}
+	for i, name := range names[:min(len(names), len(p))] {
+		switch {
+		case seen[name] || r.kind(i).isValue():
+		case unitPattern.MatchString(name):
+			score++
+		default:
+			score += 4
+		}
+		seen[name] = true
+	}
+	if a := p.anchor(); a < len(names) && namesTime(names[a]) {
+		score += 6
+	}
+	if exact || len(r.cells) == len(p) {
+		score += 3
+	}
+	return score
+}
+
+// isCaption reports whether r is a label and its value, like "Site:,Oslo".
+func isCaption(r *row) bool {
+	first, _ := r.first()
+	last := r.cells[max(r.width(), 1)-1]
+	return bytes.HasSuffix(first, []byte(":")) && !bytes.HasSuffix(last, []byte(":")) ||
+		len(bytes.Trim(r.text, "-=+|:,; \t")) == 0
+}
+
+// wideGap is where a space-separated header with spaces in its names splits,
+// and bracketed is a name with the unit that follows it.
+var (
+	wideGap   = regexp.MustCompile(`\s*\t\s*|\s{2,}`)
+	bracketed = regexp.MustCompile(`\S+(?: [\[(][^\])]*[\])])?`)
+)
+
+// names returns r's cells as names, without the blank ones at the end.
+func (p profile) names(r *row, separator byte) []string {
+	names := make([]string, r.width())
+	for i := range names {
+		names[i] = string(r.cells[i])
+	}
+	if separator == spaces && len(names) > len(p) {
+		text := string(trim(r.text))
+		for _, other := range [][]string{wideGap.Split(text, -1), bracketed.FindAllString(text, -1)} {
+			if len(other) == len(p) || len(other) == len(p)-1 && len(other) > 1 {
+				names = other
+				break
+			}
+		}
+	}
+	for i, name := range names {
+		names[i] = tidy(name)
+	}
+	return names
+}
+
+// tidy makes a name one that can be typed: composed accents, single spaces.
+func tidy(name string) string {
+	return strings.Join(strings.FieldsFunc(norm.NFC.String(name), func(r rune) bool {
+		return unicode.IsSpace(r) || unicode.IsControl(r) || r == '\ufeff'
+	}), " ")
+}
+
+// qualify completes names from the other heading rows. A blank name takes a
+// neighbour's word for a column of times. Repeated names are joined with a row
+// of groups above or of members below, if that tells them all apart.
+func (p profile) qualify(names []string, above []*row, at int) []string {
+	if a := p.anchor(); a < len(names) && a < len(p) && p[a] == Time && !namesTime(names[a]) {
+		for _, r := range above[at+1:] {
+			if r.kind(a) == Text && r.width() == a+1 && namesTime(string(r.cells[a])) {
+				names[a] = tidy(string(r.cells[a]))
+			}
+		}
+	}
+	for _, i := range []int{at - 1, at + 1} {
+		if !repeats(names) || i < 0 || i >= len(above) || above[i].comment || isCaption(above[i]) {
+			continue
+		}
+		if joined := p.join(names, above[i], i < at); !repeats(joined) {
+			return joined
+		}
+	}
+	return names
+}
+
+// join joins each name of a column of numbers with other's cell. A group's
+// name, as in merged cells, also covers the blanks to its right.
+func (p profile) join(names []string, other *row, otherFirst bool) []string {
+	joined, part := slices.Clone(names), ""
+	for i, name := range names {
+		if other.kind(i) != Blank {
+			part = tidy(string(other.cells[i]))
+		}
+		switch {
+		case part == "" || name == "" || i < len(p) && p[i] > Missing && p[i] != Number:
+		case otherFirst:
+			joined[i] = part + "." + name
+		default:
+			joined[i] = name + "." + part
+		}
+	}
+	return joined
+}
+
+func repeats(names []string) bool {
+	named := slices.DeleteFunc(slices.Clone(names), func(name string) bool { return name == "" })
+	slices.Sort(named)
+	return len(slices.Compact(named)) < len(named)
+}
+
+// align mends a header that is one name short. R leaves out the name of the
+// row names, and a space splits a time from its date but not the name of both.
+func (p profile) align(names []string) []string {
+	switch {
+	case len(names) != len(p)-1 || len(names) == 0:
+		return names
+	case p[0] == Time && p[1] == Time && names[0] != "" && (namesTime(names[0]) || !slices.ContainsFunc(names, namesTime)):
+		return slices.Insert(names, 1, "")
+	case p[0].isValue() && (namesTime(names[0]) || names[0] == "") && p[1] != Time:
+		return names
+	}
+	return slices.Insert(names, 0, "")
+}
+
+// name gives every column a distinct name. Of repeated names the first keeps
+// its own, and the others get _2, _3 and so on.
+func (h *Header) name(names []string, data []*row) {
+	width := max(len(names), len(h.profile))
+	h.least = width
+	if h.Line == 0 || len(h.cells) > width {
+		// Columns may be empty at first, so those with no name need a place.
+		width = max(width, len(h.cells), len(data[len(data)/2].cells))
+	}
+	taken := make(map[string]int, width)
+	for _, name := range names {
+		taken[name] = 0
+	}
+	h.Columns = make([]Column, width)
+	for i := range h.Columns {
+		c := Column{Name: fmt.Sprintf("column%d", i+1), Unnamed: i >= len(names) || names[i] == ""}
+		if !c.Unnamed {
+			c.Name = names[i]
+		}
+		base := c.Name
+		_, clash := taken[base]
+		if taken[base]++; !c.Unnamed {
+			clash = taken[base] > 1
+		}
+		for n := max(taken[base], 2); clash; n++ {
+			c.Name = fmt.Sprintf("%s_%d", base, n)
+			if _, clash = taken[c.Name]; !clash {
+				taken[c.Name] = 1
+				h.Renamed = append(h.Renamed, c.Name)
+			}
+		}
+		h.Columns[i] = c
+	}
+}

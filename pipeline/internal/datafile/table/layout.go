@@ -1,0 +1,191 @@
+package table
+
+import (
+	"bytes"
+	"slices"
+	"strconv"
+)
+
+// block is a stretch of a sample, from one possible header to the next.
+type block struct {
+	from, to int
+	rows     int // that hold values
+	values   int
+}
+
+// isLabels reports whether r could be the header of a table of this width.
+func isLabels(r *row, width int) bool {
+	if r.comment || r.values > 0 || r.texts == 0 {
+		return false
+	}
+	n := distinct(r.cells)
+	return n >= min(2, width) && 2*n >= width
+}
+
+func distinct(cells [][]byte) int {
+	seen := make(map[string]bool, len(cells))
+	for _, cell := range cells {
+		if len(cell) > 0 {
+			seen[string(cell)] = true
+		}
+	}
+	return len(seen)
+}
+
+// blocks cuts a sample at each row that could be a header of the rows below it.
+func blocks(sample []*row) (all []block) {
+	b, width := block{to: len(sample)}, 0
+	for i := len(sample) - 1; i >= -1; i-- {
+		switch {
+		case i < 0 || isLabels(sample[i], width):
+			if b.from = i + 1; b.rows > 0 {
+				all = append(all, b)
+			}
+			b = block{to: i}
+		case sample[i].values > 0:
+			b.rows, b.values, width = b.rows+1, b.values+sample[i].values, sample[i].width()
+		}
+	}
+	slices.Reverse(all)
+	return all
+}
+
+// firstTable returns the first block that is data and not a preamble with a
+// few numbers in it: one that is not far smaller than the largest, or whose
+// header starts as the largest's does.
+func firstTable(sample []*row) (block, bool) {
+	all := blocks(sample)
+	if len(all) == 0 {
+		return block{}, false
+	}
+	largest := slices.MaxFunc(all, func(a, b block) int { return a.values - b.values })
+	for _, b := range all {
+		if b == largest {
+			break
+		}
+		if b.rows >= 10 && 4*b.values >= largest.values {
+			return b, true
+		}
+		if b.from > 0 && startAlike(sample[b.from-1], sample[largest.from-1]) {
+			return b, true
+		}
+	}
+	return largest, true
+}
+
+func startAlike(a, b *row) bool {
+	x, i := a.first()
+	y, j := b.first()
+	return i == j && bytes.Equal(x, y)
+}
+
+// profile is the usual kind of each column in a block.
+type profile []Kind
+
+// newProfile goes by the later rows, since the first may be titles.
+func newProfile(rows []*row) profile {
+	rows = slices.DeleteFunc(slices.Clone(rows), func(r *row) bool { return r.values == 0 })
+	rows = rows[min((len(rows)+2)/3, max(len(rows)-1, 0)):]
+	var counts [][Time + 1]int
+	for _, r := range rows {
+		for len(counts) < len(r.kinds) {
+			counts = append(counts, [Time + 1]int{})
+		}
+		for i, k := range r.kinds {
+			counts[i][k]++
+		}
+	}
+	p := make(profile, len(counts))
+	for i, count := range counts {
+		for k := Missing; k <= Time; k++ {
+			if count[k] > 0 && (p[i] <= Missing || count[k] >= count[p[i]]) {
+				p[i] = k
+			}
+		}
+	}
+	// Columns beyond the end of most rows come from damaged lines, and blank
+	// ones at the end from trailing separators.
+	for n := len(p); n > 0 && (p[n-1] == Blank || 2*sum(counts[n-1][:]) <= len(rows)); n-- {
+		p = p[:n-1]
+	}
+	return p
+}
+
+func sum(counts []int) (total int) {
+	for _, n := range counts {
+		total += n
+	}
+	return total
+}
+
+// anchor returns the column that best tells a row of data from any other: the
+// first of times, or else of numbers.
+func (p profile) anchor() int {
+	if i := slices.Index(p, Time); i >= 0 {
+		return i
+	}
+	return max(slices.Index(p, Number), 0)
+}
+
+// tally counts r's words and values in the columns that usually hold values.
+func (p profile) tally(r *row) (words, values int) {
+	for i, k := range p {
+		if k.isValue() && r.kind(i) == Text {
+			words++
+		} else if k.isValue() && r.kind(i).isValue() {
+			values++
+		}
+	}
+	return words, values
+}
+
+// isHeading reports whether r, which comes before the data, is not data yet.
+func (p profile) isHeading(r *row) bool {
+	if r.comment || r.values == 0 {
+		return r.comment || r.texts > 0
+	}
+	if a := p.anchor(); a < len(p) && p[a] == Time && r.kind(a) == Time {
+		return false
+	}
+	words, values := p.tally(r)
+	return words > values || r.texts > 0 && 2*r.width() <= len(p)+1 && words > 0 || r.texts > 0 && values == 0
+}
+
+// isNumericHeader reports whether r, though it holds numbers, names the columns
+// of the rows below: "date,400,410,420", or the "0,1,2" that pandas writes.
+func (p profile) isNumericHeader(r *row, below []*row) bool {
+	var numbers []float64
+	for i, cell := range r.cells {
+		if r.kinds[i] == Time {
+			return false
+		}
+		if v, err := strconv.ParseFloat(string(cell), 64); err == nil && r.kinds[i] == Number {
+			numbers = append(numbers, v)
+		}
+	}
+	if len(below) == 0 || len(p) == 0 || distinct(r.cells) < r.width()-1 {
+		return false
+	}
+	if words, _ := p.tally(r); words > 0 && (r.kind(0) == Text && p[0].isValue() || r.kind(p.anchor()) == Text) {
+		return true
+	}
+	if p[0] == Time && r.kind(0) == Blank {
+		return true
+	}
+	for i, v := range numbers {
+		if v != float64(i)+numbers[0] || numbers[0] != 0 && numbers[0] != 1 {
+			return false
+		}
+	}
+	// Data too may start with 0,1,2, but then it goes on in whole numbers.
+	return len(numbers) > 1 && !bytes.ContainsRune(r.text, '.') && (r.kind(0) == Blank || allFractions(below[0], len(numbers)))
+}
+
+func allFractions(r *row, n int) bool {
+	for i := max(r.width()-n, 0); i < r.width(); i++ {
+		if r.kinds[i] == Number && !bytes.ContainsAny(r.cells[i], ".,") {
+			return false
+		}
+	}
+	return true
+}

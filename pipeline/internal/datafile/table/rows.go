@@ -1,0 +1,162 @@
+package table
+
+import (
+	"bytes"
+
+	"github.com/signcorr/signcorr/pipeline/internal/datafile/source"
+)
+
+// row is one record of the text that is not blank.
+type row struct {
+	line    int
+	text    []byte
+	cells   [][]byte
+	comment bool
+
+	// These are set only in a row that is held for looking ahead.
+	kinds         []Kind
+	values, texts int
+}
+
+// held returns a copy of r that outlives the next read, with its cells classified.
+func (r *row) held() *row {
+	if r.kinds != nil {
+		return r
+	}
+	c := &row{line: r.line, text: bytes.Clone(r.text), comment: r.comment}
+	c.cells, c.kinds = make([][]byte, len(r.cells)), make([]Kind, len(r.cells))
+	for i, cell := range r.cells {
+		c.cells[i], c.kinds[i] = bytes.Clone(cell), Classify(cell)
+		if c.kinds[i] == Text {
+			c.texts++
+		} else if c.kinds[i].isValue() && !r.comment {
+			c.values++
+		}
+	}
+	return c
+}
+
+func (r *row) kind(column int) Kind {
+	if column >= len(r.kinds) {
+		return Blank
+	}
+	return r.kinds[column]
+}
+
+// width counts the cells up to the last that is not blank.
+func (r *row) width() int {
+	n := len(r.cells)
+	for n > 0 && len(r.cells[n-1]) == 0 {
+		n--
+	}
+	return n
+}
+
+// first returns the first cell that is not blank, and its column.
+func (r *row) first() ([]byte, int) {
+	for i, cell := range r.cells {
+		if len(cell) > 0 {
+			return cell, i
+		}
+	}
+	return nil, 0
+}
+
+// rows reads the rows of a text, and can look ahead.
+type rows struct {
+	text     *source.Text
+	splitter splitter
+	ahead    []*row
+	err      error // what follows them
+	current  row
+	joined   []byte
+}
+
+// next returns a row that lasts until the next call of any method.
+func (rs *rows) next() (*row, error) {
+	if len(rs.ahead) == 0 {
+		return rs.read()
+	}
+	r := rs.ahead[0]
+	rs.drop(1)
+	return r, nil
+}
+
+func (rs *rows) drop(n int) {
+	clear(rs.ahead[:n])
+	rs.ahead = rs.ahead[n:]
+}
+
+// peek returns the row that next would return after i others, or nil.
+func (rs *rows) peek(i int) *row {
+	for len(rs.ahead) <= i {
+		r, err := rs.read()
+		if err != nil {
+			return nil
+		}
+		rs.ahead = append(rs.ahead, r.held())
+	}
+	return rs.ahead[i]
+}
+
+// sample returns the coming rows, up to the n-th that holds values.
+func (rs *rows) sample(n int) []*row {
+	i := 0
+	for size, found := 0, 0; i < sampleLines && found < n && (size < sampleBytes || i < 8) && rs.peek(i) != nil; i++ {
+		size += len(rs.ahead[i].text)
+		found += min(rs.ahead[i].values, 1)
+	}
+	return rs.ahead[:i]
+}
+
+func (rs *rows) read() (*row, error) {
+	for r := &rs.current; rs.err == nil; {
+		if r.text, r.line, rs.err = rs.text.Line(); rs.err != nil {
+			break
+		}
+		var unclosed bool
+		if r.comment = isComment(r.text); r.comment {
+			r.text = bytes.TrimLeft(r.text, "#/` ")
+		}
+		if r.cells, unclosed = rs.splitter.split(r.text); unclosed && !r.comment {
+			rs.join(r)
+		}
+		if r.width() > 0 {
+			return r, nil
+		}
+	}
+	return nil, rs.err
+}
+
+// maxQuotedLines bounds a quoted cell, so that one stray quote spoils one row
+// and not the rest of the file.
+const maxQuotedLines = 50
+
+// join extends r over the following lines, if they close its quote properly.
+func (rs *rows) join(r *row) {
+	rs.joined = append(rs.joined[:0], r.text...)
+	r.text = rs.joined
+	for i := 0; i < maxQuotedLines && len(rs.joined) < sampleBytes; i++ {
+		line, ok := rs.text.Peek(i)
+		if !ok {
+			break
+		}
+		rs.joined = append(append(rs.joined, '\n'), line...)
+		if bytes.IndexByte(line, '"') < 0 {
+			continue
+		}
+		cells, unclosed := rs.splitter.split(rs.joined)
+		if unclosed {
+			continue
+		}
+		if !rs.splitter.stray {
+			for range i + 1 {
+				_, _, _ = rs.text.Line() // cannot fail: Peek has read it
+			}
+			r.text, r.cells = rs.joined, cells
+			return
+		}
+		break
+	}
+	r.cells, _ = rs.splitter.split(r.text)
+}

@@ -1,0 +1,244 @@
+// Package table reads delimited text as people, spreadsheets and loggers write
+// it. It finds the separator and the header among titles, units and comments,
+// follows a header that changes mid-file, and yields the rows of data as cells.
+// What the cells mean is its caller's business.
+package table
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/signcorr/signcorr/pipeline/internal/datafile/source"
+)
+
+// NoHeader is the HeaderLine of a table whose columns have no names.
+const NoHeader = -1
+
+// Options override what would be detected. The zero value detects everything.
+type Options struct {
+	Separator  byte // ' ' stands for any run of spaces and tabs
+	HeaderLine int
+	SampleRows int // look no further ahead than this to find the layout
+}
+
+// Row is a row of data. Its cells last until the next call of Next.
+type Row struct {
+	Line   int
+	Header *Header
+	Cells  [][]byte // trimmed; no more than the header has columns, unless Long
+	Short  bool     // it ends before the last named column
+	Long   bool     // it has values after the last column
+}
+
+// Reader reads one table.
+type Reader struct {
+	// Skipped tallies the lines that were neither data nor the header.
+	Skipped Lines
+
+	rows    rows
+	options Options
+	header  *Header
+}
+
+// Lines is a set of line numbers: all are counted and the first few are kept.
+type Lines struct {
+	Count int
+	First []int
+}
+
+// Add adds a line.
+func (l *Lines) Add(line int) {
+	const kept = 12
+	if l.Count++; l.Count <= kept {
+		l.First = append(l.First, line)
+	}
+}
+
+// String returns text such as "lines 1, 2, 7 and 30 more".
+func (l Lines) String() string {
+	text := "lines "
+	if l.Count == 1 {
+		text = "line "
+	}
+	for i, line := range l.First {
+		if i > 0 {
+			text += ", "
+		}
+		text += fmt.Sprint(line)
+	}
+	if more := l.Count - len(l.First); more > 0 {
+		text += fmt.Sprintf(" and %d more", more)
+	}
+	return text
+}
+
+// NewReader finds the layout of the table at the start of text.
+func NewReader(text *source.Text, o Options) (*Reader, error) {
+	if o.SampleRows == 0 || o.SampleRows > sampleRows {
+		o.SampleRows = sampleRows
+	}
+	t := &Reader{options: o, rows: rows{text: text}}
+	t.skipToHeader()
+	if t.options.Separator == 0 {
+		t.options.Separator = detectSeparator(text, o.SampleRows)
+	}
+	t.rows.splitter.separator = t.options.Separator
+	sample := t.rows.sample(o.SampleRows)
+	b, ok := firstTable(sample)
+	if o.HeaderLine > 0 && ok {
+		b = block{from: 1, to: max(b.to, min(2, len(sample)))}
+		ok = sample[0].line == o.HeaderLine && b.to > 1
+	}
+	if !ok {
+		return nil, t.whyNoData(sample)
+	}
+	t.begin(sample, b)
+	t.options.HeaderLine = 0 // that was the first header's
+	return t, nil
+}
+
+func (t *Reader) skipToHeader() {
+	text := t.rows.text
+	if line, ok := text.Peek(0); ok {
+		if separator, ok := declaredSeparator(line); ok && t.options.HeaderLine != 1 {
+			if t.options.Separator == 0 {
+				t.options.Separator = separator
+			}
+			_, _, _ = text.Line() // cannot fail: Peek has read it
+		}
+	}
+	for text.Number() < t.options.HeaderLine-1 {
+		_, number, err := text.Line()
+		if err != nil {
+			return // the sample meets the error again
+		}
+		t.Skipped.Add(number)
+	}
+}
+
+func (t *Reader) whyNoData(sample []*row) error {
+	switch {
+	case t.rows.err != nil && !errors.Is(t.rows.err, io.EOF):
+		return t.rows.err
+	case t.options.HeaderLine > 0:
+		return fmt.Errorf("file.header: line %d is not a header with rows of numbers below it", t.options.HeaderLine)
+	case len(sample) == 0:
+		return errors.New("the file is empty")
+	case len(sample) == 1:
+		return fmt.Errorf("the file has a header (%.60q) but no rows of data", sample[0].text)
+	}
+	return fmt.Errorf("found no rows of numbers; line %d is %.60q. If this is a table, set file.separator",
+		sample[len(sample)-1].line, sample[len(sample)-1].text)
+}
+
+// begin adopts the header of block b, and moves on to its first row of data.
+func (t *Reader) begin(sample []*row, b block) {
+	h, start := findHeader(sample, b, t.options)
+	for _, r := range sample[:start] {
+		if r.line != h.Line {
+			t.Skipped.Add(r.line)
+		}
+	}
+	if t.header == nil || !slices.Equal(h.Columns, t.header.Columns) {
+		t.header = h
+	}
+	t.rows.drop(start)
+}
+
+// Separator returns the separator in use.
+func (t *Reader) Separator() byte { return t.options.Separator }
+
+// Next returns the next row of data, or [io.EOF].
+func (t *Reader) Next() (Row, error) {
+	for {
+		r, err := t.rows.next()
+		if err != nil {
+			return Row{}, err
+		}
+		if r.comment {
+			t.Skipped.Add(r.line)
+			continue
+		}
+		if !t.header.fits(r) {
+			if r = r.held(); t.changeHeader(r) {
+				continue
+			}
+			if t.header.isAside(r) {
+				t.Skipped.Add(r.line)
+				continue
+			}
+		}
+		h := t.header
+		row := Row{Line: r.line, Header: h, Cells: r.cells, Short: len(r.cells) < h.least, Long: r.width() > len(h.Columns)}
+		if !row.Long {
+			row.Cells = r.cells[:min(len(r.cells), len(h.Columns))]
+		}
+		return row, nil
+	}
+}
+
+// fits reports, cheaply, whether r is surely not a heading or a summary.
+func (h *Header) fits(r *row) bool {
+	if h.anchor >= len(r.cells) || h.anchor > 0 && isTotal(r.cells[0]) {
+		return false
+	}
+	cell := r.cells[h.anchor]
+	return len(cell) > 0 && (isDigit(cell[0]) || Classify(cell).isValue())
+}
+
+func isTotal(cell []byte) bool {
+	return string(cell) == "Total" || string(cell) == "TOTAL" || string(cell) == "Grand Total"
+}
+
+// isAside reports whether r repeats the header or sums up the rows above.
+func (h *Header) isAside(r *row) bool {
+	if slices.EqualFunc(r.cells, h.cells, bytes.Equal) {
+		return true
+	}
+	// Where there are names or keys, one of them may be "max".
+	first, i := r.first()
+	inValues := i >= len(h.profile) || h.profile[i] != Text || r.kind(h.anchor) == Blank && h.profile[h.anchor] == Time
+	return isTotal(first) || inValues && summaryPattern.Match(first)
+}
+
+// changeHeader looks for a new header from r on, before the next row of data.
+// It must share a name with the old one: any other row of words is a bad row,
+// and must not rename the columns.
+func (t *Reader) changeHeader(r *row) bool {
+	if r.texts == 0 {
+		return false
+	}
+	at := 0
+	for next := r; !t.header.isSuccessor(next); at++ {
+		if next = t.rows.peek(at); next == nil || at == maxHeadings || t.header.fits(next) {
+			return false
+		}
+	}
+	t.rows.ahead = slices.Insert(t.rows.ahead, 0, r)
+	sample := t.rows.sample(at + min(t.options.SampleRows, 30))
+	for _, b := range blocks(sample) {
+		if b.from > at {
+			t.begin(sample, b)
+			return true
+		}
+	}
+	for _, skipped := range t.rows.ahead[:at+1] { // a header with no rows below it
+		t.Skipped.Add(skipped.line)
+	}
+	t.rows.drop(at + 1)
+	return true
+}
+
+func (h *Header) isSuccessor(r *row) bool {
+	if !isLabels(r, 2) {
+		return false
+	}
+	names := make(map[string]bool, len(h.cells))
+	for _, cell := range h.cells {
+		names[string(cell)] = len(cell) > 0
+	}
+	return slices.ContainsFunc(r.cells, func(cell []byte) bool { return names[string(cell)] })
+}
