@@ -1,0 +1,148 @@
+package window
+
+import (
+	"math"
+	"slices"
+)
+
+// columns maps the stream's variables to the columns of its rows.
+type columns struct {
+	names      []string
+	state      []column
+	index      map[string]int // reserved for a name that only waiting records have
+	transforms bool           // some column has one
+
+	// The last names looked up, and their columns.
+	cached  []string
+	columns []int
+}
+
+const reserved = -1
+
+// column is what is remembered of one variable.
+type column struct {
+	Value     float64 // the last reading, or NaN
+	At        int64   // its time
+	Fresh     bool    // it belongs to the open row
+	Previous  float64 // the untransformed value in the last row, or NaN
+	Seen      int64   // the index of the last row that named the variable
+	transform Transform
+}
+
+func (c *column) forget() { c.Value, c.Previous = math.NaN(), math.NaN() }
+
+func sameSlice(a, b []string) bool {
+	return len(a) == len(b) && (len(a) == 0 || &a[0] == &b[0])
+}
+
+func (c *columns) unknown(names []string) int {
+	if sameSlice(names, c.cached) {
+		return 0
+	}
+	n := 0
+	for _, name := range names {
+		if _, ok := c.index[name]; !ok {
+			n++
+		}
+	}
+	return n
+}
+
+// reserve counts names as variables before they have a column.
+func (c *columns) reserve(names []string) {
+	if sameSlice(names, c.cached) {
+		return
+	}
+	if c.index == nil {
+		c.index = make(map[string]int, len(names))
+	}
+	for _, name := range names {
+		if _, ok := c.index[name]; !ok {
+			c.index[name] = reserved
+		}
+	}
+}
+
+// lookup returns the column of each name, adding those that are new.
+func (s *Stream) lookup(names []string) []int {
+	c := &s.cols
+	if sameSlice(names, c.cached) {
+		return c.columns
+	}
+	var added []string
+	for _, name := range names {
+		if j, ok := c.index[name]; !ok || j == reserved {
+			added = append(added, name)
+		}
+	}
+	if added != nil {
+		all := slices.Concat(c.names, added)
+		if s.opts.SortNames {
+			slices.Sort(all)
+		}
+		s.setColumns(all)
+	}
+	c.cached, c.columns = names, c.columns[:0]
+	for _, name := range names {
+		c.columns = append(c.columns, c.index[name])
+	}
+	return c.columns
+}
+
+// setColumns rearranges the stream for a new list of variables.
+func (s *Stream) setColumns(names []string) {
+	c := &s.cols
+	from := make([]int, len(names))
+	state := make([]column, len(names))
+	for j, name := range names {
+		if old, ok := c.index[name]; ok && old != reserved {
+			from[j], state[j] = old, c.state[old]
+		} else {
+			from[j] = -1
+			state[j].forget()
+		}
+	}
+	if !s.opts.Discard {
+		s.rows.rearrange(from)
+	}
+	c.names, c.state = names, state
+	s.indexColumns()
+}
+
+// indexColumns derives all that follows from the names.
+func (s *Stream) indexColumns() {
+	c := &s.cols
+	c.index, c.cached, c.transforms = make(map[string]int, len(c.names)), nil, false
+	for j, name := range c.names {
+		c.index[name] = j
+		if s.opts.Transform != nil {
+			c.state[j].transform = s.opts.Transform(name)
+			c.transforms = c.transforms || c.state[j].transform != None
+		}
+	}
+	for _, r := range s.order.Pending {
+		c.reserve(r.Names)
+	}
+	for _, x := range s.order.Suspects {
+		c.reserve(x.Record.Names)
+	}
+}
+
+// dropColumns removes the variables that the last n rows do not name.
+func (s *Stream) dropColumns(n int) {
+	gone := func(j int) bool { return s.cols.state[j].Seen < s.count-int64(n) && s.rows.allMissing(j) }
+	first := 0
+	for first < len(s.cols.names) && !gone(first) {
+		first++
+	}
+	if first == len(s.cols.names) {
+		return
+	}
+	names := slices.Clone(s.cols.names[:first])
+	for j := first + 1; j < len(s.cols.names); j++ {
+		if !gone(j) {
+			names = append(names, s.cols.names[j])
+		}
+	}
+	s.setColumns(names)
+}

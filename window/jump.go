@@ -1,0 +1,158 @@
+package window
+
+import (
+	"cmp"
+	"math"
+	"slices"
+)
+
+// A time far ahead of the stream is either a real gap or a wrong clock, and
+// believing a wrong clock makes every later record late. So such a record is
+// held as a suspect. If the next records are far ahead too, the gap is real. If
+// the stream goes on where it was, the suspect is refused.
+const (
+	gapFactor      = 8  // "far" is this many usual gaps, and at least a step
+	hugeFactor     = 64 // a jump this many times "far" is huge
+	witnesses      = 2  // distinct far times in a row that prove a gap
+	hugeWitnesses  = 5  // and a huge one
+	patience       = 8  // advances of the stream that a suspect may sit out
+	rewindEvidence = 16 // fewest late records in a row that undo a jump
+)
+
+type suspect struct {
+	Record Record
+	Age    int // advances of the stream since it came
+}
+
+// horizon is the largest step forward that is believed at once.
+func (s *Stream) horizon() int64 {
+	g := s.order.Gaps
+	usual := max(min(g[0], g[1]), min(max(g[0], g[1]), g[2])) // their median
+	far := max(int64(s.opts.Every), int64(s.opts.Align), min(usual, math.MaxInt64/gapFactor)*gapFactor)
+	return addTime(far, int64(s.opts.Lateness))
+}
+
+// far reports whether t needs witnesses. A stream's first time always does.
+func (s *Stream) far(t int64) bool {
+	return !s.order.Started || t-s.order.Lead > s.horizon()
+}
+
+// hold adds a suspect, and jumps if it is the last witness needed.
+func (s *Stream) hold(r Record, sink Sink) Outcome {
+	o := &s.order
+	if n := len(o.Suspects); o.Claims == 0 || o.Suspects[n-1].Record.Time != r.Time {
+		o.Claims++
+	}
+	o.Suspects = append(o.Suspects, suspect{Record: s.keep(r)})
+	need := witnesses
+	if o.Started && (r.Time-o.Lead)/hugeFactor > s.horizon() {
+		need = hugeWitnesses
+	}
+	if o.Claims < need {
+		return Held
+	}
+	return s.jump(len(o.Suspects)-1, sink)
+}
+
+// jump believes the suspects, oldest first, for as long as each has a later one
+// as its witness or is near the one before. It returns the outcome of suspect
+// number current, which Push has yet to report, and settles the others.
+func (s *Stream) jump(current int, sink Sink) Outcome {
+	o := &s.order
+	suspects := o.Suspects
+	o.Suspects, o.Claims, o.Before, o.Advances = nil, 0, o.Lead, 0
+	byTime := make([]int, len(suspects))
+	for i := range byTime {
+		byTime[i] = i
+	}
+	slices.SortStableFunc(byTime, func(i, j int) int {
+		return cmp.Compare(suspects[i].Record.Time, suspects[j].Record.Time)
+	})
+	outcome := Held
+	for k, i := range byTime {
+		r := suspects[i].Record
+		if k > 0 && s.far(r.Time) && !s.witnessed(r.Time, suspects) {
+			o.Suspects, o.Claims = append(o.Suspects, suspects[i]), 1
+			continue
+		}
+		if i == current {
+			outcome = Taken
+		} else {
+			sink.Settle(r.Ref, Taken)
+		}
+		s.take(r, sink)
+	}
+	return outcome
+}
+
+// witnessed reports whether a suspect follows time t by less than t follows the
+// stream. A slow stream passes this test; a cluster of absurd times is too
+// small to be trusted on it, so a huge jump does not.
+func (s *Stream) witnessed(t int64, suspects []suspect) bool {
+	jump := t - s.order.Lead
+	if jump/hugeFactor > max(s.horizon(), s.order.Gaps[0]) {
+		return false
+	}
+	return slices.ContainsFunc(suspects, func(x suspect) bool { return x.Record.Time > t })
+}
+
+// review runs when the stream advances to time t by itself. Suspects that it
+// has caught up with were only early; those that it ignores for long are absurd.
+func (s *Stream) review(t int64, sink Sink) {
+	kept := s.order.Suspects[:0]
+	for _, x := range s.order.Suspects {
+		switch x.Age++; {
+		case x.Record.Time <= t:
+			sink.Settle(x.Record.Ref, Taken)
+			s.wait(x.Record)
+		case x.Age >= patience:
+			sink.Settle(x.Record.Ref, Future)
+		default:
+			kept = append(kept, x)
+		}
+	}
+	clear(s.order.Suspects[len(kept):])
+	s.order.Suspects = kept
+}
+
+// settleAll judges the suspects at the end of the input: those that no later
+// advance of the stream has contradicted are believed.
+func (s *Stream) settleAll(sink Sink) {
+	for _, x := range s.order.Suspects {
+		if x.Age > 0 {
+			sink.Settle(x.Record.Ref, Future)
+			continue
+		}
+		sink.Settle(x.Record.Ref, Taken)
+		s.wait(x.Record)
+	}
+	s.order.Suspects = nil
+}
+
+// wrongJump takes the time of a late record as evidence, and reports whether
+// the stream has by now gone on from before its last jump for longer than it
+// did after it. Then a clock was wrong for several records in a row.
+func (s *Stream) wrongJump(t int64) bool {
+	o := &s.order
+	if t <= o.Before || (o.Lead-t)/hugeFactor <= max(s.horizon(), int64(s.opts.Duration)) {
+		return false
+	}
+	if o.Behind == 0 || t > o.Trail {
+		o.Behind++
+		o.Trail = t
+	}
+	return o.Behind > max(rewindEvidence, o.Advances)
+}
+
+// restartTime closes all that is open and forgets the stream's time.
+func (s *Stream) restartTime(sink Sink) {
+	for _, x := range s.order.Suspects {
+		sink.Settle(x.Record.Ref, Future)
+	}
+	s.drain(sink)
+	s.closeWindows(math.MaxInt64, sink)
+	s.order, s.lastTime = order{}, math.MinInt64
+	for j := range s.cols.state {
+		s.cols.state[j].forget()
+	}
+}

@@ -1,0 +1,102 @@
+package window
+
+import (
+	"math"
+	"slices"
+)
+
+// cell is the row that is being gathered. Its values are in the columns.
+type cell struct {
+	Open   bool
+	Time   int64
+	Ref    int64
+	values []float64 // scratch for the finished row
+}
+
+// read adds a record's readings to the open row. Records come in time order,
+// but for stragglers and in plain count windows.
+func (s *Stream) read(r Record, sink Sink) {
+	if len(r.Names) == 0 {
+		return
+	}
+	s.closeUpTo(r.Time, sink)
+	s.cell.Open, s.cell.Time, s.cell.Ref = true, s.rowTime(r.Time), r.Ref
+	for i, j := range s.lookup(r.Names) {
+		c, v := &s.cols.state[j], r.Values[i]
+		c.Seen = s.count
+		if finite(v) && (!c.Fresh || r.Time >= c.At) {
+			c.Value, c.At, c.Fresh = v, r.Time, true
+		}
+	}
+	if s.opts.Align == 0 {
+		s.closeRow(sink)
+	}
+}
+
+// rowTime returns the time of the row that holds a reading made at t.
+func (s *Stream) rowTime(t int64) int64 {
+	if s.opts.Align == 0 {
+		return t
+	}
+	return floorTime(t, int64(s.opts.Align))
+}
+
+// closeRow finishes the open row, if there is one, and emits it.
+func (s *Stream) closeRow(sink Sink) {
+	if !s.cell.Open {
+		return
+	}
+	s.cell.Open = false
+	values := slices.Grow(s.cell.values[:0], len(s.cols.state))[:len(s.cols.state)]
+	s.cell.values = values
+	for j := range s.cols.state {
+		c := &s.cols.state[j]
+		values[j] = c.Value
+		if !c.Fresh {
+			values[j] = s.carried(c)
+		}
+		c.Fresh = false
+		if c.transform != None {
+			values[j] = s.change(c, values[j])
+		}
+	}
+	first := !s.begun
+	s.begun = true
+	if first && s.cols.transforms {
+		s.lastTime = s.cell.Time
+		return
+	}
+	s.addRow(Row{Index: s.count, Time: s.cell.Time, Names: s.cols.names, Values: values, Ref: s.cell.Ref}, sink)
+}
+
+// carried returns a column's last reading if it is recent enough, or else NaN.
+func (s *Stream) carried(c *column) float64 {
+	at := s.rowTime(c.At)
+	if s.opts.Fill == 0 || math.IsNaN(c.Value) || at > s.cell.Time || s.cell.Time > addTime(at, int64(s.opts.Fill)) {
+		return math.NaN()
+	}
+	c.Seen = s.count
+	return c.Value
+}
+
+// change applies a column's transform to its value in the open row.
+func (s *Stream) change(c *column, v float64) float64 {
+	if c.transform == LogReturn && v <= 0 {
+		s.nonPositive++
+		v = math.NaN()
+	}
+	d := v - c.Previous
+	if c.transform == LogReturn {
+		// The ratio keeps the precision of a small return, unless it overflows.
+		if d = math.Log(v / c.Previous); math.IsInf(d, 0) {
+			d = math.Log(v) - math.Log(c.Previous)
+		}
+	}
+	c.Previous = v
+	if !finite(d) {
+		return math.NaN()
+	}
+	return d
+}
+
+func finite(v float64) bool { return math.Abs(v) <= math.MaxFloat64 }

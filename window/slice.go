@@ -1,0 +1,81 @@
+package window
+
+import "math"
+
+// landmarks bounds the times that a count window keeps with Discard.
+const landmarks = 4096
+
+// addRow keeps a row, emits it, and emits the count window that it completes.
+func (s *Stream) addRow(row Row, sink Sink) {
+	kept := row.Values
+	if s.opts.Discard {
+		kept = nil
+	}
+	size := s.opts.Size
+	switch {
+	case size > 0:
+		stride := 1
+		if s.opts.Discard {
+			stride = (size-1)/landmarks + 1
+		}
+		if s.count%int64(stride) == 0 {
+			limit := (size-1)/stride + 1
+			s.rows.drop(max(0, s.rows.len()+1-limit))
+			s.rows.add(row.Time, kept, limit)
+		}
+	case s.opts.Duration > 0:
+		s.rows.add(row.Time, kept, math.MaxInt)
+		s.rows.sortLast()
+		s.end = addTime(floorTime(row.Time, int64(s.opts.Every)), int64(s.opts.Every))
+	default:
+		s.rows.add(row.Time, kept, math.MaxInt)
+	}
+	s.count++
+	s.entered++
+	s.lastTime = row.Time
+	sink.Row(row)
+	if past := s.count - int64(size); size > 0 && past >= 0 && past%int64(s.opts.Step) == 0 {
+		s.emit(sink, false)
+	}
+}
+
+// closeWindows emits the time windows that end at or before t.
+func (s *Stream) closeWindows(t int64, sink Sink) {
+	for s.opts.Duration > 0 && s.rows.len() > 0 && s.end <= t {
+		s.emit(sink, false)
+		s.end = addTime(s.end, int64(s.opts.Every))
+		s.rows.dropBefore(s.start())
+	}
+}
+
+// start returns where the next time window begins.
+func (s *Stream) start() int64 { return addTime(s.end, -int64(s.opts.Duration)) }
+
+// emitOpen emits the open window if it has rows that no window has had.
+func (s *Stream) emitOpen(sink Sink, partial bool) {
+	if s.entered > 0 {
+		s.emit(sink, partial)
+	}
+}
+
+// emit sends sink the current window, unless it is empty.
+func (s *Stream) emit(sink Sink, partial bool) {
+	w := Window{Partial: partial}
+	if s.opts.Duration > 0 {
+		w.Start, w.End = s.start(), s.end
+		s.rows.dropBefore(w.Start) // a step longer than the window skips rows
+	}
+	if w.Rows = s.rows.len(); w.Rows == 0 {
+		return
+	}
+	if s.opts.Duration == 0 {
+		w.Start, w.End = s.rows.firstTime(), s.lastTime
+	}
+	if s.opts.Size > 0 {
+		w.Rows = int(min(s.count, int64(s.opts.Size)))
+	}
+	s.dropColumns(w.Rows)
+	w.Entered, s.entered = min(s.entered, w.Rows), 0
+	w.Names, w.Values = s.cols.names, s.rows.all()
+	sink.Window(w)
+}

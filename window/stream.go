@@ -1,0 +1,162 @@
+package window
+
+import "math"
+
+// A Record holds readings made at one time. [Stream.Push] copies Values.
+type Record struct {
+	Time int64 // nanoseconds since the Unix epoch
+	// Names must be distinct and never modified afterwards. Passing the same
+	// slice again saves looking them up. A record with none only moves the
+	// stream's time on.
+	Names  []string
+	Values []float64 // one for each name; NaN and ±Inf are no reading
+	Ref    int64     // the caller's own number for the record
+}
+
+// A Row holds one value for each of the stream's variables at one time.
+type Row struct {
+	Index  int64     // counts the stream's rows from 0
+	Time   int64     // nanoseconds since the Unix epoch
+	Names  []string  // never modified; a new slice when variables come or go
+	Values []float64 // NaN where there is no reading
+	Ref    int64     // that of the last record in the row
+}
+
+// A Window holds consecutive rows of a stream. Its variables are those that a
+// record named, with a reading or without, since the window's first row.
+type Window struct {
+	// Start and End are the times of a count window's first and last rows, or
+	// the bounds [Start, End) of a time window.
+	Start, End int64
+	Rows       int
+	Entered    int // how many of the rows are new since the last window
+	Names      []string
+	Values     []float64 // Rows × len(Names), row by row; nil with Discard
+	Partial    bool      // the window is still open
+}
+
+// A Sink receives what a [Stream] emits. It must not modify the slices, nor use
+// Values after it returns.
+type Sink interface {
+	// Row receives each row once, before any window that holds it.
+	Row(Row)
+	Window(Window)
+	// Settle gives the fate of a record that was Held: Taken or Future.
+	Settle(ref int64, fate Outcome)
+}
+
+// An Outcome says what became of a record.
+type Outcome int
+
+// The outcomes.
+const (
+	// Taken means that the record is, or will be, in a row.
+	Taken Outcome = iota
+	// Held means that the record's time jumps far ahead. The records after it
+	// will show whether the time is a real gap or absurd.
+	Held
+	// Late means that the record's row, or a window that holds it, is closed.
+	Late
+	// Future means that the stream went on at times far before the record's.
+	Future
+	// OutOfRange means that the time is not within 146 years of 1970.
+	OutOfRange
+)
+
+// A Stream holds the state of one stream.
+type Stream struct {
+	opts  Options
+	order order
+	cols  columns
+	cell  cell
+	rows  buffer
+
+	count       int64 // rows so far
+	entered     int   // rows since the last window
+	end         int64 // of the next time window, while rows are kept
+	lastTime    int64 // of the row last emitted
+	begun       bool  // a first row was formed, so there are changes to take
+	nonPositive int64
+}
+
+// New returns an empty Stream.
+func New(o Options) (*Stream, error) {
+	if err := o.validate(); err != nil {
+		return nil, err
+	}
+	return &Stream{opts: o, lastTime: math.MinInt64}, nil
+}
+
+// Push adds a record and sends sink the rows and windows that it completes.
+// It panics if the record's names and values differ in number.
+func (s *Stream) Push(r Record, sink Sink) Outcome {
+	if len(r.Names) != len(r.Values) {
+		panic("window: a record needs one value for each name")
+	}
+	if s.opts.ordered() {
+		return s.offer(r, sink)
+	}
+	s.read(r, sink)
+	return Taken
+}
+
+// Flush ends the stream: it stops waiting for late records and emits what
+// remains. The open time window is emitted as partial, and so is a count window
+// that never filled. The Stream must not be used afterwards.
+func (s *Stream) Flush(sink Sink) {
+	s.settleAll(sink)
+	s.drain(sink)
+	if s.opts.Size == 0 || s.count < int64(s.opts.Size) {
+		s.emitOpen(sink, s.opts.Size > 0 || s.opts.Duration > 0)
+	}
+}
+
+// Peek sends sink the rows that still wait and, as partial, the windows that
+// hold rows not yet in any window. It changes nothing: later calls emit the
+// same rows and windows as they would have without it.
+func (s *Stream) Peek(sink Sink) {
+	c := s.clone()
+	sink = partialSink{sink}
+	c.drain(sink)
+	c.emitOpen(sink, true)
+}
+
+type partialSink struct{ Sink }
+
+func (p partialSink) Window(w Window) {
+	w.Partial = true
+	p.Sink.Window(w)
+}
+
+// Stats describe a [Stream].
+type Stats struct {
+	Rows        int64   // emitted so far
+	Kept        int     // rows in the window
+	Waiting     int     // records that wait for the watermark or are held
+	Variables   int     // with those that only waiting records name
+	Watermark   int64   // math.MinInt64 while there is none
+	Filled      float64 // grows from 0 to 1 until the first window is due
+	NonPositive int64   // values so far that LogReturn could not use
+}
+
+// Stats returns the stream's counts.
+func (s *Stream) Stats() Stats {
+	filled := 0.0
+	if s.opts.Size > 0 {
+		filled = min(1, float64(s.count)/float64(s.opts.Size))
+	} else if s.count > int64(s.entered) {
+		filled = 1
+	}
+	return Stats{
+		Rows:        s.count,
+		Kept:        s.rows.len(),
+		Waiting:     len(s.order.Pending) + len(s.order.Suspects),
+		Variables:   len(s.cols.index),
+		Watermark:   s.watermark(),
+		Filled:      filled,
+		NonPositive: s.nonPositive,
+	}
+}
+
+// Unknown counts the names that would be new variables of the stream.
+func (s *Stream) Unknown(names []string) int { return s.cols.unknown(names) }
