@@ -1,0 +1,118 @@
+package message
+
+import (
+	"bytes"
+	"encoding/json"
+	"math"
+	"strconv"
+	"time"
+	"unicode/utf8"
+)
+
+// appendHead opens a message with the fields that all have.
+func appendHead(dst []byte, typ, id, key string) []byte {
+	dst = strconv.AppendInt(append(dst, `{"schema":`...), Schema, 10)
+	dst = appendString(append(dst, `,"type":`...), typ)
+	dst = appendString(append(dst, `,"id":`...), id)
+	return appendString(append(dst, `,"key":`...), key)
+}
+
+func appendString(dst []byte, s string) []byte {
+	for i := range len(s) {
+		if c := s[i]; c < ' ' || c >= utf8.RuneSelf || c == '"' || c == '\\' {
+			quoted, _ := marshal(s) // cannot fail for a string
+			return append(dst, quoted...)
+		}
+	}
+	return append(append(append(dst, '"'), s...), '"')
+}
+
+// marshal is json.Marshal without the escapes for HTML.
+func marshal(v any) ([]byte, error) {
+	var buf bytes.Buffer
+	enc := json.NewEncoder(&buf)
+	enc.SetEscapeHTML(false)
+	err := enc.Encode(v)
+	return bytes.TrimSuffix(buf.Bytes(), []byte("\n")), err
+}
+
+func appendList[T any](dst []byte, list []T, appendItem func([]byte, T) []byte) []byte {
+	dst = append(dst, '[')
+	for i, item := range list {
+		if i > 0 {
+			dst = append(dst, ',')
+		}
+		dst = appendItem(dst, item)
+	}
+	return append(dst, ']')
+}
+
+func appendTime(dst []byte, t time.Time) []byte {
+	return append(t.UTC().AppendFormat(append(dst, '"'), time.RFC3339Nano), '"')
+}
+
+// appendNumber writes v exactly, or null if it is not finite.
+func appendNumber(dst []byte, v float64) []byte {
+	size := math.Abs(v)
+	switch {
+	case !(size <= math.MaxFloat64):
+		return append(dst, "null"...)
+	case size != 0 && (size < 1e-6 || size >= 1e21):
+		return strconv.AppendFloat(dst, v, 'e', -1, 64)
+	}
+	return strconv.AppendFloat(dst, v, 'f', -1, 64)
+}
+
+// maxCorrelationBytes is the length of "-0.123456,".
+const maxCorrelationBytes = 10
+
+// appendCorrelation writes v, which is in [-1, 1] or NaN, rounded to six
+// decimals and without trailing zeros. Matrices are most of the output, and
+// this is over ten times faster than strconv.
+func appendCorrelation(dst []byte, v float64) []byte {
+	if math.IsNaN(v) {
+		return append(dst, "null"...)
+	}
+	n := uint32(min(math.Abs(v), 1)*1e6 + 0.5)
+	if n == 0 {
+		return append(dst, '0')
+	}
+	// The sign is written and then kept or not, since a branch would be a coin toss.
+	dst = append(dst, '-')
+	dst = dst[:len(dst)-1+int(math.Float64bits(v)>>63)]
+	if n == 1e6 {
+		return append(dst, '1')
+	}
+	a, b, c := n/10000, n/100%100, n%100
+	dst = append(dst, '0', '.',
+		byte('0'+a/10), byte('0'+a%10), byte('0'+b/10), byte('0'+b%10), byte('0'+c/10), byte('0'+c%10))
+	for dst[len(dst)-1] == '0' {
+		dst = dst[:len(dst)-1]
+	}
+	return dst
+}
+
+// JSON returns the alert as a message.
+func (a *Alert) JSON() ([]byte, error) {
+	body := *a
+	body.Time = a.Time.UTC()
+	if body.Variables == nil {
+		body.Variables = []Variable{}
+	}
+	return marshal(struct {
+		Schema int    `json:"schema"`
+		Type   string `json:"type"`
+		*Alert
+	}{Schema, "alert", &body})
+}
+
+// JSON returns the score as a message.
+func (s *Score) JSON() []byte {
+	dst := appendHead(make([]byte, 0, 224+len(s.Key)), "score", s.ID, s.Key)
+	dst = appendTime(append(dst, `,"time":`...), s.Time)
+	dst = strconv.AppendInt(append(dst, `,"record":`...), s.Record, 10)
+	dst = appendNumber(append(dst, `,"score":`...), s.Score)
+	dst = appendNumber(append(dst, `,"threshold":`...), s.Threshold)
+	dst = strconv.AppendBool(append(dst, `,"outlier":`...), s.Outlier)
+	return append(dst, '}')
+}

@@ -1,0 +1,136 @@
+package message
+
+import (
+	"slices"
+	"strconv"
+)
+
+// JSON returns the result as one message.
+func (r *Result) JSON() []byte {
+	p := len(r.Variables)
+	dst := make([]byte, 0, 512+24*p+(len(r.Correlation)+len(r.Lower)+len(r.Upper))*maxCorrelationBytes)
+	return r.appendRows(appendHead(dst, "correlation", r.ID, r.Key), 0, p, r.Notes)
+}
+
+// appendRows ends a message with the given rows of the matrices.
+func (r *Result) appendRows(dst []byte, from, to int, notes []Note) []byte {
+	dst = r.appendMethod(dst)
+	dst = appendTime(append(dst, `,"window":{"start":`...), r.Start)
+	dst = appendTime(append(dst, `,"end":`...), r.End)
+	dst = strconv.AppendInt(append(dst, `,"records":`...), int64(r.Records), 10)
+	dst = appendList(append(dst, `},"variables":`...), r.Variables, appendString)
+	p := len(r.Variables)
+	dst = appendMatrix(append(dst, `,"correlation":`...), r.Correlation[from*p:to*p], p)
+	if r.Lower != nil {
+		dst = appendMatrix(append(dst, `,"lower":`...), r.Lower[from*p:to*p], p)
+		dst = appendMatrix(append(dst, `,"upper":`...), r.Upper[from*p:to*p], p)
+	}
+	if r.Location != nil {
+		dst = appendList(append(dst, `,"location":`...), r.Location[from:to], appendNumber)
+		dst = appendList(append(dst, `,"scale":`...), r.Scale[from:to], appendNumber)
+	}
+	if len(notes) > 0 {
+		dst = appendList(append(dst, `,"notes":`...), notes, appendNote)
+	}
+	return append(dst, '}')
+}
+
+func (r *Result) appendMethod(dst []byte) []byte {
+	dst = appendString(append(dst, `,"method":`...), r.Method)
+	if r.Partial {
+		dst = append(dst, `,"partial":true`...)
+	}
+	return dst
+}
+
+func appendMatrix(dst []byte, values []float64, width int) []byte {
+	dst = append(dst, '[')
+	for at := 0; at < len(values); at += width {
+		if at > 0 {
+			dst = append(dst, ',')
+		}
+		dst = append(dst, '[')
+		for _, v := range values[at : at+width] {
+			dst = append(appendCorrelation(dst, v), ',')
+		}
+		dst[len(dst)-1] = ']'
+	}
+	return append(dst, ']')
+}
+
+func appendNote(dst []byte, n Note) []byte {
+	dst = appendString(append(dst, `{"reason":`...), n.Reason)
+	if len(n.Variables) > 0 {
+		dst = appendList(append(dst, `,"variables":`...), n.Variables, appendString)
+	}
+	return append(dst, '}')
+}
+
+// Split returns the result as one message if that is at most limit bytes long,
+// and otherwise as parts that each hold some rows of the matrices. A part has at
+// least one row, whatever the limit.
+func (r *Result) Split(limit int) [][]byte {
+	if whole := r.JSON(); len(whole) <= limit || len(r.Variables) < 2 {
+		return [][]byte{whole}
+	}
+	notes := r.notesByRow()
+	bounds := r.partBounds(limit, notes)
+	parts := make([][]byte, len(bounds)-1)
+	for i := range parts {
+		from, to := bounds[i], bounds[i+1]
+		parts[i] = r.appendRows(r.partHead(i, len(parts), from), from, to, slices.Concat(notes[from:to]...))
+	}
+	return parts
+}
+
+func (r *Result) partHead(index, count, firstRow int) []byte {
+	id := r.ID + "-" + strconv.Itoa(index) + "of" + strconv.Itoa(count)
+	dst := appendHead(nil, "correlation_part", id, r.Key)
+	dst = appendString(append(dst, `,"part":{"result":`...), r.ID)
+	dst = strconv.AppendInt(append(dst, `,"index":`...), int64(index), 10)
+	dst = strconv.AppendInt(append(dst, `,"count":`...), int64(count), 10)
+	dst = strconv.AppendInt(append(dst, `,"first_row":`...), int64(firstRow), 10)
+	return append(dst, '}')
+}
+
+// notesByRow files each note under its first variable, or else under row 0.
+func (r *Result) notesByRow() [][]Note {
+	row := make(map[string]int, len(r.Variables))
+	for i, name := range r.Variables {
+		row[name] = i
+	}
+	notes := make([][]Note, len(r.Variables))
+	for _, n := range r.Notes {
+		i := 0
+		if len(n.Variables) > 0 {
+			i = row[n.Variables[0]]
+		}
+		notes[i] = append(notes[i], n)
+	}
+	return notes
+}
+
+// partBounds returns the first row of each part, and then the number of rows.
+// It allows every number its greatest length, so that the bounds, and with them
+// the parts' ids, do not turn on a last digit.
+func (r *Result) partBounds(limit int, notes [][]Note) []int {
+	const maxNumberBytes = len("-0.0000012345678901234567,")
+	p := len(r.Variables)
+	fixed := len(r.appendRows(r.partHead(p, p, p), 0, 0, nil)) + len(`,"notes":[]`)
+	perRow := p*maxCorrelationBytes + len("[],")
+	if r.Lower != nil {
+		perRow *= 3
+	}
+	if r.Location != nil {
+		perRow += 2 * maxNumberBytes
+	}
+	bounds, size := []int{0}, fixed
+	for i := range p {
+		row := perRow + len(appendList(nil, notes[i], appendNote))
+		if size+row > limit && size > fixed {
+			bounds, size = append(bounds, i), fixed
+		}
+		size += row
+	}
+	return append(bounds, p)
+}
