@@ -1,0 +1,147 @@
+package dashboard
+
+import (
+	"cmp"
+	"crypto/sha256"
+	"encoding/base64"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"path"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// Report is a monitor.Observer that sums up a whole run in one HTML file.
+type Report struct {
+	*store
+	title    string
+	rejected map[string]float64
+}
+
+// NewReport returns an empty Report.
+func NewReport(title string) *Report {
+	return &Report{store: newStore(reportPolicy()), title: title, rejected: map[string]float64{}}
+}
+
+type reportData struct {
+	Title    string         `json:"title"`
+	Overview overview       `json:"overview"`
+	Streams  []reportStream `json:"streams"`
+	Alerts   []*episode     `json:"alerts"`
+}
+
+type reportStream struct {
+	Detail  streamDetail  `json:"detail"`
+	Windows []*windowView `json:"windows"`
+	Scores  []peak        `json:"scores"`
+}
+
+// Reject counts input that the engine could not use, for the report's header.
+// It must not be called concurrently with itself or with WriteTo.
+func (r *Report) Reject(reason string, count int) {
+	r.rejected[reason] += float64(count)
+}
+
+// WriteTo writes the page, once the engine is done. The page needs no other
+// file and may load none.
+func (r *Report) WriteTo(w io.Writer) (int64, error) {
+	// Marshal escapes "<", so no name can close the element that holds the data.
+	data, err := json.Marshal(r.data())
+	if err != nil {
+		return 0, fmt.Errorf("encoding the report: %w", err)
+	}
+	page, err := inlinePage(data)
+	if err != nil {
+		return 0, fmt.Errorf("assembling the report: %w", err)
+	}
+	n, err := io.WriteString(w, page)
+	return int64(n), err
+}
+
+func (r *Report) data() reportData {
+	data := reportData{Title: r.title, Overview: r.overview(), Streams: []reportStream{}}
+	var rows float64
+	for _, v := range r.search("") {
+		s := r.byID[v.ID]
+		history := s.history()
+		windows := make([]*windowView, len(history))
+		for i, f := range history {
+			windows[i] = f.view()
+			windows[i].Lower, windows[i].Upper = f.lower, f.upper
+		}
+		data.Streams = append(data.Streams, reportStream{newStreamDetail(s, history), windows, s.peaks()})
+		rows += float64(v.Rows)
+	}
+	data.Overview.Revision = 0 // it depends on the batch sizes
+	data.Overview.traffic = traffic{Records: &rows, Rejected: r.rejected}
+
+	episodes, _ := r.feed.since(0)
+	data.Alerts = append([]*episode{}, episodes...)
+	slices.SortStableFunc(data.Alerts, func(a, b *episode) int {
+		return cmp.Or(a.Time.Compare(b.Time), strings.Compare(a.Stream, b.Stream))
+	})
+	return data
+}
+
+var (
+	linkedFiles = regexp.MustCompile(`(?s)<!-- files -->.*<!-- /files -->`)
+	importLine  = regexp.MustCompile(`(?m)^import .* from "\./(.+)";\n`)
+	exportWord  = regexp.MustCompile(`(?m)^export `)
+)
+
+// inlinePage returns the dashboard's page with its files and data inside it,
+// under a content security policy that admits only those.
+func inlinePage(data []byte) (string, error) {
+	page, err1 := readText("index.html")
+	style, err2 := readText("style.css")
+	icon, err3 := readText("icon.svg")
+	script, err4 := bundle("main.js", map[string]bool{})
+	if err := errors.Join(err1, err2, err3, err4); err != nil {
+		return "", err
+	}
+	head := fmt.Sprintf(`<meta http-equiv="Content-Security-Policy" content="default-src 'none'; base-uri 'none'; img-src data:; style-src '%s'; script-src '%s'">
+<link rel="icon" href="data:image/svg+xml;base64,%s">
+<style>%s</style>
+<script type="application/json" id="report">%s</script>
+<script type="module">%s</script>`,
+		digest(style), digest(script), base64.StdEncoding.EncodeToString([]byte(icon)), style, data, script)
+	return linkedFiles.ReplaceAllLiteralString(page, head), nil
+}
+
+// bundle joins a module and those that it imports into one. That works since
+// each import is one line and renames nothing, and top-level names are unique.
+func bundle(name string, done map[string]bool) (string, error) {
+	if done[name] {
+		return "", nil
+	}
+	done[name] = true
+	source, err := readText(name)
+	if err != nil {
+		return "", err
+	}
+	var joined strings.Builder
+	for _, match := range importLine.FindAllStringSubmatch(source, -1) {
+		imported, err := bundle(match[1], done)
+		if err != nil {
+			return "", err
+		}
+		joined.WriteString(imported)
+	}
+	joined.WriteString(exportWord.ReplaceAllString(importLine.ReplaceAllString(source, ""), ""))
+	return joined.String(), nil
+}
+
+// readText gives a file the line ends that a browser hashes, whatever Git gave it.
+func readText(name string) (string, error) {
+	content, err := fs.ReadFile(web, path.Join("web", name))
+	return strings.ReplaceAll(string(content), "\r\n", "\n"), err
+}
+
+func digest(text string) string {
+	sum := sha256.Sum256([]byte(text))
+	return "sha256-" + base64.StdEncoding.EncodeToString(sum[:])
+}

@@ -1,0 +1,83 @@
+package dashboard
+
+import (
+	"math"
+	"strconv"
+)
+
+// coefficient is a correlation in ten-thousandths: finer than any screen shows,
+// in a quarter of a float64's room.
+type coefficient int16
+
+const (
+	unit                  = 10000
+	undefined coefficient = math.MinInt16
+)
+
+func newCoefficient(r float64) coefficient {
+	if math.IsNaN(r) {
+		return undefined
+	}
+	return coefficient(math.RoundToEven(min(max(r, -1), 1) * unit))
+}
+
+func (c coefficient) appendJSON(dst []byte) []byte {
+	if c == undefined {
+		return append(dst, "null"...)
+	}
+	if c < 0 {
+		dst, c = append(dst, '-'), -c
+	}
+	if c == 0 || c == unit {
+		return append(dst, byte('0'+c/unit))
+	}
+	// "0" and then 1dddd, whose leading 1 holds the place of the point.
+	point := len(dst) + 1
+	dst = strconv.AppendInt(append(dst, '0'), int64(unit+c), 10)
+	dst[point] = '.'
+	return dst
+}
+
+// MarshalJSON implements [encoding/json.Marshaler].
+func (c coefficient) MarshalJSON() ([]byte, error) { return c.appendJSON(nil), nil }
+
+// triangle is the part of a symmetric matrix above its diagonal, row by row.
+// nil stands for no matrix.
+type triangle []coefficient
+
+func pairs(p int) int { return p * (p - 1) / 2 }
+
+// newTriangle compacts a row-major p×p matrix.
+func newTriangle(matrix []float64, p int) triangle {
+	if matrix == nil {
+		return nil
+	}
+	t := make(triangle, 0, pairs(p))
+	for i := range p {
+		for _, r := range matrix[i*p+i+1 : (i+1)*p] {
+			t = append(t, newCoefficient(r))
+		}
+	}
+	return t
+}
+
+// at returns the element (i, j), i ≠ j, of a matrix of p variables.
+func (t triangle) at(i, j, p int) coefficient {
+	if t == nil {
+		return undefined
+	}
+	i, j = min(i, j), max(i, j)
+	return t[pairs(p)-pairs(p-i)+j-i-1]
+}
+
+// MarshalJSON implements [encoding/json.Marshaler].
+func (t triangle) MarshalJSON() ([]byte, error) {
+	dst := append(make([]byte, 0, 8*len(t)+2), '[')
+	for i, c := range t {
+		if i > 0 {
+			dst = append(dst, ',')
+		}
+		dst = c.appendJSON(dst)
+	}
+	return append(dst, ']'), nil
+}
