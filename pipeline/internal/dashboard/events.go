@@ -42,6 +42,8 @@ func (d *Dashboard) serveEvents(w http.ResponseWriter, r *http.Request) {
 		if writeEvent(w, "overview", d.liveOverview()) != nil || control.Flush() != nil {
 			return
 		}
+		// HTTP/2 resets a stream at its deadline even while nothing is written.
+		_ = control.SetWriteDeadline(time.Time{})
 		select {
 		case <-ticker.C:
 		case <-r.Context().Done():

@@ -1,0 +1,103 @@
+// The two sources of data: a running stage, and the data inside a report.
+
+/** @import { ReportData, Source } from "./types.js" */
+import { elementAt } from "./matrix.js";
+
+const reconnectAfter = 2000;
+// The stage sends several events a second, so a silence means that the
+// connection is dead even if the browser has not noticed.
+const silenceLimit = 8000;
+
+/**
+ * @param {string} route
+ * @param {Record<string, string>} [query]
+ * @returns {Promise<any>}
+ */
+async function getJSON(route, query) {
+  // A browser refuses to fetch a URL with a password in it, and the page's may have one.
+  const url = new URL(`api/${route}`, location.origin + location.pathname);
+  url.search = new URLSearchParams(query).toString();
+  const response = await fetch(url, { signal: AbortSignal.timeout(30000) });
+  if (response.status === 404) return null;
+  if (!response.ok) throw new Error(`${url.pathname} answered ${response.status}`);
+  return response.json();
+}
+
+/** @type {Source["subscribe"]} */
+function followEvents(listener) {
+  /** @type {EventSource | undefined} */
+  let events;
+  let timer = 0;
+  const stop = () => {
+    events?.close();
+    clearTimeout(timer);
+  };
+  const lost = () => {
+    stop();
+    listener(null);
+    timer = setTimeout(connect, reconnectAfter);
+  };
+  const connect = () => {
+    stop();
+    // A browser opens only six connections to a host: hidden tabs give theirs up.
+    if (document.hidden) return;
+    events = new EventSource("api/events");
+    timer = setTimeout(lost, silenceLimit);
+    events.addEventListener("error", lost);
+    events.addEventListener("overview", (event) => {
+      clearTimeout(timer);
+      timer = setTimeout(lost, silenceLimit);
+      listener(JSON.parse(event.data));
+    });
+  };
+  document.addEventListener("visibilitychange", connect);
+  connect();
+}
+
+/** @returns {Source} */
+export function liveSource() {
+  const none = { total: 0, items: [] };
+  return {
+    title: "",
+    subscribe: followEvents,
+    streams: async (q) => (await getJSON("streams", { q })) ?? none,
+    stream: (id) => getJSON(`streams/${id}`),
+    frame: (id, number) => getJSON(`streams/${id}/windows/${number}`),
+    pair: (id, [a, b]) => getJSON(`streams/${id}/pair`, { a, b }),
+    scores: (id) => getJSON(`streams/${id}/scores`),
+    alerts: async (stream, kind) => (await getJSON("alerts", { stream, kind })) ?? none,
+  };
+}
+
+/**
+ * @param {ReportData} data
+ * @returns {Source}
+ */
+export function reportSource(data) {
+  const streams = new Map(data.streams.map((s) => [s.detail.id, s]));
+  return {
+    title: data.title || "Report",
+    subscribe: (listener) => listener(data.overview),
+    async streams(query) {
+      const text = query.toLowerCase();
+      const found = data.streams.map((s) => s.detail).filter((s) => s.key.toLowerCase().includes(text) || s.state === text);
+      return { total: found.length, items: found.slice(0, 100) };
+    },
+    stream: async (id) => streams.get(id)?.detail ?? null,
+    frame: async (id, number) => streams.get(id)?.windows.find((w) => w.number >= number) ?? null,
+    async pair(id, pair) {
+      const points = (streams.get(id)?.windows ?? []).map((w) => {
+        const [i, j] = pair.map((name) => w.variables.indexOf(name));
+        const [correlation, lower, upper] = [w.correlation, w.lower, w.upper]
+          .map((triangle) => (i < 0 || j < 0 ? null : elementAt(triangle, w.variables.length, i, j)));
+        return { number: w.number, time: w.end, correlation, lower, upper };
+      });
+      return { points };
+    },
+    scores: async (id) => ({ points: streams.get(id)?.scores ?? [] }),
+    async alerts(stream, kind) {
+      const items = data.alerts.filter((e) => (!stream || e.stream === stream) && (!kind || e.kind === kind));
+      return { total: items.length, items };
+    },
+  };
+}
