@@ -36,7 +36,7 @@ func lookUpEncoding(name string) (encoding.Encoding, error) {
 	if enc, err := ianaindex.IANA.Encoding(label); err == nil && enc != nil {
 		return enc, nil
 	}
-	return nil, fmt.Errorf("input.encoding: unknown encoding %q; use a name such as utf-8, windows-1251, cp850, gbk or shift_jis", name)
+	return nil, fmt.Errorf("file.encoding: unknown encoding %q; use a name such as utf-8, windows-1251, cp850, gbk or shift_jis", name)
 }
 
 // markedEncoding returns the encoding that a byte-order mark declares and the

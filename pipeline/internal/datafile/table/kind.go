@@ -2,8 +2,12 @@ package table
 
 import (
 	"bytes"
+	"math"
 	"regexp"
 	"strings"
+
+	"github.com/signcorr/signcorr/pipeline/internal/decode/field"
+	"github.com/signcorr/signcorr/pipeline/internal/decode/timestamp"
 )
 
 // Kind is what a cell looks like.
@@ -20,18 +24,6 @@ const (
 
 func (k Kind) isValue() bool { return k >= Number }
 
-const (
-	monthPattern = `(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*`
-	datePattern  = `(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(?:` +
-		`\d{4}[-/.]\d\d?(?:[-/.]\d\d?)?|\d\d?[-/.] ?\d\d?[-/.] ?\d{2,4}|\d{8}|\d{4}年\d\d?月\d\d?日|` +
-		`\d{1,4}[-/. ]*` + monthPattern + `[-/., ]*\d{2,4}|` + monthPattern + `[-/. ]+\d\d?[-/, ]*\d{2,4})`
-	clockPattern = `\d\d?:\d\d(?::\d\d(?:[.,:]\d+)?)?(?: ?[ap]m)?(?: ?(?:z|[-+]\d\d:?(?:\d\d)?))?(?: [a-z]{3,4})?`
-)
-
-// timePattern finds the layout of a table, not the value of a time: it accepts
-// impossible dates and need not know every spelling.
-var timePattern = regexp.MustCompile(`(?i)^(?:` + datePattern + `(?:(?:[t_:]|,? +)(?:` + clockPattern + `|\d{6}z?))?|` + clockPattern + `)$`)
-
 // Classify returns the kind of a trimmed cell.
 func Classify(cell []byte) Kind {
 	if len(cell) == 0 {
@@ -44,32 +36,15 @@ func Classify(cell []byte) Kind {
 	switch {
 	case isMissing(cell):
 		return Missing
-	case len(cell) <= maxNumber && bytes.ContainsAny(cell, "0123456789") && timePattern.Match(cell):
+	case timestamp.ShapeOf(cell) > timestamp.Number:
 		return Time
 	}
 	return Text
 }
 
 func isMissing(cell []byte) bool {
-	const longest = len("-Infinity")
-	if len(cell) > longest {
-		return false
-	}
-	var lower [longest]byte
-	for i, c := range cell {
-		if lower[i] = c; 'A' <= c && c <= 'Z' {
-			lower[i] += 'a' - 'A'
-		}
-	}
-	switch string(lower[:len(cell)]) {
-	case "na":
-		return string(cell) != "Na" // sodium
-	case "n/a", "n.a.", "<na>", "nan", "-nan", "null", `\n`, "none", "nil", "-", "--", "---", "–", "—", ".", "..", "?",
-		"inf", "+inf", "-inf", "infinity", "+infinity", "-infinity", "∞", "-∞",
-		"#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!":
-		return true
-	}
-	return false
+	x, ok := field.ParseNumber(cell)
+	return ok && math.IsNaN(x) && string(cell) != "Na" // sodium, in a header
 }
 
 // isComment reports whether line is a comment or a Markdown fence. A leading #
@@ -81,7 +56,7 @@ func isComment(line []byte) bool {
 	if end := bytes.IndexAny(line, ",;| \t"); end >= 0 {
 		line = line[:end]
 	}
-	return !isMissing(line) && (len(line) == 1 || !isDigit(line[1]))
+	return !isMissing(line) && !bytes.HasSuffix(line, []byte("!")) && (len(line) == 1 || !isDigit(line[1]))
 }
 
 var (

@@ -1,0 +1,218 @@
+package table
+
+import (
+	"bytes"
+	"encoding/csv"
+	"errors"
+	"io"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"github.com/signcorr/signcorr/pipeline/internal/datafile/source"
+)
+
+// render shows a table as "names / cells / cells", with | between cells.
+func render(data string, o Options) (string, error) {
+	text, err := source.NewText(strings.NewReader(data))
+	if err != nil {
+		return "", err
+	}
+	r, err := NewReader(text, o)
+	var parts []string
+	var header *Header
+	for err == nil {
+		var row Row
+		if row, err = r.Next(); err != nil {
+			break
+		}
+		if row.Header != header {
+			header = row.Header
+			var names []string
+			for _, c := range header.Columns {
+				names = append(names, c.Name)
+			}
+			parts = append(parts, strings.Join(names, "|"))
+		}
+		parts = append(parts, string(bytes.Join(row.Cells, []byte("|"))))
+	}
+	if errors.Is(err, io.EOF) {
+		err = nil
+	}
+	return strings.Join(parts, " / "), err
+}
+
+func TestLayouts(t *testing.T) {
+	const ab = "a|b / 1|2 / 3|4"
+	const timed = "time|a / 2026-01-05|1 / 2026-01-06|2"
+	for name, c := range map[string]struct{ text, want string }{
+		"commas":                 {"a,b\n1,2\n3,4\n", ab},
+		"tabs":                   {"a\tb\n1\t2\n3\t4", ab},
+		"pipes":                  {"a | b\n--+--\n1 | 2\n3 | 4", ab},
+		"aligned spaces":         {"   a   b\n   1   2\n   3   4\n", ab},
+		"quotes and padding":     {"\"a\", \"b\" \n\"1\", 2\n3 ,\"4\"", ab},
+		"declared separator":     {"sep=:\na:b\n1:2\n3:4", ab},
+		"blank rows":             {"\na,b\n\n1,2\n,\n  \n3,4\n,\n", ab},
+		"title":                  {"Run 7, second try\n\na,b\n1,2\n3,4", ab},
+		"metadata":               {"Site:,Oslo\nHeight,12\nGain,3\n\na,b\n1,2\n3,4", ab},
+		"a small table first":    {"lat,lon,zone\n52.5,13.4,GMT\n\na,b\n1,2\n3,4", ab},
+		"units":                  {"a,b\n[m],°C\n1,2\n3,4", ab},
+		"units with a number":    {"a,b,c\nm/s,1,kg\n1,2,3\n4,5,6", "a|b|c / 1|2|3 / 4|5|6"},
+		"types":                  {"a,b\nfloat,float\n1,2\n3,4", ab},
+		"comments":               {"# by hand, twice\na,b\n1,2\n# pause\n3,4", ab},
+		"header in a comment":    {"# run 7 of 9\n# a b\n1 2\n3 4", ab},
+		"totals":                 {"a,b\n1,2\n3,4\nTotal,6", ab},
+		"joined files":           {"a,b\nm,kg\n1,2\n\ufeffa,b\nm,kg\n3,4", ab},
+		"header at the end":      {"a,b\n1,2\n3,4\na,b", ab},
+		"decimal commas":         {"a;b\n1,5;2,5\n3,5;4", "a|b / 1,5|2,5 / 3,5|4"},
+		"commas between spaces":  {"a b\n1,5 2,5\n3,5 4,5", "a|b / 1,5|2,5 / 3,5|4,5"},
+		"numbers in labels":      {"site,a\nPump 1 of 20,1\nPump 2 of 20,2", "site|a / Pump 1 of 20|1 / Pump 2 of 20|2"},
+		"trailing separators":    {"a,b\n1,2,\n3,4,", ab},
+		"no header":              {"1,2\n3,4", "column1|column2 / 1|2 / 3|4"},
+		"title and no header":    {"Results\n1,2,3\n4,5,6", "column1|column2|column3 / 1|2|3 / 4|5|6"},
+		"no header, with labels": {"x,1,2\ny,3,4", "column1|column2|column3 / x|1|2 / y|3|4"},
+		"row names":              {"\"a\" \"b\"\n\"7\" 1 2\n\"9\" 3 4", "column1|a|b / 7|1|2 / 9|3|4"},
+		"pandas' numbers":        {",0,1\n0,1.5,2.5\n1,3.5,4.5", "column1|0|1 / 0|1.5|2.5 / 1|3.5|4.5"},
+		"numbers, no index":      {"0,1\n1.5,2.5\n3.5,4.5", "0|1 / 1.5|2.5 / 3.5|4.5"},
+		"data from 0,1":          {"0,1\n1,5\n2,4", "column1|column2 / 0|1 / 1|5 / 2|4"},
+		"wavelengths":            {"t,400,410\n1,2,3\n4,5,6", "t|400|410 / 1|2|3 / 4|5|6"},
+		"repeated names":         {"a,a,a_2,a\n1,2,3,4", "a|a_3|a_2|a_4 / 1|2|3|4"},
+		"groups above":           {"P1,,P2,\nin,out,in,out\n1,2,3,4", "P1.in|P1.out|P2.in|P2.out / 1|2|3|4"},
+		"groups not needed":      {"Pump,\na,b\n1,2\n3,4", ab},
+		"pandas' two levels":     {"Price,Close,Close\nTicker,X,Y\nDate,,\n2026-01-05,1,2", "Date|Close.X|Close.Y / 2026-01-05|1|2"},
+		"logger":                 {"\"TOA5\",\"Hut\"\ntime,a\nTS,Volts\n,Avg\n2026-01-05,1\n2026-01-06,2", timed},
+		"date split by a space":  {"time a\n2026-01-05 10:00 1", "time|column2|a / 2026-01-05|10:00|1"},
+		"spaces in names":        {"flow rate   head (m)\n1   2", "flow rate|head (m) / 1|2"},
+		"missing first":          {"a,b\nNA,NA\n1,2", "a|b / NA|NA / 1|2"},
+		"dirty first":            {"a,b\nabout 1,2\n3,4\n5,6", "a|b / about 1|2 / 3|4 / 5|6"},
+		"bad time first":         {"time,a\nnever,1\n2026-01-05,2\n2026-01-06,3", "time|a / never|1 / 2026-01-05|2 / 2026-01-06|3"},
+		"words are no header":    {"a,b\n1,2\nno,signal\n3,4\n5,6", "a|b / 1|2 / no|signal / 3|4 / 5|6"},
+		"new columns":            {"time,a\n2026-01-05,1\n,MEAN:,3\ntime,b,c\n2026-01-06,2,3", "time|a / 2026-01-05|1 / time|b|c / 2026-01-06|2|3"},
+		"line break in a cell":   {"\"a\nx\",b\n1,2\n3,4", "a x|b / 1|2 / 3|4"},
+		"stray quotes":           {"a,b,c\n\"x,1,2\n\"y,3,4\nz,5,6", "a|b|c / \"x|1|2 / \"y|3|4 / z|5|6"},
+		"error in first cell":    {"a,b\n#N/A,2\n#REF!,4\n5,6", "a|b / #N/A|2 / #REF!|4 / 5|6"},
+	} {
+		if got, err := render(c.text, Options{}); err != nil || got != c.want {
+			t.Errorf("%s:\n got %s (%v)\nwant %s", name, got, err, c.want)
+		}
+	}
+}
+
+func TestOptionsBeatDetection(t *testing.T) {
+	for _, c := range []struct {
+		options    Options
+		text, want string
+	}{
+		{Options{HeaderLine: 2}, "a,b\n10,20\n1,2", "10|20 / 1|2"},
+		{Options{HeaderLine: 1}, "m,s\na,b\n1,2", "m|s / 1|2"},
+		{Options{HeaderLine: NoHeader}, "0,1\n1.5,2.5", "column1|column2 / 0|1 / 1.5|2.5"},
+		{Options{Separator: '~'}, "a~b\n1,5~2", "a|b / 1,5|2"},
+	} {
+		if got, err := render(c.text, c.options); err != nil || got != c.want {
+			t.Errorf("%+v: got %s (%v), want %s", c.options, got, err, c.want)
+		}
+	}
+}
+
+func TestSplitUndoesEncodingCSV(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		want := rapid.SliceOfN(rapid.StringMatching(`([a",;][a",; \n]*[a",;])?`), 2, 6).Draw(t, "cells")
+		var line bytes.Buffer
+		w := csv.NewWriter(&line)
+		w.Comma = rapid.SampledFrom([]rune{',', ';', '\t'}).Draw(t, "separator")
+		if err := w.WriteAll([][]string{want}); err != nil {
+			t.Fatal(err)
+		}
+		s := splitter{separator: byte(w.Comma)}
+		got, unclosed := s.split(bytes.TrimSuffix(line.Bytes(), []byte("\n")))
+		if unclosed || !slices.EqualFunc(got, want, func(a []byte, b string) bool { return string(a) == b }) {
+			t.Fatalf("%q: got %q", line.String(), got)
+		}
+	})
+}
+
+func TestAppendPlain(t *testing.T) {
+	for _, c := range []struct {
+		cell        string
+		mark, shown Mark
+		want        string
+	}{
+		{"12", Comma, NoMark, "12"},
+		{"1,5", Point, Comma, "1.5"},
+		{"0,125", Point, Comma, "0.125"},
+		{"1,234", Point, MaybeComma, "1234"},
+		{"1,234", Comma, MaybeComma, "1.234"},
+		{"1.234", Comma, MaybePoint, "1234"},
+		{"1.234,5", Point, Comma, "1234.5"},
+		{"1,234,567", Comma, Point, "1234567"},
+		{"1\u00a0234,5", Point, Comma, "1234.5"},
+		{"1'234.5", Comma, Point, "1234.5"},
+		{"−1,5E-03", Point, Comma, "-1.5e-03"},
+		{"1.5D+02", Point, Point, "1.5e+02"},
+		{"($1,234.50)", Point, Point, "-1234.50"},
+		{"20.3-", Point, Point, "-20.3"},
+		{"12,5 %", Point, Comma, "12.5"},
+		{"１２．５", Point, Point, "12.5"},
+		{".5", Point, Point, "0.5"},
+	} {
+		if got, shown, ok := AppendPlain(nil, []byte(c.cell), c.mark); !ok || string(got) != c.want || shown != c.shown {
+			t.Errorf("%q: got %q, mark %d, %v; want %q, mark %d", c.cell, got, shown, ok, c.want, c.shown)
+		}
+	}
+	for _, cell := range []string{"", ".", "-", "$", "1,2,3", "10.0.0.1", "5.1.2026", "2026-01", "1 2", "3D4", "e5", "--1", "12 m", "1.234.5"} {
+		if got, _, ok := AppendPlain(nil, []byte(cell), Point); ok {
+			t.Errorf("%q read as %s", cell, got)
+		}
+	}
+}
+
+func FuzzAppendPlain(f *testing.F) {
+	for _, seed := range []string{"1.234,5", "(1,234.5)", "−1e-3", "１２ %"} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, cell string) {
+		plain, _, ok := AppendPlain(nil, []byte(cell), Point)
+		if !ok {
+			return
+		}
+		got, err := strconv.ParseFloat(string(plain), 64)
+		if errors.Is(err, strconv.ErrSyntax) {
+			t.Fatalf("%q became %q", cell, plain)
+		}
+		if want, err := strconv.ParseFloat(cell, 64); err == nil && got != want {
+			t.Fatalf("%q read as %v", cell, got)
+		}
+	})
+}
+
+func FuzzReader(f *testing.F) {
+	for _, seed := range []string{
+		"sep=;\nTitle\n\na;a\nm;s\n1,5;2\nTotal;3", "# t a\n2026-01-05 10:00 1\n", ",0,1\n0,\"1\n\"\"\",2\n", "t,a\n1,2\n,x\nt,b,c\n1,2,3",
+	} {
+		f.Add(seed, int8(0), uint8(0))
+	}
+	f.Fuzz(func(t *testing.T, data string, header int8, rows uint8) {
+		text, err := source.NewText(strings.NewReader(data))
+		if err != nil {
+			return
+		}
+		r, err := NewReader(text, Options{HeaderLine: max(int(header), NoHeader), SampleRows: int(rows)})
+		for line := 0; err == nil; {
+			var row Row
+			if row, err = r.Next(); err != nil {
+				return
+			}
+			names := map[string]bool{"": true}
+			for _, c := range row.Header.Columns {
+				names[c.Name] = true
+			}
+			if row.Line <= line || len(names) != len(row.Header.Columns)+1 || !row.Long && len(row.Cells) >= len(names) {
+				t.Fatalf("after line %d: %+v under %+v", line, row, row.Header.Columns)
+			}
+			line = row.Line
+		}
+	})
+}
