@@ -2,6 +2,7 @@ package table
 
 import (
 	"bytes"
+	"unicode"
 
 	"github.com/signcorr/signcorr/pipeline/internal/datafile/source"
 )
@@ -28,14 +29,13 @@ func declaredSeparator(line []byte) (byte, bool) {
 // commas, and by the spaces in dates and titles.
 func detectSeparator(text *source.Text, rows int) byte {
 	lines := sampleText(text, rows)
-	best, most := byte(','), 0
+	best, most, clean := byte(','), 0, false
 	for _, separator := range []byte{'\t', ';', '|', ',', spaces} {
-		covered := coverage(lines, separator)
-		if separator == spaces {
-			covered -= covered / 3 // spaces also free the digits in "Pump 1"
+		if separator == spaces && clean {
+			break // spaces would also free the digits in "Pump 1 of 20"
 		}
-		if covered > most {
-			best, most = separator, covered
+		if covered, cleanLines := coverage(lines, separator); covered > most {
+			best, most, clean = separator, covered, 2*cleanLines > len(lines)
 		}
 	}
 	return best
@@ -54,16 +54,23 @@ func sampleText(text *source.Text, rows int) (lines [][]byte) {
 	return lines
 }
 
-// coverage counts the bytes in cells that hold values, over lines that split.
-func coverage(lines [][]byte, separator byte) (covered int) {
+// coverage counts the bytes in cells that hold values, and the clean lines:
+// those with a value and with no cell that is several numbers run together.
+func coverage(lines [][]byte, separator byte) (covered, clean int) {
 	s := splitter{separator: separator}
 	for _, line := range lines {
 		cells, _ := s.split(line)
+		before, runTogether := covered, false
 		for _, cell := range cells {
-			if len(cells) > 1 && Classify(cell).isValue() {
+			if kind := Classify(cell); kind.isValue() && len(cells) > 1 {
 				covered += len(cell)
+			} else if kind == Text && !bytes.ContainsFunc(cell, unicode.IsLetter) {
+				runTogether = runTogether || bytes.ContainsAny(cell, " \t")
 			}
 		}
+		if covered > before && !runTogether {
+			clean++
+		}
 	}
-	return covered
+	return covered, clean
 }

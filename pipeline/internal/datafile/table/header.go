@@ -78,7 +78,7 @@ func (p profile) chooseNames(above []*row, separator byte) int {
 func (p profile) scoreNames(r *row, separator byte) int {
 	names := p.names(r, separator)
 	exact := len(names) == len(p)
-	if 2*len(names) <= len(p) && len(names) != len(p)-1 || isCaption(r) ||
+	if 2*len(names) <= len(p) && len(names) != len(p)-1 || isCaption(r) || isRule(r) ||
 		(r.comment || separator == spaces) && !exact && len(names) != len(p)-1 || r.comment && !exact && !namesTime(names[0]) {
 		return 0
 	}
@@ -109,8 +109,7 @@ func (p profile) scoreNames(r *row, separator byte) int {
 func isCaption(r *row) bool {
 	first, _ := r.first()
 	last := r.cells[max(r.width(), 1)-1]
-	return bytes.HasSuffix(first, []byte(":")) && !bytes.HasSuffix(last, []byte(":")) ||
-		len(bytes.Trim(r.text, "-=+|:,; \t")) == 0
+	return bytes.HasSuffix(first, []byte(":")) && !bytes.HasSuffix(last, []byte(":"))
 }
 
 // wideGap is where a space-separated header with spaces in its names splits,
@@ -214,10 +213,8 @@ func (p profile) align(names []string) []string {
 func (h *Header) name(names []string, data []*row) {
 	width := max(len(names), len(h.profile))
 	h.least = width
-	if h.Line == 0 || len(h.cells) > width {
-		// Columns may be empty at first, so those with no name need a place.
-		width = max(width, len(h.cells), len(data[len(data)/2].cells))
-	}
+	// A column with no name may be empty at first, so it too needs a place.
+	width = max(width, len(data[len(data)/2].cells))
 	taken := make(map[string]int, width)
 	for _, name := range names {
 		taken[name] = 0

@@ -52,25 +52,31 @@ func blocks(sample []*row) (all []block) {
 
 // firstTable returns the first block that is data and not a preamble with a
 // few numbers in it: one that is not far smaller than the largest, or whose
-// header starts as the largest's does.
+// header starts as the largest's does, or that has the largest's columns and is
+// cut off from it only by a bad row.
 func firstTable(sample []*row) (block, bool) {
 	all := blocks(sample)
 	if len(all) == 0 {
 		return block{}, false
 	}
 	largest := slices.MaxFunc(all, func(a, b block) int { return a.values - b.values })
-	for _, b := range all {
-		if b == largest {
-			break
-		}
-		if b.rows >= 10 && 4*b.values >= largest.values {
-			return b, true
-		}
-		if b.from > 0 && startAlike(sample[b.from-1], sample[largest.from-1]) {
+	p := newProfile(sample[largest.from:largest.to])
+	for _, b := range all[:slices.Index(all, largest)] {
+		last, next := sample[b.to-1], sample[b.to]
+		words, _ := p.tally(last)
+		switch {
+		case b.rows >= 10 && 4*b.values >= largest.values,
+			b.from > 0 && startAlike(sample[b.from-1], sample[largest.from-1]),
+			b.from > 0 && next.line == last.line+1 && last.width() == len(p) && words == 0 && p.isAnchored(last):
 			return b, true
 		}
 	}
 	return largest, true
+}
+
+// isRule reports whether r is a line drawn under a header.
+func isRule(r *row) bool {
+	return bytes.ContainsAny(r.text, "-=") && len(bytes.Trim(r.text, "-=+|:,; \t")) == 0 && len(r.text) > 2*len(r.cells)
 }
 
 func startAlike(a, b *row) bool {
@@ -85,7 +91,7 @@ type profile []Kind
 // newProfile goes by the later rows, since the first may be titles.
 func newProfile(rows []*row) profile {
 	rows = slices.DeleteFunc(slices.Clone(rows), func(r *row) bool { return r.values == 0 })
-	rows = rows[min((len(rows)+2)/3, max(len(rows)-1, 0)):]
+	rows = rows[len(rows)/3:]
 	var counts [][Time + 1]int
 	for _, r := range rows {
 		for len(counts) < len(r.kinds) {
@@ -127,6 +133,12 @@ func (p profile) anchor() int {
 	return max(slices.Index(p, Number), 0)
 }
 
+// isAnchored reports whether r has the usual kind of cell in the anchor column.
+func (p profile) isAnchored(r *row) bool {
+	a := p.anchor()
+	return a < len(p) && r.kind(a) == p[a]
+}
+
 // tally counts r's words and values in the columns that usually hold values.
 func (p profile) tally(r *row) (words, values int) {
 	for i, k := range p {
@@ -142,9 +154,9 @@ func (p profile) tally(r *row) (words, values int) {
 // isHeading reports whether r, which comes before the data, is not data yet.
 func (p profile) isHeading(r *row) bool {
 	if r.comment || r.values == 0 {
-		return r.comment || r.texts > 0
+		return r.comment || r.texts > 0 || isRule(r)
 	}
-	if a := p.anchor(); a < len(p) && p[a] == Time && r.kind(a) == Time {
+	if p.isAnchored(r) && r.kind(p.anchor()) == Time {
 		return false
 	}
 	words, values := p.tally(r)

@@ -82,7 +82,7 @@ func TestLayouts(t *testing.T) {
 		"repeated names":         {"a,a,a_2,a\n1,2,3,4", "a|a_3|a_2|a_4 / 1|2|3|4"},
 		"groups above":           {"P1,,P2,\nin,out,in,out\n1,2,3,4", "P1.in|P1.out|P2.in|P2.out / 1|2|3|4"},
 		"groups not needed":      {"Pump,\na,b\n1,2\n3,4", ab},
-		"pandas' two levels":     {"Price,Close,Close\nTicker,X,Y\nDate,,\n2026-01-05,1,2", "Date|Close.X|Close.Y / 2026-01-05|1|2"},
+		"pandas' two levels":     {"Price,Lo,Lo,Hi\nTicker,X,Y,X\nDate,,,\n2026-01-05,1,2,3", "Date|Lo.X|Lo.Y|Hi.X / 2026-01-05|1|2|3"},
 		"logger":                 {"\"TOA5\",\"Hut\"\ntime,a\nTS,Volts\n,Avg\n2026-01-05,1\n2026-01-06,2", timed},
 		"date split by a space":  {"time a\n2026-01-05 10:00 1", "time|column2|a / 2026-01-05|10:00|1"},
 		"spaces in names":        {"flow rate   head (m)\n1   2", "flow rate|head (m) / 1|2"},
