@@ -64,7 +64,7 @@ func (c *Config) validate(p *problems) {
 		p.add("workers", "%d is negative; use 0 for one worker a core", c.Workers)
 	}
 	c.Kafka.validate(p)
-	c.Checkpoint.validate(p)
+	c.Checkpoint.validate(p, c)
 	c.Input.validate(p)
 	c.File.validate(p)
 	c.Window.validate(p, c)

@@ -1,0 +1,102 @@
+package kafka_test
+
+import (
+	"fmt"
+	"log/slog"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+
+	"github.com/signcorr/signcorr/pipeline/internal/kafka"
+	"github.com/signcorr/signcorr/pipeline/internal/kafkatest"
+	"github.com/signcorr/signcorr/pipeline/internal/record"
+)
+
+func must(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func TestRecordsSurviveEveryCodec(t *testing.T) {
+	t.Parallel()
+	brokers := kafkatest.Brokers(t)
+	for _, codec := range []string{"none", "gzip", "snappy", "lz4", "zstd"} {
+		cfg := kafkatest.Config(brokers)
+		cfg.Kafka.Compression = codec
+		client, err := kafka.NewClient(cfg.Kafka, slog.New(slog.DiscardHandler))
+		must(t, err)
+		defer client.Close()
+		topic, now := cfg.Input.Topics[0], time.UnixMilli(time.Now().UnixMilli())
+		want := []record.Raw{
+			{Key: []byte("k"), Value: []byte("v"), Headers: []record.Header{{Key: "h", Value: []byte("1")}, {Key: "null"}}},
+			{Key: []byte{}, Value: []byte{}},
+			{Key: []byte("tombstone")},
+			{Value: []byte(strings.Repeat("large", 150_000))},
+			{Value: []byte(strings.Repeat("again", 150_000))},
+		}
+		for i := range want {
+			want[i].Topic, want[i].Offset, want[i].Time = topic, int64(i), now.Add(-time.Duration(i)*time.Second)
+		}
+		must(t, client.EnsureTopics(t.Context(), 1, topic))
+		must(t, client.Produce(t.Context(), topic, want))
+		for i, got := range kafkatest.Consume(t, brokers, topic, len(want)) {
+			if diff := cmp.Diff(want[i], *got); diff != "" {
+				t.Errorf("%s: record %d (-want +got):\n%.500s", codec, i, diff)
+			}
+		}
+	}
+}
+
+func TestSampleDrawsOnEveryPartition(t *testing.T) {
+	t.Parallel()
+	brokers, topic := kafkatest.Brokers(t), kafkatest.Name("sample")
+	client := kafkatest.Client(t, brokers)
+	if _, err := client.Sample(t.Context(), topic, 9); !kafka.IsMissingTopic(err) {
+		t.Errorf("missing topic: got %v", err)
+	}
+	kafkatest.Create(t, brokers, 3, topic)
+	if sample, err := client.Sample(t.Context(), topic, 9); err != nil || len(sample) != 0 {
+		t.Errorf("empty topic: got %d records, %v", len(sample), err)
+	}
+	var records []record.Raw
+	for i := range 100 {
+		records = append(records, record.Raw{Key: fmt.Append(nil, i), Value: []byte("x")})
+	}
+	kafkatest.Produce(t, brokers, topic, records...)
+	sample, err := client.Sample(t.Context(), topic, 9)
+	must(t, err)
+	counts := map[int]int{}
+	for _, raw := range sample {
+		counts[raw.Partition]++
+	}
+	if diff := cmp.Diff(map[int]int{0: 3, 1: 3, 2: 3}, counts); diff != "" {
+		t.Errorf("records by partition (-want +got):\n%s", diff)
+	}
+}
+
+func TestCheckAccessChangesNothing(t *testing.T) {
+	t.Parallel()
+	cfg := kafkatest.Config(kafkatest.Brokers(t))
+	client := kafkatest.Client(t, cfg.Kafka.Brokers)
+	kafkatest.Create(t, cfg.Kafka.Brokers, 2, cfg.Input.Topics[0], cfg.Checkpoint.Topic)
+	if info, err := client.Ping(t.Context()); err != nil || len(info.Brokers) == 0 {
+		t.Fatalf("Ping: %+v, %v", info, err)
+	}
+	findings := client.CheckAccess(t.Context(), cfg)
+	want := []string{"2 partition(s), Read permitted", "0 member(s), Read permitted", "may be created", "may be created", "may be created", "Write and Read permitted"}
+	for i, f := range findings {
+		if f.Err != nil || !strings.HasSuffix(f.Detail, want[i]) {
+			t.Errorf("got %+v, want %q", f, want[i])
+		}
+	}
+	if f := findings[len(want)-1]; !strings.Contains(f.Warning, "cleanup.policy=compact") {
+		t.Errorf("no warning about retention: %+v", f)
+	}
+	if _, err := client.Sample(t.Context(), cfg.Output.Results, 1); !kafka.IsMissingTopic(err) {
+		t.Errorf("the check created a topic: %v", err)
+	}
+}

@@ -1,0 +1,182 @@
+package wire
+
+import (
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/segmentio/kafka-go/protocol"
+	"github.com/segmentio/kafka-go/protocol/apiversions"
+
+	"github.com/signcorr/signcorr/config"
+)
+
+const dialTimeout = 10 * time.Second
+
+// dialer opens connections step by step, so that a failure names its step.
+// Left to the transport, most of them would read "unexpected EOF".
+type dialer struct {
+	clientID string
+	tls      *tls.Config // nil for plain text
+	login    *login      // nil without SASL
+}
+
+// dialError is a failure that already names its cause.
+type dialError struct{ error }
+
+func (e dialError) Unwrap() error { return e.error }
+
+func newDialer(cfg config.Kafka) (*dialer, error) {
+	secure, tlsErr := newTLS(cfg.TLS)
+	login, saslErr := newLogin(cfg.SASL)
+	return &dialer{clientID: cfg.ClientID, tls: secure, login: login}, errors.Join(tlsErr, saslErr)
+}
+
+func newTLS(cfg config.KafkaTLS) (*tls.Config, error) {
+	if cfg == (config.KafkaTLS{}) {
+		return nil, nil
+	}
+	c := &tls.Config{ServerName: cfg.ServerName, InsecureSkipVerify: cfg.InsecureSkipVerify, MinVersion: tls.VersionTLS12}
+	if cfg.CAFile != "" {
+		pem, err := os.ReadFile(cfg.CAFile)
+		if err != nil {
+			return nil, fmt.Errorf("kafka.tls.ca_file: %w", err)
+		}
+		c.RootCAs = x509.NewCertPool()
+		if !c.RootCAs.AppendCertsFromPEM(pem) {
+			return nil, fmt.Errorf("kafka.tls.ca_file: %s holds no PEM certificate; export a Java trust store with keytool -exportcert -rfc", cfg.CAFile)
+		}
+	}
+	if cfg.CertFile == "" {
+		return c, nil
+	}
+	// Read for each connection, so that a renewed certificate needs no restart.
+	c.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
+		pair, err := tls.LoadX509KeyPair(cfg.CertFile, cfg.KeyFile)
+		if err != nil {
+			return nil, fmt.Errorf("kafka.tls.cert_file and key_file must be PEM files, the key unencrypted: %w", err)
+		}
+		return &pair, nil
+	}
+	_, err := c.GetClientCertificate(nil)
+	return c, err
+}
+
+func (d *dialer) dial(ctx context.Context, network, address string) (net.Conn, error) {
+	socket, err := new(net.Dialer).DialContext(ctx, network, address)
+	if err != nil {
+		return nil, dialError{fmt.Errorf("cannot connect to %s: %w; check kafka.brokers and the brokers' advertised.listeners", address, err)}
+	}
+	stop := context.AfterFunc(ctx, func() { _ = socket.SetDeadline(time.Now()) })
+	conn, err := d.open(ctx, socket, address)
+	if !stop() && err == nil {
+		err = fmt.Errorf("connecting to %s: %w", address, ctx.Err())
+	}
+	if err != nil {
+		_ = socket.Close()
+		return nil, dialError{err}
+	}
+	return conn, nil
+}
+
+// open secures conn, makes sure that a broker is at the other end, and logs in.
+func (d *dialer) open(ctx context.Context, conn net.Conn, address string) (net.Conn, error) {
+	asked := false // for a client certificate
+	if d.tls != nil {
+		secure := tls.Client(conn, d.tlsFor(address, &asked))
+		if err := secure.HandshakeContext(ctx); err != nil {
+			return nil, fmt.Errorf("TLS handshake with %s failed: %w; %s", address, err, d.tlsAdvice(err, asked))
+		}
+		conn = secure
+	}
+	broker := protocol.NewConn(conn, d.clientID)
+	_, err := broker.RoundTrip(new(apiversions.Request))
+	switch {
+	case err != nil && asked: // TLS 1.3 refuses a client certificate only after the handshake
+		return nil, fmt.Errorf("TLS handshake with %s failed: %w; %s", address, err, d.tlsAdvice(err, asked))
+	case err != nil && d.tls == nil:
+		return nil, fmt.Errorf("%s did not answer as a plain-text Kafka broker: %w; if it expects TLS, set kafka.tls.enabled", address, err)
+	case err != nil:
+		return nil, fmt.Errorf("%s did not answer as a Kafka broker: %w", address, err)
+	case d.login != nil:
+		if err := d.login.run(ctx, broker); err != nil {
+			return nil, fmt.Errorf("SASL login to %s failed: %w", address, err)
+		}
+	}
+	return conn, nil
+}
+
+func (d *dialer) tlsFor(address string, asked *bool) *tls.Config {
+	c := d.tls.Clone()
+	if c.ServerName == "" {
+		c.ServerName, _, _ = net.SplitHostPort(address)
+	}
+	c.GetClientCertificate = func(info *tls.CertificateRequestInfo) (*tls.Certificate, error) {
+		*asked = true
+		if d.tls.GetClientCertificate == nil {
+			return new(tls.Certificate), nil
+		}
+		return d.tls.GetClientCertificate(info)
+	}
+	return c
+}
+
+func (d *dialer) tlsAdvice(err error, asked bool) string {
+	switch {
+	case errors.As(err, new(x509.HostnameError)):
+		return "connect by a name in the certificate, or set kafka.tls.server_name"
+	case errors.As(err, new(x509.CertificateInvalidError)):
+		return "check the broker's certificate and this machine's clock"
+	case errors.As(err, new(*tls.CertificateVerificationError)):
+		return "set kafka.tls.ca_file to the authority that signed the broker's certificate"
+	case asked && d.tls.GetClientCertificate == nil:
+		return "the broker asks for a client certificate: set kafka.tls.cert_file and kafka.tls.key_file"
+	case asked:
+		return "the broker does not accept the client certificate in kafka.tls.cert_file"
+	}
+	return "if this listener is plain text, unset the kafka.tls settings"
+}
+
+// explain adds the likely cause to the failure of a request.
+func (d *dialer) explain(api protocol.ApiKey, err error) error {
+	switch {
+	case errors.As(err, new(dialError)), errors.Is(err, context.Canceled):
+		return err
+	case errors.Is(err, context.DeadlineExceeded), errors.Is(err, os.ErrDeadlineExceeded):
+		return fmt.Errorf("the broker did not answer a %v request in time: %w", api, err)
+	case !hungUp(err):
+		return err
+	case d.login == nil && api == protocol.Metadata:
+		return fmt.Errorf("the broker closed the connection: %w; if it requires a SASL login, set kafka.sasl.mechanism", err)
+	}
+	return fmt.Errorf("the broker closed the connection: %w", err)
+}
+
+func hungUp(err error) bool {
+	op, ok := errors.AsType[*net.OpError](err)
+	return ok && !op.Timeout() || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
+}
+
+// secret returns value, or else the contents of file without the line end that
+// editors add.
+func secret(value config.Secret, file, key string) (string, error) {
+	if file == "" {
+		return string(value), nil
+	}
+	data, err := os.ReadFile(file)
+	if err != nil {
+		return "", fmt.Errorf("%s: %w", key, err)
+	}
+	text := strings.TrimRight(string(data), "\r\n")
+	if text == "" {
+		return "", fmt.Errorf("%s: %s is empty", key, file)
+	}
+	return text, nil
+}

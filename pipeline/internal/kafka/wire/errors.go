@@ -1,0 +1,111 @@
+package wire
+
+import (
+	"context"
+	"errors"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	kafkago "github.com/segmentio/kafka-go"
+)
+
+// Error is a broker's refusal. It wraps a [kafkago.Error].
+type Error struct {
+	Code    kafkago.Error
+	Message string // the broker's own words, if any
+}
+
+// Code returns the error for a response's error code, or nil for none.
+func Code(code int16, message string) error {
+	if code == 0 {
+		return nil
+	}
+	return &Error{Code: kafkago.Error(code), Message: message}
+}
+
+func (e *Error) Unwrap() error { return e.Code }
+
+func (e *Error) Error() string {
+	text := advice(e.Code)
+	if text == "" {
+		text = e.Code.Error()
+	}
+	if e.Message != "" {
+		text += " (the broker says: " + e.Message + ")"
+	}
+	return text
+}
+
+// advice words the refusals that an operator has to act on.
+func advice(code kafkago.Error) string {
+	switch code {
+	case kafkago.UnknownTopicOrPartition:
+		return "the topic does not exist"
+	case kafkago.TopicAuthorizationFailed:
+		return "permission denied on the topic; check its ACLs"
+	case kafkago.GroupAuthorizationFailed:
+		return "permission denied on the group; grant Read on it, or change kafka.group"
+	case kafkago.InvalidSessionTimeout:
+		return "the broker refuses this kafka.session_timeout; by default it allows 6s to 30m"
+	case kafkago.InconsistentGroupProtocol:
+		return "the group's other members are another program or differ in input.merge; stop them, or change kafka.group"
+	case kafkago.MessageSizeTooLarge, kafkago.RecordListTooLarge:
+		return "the message is too large for the topic; raise its max.message.bytes, or lower output.max_bytes"
+	case kafkago.OffsetMetadataTooLarge:
+		return "the broker's offset.metadata.max.bytes is too low; restore its default of 4096"
+	}
+	return ""
+}
+
+// Is reports whether err is a refusal with one of the codes.
+func Is(err error, codes ...kafkago.Error) bool {
+	code, ok := errors.AsType[kafkago.Error](err)
+	return ok && slices.Contains(codes, code)
+}
+
+// Transient reports whether err is a refusal that passes by itself within
+// moments, as when a topic is new or a leader moves.
+func Transient(err error) bool {
+	code, ok := errors.AsType[kafkago.Error](err)
+	return ok && (code.Temporary() || code == kafkago.BrokerNotAvailable)
+}
+
+// A Policy is told the outcome of each attempt, a success as nil, with the
+// number of failures in a row. It says whether to try again.
+type Policy func(failures int, err error) bool
+
+// Briefly is the Policy for work that a person waits for. It allows transient
+// refusals some ten seconds, and a stale connection one more try.
+func Briefly(failures int, err error) bool {
+	return failures < 2 || Transient(err) && failures < 12
+}
+
+// Retry calls try until it succeeds, policy gives up or ctx ends, with pauses
+// that grow from 25 ms to 2 s.
+func Retry(ctx context.Context, policy Policy, try func() error) error {
+	for failures := 1; ; failures++ {
+		err := try()
+		if err == nil {
+			policy(0, nil)
+			return nil
+		}
+		if ctx.Err() != nil || !policy(failures, err) {
+			return err
+		}
+		pause := min(25*time.Millisecond<<min(failures-1, 7), 2*time.Second)
+		if !Sleep(ctx, pause-rand.N(pause/4)) {
+			return err
+		}
+	}
+}
+
+// Sleep waits for d, and returns false if ctx ends first.
+func Sleep(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(d):
+		return true
+	}
+}
