@@ -59,7 +59,7 @@ func findHeader(sample []*row, b block, o Options) (h *Header, start int) {
 		h.Line, h.cells = above[best].line, above[best].cells
 		names = p.align(p.qualify(p.names(above[best], o.Separator), above, best))
 	}
-	h.name(names, sample[start:b.to])
+	h.name(names, sample[start])
 	return h, start
 }
 
@@ -210,11 +210,13 @@ func (p profile) align(names []string) []string {
 
 // name gives every column a distinct name. Of repeated names the first keeps
 // its own, and the others get _2, _3 and so on.
-func (h *Header) name(names []string, data []*row) {
+func (h *Header) name(names []string, first *row) {
 	width := max(len(names), len(h.profile))
 	h.least = width
 	// A column with no name may be empty at first, so it too needs a place.
-	width = max(width, len(data[len(data)/2].cells))
+	if first.width() <= width {
+		width = max(width, len(first.cells))
+	}
 	taken := make(map[string]int, width)
 	for _, name := range names {
 		taken[name] = 0

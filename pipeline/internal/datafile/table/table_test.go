@@ -70,7 +70,7 @@ func TestLayouts(t *testing.T) {
 		"decimal commas":         {"a;b\n1,5;2,5\n3,5;4", "a|b / 1,5|2,5 / 3,5|4"},
 		"commas between spaces":  {"a b\n1,5 2,5\n3,5 4,5", "a|b / 1,5|2,5 / 3,5|4,5"},
 		"numbers in labels":      {"site,a\nPump 1 of 20,1\nPump 2 of 20,2", "site|a / Pump 1 of 20|1 / Pump 2 of 20|2"},
-		"trailing separators":    {"a,b\n1,2,\n3,4,", ab},
+		"trailing separators":    {"a,b\n1,2,\n3,4,", "a|b|column3 / 1|2| / 3|4|"},
 		"no header":              {"1,2\n3,4", "column1|column2 / 1|2 / 3|4"},
 		"title and no header":    {"Results\n1,2,3\n4,5,6", "column1|column2|column3 / 1|2|3 / 4|5|6"},
 		"no header, with labels": {"x,1,2\ny,3,4", "column1|column2|column3 / x|1|2 / y|3|4"},
