@@ -1,0 +1,71 @@
+// Package order finds order statistics in linear time.
+package order
+
+import (
+	"math"
+	"math/bits"
+	"slices"
+)
+
+// Median returns the median of x, or NaN if x is empty. It reorders x, which
+// must hold no NaN.
+func Median(x []float64) float64 {
+	if len(x) == 0 {
+		return math.NaN()
+	}
+	return Middle(x, (len(x)-1)/2, len(x)/2)
+}
+
+// Middle returns the mean of the values of rank lo and hi, counted from 0,
+// where hi is lo or lo+1. It reorders x, which must hold no NaN.
+func Middle(x []float64, lo, hi int) float64 {
+	a := Select(x, lo)
+	if hi == lo {
+		return a
+	}
+	b := slices.Min(x[hi:])
+	if mean := (a + b) / 2; !math.IsInf(mean, 0) {
+		return mean
+	}
+	return a/2 + b/2
+}
+
+// Select returns the value of rank k, counted from 0. It reorders x, which must
+// hold no NaN, so that this value is at k with none greater before it and none
+// less after it.
+func Select(x []float64, k int) float64 {
+	// The budget bounds the time on inputs that defeat the choice of pivot.
+	for budget := 4 * bits.Len(uint(len(x))); budget > 0 && len(x) > 1; budget-- {
+		a, b, c := x[len(x)/4], x[len(x)/2], x[len(x)*3/4]
+		pivot := max(min(a, b), min(max(a, b), c))
+		below := partition(x, pivot)
+		if k < below {
+			x = x[:below]
+			continue
+		}
+		if below == 0 { // the pivot is the least value: set aside its copies
+			if below = partition(x, math.Nextafter(pivot, math.Inf(1))); k < below {
+				return pivot
+			}
+		}
+		x, k = x[below:], k-below
+	}
+	slices.Sort(x)
+	return x[k]
+}
+
+// partition moves the values below pivot to the front and counts them. It
+// swaps unconditionally, since a branch on the data would be mispredicted half
+// the time.
+func partition(x []float64, pivot float64) int {
+	n := 0
+	for i, v := range x {
+		x[i], x[n] = x[n], v
+		step := 0
+		if v < pivot {
+			step = 1
+		}
+		n += step
+	}
+	return n
+}

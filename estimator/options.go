@@ -1,0 +1,125 @@
+package estimator
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/signcorr/signcorr/estimator/internal/kernel"
+)
+
+// Location names the centre from which spatial signs are taken.
+type Location string
+
+// The locations. The default is LocationSpatialMedian.
+const (
+	LocationSpatialMedian Location = "spatial-median" // each pair's own spatial median
+	LocationMedian        Location = "median"         // each variable's median
+	LocationMean          Location = "mean"           // each variable's mean; not robust
+	LocationJoint         Location = "joint"          // one spatial median of all variables
+)
+
+// Locations lists the locations, the default first.
+func Locations() []Location {
+	return []Location{LocationSpatialMedian, LocationMedian, LocationMean, LocationJoint}
+}
+
+// Kernel names the instruction set of the inner loops. Kernels agree to 1e-6.
+type Kernel string
+
+// The kernels. The default is KernelAuto, the best that the processor has.
+const (
+	KernelAuto   Kernel = "auto"
+	KernelAVX512 Kernel = "avx512"
+	KernelAVX2   Kernel = "avx2"
+	KernelGo     Kernel = "go"
+)
+
+// Kernels lists the kernels that this processor can run, best first.
+func Kernels() []Kernel {
+	var names []Kernel
+	for _, set := range kernel.Usable() {
+		names = append(names, Kernel(set.String()))
+	}
+	return names
+}
+
+// set returns the loops that k names, and whether this processor can run them.
+func (k Kernel) set() (kernel.Set, bool) {
+	if k == "" || k == KernelAuto {
+		return kernel.Best(), true
+	}
+	return kernel.Named(string(k))
+}
+
+// Options choose an estimator. The zero value is the spatial sign correlation
+// with MAD scales and pairwise spatial medians, without intervals.
+type Options struct {
+	Method   Method
+	Scale    Scale
+	Location Location
+	Kernel   Kernel
+
+	// PSD makes the matrix positive semidefinite, which a matrix estimated
+	// pair by pair need not be.
+	PSD bool
+
+	// Confidence is the level of the intervals, such as 0.95. Zero leaves
+	// them out.
+	Confidence float64
+
+	// KnownLocation and KnownScale, where not nil, hold one value a variable
+	// and are used in place of the estimates that Location and Scale name.
+	KnownLocation, KnownScale []float64
+
+	// Parallel runs task(0) to task(n-1), perhaps concurrently, and returns
+	// when all are done. It is called for large windows only, and results
+	// never depend on it. If it is nil, the tasks run in turn.
+	Parallel func(n int, task func(i int))
+}
+
+// Validate reports everything that is wrong with the options.
+func (o Options) Validate() error {
+	var errs []error
+	if _, ok := o.Method.lookup(); !ok {
+		errs = append(errs, fmt.Errorf("unknown method %q: use one of %v", o.Method, Methods()))
+	}
+	if o.Scale != "" && !slices.Contains(Scales(), o.Scale) {
+		errs = append(errs, fmt.Errorf("unknown scale %q: use one of %v", o.Scale, Scales()))
+	}
+	if o.Location != "" && !slices.Contains(Locations(), o.Location) {
+		errs = append(errs, fmt.Errorf("unknown location %q: use one of %v", o.Location, Locations()))
+	}
+	if _, ok := o.Kernel.set(); !ok {
+		errs = append(errs, fmt.Errorf("kernel %q cannot run on this processor: use auto or one of %v", o.Kernel, Kernels()))
+	}
+	if !(o.Confidence >= 0 && o.Confidence < 1) {
+		errs = append(errs, fmt.Errorf("confidence is %v: use a level below 1, such as 0.95, or 0 for no intervals", o.Confidence))
+	}
+	for j, v := range o.KnownLocation {
+		if !present(v) {
+			errs = append(errs, fmt.Errorf("known location of variable %d is %v: it must be finite", j, v))
+		}
+	}
+	for j, v := range o.KnownScale {
+		if !present(v) || v <= 0 {
+			errs = append(errs, fmt.Errorf("known scale of variable %d is %v: it must be finite and positive", j, v))
+		}
+	}
+	return errors.Join(errs...)
+}
+
+// fit checks that what is known is known for each variable.
+func (o Options) fit(variables int) error {
+	if o.KnownLocation != nil && len(o.KnownLocation) != variables {
+		return fmt.Errorf("%d known locations for %d variables: give one for each", len(o.KnownLocation), variables)
+	}
+	if o.KnownScale != nil && len(o.KnownScale) != variables {
+		return fmt.Errorf("%d known scales for %d variables: give one for each", len(o.KnownScale), variables)
+	}
+	return nil
+}
+
+// present reports whether v is a reading: neither NaN nor infinite.
+func present(v float64) bool { return math.Abs(v) <= math.MaxFloat64 }

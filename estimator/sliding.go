@@ -1,0 +1,98 @@
+package estimator
+
+import (
+	"bytes"
+	"encoding/gob"
+	"fmt"
+
+	"gonum.org/v1/gonum/mat"
+)
+
+// Sliding estimates the correlation matrix of a moving window. Its results
+// equal those of [Correlate] to 1e-6, but it starts the search for each median
+// from the last window's. It keeps those starts only, not the rows.
+//
+// A Sliding is not safe for concurrent use.
+type Sliding struct {
+	opts Options
+	warm warmStart
+}
+
+// warmStart is what one window leaves for the next. It affects how long a
+// search takes, and not, beyond the last digits, where it ends.
+type warmStart struct {
+	// Median and Scale are those of each variable in the last window.
+	Median, Scale []float64
+	// Centres holds each pair's spatial median, as two coordinates in the last
+	// window's standard units.
+	Centres []float32
+}
+
+// NewSliding returns a Sliding for any method but SpatialSignRecursive.
+func NewSliding(o Options) (*Sliding, error) {
+	if err := o.validateForWindows(); err != nil {
+		return nil, err
+	}
+	return &Sliding{opts: o}, nil
+}
+
+// Update estimates the correlation matrix of the window x into dst, as
+// [Correlate] does. The last entered rows of x are new since the previous call.
+// That number is a hint, which affects speed only.
+//
+// With the default method and scale, Update allocates nothing once dst has
+// been used at this size.
+func (s *Sliding) Update(dst *Result, x mat.Matrix, entered int) error {
+	if rows, cols := x.Dims(); entered >= rows || cols != len(s.warm.Median) {
+		s.Reset()
+	}
+	return estimate(dst, x, s.opts, &s.warm)
+}
+
+// Reset forgets the last window. Call it when the columns change meaning.
+func (s *Sliding) Reset() {
+	w := &s.warm
+	w.Median, w.Scale, w.Centres = w.Median[:0], w.Scale[:0], w.Centres[:0]
+}
+
+const slidingVersion = 1
+
+type savedSliding struct {
+	Version int
+	Warm    warmStart
+}
+
+// MarshalBinary saves the warm starts, without the options.
+func (s *Sliding) MarshalBinary() ([]byte, error) {
+	return encode(savedSliding{Version: slidingVersion, Warm: s.warm})
+}
+
+// UnmarshalBinary restores what MarshalBinary saved. With the same options and
+// kernel, later results are those that the saved Sliding would have given, bit
+// for bit.
+func (s *Sliding) UnmarshalBinary(data []byte) error {
+	var saved savedSliding
+	if err := gob.NewDecoder(bytes.NewReader(data)).Decode(&saved); err != nil {
+		return fmt.Errorf("reading a saved sliding estimator: %w", err)
+	}
+	if saved.Version != slidingVersion {
+		return fmt.Errorf("saved sliding estimator has version %d; this build reads version %d", saved.Version, slidingVersion)
+	}
+	w, p := saved.Warm, len(saved.Warm.Median)
+	if len(w.Scale) != p || len(w.Centres) != 0 && len(w.Centres) != 2*pairCount(p) {
+		return fmt.Errorf("saved sliding estimator is damaged: its parts do not fit %d variables", p)
+	}
+	s.warm = w
+	return nil
+}
+
+func encode(saved any) ([]byte, error) {
+	var buf bytes.Buffer
+	if err := gob.NewEncoder(&buf).Encode(saved); err != nil {
+		return nil, fmt.Errorf("saving an estimator: %w", err)
+	}
+	return buf.Bytes(), nil
+}
+
+// pairCount returns the number of pairs among p variables.
+func pairCount(p int) int { return p * (p - 1) / 2 }
