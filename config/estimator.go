@@ -1,5 +1,11 @@
 package config
 
+import (
+	"slices"
+
+	"github.com/signcorr/signcorr/estimator"
+)
+
 // Estimator says how a window's correlations are computed.
 type Estimator struct {
 	Method     string  `key:"method" default:"spatial-sign" help:"the correlation estimator"`
@@ -10,10 +16,24 @@ type Estimator struct {
 	Kernel     string  `key:"kernel" default:"auto" oneof:"auto,avx512,avx2,go" help:"the instruction set of the inner loops"`
 }
 
-func methodNames() []string { return nil }
+func methodNames() []string {
+	var names []string
+	for _, m := range estimator.Methods() {
+		names = append(names, string(m))
+	}
+	return names
+}
+
+func (e Estimator) recursive() bool {
+	return estimator.Method(e.Method) == estimator.SpatialSignRecursive
+}
 
 func (e Estimator) validate(p *problems) {
 	if !(e.Confidence >= 0 && e.Confidence < 1) {
 		p.add("estimator.confidence", "%v must be at least 0 and below 1, such as 0.95", e.Confidence)
+	}
+	k := estimator.Kernel(e.Kernel)
+	if (k == estimator.KernelAVX512 || k == estimator.KernelAVX2) && !slices.Contains(estimator.Kernels(), k) {
+		p.add("estimator.kernel", "this processor cannot run %s; use auto", k)
 	}
 }

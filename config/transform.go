@@ -2,18 +2,21 @@ package config
 
 import "strings"
 
-// validateTransforms checks the entries of input.transform: each is a
-// transform, or NAME=transform where NAME may be a glob.
+// SplitTransform splits an entry of input.transform, which is a transform for
+// all variables or PATTERN=transform for those that match.
+func SplitTransform(entry string) (pattern, transform string) {
+	i := strings.LastIndexByte(entry, '=')
+	return strings.TrimSpace(entry[:max(i, 0)]), strings.TrimSpace(entry[i+1:])
+}
+
 func validateTransforms(p *problems, entries []string) {
 	forAll := 0
 	for _, entry := range entries {
-		i := strings.LastIndexByte(entry, '=')
-		if i == 0 {
-			p.add("input.transform", "%q names no variable; write it as price=log-return", entry)
-		} else if i < 0 {
+		pattern, transform := SplitTransform(entry)
+		if pattern == "" {
 			forAll++
 		}
-		p.oneOf("input.transform", strings.TrimSpace(entry[i+1:]), []string{"none", "diff", "log-return"})
+		p.oneOf("input.transform", transform, []string{"none", "diff", "log-return"})
 	}
 	if forAll > 1 {
 		p.add("input.transform", "only one transform can apply to all variables; name the variables of the others, as in price=log-return")

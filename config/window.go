@@ -29,14 +29,14 @@ func (w Window) validate(p *problems, c *Config) {
 	case size.All && step != Span{}:
 		p.add("window.step", "has no meaning when window.size is all; remove it")
 	case size.All:
-		if c.Estimator.Method == "spatial-sign-recursive" {
+		if c.Estimator.recursive() {
 			p.add("window.size", "all gives the recursive method no memory length; give a size, or use spatial-sign")
 		}
 	case size.Duration <= 0 && size.Records < 2:
 		p.add("window.size", "a correlation needs at least 2 records")
 	case (size.Duration > 0) != (step.Duration > 0) || (size.Records > 0) != (step.Records > 0):
 		p.add("window.step", "%v is not in the unit of window.size (%v); give both in records or both as durations", step, size)
-	case size.Records > c.Limits.Rows && c.Estimator.Method != "spatial-sign-recursive":
+	case size.Records > c.Limits.Rows && !c.Estimator.recursive():
 		p.add("window.size", "%v is above limits.rows (%d); raise that limit too", size, c.Limits.Rows)
 	case max(size.Duration, step.Duration) > maxSpan:
 		p.add("window.size", "the size and the step must each be under 100 years")

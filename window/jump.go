@@ -78,7 +78,7 @@ func (s *Stream) jump(current int, sink Sink) Outcome {
 		if i == current {
 			outcome = Taken
 		} else {
-			sink.Settle(r.Ref, Taken)
+			sink.Settle(r, Taken)
 		}
 		s.take(r, sink)
 	}
@@ -103,10 +103,10 @@ func (s *Stream) review(t int64, sink Sink) {
 	for _, x := range s.order.Suspects {
 		switch x.Age++; {
 		case x.Record.Time <= t:
-			sink.Settle(x.Record.Ref, Taken)
+			sink.Settle(x.Record, Taken)
 			s.wait(x.Record)
 		case x.Age >= patience:
-			sink.Settle(x.Record.Ref, Future)
+			sink.Settle(x.Record, Future)
 		default:
 			kept = append(kept, x)
 		}
@@ -120,10 +120,10 @@ func (s *Stream) review(t int64, sink Sink) {
 func (s *Stream) settleAll(sink Sink) {
 	for _, x := range s.order.Suspects {
 		if x.Age > 0 {
-			sink.Settle(x.Record.Ref, Future)
+			sink.Settle(x.Record, Future)
 			continue
 		}
-		sink.Settle(x.Record.Ref, Taken)
+		sink.Settle(x.Record, Taken)
 		s.wait(x.Record)
 	}
 	s.order.Suspects = nil
@@ -147,7 +147,7 @@ func (s *Stream) wrongJump(t int64) bool {
 // restartTime closes all that is open and forgets the stream's time.
 func (s *Stream) restartTime(sink Sink) {
 	for _, x := range s.order.Suspects {
-		sink.Settle(x.Record.Ref, Future)
+		sink.Settle(x.Record, Future)
 	}
 	s.drain(sink)
 	s.closeWindows(math.MaxInt64, sink)

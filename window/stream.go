@@ -42,7 +42,7 @@ type Sink interface {
 	Row(Row)
 	Window(Window)
 	// Settle gives the fate of a record that was Held: Taken or Future.
-	Settle(ref int64, fate Outcome)
+	Settle(r Record, fate Outcome)
 }
 
 // An Outcome says what became of a record.
