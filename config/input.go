@@ -1,22 +1,50 @@
 package config
 
-import "time"
+import (
+	"net/url"
+	"slices"
+	"time"
+)
 
 // Input says how records are read.
 type Input struct {
-	Topics    []string      `key:"topics" help:"topics to read; required for run"`
-	Format    string        `key:"format" default:"auto" oneof:"auto,json,csv,influx,avro,protobuf" help:"the format of the records"`
-	Time      []string      `key:"time" help:"the time field, or a date field and a time field; detected unless set"`
-	Key       []string      `key:"key" help:"the fields that name the stream; the Kafka key unless set"`
-	Fields    []string      `key:"fields" help:"the variables, as names or globs; every numeric field but time and key unless set"`
-	Exclude   []string      `key:"exclude" help:"fields to leave out, as names or globs"`
-	Name      string        `key:"name" help:"long form: the field that holds the variable's name"`
-	Value     string        `key:"value" help:"long form: the field that holds the variable's value"`
-	Missing   []string      `key:"missing" help:"further values that mean no reading, such as -200"`
-	Align     time.Duration `key:"align" default:"0s" help:"gather readings into rows on this time grid"`
-	Fill      time.Duration `key:"fill" default:"0s" help:"how long a last value carries forward"`
-	Transform []string      `key:"transform" default:"none" help:"none, diff or log-return, for all variables or as NAME=diff for those that match a name or glob"`
-	Merge     bool          `key:"merge" default:"false" help:"streams span partitions and topics"`
+	Topics     []string      `key:"topics" help:"topics to read; required for run"`
+	Format     string        `key:"format" default:"auto" oneof:"auto,json,csv,influx,avro,protobuf" help:"the format of the records"`
+	Time       []string      `key:"time" help:"the time field, or a date field and a time field; detected unless set; none takes the Kafka timestamp or the row's position"`
+	TimeLayout string        `key:"time_layout" default:"auto" help:"how times are written: auto, dmy, mdy, unix, unix_ms, unix_us, unix_ns, a strftime pattern or a Go layout"`
+	TimeZone   string        `key:"time_zone" default:"UTC" help:"the zone of times that give none, such as Europe/Berlin or +01:00"`
+	Key        []string      `key:"key" help:"the fields that name the stream, which may be kafka:key or kafka:topic; the Kafka key unless set; none makes one stream"`
+	Fields     []string      `key:"fields" help:"the variables, as names or globs; every numeric field but time and key unless set"`
+	Exclude    []string      `key:"exclude" help:"fields to leave out, as names or globs"`
+	Name       []string      `key:"name" help:"long form: the fields that hold the variable's name, which may be kafka:key or kafka:topic"`
+	Value      []string      `key:"value" help:"long form: the field that holds the variable's value; several give NAME.field each"`
+	Columns    []string      `key:"columns" help:"the names of the values in CSV lines without a header, and in arrays of numbers"`
+	Batch      string        `key:"batch" default:"auto" help:"the array whose elements are records; auto detects it, none takes every array as part of its record"`
+	Tags       []string      `key:"tags" help:"Telegraf and line protocol: the tags that go into variables' names, as names or globs; all but the key unless set; or none"`
+	Missing    []string      `key:"missing" help:"further values that mean no reading, such as -200"`
+	Align      time.Duration `key:"align" default:"0s" help:"gather readings into rows on this time grid"`
+	Fill       time.Duration `key:"fill" default:"0s" help:"how long a last value carries forward"`
+	Transform  []string      `key:"transform" default:"none" help:"none, diff or log-return, for all variables or as NAME=diff for those that match a name or glob"`
+	Merge      bool          `key:"merge" default:"false" help:"streams span partitions and topics"`
+	Registry   Registry      `key:"registry"`
+}
+
+// Registry says how to reach a Confluent-compatible schema registry.
+type Registry struct {
+	URL          []string    `key:"url" help:"the schema registry, such as https://registry:8081; further URLs are tried in turn"`
+	Username     string      `key:"username" help:"the user, or API key, for basic authentication"`
+	Password     Secret      `key:"password" help:"the password, or API secret"`
+	PasswordFile string      `key:"password_file" help:"a file that holds the password, read for each request"`
+	Token        Secret      `key:"token" help:"a bearer token"`
+	TokenFile    string      `key:"token_file" help:"a file that holds the bearer token, read for each request"`
+	TLS          RegistryTLS `key:"tls"`
+}
+
+// RegistryTLS holds the certificates for a registry with an https URL.
+type RegistryTLS struct {
+	CAFile   string `key:"ca_file" help:"PEM certificates to trust in place of the system's"`
+	CertFile string `key:"cert_file" help:"a PEM client certificate, for mutual TLS"`
+	KeyFile  string `key:"key_file" help:"the PEM key of the client certificate"`
 }
 
 func (in Input) validate(p *problems) {
@@ -28,5 +56,53 @@ func (in Input) validate(p *problems) {
 	}
 	if in.Fill < 0 || in.Fill > maxSpan {
 		p.add("input.fill", "%v must be between 0s and 100 years", in.Fill)
+	}
+	in.validateFields(p)
+	if (in.Format == "avro" || in.Format == "protobuf") && len(in.Registry.URL) == 0 {
+		p.add("input.registry.url", "is needed for input.format %s, whose schemas come from the registry", in.Format)
+	}
+	in.Registry.validate(p)
+}
+
+func (in Input) validateFields(p *problems) {
+	if len(in.Time) > 2 {
+		p.add("input.time", "names %d fields; give one, or a date field and a time field", len(in.Time))
+	}
+	if len(in.Name) > 0 && len(in.Value) == 0 {
+		p.add("input.value", "is needed with input.name; name the field that holds the reading")
+	}
+	if len(in.Value) > 0 && len(in.Name) == 0 {
+		p.add("input.name", "is needed with input.value; name the field that says which variable a reading is of, or kafka:key")
+	}
+	for i, name := range in.Columns {
+		if slices.Contains(in.Columns[:i], name) {
+			p.add("input.columns", "%q is there twice", name)
+		}
+	}
+}
+
+func (r Registry) validate(p *problems) {
+	for i, text := range r.URL {
+		// The URL is not quoted, since it may hold a password.
+		switch u, err := url.Parse(text); {
+		case err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https":
+			p.add("input.registry.url", "entry %d is not a URL such as http://registry:8081", i+1)
+		case u.User != nil:
+			p.add("input.registry.url", "entry %d holds credentials; give them as input.registry.username and input.registry.password, which are never shown", i+1)
+		}
+	}
+	password, token := r.Password != "" || r.PasswordFile != "", r.Token != "" || r.TokenFile != ""
+	switch {
+	case r.Password != "" && r.PasswordFile != "":
+		p.add("input.registry.password", "cannot be set together with input.registry.password_file")
+	case r.Token != "" && r.TokenFile != "":
+		p.add("input.registry.token", "cannot be set together with input.registry.token_file")
+	case token && r.Username != "":
+		p.add("input.registry.token", "cannot be set together with input.registry.username")
+	case password && r.Username == "":
+		p.add("input.registry.username", "is needed with a password")
+	}
+	if (r.TLS.CertFile == "") != (r.TLS.KeyFile == "") {
+		p.add("input.registry.tls.cert_file", "must be set together with input.registry.tls.key_file")
 	}
 }

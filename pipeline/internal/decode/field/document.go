@@ -70,7 +70,7 @@ func (d *Document) Check(at *Path, depth int) error {
 func (d *Document) pastLimit(at *Path, depth int) error {
 	switch {
 	case depth > d.Limits.Depth:
-		return record.Reject(record.Limit, "the record is nested more than %d deep; raise limits.depth if that is meant", d.Limits.Depth)
+		return record.Reject(record.Limit, "the record is nested more than %d deep; raise limits.nesting if that is meant", d.Limits.Depth)
 	case len(at.name) > MaxName:
 		return record.Reject(record.Limit, "the name that starts %.40q is longer than %d bytes", at.name, MaxName)
 	}
@@ -110,15 +110,28 @@ func (d *Document) AddFloat32(at *Path, x float32) {
 	d.Add(at, Number, wide, nil)
 }
 
-// AddTime appends a Time. A local time is a wall clock's, given as if in UTC,
-// and is spelt without a zone so that input.time_zone applies.
-func (d *Document) AddTime(at *Path, t time.Time, local bool) {
-	var buffer [40]byte
-	text := t.UTC().AppendFormat(buffer[:0], time.RFC3339Nano)
+// Time returns the Text for an instant. A local time is a wall clock's, given
+// as if in UTC, and is spelt without a zone so that input.time_zone applies.
+func (d *Document) Time(t time.Time, local bool) []byte {
 	if local {
-		text = text[:len(text)-1]
+		return d.format(t, "2006-01-02T15:04:05.999999999")
 	}
-	d.Add(at, Time, 0, d.Keep(text))
+	return d.format(t, time.RFC3339Nano)
+}
+
+// Day returns the Text for a date, counted in days since 1970.
+func (d *Document) Day(n int64) []byte {
+	return d.format(time.Unix(int64(int32(n))*24*60*60, 0), time.DateOnly)
+}
+
+// Clock returns the Text for a time of day.
+func (d *Document) Clock(sinceMidnight time.Duration) []byte {
+	return d.format(time.Unix(0, int64(sinceMidnight)), "15:04:05.999999999")
+}
+
+func (d *Document) format(t time.Time, layout string) []byte {
+	var buffer [48]byte
+	return d.Keep(t.UTC().AppendFormat(buffer[:0], layout))
 }
 
 // Keep returns a copy of text that lasts until Reset.

@@ -91,6 +91,9 @@ func loadZone(name string) (*time.Location, error) {
 // HasLayout reports whether p reads one given layout only.
 func (p Parser) HasLayout() bool { return p.layout != "" }
 
+// WithoutLayout returns a Parser that keeps p's zone and detects the spelling.
+func (p Parser) WithoutLayout() Parser { return Parser{zone: p.zone} }
+
 // Parse returns the time that text spells, in nanoseconds since the Unix epoch.
 func (p Parser) Parse(text []byte) (int64, error) {
 	text = trim(text)

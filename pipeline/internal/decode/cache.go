@@ -1,0 +1,45 @@
+package decode
+
+// cache is a map that starts afresh when it has grown large, so that input
+// whose names or keys never repeat cannot fill the memory.
+type cache[K comparable, V any] struct {
+	entries map[K]V
+	bytes   int
+}
+
+// put stores a value that, with its key, holds about size bytes.
+func (c *cache[K, V]) put(key K, value V, size int) {
+	const entryBytes, maxBytes = 64, 4 << 20
+	if c.entries == nil || c.bytes > maxBytes {
+		c.entries, c.bytes = make(map[K]V), 0
+	}
+	c.entries[key] = value
+	c.bytes += entryBytes + size
+}
+
+// interner makes strings from bytes, allocating only for new ones.
+type interner struct{ cache[string, string] }
+
+func (in *interner) get(text []byte) (s string, isNew bool) {
+	if s, ok := in.entries[string(text)]; ok {
+		return s, false
+	}
+	s = string(text)
+	in.put(s, s, len(s))
+	return s, true
+}
+
+// slab hands out slices that are never reused, many to an allocation.
+type slab struct{ free []float64 }
+
+func (s *slab) clone(values []float64) []float64 {
+	const chunk = 2048
+	n := len(values)
+	if n > len(s.free) {
+		s.free = make([]float64, max(chunk/n, 1)*n)
+	}
+	kept := s.free[:n:n]
+	s.free = s.free[n:]
+	copy(kept, values)
+	return kept
+}

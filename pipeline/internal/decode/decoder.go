@@ -1,0 +1,209 @@
+package decode
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"log/slog"
+	"sync"
+
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/decode/field"
+	"github.com/signcorr/signcorr/pipeline/internal/decode/registry"
+	"github.com/signcorr/signcorr/pipeline/internal/record"
+)
+
+// Formats holds what the Decoders of all partitions share: the settings and
+// the schema registry. It is safe for concurrent use.
+type Formats struct {
+	rules    *rules
+	registry *registry.Client // nil without input.registry.url
+	log      *slog.Logger
+	review   sync.Once
+}
+
+// New returns the Formats for cfg. It does not contact the registry.
+func New(cfg *config.Config, log *slog.Logger) (*Formats, error) {
+	r, err := newRules(cfg, Hints{})
+	if err != nil {
+		return nil, err
+	}
+	f := &Formats{rules: r, log: log}
+	if len(r.Registry.URL) > 0 {
+		if f.registry, err = registry.New(r.Registry, log); err != nil {
+			return nil, err
+		}
+	}
+	return f, nil
+}
+
+// Explain says how samples would be read. Its error is a *config.Error for a
+// misspelt field, with the Reading still filled in. Unlike a Decoder, it does
+// not wait for a registry that fails.
+func (f *Formats) Explain(ctx context.Context, samples []*record.Raw) (Reading, error) {
+	type source struct {
+		topic     string
+		partition int
+	}
+	d := f.NewDecoder()
+	d.impatient = true
+	headers := make(map[source]csvReader)
+	var rejections Reading
+	for _, raw := range samples {
+		from := source{raw.Topic, raw.Partition}
+		d.lines = headers[from]
+		_, err := d.decode(ctx, nil, raw)
+		headers[from] = d.lines
+		if rejection := record.AsRejection(err); rejection != nil {
+			rejections.Reject(rejection)
+		} else if err != nil {
+			return d.mapper.Reading(), err
+		}
+	}
+	reading := d.mapper.Reading()
+	reading.Rejected = rejections.Rejected
+	return reading, d.mapper.Check()
+}
+
+// Decoder reads the records of one partition. It is not safe for concurrent use.
+type Decoder struct {
+	formats   *Formats
+	mapper    *Mapper
+	lines     csvReader
+	keyText   []byte // scratch
+	decoded   int
+	impatient bool // fail rather than wait for the registry
+}
+
+// NewDecoder returns a Decoder for a partition.
+func (f *Formats) NewDecoder() *Decoder {
+	return &Decoder{formats: f, mapper: f.rules.newMapper()}
+}
+
+// Decode appends the records in raw to dst: usually one, several for a batch,
+// none for a CSV header or a variable that the settings leave out. They stay
+// valid for good and keep nothing of raw.
+//
+// After a *record.Rejection, which may come with the good records of a batch,
+// decoding can go on. Any other error means that ctx ended while Decode waited
+// for the registry; nothing was appended.
+func (d *Decoder) Decode(ctx context.Context, dst []record.Record, raw *record.Raw) ([]record.Record, error) {
+	dst, err := d.decode(ctx, dst, raw)
+	// A misspelt field among good ones rejects nothing, so look for one once.
+	const reviewAfter = 1000
+	if d.decoded++; d.decoded == reviewAfter {
+		if problem := d.mapper.Check(); problem != nil {
+			d.formats.review.Do(func() {
+				d.formats.log.Warn("the settings name a field that a partition's first records lack",
+					"topic", raw.Topic, "partition", raw.Partition, "records", reviewAfter, "problem", problem)
+			})
+		}
+	}
+	return dst, err
+}
+
+func (d *Decoder) decode(ctx context.Context, dst []record.Record, raw *record.Raw) ([]record.Record, error) {
+	r := d.formats.rules
+	switch {
+	case raw.Value == nil:
+		return dst, record.Reject(record.Empty, "the record is a tombstone")
+	case int64(len(raw.Value)) > int64(r.limits.RecordBytes):
+		return dst, record.Reject(record.Limit, "the record has %d bytes; raise limits.record_bytes from %v if that is meant", len(raw.Value), r.limits.RecordBytes)
+	}
+	key, err := d.key(ctx, raw)
+	if err != nil {
+		return dst, err
+	}
+	o := Origin{Key: key, Topic: raw.Topic, Time: raw.Time}
+	if id, body, ok := registry.Unframe(raw.Value, raw.Headers, registry.ValueHeader); ok {
+		return d.framed(ctx, dst, id, body, o)
+	}
+	text := bytes.TrimPrefix(raw.Value, []byte("\uFEFF"))
+	if len(bytes.TrimSpace(text)) == 0 {
+		return dst, record.Reject(record.Empty, "the record is blank")
+	}
+	format := r.Format
+	if format == "auto" {
+		format = Detect(text)
+	}
+	switch format {
+	case "json":
+		return d.mapper.JSON(dst, text, o)
+	case "influx":
+		return d.mapper.LineProtocol(dst, text, o)
+	case "csv":
+		return d.csv(dst, text, &o)
+	case "":
+		return dst, record.Reject(record.Malformed, "the record is not JSON, CSV or line protocol, and names no schema in a registry: it starts %.40q", text)
+	}
+	return dst, record.Reject(record.Malformed, "input.format is %s, but the record names no schema: it has neither a leading zero byte and id, nor the header %s", format, registry.ValueHeader)
+}
+
+// Detect returns the input.format of a text by its first line: "json", "influx"
+// or "csv", or "" if it is none of them.
+func Detect(text []byte) string {
+	text = bytes.TrimSpace(text)
+	if len(text) > 0 && (text[0] == '{' || text[0] == '[') {
+		return "json"
+	}
+	for len(text) > 0 && text[0] == '#' { // a comment in line protocol, or a column's name
+		_, rest, _ := bytes.Cut(text, []byte("\n"))
+		if len(rest) == 0 {
+			break
+		}
+		text = bytes.TrimSpace(rest)
+	}
+	line, _, _ := bytes.Cut(text, []byte("\n"))
+	switch {
+	case bytes.ContainsFunc(line, func(r rune) bool { return r < ' ' && r != '\t' && r != '\r' }):
+		return ""
+	case looksLikeMetric(line):
+		return "influx"
+	case bytes.ContainsAny(line, ",;\t|"):
+		return "csv"
+	}
+	if _, ok := field.ParseNumber(line); ok { // a bare reading, as MQTT bridges send
+		return "json"
+	}
+	return ""
+}
+
+// looksLikeMetric reports whether a line starts "name[,tag=value...] field=".
+func looksLikeMetric(line []byte) bool {
+	inFields, needsValue := false, false
+	for i := 0; i < len(line); i++ {
+		switch b := line[i]; {
+		case b == '\\':
+			i++
+		case b == '=' && inFields:
+			return true
+		case b == '=':
+			needsValue = false
+		case b == ',' && (inFields || needsValue), b == ' ' && needsValue, b == ' ' && inFields && line[i-1] != ' ':
+			return false
+		case b == ',':
+			needsValue = true
+		case b == ' ':
+			inFields = true
+		}
+	}
+	return false
+}
+
+// Memory returns the only state that affects how later records are read: the
+// last CSV header, or nil. The caller must not modify it.
+func (d *Decoder) Memory() []byte { return d.lines.header }
+
+// Recall restores what Memory returned.
+func (d *Decoder) Recall(memory []byte) error {
+	d.lines = csvReader{}
+	if len(memory) == 0 {
+		return nil
+	}
+	// The limits may have been lowered since: they then reject the rows.
+	if _, err := d.lines.split(memory, field.NewDocument(field.Limits{Fields: len(memory) + 1}, nil)); err != nil {
+		return fmt.Errorf("the saved CSV header: %s", err.Error())
+	}
+	d.lines.header, d.lines.names = bytes.Clone(memory), d.lines.headerNames()
+	return nil
+}

@@ -1,0 +1,169 @@
+package decode
+
+import (
+	"encoding/base64"
+	"encoding/json"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/signcorr/signcorr/pipeline/internal/decode/field"
+	"github.com/signcorr/signcorr/pipeline/internal/decode/jsonscan"
+	"github.com/signcorr/signcorr/pipeline/internal/record"
+)
+
+type jsonReader struct {
+	scanner, payload jsonscan.Scanner
+	schemas          cache[string, connectTypes]
+}
+
+// JSON reads a JSON text: one record, several in a row, or a batch of them,
+// plain or as Telegraf or Kafka Connect write them.
+func (m *Mapper) JSON(dst []record.Record, data []byte, o Origin) ([]record.Record, error) {
+	m.survey.formats.add("JSON")
+	s := &m.json.scanner
+	s.Reset(data)
+	var b batch
+	for s.More() && !b.hopeless() {
+		var err error
+		if schema, payload, ok := s.Envelope(); ok {
+			dst, err = m.connect(dst, schema, payload, &o)
+		} else if err = s.Next(m.doc); err == nil {
+			dst, err = m.mapDocument(dst, &o)
+		} else {
+			b.add(err)
+			break
+		}
+		b.add(err)
+	}
+	return dst, b.err()
+}
+
+// connect reads the payload of Kafka Connect's envelope, with its schema's help.
+func (m *Mapper) connect(dst []record.Record, schema, payload []byte, o *Origin) ([]record.Record, error) {
+	m.survey.formats.add("Kafka Connect's envelope")
+	types, ok := m.json.schemas.entries[string(schema)]
+	if !ok {
+		var root connectSchema
+		if err := json.Unmarshal(schema, &root); err != nil {
+			return dst, record.Reject(record.Malformed, "invalid Kafka Connect schema: %v", err)
+		}
+		types = make(connectTypes)
+		size := types.collect("", &root)
+		m.json.schemas.put(string(schema), types, len(schema)+size)
+	}
+	if string(payload) == "null" {
+		return dst, record.Reject(record.Empty, "the Kafka Connect envelope has a null payload")
+	}
+	s := &m.json.payload
+	s.Reset(payload)
+	var b batch
+	for s.More() && !b.hopeless() {
+		if err := s.Next(m.doc); err != nil {
+			b.add(record.Reject(record.AsRejection(err).Reason, "in the payload: %v", err))
+			break
+		}
+		types.apply(m.doc)
+		var err error
+		dst, err = m.mapDocument(dst, o)
+		b.add(err)
+	}
+	return dst, b.err()
+}
+
+// connectSchema is the part of Kafka Connect's schema that changes what a
+// value means.
+type connectSchema struct {
+	Type, Name, Field string
+	Fields            []connectSchema
+	Items             *connectSchema
+	Parameters        struct{ Scale json.Number }
+}
+
+// connectTypes holds a schema's leaves by their path, without array indexes.
+type connectTypes map[string]*connectSchema
+
+// collect adds the leaves of s, and returns the bytes that their paths take.
+func (types connectTypes) collect(path string, s *connectSchema) (size int) {
+	switch {
+	case len(path) > field.MaxName:
+	case s.Items != nil:
+		size = types.collect(path, s.Items)
+	case s.Name != "" && s.Fields == nil, s.Type == "string", s.Type == "bytes", s.Type == "boolean":
+		types[strings.TrimPrefix(path, ".")], size = s, len(path)
+	default:
+		for i := range s.Fields {
+			size += types.collect(path+"."+s.Fields[i].Field, &s.Fields[i])
+		}
+	}
+	return size
+}
+
+func (types connectTypes) apply(doc *field.Document) {
+	if len(types) == 0 {
+		return
+	}
+	lists := doc.Lists
+	for i := range doc.Fields {
+		f := &doc.Fields[i]
+		for len(lists) > 0 && i >= lists[0].End() {
+			lists = lists[1:]
+		}
+		path := f.Name
+		if len(lists) > 0 && i >= lists[0].Start {
+			path = lists[0].Name + "." + path
+		}
+		s := types[path]
+		if s == nil { // perhaps an element of an array
+			s = types[strings.TrimSuffix(strings.TrimRight(path, "0123456789"), ".")]
+		}
+		if s != nil {
+			s.convert(f, doc)
+		}
+	}
+}
+
+func (s *connectSchema) convert(f *field.Field, doc *field.Document) {
+	const connect, debezium = "org.apache.kafka.connect.data.", "io.debezium.time."
+	n, err := strconv.ParseInt(string(f.Text), 10, 64)
+	at := func(t time.Time) {
+		if f.Kind = field.Time; err == nil {
+			f.Text = doc.Time(t, false)
+		}
+	}
+	switch s.Name {
+	case connect + "Decimal":
+		s.convertDecimal(f)
+	case connect + "Timestamp", debezium + "Timestamp":
+		at(time.UnixMilli(n))
+	case debezium + "MicroTimestamp":
+		at(time.UnixMicro(n))
+	case debezium + "NanoTimestamp":
+		at(time.Unix(0, n))
+	case connect + "Date", debezium + "Date":
+		if f.Kind = field.Time; err == nil {
+			f.Text = doc.Day(n)
+		}
+	case connect + "Time":
+		if f.Kind = field.Label; err == nil {
+			f.Text = doc.Clock(time.Duration(n) * time.Millisecond)
+		}
+	default:
+		if s.Type == "bytes" || f.Kind == field.Null && (s.Type == "string" || s.Type == "boolean") {
+			f.Kind = field.Label
+		}
+	}
+}
+
+// convertDecimal reads a decimal in base64, which is Connect's default.
+func (s *connectSchema) convertDecimal(f *field.Field) {
+	if f.Kind != field.Text {
+		return
+	}
+	f.Kind = field.Label
+	unscaled, err := base64.StdEncoding.AppendDecode(nil, f.Text)
+	scale, scaleErr := strconv.Atoi(s.Parameters.Scale.String())
+	if x, ok := field.Decimal(unscaled, scale); ok && err == nil && scaleErr == nil {
+		f.Kind, f.Number, f.Text = field.Number, x, nil
+	}
+}

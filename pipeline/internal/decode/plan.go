@@ -1,0 +1,229 @@
+package decode
+
+import (
+	"cmp"
+	"hash/maphash"
+	"slices"
+	"strings"
+
+	"github.com/signcorr/signcorr/pipeline/internal/decode/field"
+	"github.com/signcorr/signcorr/pipeline/internal/decode/timestamp"
+	"github.com/signcorr/signcorr/pipeline/internal/record"
+)
+
+// Places in a plan that are not the index of a field.
+const (
+	nowhere   = -1
+	fromKey   = -2
+	fromTopic = -3
+)
+
+// plan is all that follows from a record's names, worked out once for each
+// layout. What follows from its values is decided record by record.
+type plan struct {
+	names  []string
+	metric bool // the fields are those of a metric, whose time and tags are known
+
+	absent  *record.Rejection // a field that the settings need is not there
+	key     []int
+	name    []int       // long form
+	time    []timeField // as input.time has them, or else candidates, best first
+	unnamed *timeField  // the last time that was found by its spelling alone
+	clocks  []int
+	columns []column // the fields that may be variables
+	ignored []string // for each field, why it is not among the columns
+
+	// The last record's outcome: the next shares its names if it has the same.
+	used      bool
+	taken     []int
+	variables []string
+	timeAt    timePlace
+}
+
+type column struct {
+	index int
+	named bool // by the settings, so a variable whatever it holds
+	trust trust
+}
+
+type timeField struct {
+	timeName
+	index  int
+	parser timestamp.Parser
+}
+
+func (p *plan) fits(fields []field.Field, metric bool) bool {
+	if p == nil || len(p.names) != len(fields) || p.metric != metric {
+		return false
+	}
+	for i, name := range p.names {
+		if fields[i].Name != name {
+			return false
+		}
+	}
+	return true
+}
+
+// planFor returns the plan for fields, from the cache if it can.
+func (m *Mapper) planFor(fields []field.Field, metric bool) *plan {
+	if m.plan.fits(fields, metric) {
+		return m.plan
+	}
+	var hash uint64
+	size := 0
+	for i := range fields {
+		hash = 31*hash + maphash.String(m.seed, fields[i].Name)
+		size += 100 + len(fields[i].Name)
+	}
+	if m.plan = m.plans.entries[hash]; !m.plan.fits(fields, metric) {
+		m.plan = m.rules.newPlan(fields, metric)
+		m.plans.put(hash, m.plan, size)
+		m.survey.sawPlan(m.plan)
+	}
+	return m.plan
+}
+
+func (r *rules) newPlan(fields []field.Field, metric bool) *plan {
+	p := &plan{metric: metric, names: make([]string, len(fields)), ignored: make([]string, len(fields))}
+	last := make(map[string]int, len(fields))
+	for i := range fields {
+		name := fields[i].Name
+		if earlier, ok := last[name]; ok {
+			p.ignored[earlier] = "repeated; the last of that name is taken"
+		}
+		p.names[i], last[name] = name, i
+	}
+	p.key = p.claim("input.key", r.Key)
+	p.name = p.claim("input.name", r.Name)
+	for _, i := range p.claim("input.time", r.Time) {
+		p.time = append(p.time, r.timeField(p, i))
+	}
+	for i := range p.names {
+		if p.ignored[i] == "" && len(r.Time) == 0 && !r.noTime {
+			r.planTime(p, i)
+		}
+	}
+	if len(r.Time) == 0 {
+		slices.SortStableFunc(p.time, func(a, b timeField) int { return cmp.Compare(a.rank, b.rank) })
+	}
+	if r.long {
+		r.planValues(p)
+	} else {
+		r.planColumns(p)
+	}
+	return p
+}
+
+// inUse marks, in plan.ignored, a field that serves as time, key or name.
+const inUse = "in use"
+
+// claim finds the fields that a setting names.
+func (p *plan) claim(setting string, names []string) []int {
+	var places []int
+	for _, name := range names {
+		i := p.find(name)
+		if i == nowhere || i < 0 && setting == "input.time" {
+			p.lacks(setting, name)
+			continue
+		}
+		if i >= 0 {
+			p.ignored[i] = inUse
+		}
+		places = append(places, i)
+	}
+	return places
+}
+
+func (p *plan) lacks(setting, name string) {
+	if p.absent != nil {
+		return
+	}
+	reason := record.NoReadings
+	if setting == "input.time" {
+		reason = record.BadTime
+	}
+	p.absent = record.Reject(reason, "%s: the record has no field %q; its fields are %s", setting, name, list(p.names))
+}
+
+func (p *plan) find(name string) int {
+	for i, have := range slices.Backward(p.names) {
+		if have == name {
+			return i
+		}
+	}
+	switch {
+	case name == kafkaKey:
+		return fromKey
+	case name == kafkaTopic:
+		return fromTopic
+	case p.metric && metricAlias(name) != name:
+		return p.find(metricAlias(name))
+	}
+	return nowhere
+}
+
+func (r *rules) timeField(p *plan, i int) timeField {
+	t := timeField{timeName: judgeTime(p.names[i]), index: i, parser: r.times}
+	if t.parser.Unit == 0 {
+		t.parser.Unit = t.unit
+	}
+	if t.parser.Order == timestamp.Unsettled {
+		t.parser.Order = timestamp.OrderInName(p.names[i])
+	}
+	return t
+}
+
+func (r *rules) planTime(p *plan, i int) {
+	name := p.names[i]
+	if p.metric && name != metricTime || !r.mayBeTime(name) {
+		return
+	}
+	t := r.timeField(p, i)
+	if t.trust != never {
+		p.time = append(p.time, t)
+	}
+	if t.clock {
+		p.clocks = append(p.clocks, i)
+	}
+}
+
+func (r *rules) mayBeTime(name string) bool {
+	return !slices.Contains(r.Value, name) && !matchesAny(r.Exclude, name)
+}
+
+func (r *rules) planValues(p *plan) {
+	for _, name := range r.Value {
+		if i := p.find(name); i >= 0 {
+			p.ignored[i] = inUse
+			p.columns = append(p.columns, column{index: i, named: true})
+		}
+	}
+	if len(p.columns) == 0 {
+		p.lacks("input.value", strings.Join(r.Value, ","))
+	}
+	for i, why := range p.ignored {
+		p.ignored[i] = cmp.Or(why, "not in input.value")
+	}
+}
+
+func (r *rules) planColumns(p *plan) {
+	for i, name := range p.names {
+		if p.ignored[i] != "" {
+			continue
+		}
+		c := column{index: i, named: slices.Contains(r.Fields, name)}
+		why := r.unselected(name)
+		if !c.named {
+			why = cmp.Or(why, r.hints.Ignore[name])
+		}
+		if !c.named && (!p.metric || name == metricTime) {
+			if c.trust = judgeTime(name).trust; c.trust == surely {
+				why = cmp.Or(why, "a time, by its name")
+			}
+			why = cmp.Or(why, WhyNotVariable(name))
+		}
+		if p.ignored[i] = why; why == "" {
+			p.columns = append(p.columns, c)
+		}
+	}
+}

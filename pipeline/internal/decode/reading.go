@@ -1,0 +1,109 @@
+package decode
+
+import (
+	"fmt"
+	"io"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode"
+
+	"github.com/signcorr/signcorr/pipeline/internal/record"
+)
+
+// Reading says how some input was read, so that no guess is silent.
+type Reading struct {
+	Format    string
+	Time      string   // where the time came from
+	Key       string   // where the key came from
+	Keys      []string // the first keys seen
+	Variables []string
+	Ignored   []Ignored
+	Records   int // read
+	Skipped   int // of variables that the settings leave out
+	Rejected  []Rejected
+	Notes     []string
+}
+
+// Ignored is a field that is no variable.
+type Ignored struct{ Name, Why string }
+
+// Rejected counts the rejections for one reason.
+type Rejected struct {
+	Reason  record.Reason
+	Count   int
+	Example string // the first one's detail
+}
+
+// Reject counts a rejection.
+func (r *Reading) Reject(rejection *record.Rejection) {
+	i := slices.IndexFunc(r.Rejected, func(have Rejected) bool { return have.Reason == rejection.Reason })
+	if i < 0 {
+		i = len(r.Rejected)
+		r.Rejected = append(r.Rejected, Rejected{Reason: rejection.Reason, Example: rejection.Detail})
+	}
+	r.Rejected[i].Count++
+}
+
+// WriteText writes r for a person to read.
+func (r Reading) WriteText(w io.Writer) {
+	line := func(label, format string, args ...any) {
+		fmt.Fprintf(w, "%-10s %s\n", label, fmt.Sprintf(format, args...))
+	}
+	if r.Format != "" {
+		line("format", "%s", r.Format)
+	}
+	if r.Time != "" {
+		line("time", "%s", r.Time)
+	}
+	if len(r.Keys) > 0 {
+		line("key", "%s: %s", r.Key, listUpTo(r.Keys, 5))
+	} else if r.Key != "" {
+		line("key", "%s", r.Key)
+	}
+	line("variables", "%d: %s", len(r.Variables), list(r.Variables))
+
+	var reasons []string
+	names := make(map[string][]string)
+	for _, ignored := range r.Ignored {
+		if names[ignored.Why] == nil {
+			reasons = append(reasons, ignored.Why)
+		}
+		names[ignored.Why] = append(names[ignored.Why], ignored.Name)
+	}
+	for _, why := range reasons {
+		line("ignored", "%s (%s)", list(names[why]), why)
+	}
+	if r.Skipped > 0 {
+		line("skipped", "%d records of variables that are left out", r.Skipped)
+	}
+	for _, rejected := range r.Rejected {
+		line("rejected", "%d as %s; the first: %s", rejected.Count, rejected.Reason, rejected.Example)
+	}
+	for _, note := range r.Notes {
+		line("note", "%s", note)
+	}
+}
+
+func list(names []string) string { return listUpTo(names, 60) }
+
+// listUpTo joins the first names, and quotes those that would not show well.
+func listUpTo(names []string, most int) string {
+	if len(names) == 0 {
+		return none
+	}
+	shown := make([]string, min(len(names), most))
+	for i := range shown {
+		name := names[i]
+		if name == "" || len(name) > 100 || strings.ContainsFunc(name, func(r rune) bool {
+			return r == ',' || r == unicode.ReplacementChar || !strconv.IsPrint(r)
+		}) {
+			name = fmt.Sprintf("%.100q", name)
+		}
+		shown[i] = name
+	}
+	if len(names) > most {
+		return fmt.Sprintf("%s and %d more", strings.Join(shown, ", "), len(names)-most)
+	}
+	return strings.Join(shown, ", ")
+}
