@@ -48,6 +48,17 @@ func newClient(cfg config.Alertmanager) (*client, error) {
 	return c, err
 }
 
+// Probe sends an empty list of alerts to the Alertmanager at url, which tries
+// the address, the certificate and the login, and changes nothing.
+func Probe(ctx context.Context, cfg config.Alertmanager, url string) error {
+	c, err := newClient(cfg)
+	if err != nil {
+		return err
+	}
+	defer c.http.CloseIdleConnections()
+	return c.post(ctx, url, []alert{})
+}
+
 // password reads the file each time, since mounted secrets are rotated in place.
 func (c *client) password() (string, error) {
 	if c.cfg.PasswordFile == "" {

@@ -152,11 +152,7 @@ func TestCredentialsAndRefusals(t *testing.T) {
 		{cfg: config.Alertmanager{CAFile: file}, want: "no PEM certificate"},
 		{cfg: config.Alertmanager{PasswordFile: file + ".absent"}, want: "alertmanager.password_file"},
 	} {
-		c, err := newClient(tt.cfg)
-		if err == nil {
-			err = c.post(t.Context(), s.URL+tt.path, nil)
-			c.http.CloseIdleConnections()
-		}
+		err := Probe(t.Context(), tt.cfg, s.URL+tt.path)
 		if (err == nil) != (tt.want == "") || err != nil && !strings.Contains(err.Error(), tt.want) {
 			t.Errorf("%+v: got %v", tt, err)
 		}

@@ -2,14 +2,13 @@ package metrics
 
 import (
 	"math"
-	"regexp"
 	"slices"
-	"strings"
 	"sync"
 
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/glob"
 	"github.com/signcorr/signcorr/pipeline/internal/message"
 	"github.com/signcorr/signcorr/pipeline/internal/monitor"
 )
@@ -18,7 +17,7 @@ import (
 // series in the order of their first results, and keep them until they are
 // forgotten, so that a graph does not flicker when the cap is reached.
 type correlations struct {
-	keys, variables *regexp.Regexp // nil matches everything
+	keys, variables []string // globs; none matches everything
 	value, excess   *prometheus.Desc
 
 	mu      sync.Mutex
@@ -36,8 +35,8 @@ type pairs struct {
 
 func newCorrelations(cfg config.Metrics) *correlations {
 	return &correlations{
-		keys:      globs(cfg.Keys),
-		variables: globs(cfg.Variables),
+		keys:      cfg.Keys,
+		variables: cfg.Variables,
 		value: prometheus.NewDesc("signcorr_correlation",
 			"Correlation of variables a and b in the stream's latest window.", streamLabels("a", "b"), nil),
 		excess: prometheus.NewDesc("signcorr_correlation_omitted_series",
@@ -47,20 +46,9 @@ func newCorrelations(cfg config.Metrics) *correlations {
 	}
 }
 
-// globs compiles patterns in which * is any text and ? is any one character.
-func globs(patterns []string) *regexp.Regexp {
-	if len(patterns) == 0 {
-		return nil
-	}
-	wildcards := strings.NewReplacer(`\*`, `.*`, `\?`, `.`)
-	choices := make([]string, len(patterns))
-	for i, pattern := range patterns {
-		choices[i] = wildcards.Replace(regexp.QuoteMeta(strings.ToValidUTF8(pattern, "?")))
-	}
-	return regexp.MustCompile(`(?s)^(?:` + strings.Join(choices, "|") + `)$`)
+func matches(patterns []string, name string) bool {
+	return len(patterns) == 0 || glob.Any(patterns, name)
 }
-
-func matches(re *regexp.Regexp, name string) bool { return re == nil || re.MatchString(name) }
 
 // firstPairs calls f with the first n of (0,1), (0,2), (1,2), (0,3), …, an order
 // in which a cut leaves a whole matrix of the first variables.
