@@ -27,7 +27,7 @@ shift $((OPTIND - 1))
 for platform; do
 	case $platform in ?*/?*) ;; *) usage ;; esac
 done
-[ -n "$version" ] || version=$(git -C "$root" describe --tags --always --dirty 2>/dev/null || echo dev)
+[ -n "$version" ] || version=$(git -C "$root" describe --tags --always --dirty 2>/dev/null || echo devel)
 case $version in *[!A-Za-z0-9.+_-]*)
 	echo "$0: version \"$version\" cannot be part of a file name; give another with -v" >&2
 	exit 2

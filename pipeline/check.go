@@ -1,0 +1,226 @@
+package pipeline
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/alertmanager"
+	"github.com/signcorr/signcorr/pipeline/internal/decode"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka"
+	"github.com/signcorr/signcorr/pipeline/internal/record"
+	"github.com/signcorr/signcorr/pipeline/internal/server"
+)
+
+const (
+	samplesPerTopic     = 200
+	defaultCheckTimeout = 20 * time.Second
+)
+
+// CheckOptions says how far [Check] goes.
+type CheckOptions struct {
+	// Offline stops after the settings. No connection is made and no file that
+	// they name is read, so they can be checked away from where they will run.
+	Offline bool
+	// Timeout bounds each step that waits for a server. Zero is 20 seconds.
+	Timeout time.Duration
+}
+
+// Check finds out whether [Run] would work with cfg, and writes a report to w:
+// the settings that differ from the defaults, the cluster and its permissions,
+// and how the input's records would be read. It changes nothing anywhere, and
+// writes no secret. Its error repeats the failures in the report.
+func Check(ctx context.Context, cfg *config.Config, w io.Writer, log *slog.Logger, o CheckOptions) error {
+	if err := cfg.Validate(); err != nil {
+		return err
+	}
+	if o.Timeout <= 0 {
+		o.Timeout = defaultCheckTimeout
+	}
+	c := &checkup{cfg: cfg, w: w, log: log, timeout: o.Timeout}
+	c.settings()
+	if o.Offline {
+		fmt.Fprintln(w, "\nThe settings are valid. The files and servers that they name were not tried.")
+		return nil
+	}
+	c.cluster(ctx)
+	c.monitoring(ctx)
+	if err := errors.Join(c.failures...); err != nil {
+		fmt.Fprintln(w)
+		return err
+	}
+	fmt.Fprintln(w, "\nEvery check passed.")
+	return nil
+}
+
+// checkup is one run of Check. It goes on after a failure wherever it can, so
+// that one run shows all that needs mending.
+type checkup struct {
+	cfg      *config.Config
+	w        io.Writer
+	log      *slog.Logger
+	timeout  time.Duration
+	failures []error
+}
+
+func (c *checkup) line(verdict, subject, text string) {
+	fmt.Fprintf(c.w, "  %-7s  %s: %s\n", verdict, subject, strings.ReplaceAll(text, "\n", "\n           "))
+}
+
+// passed reports the failure if there is one, and says whether there was none.
+func (c *checkup) passed(subject string, err error) bool {
+	if err == nil {
+		return true
+	}
+	cause, named := strings.CutPrefix(err.Error(), subject+": ")
+	c.line("FAILED", subject, cause)
+	if !named {
+		err = fmt.Errorf("%s: %w", subject, err)
+	}
+	c.failures = append(c.failures, err)
+	return false
+}
+
+// within runs one step against the clock.
+func (c *checkup) within(ctx context.Context, step func(context.Context) error) error {
+	ctx, cancel := context.WithTimeout(ctx, c.timeout)
+	defer cancel()
+	err := step(ctx)
+	if err != nil && errors.Is(ctx.Err(), context.DeadlineExceeded) {
+		return fmt.Errorf("gave up after %v: %w", c.timeout, err)
+	}
+	return err
+}
+
+func (c *checkup) settings() {
+	fmt.Fprintln(c.w, "Settings that differ from the defaults")
+	table, changed := tabwriter.NewWriter(c.w, 0, 0, 2, ' ', 0), false
+	for _, s := range c.cfg.Settings() {
+		if s.Value != s.Default {
+			fmt.Fprintf(table, "  %s\t%s\n", s.Key, s.Value)
+			changed = true
+		}
+	}
+	_ = table.Flush() // as unchecked as the other lines of the report
+	if !changed {
+		fmt.Fprintln(c.w, "  none")
+	}
+	if len(c.cfg.Input.Topics) == 0 {
+		c.line("warning", "input.topics", "not set; run and produce need it")
+	}
+	if c.cfg.Window.Size.All {
+		c.line("warning", "window.size", "all is for analyze; run needs a number of records or a duration")
+	}
+}
+
+func (c *checkup) cluster(ctx context.Context) {
+	fmt.Fprintln(c.w, "\nKafka")
+	client, err := kafka.NewClient(c.cfg.Kafka, c.log)
+	if !c.passed("client", err) {
+		return
+	}
+	defer client.Close()
+
+	var info kafka.ClusterInfo
+	if !c.passed("connection", c.within(ctx, func(ctx context.Context) (err error) {
+		info, err = client.Ping(ctx)
+		return err
+	})) {
+		return
+	}
+	c.line("ok", "connection", fmt.Sprintf("cluster %s, at %s", info.ID, strings.Join(info.Brokers, ", ")))
+
+	if readable := c.access(ctx, client); len(readable) > 0 {
+		c.records(ctx, client, readable)
+	}
+}
+
+// access checks the topics and the group, and returns the input topics that passed.
+func (c *checkup) access(ctx context.Context, client *kafka.Client) (readable []string) {
+	ctx, cancel := context.WithTimeout(ctx, c.timeout)
+	defer cancel()
+	for i, f := range client.CheckAccess(ctx, c.cfg) {
+		if !c.passed(f.Subject, f.Err) {
+			continue
+		}
+		c.line("ok", f.Subject, f.Detail)
+		if f.Warning != "" {
+			c.line("warning", f.Subject, f.Warning)
+		}
+		if i < len(c.cfg.Input.Topics) { // the inputs come first, in order
+			readable = append(readable, c.cfg.Input.Topics[i])
+		}
+	}
+	return readable
+}
+
+// records explains all topics' samples together, since a field that the
+// settings name need not be in every topic.
+func (c *checkup) records(ctx context.Context, client *kafka.Client, topics []string) {
+	fmt.Fprintln(c.w, "\nRecords")
+	var samples []*record.Raw
+	for _, topic := range topics {
+		c.passed("reading "+topic, c.within(ctx, func(ctx context.Context) error {
+			sample, err := client.Sample(ctx, topic, samplesPerTopic)
+			if err == nil && len(sample) == 0 {
+				c.line("warning", topic, "has no records yet, so the input settings were not tried on it")
+			}
+			samples = append(samples, sample...)
+			return err
+		}))
+	}
+	formats, err := decode.New(c.cfg, c.log)
+	if !c.passed("input settings", err) || len(samples) == 0 {
+		return
+	}
+	var reading decode.Reading
+	err = c.within(ctx, func(ctx context.Context) (err error) {
+		reading, err = formats.Explain(ctx, samples)
+		return err
+	})
+	var text strings.Builder
+	reading.WriteText(&text)
+	for line := range strings.Lines(text.String()) {
+		fmt.Fprint(c.w, "  ", line)
+	}
+	if c.passed("sample", err) {
+		c.judge(reading, len(samples))
+	}
+}
+
+// judge says whether a sample that was read this way could be correlated.
+func (c *checkup) judge(r decode.Reading, sampled int) {
+	subject := fmt.Sprintf("sample of %d", sampled)
+	switch {
+	case r.Records == 0 && len(r.Rejected) > 0:
+		c.passed(subject, fmt.Errorf("no record could be read: %s", r.Rejected[0].Example))
+	case len(r.Variables) < 2:
+		c.line("warning", subject, "a correlation takes two variables; if each record holds one reading, see input.name and input.value")
+	case len(r.Rejected) > 0:
+		c.line("warning", subject, "some records would go to "+c.cfg.Output.Rejected)
+	default:
+		c.line("ok", subject, "no record was rejected")
+	}
+}
+
+func (c *checkup) monitoring(ctx context.Context) {
+	if c.cfg.HTTP.WebConfig == "" && len(c.cfg.Alertmanager.URLs) == 0 {
+		return
+	}
+	fmt.Fprintln(c.w, "\nMonitoring")
+	if c.cfg.HTTP.WebConfig != "" && c.passed("HTTP", server.Validate(c.cfg.HTTP)) {
+		c.line("ok", "HTTP", c.cfg.HTTP.WebConfig+" is valid")
+	}
+	for _, url := range c.cfg.Alertmanager.URLs {
+		err := c.within(ctx, func(ctx context.Context) error { return alertmanager.Probe(ctx, c.cfg.Alertmanager, url) })
+		if c.passed("Alertmanager "+url, err) {
+			c.line("ok", "Alertmanager "+url, "accepts alerts")
+		}
+	}
+}
