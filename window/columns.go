@@ -1,6 +1,7 @@
 package window
 
 import (
+	"maps"
 	"math"
 	"slices"
 )
@@ -119,6 +120,15 @@ func (s *Stream) indexColumns() {
 			c.state[j].transform = s.opts.Transform(name)
 			c.transforms = c.transforms || c.state[j].transform != None
 		}
+	}
+	s.reserveWaiting()
+}
+
+// reserveWaiting makes the reserved names those of the records that now wait.
+func (s *Stream) reserveWaiting() {
+	c := &s.cols
+	if len(c.index) > len(c.names) {
+		maps.DeleteFunc(c.index, func(_ string, j int) bool { return j == reserved })
 	}
 	for _, r := range s.order.Pending {
 		c.reserve(r.Names)

@@ -82,6 +82,7 @@ func (s *Stream) jump(current int, sink Sink) Outcome {
 		}
 		s.take(r, sink)
 	}
+	s.reserveWaiting()
 	return outcome
 }
 
@@ -111,8 +112,11 @@ func (s *Stream) review(t int64, sink Sink) {
 			kept = append(kept, x)
 		}
 	}
-	clear(s.order.Suspects[len(kept):])
-	s.order.Suspects = kept
+	if len(kept) < len(s.order.Suspects) {
+		clear(s.order.Suspects[len(kept):])
+		s.order.Suspects = kept
+		s.reserveWaiting()
+	}
 }
 
 // settleAll judges the suspects at the end of the input: those that no later
@@ -152,6 +156,7 @@ func (s *Stream) restartTime(sink Sink) {
 	s.drain(sink)
 	s.closeWindows(math.MaxInt64, sink)
 	s.order, s.lastTime = order{}, math.MinInt64
+	s.reserveWaiting()
 	for j := range s.cols.state {
 		s.cols.state[j].forget()
 	}

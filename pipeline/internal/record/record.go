@@ -17,6 +17,7 @@ type Raw struct {
 	Key       []byte
 	Value     []byte // nil for a tombstone
 	Headers   []Header
+	Line      int // for a row of a file, which has only this and an Offset
 }
 
 // Header is a Kafka record header.

@@ -1,0 +1,117 @@
+package window_test
+
+import (
+	"flag"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+
+	"github.com/signcorr/signcorr/window"
+)
+
+var update = flag.Bool("update", false, "rewrite the expected output in testdata")
+
+// A scenario is a text file of commands, each followed by what it emits, indented:
+//
+//	new size=3 step=1 transform=diff
+//	push 5s a=1 b=2
+//	peek
+//	flush
+func TestScenarios(t *testing.T) {
+	paths, err := filepath.Glob("testdata/*.txt")
+	if err != nil || len(paths) == 0 {
+		t.Fatal("no scenarios", err)
+	}
+	for _, path := range paths {
+		t.Run(filepath.Base(path), func(t *testing.T) {
+			want, err := os.ReadFile(path)
+			if err != nil {
+				t.Fatal(err)
+			}
+			got := play(t, string(want))
+			if *update {
+				if err := os.WriteFile(path, []byte(got), 0o644); err != nil {
+					t.Fatal(err)
+				}
+			} else if diff := cmp.Diff(string(want), got); diff != "" {
+				t.Errorf("(-want +got):\n%s", diff)
+			}
+		})
+	}
+}
+
+func play(t *testing.T, script string) string {
+	var (
+		out strings.Builder
+		s   *window.Stream
+	)
+	for line := range strings.Lines(script) {
+		if strings.HasPrefix(line, "\t") {
+			continue
+		}
+		out.WriteString(line)
+		r := new(recorder)
+		switch command, args, _ := strings.Cut(strings.TrimSpace(line), " "); command {
+		case "new":
+			s = newStream(t, parseOptions(t, args))
+		case "push":
+			if outcome := s.Push(parseRecord(t, args), r); outcome != window.Taken {
+				r.log = append(r.log, outcomeName(outcome))
+			}
+		case "peek":
+			s.Peek(r)
+		case "flush":
+			s.Flush(r)
+		}
+		for _, event := range r.log {
+			out.WriteString("\t" + event + "\n")
+		}
+	}
+	return out.String()
+}
+
+func must[T any](v T, err error) func(*testing.T) T {
+	return func(t *testing.T) T {
+		if err != nil {
+			t.Fatal(err)
+		}
+		return v
+	}
+}
+
+func parseOptions(t *testing.T, args string) window.Options {
+	var o window.Options
+	counts := map[string]*int{"size": &o.Size, "step": &o.Step}
+	spans := map[string]*time.Duration{"duration": &o.Duration, "every": &o.Every, "lateness": &o.Lateness, "align": &o.Align, "fill": &o.Fill}
+	for arg := range strings.FieldsSeq(args) {
+		switch key, value, _ := strings.Cut(arg, "="); {
+		case counts[key] != nil:
+			*counts[key] = must(strconv.Atoi(value))(t)
+		case spans[key] != nil:
+			*spans[key] = must(time.ParseDuration(value))(t)
+		case key == "transform":
+			transform := map[string]window.Transform{"diff": window.Diff, "log-return": window.LogReturn}[value]
+			o.Transform = func(string) window.Transform { return transform }
+		case key == "sort":
+			o.SortNames = true
+		default:
+			t.Fatalf("unknown option %s", key)
+		}
+	}
+	return o
+}
+
+func parseRecord(t *testing.T, args string) window.Record {
+	at, readings, _ := strings.Cut(args, " ")
+	r := window.Record{Time: int64(must(time.ParseDuration(at))(t))}
+	for reading := range strings.FieldsSeq(readings) {
+		name, value, _ := strings.Cut(reading, "=")
+		r.Names, r.Values = append(r.Names, name), append(r.Values, must(strconv.ParseFloat(value, 64))(t))
+	}
+	return r
+}
