@@ -1,30 +1,45 @@
 package estimator
 
-import "gonum.org/v1/gonum/stat"
+import (
+	"math"
+	"sync"
 
-// Scale names the measure of spread by which variables are standardised.
+	"github.com/signcorr/signcorr/estimator/internal/univariate"
+)
+
+// Scale names the measure of spread by which variables are standardised. Each
+// estimates the standard deviation of normal data.
 type Scale string
 
 // The scales. The default is ScaleMAD.
 const (
-	ScaleMAD  Scale = "mad"  // median absolute deviation from the median
+	ScaleMAD  Scale = "mad"  // median absolute deviation from the median; 37% efficient
+	ScaleQn   Scale = "qn"   // Rousseeuw and Croux's Qn; 82% efficient
+	ScaleTau  Scale = "tau"  // Maronna and Zamar's τ-scale; 80% efficient
 	ScaleSD   Scale = "sd"   // standard deviation; not robust
 	ScaleNone Scale = "none" // variables keep their units
 )
 
 // Scales lists the scales, the default first.
-func Scales() []Scale { return []Scale{ScaleMAD, ScaleSD, ScaleNone} }
+func Scales() []Scale { return []Scale{ScaleMAD, ScaleQn, ScaleTau, ScaleSD, ScaleNone} }
+
+var scaleScratches = sync.Pool{New: func() any { return new(univariate.Scratch) }}
 
 // of returns the scale of at least three finite values, not all equal, whose
-// median and MAD (consistent at the normal) are given. It may reorder or
-// overwrite them. If it returns zero, the variable counts as tied.
+// median and MAD are given. If it returns zero, the variable counts as tied.
 func (s Scale) of(values []float64, _, mad float64) float64 {
+	work := scaleScratches.Get().(*univariate.Scratch)
+	defer scaleScratches.Put(work)
+	scale := mad
 	switch s {
+	case ScaleQn:
+		scale = work.Qn(values)
+	case ScaleTau:
+		scale = work.Tau(values)
 	case ScaleSD:
-		return stat.StdDev(values, nil)
+		scale = univariate.SD(values)
 	case ScaleNone:
-		return 1
-	default:
-		return mad
+		scale = 1
 	}
+	return min(scale, math.MaxFloat64)
 }

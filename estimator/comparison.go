@@ -1,0 +1,98 @@
+package estimator
+
+import (
+	"math"
+	"slices"
+	"sync"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/signcorr/signcorr/estimator/internal/bivariate"
+)
+
+// byPairs makes a method of an estimator for two variables. Each pair gets the
+// result that its complete rows would give by themselves.
+func byPairs(e bivariate.Estimator) func(*Result, *frame) {
+	return func(dst *Result, f *frame) {
+		variables := make([]scored, f.cols)
+		f.each(f.cols, f.cols*f.rows*scoringCost, func(j int) {
+			if f.vars[j].usable() {
+				variables[j] = score(e, f.column(j))
+			}
+		})
+		// A kernel visits a row in about half a nanosecond.
+		f.each(f.cols-1, 2*e.Cost*f.rows*pairCount(f.cols), func(i int) {
+			w := pairWorkers.Get().(*pairWorker)
+			defer pairWorkers.Put(w)
+			for j := i + 1; j < f.cols; j++ {
+				if f.vars[i].usable() && f.vars[j].usable() {
+					dst.Correlation.SetSym(i, j, max(-1, min(w.correlate(e, &variables[i], &variables[j]), 1)))
+				}
+			}
+		})
+	}
+}
+
+// scoringCost is about the cost of sorting, in a kernel's visits to a row.
+const scoringCost = 100
+
+// scored is a variable made ready for all of its pairs.
+type scored struct {
+	// column holds what Scores takes, in row order, with NaN where missing.
+	column []float64
+	// scores is its result on the present values.
+	scores bivariate.Column
+}
+
+func score(e bivariate.Estimator, column []float64) scored {
+	w := pairWorkers.Get().(*pairWorker)
+	defer pairWorkers.Put(w)
+	values := slices.DeleteFunc(slices.Clone(column), math.IsNaN)
+	if e.Ranked {
+		w.Rank(values)
+		column = slices.Clone(column)
+		next := 0
+		for i, v := range column {
+			if !math.IsNaN(v) {
+				column[i] = values[next]
+				next++
+			}
+		}
+	}
+	return scored{column: column, scores: e.Scores(&w.Workspace, values)}
+}
+
+// pairWorker is one goroutine's working memory.
+type pairWorker struct {
+	bivariate.Workspace
+	rows scratch
+}
+
+var pairWorkers = sync.Pool{New: func() any { return new(pairWorker) }}
+
+func (w *pairWorker) correlate(e bivariate.Estimator, a, b *scored) float64 {
+	x, y := a.scores, b.scores
+	if rows := len(a.column); len(x.Values) < rows || len(y.Values) < rows {
+		u, v := w.rows.complete(a.column, b.column)
+		if unfit(u, v) != "" {
+			return math.NaN()
+		}
+		// Scores depend on the other values, so losing rows changes them.
+		if len(u) < len(x.Values) {
+			x = e.Scores(&w.Workspace, u)
+		}
+		if len(v) < len(y.Values) {
+			y = e.Scores(&w.Workspace, v)
+		}
+	}
+	return e.Pair(&w.Workspace, x, y)
+}
+
+// planeMedian returns the spatial median of the points (x[i], y[i]).
+func planeMedian(x, y []float64) (cx, cy float64) {
+	points := mat.NewDense(len(x), 2, nil)
+	points.SetCol(0, x)
+	points.SetCol(1, y)
+	centre := SpatialMedian(nil, points)
+	return centre[0], centre[1]
+}

@@ -1,0 +1,47 @@
+package bivariate
+
+import "slices"
+
+type entry struct {
+	value float64
+	row   int32
+}
+
+// Rank replaces each value of x by the number of different values below it.
+// This is the only sort that a variable needs: the mid-ranks of any subset of
+// its rows then follow by counting.
+func (w *Workspace) Rank(x []float64) {
+	entries := resize(&w.entries, len(x))
+	for i, v := range x {
+		entries[i] = entry{v, int32(i)}
+	}
+	slices.SortFunc(entries, func(a, b entry) int {
+		return count(a.value > b.value) - count(a.value < b.value)
+	})
+	level := 0
+	for i, e := range entries {
+		level += count(i > 0 && e.value != entries[i-1].value)
+		x[e.row] = float64(level)
+	}
+}
+
+// below returns, for each level l and one more, how many of the levels are less than l.
+func (w *Workspace) below(levels []float64) []int32 {
+	counts := resize(&w.counts, int(slices.Max(levels))+2)
+	clear(counts)
+	for _, l := range levels {
+		counts[int(l)+1]++
+	}
+	for l := 1; l < len(counts); l++ {
+		counts[l] += counts[l-1]
+	}
+	return counts
+}
+
+// midRanks replaces levels by ranks from 1 to n. Ties share their mean rank.
+func (w *Workspace) midRanks(levels []float64) {
+	below := w.below(levels)
+	for i, l := range levels {
+		levels[i] = (float64(below[int(l)]) + float64(below[int(l)+1]) + 1) / 2
+	}
+}

@@ -1,0 +1,129 @@
+package estimator
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"gonum.org/v1/gonum/mat"
+	"pgregory.net/rapid"
+)
+
+// factorsWhenRounded reports whether r, as published, is a correlation matrix
+// with a Cholesky factor.
+func factorsWhenRounded(r *mat.SymDense) bool {
+	p := r.SymmetricDim()
+	rounded := mat.NewSymDense(p, nil)
+	for i := range p {
+		for j := range i + 1 {
+			v := math.Round(r.At(i, j)*1e6) / 1e6
+			if math.IsNaN(v) || i == j && r.At(i, i) != 1 {
+				return false
+			}
+			rounded.SetSym(i, j, v)
+		}
+	}
+	return new(mat.Cholesky).Factorize(rounded)
+}
+
+// spoil overwrites a share of the cells of x with ±v.
+func spoil(x *mat.Dense, share, v float64) *mat.Dense {
+	r := rand.New(rand.NewPCG(7, 7))
+	x.Apply(func(_, _ int, old float64) float64 {
+		if r.Float64() < share {
+			return math.Copysign(v, r.NormFloat64())
+		}
+		return old
+	}, x)
+	return x
+}
+
+func distanceFrom(rho float64, r *mat.SymDense) float64 {
+	var sum float64
+	p := r.SymmetricDim()
+	for i := range p {
+		for j := range i {
+			sum += math.Pow(r.At(i, j)-rho, 2)
+		}
+	}
+	return math.Sqrt(sum / float64(pairCount(p)))
+}
+
+func TestPSDRepairsWithoutLosingAccuracy(t *testing.T) {
+	const rho = 0.5
+	cases := map[string]*mat.Dense{
+		"as many variables as rows": ellipticalRows(1, 60, 60, 3, rho),
+		"no complete row":           spoil(ellipticalRows(2, 100, 60, 3, rho), 0.2, math.NaN()),
+		"a spike in most rows":      spoil(ellipticalRows(3, 100, 60, 3, rho), 0.02, 1e9),
+	}
+	if !testing.Short() {
+		cases["hundreds of variables"] = ellipticalRows(4, 50, 300, 3, rho)
+	}
+	for name, x := range cases {
+		for _, m := range []Method{SpatialSign, GKTau} {
+			raw := correlate(t, x, Options{Method: m}).Correlation
+			repaired := correlate(t, x, Options{Method: m, PSD: true}).Correlation
+			if factorsWhenRounded(raw) || !factorsWhenRounded(repaired) {
+				t.Errorf("%s, %s: want a matrix that factors only after repair", name, m)
+			}
+			before, after := distanceFrom(rho, raw), distanceFrom(rho, repaired)
+			if t.Logf("%s, %s: error %.3f, then %.3f", name, m, before, after); after > 1.15*before {
+				t.Errorf("%s, %s: the error grows from %v to %v", name, m, before, after)
+			}
+		}
+	}
+}
+
+func TestPSDUsesTheVariancesOfTheProjections(t *testing.T) {
+	// Three variables with equal and opposite relations have (1,1,1) as an
+	// eigenvector. Along it the rows, being independent, have variance 1 and
+	// not the matrix's -0.8, and likewise across it.
+	f := newFrame(ellipticalRows(1, 5000, 3, 50, 0), Options{}, nil)
+	defer f.release()
+	r := Result{Correlation: mat.NewSymDense(3, []float64{1, -0.9, -0.9, -0.9, 1, -0.9, -0.9, -0.9, 1})}
+	if makePSD(&r, f); distanceFrom(0, r.Correlation) > 0.03 {
+		t.Errorf("got\n%.3f\nwant about the identity", mat.Formatted(r.Correlation))
+	}
+}
+
+func TestPSDLeavesADefiniteMatrixAlone(t *testing.T) {
+	x := readInput(t, "cauchy").Slice(0, 200, 0, 2)
+	if !mat.Equal(correlate(t, x, Options{PSD: true}).Correlation, correlate(t, x, Options{}).Correlation) {
+		t.Error("the matrix changed")
+	}
+}
+
+func TestPSDKeepsNotesAndIntervals(t *testing.T) {
+	for _, input := range []string{"constant", "collinear", "more-variables-than-rows", "missing", "zero-mad"} {
+		x := readInput(t, input)
+		raw, r := correlate(t, x, Options{Confidence: 0.95}), correlate(t, x, Options{Confidence: 0.95, PSD: true})
+		if !factorsWhenRounded(r.Correlation) || !slices.Equal(r.Notes, raw.Notes) {
+			t.Errorf("%s: does not factor, or has notes %v for %v", input, r.Notes, raw.Notes)
+		}
+		for i := range r.Correlation.SymmetricDim() {
+			for j := range i {
+				lower, rho, upper := r.Lower.At(i, j), r.Correlation.At(i, j), r.Upper.At(i, j)
+				ok := lower <= rho && rho <= upper
+				if math.IsNaN(raw.Correlation.At(i, j)) {
+					ok = rho == 0 && math.IsNaN(lower) && math.IsNaN(upper)
+				}
+				if !ok {
+					t.Errorf("%s, pair %d,%d: %v in [%v, %v]", input, j, i, rho, lower, upper)
+				}
+			}
+		}
+	}
+}
+
+func TestPSDOnAwkwardTables(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		x := awkwardTable(t)
+		for _, m := range append(comparisonMethods(), SpatialSign) {
+			var r Result
+			if err := Correlate(&r, x, Options{Method: m, PSD: true}); err != nil || !factorsWhenRounded(r.Correlation) {
+				t.Fatalf("%s: error %v, matrix\n%v", m, err, mat.Formatted(r.Correlation))
+			}
+		}
+	})
+}
