@@ -40,7 +40,7 @@ func (b *batch) err() error {
 
 // maxInherited bounds the fields that a batch's records take from around it, in
 // all. They multiply, so a small message could otherwise stand for a huge one.
-const maxInherited = 4 << 20
+const maxInherited = 1 << 20
 
 // mapDocument reads m.doc, which is one record or holds a batch of them.
 func (m *Mapper) mapDocument(dst []record.Record, o *Origin) ([]record.Record, error) {
@@ -100,17 +100,8 @@ func (m *Mapper) isBatch(l *field.List) bool {
 	}
 	return slices.ContainsFunc(m.doc.Fields[l.Start:l.Ends[0]], func(f field.Field) bool {
 		return slices.Contains(r.Name, f.Name) || slices.Contains(r.Key, f.Name) || slices.Contains(r.Time, f.Name) ||
-			len(r.Time) == 0 && m.isSurelyTime(f.Name)
+			len(r.Time) == 0 && m.judge(f.Name).time.trust == surely
 	})
-}
-
-func (m *Mapper) isSurelyTime(name string) bool {
-	sure, ok := m.sureTimes.entries[name]
-	if !ok {
-		sure = judgeTime(name).trust == surely
-		m.sureTimes.put(name, sure, len(name))
-	}
-	return sure
 }
 
 // number names the fields of a list that is no batch: list.0.field, and so on.

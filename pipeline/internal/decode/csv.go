@@ -153,6 +153,10 @@ func (d *Decoder) takeHeader(line []byte) error {
 		return record.Reject(record.NoReadings, "the line %.60q holds no number, and none of the header's names; if the columns have changed, set input.columns", bytes.TrimSpace(line))
 	}
 	c.header, c.names = bytes.Clone(line), names
+	// In a topic of any format, prose must not vanish for having a comma.
+	if d.mapper.rules.Format != "csv" && (bytes.Contains(line, []byte(", ")) || bytes.ContainsAny(line, "{}<>:=!")) {
+		return record.Reject(record.NoReadings, "the line %.60q holds no number; it is the header of any CSV lines that follow", bytes.TrimSpace(line))
+	}
 	return nil
 }
 

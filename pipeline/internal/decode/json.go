@@ -1,6 +1,7 @@
 package decode
 
 import (
+	"bytes"
 	"encoding/base64"
 	"encoding/json"
 	"strconv"
@@ -21,6 +22,9 @@ type jsonReader struct {
 // plain or as Telegraf or Kafka Connect write them.
 func (m *Mapper) JSON(dst []record.Record, data []byte, o Origin) ([]record.Record, error) {
 	m.survey.formats.add("JSON")
+	if err := m.checkBare(data); err != nil {
+		return dst, err
+	}
 	s := &m.json.scanner
 	s.Reset(data)
 	var b batch
@@ -37,6 +41,23 @@ func (m *Mapper) JSON(dst []record.Record, data []byte, o Origin) ([]record.Reco
 		b.add(err)
 	}
 	return dst, b.err()
+}
+
+// checkBare rejects a record that is one bare value, unless long form names it.
+// Such a stray would otherwise add a variable to its stream.
+func (m *Mapper) checkBare(data []byte) error {
+	if len(data) > 0 && data[0] == '{' {
+		return nil
+	}
+	text := bytes.TrimSpace(data)
+	if string(text) == "null" {
+		return record.Reject(record.Empty, "the record is null")
+	}
+	if _, bare := field.ParseNumber(bytes.Trim(text, `"`)); bare && !m.rules.long {
+		return record.Reject(record.NoReadings, "the record is the bare value %.40q; if the Kafka key says what it measures, "+
+			"set input.name to kafka:key and input.value to value", text)
+	}
+	return nil
 }
 
 // connect reads the payload of Kafka Connect's envelope, with its schema's help.

@@ -33,8 +33,8 @@ type Origin struct {
 // Its methods append to dst. The records stay valid for good, and keep nothing
 // of the input. An error is a *record.Rejection, and may come with records when
 // only part of a batch is bad. A record with no time has Timed false and Time 0.
-// One may also be skipped, with no error: in long form or as a metric, for a
-// variable that input.fields or input.exclude leaves out.
+// One may also be skipped, with no error: a metric that has no variable, or in
+// long form one that input.fields or input.exclude leaves out.
 type Mapper struct {
 	rules  *rules
 	survey survey
@@ -48,7 +48,7 @@ type Mapper struct {
 	slab  slab
 
 	qualified cache[string, qualifiedName]
-	sureTimes cache[string, bool]
+	verdicts  cache[string, *verdict]
 
 	doc     *field.Document
 	json    jsonReader
@@ -156,14 +156,13 @@ func (m *Mapper) settle(p *plan, fields []field.Field, o *Origin, at timePlace) 
 }
 
 func (m *Mapper) noReadings(p *plan) error {
-	selecting := len(m.rules.Fields) > 0
 	switch {
-	case p.metric && (selecting || len(m.rules.Exclude) > 0):
+	case p.metric: // an agent sends all that it has, and most is not wanted
 		m.survey.skipped++
 		return nil
 	case len(p.names) == 0:
 		return record.Reject(record.NoReadings, "the record has no fields")
-	case selecting:
+	case len(m.rules.Fields) > 0:
 		return record.Reject(record.NoReadings, "input.fields: the record has no number in %s; its fields are %s", list(m.rules.Fields), list(p.names))
 	}
 	return record.Reject(record.NoReadings, "the record has no numeric field to take as a variable; its fields are %s", list(p.names))

@@ -76,14 +76,15 @@ func (m *Mapper) planFor(fields []field.Field, metric bool) *plan {
 		size += 100 + len(fields[i].Name)
 	}
 	if m.plan = m.plans.entries[hash]; !m.plan.fits(fields, metric) {
-		m.plan = m.rules.newPlan(fields, metric)
+		m.plan = m.newPlan(fields, metric)
 		m.plans.put(hash, m.plan, size)
 		m.survey.sawPlan(m.plan)
 	}
 	return m.plan
 }
 
-func (r *rules) newPlan(fields []field.Field, metric bool) *plan {
+func (m *Mapper) newPlan(fields []field.Field, metric bool) *plan {
+	r := m.rules
 	p := &plan{metric: metric, names: make([]string, len(fields)), ignored: make([]string, len(fields))}
 	last := make(map[string]int, len(fields))
 	for i := range fields {
@@ -96,20 +97,15 @@ func (r *rules) newPlan(fields []field.Field, metric bool) *plan {
 	p.key = p.claim("input.key", r.Key)
 	p.name = p.claim("input.name", r.Name)
 	for _, i := range p.claim("input.time", r.Time) {
-		p.time = append(p.time, r.timeField(p, i))
+		p.time = append(p.time, m.timeField(p, i))
 	}
-	for i := range p.names {
-		if p.ignored[i] == "" && len(r.Time) == 0 && !r.noTime {
-			r.planTime(p, i)
-		}
-	}
-	if len(r.Time) == 0 {
-		slices.SortStableFunc(p.time, func(a, b timeField) int { return cmp.Compare(a.rank, b.rank) })
+	if len(r.Time) == 0 && !r.noTime {
+		m.planTime(p)
 	}
 	if r.long {
 		r.planValues(p)
 	} else {
-		r.planColumns(p)
+		m.planColumns(p)
 	}
 	return p
 }
@@ -162,33 +158,63 @@ func (p *plan) find(name string) int {
 	return nowhere
 }
 
-func (r *rules) timeField(p *plan, i int) timeField {
-	t := timeField{timeName: judgeTime(p.names[i]), index: i, parser: r.times}
-	if t.parser.Unit == 0 {
-		t.parser.Unit = t.unit
+// verdict is what follows from one name. It is cached apart from the plans, so
+// that records which each hold another few of many fields are cheap to plan.
+type verdict struct {
+	time       timeName
+	order      timestamp.Order
+	mayBeTime  bool
+	named      bool   // exactly, in input.fields
+	unselected string // why the settings or the hints leave it out
+	unlikely   string // why its name leaves it out
+}
+
+func (m *Mapper) judge(name string) *verdict {
+	if v, ok := m.verdicts.entries[name]; ok {
+		return v
 	}
-	if t.parser.Order == timestamp.Unsettled {
-		t.parser.Order = timestamp.OrderInName(p.names[i])
+	r := m.rules
+	v := &verdict{
+		time:       judgeTime(name),
+		order:      timestamp.OrderInName(name),
+		mayBeTime:  !slices.Contains(r.Value, name) && !matchesAny(r.Exclude, name),
+		named:      slices.Contains(r.Fields, name),
+		unselected: r.unselected(name),
+		unlikely:   WhyNotVariable(name),
 	}
+	if !v.named {
+		v.unselected = cmp.Or(v.unselected, r.hints.Ignore[name])
+	}
+	if v.time.trust == surely {
+		v.unlikely = "a time, by its name"
+	}
+	m.verdicts.put(name, v, 80+len(name))
+	return v
+}
+
+func (m *Mapper) timeField(p *plan, i int) timeField {
+	v := m.judge(p.names[i])
+	t := timeField{timeName: v.time, index: i, parser: m.rules.times}
+	t.parser.Unit = cmp.Or(t.parser.Unit, t.unit)
+	t.parser.Order = cmp.Or(t.parser.Order, v.order)
 	return t
 }
 
-func (r *rules) planTime(p *plan, i int) {
-	name := p.names[i]
-	if p.metric && name != metricTime || !r.mayBeTime(name) {
-		return
+// planTime lists the fields whose names suggest a time, the best first.
+func (m *Mapper) planTime(p *plan) {
+	for i, name := range p.names {
+		v := m.judge(name)
+		if p.ignored[i] != "" || !v.mayBeTime || p.metric && name != metricTime {
+			continue
+		}
+		if v.time.trust != never {
+			p.time = append(p.time, m.timeField(p, i))
+		}
+		if v.time.clock {
+			p.clocks = append(p.clocks, i)
+		}
 	}
-	t := r.timeField(p, i)
-	if t.trust != never {
-		p.time = append(p.time, t)
-	}
-	if t.clock {
-		p.clocks = append(p.clocks, i)
-	}
-}
-
-func (r *rules) mayBeTime(name string) bool {
-	return !slices.Contains(r.Value, name) && !matchesAny(r.Exclude, name)
+	slices.SortStableFunc(p.time, func(a, b timeField) int { return cmp.Compare(a.rank, b.rank) })
 }
 
 func (r *rules) planValues(p *plan) {
@@ -206,21 +232,14 @@ func (r *rules) planValues(p *plan) {
 	}
 }
 
-func (r *rules) planColumns(p *plan) {
+func (m *Mapper) planColumns(p *plan) {
 	for i, name := range p.names {
-		if p.ignored[i] != "" {
-			continue
-		}
-		c := column{index: i, named: slices.Contains(r.Fields, name)}
-		why := r.unselected(name)
-		if !c.named {
-			why = cmp.Or(why, r.hints.Ignore[name])
-		}
-		if !c.named && (!p.metric || name == metricTime) {
-			if c.trust = judgeTime(name).trust; c.trust == surely {
-				why = cmp.Or(why, "a time, by its name")
-			}
-			why = cmp.Or(why, WhyNotVariable(name))
+		v := m.judge(name)
+		c := column{index: i, named: v.named}
+		why := cmp.Or(p.ignored[i], v.unselected)
+		// A metric's names end in the values of tags, which say nothing.
+		if !v.named && (!p.metric || name == metricTime) {
+			c.trust, why = v.time.trust, cmp.Or(why, v.unlikely)
 		}
 		if p.ignored[i] = why; why == "" {
 			p.columns = append(p.columns, c)

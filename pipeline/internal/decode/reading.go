@@ -20,7 +20,7 @@ type Reading struct {
 	Variables []string
 	Ignored   []Ignored
 	Records   int // read
-	Skipped   int // of variables that the settings leave out
+	Skipped   int // valid, with no variable that is wanted
 	Rejected  []Rejected
 	Notes     []string
 }
@@ -57,7 +57,7 @@ func (r Reading) WriteText(w io.Writer) {
 		line("time", "%s", r.Time)
 	}
 	if len(r.Keys) > 0 {
-		line("key", "%s: %s", r.Key, listUpTo(r.Keys, 5))
+		line("key", "%s (seen: %s)", r.Key, listUpTo(r.Keys, 5))
 	} else if r.Key != "" {
 		line("key", "%s", r.Key)
 	}
@@ -75,7 +75,7 @@ func (r Reading) WriteText(w io.Writer) {
 		line("ignored", "%s (%s)", list(names[why]), why)
 	}
 	if r.Skipped > 0 {
-		line("skipped", "%d records of variables that are left out", r.Skipped)
+		line("skipped", "%d with no variable that is wanted", r.Skipped)
 	}
 	for _, rejected := range r.Rejected {
 		line("rejected", "%d as %s; the first: %s", rejected.Count, rejected.Reason, rejected.Example)

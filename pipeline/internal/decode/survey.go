@@ -106,7 +106,7 @@ func (s *survey) sawOutcome(p *plan, fields []field.Field, o *Origin) {
 		case len(taken) > 0 && taken[0] == i:
 			s.variables.add(f.Name)
 			taken = taken[1:]
-		case p.ignored[i] == inUse, p.timeAt.has(i):
+		case p.ignored[i] == inUse, p.timeAt.has(i), p.timeAt.index >= 0 && f.Name == p.names[p.timeAt.index]:
 		case p.metric && f.Kind == field.Label && !strings.Contains(f.Name, "."): // a tag
 		default:
 			s.ignore(f.Name, cmp.Or(p.ignored[i], whyNotNumber(f, p.metric)))
@@ -143,7 +143,7 @@ func (s *survey) sawTime(p *plan, fields []field.Field, o *Origin) {
 		source += " and " + fields[at.clock].Name
 	}
 	if _, matters := timestamp.OrderOf(f.Text); matters && !s.rules.times.HasLayout() {
-		switch s.rules.timeField(p, at.index).parser.Order {
+		switch cmp.Or(s.rules.times.Order, timestamp.OrderInName(f.Name)) {
 		case timestamp.DayFirst:
 			source += ", day first"
 		case timestamp.MonthFirst:

@@ -49,7 +49,7 @@ func (m *Mapper) readTime(rec *record.Record, p *plan, fields []field.Field, o *
 
 func (m *Mapper) badTime(name string, err error) error {
 	advice := ""
-	if len(m.rules.Time) == 0 {
+	if len(m.rules.Time) == 0 && timestamp.ShapeOf(m.text) < timestamp.Date {
 		advice = " (if that field is not the time, set input.time)"
 	}
 	switch {
@@ -113,11 +113,11 @@ func namedTime(p *plan, fields []field.Field) *timeField {
 func (m *Mapper) unnamedTime(p *plan, fields []field.Field, o *Origin) *timeField {
 	for i := range fields {
 		f := &fields[i]
-		if f.Kind != field.Text && f.Kind != field.Time || p.ignored[i] == inUse || !m.spellsTime(p, fields, i, o) || !m.rules.mayBeTime(f.Name) {
+		if f.Kind != field.Text && f.Kind != field.Time || p.ignored[i] == inUse || !m.spellsTime(p, fields, i, o) || !m.judge(f.Name).mayBeTime {
 			continue
 		}
 		if p.unnamed == nil || p.unnamed.index != i {
-			p.unnamed = new(m.rules.timeField(p, i))
+			p.unnamed = new(m.timeField(p, i))
 		}
 		return p.unnamed
 	}

@@ -1,0 +1,1 @@
+input: {columns: [ts, flow, pressure], batch: data}

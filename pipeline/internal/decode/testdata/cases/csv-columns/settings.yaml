@@ -1,0 +1,1 @@
+input: {columns: [unit, ts, flow], key: unit}

@@ -1,0 +1,3 @@
+input:
+  fields: [flow, presure]
+  exclude: [lable]

@@ -1,0 +1,3 @@
+input:
+  fields: [seq, running, code, "motor", "*_temp"]
+  exclude: [motor.noise]

@@ -1,0 +1,1 @@
+input: {key: [site, unit, "kafka:topic"]}

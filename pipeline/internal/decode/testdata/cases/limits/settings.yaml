@@ -1,0 +1,1 @@
+limits: {record_bytes: 60, nesting: 2, variables: 2}

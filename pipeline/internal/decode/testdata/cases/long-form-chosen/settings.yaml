@@ -1,0 +1,1 @@
+input: {name: "kafka:key", value: value, fields: [flow, pressur]}

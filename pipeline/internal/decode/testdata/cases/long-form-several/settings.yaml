@@ -1,0 +1,1 @@
+input: {name: [venue, "kafka:key"], value: [bid, ask], exclude: ["*.TEST.*"]}

@@ -1,0 +1,1 @@
+input: {name: symbol, value: price, missing: [0]}

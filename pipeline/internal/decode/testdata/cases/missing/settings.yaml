@@ -1,0 +1,1 @@
+input: {missing: [-200, -7999, ERR]}

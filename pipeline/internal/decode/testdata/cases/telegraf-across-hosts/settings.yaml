@@ -1,0 +1,1 @@
+input: {key: tags.dc, tags: [host], fields: [cpu.usage_user]}

@@ -1,0 +1,1 @@
+input: {time_layout: "%Y-%j %Hh%M"}
