@@ -21,7 +21,7 @@ func gnanadesikanKettenring(sigma scaleFunc, cost int) Estimator {
 	pair := func(w *Workspace, x, y Column) float64 {
 		if !x.tied && !y.tied {
 			rho := w.polarise(sigma, x.Values, y.Values)
-			if !math.IsNaN(rho) && !w.roundingArtefact(rho, x.Values, y.Values) {
+			if !math.IsNaN(w.unlessArtefact(rho, x.Values, y.Values)) {
 				return rho
 			}
 		}

@@ -49,30 +49,32 @@ func highBreakdown(pair func(w *Workspace, x, y []float64) float64) Estimator {
 	return Estimator{
 		Scores: standardised(mad),
 		Pair: func(w *Workspace, x, y Column) float64 {
-			rho := pair(w, x.Values, y.Values)
-			if w.roundingArtefact(rho, x.Values, y.Values) {
-				return math.NaN()
+			if x.tied || y.tied {
+				return math.NaN() // the bulk is constant in one variable
 			}
-			return rho
+			return w.unlessArtefact(pair(w, x.Values, y.Values), x.Values, y.Values)
 		},
 		Cost: 2000,
 	}
 }
 
-// roundingArtefact reports whether rho is ±1 only because the data are coarse.
+// unlessArtefact returns rho, or NaN if it is ±1 only because the data are coarse.
 // An estimator that heeds half of the rows gives ±1 when half lie on a line.
 // That is right for an exact relation with outliers. But variables with a few
 // levels each put half of the rows on a diagonal at quite modest correlations.
-func (w *Workspace) roundingArtefact(rho float64, x, y []float64) bool {
+func (w *Workspace) unlessArtefact(rho float64, x, y []float64) float64 {
 	const exact = 1 - 1e-8
 	if !(math.Abs(rho) > exact) || !w.coarse(x) || !w.coarse(y) {
-		return false
+		return rho
 	}
 	var all moments
 	for i := range x {
 		all = all.plus(1, x[i], y[i])
 	}
-	return !(all.ellipse().correlation()*rho > exact)
+	if all.ellipse().correlation()*rho > exact {
+		return rho
+	}
+	return math.NaN()
 }
 
 // coarse reports whether the middle half of x repeats each value it takes at

@@ -6,7 +6,8 @@ import "math"
 // proportional to Σ zzᵀ/(zᵀV⁻¹z). The z are the rows, in MADs, less their
 // spatial median, which the given function finds. A row at the median is left out.
 func Tyler(spatialMedian func(x, y []float64) (cx, cy float64)) Estimator {
-	e := highBreakdown(func(w *Workspace, x, y []float64) float64 {
+	pair := func(w *Workspace, a, b Column) float64 {
+		x, y := a.Values, b.Values
 		cx, cy := spatialMedian(x, y)
 		u, v := resize(&w.u, len(x))[:0], resize(&w.v, len(x))[:0]
 		for i := range x {
@@ -14,10 +15,9 @@ func Tyler(spatialMedian func(x, y []float64) (cx, cy float64)) Estimator {
 				u, v = append(u, dx), append(v, dy)
 			}
 		}
-		return tylerShape(u, v).correlation()
-	})
-	e.Cost = 150
-	return e
+		return w.unlessArtefact(tylerShape(u, v).correlation(), x, y)
+	}
+	return Estimator{Scores: standardised(mad), Pair: pair, Cost: 150}
 }
 
 // tylerShape iterates the defining equation. With more than half of the rows on
