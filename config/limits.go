@@ -7,6 +7,7 @@ import "time"
 // on which other partitions an instance happens to own.
 type Limits struct {
 	RecordBytes Bytes         `key:"record_bytes" default:"16MiB" help:"largest record, or line of a file"`
+	KeyBytes    Bytes         `key:"key_bytes" default:"4KiB" help:"longest key of a stream"`
 	Nesting     int           `key:"nesting" default:"32" help:"deepest nesting in a record"`
 	Variables   int           `key:"variables" default:"2000" help:"most variables in a stream"`
 	Rows        int           `key:"rows" default:"10000000" help:"most rows in a window, with those that wait for lateness"`
@@ -21,6 +22,7 @@ func (l Limits) validate(p *problems) {
 		value, least int64
 	}{
 		{"limits.record_bytes", int64(l.RecordBytes), 1},
+		{"limits.key_bytes", int64(l.KeyBytes), 1},
 		{"limits.nesting", int64(l.Nesting), 1},
 		{"limits.variables", int64(l.Variables), 2},
 		{"limits.rows", int64(l.Rows), 2},

@@ -1,0 +1,131 @@
+package config_test
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/spf13/pflag"
+
+	"github.com/signcorr/signcorr/config"
+)
+
+// loadWith loads the settings of a YAML text and a command line.
+func loadWith(t *testing.T, yaml string, args ...string) (*config.Config, error) {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "signcorr.yaml")
+	if err := os.WriteFile(path, []byte(yaml), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	flags := pflag.NewFlagSet("", pflag.ContinueOnError)
+	config.AddFlags(flags)
+	if err := flags.Parse(append(args, "--config", path)); err != nil {
+		t.Fatal(err)
+	}
+	return config.Load(flags)
+}
+
+func TestFlagBeatsVariableBeatsFile(t *testing.T) {
+	t.Setenv("SIGNCORR_WINDOW_SIZE", "2h")
+	t.Setenv("SIGNCORR_WINDOW_LATENESS", "1.5d")
+	t.Setenv("SIGNCORR_KAFKA_SESSION_TIMEOUT", "45s")
+	c, err := loadWith(t, "\uFEFFwindow: {size: 1h, lateness: 1s}\r\nworkers: 3\r\nalerts:\r\ninput.missing: [-200, 1e6, n/a]\r\nestimator: {psd: true}",
+		"--window.size", "3h", "--input.fields", "a, b", "--input.fields", "c", "--output.scores", "--estimator.psd=false", "--limits.memory=2gib")
+	if err != nil {
+		t.Fatal(err)
+	}
+	got := fmt.Sprint(c.Window.Size, c.Window.Stride(), c.Window.Lateness, c.Kafka.SessionTimeout, c.Workers,
+		c.Input.Missing, c.Input.Fields, c.Output.Scores, c.Estimator.PSD, int64(c.Limits.Memory))
+	if want := "3h 18m 36h0m0s 45s 3 [-200 1000000 n/a] [a b c] true false 2147483648"; got != want {
+		t.Errorf("got  %s\nwant %s", got, want)
+	}
+}
+
+func TestEachMistakeIsNamed(t *testing.T) {
+	for yaml, want := range map[string]string{
+		"window: {sise: 5}":                      "did you mean window.size?",
+		"lateness: 5s":                           "did you mean window.lateness?",
+		"window: 500":                            "window: is a section",
+		"window: {size: {records: 5}}":           "window.size: takes plain values",
+		"window: {size: [1, 2]}":                 "window.size: takes one value",
+		"window: {size: 0}":                      "window.size",
+		"window: {size: 1}":                      "at least 2 records",
+		"window: {size: 5m, step: 10}":           "window.step: 10 is not in the unit",
+		"window: {size: all, step: 10}":          "window.step: has no meaning",
+		"window: {size: 30d, step: 1ms}":         "use a longer step",
+		"window: {size: 99999999}":               "limits.rows",
+		"window: {lateness: 5}":                  `window.lateness: "5" is not a duration`,
+		"window: {lateness: -1s}":                "window.lateness",
+		"workers: 1.5":                           "not a whole number",
+		"estimator: {method: pearsen}":           "pearson",
+		"estimator: {confidence: 95}":            "such as 0.95",
+		"estimator: {confidence: .nan}":          "not a number",
+		"estimator: {psd: maybe}":                "not true or false",
+		"input: {transform: log}":                "log-return",
+		"input: {transform: [diff, log-return]}": "only one transform",
+		"input: {topics: signcorr.results}":      "its own output",
+		"output: {alerts: 'my alerts'}":          "not a topic name",
+		"limits: {memory: lots}":                 "not a size",
+		"limits: {streams: 0}":                   "would reject every record",
+		"window:\n\tsize: 5":                     "line 2",
+	} {
+		_, err := loadWith(t, yaml)
+		if _, ok := errors.AsType[*config.Error](err); !ok || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: error is %v, want one with %q", yaml, err, want)
+		}
+	}
+}
+
+func TestAllProblemsAreReportedAtOnce(t *testing.T) {
+	t.Setenv("SIGNCORR_WINDOW_SISE", "5")
+	_, err := loadWith(t, "wokers: 2", "--estimator.scale=iqr", "--output.scores=perhaps")
+	if e, ok := errors.AsType[*config.Error](err); !ok || len(e.Problems) != 4 {
+		t.Errorf("want four problems, got %v", err)
+	}
+}
+
+func TestVariablesOfOthersAreLeftAlone(t *testing.T) {
+	for _, name := range []string{"TEST_BROKERS", "PORT", "SERVICE_HOST", "METRICS_PORT_8080_TCP", "HTTP_SERVICE_PORT", "VERSION"} {
+		t.Setenv("SIGNCORR_"+name, "x")
+	}
+	if _, err := config.Load(nil); err != nil {
+		t.Error(err)
+	}
+}
+
+func TestEveryDefaultReadsBackAsPrinted(t *testing.T) {
+	var args []string
+	want := config.Default().Settings()
+	for _, s := range want {
+		if s.Default != "" {
+			args = append(args, "--"+s.Key+"="+s.Default)
+		}
+	}
+	c, err := loadWith(t, "", args...)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if !slices.EqualFunc(c.Settings(), want, func(a, b config.Setting) bool { return a.Value == b.Value }) {
+		t.Errorf("got %v", c.Settings())
+	}
+	if c.Window.Stride().Records != 50 || c.Kafka.SessionTimeout != 30*time.Second {
+		t.Errorf("defaults are %+v and %+v", c.Window, c.Kafka)
+	}
+}
+
+func TestSecretsAreRedacted(t *testing.T) {
+	holder := struct{ Password config.Secret }{"hunter2"}
+	var out strings.Builder
+	fmt.Fprintf(&out, "%v %+v %#v %s %q", holder, holder, holder, holder, holder)
+	slog.New(slog.NewTextHandler(&out, nil)).Info("", "a", holder, "b", holder.Password)
+	if err := json.NewEncoder(&out).Encode(holder); err != nil || strings.Contains(out.String(), "hunter2") {
+		t.Error(err, out.String())
+	}
+}

@@ -1,0 +1,120 @@
+package message
+
+import (
+	"encoding/json"
+	"fmt"
+	"math"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+)
+
+func example() *Result {
+	nan := math.NaN()
+	start := time.Date(2026, 1, 5, 11, 0, 0, 0, time.FixedZone("", 3600))
+	return &Result{
+		ID: "abc", Key: `pump "7"`, Method: "spatial-sign", Start: start, End: start.Add(1500 * time.Millisecond), Records: 500,
+		Variables:   []string{"flow", "°C", "stuck"},
+		Correlation: []float64{1, -0.4200004, nan, -0.4200004, 1, nan, nan, nan, 1},
+		Notes:       []Note{{Reason: "constant", Variables: []string{"stuck"}}},
+	}
+}
+
+func TestMessagesAsPublished(t *testing.T) {
+	r := example()
+	alert, err := (&Alert{ID: "i", Kind: Outlier, State: Firing, Episode: "e", Time: r.Start, Record: 8, Score: new(6.5), Summary: "a < b"}).JSON()
+	if err != nil {
+		t.Fatal(err)
+	}
+	got := []string{string(r.JSON()), string(r.Pairs()[1]), string(alert), string((&Score{ID: "s", Time: r.Start, Score: 1e300, Threshold: 2}).JSON())}
+	want := []string{
+		`{"schema":1,"type":"correlation","id":"abc","key":"pump \"7\"","method":"spatial-sign",` +
+			`"window":{"start":"2026-01-05T10:00:00Z","end":"2026-01-05T10:00:01.5Z","records":500},"variables":["flow","°C","stuck"],` +
+			`"correlation":[[1,-0.42,null],[-0.42,1,null],[null,null,1]],"notes":[{"reason":"constant","variables":["stuck"]}]}`,
+		`{"schema":1,"type":"pair","id":"abc-0-2","key":"pump \"7\"","method":"spatial-sign",` +
+			`"window_start":"2026-01-05T10:00:00Z","window_end":"2026-01-05T10:00:01.5Z","records":500,` +
+			`"a":"flow","b":"stuck","correlation":null,"notes":"stuck: constant"}`,
+		`{"schema":1,"type":"alert","id":"i","kind":"outlier","state":"firing","episode":"e","key":"",` +
+			`"time":"2026-01-05T10:00:00Z","record":8,"score":6.5,"summary":"a < b","variables":[]}`,
+		`{"schema":1,"type":"score","id":"s","key":"","time":"2026-01-05T10:00:00Z","record":0,"score":1e+300,"threshold":2,"outlier":false}`,
+	}
+	if diff := cmp.Diff(want, got); diff != "" {
+		t.Error(diff)
+	}
+}
+
+func FuzzCorrelationIsRoundedToSixDecimals(f *testing.F) {
+	for _, v := range []float64{0, -1e-9, 4e-7, 6e-7, -0.1, 0.000101, 0.9999996, -0.9999994, 1, -1, 0.123456789} {
+		f.Add(v)
+	}
+	f.Fuzz(func(t *testing.T, v float64) {
+		if !(math.Abs(v) <= 1) {
+			return
+		}
+		text := string(appendCorrelation(nil, v))
+		got, err := strconv.ParseFloat(text, 64)
+		if err != nil || math.Abs(got-v) > 5.000001e-7 || text == "-0" || text != strconv.FormatFloat(got, 'f', -1, 64) {
+			t.Errorf("%v is written as %s", v, text)
+		}
+	})
+}
+
+func TestPartsFitTheLimitAndJoinUp(t *testing.T) {
+	const p = 60
+	r := example()
+	r.Variables, r.Correlation, r.Notes = nil, nil, nil
+	for i := range p {
+		r.Variables = append(r.Variables, fmt.Sprint("sensor", i))
+		r.Location, r.Scale = append(r.Location, -1.2345678901234567e-6), append(r.Scale, float64(i))
+		for j := range p {
+			r.Correlation = append(r.Correlation, -math.Abs(math.Sin(float64(i*j))))
+			if j < i%7 {
+				r.Notes = append(r.Notes, Note{Reason: "too_few_rows", Variables: []string{r.Variables[i], r.Variables[j]}})
+			}
+		}
+	}
+	r.Lower, r.Upper = r.Correlation, r.Correlation
+
+	type body struct {
+		Correlation, Lower, Upper [][]float64
+		Location, Scale           []float64
+		Notes                     []Note
+	}
+	var want body
+	if err := json.Unmarshal(r.JSON(), &want); err != nil {
+		t.Fatal(err)
+	}
+	if parts := r.Split(len(r.JSON())); len(parts) != 1 || !strings.Contains(string(parts[0]), `"type":"correlation",`) {
+		t.Error("a result that fits was split")
+	}
+	for _, limit := range []int{4000, 20000, len(r.JSON()) - 1} {
+		var got body
+		parts := r.Split(limit)
+		for i, text := range parts {
+			var m struct {
+				body
+				Part struct {
+					Result       string
+					Index, Count int
+					FirstRow     int `json:"first_row"`
+				}
+			}
+			if err := json.Unmarshal(text, &m); err != nil {
+				t.Fatal(err)
+			}
+			if len(text) > limit || m.Part.Result != r.ID || m.Part.Index != i || m.Part.Count != len(parts) || m.Part.FirstRow != len(got.Correlation) {
+				t.Fatalf("limit %d: part %d of %d bytes is %+v", limit, i, len(text), m.Part)
+			}
+			got = body{
+				append(got.Correlation, m.Correlation...), append(got.Lower, m.Lower...), append(got.Upper, m.Upper...),
+				append(got.Location, m.Location...), append(got.Scale, m.Scale...), append(got.Notes, m.Notes...),
+			}
+		}
+		if !cmp.Equal(want, got) {
+			t.Errorf("limit %d: the parts differ from the whole", limit)
+		}
+	}
+}
