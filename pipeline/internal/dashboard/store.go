@@ -30,7 +30,7 @@ type policy struct {
 }
 
 func livePolicy() policy   { return policy{shared: 16 << 20, watched: 12 << 20} }
-func reportPolicy() policy { return policy{shared: 4 << 20, watched: 4 << 20, whole: true} }
+func reportPolicy() policy { return policy{shared: 8 << 20, watched: 4 << 20, whole: true} }
 
 // store is the monitor.Observer behind both the dashboard and the report.
 type store struct {

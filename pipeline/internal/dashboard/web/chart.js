@@ -68,7 +68,7 @@ export class Chart {
       this.#add("path", { class: label === "0" ? "grid zero" : "grid", d: `M${margin.left} ${y}H${width - margin.right}` });
       this.#add("text", { class: "level", x: margin.left - 7, y }, label);
     }
-    for (const [time, label] of timeTicks(axis, Math.max(2, (width - margin.left) / 95))) {
+    for (const [time, label] of timeTicks(axis, Math.max(2, (width - margin.left) / 75))) {
       const x = this.#x(time);
       if (x < width - 3.5 * label.length) this.#add("text", { class: "tick", x, y: height - 5 }, label);
     }

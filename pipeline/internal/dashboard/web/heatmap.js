@@ -24,7 +24,7 @@ const largestCell = 88;
 export class HeatMap {
   /** @type {?MapView} */
   #view = null;
-  #box = { left: 0, top: 0, cell: 1, width: 1, height: 1 };
+  #box = { left: 0, top: 0, cell: 1, fontSize: 1, width: 1, height: 1 };
   /** @type {?{row: number, column: number}} */
   #cursor = null;
   /** The cells and labels, so that moving the cursor need not draw them again. */
@@ -73,16 +73,18 @@ export class HeatMap {
    */
   #measure(context, { frame, order, height }) {
     const room = this.canvas.parentElement?.clientWidth ?? 0;
-    context.font = mapFont(12, true);
+    const crowded = Math.min(room, height) / order.length < 24;
+    const fontSize = crowded ? 10 : 12;
+    context.font = mapFont(fontSize, true);
     const longest = Math.max(0, ...order.map((v) => context.measureText(frame.variables[v]).width));
-    const label = Math.ceil(Math.min(longest, room * 0.24, 170)) + labelGap + 2;
+    const label = Math.ceil(Math.min(longest, room * 0.24, crowded ? 100 : 170)) + labelGap + 2;
     const top = Math.ceil(label * Math.SQRT1_2) + 10;
     const n = Math.max(order.length, 1);
     // The last column's label leans out to the right.
     const overhang = Math.max(2, top - 10 - Math.min(largestCell, (room - label - top) / n) / 2);
     let cell = Math.max(0.05, Math.min(largestCell, (room - label - overhang) / n, (height - top) / n));
     if (cell >= 3) cell = Math.floor(cell);
-    this.#box = { left: label, top, cell, width: Math.ceil(label + cell * n + overhang), height: Math.ceil(top + cell * n + 3) };
+    this.#box = { left: label, top, cell, fontSize, width: Math.ceil(label + cell * n + overhang), height: Math.ceil(top + cell * n + 3) };
   }
 
   /**
@@ -162,7 +164,6 @@ export class HeatMap {
     const names = order.map((v) => frame.variables[v]);
     const stressed = [...highlighted, ...(pair ?? [])].map((name) => names.indexOf(name)).filter((k) => k >= 0);
     const [alarm, text, muted] = ["--alarm", "--text", "--muted"].map(themeColour);
-    const size = cell >= 24 ? 12 : 10;
     for (const leaning of [false, true]) {
       const pitch = (leaning ? Math.SQRT2 : 1) * (cell >= labelPitch ? labelPitch - 1 : labelPitch + 4);
       const every = Math.ceil(pitch / cell);
@@ -173,7 +174,7 @@ export class HeatMap {
         placed.push(k);
         const middle = (k + 0.5) * cell;
         context.save();
-        context.font = mapFont(size, stressed.includes(k));
+        context.font = mapFont(this.#box.fontSize, stressed.includes(k));
         context.fillStyle = highlighted.includes(names[k]) ? alarm : stressed.includes(k) ? text : muted;
         context.textAlign = leaning ? "left" : "right";
         context.translate(leaning ? left + middle : left - labelGap, leaning ? top - labelGap : top + middle);

@@ -8,7 +8,7 @@ import { HeatMap } from "./heatmap.js";
 import { changeFromBaseline, clusterOrder } from "./matrix.js";
 import { Palette } from "./palette.js";
 
-const manyVariables = 24; // beyond this the map takes the page's whole width
+const manyVariables = 24; // beyond this the map takes more of the page's width
 
 export class MapPanel {
   #change = false;
@@ -107,7 +107,8 @@ export class MapPanel {
     // The comparison has no baseline of its own to differ from.
     const frames = frame.comparison && !change ? [frame, frame.comparison] : [frame];
     const large = frame.variables.length > manyVariables;
-    byId("stage").classList.toggle("wide", large || Boolean(frame.comparison));
+    byId("stage").classList.toggle("wide", Boolean(frame.comparison));
+    byId("stage").classList.toggle("large", large);
     byId("other-figure").hidden = frames.length < 2;
     byId("main-method").hidden = !frame.comparison;
     byId("filter").hidden = frame.variables.length <= 12;
