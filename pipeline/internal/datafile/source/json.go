@@ -61,7 +61,7 @@ func (v *Values) Next() (value []byte, line int, err error) {
 		if err != nil && !errors.Is(err, io.EOF) {
 			return nil, line, err
 		}
-		return v.text.Repair(v.value), line, nil
+		return v.text.repaired(v.value), line, nil
 	}
 }
 
@@ -71,8 +71,8 @@ func (v *Values) readByte() (byte, error) {
 		v.line++
 	}
 	v.previous = b
-	if len(v.value) > MaxRecord {
-		err = fmt.Errorf("line %d: a JSON value is longer than %d MiB; write the records as one array, or one a line", v.line, MaxRecord>>20)
+	if len(v.value) > v.text.maxRecord {
+		err = fmt.Errorf("line %d: a JSON value is longer than %d MiB; write the records as one array, or one a line", v.line, v.text.maxRecord>>20)
 	}
 	return b, err
 }

@@ -17,19 +17,21 @@ import (
 
 // Options adjust how a Source is read.
 type Options struct {
-	Stdin    io.Reader // what the path "-" reads; nil means os.Stdin
-	Encoding string    // of text without a byte-order mark; "" detects it
-	Progress io.Writer // gets a progress bar if it is a terminal
+	Stdin     io.Reader // what the path "-" reads; nil means os.Stdin
+	Encoding  string    // of text without a byte-order mark; "" detects it
+	MaxRecord int       // the longest line or JSON value, if more than the default
+	Progress  io.Writer // gets a progress bar if it is a terminal
 }
 
 // Source is an open input.
 type Source struct {
-	file     *os.File // nil unless Open opened it
-	stored   *io.SectionReader
-	pipe     io.Reader     // set instead of stored for input that cannot be read twice
-	spool    *spill.Buffer // what the passes so far took from pipe
-	encoding encoding.Encoding
-	bar      *bar
+	file      *os.File // nil unless Open opened it
+	stored    *io.SectionReader
+	pipe      io.Reader     // set instead of stored for input that cannot be read twice
+	spool     *spill.Buffer // what the passes so far took from pipe
+	encoding  encoding.Encoding
+	maxRecord int
+	bar       *bar
 }
 
 // Open opens the file at path, or standard input for "-".
@@ -38,7 +40,7 @@ func Open(path string, o Options) (*Source, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Source{encoding: enc, bar: newBar(o.Progress), pipe: o.Stdin, spool: spill.NewBuffer(spoolMemory)}
+	s := &Source{encoding: enc, maxRecord: max(o.MaxRecord, defaultMaxRecord), bar: newBar(o.Progress), pipe: o.Stdin, spool: spill.NewBuffer(spoolMemory)}
 	if path != "-" {
 		if s.file, err = os.Open(path); err != nil {
 			if bare, ok := errors.AsType[*fs.PathError](err); ok {
@@ -107,7 +109,7 @@ func (s *Source) pass(label string, unread io.Reader) (*Text, error) {
 	if err != nil {
 		return nil, err
 	}
-	return newText(plain, s.encoding)
+	return newText(plain, s.encoding, s.maxRecord)
 }
 
 // ShowProgress moves the bar, for work that no longer reads the input.

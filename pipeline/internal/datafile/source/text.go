@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
@@ -14,8 +15,8 @@ import (
 
 const (
 	bufferSize = 64 << 10
-	// MaxRecord bounds one line or JSON value, and so the memory of a pass.
-	MaxRecord = 16 << 20
+	// defaultMaxRecord bounds one line or JSON value, and so the memory of a pass.
+	defaultMaxRecord = 16 << 20
 )
 
 // Text is one pass over a Source. It is read by lines or by bytes, not both.
@@ -25,21 +26,22 @@ type Text struct {
 	// Repaired is set once a byte was not UTF-8 and was read as Windows-1252.
 	Repaired bool
 
-	in      *bufio.Reader
-	afterCR bool     // the last line ended in CR, so an LF now ends no line
-	line    int      // number of the line that Line last returned
-	ahead   [][]byte // lines that Peek has read and Line has not returned
-	err     error    // what follows them
-	long    []byte   // a line that spans several buffers
-	repair  []byte
+	in        *bufio.Reader
+	maxRecord int
+	afterCR   bool     // the last line ended in CR, so an LF now ends no line
+	line      int      // number of the line that Line last returned
+	ahead     [][]byte // lines that Peek has read and Line has not returned
+	err       error    // what follows them
+	long      []byte   // a line that spans several buffers
+	repair    []byte
 }
 
 // NewText reads r, which is text of any supported encoding.
 func NewText(r io.Reader) (*Text, error) {
-	return newText(bufio.NewReaderSize(r, bufferSize), nil)
+	return newText(bufio.NewReaderSize(r, bufferSize), nil, defaultMaxRecord)
 }
 
-func newText(in *bufio.Reader, declared encoding.Encoding) (*Text, error) {
+func newText(in *bufio.Reader, declared encoding.Encoding, maxRecord int) (*Text, error) {
 	head, err := sniff(in)
 	if err != nil {
 		return nil, err
@@ -60,20 +62,27 @@ func newText(in *bufio.Reader, declared encoding.Encoding) (*Text, error) {
 	if head, err = sniff(in); err != nil {
 		return nil, err
 	}
-	return &Text{in: in, Encoding: name}, refuseBinary(head)
+	return &Text{in: in, maxRecord: maxRecord, Encoding: name}, refuseBinary(head)
 }
 
 // sniff returns enough of the start of the input to tell what kind it is.
 func sniff(in *bufio.Reader) ([]byte, error) { return peek(in, 512) }
 
-// Head returns the first bytes of the text. It is for use before any read.
-func (t *Text) Head(n int) ([]byte, error) { return peek(t.in, min(n, bufferSize)) }
+// Head returns the start of the text, up to the end of the second line that is
+// not a comment if that comes soon. It is for use before any read.
+func (t *Text) Head() ([]byte, error) {
+	for n := 512; ; n *= 2 {
+		head, err := peek(t.in, n)
+		if err != nil || len(head) < n || n == bufferSize || twoLines.Match(head) {
+			return head, err
+		}
+	}
+}
 
-// Bytes returns the text as a stream. Pass what is taken from it to Repair.
-func (t *Text) Bytes() *bufio.Reader { return t.in }
+var twoLines = regexp.MustCompile(`(?:(?:^|[\r\n])[^#\r\n][^\r\n]*(?s:.*?)){2}[\r\n]`)
 
-// Repair returns b as valid UTF-8. The result lasts until the next call.
-func (t *Text) Repair(b []byte) []byte {
+// repaired returns b as valid UTF-8. The result lasts until the next call.
+func (t *Text) repaired(b []byte) []byte {
 	if utf8.Valid(b) {
 		return b
 	}
@@ -126,12 +135,12 @@ func (t *Text) read() ([]byte, error) {
 	// Joined files bring their marks along, and DOS ends a file with Ctrl-Z.
 	line = bytes.TrimPrefix(line, []byte(byteOrderMark))
 	line = bytes.TrimSuffix(line, []byte("\x1a"))
-	return t.Repair(line), nil
+	return t.repaired(line), nil
 }
 
 func (t *Text) scan() ([]byte, error) {
 	t.long = t.long[:0]
-	for len(t.long) <= MaxRecord {
+	for len(t.long) <= t.maxRecord {
 		if _, err := t.in.Peek(1); err != nil {
 			return t.long, err
 		}
@@ -157,7 +166,7 @@ func (t *Text) scan() ([]byte, error) {
 		t.long = append(t.long, chunk[:end]...)
 		return t.long, nil
 	}
-	return nil, fmt.Errorf("line %d is longer than %d MiB; write one record a line", t.line+len(t.ahead)+1, MaxRecord>>20)
+	return nil, fmt.Errorf("line %d is longer than %d MiB; write one record a line, or raise limits.record_bytes", t.line+len(t.ahead)+1, t.maxRecord>>20)
 }
 
 // lineEnd returns the index of the first CR or LF, or -1. It looks a stretch

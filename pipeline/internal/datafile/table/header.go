@@ -27,6 +27,8 @@ type Header struct {
 type Column struct {
 	Name    string // distinct within its header
 	Unnamed bool   // the header has no name for it, so Name gives its position
+	Remarks string // what the heading rows below the name say, such as a unit
+	Kind    Kind   // of most of its first cells
 }
 
 // maxHeadings is how far above the data the names may stand.
@@ -60,6 +62,14 @@ func findHeader(sample []*row, b block, o Options) (h *Header, start int) {
 		names = p.align(p.qualify(p.names(above[best], o.Separator), above, best))
 	}
 	h.name(names, sample[start])
+	for i := range min(len(p), len(h.Columns)) {
+		h.Columns[i].Kind = p[i]
+		for _, r := range above[best+1:] {
+			if r.kind(i) == Text {
+				h.Columns[i].Remarks += " " + string(r.cells[i])
+			}
+		}
+	}
 	return h, start
 }
 

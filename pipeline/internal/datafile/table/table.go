@@ -27,6 +27,7 @@ type Options struct {
 // Row is a row of data. Its cells last until the next call of Next.
 type Row struct {
 	Line   int
+	Size   int // in bytes
 	Header *Header
 	Cells  [][]byte // trimmed; no more than the header has columns, unless Long
 	Short  bool     // it ends before the last named column
@@ -47,11 +48,16 @@ type Reader struct {
 type Lines struct {
 	Count int
 	First []int
+	last  int
 }
 
-// Add adds a line.
+// Add adds a line that is not before any other.
 func (l *Lines) Add(line int) {
 	const kept = 12
+	if line == l.last && l.Count > 0 {
+		return
+	}
+	l.last = line
 	if l.Count++; l.Count <= kept {
 		l.First = append(l.First, line)
 	}
@@ -142,7 +148,7 @@ func (t *Reader) begin(sample []*row, b block) {
 			t.Skipped.Add(r.line)
 		}
 	}
-	if t.header == nil || !slices.Equal(h.Columns, t.header.Columns) {
+	if t.header == nil || !slices.EqualFunc(h.Columns, t.header.Columns, func(a, b Column) bool { return a.Name == b.Name }) {
 		t.header = h
 	}
 	t.rows.drop(start)
@@ -172,7 +178,7 @@ func (t *Reader) Next() (Row, error) {
 			}
 		}
 		h := t.header
-		row := Row{Line: r.line, Header: h, Cells: r.cells, Short: len(r.cells) < h.least, Long: r.width() > len(h.Columns)}
+		row := Row{Line: r.line, Size: len(r.text), Header: h, Cells: r.cells, Short: len(r.cells) < h.least, Long: r.width() > len(h.Columns)}
 		if !row.Long {
 			row.Cells = r.cells[:min(len(r.cells), len(h.Columns))]
 		}

@@ -1,0 +1,152 @@
+package datafile
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"regexp"
+
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/datafile/source"
+	"github.com/signcorr/signcorr/pipeline/internal/decode"
+	"github.com/signcorr/signcorr/pipeline/internal/decode/field"
+	"github.com/signcorr/signcorr/pipeline/internal/decode/jsonscan"
+	"github.com/signcorr/signcorr/pipeline/internal/record"
+)
+
+// format steps through the entries of a file: rows, JSON values or lines.
+type format interface {
+	// next moves to the next entry and returns its line and size in bytes.
+	next() (line, size int, err error)
+	// survey shows the entry's fields to s.
+	survey(s *survey)
+	// decode appends the entry's records to dst.
+	decode(dst []record.Record, m *decode.Mapper) ([]record.Record, error)
+	// describe adds what only the format knows.
+	describe(*decode.Reading)
+}
+
+// newFormat starts on text. The plan is nil for the survey.
+func newFormat(text *source.Text, cfg *config.Config, p *plan) (format, error) {
+	name := cfg.Input.Format
+	if name == "auto" {
+		head, err := text.Head()
+		if err != nil {
+			return nil, err
+		}
+		name = detectFormat(head)
+	}
+	switch name {
+	case "csv":
+		return newTableFormat(text, cfg, p)
+	case "json":
+		limits := field.Limits{Depth: cfg.Limits.Nesting, Fields: maxSurveyed}
+		return &jsonFormat{values: source.NewValues(text), doc: field.NewDocument(limits, cfg.Input.Columns)}, nil
+	case "influx":
+		return &influxFormat{text: text}, nil
+	case "markup":
+		return nil, errors.New("this is HTML or XML, as a failed download or a spreadsheet's web export leaves; signcorr needs CSV or JSON")
+	}
+	return nil, settingError("input.format: %s needs a schema registry, and so a topic; a file may be csv, json or influx", name)
+}
+
+var (
+	// A table too may start with a bracket, as in "[Header]" or "[s],[m]".
+	jsonStart   = regexp.MustCompile(`^\x1e?(?:\{\s*(?:["'}]|$)|\[\s*(?:[-\d"\[\]{]|null|NaN|true|false|$))`)
+	markupStart = regexp.MustCompile(`(?i)^<(?:\?xml|!doctype|html|table)`)
+)
+
+// detectFormat goes by the first lines that are not comments. It looks at two,
+// because the tail of a log starts in the middle of one.
+func detectFormat(head []byte) string {
+	looked := 0
+	for line := range bytes.FieldsFuncSeq(head, func(r rune) bool { return r == '\n' || r == '\r' }) {
+		switch line = bytes.TrimSpace(line); {
+		case len(line) == 0 || line[0] == '#' || line[0] == '`' || bytes.HasPrefix(line, []byte("//")):
+			continue
+		case jsonStart.Match(line) && (looked == 0 || line[0] == '{'):
+			return "json"
+		case markupStart.Match(line):
+			return "markup"
+		case looked == 0 && decode.Detect(line) == "influx" && isMetric(line):
+			return "influx"
+		}
+		if looked++; looked == 2 {
+			break
+		}
+	}
+	return "csv"
+}
+
+// metricEnd tells line protocol from a title such as "Run gain=2".
+var metricEnd = regexp.MustCompile(` -?\d{9,}$|^\S+,\S+=\S+ \S+=\S+$|^\S+ \S+=\S+,\S+=\S+$`)
+
+func isMetric(line []byte) bool { return metricEnd.Match(line) }
+
+// jsonFormat reads JSON Lines, indented JSON and arrays of records.
+type jsonFormat struct {
+	values  *source.Values
+	value   []byte
+	count   int
+	cutOff  bool
+	scanner jsonscan.Scanner
+	doc     *field.Document
+}
+
+func (f *jsonFormat) next() (line, size int, err error) {
+	if f.value, line, err = f.values.Next(); err == nil {
+		f.count++
+	}
+	f.cutOff = errors.Is(err, io.EOF) && f.values.InArray
+	return line, len(f.value), err
+}
+
+func (f *jsonFormat) survey(s *survey) {
+	if f.scanner.Reset(f.value); f.scanner.Next(f.doc) != nil {
+		return // a later pass rejects it
+	}
+	for i := range f.doc.Fields {
+		switch v, c := &f.doc.Fields[i], s.column(f.doc.Fields[i].Name); {
+		case c == nil || v.Kind == field.Null:
+		case v.Kind == field.Number:
+			c.addNumber(v.Number)
+		case v.Kind == field.Bool:
+			c.booleans++
+		default:
+			c.addCell(bytes.TrimSpace(v.Text))
+		}
+	}
+}
+
+func (f *jsonFormat) decode(dst []record.Record, m *decode.Mapper) ([]record.Record, error) {
+	return m.JSON(dst, f.value, decode.Origin{})
+}
+
+func (f *jsonFormat) describe(r *decode.Reading) {
+	if f.cutOff {
+		r.Notes = append(r.Notes, "the array is never closed, so the file may be incomplete")
+	}
+	if f.count == 1 && r.Records == 1 {
+		r.Notes = append(r.Notes, `the file is one record; if it holds a table, write a record a row (in pandas, orient="records") or set input.batch`)
+	}
+}
+
+// influxFormat reads line protocol.
+type influxFormat struct {
+	text *source.Text
+	line []byte
+}
+
+func (f *influxFormat) next() (line, size int, err error) {
+	f.line, line, err = f.text.Line()
+	return line, len(f.line), err
+}
+
+// survey has nothing to learn: line protocol states its types and its time.
+func (*influxFormat) survey(*survey) {}
+
+func (f *influxFormat) decode(dst []record.Record, m *decode.Mapper) ([]record.Record, error) {
+	return m.LineProtocol(dst, f.line, decode.Origin{})
+}
+
+func (*influxFormat) describe(*decode.Reading) {}

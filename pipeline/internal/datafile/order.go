@@ -1,0 +1,118 @@
+package datafile
+
+import (
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/record"
+)
+
+// order tallies how the times of a file's rows follow one another. A series is
+// one variable of a stream in long form, and the whole stream in wide form.
+type order struct {
+	rows                    int
+	forward, backward, ties int // steps within a series
+	behind                  int // rows older than their stream's newest
+	runs                    int // stretches of one series within a stream
+
+	streams map[string]*streamOrder
+	series  map[seriesID]int64 // the last time of each
+}
+
+type streamOrder struct {
+	newest int64
+	series string // of the last row
+}
+
+type seriesID struct{ key, name string }
+
+// maxSeries bounds the tally. Later series are not counted.
+const maxSeries = 100_000
+
+// gathers reports whether several records make up one row.
+func gathers(cfg *config.Config) bool { return len(cfg.Input.Name) > 0 || cfg.Input.Align > 0 }
+
+func (o *order) add(rec record.Record, cfg *config.Config) {
+	if o.rows++; !rec.Timed {
+		return
+	}
+	id := seriesID{key: rec.Key}
+	if gathers(cfg) {
+		id.name = rec.Names[0]
+	}
+	if o.series == nil {
+		o.streams, o.series = make(map[string]*streamOrder), make(map[seriesID]int64)
+	}
+	switch last, ok := o.series[id]; {
+	case !ok && len(o.series) == maxSeries:
+		return
+	case !ok:
+	case rec.Time > last:
+		o.forward++
+	case rec.Time < last:
+		o.backward++
+	default:
+		o.ties++
+	}
+	o.series[id] = rec.Time
+
+	s := o.streams[id.key]
+	if s == nil {
+		s = &streamOrder{newest: rec.Time, series: id.name}
+		o.streams[id.key] = s
+		o.runs++
+	}
+	if s.series != id.name {
+		o.runs++
+	}
+	if rec.Time < s.newest {
+		o.behind++
+	}
+	s.newest, s.series = max(s.newest, rec.Time), id.name
+}
+
+// newestFirst asks for a clear majority: a shuffled file has half its steps
+// each way, and is no more newest first than oldest first.
+func (o *order) newestFirst() bool { return o.backward > 3*o.forward }
+
+// longRun is the mean length from which runs are an export's blocks, and not
+// the bursts of a live feed.
+const longRun = 16
+
+// grouped reports whether each series comes whole, or in long blocks, over a
+// span of time that the others cover too.
+func (o *order) grouped() bool {
+	if len(o.series) == len(o.streams) || o.behind == 0 {
+		return false
+	}
+	return o.runs == len(o.series) && o.rows > o.runs || o.rows >= longRun*o.runs && 4*o.behind >= o.rows
+}
+
+// settled reports whether more rows are unlikely to change whySort. Grouping
+// may show only with a file's last series, but a pipe may never end.
+func (o *order) settled(cfg *config.Config, piped bool) bool {
+	switch {
+	case o.rows == 0:
+		return false
+	case o.series == nil || cfg.File.Order == "file":
+		return true
+	case o.forward+o.backward < 100:
+		return false
+	}
+	return !gathers(cfg) || o.newestFirst() || piped && o.runs > 2*len(o.series)
+}
+
+// whySort returns why the rows must be sorted, or "". Rows that are only a
+// little out of order stay so: lateness is the window's business, and a
+// backtest must see what production would.
+func (o *order) whySort(cfg *config.Config) string {
+	switch {
+	case o.series == nil || cfg.File.Order == "file":
+		return ""
+	case o.newestFirst():
+		return "the file is newest first"
+	case o.grouped():
+		return "the file is grouped by series"
+	case cfg.File.Order == "time":
+		return "file.order is time"
+	}
+	return ""
+}
