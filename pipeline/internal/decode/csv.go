@@ -154,7 +154,8 @@ func (d *Decoder) takeHeader(line []byte) error {
 	}
 	c.header, c.names = bytes.Clone(line), names
 	// In a topic of any format, prose must not vanish for having a comma.
-	if d.mapper.rules.Format != "csv" && (bytes.Contains(line, []byte(", ")) || bytes.ContainsAny(line, "{}<>:=!")) {
+	prose := bytes.Contains(line, []byte(", ")) && !bytes.Contains(line, []byte(`"`)) || bytes.ContainsAny(line, "{}<>=!")
+	if prose && d.mapper.rules.Format != "csv" {
 		return record.Reject(record.NoReadings, "the line %.60q holds no number; it is the header of any CSV lines that follow", bytes.TrimSpace(line))
 	}
 	return nil

@@ -19,7 +19,7 @@ type Formats struct {
 	rules    *rules
 	registry *registry.Client // nil without input.registry.url
 	log      *slog.Logger
-	review   sync.Once
+	logged   sync.Map // the messages that were logged
 }
 
 // New returns the Formats for cfg. It does not contact the registry.
@@ -89,17 +89,34 @@ func (f *Formats) NewDecoder() *Decoder {
 // for the registry; nothing was appended.
 func (d *Decoder) Decode(ctx context.Context, dst []record.Record, raw *record.Raw) ([]record.Record, error) {
 	dst, err := d.decode(ctx, dst, raw)
-	// A misspelt field among good ones rejects nothing, so look for one once.
-	const reviewAfter = 1000
-	if d.decoded++; d.decoded == reviewAfter {
-		if problem := d.mapper.Check(); problem != nil {
-			d.formats.review.Do(func() {
-				d.formats.log.Warn("the settings name a field that a partition's first records lack",
-					"topic", raw.Topic, "partition", raw.Partition, "records", reviewAfter, "problem", problem)
-			})
-		}
+	if d.decoded++; d.decoded <= reviewAfter && d.decoded%100 == 0 {
+		d.review(raw)
 	}
 	return dst, err
+}
+
+// reviewAfter is how many records a field that the settings name has to show
+// up in. Long form may have hundreds of variables, one to a record.
+const reviewAfter = 1000
+
+// review logs how a partition is being read, and any doubt about it. Without
+// that a misspelt field among good ones, which rejects nothing, would be silent.
+func (d *Decoder) review(raw *record.Raw) {
+	r := d.mapper.Reading()
+	d.formats.logOnce(slog.LevelInfo, "reading records", "topic", raw.Topic, "format", r.Format, "time_from", r.Time, "key_from", r.Key, "variables", list(r.Variables))
+	for _, note := range r.Notes {
+		d.formats.logOnce(slog.LevelWarn, note, "topic", raw.Topic)
+	}
+	if problem := d.mapper.Check(); problem != nil && d.decoded == reviewAfter {
+		d.formats.logOnce(slog.LevelWarn, "the settings name a field that a partition's first records lack",
+			"topic", raw.Topic, "partition", raw.Partition, "records", reviewAfter, "problem", problem)
+	}
+}
+
+func (f *Formats) logOnce(level slog.Level, message string, args ...any) {
+	if _, done := f.logged.LoadOrStore(message, true); !done {
+		f.log.Log(context.Background(), level, message, args...)
+	}
 }
 
 func (d *Decoder) decode(ctx context.Context, dst []record.Record, raw *record.Raw) ([]record.Record, error) {

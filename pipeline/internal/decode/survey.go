@@ -28,6 +28,10 @@ type survey struct {
 	found     nameSet           // the entries of the settings that fitted a name
 }
 
+// unaligned is the note for metrics that have no variable in common.
+const unaligned = "each metric is a row of its own, so variables of different metrics never meet; " +
+	"set input.align to the interval at which they are collected, such as 10s"
+
 // nameSet keeps the first names that it is given, in order.
 type nameSet struct {
 	names []string
@@ -99,6 +103,7 @@ func (s *survey) ignore(name, why string) {
 func (s *survey) sawOutcome(p *plan, fields []field.Field, o *Origin) {
 	s.sawTime(p, fields, o)
 	s.keySources.add(s.keySource(p, o))
+	known := len(s.variables.names)
 	taken := p.taken
 	for i := range fields {
 		f := &fields[i]
@@ -111,6 +116,9 @@ func (s *survey) sawOutcome(p *plan, fields []field.Field, o *Origin) {
 		default:
 			s.ignore(f.Name, cmp.Or(p.ignored[i], whyNotNumber(f, p.metric)))
 		}
+	}
+	if p.metric && known > 0 && len(s.variables.names) == known+len(p.taken) && len(p.taken) > 0 && s.rules.Align == 0 {
+		s.notes.add(unaligned)
 	}
 }
 

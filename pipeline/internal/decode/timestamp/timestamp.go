@@ -82,7 +82,7 @@ func loadZone(name string) (*time.Location, error) {
 		return time.FixedZone(name, offset), nil
 	}
 	zone, err := time.LoadLocation(name)
-	if err != nil {
+	if err != nil || zone == time.Local { // which would differ between instances
 		return nil, fmt.Errorf("%q is neither a zone such as Europe/Berlin nor an offset such as +01:00", name)
 	}
 	return zone, nil
@@ -132,6 +132,9 @@ func (p Parser) location() *time.Location {
 
 func (p Parser) parseLayout(text string) (int64, error) {
 	t, err := time.ParseInLocation(p.layout, text, p.location())
+	if err != nil && strings.Contains(p.layout, "Z0700") { // %z may have a colon
+		t, err = time.ParseInLocation(strings.Replace(p.layout, "Z0700", "Z07:00", 1), text, p.location())
+	}
 	if err != nil {
 		return 0, fmt.Errorf("does not fit input.time_layout: %w", err)
 	}

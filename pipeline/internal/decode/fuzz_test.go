@@ -1,0 +1,81 @@
+package decode_test
+
+import (
+	"maps"
+	"math"
+	"path/filepath"
+	"slices"
+	"testing"
+
+	"github.com/signcorr/signcorr/pipeline/internal/decode"
+	"github.com/signcorr/signcorr/pipeline/internal/record"
+)
+
+// fuzzText feeds pairs of records to the settings of every case, as the format
+// given. The second must read as it would without the first.
+func fuzzText(f *testing.F, format string) {
+	var formats []*decode.Formats
+	for i, dir := range caseFolders(f) {
+		cfg := caseSettings(f, dir)
+		cfg.Input.Format = format
+		formats = append(formats, newFormats(f, cfg))
+		raws := caseInput(f, dir)
+		for j, raw := range raws {
+			if format == "auto" || decode.Detect(raw.Value) == format || filepath.Base(dir) == format {
+				f.Add(uint8(i), raws[max(j-1, 0)].Value, raw.Key, raw.Value)
+			}
+		}
+	}
+	f.Fuzz(func(t *testing.T, setting uint8, earlier, key, value []byte) {
+		chosen := formats[int(setting)%len(formats)]
+		decoder := chosen.NewDecoder()
+		requireSound(t, decoder, &record.Raw{Value: earlier, Time: kafkaTime})
+		raw := &record.Raw{Key: key, Value: value, Time: kafkaTime}
+		requireSameWhenFresh(t, chosen, decoder, raw)
+		requireSound(t, decoder, raw)
+	})
+}
+
+func FuzzAnyFormat(f *testing.F)    { fuzzText(f, "auto") }
+func FuzzCSV(f *testing.F)          { fuzzText(f, "csv") }
+func FuzzLineProtocol(f *testing.F) { fuzzText(f, "influx") }
+
+func FuzzAvro(f *testing.F)     { fuzzBinary(f, "AVRO") }
+func FuzzProtobuf(f *testing.F) { fuzzBinary(f, "PROTOBUF") }
+
+// fuzzBinary varies the bodies of the reference records, under their schemas.
+func fuzzBinary(f *testing.F, schemaType string) {
+	ref := loadReference(f)
+	formats := newFormats(f, newRegistry(f, ref.Schemas).settings(f))
+	var prefixes [][]byte
+	for _, topics := range []map[string][][]byte{ref.Dataset, ref.Types} {
+		for _, name := range slices.Sorted(maps.Keys(topics)) {
+			if value := topics[name][0]; ref.Schemas[value[4]-1].Type == schemaType {
+				f.Add(uint8(len(prefixes)), value[5:])
+				prefixes = append(prefixes, value[:5])
+			}
+		}
+	}
+	f.Fuzz(func(t *testing.T, schema uint8, body []byte) {
+		requireSound(t, formats.NewDecoder(), &record.Raw{Value: slices.Concat(prefixes[int(schema)%len(prefixes)], body)})
+	})
+}
+
+// requireSound decodes raw, and checks what the engine relies on.
+func requireSound(t *testing.T, decoder *decode.Decoder, raw *record.Raw) {
+	before := string(raw.Value)
+	records, err := decoder.Decode(t.Context(), nil, raw)
+	if err != nil && record.AsRejection(err) == nil {
+		t.Fatalf("%q: %v is no rejection", raw.Value, err)
+	}
+	if string(raw.Value) != before {
+		t.Fatalf("%q was modified", before)
+	}
+	for _, rec := range records {
+		distinct := len(slices.Compact(slices.Sorted(slices.Values(rec.Names))))
+		infinite := slices.ContainsFunc(rec.Values, func(x float64) bool { return math.IsInf(x, 0) })
+		if distinct == 0 || distinct != len(rec.Names) || distinct != len(rec.Values) || infinite {
+			t.Fatalf("%q: names %q, values %v", raw.Value, rec.Names, rec.Values)
+		}
+	}
+}
