@@ -12,7 +12,7 @@ import (
 func (d *Decoder) framed(ctx context.Context, dst []record.Record, id registry.ID, body []byte, o Origin) ([]record.Record, error) {
 	m := d.mapper
 	if d.formats.registry == nil {
-		if Detect(body) == "json" && json.Valid(body) { // needs no schema
+		if len(body) > 1 && (body[0] == '{' || body[0] == '[') && json.Valid(body) { // needs no schema
 			return m.JSON(dst, body, o)
 		}
 		return dst, record.Reject(record.Malformed, "the record seems to name schema %v in a registry; set input.registry.url", id)

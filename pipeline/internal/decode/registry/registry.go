@@ -147,6 +147,8 @@ func (c *Client) load(ctx context.Context, n name) (*Schema, error) {
 	return nil, outage
 }
 
+var errNoSchema = errors.New("the answer holds no schema")
+
 // source is a schema that another refers to.
 type source struct{ name, text string }
 
@@ -160,7 +162,7 @@ func fetch(ctx context.Context, server *sr.Client, n name) (root sr.Schema, refe
 		root, err = server.SchemaByID(ctx, int(n.number))
 	}
 	if err == nil && root.Schema == "" {
-		err = errors.New("the answer holds no schema")
+		err = errNoSchema
 	}
 	if err != nil || root.Type == sr.TypeJSON {
 		return root, nil, err
@@ -177,10 +179,13 @@ func fetch(ctx context.Context, server *sr.Client, n name) (root sr.Schema, refe
 			}
 			// Old records outlive the soft deletion of their schemas.
 			found, err := server.SchemaByVersion(sr.WithParams(ctx, sr.ShowDeleted), ref.Subject, ref.Version)
-			if err == nil {
-				err = follow(found.References)
-			}
 			if err != nil {
+				return err
+			}
+			if found.Schema.Schema == "" {
+				return errNoSchema
+			}
+			if err := follow(found.References); err != nil {
 				return err
 			}
 			references = append(references, source{ref.Name, found.Schema.Schema})
