@@ -50,6 +50,7 @@ func estimate(dst *Result, x mat.Matrix, o Options, warm *warmStart) error {
 	f.report(dst)
 	m.estimate(dst, f)
 	f.explain(dst)
+	warm.remember(f)
 	if o.PSD {
 		makePSD(dst, f)
 	}
@@ -61,7 +62,7 @@ func estimate(dst *Result, x mat.Matrix, o Options, warm *warmStart) error {
 func (f *frame) report(dst *Result) {
 	for j := range f.vars {
 		v := &f.vars[j]
-		dst.Location[j], dst.Scale[j] = v.median, v.scale
+		dst.Location[j], dst.Scale[j] = v.original(v.median), v.original(v.scale)
 		if v.note != "" {
 			dst.Notes = append(dst.Notes, Note{Reason: v.note, A: j, B: -1})
 		}

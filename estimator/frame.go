@@ -15,45 +15,86 @@ type frame struct {
 	rows, cols int
 	opts       Options
 	vars       []variable
+	kernel     kernel.Set
 
-	kernel kernel.Set
-	warm   *warmStart // nil for a single estimate
+	warm *warmStart // nil for a single estimate
+
+	source mat.Matrix
 	values []float64
+	signs  signMatrix
+
+	// The tasks are bound once, since making a closure allocates.
+	loadTask func(int)
 }
 
-var frames = sync.Pool{New: func() any { return new(frame) }}
+var frames = sync.Pool{New: func() any {
+	f := new(frame)
+	f.loadTask = f.load
+	f.signs.bind(f)
+	return f
+}}
+
+const (
+	// strip is how many columns are loaded together: a cache line of each row.
+	strip = 8
+	// columnCost is roughly how many times longer a step over a column takes
+	// than the spatial sign of a pair.
+	columnCost = 4
+)
 
 func newFrame(x mat.Matrix, o Options, warm *warmStart) *frame {
 	f := frames.Get().(*frame)
 	f.rows, f.cols = x.Dims()
-	f.opts, f.warm = o, warm
+	f.source, f.opts, f.warm = x, o, warm
 	f.kernel, _ = o.Kernel.set()
 	f.vars = resize(f.vars, f.cols)
 	f.values = resize(f.values, f.rows*f.cols)
-	for j := range f.cols {
-		column := f.column(j)
-		for i := range column {
-			if column[i] = x.At(i, j); !present(column[i]) {
-				column[i] = math.NaN()
-			}
-		}
-		f.describe(j)
+	if _, dense := x.(mat.RawMatrixer); !dense {
+		f.copyElements()
 	}
+	f.each((f.cols+strip-1)/strip, f.cols*f.rows*columnCost, f.loadTask)
 	return f
 }
 
 func (f *frame) release() {
-	f.opts, f.warm = Options{}, nil
+	f.source, f.opts, f.warm = nil, Options{}, nil
 	frames.Put(f)
 }
 
-// column returns variable j in its own units and in the order of the rows,
-// with NaN where it is missing. The caller must not change it.
+// copyElements reads a matrix of any type, which may not allow concurrent use.
+func (f *frame) copyElements() {
+	for j := range f.cols {
+		column := f.column(j)
+		for i := range column {
+			if column[i] = f.source.At(i, j); !present(column[i]) {
+				column[i] = math.NaN()
+			}
+		}
+	}
+}
+
+// load describes a strip of columns while they are fresh in the cache.
+func (f *frame) load(task int) {
+	first := task * strip
+	end := min(first+strip, f.cols)
+	if dense, ok := f.source.(mat.RawMatrixer); ok && f.rows > 0 {
+		raw := dense.RawMatrix()
+		f.kernel.Transpose(f.values[first*f.rows:end*f.rows], raw.Data[first:], raw.Stride, end-first)
+	}
+	s := newScratch()
+	defer s.release()
+	for j := first; j < end; j++ {
+		f.describe(j, s)
+	}
+}
+
+// column returns variable j in the order of the rows, with NaN where it is
+// missing, in the units of f.vars[j]. The caller must not change it.
 func (f *frame) column(j int) []float64 { return f.values[j*f.rows:][:f.rows] }
 
 // parallelWork is the least work, in visits to a row, that repays waking
-// another core.
-const parallelWork = 1 << 20
+// another core: about a tenth of a millisecond.
+const parallelWork = 1 << 18
 
 // each runs task(0) to task(n-1), which together take about as long as that
 // many visits to a row by the spatial sign kernel. Tasks may run concurrently.

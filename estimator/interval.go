@@ -3,22 +3,45 @@ package estimator
 import "math"
 
 // bound sets Lower and Upper from the correlations and their effective rows.
+//
+// With κ = ρ/(1+√(1−ρ²)), the angle asin κ has standard error 1/√(2n). The
+// bounds turn that angle either way by the sum formulas, and map it back by
+// ρ = 2κ/(1+κ²).
 func (r *Result) bound(confidence float64) {
 	if r.EffectiveRows == nil {
 		return
 	}
-	z := math.Sqrt2 * math.Erfinv(confidence)
-	p := r.Correlation.SymmetricDim()
+	p, quantile := r.Correlation.SymmetricDim(), math.Erfinv(confidence) // the normal's, over √2
+	correlation, rows := r.Correlation.RawSymmetric().Data, r.EffectiveRows.RawSymmetric().Data
+	lower, upper := r.Lower.RawSymmetric().Data, r.Upper.RawSymmetric().Data
+	var n, sinTurn, cosTurn float64
 	for i := range p {
-		r.Lower.SetSym(i, i, r.Correlation.At(i, i))
-		r.Upper.SetSym(i, i, r.Correlation.At(i, i))
-		for j := i + 1; j < p; j++ {
-			rho := r.Correlation.At(i, j)
-			angle := math.Asin(rho / (1 + math.Sqrt(1-rho*rho)))
-			half := z / math.Sqrt(2*r.EffectiveRows.At(i, j))
-			lo, hi := math.Sin(max(angle-half, -math.Pi/2)), math.Sin(min(angle+half, math.Pi/2))
-			r.Lower.SetSym(i, j, 2*lo/(1+lo*lo))
-			r.Upper.SetSym(i, j, 2*hi/(1+hi*hi))
+		lower[i*p+i], upper[i*p+i] = 1, 1
+		for at := i*p + i + 1; at < (i+1)*p; at++ {
+			rho := correlation[at]
+			if math.IsNaN(rho) || math.IsNaN(rows[at]) {
+				continue
+			}
+			if rows[at] != n { // independent rows share one n
+				n = rows[at]
+				sinTurn, cosTurn = math.Sincos(min(quantile/math.Sqrt(n), math.Pi))
+			}
+			sin := rho / (1 + math.Sqrt(1-rho*rho))
+			cos := math.Sqrt(1 - sin*sin)
+			lower[at] = -turned(-rho, -sin, cos, sinTurn, cosTurn)
+			upper[at] = turned(rho, sin, cos, sinTurn, cosTurn)
 		}
 	}
+}
+
+// turned returns the correlation whose angle is larger than rho's by a turn.
+func turned(rho, sin, cos, sinTurn, cosTurn float64) float64 {
+	if cos*cosTurn <= sin*sinTurn { // past a right angle
+		return 1
+	}
+	kappa := sin*cosTurn + cos*sinTurn
+	if bound := clampUnit(2 * kappa / (1 + kappa*kappa)); bound > rho {
+		return bound
+	}
+	return rho
 }

@@ -40,22 +40,13 @@ func multivariate(dst *Result, f *frame) {
 // centredColumns returns the usable variables, and their values in standard
 // units about the common centre.
 func centredColumns(dst *Result, f *frame) (used []int, columns [][]float64) {
+	f.locate(dst)
 	for j, c := range f.prepare(f.standardise) {
 		if c != nil {
 			used, columns = append(used, j), append(columns, c)
 		}
 	}
-	if len(used) < 2 {
-		return
-	}
-	m := mat.NewDense(f.rows, len(used), nil)
-	for k, c := range columns {
-		m.SetCol(k, c)
-	}
-	for k, c := range SpatialMedian(nil, m) {
-		floats.AddConst(-c, columns[k])
-	}
-	return
+	return used, columns
 }
 
 // normaliseRows replaces each row of the columns by its spatial sign. A row

@@ -91,6 +91,9 @@ func (o Options) Validate() error {
 	if o.Location != "" && !slices.Contains(Locations(), o.Location) {
 		errs = append(errs, fmt.Errorf("unknown location %q: use one of %v", o.Location, Locations()))
 	}
+	if o.Method == SpatialSignRecursive {
+		errs = append(errs, o.validateForRecursion())
+	}
 	if _, ok := o.Kernel.set(); !ok {
 		errs = append(errs, fmt.Errorf("kernel %q cannot run on this processor: use auto or one of %v", o.Kernel, Kernels()))
 	}
@@ -111,7 +114,7 @@ func (o Options) Validate() error {
 }
 
 // fit checks that what is known is known for each variable.
-func (o Options) fit(variables int) error {
+func (o *Options) fit(variables int) error {
 	if o.KnownLocation != nil && len(o.KnownLocation) != variables {
 		return fmt.Errorf("%d known locations for %d variables: give one for each", len(o.KnownLocation), variables)
 	}

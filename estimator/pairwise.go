@@ -4,31 +4,13 @@ import (
 	"math"
 	"slices"
 	"sync"
-)
 
-// pairFunc estimates one correlation from at least three complete rows, in
-// which neither x nor y is constant. It may overwrite them, and returns NaN if
-// it finds no answer.
-type pairFunc func(x, y []float64) float64
+	"github.com/signcorr/signcorr/estimator/internal/kernel"
+)
 
 // scalarCost is roughly how many times longer than the spatial sign kernel a
 // method in plain Go spends on a row.
 const scalarCost = 32
-
-// pairwise makes a method of an estimator for one pair, which is given the
-// variables in standard units.
-func pairwise(pair pairFunc) func(*Result, *frame) {
-	return func(dst *Result, f *frame) {
-		columns := f.prepare(f.standardise)
-		f.eachPair(dst, func(i, j int, s *scratch) float64 {
-			x, y := s.complete(columns[i], columns[j])
-			if unfit(x, y) != "" {
-				return math.NaN()
-			}
-			return pair(x, y)
-		})
-	}
-}
 
 // prepare returns a copy of each usable column, as changed in place by
 // transform, and nil for the others.
@@ -43,30 +25,13 @@ func (f *frame) prepare(transform func(j int, column []float64)) [][]float64 {
 	return columns
 }
 
-// standardise centres a copy of column j on its median and divides it by its
+// standardise moves a copy of column j to its centre and divides it by its
 // scale. What would overflow stops at ±1e150, so that squares are finite too.
 func (f *frame) standardise(j int, column []float64) {
 	v := &f.vars[j]
 	for i, x := range column {
-		column[i] = max(-1e150, min((x-v.median)/v.scale, 1e150))
+		column[i] = max(-1e150, min((x-v.centre)/v.scale, 1e150))
 	}
-}
-
-// eachPair sets the correlation of each pair i < j of usable variables to what
-// pair returns, held within [-1, 1]. Calls may be concurrent.
-func (f *frame) eachPair(dst *Result, pair func(i, j int, s *scratch) float64) {
-	f.each(f.cols-1, pairCount(f.cols)*f.rows*scalarCost, func(i int) {
-		if !f.vars[i].usable() {
-			return
-		}
-		s := newScratch()
-		defer s.release()
-		for j := i + 1; j < f.cols; j++ {
-			if f.vars[j].usable() {
-				dst.Correlation.SetSym(i, j, clampUnit(pair(i, j, s)))
-			}
-		}
-	})
 }
 
 // clampUnit holds r within [-1, 1]. NaN stays NaN.
@@ -97,7 +62,10 @@ func allEqual(x []float64) bool {
 
 // scratch is one goroutine's working memory.
 type scratch struct {
-	x, y []float64
+	x, y     []float64
+	blocks   []kernel.Block
+	searches [together]search
+	memories []memory
 }
 
 var scratches = sync.Pool{New: func() any { return new(scratch) }}

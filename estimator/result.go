@@ -22,9 +22,9 @@ type Result struct {
 	// are worth: h(ρ̂) has variance 1/EffectiveRows, where
 	// h(ρ) = √2·asin(ρ/(1+√(1−ρ²))). It is at most the number of rows.
 	//
-	// It is itself an estimate. For independent rows its error is negligible;
-	// otherwise it has about as many degrees of freedom as there are
-	// effective rows, and no fewer than 15 where there are that many.
+	// It is itself an estimate. For independent rows its error is slight, and
+	// on the safe side. For dependent rows, allow it about as many degrees of
+	// freedom as there are effective rows.
 	EffectiveRows *mat.SymDense
 
 	// Location and Scale describe each variable in its own units. Location is

@@ -18,16 +18,6 @@ type Sliding struct {
 	warm warmStart
 }
 
-// warmStart is what one window leaves for the next. It affects how long a
-// search takes, and not, beyond the last digits, where it ends.
-type warmStart struct {
-	// Median and Scale are those of each variable in the last window.
-	Median, Scale []float64
-	// Centres holds each pair's spatial median, as two coordinates in the last
-	// window's standard units.
-	Centres []float32
-}
-
 // NewSliding returns a Sliding for any method but SpatialSignRecursive.
 func NewSliding(o Options) (*Sliding, error) {
 	if err := o.validateForWindows(); err != nil {
@@ -43,16 +33,16 @@ func NewSliding(o Options) (*Sliding, error) {
 // With the default method and scale, Update allocates nothing once dst has
 // been used at this size.
 func (s *Sliding) Update(dst *Result, x mat.Matrix, entered int) error {
-	if rows, cols := x.Dims(); entered >= rows || cols != len(s.warm.Median) {
+	if rows, cols := x.Dims(); entered < 0 || entered >= rows || cols != len(s.warm.Variables) {
 		s.Reset()
 	}
+	s.warm.entered = entered
 	return estimate(dst, x, s.opts, &s.warm)
 }
 
 // Reset forgets the last window. Call it when the columns change meaning.
 func (s *Sliding) Reset() {
-	w := &s.warm
-	w.Median, w.Scale, w.Centres = w.Median[:0], w.Scale[:0], w.Centres[:0]
+	s.warm.Variables, s.warm.Pairs = s.warm.Variables[:0], s.warm.Pairs[:0]
 }
 
 const slidingVersion = 1
@@ -78,8 +68,8 @@ func (s *Sliding) UnmarshalBinary(data []byte) error {
 	if saved.Version != slidingVersion {
 		return fmt.Errorf("saved sliding estimator has version %d; this build reads version %d", saved.Version, slidingVersion)
 	}
-	w, p := saved.Warm, len(saved.Warm.Median)
-	if len(w.Scale) != p || len(w.Centres) != 0 && len(w.Centres) != 2*pairCount(p) {
+	w, p := saved.Warm, len(saved.Warm.Variables)
+	if len(w.Pairs) != 0 && len(w.Pairs) != pairCount(p) {
 		return fmt.Errorf("saved sliding estimator is damaged: its parts do not fit %d variables", p)
 	}
 	s.warm = w
@@ -96,3 +86,6 @@ func encode(saved any) ([]byte, error) {
 
 // pairCount returns the number of pairs among p variables.
 func pairCount(p int) int { return p * (p - 1) / 2 }
+
+// pairIndex returns the place of the pair i < j in (0,1), (0,2), ... (1,2), ...
+func pairIndex(p, i, j int) int { return pairCount(p) - pairCount(p-i) + j - i - 1 }

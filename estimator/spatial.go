@@ -2,84 +2,119 @@ package estimator
 
 import (
 	"math"
+	"slices"
 
-	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/signcorr/signcorr/estimator/internal/kernel"
 )
 
-// Sign sets dst to the spatial sign of x, which is x/‖x‖, or zero if x is zero.
-// It returns dst, which is allocated if nil and may be x itself. It panics if
-// their lengths differ.
+// Sign returns the spatial sign of x, which is x/‖x‖, or zero if x is zero. It
+// uses dst's memory if there is enough, and dst may be x itself.
 func Sign(dst, x []float64) []float64 {
-	if dst == nil {
-		dst = make([]float64, len(x))
+	dst = resize(dst, len(x))
+	largest := 0.0
+	for _, v := range x {
+		largest = max(largest, math.Abs(v))
 	}
-	norm := floats.Norm(x, 2)
-	if norm == 0 {
-		norm = 1
+	if largest == 0 {
+		clear(dst)
+		return dst
 	}
-	return floats.ScaleTo(dst, 1/norm, x)
-}
-
-// SpatialMedian returns the point with the least sum of Euclidean distances to
-// the complete rows of x, in dst if that is not nil.
-func SpatialMedian(dst []float64, x mat.Matrix) []float64 {
-	n, p := x.Dims()
-	dst = resize(dst, p)
-	for j := range dst {
-		dst[j] = Median(mat.Col(nil, j, x))
+	for i, v := range x {
+		dst[i] = v / largest // so that squares neither overflow nor vanish
 	}
-	d, g := make([]float64, p), make([]float64, p)
-	// pull sums the signs about c into g, and finds the nearest row.
-	pull := func(c []float64) (weight, ties float64, nearest int) {
-		clear(g)
-		least := math.Inf(1)
-		for i := range n {
-			floats.Sub(mat.Row(d, i, x), c)
-			r := floats.Norm(d, 2)
-			if r < least {
-				least, nearest = r, i
-			}
-			if r == 0 {
-				ties++
-			} else if present(r) {
-				weight += 1 / r
-				floats.AddScaled(g, 1/r, d)
-			}
-		}
-		return weight, ties, nearest
-	}
-	for k := range 5000 {
-		weight, ties, nearest := pull(dst)
-		norm := floats.Norm(g, 2)
-		if norm <= ties+1e-11*float64(n) {
-			break
-		}
-		floats.AddScaled(dst, (1-ties/norm)/weight, g)
-		if k%8 == 7 {
-			row := mat.Row(nil, nearest, x)
-			if _, ties, _ := pull(row); floats.Norm(g, 2) <= ties {
-				copy(dst, row)
-				break
-			}
-		}
+	norm := math.Sqrt(dot(dst, dst))
+	for i := range dst {
+		dst[i] /= norm
 	}
 	return dst
 }
 
+// SpatialMedian returns the point with the least sum of Euclidean distances to
+// the complete rows of x, or NaNs if there are none. If the rows lie on a line
+// there may be several such points, and it returns one of them. It uses dst's
+// memory if there is enough.
+func SpatialMedian(dst []float64, x mat.Matrix) []float64 {
+	columns := completeColumns(x)
+	dst = resize(dst, len(columns))
+	if len(columns) == 0 || len(columns[0]) == 0 {
+		fill(dst, math.NaN())
+		return dst
+	}
+	axes := commonAxes(columns)
+	var centre []float64
+	if len(axes) == 2 {
+		s := newScratch()
+		defer s.release()
+		pair := solver{kernel: kernel.Best(), x: axes[0], y: axes[1]}
+		pair.rein(s)
+		c, _ := pair.median(kernel.Point{})
+		centre = []float64{c.X, c.Y}
+	} else {
+		centre = newCloud(axes).median()
+	}
+	for j, a := range axes {
+		dst[j] = a.Centre + centre[j]/a.Factor
+	}
+	return dst
+}
+
+// completeColumns returns the columns of x, without the rows that have a gap.
+func completeColumns(x mat.Matrix) [][]float64 {
+	n, p := x.Dims()
+	columns, row := make([][]float64, p), make([]float64, p)
+	for j := range columns {
+		columns[j] = make([]float64, 0, n)
+	}
+	for i := range n {
+		if !slices.ContainsFunc(mat.Row(row, i, x), func(v float64) bool { return !present(v) }) {
+			for j, v := range row {
+				columns[j] = append(columns[j], v)
+			}
+		}
+	}
+	return columns
+}
+
+// commonAxes centres columns on their medians, and scales them all alike so that
+// the rows not at the centre are typically 1 away.
+func commonAxes(columns [][]float64) []kernel.Axis {
+	axes, extents := make([]kernel.Axis, len(columns)), make([]float64, len(columns[0]))
+	for j, column := range columns {
+		axes[j] = kernel.Axis{Values: column, Centre: Median(column), Factor: 1}
+		for i, v := range column {
+			extents[i] = max(extents[i], math.Abs(v-axes[j].Centre))
+		}
+	}
+	if factor := 1 / Median(slices.DeleteFunc(extents, func(e float64) bool { return e == 0 })); present(factor) {
+		for j := range axes {
+			axes[j].Factor = factor
+		}
+	}
+	return axes
+}
+
 // SignCovariance sets dst to the mean outer product of the spatial signs of the
-// complete rows of x about centre. An empty dst is resized.
+// complete rows of x about centre, or to NaN if there are none. An empty dst is
+// resized. As in gonum, it panics if the shapes do not match.
 func SignCovariance(dst *mat.SymDense, x mat.Matrix, centre []float64) {
 	n, p := x.Dims()
 	if dst.IsEmpty() {
 		dst.ReuseAsSym(p)
 	}
+	if len(centre) != p || dst.SymmetricDim() != p {
+		panic(mat.ErrShape)
+	}
 	dst.Zero()
-	d, count := make([]float64, p), 0.0
+	sign, count := make([]float64, p), 0.0
+	vector := mat.NewVecDense(p, sign)
 	for i := range n {
-		floats.Sub(mat.Row(d, i, x), centre)
-		if present(floats.Norm(d, 2)) {
-			dst.SymRankOne(dst, 1, mat.NewVecDense(p, Sign(d, d)))
+		for j := range sign {
+			sign[j] = x.At(i, j)/2 - centre[j]/2 // halves cannot overflow
+		}
+		if !math.IsNaN(dot(Sign(sign, sign), sign)) {
+			dst.SymRankOne(dst, 1, vector)
 			count++
 		}
 	}

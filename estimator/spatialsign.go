@@ -2,54 +2,192 @@ package estimator
 
 import (
 	"math"
+	"unsafe"
 
-	"gonum.org/v1/gonum/mat"
+	"github.com/signcorr/signcorr/estimator/internal/kernel"
 )
 
-func spatialSign(dst *Result, f *frame) {
-	columns := f.prepare(f.standardise)
-	f.eachPair(dst, func(i, j int, s *scratch) float64 {
-		x, y := s.complete(columns[i], columns[j])
-		if unfit(x, y) != "" {
-			return math.NaN()
-		}
-		rows := mat.NewDense(len(x), 2, nil)
-		rows.SetCol(0, x)
-		rows.SetCol(1, y)
-		c := SpatialMedian(nil, rows)
-		var xx, xy, yy float64
-		for k := range x {
-			dx, dy := x[k]-c[0], y[k]-c[1]
-			if r2 := dx*dx + dy*dy; r2 > 0 {
-				xx, xy, yy = xx+dx*dx/r2, xy+dx*dy/r2, yy+dy*dy/r2
-			}
-		}
-		if dst.EffectiveRows != nil {
-			inflation := 1.0
-			for lag := 1; lag < len(x)/4; lag++ {
-				a, b := signLag(x, lag), signLag(y, lag)
-				if inflation += math.Pi * math.Pi / 4 * a * b; min(a, b) < 1/math.Sqrt(float64(len(x))) {
-					break
-				}
-			}
-			dst.EffectiveRows.SetSym(i, j, float64(len(x))/max(inflation, 1))
-		}
-		return signCorrelation(xx, xy, yy)
-	})
+// signMatrix is the working state of the spatial sign method on one frame.
+//
+// A pair is first tried in float32, by a search that estimates its own error.
+// The few pairs that it cannot vouch for go to a solver in float64.
+type signMatrix struct {
+	frame *frame
+	dst   *Result
+	vars  []standard
+	warm  []warmPair // nil if nothing is kept
+
+	fixed             bool // signs are taken from the variables' own centres
+	blocks, blockRows int  // how the rows are divided for summing signs
+	edge              int  // the rows at each end that predict the next medians, or 0
+
+	floats []float32
+	words  []uint64
+
+	standardiseTask, pairsTask func(int)
 }
 
-func signLag(x []float64, lag int) float64 {
-	sum := 0.0
-	for k := lag; k < len(x); k++ {
-		if v := x[k] * x[k-lag]; v != 0 {
-			sum += math.Copysign(1, v)
+func (m *signMatrix) bind(f *frame) {
+	m.frame, m.standardiseTask, m.pairsTask = f, m.standardise, m.pairs
+}
+
+func spatialSign(dst *Result, f *frame) {
+	m := &f.signs
+	m.fixed = f.opts.KnownLocation != nil || f.opts.Location != "" && f.opts.Location != LocationSpatialMedian
+	m.dst, m.warm, m.edge = dst, nil, 0
+	if m.fixed {
+		f.locate(dst)
+	} else {
+		m.warm = f.warm.pairs(f.rows, f.cols)
+	}
+	// Prediction must cost well under the pass over all rows that it saves.
+	if m.warm != nil && f.warm.entered > 0 && 2*roundUp(f.warm.entered, kernel.Lanes) <= f.rows/4 {
+		m.edge = f.warm.entered
+	}
+	m.allocate()
+	f.each(f.cols, f.cols*f.rows*columnCost/2, m.standardiseTask)
+	f.each(f.cols/2, pairCount(f.cols)*f.rows, m.pairsTask)
+	m.dst, m.warm = nil, nil
+}
+
+func (m *signMatrix) allocate() {
+	f := m.frame
+	m.blockRows = 64
+	for m.blockRows > kernel.Lanes && f.rows < m.blockRows*batches*3/4 {
+		m.blockRows /= 2
+	}
+	m.blocks = (f.rows + m.blockRows - 1) / m.blockRows
+	padded := m.blocks * m.blockRows
+	m.vars = resize(m.vars, f.cols)
+	m.words = resize(m.words, 3*f.cols*wordsFor(padded))
+
+	// Start on a cache line, since a vector that straddles two loads slowly.
+	const line = 64 / 4
+	if n := f.cols * (padded + 2*roundUp(m.edge, kernel.Lanes)); n > len(m.floats) {
+		m.floats = resize(m.floats, n+line)
+		m.floats = m.floats[-uintptr(unsafe.Pointer(&m.floats[0]))/4%line : cap(m.floats)]
+	}
+}
+
+// together is how many pairs go through each stage before the next. Each stage
+// of a pair waits on the one before, so the processor needs others to work on.
+const together = 8
+
+// pairs estimates two rows of the matrix, a long and a short one, so that all
+// tasks are of one size.
+func (m *signMatrix) pairs(task int) {
+	s := newScratch()
+	defer s.release()
+	s.blocks = resize(s.blocks, together*m.blocks)
+	p, group := len(m.vars), s.searches[:0]
+	rows := []int{task, p - 2 - task}
+	if rows[0] == rows[1] {
+		rows = rows[:1]
+	}
+	for _, i := range rows {
+		for j := i + 1; j < p && m.vars[i].usable(); j++ {
+			if !m.vars[j].usable() {
+				continue
+			}
+			group = group[:len(group)+1]
+			if m.begin(&group[len(group)-1], i, j, s.blocks[(len(group)-1)*m.blocks:][:m.blocks]); len(group) == together {
+				m.run(group, s)
+				group = group[:0]
+			}
 		}
 	}
-	return sum / float64(len(x))
+	m.run(group, s)
+	clear(s.searches[:]) // the pool must not keep a stream's state alive
 }
 
-// signCorrelation maps a 2×2 sign covariance matrix S to the correlation of the
-// shape matrix, which is proportional to S².
-func signCorrelation(xx, xy, yy float64) float64 {
-	return xy * (xx + yy) / math.Sqrt((xx*xx+xy*xy)*(yy*yy+xy*xy))
+func (m *signMatrix) begin(s *search, i, j int, blocks []kernel.Block) {
+	x, y := &m.vars[i], &m.vars[j]
+	s.i, s.j, s.x, s.y, s.blocks = i, j, x, y, blocks
+	s.rows, s.ties, s.centre = float64(shared(x, y)), 0, kernel.Point{}
+	s.quick = x.tame && y.tame && s.rows >= minRows
+	if s.warm = nil; m.warm != nil {
+		s.warm = &m.warm[pairIndex(len(m.vars), i, j)]
+	}
+	if s.predicting = s.recall(m.edge > 0 && s.quick); s.predicting {
+		m.frame.kernel.Pull(&s.edge, x.entering, y.entering, s.centre)
+	}
+}
+
+// run takes a group of pairs through the stages.
+func (m *signMatrix) run(group []search, scratch *scratch) {
+	k := m.frame.kernel
+	for i := range group {
+		if s := &group[i]; s.predicting {
+			s.predict(&s.edge)
+		}
+	}
+	for i := range group {
+		if s := &group[i]; s.quick {
+			k.Pull(&s.sums, s.x.rows, s.y.rows, s.centre)
+		}
+	}
+	for i := range group {
+		s := &group[i]
+		s.quick = s.quick && s.settle(k, m.fixed)
+	}
+	for i := range group {
+		s := &group[i]
+		if s.quick {
+			k.Signs(s.blocks, s.x.Values, s.y.Values, m.blockRows, s.centre)
+		}
+		if s.predicting = s.quick && m.edge > 0 && s.ties == 0; s.predicting {
+			k.Pull(&s.edge, s.x.leaving, s.y.leaving, s.centre)
+		}
+	}
+	for i := range group {
+		m.finish(&group[i], scratch)
+	}
+}
+
+func (m *signMatrix) finish(s *search, scratch *scratch) {
+	rho, ok := s.correlation()
+	if !ok {
+		rho = m.solve(s, scratch)
+	}
+	if s.predicting {
+		s.leave(&s.edge)
+	} else if s.warm != nil {
+		s.leave(nil)
+	}
+	at := s.i*len(m.vars) + s.j
+	m.dst.Correlation.RawSymmetric().Data[at] = rho
+	if m.dst.EffectiveRows != nil && !math.IsNaN(rho) {
+		m.dst.EffectiveRows.RawSymmetric().Data[at] = m.effectiveRows(s, rho)
+	}
+}
+
+// solve estimates a pair in float64, from where the search left off.
+func (m *signMatrix) solve(s *search, scratch *scratch) float64 {
+	x, y, k := s.x, s.y, m.frame.kernel
+	if int(s.rows) < max(x.count, y.count) && unfit(scratch.complete(x.raw, y.raw)) != "" {
+		s.centre = kernel.Point{}
+		return math.NaN()
+	}
+	// The solver's unit is the larger of the two spreads.
+	unit, tame := max(x.size(), y.size()), x.tame && y.tame
+	solver := solver{kernel: k, x: x.axis(x.raw, unit), y: y.axis(y.raw, unit)}
+	start := plus(kernel.Point{}, 1/unit, s.centre)
+	if !tame {
+		solver.rein(scratch)
+		start = kernel.Point{}
+	}
+	var sums kernel.Exact
+	if m.fixed {
+		sums = solver.at(kernel.Point{})
+	} else {
+		start, sums = solver.median(start)
+		s.centre = plus(kernel.Point{}, unit, start)
+	}
+	s.ties = sums.Ties
+	if !tame {
+		s.centre, s.blocks = kernel.Point{}, nil
+	} else if !s.quick && m.dst.EffectiveRows != nil {
+		k.Signs(s.blocks, x.Values, y.Values, m.blockRows, s.centre)
+	}
+	return kernel.Correlation(sums.SXX, sums.SXY, sums.SYY)
 }

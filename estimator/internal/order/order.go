@@ -23,7 +23,12 @@ func Middle(x []float64, lo, hi int) float64 {
 	if hi == lo {
 		return a
 	}
-	b := slices.Min(x[hi:])
+	b := x[hi]
+	for _, v := range x[hi:] {
+		if v < b {
+			b = v
+		}
+	}
 	if mean := (a + b) / 2; !math.IsInf(mean, 0) {
 		return mean
 	}
@@ -36,8 +41,11 @@ func Middle(x []float64, lo, hi int) float64 {
 func Select(x []float64, k int) float64 {
 	// The budget bounds the time on inputs that defeat the choice of pivot.
 	for budget := 4 * bits.Len(uint(len(x))); budget > 0 && len(x) > 1; budget-- {
-		a, b, c := x[len(x)/4], x[len(x)/2], x[len(x)*3/4]
-		pivot := max(min(a, b), min(max(a, b), c))
+		pivot := x[len(x)/2]
+		if len(x) > Few {
+			a, b := x[len(x)/4], x[len(x)*3/4]
+			pivot = max(min(a, b), min(max(a, b), pivot))
+		}
 		below := partition(x, pivot)
 		if k < below {
 			x = x[:below]
@@ -50,7 +58,9 @@ func Select(x []float64, k int) float64 {
 		}
 		x, k = x[below:], k-below
 	}
-	slices.Sort(x)
+	if len(x) > 1 {
+		slices.Sort(x)
+	}
 	return x[k]
 }
 

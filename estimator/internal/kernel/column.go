@@ -1,0 +1,104 @@
+package kernel
+
+import "math"
+
+// Transpose copies the first cols columns of src, whose rows begin stride
+// apart, one after another into dst, which they fill. ±Inf becomes NaN.
+func (s Set) Transpose(dst, src []float64, stride, cols int) {
+	rows := len(dst) / cols
+	if rows == 0 {
+		return
+	}
+	src = src[:(rows-1)*stride+cols]
+	done := 0
+	if n := s.whole(rows, 4); n > 0 && cols >= 4 {
+		for j := 0; j < cols; j += 4 {
+			first := min(j, cols-4) // the last four may overlap the others
+			transposeAVX2(&dst[first*rows], rows, &src[first], stride, n)
+		}
+		done = n
+	}
+	for j := range cols {
+		column := dst[j*rows:][:rows]
+		for i := done; i < rows; i++ {
+			v := src[i*stride+j]
+			column[i] = v + 0*v // 0·Inf is NaN
+		}
+	}
+}
+
+// View says what to see of a value v: v − Centre, or its magnitude.
+type View struct {
+	Centre    float64
+	Magnitude bool
+}
+
+// Between views each value of x that is not NaN, and counts those below lo,
+// those from lo to hi, and those above. It copies the middle kind to the front
+// of dst, which is at least as long as x and is otherwise overwritten.
+func (s Set) Between(dst, x []float64, view View, lo, hi float64) (below, inside, above int) {
+	dst = dst[:len(x)]
+	keep := uint64(math.MaxUint64)
+	if view.Magnitude {
+		keep >>= 1
+	}
+	n := s.whole(len(x), 4)
+	if n > 0 {
+		below, inside, above = betweenAVX2(&dst[0], &x[0], n, view.Centre, keep, lo, hi)
+	}
+	for _, v := range x[n:] {
+		v = math.Float64frombits(math.Float64bits(v-view.Centre) & keep)
+		dst[inside] = v
+		below += bit(v < lo)
+		inside += bit(v >= lo) & bit(v <= hi)
+		above += bit(v > hi)
+	}
+	return below, inside, above
+}
+
+// bit compiles without a branch, which on data would be mispredicted.
+func bit(b bool) int {
+	if b {
+		return 1
+	}
+	return 0
+}
+
+// Column is a variable in standard units. Row i is bit i%64 of word i/64 in
+// each set of bits.
+type Column struct {
+	Values                []float32
+	Above, Below, Present []uint64 // positive, negative, not missing
+}
+
+// Standardise fills dst from x, padding it as if with missing values, and
+// returns the largest magnitude. If that exceeds Largest, dst.Values is of no
+// use.
+func (s Set) Standardise(dst *Column, x *Axis) float64 {
+	rows := len(x.Values)
+	values, words := dst.Values[:rows], (rows+63)/64
+	above, below, present := dst.Above[:words], dst.Below[:words], dst.Present[:words]
+	clear(dst.Above)
+	clear(dst.Below)
+	clear(dst.Present)
+	largest := 0.0
+	n := s.whole(rows, 8)
+	if n > 0 {
+		largest = float64(standardiseAVX2(&values[0], &above[0], &below[0], &present[0], &x.Values[0], n, x.Centre, x.Factor))
+	}
+	for i := n; i < rows; i++ {
+		z := float32(x.At(i))
+		if math.IsNaN(float64(z)) {
+			values[i] = Missing
+			continue
+		}
+		values[i], largest = z, larger(largest, math.Abs(float64(z)))
+		above[i/64] |= uint64(bit(z > 0)) << (i % 64)
+		below[i/64] |= uint64(bit(z < 0)) << (i % 64)
+		present[i/64] |= 1 << (i % 64)
+	}
+	for i := rows; i < len(dst.Values); i++ {
+		dst.Values[i] = Missing
+	}
+	return largest
+}

@@ -1,0 +1,50 @@
+package kernel
+
+import "math"
+
+// Axis is a float64 column, with NaN where it is missing, and the map to its
+// standard units.
+type Axis struct {
+	Values         []float64
+	Centre, Factor float64
+}
+
+// At returns row i in standard units.
+func (a *Axis) At(i int) float64 { return float64((a.Values[i] - a.Centre) * a.Factor) }
+
+// Exact holds sums in float64 over the rows farther than TieRadius from a
+// centre. Its Pull has no W2.
+type Exact struct {
+	Pull
+	SXX, SXY, SYY float64 // Σ ux², Σ ux·uy, Σ uy²
+	Ties          float64 // the number of rows left out for being nearer
+}
+
+// Exact returns the sums about c. No squared distance may overflow.
+func (s Set) Exact(x, y *Axis, c Point) Exact {
+	var e Exact
+	n := s.whole(min(len(x.Values), len(y.Values)), 4)
+	if n > 0 {
+		var v [10]float64
+		exactAVX2(&v, &x.Values[0], &y.Values[0], n, &[7]float64{x.Centre, x.Factor, c.X, y.Centre, y.Factor, c.Y, softening})
+		e = Exact{
+			Pull: Pull{X: v[0], Y: v[1], XX: v[2], XY: v[3], W: v[4], Max: v[9]},
+			SXX:  v[5], SXY: v[6], SYY: v[7], Ties: v[8],
+		}
+	}
+	for i := n; i < len(x.Values); i++ {
+		dx, dy := x.At(i)-c.X, y.At(i)-c.Y
+		switch r2 := dx*dx + dy*dy; {
+		case r2 <= softening:
+			e.Ties++
+		case !math.IsNaN(r2):
+			w := 1 / math.Sqrt(r2)
+			ux, uy := dx*w, dy*w
+			e.X, e.Y = e.X+ux, e.Y+uy
+			e.XX, e.XY = e.XX+w*ux*ux, e.XY+w*ux*uy
+			e.W, e.Max = e.W+w, larger(e.Max, w)
+			e.SXX, e.SXY, e.SYY = e.SXX+ux*ux, e.SXY+ux*uy, e.SYY+uy*uy
+		}
+	}
+	return e
+}

@@ -1,0 +1,75 @@
+package order
+
+import (
+	"math"
+
+	"github.com/signcorr/signcorr/estimator/internal/kernel"
+)
+
+// Hint is a belief about a median. A wrong one costs only time.
+type Hint struct {
+	Value   float64
+	Spacing float64 // the usual gap between neighbouring values there
+	Ranks   float64 // how many ranks away the median may be
+}
+
+// Found is a median.
+type Found struct {
+	Value float64 // NaN if Count is 0
+	Count int     // of the values that are not NaN
+	Ties  int     // values equal to the lower middle one, itself included
+}
+
+const (
+	// tries is how many brackets are tried before selecting among all values.
+	tries = 4
+	// Few is the number of values up to which a hint is not worth having.
+	Few = 24
+)
+
+// Locate finds the median of the values of x that are not NaN, as seen through
+// view. It counts those on either side of a bracket around the hint, a vector at
+// a time, and selects only among the few within. work is at least as long as x.
+func Locate(k kernel.Set, work, x []float64, view kernel.View, hint Hint) Found {
+	for try := 0; ; try++ {
+		reach := hint.Ranks * hint.Spacing
+		lo, hi := hint.Value-reach, hint.Value+reach
+		if try >= tries || len(x) <= Few || !(lo <= hi) {
+			lo, hi = math.Inf(-1), math.Inf(1)
+		}
+		below, inside, above := k.Between(work, x, view, lo, hi)
+		count := below + inside + above
+		if count == 0 {
+			return Found{Value: math.NaN()}
+		}
+		first, last := (count-1)/2-below, count/2-below
+		if first >= 0 && last < inside {
+			value := Middle(work[:inside], first, last)
+			return Found{Value: value, Count: count, Ties: countOf(work[:inside], work[first])}
+		}
+		hint = hint.corrected(lo, hi, first, last-inside+1, try)
+	}
+}
+
+// corrected returns the hint to try after the bracket from lo to hi missed,
+// by -under ranks if that is positive and otherwise by over.
+func (h Hint) corrected(lo, hi float64, under, over, try int) Hint {
+	edge, miss := hi, float64(over)
+	if under < 0 {
+		edge, miss = lo, float64(under)
+	}
+	if try > 0 {
+		h.Spacing *= 3 // the values are sparser than was thought, or lumpy
+	}
+	return Hint{Value: edge + miss*h.Spacing, Spacing: h.Spacing, Ranks: 10 + math.Abs(miss)/3}
+}
+
+func countOf(x []float64, value float64) int {
+	n := 0
+	for _, v := range x {
+		if v == value {
+			n++
+		}
+	}
+	return n
+}

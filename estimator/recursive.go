@@ -1,0 +1,328 @@
+package estimator
+
+import (
+	"bytes"
+	"encoding/gob"
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/signcorr/signcorr/estimator/internal/kernel"
+)
+
+// Recursive estimates spatial sign correlations a row at a time, with constant
+// work and memory for each pair and no window.
+//
+// Medians, MADs and spatial medians follow the stream by stochastic gradient
+// steps, and the sums of signs forget exponentially. The estimate has about the
+// variance of one from a window of size rows. Unlike a window's, it depends a
+// little on the order of the rows.
+//
+// A Recursive is not safe for concurrent use.
+type Recursive struct {
+	opts   Options
+	kernel kernel.Set
+	state  recursiveState
+
+	z, blur []float64 // the row in hand
+}
+
+// recursiveState is saved as it is, so its fields are exported.
+type recursiveState struct {
+	Size      float64
+	Rows      int64
+	Weight    float64 // Σ keep^age over the rows so far
+	Weight2   float64 // Σ keep^(2·age)
+	Variables []tracker
+	Pairs     kernel.Pairs
+}
+
+// minSize is the shortest memory, in rows. A shorter one is raised to it.
+const minSize = 4
+
+// validateForRecursion rejects what cannot be followed a row at a time.
+func (o Options) validateForRecursion() error {
+	var errs []error
+	if o.Scale != "" && o.Scale != ScaleMAD && o.Scale != ScaleNone {
+		errs = append(errs, fmt.Errorf("method %s cannot follow scale %q: use %s or %s", SpatialSignRecursive, o.Scale, ScaleMAD, ScaleNone))
+	}
+	if o.Location == LocationMean || o.Location == LocationJoint {
+		errs = append(errs, fmt.Errorf("method %s cannot follow location %q: use %s or %s",
+			SpatialSignRecursive, o.Location, LocationSpatialMedian, LocationMedian))
+	}
+	return errors.Join(errs...)
+}
+
+// NewRecursive returns an estimator for that many variables, whose memory is
+// worth size rows. It ignores o.Method and o.Parallel.
+func NewRecursive(variables int, size float64, o Options) (*Recursive, error) {
+	o.Method = SpatialSignRecursive
+	if err := errors.Join(o.Validate(), o.fit(variables)); err != nil {
+		return nil, err
+	}
+	if variables < 0 || !(size > 0) || !present(size) {
+		return nil, fmt.Errorf("%d variables and a size of %v: the size must be positive and finite, and the number not negative", variables, size)
+	}
+	r := &Recursive{opts: o}
+	r.kernel, _ = o.Kernel.set()
+	r.state.Variables, r.state.Pairs = make([]tracker, variables), newPairs(variables)
+	r.SetSize(size)
+	return r, nil
+}
+
+func newPairs(variables int) kernel.Pairs {
+	var p kernel.Pairs
+	for _, field := range fieldsOf(&p) {
+		*field = make([]float64, pairCount(variables))
+	}
+	return p
+}
+
+func fieldsOf(p *kernel.Pairs) [5]*[]float64 {
+	return [...]*[]float64{&p.CX, &p.CY, &p.XX, &p.XY, &p.YY}
+}
+
+// SetSize changes the memory, in rows, from the next row on. It ignores a size
+// that is not positive and finite.
+func (r *Recursive) SetSize(size float64) {
+	if size > 0 && present(size) {
+		r.state.Size = max(size, minSize)
+	}
+}
+
+// Add takes in a row, with NaN or ±Inf for a missing value. It allocates nothing
+// after the first. The only error is a row of the wrong length.
+func (r *Recursive) Add(row []float64) error {
+	s := &r.state
+	if len(row) != len(s.Variables) {
+		return fmt.Errorf("a row of %d values for %d variables: call Remap when the columns change", len(row), len(s.Variables))
+	}
+	pace := newPace(s.Size, s.Rows)
+	r.z, r.blur = resize(r.z, len(row)), resize(r.blur, len(row))
+	for j, x := range row {
+		t := &s.Variables[j]
+		r.z[j], r.blur[j] = r.standardise(j, x), t.blur()
+		if t.add(x, &pace); float64(t.Absent) > forgottenAfter*s.Size {
+			r.forget(j)
+		}
+	}
+	keep := 1 - pace.rate
+	s.Rows++
+	s.Weight, s.Weight2 = keep*s.Weight+1, keep*keep*s.Weight2+1
+	gain := 0.0
+	if r.followsPairs() {
+		gain = pairGain * min(1/s.Weight, maxRate)
+	}
+	r.kernel.Track(&s.Pairs, r.z, r.blur, gain, keep)
+	return nil
+}
+
+// followsPairs reports whether each pair has a centre of its own, which takes
+// standard units to move in.
+func (r *Recursive) followsPairs() bool {
+	return r.opts.KnownLocation == nil && r.opts.Location != LocationMedian && r.opts.Scale != ScaleNone
+}
+
+// describe returns the centre and scale in use for variable j.
+func (r *Recursive) describe(j int) (centre, scale float64) {
+	t := &r.state.Variables[j]
+	centre, scale = t.Median, t.scale()
+	if r.opts.KnownLocation != nil {
+		centre = r.opts.KnownLocation[j]
+	}
+	if r.opts.KnownScale != nil {
+		scale = r.opts.KnownScale[j]
+	} else if r.opts.Scale == ScaleNone {
+		scale = 1
+	}
+	return centre, scale
+}
+
+// standardise returns x in the standard units that earlier rows gave, or NaN.
+func (r *Recursive) standardise(j int, x float64) float64 {
+	if t := &r.state.Variables[j]; !present(x) || t.Count < minRows || t.scale() == 0 {
+		return math.NaN()
+	}
+	centre, scale := r.describe(j)
+	z := (x - centre) / scale
+	if math.Abs(z) > horizon {
+		return math.Copysign(horizon, z)
+	}
+	return z
+}
+
+// forget clears a variable that has long been absent, and its pairs.
+func (r *Recursive) forget(j int) {
+	p := len(r.state.Variables)
+	r.state.Variables[j] = tracker{}
+	for _, field := range fieldsOf(&r.state.Pairs) {
+		for i := range p {
+			if i != j {
+				(*field)[pairIndex(p, min(i, j), max(i, j))] = 0
+			}
+		}
+	}
+}
+
+// Estimate sets dst to the present estimate. It changes nothing in r. The only
+// error is that there are no variables.
+func (r *Recursive) Estimate(dst *Result) error {
+	s := &r.state
+	p := len(s.Variables)
+	if p == 0 {
+		return errNoVariables
+	}
+	dst.reset(p, r.opts.Confidence > 0)
+	correlation := dst.Correlation.RawSymmetric().Data
+	for i := range p {
+		correlation[i*p+i] = 1
+		r.kernel.Correlations(correlation[i*p+i+1:(i+1)*p], &s.Pairs, pairIndex(p, i, i+1), leastWeight)
+	}
+	r.annotate(dst)
+	if dst.EffectiveRows != nil {
+		r.countRows(dst)
+	}
+	if r.opts.PSD {
+		makePSD(dst, nil)
+	}
+	dst.bound(r.opts.Confidence)
+	return nil
+}
+
+// leastWeight is the least sum of weights that gives a pair a correlation. The
+// sum for two rows is always less.
+const leastWeight = 2
+
+// annotate reports on each variable, and explains each undefined pair.
+func (r *Recursive) annotate(dst *Result) {
+	s := &r.state
+	p, correlation := len(s.Variables), dst.Correlation.RawSymmetric().Data
+	for j := range p {
+		dst.Location[j], dst.Scale[j] = r.describe(j)
+		if s.Variables[j].Count == 0 {
+			dst.Location[j], dst.Scale[j] = math.NaN(), math.NaN()
+		}
+		note := s.Variables[j].note(s.Size)
+		if note == "" || note == ReasonTied && (r.opts.KnownScale != nil || r.opts.Scale == ScaleNone) {
+			continue
+		}
+		dst.Notes = append(dst.Notes, Note{Reason: note, A: j, B: -1})
+		if note == ReasonConstant {
+			dst.Scale[j] = 0
+		}
+		for i := 0; i < p && note != ReasonTied; i++ {
+			if i != j {
+				correlation[min(i, j)*p+max(i, j)] = math.NaN()
+			}
+		}
+	}
+	for i := range p {
+		for k, rho := range correlation[i*p+i+1 : (i+1)*p] {
+			if j := i + 1 + k; math.IsNaN(rho) && s.Variables[i].usable(s.Size) && s.Variables[j].usable(s.Size) {
+				reason, at := ReasonDegenerate, pairIndex(p, i, j)
+				if s.Pairs.XX[at]+s.Pairs.YY[at] < leastWeight {
+					reason = ReasonTooFewRows
+				}
+				dst.Notes = append(dst.Notes, Note{Reason: reason, A: i, B: j})
+			}
+		}
+	}
+}
+
+// countRows sets the effective rows: (Σw)²/Σw² for weights w, less for gaps and
+// for serial dependence.
+func (r *Recursive) countRows(dst *Result) {
+	s, scratch := &r.state, newScratch()
+	defer scratch.release()
+	p, worth := len(s.Variables), s.Weight/s.Weight2
+	scratch.memories = resize(scratch.memories, p)
+	memories := scratch.memories
+	for j := range memories {
+		s.Variables[j].recall(&memories[j], s.Size)
+	}
+	correlation, rows := dst.Correlation.RawSymmetric().Data, dst.EffectiveRows.RawSymmetric().Data
+	k := 0
+	for i := range p {
+		rows[i*p+i] = min(float64(s.Variables[i].Count), s.Size)
+		for j := i + 1; j < p; j, k = j+1, k+1 {
+			if rho := correlation[i*p+j]; !math.IsNaN(rho) {
+				rows[i*p+j] = max((s.Pairs.XX[k]+s.Pairs.YY[k])*worth/inflation(&memories[i], &memories[j], rho), 1)
+			}
+		}
+	}
+}
+
+// Remap changes the variables. New variable j is old variable from[j], or starts
+// afresh if that is -1.
+func (r *Recursive) Remap(from []int) error {
+	s := &r.state
+	if r.opts.KnownLocation != nil || r.opts.KnownScale != nil {
+		return errors.New("variables with known locations or scales cannot change: make a new estimator")
+	}
+	p, taken := len(s.Variables), make(map[int]bool)
+	variables, pairs := make([]tracker, len(from)), newPairs(len(from))
+	for j, old := range from {
+		if old == -1 {
+			continue
+		}
+		if old < 0 || old >= p || taken[old] {
+			return fmt.Errorf("variable %d cannot come from %d: name each of the %d old variables at most once, or use -1", j, old, p)
+		}
+		variables[j], taken[old] = s.Variables[old], true
+		for i, other := range from[:j] {
+			if other == -1 {
+				continue
+			}
+			source := s.Pairs
+			if other > old { // the two have changed places
+				source.CX, source.CY, source.XX, source.YY = source.CY, source.CX, source.YY, source.XX
+			}
+			for n, field := range fieldsOf(&pairs) {
+				(*field)[pairIndex(len(from), i, j)] = (*fieldsOf(&source)[n])[pairIndex(p, min(other, old), max(other, old))]
+			}
+		}
+	}
+	s.Variables, s.Pairs = variables, pairs
+	return nil
+}
+
+const recursiveVersion = 1
+
+type savedRecursive struct {
+	Version int
+	State   recursiveState
+}
+
+// MarshalBinary saves the state, without the options.
+func (r *Recursive) MarshalBinary() ([]byte, error) {
+	return encode(savedRecursive{Version: recursiveVersion, State: r.state})
+}
+
+// UnmarshalBinary restores what MarshalBinary saved, with its size and number of
+// variables. With the same options and kernel, later results are those that the
+// saved Recursive would have given, bit for bit.
+func (r *Recursive) UnmarshalBinary(data []byte) error {
+	var saved savedRecursive
+	if err := gob.NewDecoder(bytes.NewReader(data)).Decode(&saved); err != nil {
+		return fmt.Errorf("reading a saved recursive estimator: %w", err)
+	}
+	if saved.Version != recursiveVersion {
+		return fmt.Errorf("saved recursive estimator has version %d; this build reads version %d", saved.Version, recursiveVersion)
+	}
+	s := &saved.State
+	sound := s.Size >= minSize && present(s.Size) && s.Rows >= 0
+	for _, field := range fieldsOf(&s.Pairs) {
+		sound = sound && len(*field) == pairCount(len(s.Variables))
+	}
+	for j := range s.Variables {
+		sound = sound && s.Variables[j].Samples >= 0
+	}
+	if !sound {
+		return fmt.Errorf("saved recursive estimator is damaged: its parts do not fit %d variables", len(s.Variables))
+	}
+	if err := r.opts.fit(len(s.Variables)); err != nil {
+		return err
+	}
+	r.state = *s
+	return nil
+}

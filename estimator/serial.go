@@ -1,0 +1,157 @@
+package estimator
+
+import (
+	"math"
+	"math/bits"
+
+	"github.com/signcorr/signcorr/estimator/internal/kernel"
+)
+
+// The estimate moves with the mean of the sign products ux·uy, so serial
+// dependence inflates its variance by the sum of their autocorrelations.
+//
+// That sum is estimated in two ways. Bartlett's formula takes it from each
+// variable's own autocorrelations, which costs little and has little noise, but
+// is a model. The variance of batch means assumes nothing, but is noisy. The
+// first is used, unless the second is clearly larger.
+
+const (
+	// maxLags is the number of lags on the grid, which then reaches 6,144.
+	maxLags = 25
+	// batches is about how many batch means are compared.
+	batches = 16
+)
+
+// lag returns the k-th of 1, 2, 3, 4, 6, 8, 12, 16, ... and 0 for k = -1.
+func lag(k int) int {
+	if k < 1 {
+		return k + 1
+	}
+	return (3 - k&1) << ((k - 1) / 2)
+}
+
+// memory holds the autocorrelations of a variable's sign, until they fade. They
+// are weighted so that for two variables the dot product is Bartlett's sum.
+type memory struct {
+	lags  int
+	terms [maxLags]float64
+}
+
+// add appends the autocorrelation at the next lag, estimated from n products.
+// It returns false instead if that is lost in noise.
+func (m *memory) add(autocorrelation, n float64) bool {
+	faded := !(autocorrelation*autocorrelation*n > 4) || m.lags > 0 && m.terms[0] > 0 && autocorrelation < 0
+	if faded || m.lags == maxLags {
+		return false
+	}
+	// For normal data the sign products' autocorrelation is close to π²/8 times
+	// the product of the signs'. A lag stands for its neighbours too, either way.
+	width := float64(lag(m.lags+1) - lag(m.lags-1))
+	m.terms[m.lags] = autocorrelation * math.Sqrt(math.Pi*math.Pi/8*width)
+	m.lags++
+	return true
+}
+
+// measure fills m from the signs of a column.
+func (m *memory) measure(c *kernel.Column, rows int) {
+	var above, below, count int
+	for i := range c.Present {
+		above += bits.OnesCount64(c.Above[i])
+		below += bits.OnesCount64(c.Below[i])
+		count += bits.OnesCount64(c.Present[i])
+	}
+	mean := float64(above-below) / float64(count)
+	variance := float64(above+below)/float64(count) - mean*mean
+	for m.lags = 0; lag(m.lags) <= rows/3; {
+		sum, n := signProducts(c, lag(m.lags))
+		// Rows with no partner at this lag dilute the dependence.
+		if !m.add((sum/n-mean*mean)/variance*math.Sqrt(n/float64(count)), n) {
+			return
+		}
+	}
+}
+
+// signProducts sums the products of signs that are lag rows apart, and counts them.
+func signProducts(c *kernel.Column, lag int) (sum, n float64) {
+	skip, offset := lag/64, uint(lag%64)
+	var total, count int
+	var above, below, present uint64 // the bits carried into the next word
+	for i := skip; i < len(c.Present); i++ {
+		a, b, p := c.Above[i-skip], c.Below[i-skip], c.Present[i-skip]
+		above, below, present = above|a<<offset, below|b<<offset, present|p<<offset
+		total += bits.OnesCount64(above&c.Above[i]|below&c.Below[i]) - bits.OnesCount64(above&c.Below[i]|below&c.Above[i])
+		count += bits.OnesCount64(present & c.Present[i])
+		above, below, present = a>>(64-offset), b>>(64-offset), p>>(64-offset)
+	}
+	return float64(total), float64(count)
+}
+
+// inflation returns the factor, at least 1, by which Bartlett's formula says
+// that serial dependence multiplies the variance of a correlation rho.
+func inflation(x, y *memory, rho float64) float64 {
+	sum := 0.0
+	for k := range min(x.lags, y.lags) {
+		sum += x.terms[k] * y.terms[k]
+	}
+	if sum <= 0 {
+		return 1
+	}
+	// As the rows close in on a line the product depends on finer turns of the
+	// sign, which are forgotten sooner.
+	return 1 + sum*(0.3+0.7*math.Sqrt(math.Sqrt(1-rho*rho)))
+}
+
+// effectiveRows returns how many independent rows a pair's are worth.
+func (m *signMatrix) effectiveRows(s *search, rho float64) float64 {
+	factor := inflation(&s.x.memory, &s.y.memory, rho)
+	if variance, df := m.batchVariance(s); df >= 3 {
+		// The variance of ux·uy for independent rows, by the paper's theory.
+		c := math.Sqrt(1-rho*rho) + 1e-3
+		ratio := variance * 4 * (1 + c) / (c * factor)
+		// Believe none of an excess under one standard error, and all of one
+		// over three.
+		if ratio > 1 {
+			belief := ((ratio-1)*math.Sqrt(df/2) - 1) / 2
+			factor *= 1 + (ratio-1)*max(0, min(belief, 1))
+		}
+	}
+	return max((s.rows-s.ties)/factor, 1)
+}
+
+// batchVariance estimates the long-run variance of a pair's sign products from
+// their sums over batches of rows, with its degrees of freedom.
+func (m *signMatrix) batchVariance(s *search) (variance, df float64) {
+	// With sums b of n rows each, and mean μ, it is Σ(b − μn)² / (Σn − Σn²/Σn).
+	var b1, bb, bn, nn float64
+	group, used := max(len(s.blocks)/batches, 1), 0
+	gaps := int(s.rows) < m.frame.rows
+	for first := 0; first < len(s.blocks); first += group {
+		end := min(first+group, len(s.blocks))
+		b, count := 0.0, min(end*m.blockRows, m.frame.rows)-first*m.blockRows
+		for _, block := range s.blocks[first:end] {
+			b += float64(block.XY)
+		}
+		if gaps {
+			count = sharedBetween(s.x, s.y, first*m.blockRows, end*m.blockRows)
+		}
+		if count > 0 {
+			used++
+		}
+		n := float64(count)
+		b1, bb, bn, nn = b1+b, bb+b*b, bn+b*n, nn+n*n
+	}
+	mean := b1 / s.rows
+	return (bb - 2*mean*bn + mean*mean*nn) / (s.rows - nn/s.rows), float64(used - 1)
+}
+
+// sharedBetween counts the rows from first up to end where both are present.
+func sharedBetween(x, y *standard, first, end int) int {
+	n := 0
+	for first < end {
+		word, offset := first/64, first%64
+		width := min(64-offset, end-first)
+		n += bits.OnesCount64(x.Present[word] & y.Present[word] >> offset << (64 - width))
+		first += width
+	}
+	return n
+}

@@ -1,0 +1,147 @@
+package estimator
+
+import (
+	"math"
+
+	"github.com/signcorr/signcorr/estimator/internal/kernel"
+)
+
+// solver finds the spatial median of any pair, in float64 and in units in which
+// the rows' spread is about 1.
+//
+// The sum of distances is convex, with a kink at each row. Between rows the
+// solver takes damped Newton steps with a line search. When a step would pass
+// the nearest row it tries that row, which is the median if the others' signs
+// sum to a vector no longer than its multiplicity. It never evaluates the sum
+// itself, whose digits one spike would swamp, but only its slopes.
+type solver struct {
+	kernel kernel.Set
+	x, y   kernel.Axis
+}
+
+const (
+	// maxSteps is a backstop. Hard cases take a few dozen.
+	maxSteps = 300
+	// horizon is a distance beyond which only a row's direction matters.
+	horizon = 1e60
+)
+
+func (s *solver) at(c kernel.Point) kernel.Exact { return s.kernel.Exact(&s.x, &s.y, c) }
+
+// rein replaces the axes by copies in which rows beyond the horizon are drawn in
+// along their directions, so that nothing overflows.
+func (s *solver) rein(scratch *scratch) {
+	n := len(s.x.Values)
+	scratch.x, scratch.y = resize(scratch.x, n), resize(scratch.y, n)
+	for i := range n {
+		x, y := s.x.At(i), s.y.At(i)
+		if math.Abs(x) > horizon || math.Abs(y) > horizon {
+			x, y = shrunk(&s.x, i), shrunk(&s.y, i)
+			factor := horizon / math.Hypot(x, y)
+			x, y = x*factor, y*factor
+		}
+		scratch.x[i], scratch.y[i] = x, y
+	}
+	s.x, s.y = kernel.Axis{Values: scratch.x, Factor: 1}, kernel.Axis{Values: scratch.y, Factor: 1}
+}
+
+// shrunk returns a.At(i) times a power of two, without overflow.
+func shrunk(a *kernel.Axis, i int) float64 {
+	const power = 0x1p-500
+	return (a.Values[i]*power - a.Centre*power) * a.Factor
+}
+
+// median returns the spatial median, searching from c, and the sums about it.
+func (s *solver) median(c kernel.Point) (kernel.Point, kernel.Exact) {
+	e, radius := s.at(c), 1.0
+	for step := 0; step < maxSteps && !optimal(&e); step++ {
+		d := descent(&e, radius)
+		length := math.Hypot(d.X, d.Y)
+		if length*e.Max < 1e-9 || e.Ties > 0 && length < 2*kernel.TieRadius {
+			break
+		}
+		if e.Ties == 0 && length*e.Max > 0.5 {
+			if row, sums, better := s.tryNearest(c); better {
+				c, e = row, sums
+				continue
+			}
+		}
+		// A little overshoot saves passes, but only none guarantees descent.
+		overshoot := 0.1
+		if step > 20 {
+			overshoot = 0
+		}
+		next, sums := s.along(c, d, slope(&e, d)+e.Ties*length, overshoot)
+		if next == c {
+			break
+		}
+		radius = max(radius, 4*math.Hypot(next.X-c.X, next.Y-c.Y))
+		c, e = next, sums
+	}
+	return c, e
+}
+
+// optimal is the exact test, with room for rounding.
+func optimal(e *kernel.Exact) bool {
+	return math.Sqrt(e.X*e.X+e.Y*e.Y) <= e.Ties+1e-13*(e.SXX+e.SYY)
+}
+
+// slope returns the derivative along d of the distances to rows not at the centre.
+func slope(e *kernel.Exact, d kernel.Point) float64 { return -(e.X*d.X + e.Y*d.Y) }
+
+// descent returns a step no longer than radius.
+func descent(e *kernel.Exact, radius float64) kernel.Point {
+	h, pull := hessianOf(&e.Pull), math.Sqrt(e.X*e.X+e.Y*e.Y)
+	damping := (pull-e.Ties)/radius + 1e-13*e.W
+	if e.Ties > 0 { // from a row, only directions near the pull's lead down
+		ux, uy := e.X/pull, e.Y/pull
+		curvature := h.xx*ux*ux + 2*h.xy*ux*uy + h.yy*uy*uy
+		return plus(kernel.Point{}, (pull-e.Ties)/(curvature+damping), kernel.Point{X: ux, Y: uy})
+	}
+	h.xx, h.yy = h.xx+damping, h.yy+damping
+	d, _ := h.solve(e.X, e.Y)
+	return d
+}
+
+// tryNearest returns the row nearest c and the sums about it. By convexity it is
+// better than c if the way from it to c begins uphill.
+func (s *solver) tryNearest(c kernel.Point) (row kernel.Point, sums kernel.Exact, better bool) {
+	least := math.Inf(1)
+	for i := range s.x.Values {
+		x, y := s.x.At(i), s.y.At(i)
+		if r2 := (x-c.X)*(x-c.X) + (y-c.Y)*(y-c.Y); r2 < least {
+			least, row = r2, kernel.Point{X: x, Y: y}
+		}
+	}
+	sums = s.at(row)
+	return row, sums, optimal(&sums) || slope(&sums, plus(c, -1, row))+sums.Ties*math.Sqrt(least) >= 0
+}
+
+// along returns a point between c and c+d, and the sums about it, where the
+// slope has lost much of its starting value, which is negative, or is positive
+// by no more than the share overshoot of it.
+func (s *solver) along(c, d kernel.Point, start, overshoot float64) (kernel.Point, kernel.Exact) {
+	const patience, limit = 6, 60
+	lo, hi, slopeLo, slopeHi := 0.0, 1.0, start, 0.0
+	length := math.Hypot(d.X, d.Y)
+	for try, t := 0, 1.0; try < limit; try++ {
+		point := plus(c, t, d)
+		e := s.at(point)
+		arriving := slope(&e, d) - e.Ties*length
+		switch {
+		case arriving > -overshoot*start:
+			hi, slopeHi = t, arriving
+		case try == 0 || try >= patience || arriving > start/2 || e.Ties > 0:
+			return point, e
+		default:
+			lo, slopeLo = t, arriving
+		}
+		if try >= patience && lo > 0 {
+			break
+		}
+		// The secant, kept off the ends so that the bracket always shrinks.
+		t = lo + (hi-lo)*max(0.1, min(slopeLo/(slopeLo-slopeHi), 0.9))
+	}
+	point := plus(c, lo, d)
+	return point, s.at(point)
+}

@@ -1,0 +1,76 @@
+package estimator
+
+import (
+	"math/bits"
+
+	"github.com/signcorr/signcorr/estimator/internal/kernel"
+)
+
+// standard is a variable in standard units, as the pair kernels take it.
+type standard struct {
+	*variable
+	kernel.Column
+	raw []float64
+
+	// rows is Values without most of its padding. entering and leaving are
+	// padded copies of its last and first few.
+	rows, entering, leaving []float32
+
+	// tame says that float32 will do: size is moderate, and no value is huge.
+	tame bool
+
+	// stretched and moved map the last window's standard units to these.
+	stretched, moved float64
+
+	memory memory
+}
+
+// fromLast converts a coordinate from the last window's standard units.
+func (z *standard) fromLast(c float32) float64 { return float64(c)*z.stretched + z.moved }
+
+// coarse reports whether the variable takes few distinct values.
+func (z *standard) coarse() bool { return z.ties >= 3 && z.ties*50 >= z.count }
+
+// standardise lays out variable j.
+func (m *signMatrix) standardise(j int) {
+	f, z := m.frame, &m.vars[j]
+	if z.variable = &f.vars[j]; !z.usable() {
+		return
+	}
+	z.raw = f.column(j)
+	padded, edge := m.blocks*m.blockRows, roundUp(m.edge, kernel.Lanes)
+	floats := m.floats[j*(padded+2*edge):]
+	z.Values, z.entering, z.leaving = floats[:padded], floats[padded:][:edge], floats[padded+edge:][:edge]
+	z.rows = z.Values[:roundUp(f.rows, kernel.Lanes)]
+	n := wordsFor(padded)
+	words := m.words[3*j*n:]
+	z.Above, z.Below, z.Present = words[:n], words[n:2*n], words[2*n:3*n]
+
+	largest := f.kernel.Standardise(&z.Column, &kernel.Axis{Values: z.raw, Centre: z.centre, Factor: 1 / z.scale})
+	z.tame = z.size() > 1e-4 && z.size() < 1e4 && largest <= kernel.Largest
+
+	fill(z.entering[copy(z.entering, z.Values[f.rows-m.edge:f.rows]):], kernel.Missing)
+	fill(z.leaving[copy(z.leaving, z.Values[:m.edge]):], kernel.Missing)
+	z.stretched, z.moved = 1, 0
+	if last := f.warm.variable(j); last != nil {
+		z.stretched, z.moved = last.Scale/z.scale, (last.Median-z.median)/z.scale
+	}
+	if m.dst.EffectiveRows != nil {
+		z.memory.measure(&z.Column, f.rows)
+	}
+}
+
+// shared returns the number of rows where both variables are present.
+func shared(x, y *standard) int {
+	if rows := len(x.raw); x.count == rows || y.count == rows {
+		return min(x.count, y.count)
+	}
+	n := 0
+	for i, word := range x.Present {
+		n += bits.OnesCount64(word & y.Present[i])
+	}
+	return n
+}
+
+func roundUp(n, multiple int) int { return (n + multiple - 1) / multiple * multiple }
+func wordsFor(rows int) int       { return (rows + 63) / 64 }

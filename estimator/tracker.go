@@ -1,0 +1,199 @@
+package estimator
+
+import "math"
+
+// tracker follows one variable's median and MAD. It is saved as it is, so its
+// fields are exported.
+//
+// Gradient steps are efficient, but their length is tied to the scale, so they
+// would take without bound to follow a large jump. A small sample of recent
+// values stands guard: when it plainly disagrees, its estimates take over.
+type tracker struct {
+	Count  int64 // values seen
+	Still  int64 // values since one differed from the last
+	Absent int64 // rows since the last value
+	Last   float64
+
+	Median float64
+	MAD    float64 // without madFactor; 0 while most values are tied
+	MeanAD float64 // kept only while MAD is 0
+	Coarse bool    // the sample has several values at its median
+
+	Sample  [sampleSize]float64 // a ring
+	Samples int64               // values ever put in it
+	Due     float64             // values to pass over before the next is taken
+
+	// Above and Below hold the recent signs about the median, newest lowest.
+	// The rest are running means of the sign, its square and its lagged products.
+	Above, Below uint64
+	Mean, Square float64
+	Lagged       [trackedLags]float64
+}
+
+const (
+	sampleSize  = 31
+	sampleSpan  = 1.0 / 3 // the share of the memory that the sample covers
+	checkEvery  = 8       // samples
+	trackedLags = 11      // those of the grid that fit in 64 bits
+
+	// The gains are multiples of the forgetting rate. Medians and MADs adapt
+	// faster than the sums forget, since their noise reaches a correlation only
+	// to second order, while their lag after a change biases it.
+	trackerGain = 2.5
+	pairGain    = 1.0
+	maxRate     = 0.05
+
+	// forgottenAfter is how many memories' absence erases a variable.
+	forgottenAfter = 20
+)
+
+// pace is what the size implies for the row in hand.
+type pace struct {
+	size   float64
+	rate   float64 // of forgetting: weights (1−rate)^age are worth size rows
+	stride float64 // values between samples
+}
+
+func newPace(size float64, rows int64) pace {
+	// While the stream is younger than the memory, the sample covers a share of
+	// its age. An irrational wobble keeps it from locking on to a cycle.
+	_, wobble := math.Modf(float64(rows%(1<<32)) * math.Phi)
+	stride := min(size, float64(rows)) * sampleSpan / sampleSize
+	return pace{size: size, rate: 2 / (size + 1), stride: stride * (0.5 + wobble)}
+}
+
+func (t *tracker) scale() float64 {
+	if t.MAD > 0 {
+		return min(madFactor*t.MAD, math.MaxFloat64)
+	}
+	return min(meanADFactor*t.MeanAD, math.MaxFloat64)
+}
+
+// blur returns the distance from a pair's centre within which signs shrink. On
+// a grid the spatial median is often a row, whose sign is zero. A centre that
+// moves by steps is never exactly there, and would give it a sign at random.
+func (t *tracker) blur() float64 {
+	if t.Coarse {
+		return 0.25
+	}
+	return 0
+}
+
+func (t *tracker) note(size float64) Reason {
+	switch {
+	case t.Count < minRows || float64(t.Absent) >= size:
+		return ReasonTooFewRows
+	case t.Still+1 >= t.Count || float64(t.Still+1) >= size:
+		return ReasonConstant
+	case t.MAD == 0:
+		return ReasonTied
+	}
+	return ""
+}
+
+func (t *tracker) usable(size float64) bool {
+	note := t.note(size)
+	return note == "" || note == ReasonTied
+}
+
+func (t *tracker) add(x float64, p *pace) {
+	if !present(x) {
+		t.Absent++
+		t.Above, t.Below = t.Above<<1, t.Below<<1
+		return
+	}
+	if t.Still++; x != t.Last || t.Count == 0 {
+		t.Still = 0
+	}
+	t.Count++
+	t.Absent, t.Last = 0, x
+	rate := p.rate
+	if count := float64(t.Count); count < p.size {
+		rate = max(rate, 1/count)
+	}
+	t.correlate(x, rate)
+	t.follow(x, rate, p.size)
+	if t.Due--; t.Due <= 0 || t.Samples < sampleSize {
+		t.Sample[t.Samples%sampleSize] = x
+		t.Samples++
+		t.Due = max(t.Due, -1) + p.stride
+		if t.Samples <= sampleSize || t.Samples%checkEvery == 0 {
+			t.check()
+		}
+	}
+}
+
+// follow takes a gradient step. The factors are half the reciprocals of the
+// normal's densities at the median and at the MAD, in MADs.
+func (t *tracker) follow(x, rate, size float64) {
+	deviation := min(math.Abs(x-t.Median), math.MaxFloat64)
+	if t.MAD == 0 {
+		if t.MeanAD > 0 { // so that a spike is soon forgotten
+			deviation = min(deviation, size*t.MeanAD)
+		}
+		if t.MeanAD += rate * (deviation - t.MeanAD); float64(t.Still) >= size {
+			t.MeanAD = 0
+		}
+		return
+	}
+	step := trackerGain * min(rate, maxRate) * t.MAD
+	t.Median += math.Copysign(smaller(1.86*step, deviation), x-t.Median)
+	t.MAD = smaller(t.MAD+math.Copysign(1.17*step, deviation-t.MAD), math.MaxFloat64)
+}
+
+func smaller(a, b float64) float64 {
+	if b < a {
+		return b
+	}
+	return a
+}
+
+// check compares the estimates with the sample's. The limits are over four of
+// the sample's standard errors.
+func (t *tracker) check() {
+	sample := t.Sample
+	deviations := sample[:min(t.Samples, sampleSize)]
+	median, mad := medianAndMAD(deviations)
+	ties, meanAD := 0, 0.0
+	for _, d := range deviations {
+		if d == 0 {
+			ties++
+		}
+		meanAD += min(d, math.MaxFloat64) / float64(len(deviations))
+	}
+	t.Coarse = ties >= 3
+	moved := math.Abs(median-t.Median) > 1.5*max(mad, t.MAD)
+	if t.Samples > sampleSize && !moved && mad <= 2.5*t.MAD && t.MAD <= 3.5*mad {
+		return
+	}
+	t.Median, t.MAD, t.MeanAD = median, min(mad, math.MaxFloat64), meanAD
+}
+
+// correlate updates the running means of the sign and its lagged products.
+func (t *tracker) correlate(x, rate float64) {
+	var above, below uint64
+	if x > t.Median {
+		above = 1
+	}
+	if x < t.Median {
+		below = 1
+	}
+	t.Above, t.Below = t.Above<<1|above, t.Below<<1|below
+	t.Mean += rate * (float64(int(above-below)) - t.Mean)
+	t.Square += rate * (float64(int(above+below)) - t.Square)
+	same, opposite := t.Above&-above|t.Below&-below, t.Above&-below|t.Below&-above
+	for k, lag := range [trackedLags]uint{1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48} {
+		product := int(same>>(lag&63)&1) - int(opposite>>(lag&63)&1)
+		t.Lagged[k] += rate * (float64(product) - t.Lagged[k])
+	}
+}
+
+// recall fills m from the running means.
+func (t *tracker) recall(m *memory, size float64) {
+	m.lags = 0
+	for _, product := range t.Lagged {
+		if !m.add((product-t.Mean*t.Mean)/(t.Square-t.Mean*t.Mean), min(float64(t.Count), size)) {
+			return
+		}
+	}
+}
