@@ -19,7 +19,7 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/record"
 )
 
-var update = flag.Bool("update", false, "rewrite each case's expected.txt")
+var update = flag.Bool("update", false, "rewrite each case's expected.txt, and the files in docs/recipes")
 
 // TestCases runs the folders in testdata/cases. Each has the settings, if any;
 // in input.txt a Kafka record a line, as [KEY => ]VALUE with ⏎ for a line

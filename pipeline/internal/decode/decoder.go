@@ -62,6 +62,9 @@ func (f *Formats) Explain(ctx context.Context, samples []*record.Raw) (Reading, 
 	}
 	reading := d.mapper.Reading()
 	reading.Rejected = rejections.Rejected
+	if n := reading.Records; n >= 50 && len(reading.Keys) == n {
+		reading.Notes = append(reading.Notes, "no two of these records share a key, so each starts a stream; if the keys are ids of records, set input.key to a field or to none")
+	}
 	return reading, d.mapper.Check()
 }
 

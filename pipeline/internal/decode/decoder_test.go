@@ -126,6 +126,15 @@ func TestMisspeltFieldAmongGoodOnesIsLoggedOnce(t *testing.T) {
 	}
 }
 
+func TestExplainDoubtsKeysThatNeverRepeat(t *testing.T) {
+	for samples, notes := range map[int]int{100: 1, 101: 0} { // there are 100 keys
+		reading, err := newFormats(t, config.Default()).Explain(t.Context(), sensorRecords(2)[:samples])
+		if err != nil || len(reading.Notes) != notes {
+			t.Errorf("%d samples: %q, %v", samples, reading.Notes, err)
+		}
+	}
+}
+
 func TestExplainKeepsEachPartitionsHeader(t *testing.T) {
 	var samples []*record.Raw
 	for i, line := range []string{"a,b", "c,d,e", "1,2", "3,4,5"} {

@@ -53,16 +53,18 @@ func metricAlias(name string) string {
 func (p *metric) fromTelegraf(fields []field.Field) bool {
 	p.reset()
 	for _, f := range fields {
-		if name, ok := strings.CutPrefix(f.Name, "fields."); ok {
-			f.Name = name
+		switch {
+		case strings.HasPrefix(f.Name, "fields."):
+			f.Name = f.Name[len("fields."):]
 			p.fields = append(p.fields, f)
-		} else if f.Name, ok = strings.CutPrefix(f.Name, "tags."); ok {
+		case strings.HasPrefix(f.Name, "tags."):
+			f.Name = f.Name[len("tags."):]
 			p.tags = append(p.tags, f)
-		} else if f.Name == "name" && f.Kind == field.Text {
+		case f.Name == "name" && f.Kind == field.Text:
 			p.name = f.Text
-		} else if f.Name == metricTime {
+		case f.Name == metricTime:
 			p.time = f
-		} else {
+		default:
 			return false
 		}
 	}
@@ -124,7 +126,7 @@ func (m *Mapper) readLine(line *lineprotocol.Decoder) error {
 func (p *metric) readLineTime(line *lineprotocol.Decoder, doc *field.Document) error {
 	text, err := line.TimeBytes()
 	if len(text) > 0 {
-		p.time = field.Field{Name: metricTime, Text: doc.Keep(text)}
+		p.time = field.Field{Name: metricTime, Kind: field.Time, Text: doc.Keep(text)}
 	}
 	return err
 }

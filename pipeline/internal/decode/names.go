@@ -64,9 +64,11 @@ func WhyNotVariable(name string) string {
 	switch {
 	case among(last, "id ids uuid guid"), among(whole, "pid uid serial serialno serialnumber version schemaversion partition kafkapartition"):
 		return id
-	case among(last, "seq seqno seqnum sequence idx"), n.leaf == "No", // but NO is a gas
-		among(whole, "index row rownum rowno rowid rownames record recno recnum counter unnamed0 kafkaoffset"),
-		len(n.words) == 2 && among(last, "no nr num number index counter") &&
+	case among(n.words[0], "pos neg zero positive negative"): // the sequence components of a power line
+		return ""
+	case among(last, "seq seqno seqnum sequence"), n.leaf == "No", // but NO is a gas
+		among(whole, "index idx row rownum rowno rowid rownames record recno recnum counter unnamed0 kafkaoffset"),
+		len(n.words) == 2 && among(last, "no nr num number index idx counter") &&
 			among(n.words[0], "row record rec seq sequence line sample message msg frame packet scan event"):
 		return counter
 	case among(whole, "year month day hour minute weekday"):
@@ -126,6 +128,8 @@ func judgeTime(name string) timeName {
 	sure := strings.Fields(sureTimes)
 	t.rank = slices.Index(sure, whole)
 	switch {
+	case whole == "ts" && !strings.Contains(n.leaf, "ts"): // Ts is a surface temperature, and TS a stock
+		t.trust = possibly
 	case t.rank >= 0 && !n.nested:
 		t.trust = surely
 	case t.rank >= 0:

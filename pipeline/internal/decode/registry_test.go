@@ -68,6 +68,7 @@ func TestUnreadableFramedRecords(t *testing.T) {
 		{ID: 6, Text: `{"type":"array","items":{"type":"record","name":"Nothing","fields":[]}}`},
 		{ID: 7, Text: `{"type":"record","name":"Loop","fields":[{"name":"a","type":["null","Loop"]}]}`},
 		{ID: 8, Type: "JSON", Text: `{}`},
+		{ID: 9, Type: "PROTOBUF", Text: `syntax = "proto3"; message R { repeated R rows = 1; }`},
 	})
 	nested := ""
 	for range 40 {
@@ -83,10 +84,11 @@ func TestUnreadableFramedRecords(t *testing.T) {
 		"\x03\x00" + nested:                  "limit: the record is nested more than 32 deep",
 		"\x04\x00":                           "it imports go.mod, which is not among its references",
 		"\x05":                               "schema 5, or one that it refers to, is not in the registry",
-		"\x06\xfe\xff\xff\xff\xff\xff\x01":   "limit: the record claims far more values than it has bytes",
+		"\x06\xfe\xff\xff\xff\xff\xff\x01":   "limit: the record has too many values",
 		"\x07" + strings.Repeat("\x02", 100): "limit: the record is nested more than 32 deep",
-		"\x08{":                              "malformed: invalid JSON",
-		"\x00":                               "0 is no schema id",
+		"\x09\x00" + strings.Repeat("\x0a\x00", 300_000): "limit: the record has too many values",
+		"\x08{": "malformed: invalid JSON",
+		"\x00":  "0 is no schema id",
 	} {
 		requireRead(t, d, &record.Raw{Value: []byte("\x00\x00\x00\x00" + value)}, want)
 	}

@@ -87,7 +87,7 @@ func (r *rules) unselected(name string) string {
 // reading returns a field's value as a reading, NaN for none, and whether the
 // field is a variable at all. One that the settings name always is.
 func (r *rules) reading(f *field.Field, named bool) (float64, bool) {
-	x, ok := f.Number, true
+	x := f.Number
 	switch f.Kind {
 	case field.Number:
 	case field.Null:
@@ -98,6 +98,7 @@ func (r *rules) reading(f *field.Field, named bool) (float64, bool) {
 		if f.Kind != field.Text && !named {
 			return 0, false
 		}
+		var ok bool
 		if x, ok = field.ParseNumber(f.Text); !ok {
 			return x, named || r.isMissingText(f.Text)
 		}

@@ -198,6 +198,9 @@ func (m *Mapper) Reading() Reading {
 			r.Ignored = append(r.Ignored, Ignored{name, s.why[name]})
 		}
 	}
+	if len(r.Variables) == 1 && !m.rules.long {
+		r.Notes = append(r.Notes, "one variable has nothing to correlate with; if another field says what each reading is of, set input.name and input.value")
+	}
 	for _, pattern := range m.rules.Exclude {
 		if !s.found.index[pattern] && len(s.fields.names) > 0 {
 			r.Notes = append(r.Notes, fmt.Sprintf("input.exclude: nothing fits %q", pattern))

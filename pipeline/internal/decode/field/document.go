@@ -53,6 +53,9 @@ func NewDocument(limits Limits, columns []string) *Document {
 
 // Reset empties d and returns the path of a record's top level.
 func (d *Document) Reset() *Path {
+	if cap(d.Fields)+cap(d.ends) > 1<<17 { // one huge record must not cost memory for good
+		d.Fields, d.Lists, d.text, d.ends = nil, nil, nil, nil
+	}
 	d.Fields, d.Lists, d.text, d.ends = d.Fields[:0], d.Lists[:0], d.text[:0], d.ends[:0]
 	d.inList, d.budget = false, d.Limits.Fields
 	return d.names.reset()
@@ -70,11 +73,26 @@ func (d *Document) Check(at *Path, depth int) error {
 func (d *Document) pastLimit(at *Path, depth int) error {
 	switch {
 	case depth > d.Limits.Depth:
-		return record.Reject(record.Limit, "the record is nested more than %d deep; raise limits.nesting if that is meant", d.Limits.Depth)
+		return d.TooDeep()
 	case len(at.name) > MaxName:
 		return record.Reject(record.Limit, "the name that starts %.40q is longer than %d bytes", at.name, MaxName)
+	case len(d.Fields) > d.MaxValues():
+		return d.TooManyValues()
 	}
 	return d.TooManyFields()
+}
+
+// MaxValues bounds the fields of all a record's Lists together.
+func (d *Document) MaxValues() int { return max(d.Limits.Fields, 1<<20) }
+
+// TooManyValues returns the rejection for a record past MaxValues.
+func (d *Document) TooManyValues() error {
+	return record.Reject(record.Limit, "the record has too many values to hold at once; send batches of well under %d", d.MaxValues())
+}
+
+// TooDeep returns the rejection for a record past Limits.Depth.
+func (d *Document) TooDeep() error {
+	return record.Reject(record.Limit, "the record is nested more than %d deep; raise limits.nesting if that is meant", d.Limits.Depth)
 }
 
 // TooManyFields returns the rejection for a record past Limits.Fields.
@@ -170,7 +188,7 @@ func (a *Array) Next() *Path {
 	if a.length > 1 {
 		d.ends = append(d.ends, len(d.Fields))
 	}
-	d.budget = len(d.Fields) + d.Limits.Fields
+	d.budget = min(len(d.Fields)+d.Limits.Fields, d.MaxValues())
 	return d.names.element
 }
 
@@ -185,7 +203,7 @@ func (a *Array) Close() {
 	}
 	list := &d.Lists[len(d.Lists)-1]
 	list.Ends = d.ends[len(d.ends)-a.length:]
-	d.inList, d.budget = false, a.budget+len(d.Fields)-list.Start
+	d.inList, d.budget = false, min(a.budget+len(d.Fields)-list.Start, d.MaxValues())
 }
 
 // Decimal returns unscaled × 10^-scale, where unscaled is big-endian two's

@@ -15,7 +15,7 @@ const (
 	Null               // no value, where a number might have been
 	Bool               // Number is 0 or 1
 	Label              // text that the format says is no reading: a tag, an enum
-	Time               // a time by its schema; Text spells it in RFC 3339
+	Time               // a time by its schema; Text spells it, in no need of a layout
 )
 
 // Field is one value of a record.

@@ -34,7 +34,8 @@ func meansMissing(text []byte) bool {
 		lower[i] = b
 	}
 	switch strings.TrimLeft(string(lower[:len(text)]), "+-") {
-	case "", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nil", `\n`, "?", ".", "inf", "infinity", "#div/0!", "#value!", "#num!":
+	case "", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nil", `\n`, "?", ".", "inf", "infinity",
+		"#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!":
 		return true
 	}
 	return false

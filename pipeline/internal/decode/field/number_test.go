@@ -50,7 +50,7 @@ func TestScanNumberRoundsHalfwayCases(t *testing.T) {
 }
 
 func TestParseNumber(t *testing.T) {
-	for text, want := range map[string]float64{" 1.5\t": 1.5, "+.5": 0.5, "5.": 5, "-1E3": -1000, "007": 7} {
+	for want, text := range map[float64]string{1.5: " 1.5\t", 0.5: "+.5", 5: "5.", -1000: "-1E3", 7: "007"} {
 		if got, ok := field.ParseNumber([]byte(text)); !ok || got != want {
 			t.Errorf("%q: %v, %v", text, got, ok)
 		}

@@ -13,7 +13,6 @@ import (
 	"github.com/twmb/avro"
 
 	"github.com/signcorr/signcorr/pipeline/internal/decode/field"
-	"github.com/signcorr/signcorr/pipeline/internal/record"
 )
 
 // avroType is a schema with its names resolved, so it may have cycles.
@@ -42,7 +41,7 @@ func compileAvro(text string, references []source) (*Schema, error) {
 		}
 	}
 	return &Schema{Format: "avro", Title: "Avro", flatten: func(doc *field.Document, _ ID, body []byte) error {
-		r := avroReader{doc: doc, data: body, steps: 16*len(body) + 4*doc.Limits.Fields}
+		r := avroReader{doc: doc, data: body, steps: min(16*len(body)+4*doc.Limits.Fields, 4*doc.MaxValues())}
 		if r.value(root, doc.Reset(), 0); r.err == nil && len(r.data) > 0 {
 			return fmt.Errorf("%d bytes are left over", len(r.data))
 		}
@@ -159,7 +158,7 @@ func (r *avroReader) value(t *avroType, at *field.Path, depth int) {
 		r.fail(err)
 	}
 	if r.steps--; r.steps < 0 {
-		r.fail(record.Reject(record.Limit, "the record claims far more values than it has bytes"))
+		r.fail(r.doc.TooManyValues())
 	}
 	if r.err != nil {
 		return

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/bufbuild/protocompile"
+	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/types/dynamicpb"
@@ -67,18 +68,61 @@ func flattenProtobuf(doc *field.Document, file protoreflect.FileDescriptor, id I
 	if err != nil {
 		return err
 	}
+	size := protoSize{doc: doc}
+	if err := size.measure(descriptor, body, 1); err != nil {
+		return err
+	}
 	message := dynamicpb.NewMessage(descriptor)
-	// A map's entries count as a level here but not in a Document, which has
-	// the last word.
-	options := proto.UnmarshalOptions{DiscardUnknown: true, AllowPartial: true, RecursionLimit: 2*min(doc.Limits.Depth, 5000) + 2}
-	if err := options.Unmarshal(body, message); err != nil {
-		if strings.Contains(err.Error(), "recursion") {
-			return doc.Check(doc.Reset(), doc.Limits.Depth+1)
-		}
+	if (proto.UnmarshalOptions{DiscardUnknown: true, AllowPartial: true}).Unmarshal(body, message) != nil {
 		// The library's wording varies from build to build, on purpose.
 		return fmt.Errorf("it is not a valid %s", descriptor.FullName())
 	}
 	return protoWriter{doc}.message(message, doc.Reset(), 0)
+}
+
+// protoSize rejects a body that is clearly past the limits, before the library
+// turns each two bytes of it into a message in memory. The exact limits apply
+// afterwards, and bytes that make no sense are left for the library to refuse.
+type protoSize struct {
+	doc    *field.Document
+	values int
+}
+
+func (s *protoSize) measure(message protoreflect.MessageDescriptor, body []byte, depth int) error {
+	// Map entries and wrappers are levels on the wire, but not in a Document.
+	const levelsOnWire, messageCost = 3, 4
+	if depth/levelsOnWire > s.doc.Limits.Depth {
+		return s.doc.TooDeep()
+	}
+	for len(body) > 0 {
+		number, kind, length := protowire.ConsumeField(body)
+		if length < 0 {
+			break
+		}
+		_, _, tagLength := protowire.ConsumeTag(body)
+		content := body[tagLength:length]
+		if kind == protowire.BytesType {
+			content, _ = protowire.ConsumeBytes(content)
+		}
+		body = body[length:]
+
+		switch fd := message.Fields().ByNumber(number); {
+		case fd == nil:
+		case fd.Message() != nil:
+			s.values += messageCost
+			if err := s.measure(fd.Message(), content, depth+1); err != nil {
+				return err
+			}
+		case fd.IsList() && fd.Kind() != protoreflect.StringKind && fd.Kind() != protoreflect.BytesKind:
+			s.values += 1 + len(content)/8 // packed, at about eight bytes each or fewer
+		default:
+			s.values++
+		}
+		if s.values > s.doc.MaxValues() {
+			return s.doc.TooManyValues()
+		}
+	}
+	return nil
 }
 
 // cutIndexes reads which of a file's messages a record is: a count, and an
@@ -86,7 +130,7 @@ func flattenProtobuf(doc *field.Document, file protoreflect.FileDescriptor, id I
 func cutIndexes(file protoreflect.FileDescriptor, data []byte) (message protoreflect.MessageDescriptor, rest []byte, err error) {
 	r := avroReader{data: data} // Avro's integers are the same
 	count, messages := r.long(), file.Messages()
-	for i := int64(0); i < max(count, 1); i++ {
+	for range max(count, 1) {
 		var index int64
 		if count > 0 {
 			index = r.long()

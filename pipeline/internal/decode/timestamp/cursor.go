@@ -32,7 +32,8 @@ func (c *cursor) skip(b byte) bool {
 // locale data puts before AM and PM.
 func (c *cursor) gap() {
 	const narrow = "\u202f"
-	for c.skip(' ') || c.skip(',') {
+	for c.peek() == ' ' || c.peek() == ',' {
+		c.at++
 	}
 	if rest := c.text[c.at:]; len(rest) >= len(narrow) && string(rest[:len(narrow)]) == narrow {
 		c.at += len(narrow)

@@ -25,11 +25,14 @@ type spelling struct {
 //	clock [AM|PM] [zone]
 func scan(text []byte) (s spelling, ok bool) {
 	c := cursor{text: text}
-	if !s.scanDate(&c) {
+	switch {
+	case !s.scanDate(&c):
 		s, c.at = spelling{}, 0
-	} else if c.done() {
+	case c.done():
 		return s, s.year >= 0
-	} else if !c.skip('T') && !c.skip('t') && !c.skip('_') && !c.skip(':') && !c.skip('-') {
+	case strings.IndexByte("Tt_:-", c.peek()) >= 0:
+		c.at++
+	default:
 		c.gap()
 	}
 	if !s.scanClock(&c) || !s.scanZone(&c) {

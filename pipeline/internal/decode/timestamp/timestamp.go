@@ -88,11 +88,14 @@ func loadZone(name string) (*time.Location, error) {
 	return zone, nil
 }
 
-// HasLayout reports whether p reads one given layout only.
+// HasLayout reports whether p reads a given layout, and otherwise only RFC 3339.
 func (p Parser) HasLayout() bool { return p.layout != "" }
 
-// WithoutLayout returns a Parser that keeps p's zone and detects the spelling.
-func (p Parser) WithoutLayout() Parser { return Parser{zone: p.zone} }
+// WithoutLayout returns a Parser that is like p but detects the spelling.
+func (p Parser) WithoutLayout() Parser {
+	p.layout = ""
+	return p
+}
 
 // Parse returns the time that text spells, in nanoseconds since the Unix epoch.
 func (p Parser) Parse(text []byte) (int64, error) {
@@ -136,6 +139,10 @@ func (p Parser) parseLayout(text string) (int64, error) {
 		t, err = time.ParseInLocation(strings.Replace(p.layout, "Z0700", "Z07:00", 1), text, p.location())
 	}
 	if err != nil {
+		// RFC 3339 leaves no doubt, and is what `signcorr produce` sends.
+		if t, strict := time.Parse(time.RFC3339Nano, strings.Replace(text, " ", "T", 1)); strict == nil {
+			return Nanoseconds(t)
+		}
 		return 0, fmt.Errorf("does not fit input.time_layout: %w", err)
 	}
 	// Package time takes an abbreviation that it does not know for UTC.
