@@ -1,11 +1,19 @@
 package config
 
+// The bounds of alerts.baseline.size. Below the least, the blocks that
+// calibrate the threshold hold a single row.
+const (
+	minBaseline = 20
+	maxBaseline = 10_000_000
+)
+
 // Alerts says what counts as abnormal.
 type Alerts struct {
 	Enabled  bool          `key:"enabled" default:"true" help:"look for outliers, correlation changes and faulty sensors"`
 	Baseline AlertBaseline `key:"baseline"`
 	Outlier  AlertOutlier  `key:"outlier"`
 	Change   AlertChange   `key:"change"`
+	Sensor   AlertSensor   `key:"sensor"`
 }
 
 // AlertBaseline chooses the records that define normal.
@@ -16,12 +24,39 @@ type AlertBaseline struct {
 
 // AlertOutlier tunes the outlier alert.
 type AlertOutlier struct {
-	Rate float64 `key:"rate" default:"0.001" help:"share of normal records that may be flagged"`
+	Rate  float64 `key:"rate" default:"0.001" help:"share of normal records that may be flagged"`
+	Quiet int     `key:"quiet" default:"20" help:"normal records in a row that resolve an outlier episode"`
 }
 
 // AlertChange tunes the correlation change alert.
 type AlertChange struct {
 	Rate float64 `key:"rate" default:"0.001" help:"chance of a false change alert per comparison, over all pairs together"`
+	Min  float64 `key:"min" default:"0.2" help:"least change in a correlation worth reporting; 2 reports none"`
 }
 
-func (Alerts) validate(*problems) {}
+// AlertSensor tunes the alert for stuck and silent variables.
+type AlertSensor struct {
+	After int `key:"after" default:"20" help:"fewest records for which a variable must be stuck or silent; 0 reports none"`
+}
+
+func (a Alerts) validate(p *problems) {
+	if size := a.Baseline.Size; size < minBaseline || size > maxBaseline {
+		p.add("alerts.baseline.size", "%d must be between %d and %d records", size, minBaseline, maxBaseline)
+	}
+	checkRate := func(key string, rate float64) {
+		if !(rate > 0 && rate < 1) {
+			p.add(key, "%v must be above 0 and below 1; 0.001 means one in a thousand", rate)
+		}
+	}
+	checkRate("alerts.outlier.rate", a.Outlier.Rate)
+	checkRate("alerts.change.rate", a.Change.Rate)
+	if a.Outlier.Quiet < 1 {
+		p.add("alerts.outlier.quiet", "%d must be at least 1 record", a.Outlier.Quiet)
+	}
+	if least := a.Change.Min; !(least >= 0 && least <= 2) {
+		p.add("alerts.change.min", "%v must be between 0 and 2, as a difference of correlations is", least)
+	}
+	if a.Sensor.After < 0 {
+		p.add("alerts.sensor.after", "%d must be a number of records, or 0 for no sensor alerts", a.Sensor.After)
+	}
+}

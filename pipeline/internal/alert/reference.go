@@ -1,0 +1,83 @@
+package alert
+
+import (
+	"slices"
+
+	"github.com/signcorr/signcorr/window"
+)
+
+// maxReferences bounds the references that wait for a long window to pass them.
+const maxReferences = 3
+
+// A reference holds the correlations of a baseline, for later windows to be
+// compared with.
+type reference struct {
+	Seen, Time int64 // the count and the time of its last row
+	Names      []string
+	// Correlation and Rows, the effective number, hold the pairs j < i by rows.
+	Correlation, Rows []float32
+}
+
+func pairCount(variables int) int { return variables * (variables - 1) / 2 }
+
+func (r *reference) pair(i, j int) (correlation, rows float64) {
+	k := pairCount(max(i, j)) + min(i, j)
+	return float64(r.Correlation[k]), float64(r.Rows[k])
+}
+
+// addReference keeps the correlations of a new baseline.
+func (d *Detector) addReference(e *estimate) {
+	if !d.rolling() {
+		d.References = nil
+	}
+	if len(d.References) == maxReferences {
+		return
+	}
+	pairs := pairCount(len(e.names))
+	r := &reference{
+		Seen: d.Seen, Time: d.Now.Time, Names: e.names,
+		Correlation: make([]float32, 0, pairs), Rows: make([]float32, 0, pairs),
+	}
+	for i := range e.names {
+		for j := range i {
+			r.Correlation = append(r.Correlation, float32(e.Correlation.At(j, i)))
+			r.Rows = append(r.Rows, float32(e.EffectiveRows.At(j, i)))
+		}
+	}
+	d.References = append(d.References, r)
+}
+
+// referenceFor returns the newest reference that ends before w starts, or nil,
+// and drops those before it.
+func (d *Detector) referenceFor(w window.Window) *reference {
+	for i, r := range slices.Backward(d.References) {
+		before := r.Seen <= d.Seen-int64(w.Rows)
+		if d.cfg.Window.Size.Duration > 0 {
+			before = r.Time < w.Start
+		}
+		if before {
+			d.References = slices.Delete(d.References, 0, i)
+			return r
+		}
+	}
+	return nil
+}
+
+// locate returns the place of each name in the reference, or -1.
+func (r *reference) locate(dst []int, names []string) []int {
+	var byName map[string]int
+	for i, name := range names {
+		if i < len(r.Names) && r.Names[i] == name {
+			dst = append(dst, i)
+			continue
+		}
+		if byName == nil {
+			byName = make(map[string]int, len(r.Names))
+			for k, known := range r.Names {
+				byName[known] = k + 1
+			}
+		}
+		dst = append(dst, byName[name]-1)
+	}
+	return dst
+}
