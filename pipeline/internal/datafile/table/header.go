@@ -95,12 +95,16 @@ func (p profile) scoreNames(r *row, separator byte) int {
 	if r.comment {
 		return 1 // any other header is better
 	}
-	score, seen := 2, map[string]bool{"": true}
+	score, seen := 2, make(map[string]bool)
 	for i, name := range names[:min(len(names), len(p))] {
 		switch {
-		case seen[name] || r.kind(i).isValue():
+		case name == "" && p[i] == Number:
+			score -= 3
+		case name == "" || r.kind(i).isValue():
 		case unitPattern.MatchString(name):
 			score++
+		case seen[name]:
+			score += 2
 		default:
 			score += 4
 		}
@@ -112,7 +116,7 @@ func (p profile) scoreNames(r *row, separator byte) int {
 	if exact || len(r.cells) == len(p) {
 		score += 3
 	}
-	return score
+	return max(score, 2)
 }
 
 // isCaption reports whether r is a label and its value, like "Site:,Oslo".

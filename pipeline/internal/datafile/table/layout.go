@@ -18,8 +18,7 @@ func isLabels(r *row, width int) bool {
 	if r.comment || r.values > 0 || r.texts == 0 {
 		return false
 	}
-	n := distinct(r.cells)
-	return n >= min(2, width) && 2*n >= width
+	return 2*r.texts >= width && distinct(r.cells) >= min(2, width)
 }
 
 func distinct(cells [][]byte) int {

@@ -1,0 +1,32 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/signcorr/signcorr/pipeline"
+)
+
+func newProduceCommand() *cobra.Command {
+	var options pipeline.ProduceOptions
+	cmd := &cobra.Command{
+		Use:   "produce FILE",
+		Short: "Send a file's rows to the first input topic, as JSON",
+		Long: `Produce reads FILE as "signcorr analyze" does, and sends each row, oldest first,
+to the first of input.topics as a flat JSON record keyed by its stream. FILE "-"
+is standard input. The topic is created if it is missing.`,
+		Example: `  signcorr produce --input.topics readings plant.csv
+  signcorr produce --input.topics readings --input.key pump --rate 50 pumps.csv.gz`,
+		Args: cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			cfg, log, err := load(cmd)
+			if err != nil {
+				return err
+			}
+			options.Stdin, options.Summary = cmd.InOrStdin(), cmd.ErrOrStderr()
+			return pipeline.Produce(cmd.Context(), cfg, args[0], log, options)
+		},
+	}
+	cmd.Flags().Float64Var(&options.Rate, "rate", 0, "the most records to send a second; 0 sets no limit")
+	addSettings(cmd)
+	return cmd
+}

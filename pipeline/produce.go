@@ -1,0 +1,203 @@
+package pipeline
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"math"
+	"time"
+
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/datafile"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka"
+	"github.com/signcorr/signcorr/pipeline/internal/record"
+)
+
+// ProduceOptions says what [Produce] sends, and how fast.
+type ProduceOptions struct {
+	// Rate is the most records to send a second. Zero sets no limit.
+	Rate float64
+	// Stdin is what the path "-" reads. Nil is the process's standard input.
+	Stdin io.Reader
+	// Summary is told how the file was read and how much was sent. A terminal
+	// also gets a progress bar. Nil discards it.
+	Summary io.Writer
+}
+
+// Produce sends the rows of the file at path to the first input topic, which it
+// creates if need be. Each is a JSON record that [Run] reads as [Analyze] reads
+// the row. Rows that cannot be read are counted in the summary, and not sent.
+// If ctx ends first, the error says how many records were acknowledged.
+func Produce(ctx context.Context, cfg *config.Config, path string, log *slog.Logger, o ProduceOptions) error {
+	if err := checkProduce(cfg, o.Rate); err != nil {
+		return err
+	}
+	if o.Summary == nil {
+		o.Summary = io.Discard
+	}
+	client, err := kafka.NewClient(cfg.Kafka, log)
+	if err != nil {
+		return err
+	}
+	defer client.Close()
+
+	// A read from a pipe cannot be interrupted, so the file has a goroutine of
+	// its own, for which an interrupted Produce does not wait.
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	feed := &fileFeed{records: make(chan record.Raw, produceQueue)}
+	go feed.run(ctx, cfg, path, o)
+
+	topic := cfg.Input.Topics[0]
+	sent, err := feed.send(ctx, client, topic)
+	switch {
+	case errors.Is(err, context.Canceled):
+		return fmt.Errorf("interrupted after sending %d records to %s: %w", sent, topic, err)
+	case err != nil && sent > 0:
+		return fmt.Errorf("after sending %d records to %s: %w", sent, topic, err)
+	case err != nil:
+		return err
+	}
+	feed.summarise(o.Summary)
+	fmt.Fprintf(o.Summary, "%-10s %d records to %s\n", "sent", sent, topic)
+	return nil
+}
+
+func checkProduce(cfg *config.Config, rate float64) error {
+	if err := cfg.Validate(); err != nil {
+		return err
+	}
+	var problems []string
+	if len(cfg.Input.Topics) == 0 {
+		problems = append(problems, "input.topics: is needed; name the topic to send to")
+	}
+	if !(rate >= 0) || math.IsInf(rate, 0) {
+		problems = append(problems, fmt.Sprintf("--rate: %v is not a number of records a second; use 0 for no limit", rate))
+	}
+	if problems != nil {
+		return &config.Error{Problems: problems}
+	}
+	return nil
+}
+
+const (
+	produceQueue      = 1024
+	produceBatchBytes = 512 << 10
+)
+
+// fileFeed turns a file into Kafka records.
+type fileFeed struct {
+	records chan record.Raw
+
+	// These are set before records is closed.
+	err       error
+	summarise func(io.Writer)
+}
+
+func (f *fileFeed) run(ctx context.Context, cfg *config.Config, path string, o ProduceOptions) {
+	defer close(f.records)
+	file, err := datafile.Open(path, cfg, datafile.Options{Stdin: o.Stdin, Progress: o.Summary})
+	if err != nil {
+		f.err = err
+		return
+	}
+	err = f.read(ctx, file, cfg, o.Rate)
+	f.summarise, f.err = file.Reading().WriteText, errors.Join(err, file.Close())
+}
+
+func (f *fileFeed) read(ctx context.Context, file *datafile.Reader, cfg *config.Config, rate float64) error {
+	pace := pacer{rate: rate}
+	size := 0 // of the last record
+	for {
+		row, err := file.Next()
+		switch {
+		case errors.Is(err, io.EOF):
+			return nil
+		case record.AsRejection(err) != nil:
+			continue
+		case err != nil:
+			return err
+		}
+		raw := record.Raw{Value: datafile.AppendJSON(make([]byte, 0, size+size/8), row.Record, cfg)}
+		if size = len(raw.Value); row.Key != "" {
+			raw.Key = []byte(row.Key)
+		}
+		if err := pace.wait(ctx); err != nil {
+			return err
+		}
+		select {
+		case f.records <- raw:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+}
+
+// send produces the records until the file ends, and returns how many.
+func (f *fileFeed) send(ctx context.Context, client *kafka.Client, topic string) (sent int, err error) {
+	for {
+		batch, err := f.batch(ctx)
+		if len(batch) == 0 {
+			return sent, err
+		}
+		if sent == 0 { // only now, so that a bad file leaves no topic behind
+			if err := client.EnsureTopics(ctx, 0, topic); err != nil {
+				return 0, err
+			}
+		}
+		if err := client.Produce(ctx, topic, batch); err != nil {
+			return sent, err
+		}
+		sent += len(batch)
+	}
+}
+
+// batch waits for a record and takes those behind it that are ready. With no
+// records it returns why, which is nil at the end of the file.
+func (f *fileFeed) batch(ctx context.Context) ([]record.Raw, error) {
+	select {
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	case first, ok := <-f.records:
+		if !ok {
+			return nil, f.err
+		}
+		batch := []record.Raw{first}
+		for size := len(first.Value); len(f.records) > 0 && size < produceBatchBytes; {
+			raw := <-f.records
+			batch, size = append(batch, raw), size+len(raw.Value)
+		}
+		return batch, nil
+	}
+}
+
+// pacer spaces events evenly. It keeps to a schedule, so that late wake-ups do
+// not add up, but after a long stall it does not rush to catch up.
+type pacer struct {
+	rate float64
+	due  time.Time
+}
+
+func (p *pacer) wait(ctx context.Context) error {
+	if p.rate == 0 {
+		return nil
+	}
+	const stall, longest = time.Second, 365 * 24 * time.Hour
+	now := time.Now()
+	if now.Sub(p.due) > stall {
+		p.due = now
+	}
+	delay := p.due.Sub(now)
+	p.due = p.due.Add(time.Duration(min(float64(time.Second)/p.rate, float64(longest))))
+	if delay <= 0 {
+		return nil
+	}
+	select {
+	case <-time.After(delay):
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
