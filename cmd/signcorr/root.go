@@ -27,6 +27,7 @@ key in the YAML file given by --config, in that order of precedence.`,
 	}
 	root.SetFlagErrorFunc(suggestFlag)
 	root.AddCommand(
+		newProduceCommand(),
 		newCheckCommand(),
 		newStudyCommand(),
 		newVersionCommand(),

@@ -8,7 +8,7 @@ import (
 // order tallies how the times of a file's rows follow one another. A series is
 // one variable of a stream in long form, and the whole stream in wide form.
 type order struct {
-	rows                    int
+	rows, timed             int
 	forward, backward, ties int // steps within a series
 	behind                  int // rows older than their stream's newest
 	runs                    int // stretches of one series within a stream
@@ -34,6 +34,7 @@ func (o *order) add(rec record.Record, cfg *config.Config) {
 	if o.rows++; !rec.Timed {
 		return
 	}
+	o.timed++
 	id := seriesID{key: rec.Key}
 	if gathers(cfg) {
 		id.name = rec.Names[0]
@@ -69,6 +70,13 @@ func (o *order) add(rec record.Record, cfg *config.Config) {
 	s.newest, s.series = max(s.newest, rec.Time), id.name
 }
 
+func (o *order) times() timing {
+	if 2*o.timed >= o.rows {
+		return allTimed
+	}
+	return noneTimed
+}
+
 // newestFirst asks for a clear majority: a shuffled file has half its steps
 // each way, and is no more newest first than oldest first.
 func (o *order) newestFirst() bool { return o.backward > 3*o.forward }
@@ -92,7 +100,7 @@ func (o *order) settled(cfg *config.Config, piped bool) bool {
 	switch {
 	case o.rows == 0:
 		return false
-	case o.series == nil || cfg.File.Order == "file":
+	case o.times() == noneTimed || cfg.File.Order == "file":
 		return true
 	case o.forward+o.backward < 100:
 		return false
@@ -105,7 +113,7 @@ func (o *order) settled(cfg *config.Config, piped bool) bool {
 // backtest must see what production would.
 func (o *order) whySort(cfg *config.Config) string {
 	switch {
-	case o.series == nil || cfg.File.Order == "file":
+	case o.times() == noneTimed || cfg.File.Order == "file":
 		return ""
 	case o.newestFirst():
 		return "the file is newest first"

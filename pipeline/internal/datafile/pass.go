@@ -27,10 +27,19 @@ type pass struct {
 	records, labels []record.Record
 	yielded         int
 
-	position int  // of the next row
-	timed    bool // some row had a time
+	position int // of the next row
+	times    timing
 	labeled  bool // some row had a label
 }
+
+// timing keeps a file from mixing times with positions.
+type timing uint8
+
+const (
+	undecided timing = iota
+	allTimed
+	noneTimed
+)
 
 func (r *Reader) newPass(text *source.Text) (p *pass, err error) {
 	p = &pass{text: text, limit: r.cfg.Limits.RecordBytes}
@@ -58,11 +67,11 @@ func (p *pass) next() (Row, error) {
 		row.Label = p.labels[p.yielded].Values[0]
 	}
 	p.yielded++
-	if p.timed = p.timed || row.Timed; !row.Timed {
-		if p.timed {
-			return Row{Line: p.line}, record.Reject(record.BadTime, "the row has no readable time, unlike those before it")
-		}
-		row.Time = int64(p.position) * int64(time.Second)
+	switch {
+	case p.times == allTimed && !row.Timed:
+		return Row{Line: p.line}, record.Reject(record.BadTime, "the row has no readable time, unlike most others")
+	case p.times == noneTimed || !row.Timed:
+		row.Time, row.Timed = int64(p.position)*int64(time.Second), false
 	}
 	p.position++
 	return row, nil
@@ -130,8 +139,8 @@ func (r *Reader) tried(p *pass, o *order, rows int) bool {
 	if rows == 0 || rows%trialRows != 0 {
 		return false
 	}
-	if r.survey.table && len(r.cfg.Input.Name) == 0 && o.rows == 0 && p.mapper.Check() != nil && r.source.Piped() {
-		return true // a table's fields are known, and a pipe may never end
+	if r.survey.table && len(r.cfg.Input.Name) == 0 && p.mapper.Check() != nil && r.source.Piped() && rows >= r.survey.rows {
+		return true // the columns are known, and a pipe may never end
 	}
 	return o.settled(r.cfg, r.source.Piped()) && p.mapper.Check() == nil && (p.labeler == nil || p.labeled)
 }

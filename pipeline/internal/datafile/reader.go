@@ -93,6 +93,7 @@ func (r *Reader) start() (err error) {
 	if r.pass, err = r.newPass(text); err != nil {
 		return err
 	}
+	r.pass.times = order.times()
 	if why := order.whySort(r.cfg); why != "" {
 		r.sorted = newSorted(r.pass, order.newestFirst(), r.source)
 		r.notes = append(r.notes, "the rows were put in time order: "+why)
@@ -164,7 +165,7 @@ func (r *Reader) advice(reading decode.Reading) (notes []string) {
 		notes = append(notes, fmt.Sprintf("times repeat or start again; if %q tells streams apart, set input.key to it", group))
 	}
 	if o.behind > 0 {
-		notes = append(notes, fmt.Sprintf("%d rows are older than one before them, and were left in place; file.order time sorts them", o.behind))
+		notes = append(notes, fmt.Sprintf("rows out of time order (%d of %d) were left in place; file.order time sorts them", o.behind, o.rows))
 	}
 	return notes
 }

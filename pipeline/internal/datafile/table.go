@@ -2,6 +2,7 @@ package datafile
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -32,7 +33,7 @@ type tableFormat struct {
 	filled  bool   // fields hold the current row
 	plain   []byte // backs the numbers that were respelt
 	headers table.Lines
-	renamed []string
+	renamed string
 	words   table.Lines // that have a word where a number belongs
 	word    string      // the first of them, and its column
 }
@@ -65,9 +66,7 @@ func (f *tableFormat) next() (line, size int, err error) {
 func (f *tableFormat) adopt(h *table.Header) {
 	f.header, f.names, f.surveyed, f.cells, f.fields = h, nil, nil, nil, nil
 	f.headers.Add(h.Line)
-	if len(f.renamed) == 0 {
-		f.renamed = h.Renamed
-	}
+	f.renamed = cmp.Or(f.renamed, h.Renamed)
 	for i, c := range h.Columns {
 		if i < len(f.cfg.Input.Columns) {
 			c.Name = f.cfg.Input.Columns[i]
@@ -203,8 +202,8 @@ func (f *tableFormat) describe(r *decode.Reading) {
 	if skipped := f.reader.Skipped; skipped.Count > 0 {
 		r.Notes = append(r.Notes, fmt.Sprintf("skipped as titles, units, comments or totals: %v", skipped))
 	}
-	if len(f.renamed) > 0 {
-		r.Notes = append(r.Notes, fmt.Sprintf("a header repeats names, so %d columns were renamed, such as %q", len(f.renamed), f.renamed[0]))
+	if f.renamed != "" {
+		r.Notes = append(r.Notes, fmt.Sprintf("a header repeats names, so the repeats were numbered, as in %q", f.renamed))
 	}
 	if f.words.Count > 0 {
 		r.Notes = append(r.Notes, fmt.Sprintf("text where a number belongs was taken as missing on %v; the first is %s", f.words, f.word))

@@ -5,11 +5,11 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
 	"github.com/signcorr/signcorr/config"
-	"github.com/signcorr/signcorr/pipeline/internal/decode/field"
 	"github.com/signcorr/signcorr/pipeline/internal/decode/timestamp"
 )
 
@@ -65,9 +65,14 @@ func (p *plan) planTime(s *survey, in config.Input) {
 	}
 	date := first(func(c *column) bool { return c.shape() == timestamp.Date })
 	hours := first(func(c *column) bool { return c.shape() == timestamp.Clock && 2*c.badClocks < c.times() })
+	spelt := slices.DeleteFunc(slices.Clone(columns), func(c *column) bool { return c.shape() == timestamp.Other })
+	compact := first((*column).isCompactDate)
 	serial := first((*column).isSerialDate)
 	epoch := first(func(c *column) bool { return c.isEpoch() && (c.position == 0 || c.isCalled("time", "epoch", "ts")) })
 	switch {
+	case len(spelt) == 1 && spelt[0].shape() != timestamp.Clock && 2*spelt[0].times() > s.rows && epoch == nil &&
+		first(func(c *column) bool { return c.numeric() && c.isCalled("time") }) == nil:
+		p.hints.Time = []string{spelt[0].name}
 	case first(func(c *column) bool { return c.shape() == timestamp.DateTime }) != nil:
 	case date != nil && hours != nil:
 		p.hints.Time = []string{date.name, hours.name}
@@ -75,16 +80,24 @@ func (p *plan) planTime(s *survey, in config.Input) {
 	case epoch != nil && date == nil && epoch.position == 0 && !epoch.isCalled("total", "bytes", "count"):
 		p.hints.Time = []string{epoch.name}
 	case date != nil || epoch != nil || in.TimeLayout != "auto":
-	case serial != nil && hours != nil:
-		p.hints.Time = []string{serial.name, hours.name}
-		p.clock = &clock{kind: serialDay, parts: p.hints.Time, description: serial.name + ", as a spreadsheet's day numbers, and " + hours.name}
+	case compact != nil:
+		p.planDays(compactDay, compact, "YYYYMMDD", hours)
 	case serial != nil:
-		p.hints.Time = []string{serial.name}
-		p.clock = &clock{kind: serialDay, parts: p.hints.Time, description: serial.name + ", as a spreadsheet's day numbers"}
+		p.planDays(serialDay, serial, "a spreadsheet's day numbers", hours)
 	case p.planCalendar(columns, hours):
 	case hours != nil && first(func(c *column) bool { return c.numeric() && c.isCalled("date") }) == nil:
 		p.hints.Time = []string{hours.name}
 		p.clock = &clock{kind: dayless, parts: p.hints.Time, description: hours.name + ", which has no date: the first day is taken as 1970-01-02"}
+	}
+}
+
+// planDays takes the time from a column of numbers that stand for days.
+func (p *plan) planDays(kind clockKind, days *column, spelling string, hours *column) {
+	p.hints.Time = []string{days.name}
+	p.clock = &clock{kind: kind, parts: []string{days.name}, description: days.name + ", as " + spelling}
+	if p.clock.dateOnly = hours != nil || kind == compactDay; hours != nil {
+		p.hints.Time = append(p.hints.Time, hours.name)
+		p.clock.description += ", and " + hours.name
 	}
 }
 
@@ -129,7 +142,7 @@ func (p *plan) planCalendar(columns []*column, hours *column) bool {
 		return false
 	}
 	p.hints.Time = parts[:1:1]
-	p.clock = &clock{kind: calendar, parts: parts, description: strings.Join(parts, ", ")}
+	p.clock = &clock{kind: calendar, parts: parts, dateOnly: len(parts) == 3, description: strings.Join(parts, ", ")}
 	if len(parts) == 3 && hours != nil {
 		p.hints.Time = append(p.hints.Time, hours.name)
 		p.clock.description += ", " + hours.name
@@ -145,6 +158,16 @@ func (c *column) isEpoch() bool {
 		c.high > c.low && min(c.rises, c.falls) <= c.numbers/10
 }
 
+// isCompactDate reports whether c is a first column of dates like 20260105. One
+// that is called a date is left to package decode.
+func (c *column) isCompactDate() bool {
+	isDay := func(x float64) bool {
+		_, err := time.Parse("20060102", strconv.FormatFloat(x, 'f', -1, 64))
+		return err == nil && 1900_00_00 < x && x < 2100_00_00
+	}
+	return c.position == 0 && c.numeric() && (c.unnamed || c.isCalled("day", "datum")) && isDay(c.low) && isDay(c.high)
+}
+
 // isSerialDate reports whether c holds days since 1899-12-30, between 1954 and
 // 2091. Seconds since midnight span that too, so a column that is not called a
 // date must also have fractions that no clock would print.
@@ -156,108 +179,4 @@ func (c *column) isSerialDate() bool {
 	name := strings.ToLower(c.name)
 	return strings.HasPrefix(name, "date") || strings.HasSuffix(name, "date") || name == "datum" ||
 		(name == "time" || name == "timestamp") && (endless(c.low) || endless(c.high) || endless(c.step))
-}
-
-// clock puts a row's time together, and leaves it in the field of its first
-// part in a spelling that package decode reads. If a part is unreadable, the
-// field is left with no readable time, and the row is rejected.
-type clock struct {
-	kind        clockKind
-	parts       []string
-	unit        time.Duration
-	description string
-
-	text []byte
-	days int           // dayless: midnights passed
-	last time.Duration // dayless: the time of day before, or 0
-	seen bool
-}
-
-type clockKind uint8
-
-const (
-	serialDay  clockKind = iota // a spreadsheet's day number
-	calendar                    // year, month, day, and perhaps hour, minute, second
-	dayless                     // a time of day alone
-	fractional                  // a time of day and a part of a second
-)
-
-const (
-	dateLayout  = "2006-01-02"
-	clockLayout = "15:04:05.999999999"
-	localLayout = dateLayout + "T" + clockLayout
-	day         = 24 * time.Hour
-)
-
-func (c *clock) compose(fields []field.Field) {
-	var target *field.Field
-	var x [6]float64
-	for i, name := range c.parts {
-		at := slices.IndexFunc(fields, func(f field.Field) bool { return f.Name == name })
-		if at < 0 {
-			return
-		}
-		if x[i] = fields[at].Number; fields[at].Kind != field.Number {
-			x[i] = math.NaN()
-		}
-		target = cmp.Or(target, &fields[at])
-	}
-	t, layout := c.time(target.Text, x)
-	switch {
-	case layout != "":
-		c.text = t.AppendFormat(c.text[:0], layout)
-	case c.kind == calendar:
-		c.text = fmt.Append(c.text[:0], x[:len(c.parts)])
-	default:
-		return
-	}
-	target.Kind, target.Text = field.Text, c.text
-}
-
-// time returns the time in the first part's text and the parts' numbers, and
-// the layout in which to write it, which is "" if there is no such time.
-func (c *clock) time(text []byte, x [6]float64) (time.Time, string) {
-	switch c.kind {
-	case serialDay:
-		if !(0 < x[0] && x[0] < 100_000) {
-			return time.Time{}, ""
-		}
-		// A float64 of days resolves a microsecond, and exports keep fewer digits.
-		t := time.Date(1899, 12, 30, 0, 0, 0, 0, time.UTC).Add(time.Duration(x[0] * float64(day)).Round(time.Millisecond))
-		return t, c.layoutFor(len(c.parts) > 1)
-	case calendar:
-		t := time.Date(int(x[0]), time.Month(x[1]), int(x[2]), 0, 0, 0, 0, time.UTC)
-		seconds := 3600*x[3] + 60*x[4] + x[5]
-		if float64(t.Year()) != x[0] || float64(t.Day()) != x[2] || !(0 <= seconds && seconds <= day.Seconds()) {
-			return t, ""
-		}
-		return t.Add(time.Duration(seconds * float64(time.Second)).Round(time.Microsecond)), c.layoutFor(len(c.parts) == 3)
-	}
-	since, ok := timeOfDay(text)
-	if !ok || c.kind == fractional && (math.IsNaN(x[1]) || since >= day) {
-		return time.Time{}, ""
-	}
-	if c.kind == fractional {
-		return time.Time{}.Add(since + time.Duration(math.Round(x[1]*float64(c.unit)))), clockLayout
-	}
-	// The nearest day wins, so that a row a little out of order is not a day on.
-	if c.seen {
-		c.days += int((c.last - since).Round(day) / day)
-	}
-	c.last, c.seen = since, true
-	return time.Date(1970, 1, 2+c.days, 0, 0, 0, 0, time.UTC).Add(since), localLayout
-}
-
-func (*clock) layoutFor(dateOnly bool) string {
-	if dateOnly {
-		return dateLayout
-	}
-	return localLayout
-}
-
-// timeOfDay reads a time that has no date.
-func timeOfDay(text []byte) (time.Duration, bool) {
-	var buf [64]byte
-	ns, err := timestamp.Parser{}.ParseDate(append(append(buf[:0], "1970-01-01 "...), text...))
-	return time.Duration(ns), err == nil && len(text) > 0
 }

@@ -2,6 +2,7 @@ package table
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"regexp"
 	"slices"
@@ -15,7 +16,7 @@ import (
 type Header struct {
 	Line    int // 0 if the file has no header
 	Columns []Column
-	Renamed []string // names that were repeated, as they are now
+	Renamed string // the first repeated name, as it is now
 
 	profile profile
 	anchor  int
@@ -92,9 +93,6 @@ func (p profile) scoreNames(r *row, separator byte) int {
 		(r.comment || separator == spaces) && !exact && len(names) != len(p)-1 || r.comment && !exact && !namesTime(names[0]) {
 		return 0
 	}
-	if r.comment {
-		return 1 // any other header is better
-	}
 	score, seen := 2, make(map[string]bool)
 	for i, name := range names[:min(len(names), len(p))] {
 		switch {
@@ -116,7 +114,10 @@ func (p profile) scoreNames(r *row, separator byte) int {
 	if exact || len(r.cells) == len(p) {
 		score += 3
 	}
-	return max(score, 2)
+	if score = max(score, 1); !r.comment {
+		score += 8 * maxCells // beats any comment
+	}
+	return score
 }
 
 // isCaption reports whether r is a label and its value, like "Site:,Oslo".
@@ -250,7 +251,7 @@ func (h *Header) name(names []string, first *row) {
 			c.Name = fmt.Sprintf("%s_%d", base, n)
 			if _, clash = taken[c.Name]; !clash {
 				taken[c.Name] = 1
-				h.Renamed = append(h.Renamed, c.Name)
+				h.Renamed = cmp.Or(h.Renamed, c.Name)
 			}
 		}
 		h.Columns[i] = c

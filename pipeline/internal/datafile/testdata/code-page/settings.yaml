@@ -1,0 +1,2 @@
+file:
+  encoding: windows-1251

@@ -1,0 +1,3 @@
+input:
+  time_layout: mdy
+  time_zone: Europe/Berlin

@@ -1,0 +1,2 @@
+file:
+  decimal: comma

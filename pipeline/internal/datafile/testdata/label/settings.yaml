@@ -1,0 +1,2 @@
+input:
+  fields: [a, b]

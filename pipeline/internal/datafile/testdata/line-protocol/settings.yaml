@@ -1,0 +1,2 @@
+input:
+  align: 10s

@@ -1,0 +1,3 @@
+input:
+  name: symbol
+  value: price

@@ -1,0 +1,2 @@
+input:
+  fields: [flow, presure]

@@ -1,0 +1,2 @@
+input:
+  columns: [day, flow, head]
