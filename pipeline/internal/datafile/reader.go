@@ -160,7 +160,7 @@ func (r *Reader) advice(reading decode.Reading) (notes []string) {
 	group := r.survey.grouping()
 	switch plain := len(in.Key)+len(in.Name) == 0 && group != ""; {
 	case plain && len(reading.Variables) == 1:
-		return []string{fmt.Sprintf("this looks like long form; if so, add --input.name %q --input.value %q", group, reading.Variables[0])}
+		return []string{fmt.Sprintf("to read the file as long form, add --input.name %q --input.value %q", group, reading.Variables[0])}
 	case plain && (2*o.ties >= o.rows && o.ties > 0 || o.backward > 0):
 		notes = append(notes, fmt.Sprintf("times repeat or start again; if %q tells streams apart, set input.key to it", group))
 	}
