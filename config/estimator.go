@@ -32,6 +32,13 @@ func (e Estimator) validate(p *problems) {
 	if !(e.Confidence >= 0 && e.Confidence < 1) {
 		p.add("estimator.confidence", "%v must be at least 0 and below 1, such as 0.95", e.Confidence)
 	}
+	// A name that is unknown by itself is reported as such, with the choices.
+	method, scale, location := estimator.Method(e.Method), estimator.Scale(e.Scale), estimator.Location(e.Location)
+	if slices.Contains(estimator.Methods(), method) && slices.Contains(estimator.Scales(), scale) && slices.Contains(estimator.Locations(), location) {
+		if err := (estimator.Options{Method: method, Scale: scale, Location: location}).Validate(); err != nil {
+			p.add("estimator.method", "%v", err)
+		}
+	}
 	k := estimator.Kernel(e.Kernel)
 	if (k == estimator.KernelAVX512 || k == estimator.KernelAVX2) && !slices.Contains(estimator.Kernels(), k) {
 		p.add("estimator.kernel", "this processor cannot run %s; use auto", k)

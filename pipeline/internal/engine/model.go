@@ -1,0 +1,125 @@
+package engine
+
+import (
+	"cmp"
+	"encoding"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/signcorr/signcorr/estimator"
+	"github.com/signcorr/signcorr/window"
+)
+
+// A model is a stream's estimator. It sees each row, and then each window.
+type model interface {
+	add(window.Row)
+	estimate(dst *estimator.Result, w window.Window) error
+	// fork returns a model that estimates the same, and whose use leaves this one as it is.
+	fork() model
+	// save returns the variables and the estimator that load needs.
+	save() ([]string, encoding.BinaryMarshaler)
+	load(names []string, state []byte) error
+}
+
+func (e *Engine) newModel() (model, error) {
+	if isRecursive(e.cfg) {
+		// A time window's size in rows is known once the first has closed.
+		m := &recursiveModel{opts: e.estimator, timed: e.window.Duration > 0}
+		var err error
+		m.recursive, err = estimator.NewRecursive(0, float64(cmp.Or(e.window.Size, e.cfg.Limits.Rows)), e.estimator)
+		return m, err
+	}
+	sliding, err := estimator.NewSliding(e.estimator)
+	return &slidingModel{opts: e.estimator, sliding: sliding}, err
+}
+
+// slidingModel estimates each window from its rows.
+type slidingModel struct {
+	opts    estimator.Options
+	sliding *estimator.Sliding // nil in a fork, which starts cold
+	names   []string
+}
+
+func (*slidingModel) add(window.Row) {}
+
+func (m *slidingModel) estimate(dst *estimator.Result, w window.Window) error {
+	x := mat.NewDense(w.Rows, len(w.Names), w.Values)
+	if m.sliding == nil {
+		return estimator.Correlate(dst, x, m.opts)
+	}
+	if !slices.Equal(m.names, w.Names) {
+		m.sliding.Reset()
+	}
+	m.names = w.Names
+	return m.sliding.Update(dst, x, w.Entered)
+}
+
+func (m *slidingModel) fork() model { return &slidingModel{opts: m.opts} }
+
+func (m *slidingModel) save() ([]string, encoding.BinaryMarshaler) { return m.names, m.sliding }
+
+func (m *slidingModel) load(names []string, state []byte) error {
+	m.names = names
+	return m.sliding.UnmarshalBinary(state)
+}
+
+// recursiveModel updates its estimate with each row, and needs no window.
+type recursiveModel struct {
+	opts      estimator.Options
+	recursive *estimator.Recursive
+	timed     bool // its memory follows the rows in a time window
+	names     []string
+	err       error // the first from add, which estimate reports
+}
+
+func (m *recursiveModel) add(row window.Row) {
+	if m.follow(row.Names); m.err == nil {
+		m.err = m.recursive.Add(row.Values)
+	}
+}
+
+// follow rearranges the estimator when variables come or go.
+func (m *recursiveModel) follow(names []string) {
+	if m.err != nil || sameNames(m.names, names) {
+		return
+	}
+	if !slices.Equal(m.names, names) {
+		from := make([]int, len(names))
+		for j, name := range names {
+			from[j] = slices.Index(m.names, name)
+		}
+		m.err = m.recursive.Remap(from)
+	}
+	m.names = names
+}
+
+func (m *recursiveModel) estimate(dst *estimator.Result, w window.Window) error {
+	if m.follow(w.Names); m.err != nil {
+		return m.err
+	}
+	if m.timed && !w.Partial {
+		m.recursive.SetSize(float64(w.Rows))
+	}
+	return m.recursive.Estimate(dst)
+}
+
+func (m *recursiveModel) fork() model {
+	fork := *m
+	state, err := m.recursive.MarshalBinary()
+	if err == nil {
+		fork.recursive, err = estimator.NewRecursive(0, 1, m.opts)
+	}
+	if err == nil {
+		err = fork.recursive.UnmarshalBinary(state)
+	}
+	fork.err = cmp.Or(m.err, err)
+	return &fork
+}
+
+func (m *recursiveModel) save() ([]string, encoding.BinaryMarshaler) { return m.names, m.recursive }
+
+func (m *recursiveModel) load(names []string, state []byte) error {
+	m.names = names
+	return m.recursive.UnmarshalBinary(state)
+}

@@ -1,0 +1,83 @@
+package engine
+
+import (
+	"slices"
+	"time"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/signcorr/signcorr/pipeline/internal/message"
+	"github.com/signcorr/signcorr/window"
+)
+
+// publishResult estimates a window into w.estimate, emits its messages, and
+// reports whether it could.
+func (w *worker) publishResult(m model, h *history, win window.Window) bool {
+	e, s := w.engine, w.stream
+	began := time.Now() // for the metric alone
+	if err := m.estimate(&w.estimate, win); err != nil {
+		e.Logger.Error("cannot estimate a window; please report this", "key", s.id.Key, "error", err)
+		return false
+	}
+	r := w.describe(win)
+	r.ID, r.Key = e.resultID(s, h, win), s.label
+	for _, value := range e.encode(r) {
+		w.emit(Output{Class: Result, Key: s.id.Key, Value: value})
+	}
+	e.metrics.windows.Inc()
+	e.metrics.windowSeconds.Observe(time.Since(began).Seconds())
+	e.Observer.Result(s.id, r, s.baseline)
+	return true
+}
+
+func (e *Engine) encode(r *message.Result) [][]byte {
+	switch {
+	case e.cfg.Output.Layout == "pairs":
+		return r.Pairs()
+	case e.SplitResults:
+		return r.Split(int(e.cfg.Output.MaxBytes))
+	}
+	return [][]byte{r.JSON()}
+}
+
+// describe returns w.estimate as a message, in the worker's own memory.
+func (w *worker) describe(win window.Window) *message.Result {
+	est := &w.estimate
+	w.result = message.Result{
+		Method: w.engine.cfg.Estimator.Method, Partial: win.Partial,
+		Start: timeOf(win.Start), End: timeOf(win.End), Records: win.Rows,
+		Variables: win.Names, Notes: w.result.Notes[:0],
+	}
+	r := &w.result
+	r.Correlation = unfold(&w.matrices[0], est.Correlation)
+	if est.Lower != nil {
+		r.Lower, r.Upper = unfold(&w.matrices[1], est.Lower), unfold(&w.matrices[2], est.Upper)
+	}
+	if w.engine.cfg.Output.Scales {
+		r.Location, r.Scale = est.Location, est.Scale
+	}
+	for _, n := range est.Notes {
+		note := message.Note{Reason: string(n.Reason)}
+		if n.B >= 0 {
+			note.Variables = []string{win.Names[n.A], win.Names[n.B]}
+		} else if n.A >= 0 {
+			note.Variables = win.Names[n.A : n.A+1]
+		}
+		r.Notes = append(r.Notes, note)
+	}
+	return r
+}
+
+// unfold copies both triangles of m into *buf, row by row, and returns that.
+func unfold(buf *[]float64, m *mat.SymDense) []float64 {
+	raw := m.RawSymmetric()
+	p := raw.N
+	full := slices.Grow((*buf)[:0], p*p)[:p*p]
+	for i := range p {
+		for j, v := range raw.Data[i*raw.Stride+i : i*raw.Stride+p] {
+			full[i*p+i+j], full[(i+j)*p+i] = v, v
+		}
+	}
+	*buf = full
+	return full
+}

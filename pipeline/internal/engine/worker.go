@@ -1,0 +1,166 @@
+package engine
+
+import (
+	"slices"
+
+	"github.com/signcorr/signcorr/estimator"
+	"github.com/signcorr/signcorr/pipeline/internal/message"
+	"github.com/signcorr/signcorr/window"
+)
+
+// A worker processes one stream at a time. It holds the scratch memory, which
+// would be too much for every stream to have. It is the stream's window.Sink.
+type worker struct {
+	engine   *Engine
+	stream   *stream
+	position int64 // of the input at hand
+
+	estimate estimator.Result
+	result   message.Result
+	matrices [3][]float64
+	scores   []message.Score
+}
+
+// process pushes the stream's queued records through it.
+func (w *worker) process() {
+	s := w.stream
+	for _, j := range s.queue {
+		w.position = j.position
+		r, ref := j.record, j.input.Raw.Offset
+		outcome := s.window.Push(window.Record{Time: r.Time, Names: r.Names, Values: r.Values, Ref: ref}, w)
+		switch {
+		case outcome == window.Taken || r.Names == nil: // with no names, it was rejected already
+		case outcome == window.Held:
+			if s.held == nil {
+				s.held = make(map[int64][]heldRecord)
+			}
+			s.held[ref] = append(s.held[ref], holdRecord(j))
+		default:
+			w.emit(Output{Class: Rejected, Raw: j.input.Raw, Rejection: s.refusal(outcome, r.Time)})
+		}
+	}
+	s.queue = nil
+	w.progress()
+}
+
+func (w *worker) flush() {
+	w.stream.window.Flush(w)
+	w.progress()
+}
+
+// resolve closes the stream's open episodes.
+func (w *worker) resolve() {
+	if d := w.stream.detector; d != nil {
+		w.publishAlerts(d.Close())
+	}
+}
+
+func (w *worker) progress() {
+	w.engine.Observer.Progress(w.stream.id, w.stream.status(), w.scores)
+	w.scores = w.scores[:0]
+}
+
+func (w *worker) emit(o Output) {
+	w.stream.outputs = append(w.stream.outputs, placed{o, w.position})
+}
+
+// Row implements window.Sink.
+func (w *worker) Row(row window.Row) {
+	e, s := w.engine, w.stream
+	s.history.add(row)
+	s.model.add(row)
+	if s.detector == nil {
+		return
+	}
+	verdict, alerts := s.detector.Observe(row)
+	if verdict.Scored {
+		score := message.Score{
+			Key: s.label, Time: timeOf(row.Time), Record: row.Index,
+			Score: verdict.Score, Threshold: verdict.Threshold, Outlier: verdict.Outlier,
+		}
+		w.scores = append(w.scores, score)
+		if e.cfg.Output.Scores {
+			score.ID = e.scoreID(s)
+			w.emit(Output{Class: Score, Key: s.id.Key, Value: score.JSON()})
+		}
+		if e.Verdict != nil {
+			e.Verdict(row.Ref, verdict.Score, verdict.Outlier)
+		}
+	}
+	w.publishAlerts(alerts)
+}
+
+// Window implements window.Sink.
+func (w *worker) Window(win window.Window) {
+	s := w.stream
+	if !w.publishResult(s.model, &s.history, win) || win.Partial || s.detector == nil {
+		return
+	}
+	var estimate *estimator.Result
+	if w.engine.suitsAlerts(&w.estimate) {
+		estimate = &w.estimate
+	}
+	w.publishAlerts(s.detector.Compare(win, estimate))
+}
+
+// suitsAlerts reports whether an estimate is the one that the change test would
+// compute for itself.
+func (e *Engine) suitsAlerts(r *estimator.Result) bool {
+	o := e.estimator
+	return r.EffectiveRows != nil && !o.PSD &&
+		o.Method == estimator.SpatialSign && o.Scale == estimator.ScaleMAD && o.Location == estimator.LocationSpatialMedian
+}
+
+// Settle implements window.Sink.
+func (w *worker) Settle(r window.Record, fate window.Outcome) {
+	s := w.stream
+	held := s.held[r.Ref]
+	i := slices.IndexFunc(held, func(h heldRecord) bool { return h.Time == r.Time })
+	if i < 0 || r.Names == nil {
+		return
+	}
+	if fate != window.Taken {
+		raw := held[i].Raw
+		w.emit(Output{Class: Rejected, Raw: &raw, Rejection: s.refusal(fate, r.Time)})
+	}
+	if s.held[r.Ref] = slices.Delete(held, i, i+1); len(held) == 1 {
+		delete(s.held, r.Ref)
+	}
+}
+
+func (w *worker) publishAlerts(alerts []message.Alert) {
+	e, s := w.engine, w.stream
+	for i := range alerts {
+		a := &alerts[i]
+		e.identify(s, a)
+		value, err := a.JSON()
+		if err != nil {
+			e.Logger.Error("cannot encode an alert; please report this", "key", a.Key, "summary", a.Summary, "error", err)
+			continue
+		}
+		w.emit(Output{Class: Alert, Key: s.id.Key, Value: value})
+		e.Observer.Alert(s.id, a)
+	}
+}
+
+// peek publishes the stream's open windows, and leaves the stream as it is.
+func (w *worker) peek() {
+	s := w.stream
+	s.window.Peek(&peeker{worker: w, model: s.model.fork(), history: s.history})
+}
+
+// peeker is a window.Sink that works on copies.
+type peeker struct {
+	worker  *worker
+	model   model
+	history history
+}
+
+func (p *peeker) Row(row window.Row) {
+	p.history.add(row)
+	p.model.add(row)
+}
+
+func (p *peeker) Window(win window.Window) { p.worker.publishResult(p.model, &p.history, win) }
+
+func (p *peeker) Settle(window.Record, window.Outcome) {}
