@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -28,6 +29,7 @@ key in the YAML file given by --config, in that order of precedence.`,
 	root.SetFlagErrorFunc(suggestFlag)
 	root.AddCommand(
 		newProduceCommand(),
+		newAnalyzeCommand(),
 		newCheckCommand(),
 		newStudyCommand(),
 		newVersionCommand(),
@@ -49,10 +51,17 @@ func suggestFlag(cmd *cobra.Command, err error) error {
 	return fmt.Errorf("%w; the nearest setting is --%s", err, key)
 }
 
-// addSettings gives a command a flag for each setting.
-func addSettings(cmd *cobra.Command) {
-	cmd.Flags().SortFlags = false
-	config.AddFlags(cmd.Flags())
+// addSettings gives a command a flag for each setting, so that one set of flags
+// serves all commands. If keys or sections are named, its help shows only those.
+func addSettings(cmd *cobra.Command, shown ...string) {
+	settings := pflag.NewFlagSet("", pflag.ContinueOnError)
+	settings.SortFlags, cmd.Flags().SortFlags = false, false
+	config.AddFlags(settings)
+	settings.VisitAll(func(f *pflag.Flag) {
+		f.Hidden = shown != nil && f.Name != "config" &&
+			!slices.ContainsFunc(shown, func(s string) bool { return strings.HasPrefix(f.Name+".", s+".") })
+	})
+	cmd.Flags().AddFlagSet(settings)
 }
 
 // load returns the settings of a command, and the logger that they describe.

@@ -33,7 +33,7 @@ func newVersionCommand() *cobra.Command {
 			return err
 		},
 	}
-	addSettings(cmd)
+	addSettings(cmd, "estimator.kernel")
 	return cmd
 }
 

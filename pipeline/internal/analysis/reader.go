@@ -1,0 +1,89 @@
+package analysis
+
+import (
+	"context"
+
+	"github.com/signcorr/signcorr/pipeline/internal/datafile"
+	"github.com/signcorr/signcorr/pipeline/internal/decode"
+	"github.com/signcorr/signcorr/pipeline/internal/record"
+)
+
+// readAhead bounds both the rows that wait and those in a batch.
+const readAhead = 1024
+
+// item is one row of a file, usable or not.
+type item struct {
+	raw       record.Raw
+	records   [1]record.Record
+	n         int
+	rejection *record.Rejection
+	label     float64
+}
+
+// A reader parses a file on a goroutine of its own, so that parsing overlaps
+// with computing and a read that blocks cannot hold up an interrupt.
+type reader struct {
+	items chan item
+	stop  context.CancelFunc
+	batch []item
+
+	// Set before items is closed.
+	reading decode.Reading
+	err     error
+}
+
+func startReader(ctx context.Context, open func() (*datafile.Reader, error)) *reader {
+	ctx, stop := context.WithCancel(ctx)
+	r := &reader{items: make(chan item, readAhead), stop: stop}
+	go func() {
+		defer close(r.items)
+		file, err := open()
+		if err != nil {
+			r.err = err
+			return
+		}
+		err = r.read(ctx, file)
+		r.reading = file.Reading()
+		if closeErr := file.Close(); closeErr != nil {
+			err = closeErr
+		}
+		r.err = err
+	}()
+	return r
+}
+
+func (r *reader) read(ctx context.Context, file *datafile.Reader) error {
+	for offset := int64(0); ; offset++ {
+		row, err := file.Next()
+		it := item{raw: record.Raw{Offset: offset, Line: row.Line}, label: row.Label}
+		if err == nil {
+			it.records[0], it.n = row.Record, 1
+		} else if it.rejection = record.AsRejection(err); it.rejection == nil {
+			return err
+		}
+		select {
+		case r.items <- it:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+}
+
+// next waits for a row and returns all that are ready, which are valid until
+// the next call. The error that ended the file, io.EOF if all went well, may
+// come with the last of them.
+func (r *reader) next(ctx context.Context) ([]item, error) {
+	r.batch = r.batch[:0]
+	for len(r.batch) == 0 || len(r.items) > 0 && len(r.batch) < readAhead {
+		select {
+		case it, ok := <-r.items:
+			if !ok {
+				return r.batch, r.err
+			}
+			r.batch = append(r.batch, it)
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+	}
+	return r.batch, nil
+}
