@@ -11,7 +11,14 @@ tests:
       - {series: 'up{job="signcorr", instance="a"}', values: 0x30}
       - {series: 'up{job="signcorr", instance="b"}', values: 1x7 0 0 1x5 0x15}
       - {series: 'up{job="node", instance="c"}', values: 0x15 1x15}
+      - {series: 'signcorr_ready{instance="a"}', values: 0x30}
+      - {series: 'signcorr_ready{instance="b"}', values: 1x9 0x5 1x14}
     alert_rule_test:
+      - alertname: SigncorrNotReady
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations: {summary: a is not ready; its /-/ready says why.}
       - alertname: SigncorrDown
         eval_time: 9m
         exp_alerts:
@@ -105,23 +112,30 @@ tests:
           - exp_labels: {severity: warning, instance: a, alertmanager: swamped}
             exp_annotations: {summary: a cannot deliver its alerts to swamped.}
 
-  - name: a reset at start-up or later, not one long ago
+  - name: a loss at start-up or later, not one long ago
     interval: 1m
     input_series:
       - {series: 'process_start_time_seconds{instance="a"}', values: 0x60}
-      - {series: 'signcorr_state_resets_total{instance="a", cause="settings"}', values: 1x60}
-      - {series: 'signcorr_state_resets_total{instance="a", cause="damaged"}', values: 0x30 1x29}
+      - {series: 'signcorr_state_resets_total{instance="a", cause="settings_changed"}', values: 1x60}
+      - {series: 'signcorr_state_resets_total{instance="a", cause="offset_reset"}', values: 0x30 1x29}
+      - {series: 'signcorr_input_lost_records_total{instance="a"}', values: 500x60}
     alert_rule_test:
+      - alertname: SigncorrInputLost
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations: {summary: Retention deleted records before a had read them.}
+      - {alertname: SigncorrInputLost, eval_time: 35m}
       - alertname: SigncorrStateReset
         eval_time: 5m
         exp_alerts:
-          - exp_labels: {severity: warning, instance: a, cause: settings}
-            exp_annotations: {summary: a started a partition afresh (settings).}
+          - exp_labels: {severity: warning, instance: a, cause: settings_changed}
+            exp_annotations: {summary: a started a partition afresh (settings_changed).}
       - alertname: SigncorrStateReset
         eval_time: 35m
         exp_alerts:
-          - exp_labels: {severity: warning, instance: a, cause: damaged}
-            exp_annotations: {summary: a started a partition afresh (damaged).}
+          - exp_labels: {severity: warning, instance: a, cause: offset_reset}
+            exp_annotations: {summary: a started a partition afresh (offset_reset).}
       - {alertname: SigncorrStateReset, eval_time: 55m}
 
   - name: many rejections or any at a limit, not a few or tombstones

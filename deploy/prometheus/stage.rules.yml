@@ -17,6 +17,13 @@ groups:
         annotations:
           summary: No instance of signcorr answers, so nothing is being watched.
 
+      - alert: SigncorrNotReady
+        expr: signcorr_ready == 0
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} is not ready; its /-/ready says why."
+
       - alert: SigncorrStalled
         expr: |
           sum without (topic, partition) (signcorr_consumer_lag_records) > 0
@@ -59,8 +66,16 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} cannot save its state."
 
-      # Most resets happen at start-up, before the first scrape, where increase()
-      # cannot see them.
+      # This and the next mostly happen at start-up, before the first scrape, where
+      # increase() cannot see them.
+      - alert: SigncorrInputLost
+        expr: |
+          increase(signcorr_input_lost_records_total[15m]) > 0
+          or (signcorr_input_lost_records_total > 0 and time() - process_start_time_seconds < 900)
+        labels: {severity: critical}
+        annotations:
+          summary: "Retention deleted records before {{ $labels.instance }} had read them."
+
       - alert: SigncorrStateReset
         expr: |
           increase(signcorr_state_resets_total[15m]) > 0

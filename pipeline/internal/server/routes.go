@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 )
 
@@ -26,7 +27,7 @@ func (s *Server) routes() http.Handler {
 	mux.HandleFunc(healthyPath, func(w http.ResponseWriter, _ *http.Request) { reply(w, http.StatusOK, "healthy") })
 	mux.HandleFunc(readyPath, func(w http.ResponseWriter, _ *http.Request) { s.serveReady(w, true) })
 	if s.options.Gatherer != nil {
-		mux.Handle("/metrics", promhttp.HandlerFor(s.options.Gatherer, promhttp.HandlerOpts{
+		mux.Handle("/metrics", promhttp.HandlerFor(prometheus.Gatherers{s.options.Gatherer, s.readiness()}, promhttp.HandlerOpts{
 			ErrorLog:      slog.NewLogLogger(s.options.Logger.Handler(), slog.LevelWarn),
 			ErrorHandling: promhttp.ContinueOnError,
 		}))
@@ -94,12 +95,22 @@ func hostname(hostport string) string {
 	return strings.ToLower(strings.TrimSuffix(host, "."))
 }
 
+// readiness lets a rule see what the probe sees.
+func (s *Server) readiness() prometheus.Gatherer {
+	reg := prometheus.NewRegistry()
+	reg.MustRegister(prometheus.NewGaugeFunc(prometheus.GaugeOpts{
+		Name: "signcorr_ready", Help: "1 if /-/ready succeeds, and otherwise 0.",
+	}, func() float64 {
+		if s.options.Ready() != nil {
+			return 0
+		}
+		return 1
+	}))
+	return reg
+}
+
 func (s *Server) serveReady(w http.ResponseWriter, explain bool) {
-	var err error
-	if s.options.Ready != nil {
-		err = s.options.Ready()
-	}
-	switch {
+	switch err := s.options.Ready(); {
 	case err == nil:
 		reply(w, http.StatusOK, "ready")
 	case explain:

@@ -52,6 +52,9 @@ func Listen(cfg config.HTTP, o Options) (*Server, error) {
 	if o.Logger == nil {
 		o.Logger = slog.New(slog.DiscardHandler)
 	}
+	if o.Ready == nil {
+		o.Ready = func() error { return nil }
+	}
 	s := &Server{cfg: cfg, options: o}
 	if cfg.Listen == "off" {
 		return s, nil

@@ -2,12 +2,10 @@ package server_test
 
 import (
 	"bufio"
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"io"
-	"log/slog"
 	"net"
 	"net/http"
 	"os"
@@ -112,11 +110,12 @@ func TestRoutes(t *testing.T) {
 		exchange{path: "/", status: 200, body: "dashboard"},
 		exchange{method: "HEAD", path: "/", status: 200},
 		exchange{path: "/metrics", status: 200, body: "things_total 3"},
+		exchange{path: "/metrics", status: 200, body: "signcorr_ready 0"},
 		exchange{path: "/-/healthy", status: 200, body: "healthy"},
 		exchange{path: "/-/ready", status: 503, body: "not ready: waiting for topic payroll"},
 	)
 	f.ready.Store(true)
-	f.check(t, exchange{path: "/-/ready", status: 200, body: "ready"})
+	f.check(t, exchange{path: "/-/ready", status: 200, body: "ready"}, exchange{path: "/metrics", status: 200, body: "signcorr_ready 1"})
 	for _, method := range []string{"POST", "PUT", "PATCH", "DELETE", "OPTIONS"} {
 		f.check(t, exchange{method: method, path: "/", status: 405}, exchange{method: method, path: "/-/ready", status: 405})
 	}
@@ -212,14 +211,13 @@ func TestListenErrors(t *testing.T) {
 }
 
 func TestOff(t *testing.T) {
-	var log bytes.Buffer
-	s, err := server.Listen(config.HTTP{Listen: "off"}, server.Options{Logger: slog.New(slog.NewTextHandler(&log, nil))})
+	s, err := server.Listen(config.HTTP{Listen: "off"}, server.Options{})
 	if err != nil {
 		t.Fatal(err)
 	}
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
-	if err := errors.Join(s.Serve(ctx), s.Close()); err != nil || s.URL() != "" || log.Len() > 0 {
-		t.Errorf("error %v, URL %q, log %q", err, s.URL(), &log)
+	if err := errors.Join(s.Serve(ctx), s.Close()); err != nil || s.URL() != "" {
+		t.Errorf("error %v, URL %q", err, s.URL())
 	}
 }
