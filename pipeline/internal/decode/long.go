@@ -17,7 +17,7 @@ type longVariable struct {
 
 // readLong sets rec's key and names, and m.values, from a record that holds a
 // variable's name in some fields and its value in others.
-func (m *Mapper) readLong(rec *record.Record, p *plan, fields []field.Field, o *Origin, at timePlace) (err error) {
+func (m *Mapper) readLong(rec *record.Record, p *plan, fields []field.Field, o *Origin, at timePlace) error {
 	m.taken = m.taken[:0]
 	m.settle(p, fields, o, at)
 	v, err := m.variableOf(p, fields, o)
@@ -38,11 +38,10 @@ func (m *Mapper) readLong(rec *record.Record, p *plan, fields []field.Field, o *
 		m.values = append(m.values, x)
 	}
 	rec.Names = v.names
-	if len(p.key) == 0 && m.keyIsName(p, fields, o) {
-		return nil
+	if len(p.key) > 0 || !m.keyIsName(p, fields, o) {
+		rec.Key = m.readKey(p, fields, o)
 	}
-	rec.Key, err = m.readKey(p, fields, o)
-	return err
+	return nil
 }
 
 // keyIsName reports whether the Kafka key is the variable's name or a part of

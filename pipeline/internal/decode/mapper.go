@@ -110,7 +110,7 @@ func (m *Mapper) mapFields(dst []record.Record, fields []field.Field, o *Origin,
 }
 
 // readWide sets rec's key and names, and m.values, from one field a variable.
-func (m *Mapper) readWide(rec *record.Record, p *plan, fields []field.Field, o *Origin, at timePlace) (err error) {
+func (m *Mapper) readWide(rec *record.Record, p *plan, fields []field.Field, o *Origin, at timePlace) error {
 	values, taken := m.values[:0], m.taken[:0]
 	for _, c := range p.columns {
 		f := &fields[c.index]
@@ -131,9 +131,8 @@ func (m *Mapper) readWide(rec *record.Record, p *plan, fields []field.Field, o *
 	if len(taken) == 0 {
 		return m.noReadings(p)
 	}
-	rec.Names = p.variables
-	rec.Key, err = m.readKey(p, fields, o)
-	return err
+	rec.Key, rec.Names = m.readKey(p, fields, o), p.variables
+	return nil
 }
 
 // isAnotherTime reports whether x, in a field such as received_at, is a second
@@ -168,25 +167,20 @@ func (m *Mapper) noReadings(p *plan) error {
 	return record.Reject(record.NoReadings, "the record has no numeric field to take as a variable; its fields are %s", list(p.names))
 }
 
-func (m *Mapper) readKey(p *plan, fields []field.Field, o *Origin) (string, error) {
+func (m *Mapper) readKey(p *plan, fields []field.Field, o *Origin) string {
 	text := o.Key
-	if m.rules.noKey {
-		return "", nil
-	}
 	if len(p.key) > 0 {
 		m.text = join(m.text[:0], p.key, '/', fields, o)
-		if text = m.text; len(text) > field.MaxName {
-			return "", record.Reject(record.Limit, "input.key: the key that starts %.40q is longer than %d bytes", text, field.MaxName)
-		}
+		text = m.text
 	}
-	if len(text) == 0 {
-		return "", nil
+	if m.rules.noKey || len(text) == 0 {
+		return ""
 	}
 	key, isNew := m.keys.get(text)
 	if isNew {
 		m.survey.keys.add(key)
 	}
-	return key, nil
+	return key
 }
 
 // join appends the texts at some places of a plan, with a separator.
