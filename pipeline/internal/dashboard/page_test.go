@@ -46,7 +46,8 @@ func TestLivePage(t *testing.T) {
 		d.ServeHTTP(w, r)
 	})))
 	t.Cleanup(server.Close)
-	page := browsertest.Open(t, server.URL+"/behind/a/proxy/")
+	page := browsertest.Open(t)
+	page.Go(server.URL+"/behind/a/proxy/")
 	variables := []string{"flow", "heat", "speed", browsertest.Hostile}
 
 	page.WaitText("#notice", "Waiting for the first record")
@@ -139,10 +140,11 @@ func TestReportPage(t *testing.T) {
 	if _, err := NewReport("nothing").WriteTo(&empty); err != nil {
 		t.Fatal(err)
 	}
-	page := browsertest.Open(t, fileURL(t, empty.Bytes()))
+	page := browsertest.Open(t)
+	page.Go(fileURL(t, empty.Bytes()))
 	page.WaitText("#notice", "no usable record")
 
-	page.Do(chromedp.Navigate(fileURL(t, sampleReport(t))))
+	page.Go(fileURL(t, sampleReport(t)))
 	page.WaitText("#connection", browsertest.Hostile)
 	page.WaitText("#figures", "Rows10,000Rejected7late")
 	page.WaitText("#pair-value", "−0.10")

@@ -138,7 +138,7 @@ func TestEventsOutliveTheServersTimeouts(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer response.Body.Close()
+	defer func() { _ = response.Body.Close() }()
 
 	lines := bufio.NewScanner(response.Body)
 	await := func(event string) string {

@@ -31,8 +31,8 @@ type Page struct {
 	problems []string
 }
 
-// Open starts a browser on url, and closes it when the test ends.
-func Open(t *testing.T, url string) *Page {
+// Open starts a browser, and closes it when the test ends.
+func Open(t *testing.T) *Page {
 	t.Helper()
 	// chromedp adds --no-sandbox itself, for root only.
 	options := append(chromedp.DefaultExecAllocatorOptions[:],
@@ -50,8 +50,13 @@ func Open(t *testing.T, url string) *Page {
 		stopBrowser()
 		listener.Wait()
 	})
-	p.Do(chromedp.Navigate(url))
 	return p
+}
+
+// Go loads a page.
+func (p *Page) Go(url string) {
+	p.t.Helper()
+	p.Do(chromedp.Navigate(url))
 }
 
 func findBrowser(t *testing.T) string {
