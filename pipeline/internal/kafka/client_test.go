@@ -3,6 +3,7 @@ package kafka_test
 import (
 	"fmt"
 	"log/slog"
+	"reflect"
 	"strings"
 	"testing"
 	"time"
@@ -44,8 +45,8 @@ func TestRecordsSurviveEveryCodec(t *testing.T) {
 		must(t, client.EnsureTopics(t.Context(), 1, topic))
 		must(t, client.Produce(t.Context(), topic, want))
 		for i, got := range kafkatest.Consume(t, brokers, topic, len(want)) {
-			if diff := cmp.Diff(want[i], *got); diff != "" {
-				t.Errorf("%s: record %d (-want +got):\n%.500s", codec, i, diff)
+			if !reflect.DeepEqual(want[i], *got) {
+				t.Errorf("%s: got %.300s, want %.300s", codec, fmt.Sprint(*got), fmt.Sprint(want[i]))
 			}
 		}
 	}

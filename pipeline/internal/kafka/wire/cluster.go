@@ -115,8 +115,12 @@ func (r *routed) Broker(protocol.Cluster) (protocol.Broker, error) {
 
 // Required implements [protocol.RawExchanger].
 func (r *routed) Required(versions map[protocol.ApiKey]int16) bool {
-	r.version = versions[r.ApiKey()]
-	if r.ApiKey() == protocol.DescribeGroups {
+	switch r.version = versions[r.ApiKey()]; r.ApiKey() {
+	case protocol.Heartbeat:
+		// From version 1 on, kafka-go swaps the response's two fields, so that
+		// every heartbeat seems to succeed.
+		r.version = 0
+	case protocol.DescribeGroups:
 		r.version = min(r.version, 4) // later versions add nothing that is used here
 	}
 	return true

@@ -149,7 +149,7 @@ func (d *dialer) explain(api protocol.ApiKey, err error) error {
 	switch {
 	case errors.As(err, new(dialError)), errors.Is(err, context.Canceled):
 		return err
-	case errors.Is(err, context.DeadlineExceeded), errors.Is(err, os.ErrDeadlineExceeded):
+	case TimedOut(err):
 		return fmt.Errorf("the broker did not answer a %v request in time: %w", api, err)
 	case !hungUp(err):
 		return err

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"math/rand/v2"
+	"os"
 	"slices"
 	"time"
 
@@ -71,6 +72,11 @@ func Transient(err error) bool {
 	return ok && (code.Temporary() || code == kafkago.BrokerNotAvailable)
 }
 
+// TimedOut reports whether err comes from a wait that was in vain.
+func TimedOut(err error) bool {
+	return errors.Is(err, context.DeadlineExceeded) || errors.Is(err, os.ErrDeadlineExceeded) || Is(err, kafkago.RequestTimedOut)
+}
+
 // A Policy is told the outcome of each attempt, a success as nil, with the
 // number of failures in a row. It says whether to try again.
 type Policy func(failures int, err error) bool
@@ -78,7 +84,7 @@ type Policy func(failures int, err error) bool
 // Briefly is the Policy for work that a person waits for. It allows transient
 // refusals some ten seconds, and a stale connection one more try.
 func Briefly(failures int, err error) bool {
-	return failures < 2 || Transient(err) && failures < 12
+	return failures < 2 || Transient(err) && !TimedOut(err) && failures < 12
 }
 
 // Retry calls try until it succeeds, policy gives up or ctx ends, with pauses

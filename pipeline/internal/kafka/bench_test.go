@@ -1,0 +1,140 @@
+package kafka_test
+
+import (
+	"context"
+	"encoding/json"
+	"slices"
+	"sync"
+	"testing"
+	"time"
+
+	kafkago "github.com/segmentio/kafka-go"
+
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/kafkatest"
+	"github.com/signcorr/signcorr/pipeline/internal/record"
+)
+
+const (
+	benchStreams, benchVariables = 100, 20
+	// Windows and baselines fill in the first rows, which are not timed.
+	benchWarmRows, benchRows = 2000, 22_000
+	benchTimed               = benchStreams * (benchRows - benchWarmRows)
+	benchLiveTime            = 15 * time.Second
+)
+
+// BenchmarkRatioThroughKafka compares the whole stage with a bare kafka-go Reader
+// that only decodes the same topic into maps; above 1, the stage is faster. It
+// then feeds the stage at half the Reader's rate, and times each outlier alert
+// from before its record is produced until a consumer has it. Use -benchtime 1x.
+func BenchmarkRatioThroughKafka(b *testing.B) {
+	if len(kafkatest.External()) == 0 {
+		b.Skip("needs Apache Kafka: set SIGNCORR_TEST_BROKERS to what deploy/kafka/broker.sh start prints")
+	}
+	for b.Loop() {
+		r := newRig(b, kafkatest.External(), 6)
+		defaults := config.Default()
+		r.cfg.Window.Size, r.cfg.Window.Step = config.Span{Records: 1000}, config.Span{Records: 100}
+		r.cfg.Alerts, r.cfg.Checkpoint.Interval, r.cfg.Output.PartialAfter = defaults.Alerts, defaults.Checkpoint.Interval, defaults.Output.PartialAfter
+		for row := 0; row < benchRows; row += 200 {
+			r.produce(r.input, readings(benchStreams, row, row+200, benchVariables)...)
+		}
+		reader := r.readerRate()
+		in := r.start()
+		stage := in.rate()
+		checkpoints := in.metric("signcorr_checkpoints_total")
+		latencies, load := r.latencies(reader / 2)
+		must(b, in.stop())
+		for _, topic := range []string{r.input, r.cfg.Output.Results, r.cfg.Checkpoint.Topic} {
+			r.deleteTopic(topic)
+		}
+		b.ReportMetric(0, "ns/op")
+		b.ReportMetric(stage/reader, "stage/reader")
+		b.ReportMetric(stage, "stage-records/s")
+		b.ReportMetric(reader, "reader-records/s")
+		b.ReportMetric(checkpoints, "checkpoints")
+		b.ReportMetric(load, "live-records/s")
+		b.ReportMetric(latencies[len(latencies)/2].Seconds()*1e3, "p50-ms")
+		b.ReportMetric(latencies[len(latencies)*99/100].Seconds()*1e3, "p99-ms")
+	}
+}
+
+// readerRate gives the Reader large fetches and commits in the background, so
+// that it is held up by nothing but its own work.
+func (r *rig) readerRate() float64 {
+	reader := kafkago.NewReader(kafkago.ReaderConfig{
+		Brokers: r.cfg.Kafka.Brokers, Topic: r.input, GroupID: kafkatest.Name("reader"),
+		MaxBytes: 10 << 20, QueueCapacity: 10_000, CommitInterval: time.Second, MaxWait: 500 * time.Millisecond,
+	})
+	defer func() { must(r, reader.Close()) }()
+	var began time.Time
+	for i := range benchStreams * benchRows {
+		if i == benchStreams*benchWarmRows {
+			began = time.Now()
+		}
+		m, err := reader.ReadMessage(r.Context())
+		var fields map[string]any
+		if err == nil {
+			err = json.Unmarshal(m.Value, &fields)
+		}
+		if err != nil {
+			r.Fatal(err)
+		}
+	}
+	return benchTimed / time.Since(began).Seconds()
+}
+
+// rate times the stage from the end of the warm rows until
+// the last result is acknowledged.
+func (in *instance) rate() float64 {
+	await := func(name string, least float64, values ...string) {
+		for in.metric(name, values...) < least {
+			time.Sleep(20 * time.Millisecond)
+		}
+	}
+	await("signcorr_records_total", benchStreams*benchWarmRows)
+	began, done := time.Now(), in.metric("signcorr_records_total")
+	await("signcorr_records_total", benchStreams*benchRows)
+	in.awaitMetric(0, "signcorr_queue_depth", "output")
+	return (benchStreams*benchRows - done) / time.Since(began).Seconds()
+}
+
+// latencies produces at a rate, and returns the sorted delays of the alerts and
+// the rate achieved. A delay counts from when its row was due, so a producer
+// that falls behind hides nothing.
+func (r *rig) latencies(rate float64) (delays []time.Duration, achieved float64) {
+	rows, period := int(rate*benchLiveTime.Seconds())/benchStreams, time.Duration(benchStreams/rate*1e9)
+	records := readings(benchStreams, benchRows, benchRows+rows, benchVariables)
+	began := time.Now().Add(2 * time.Second) // for the consumer to pass the old alerts
+	ctx, cancel := context.WithCancel(r.Context())
+	var wg sync.WaitGroup
+	wg.Go(func() {
+		err := r.client.Tail(ctx, []string{r.cfg.Output.Alerts}, func(raw *record.Raw) {
+			var alert struct {
+				Kind, State string
+				Record      int
+			}
+			if json.Unmarshal(raw.Value, &alert) == nil && alert.Kind == "outlier" && alert.State == "firing" && alert.Record >= benchRows {
+				delays = append(delays, time.Since(began)-time.Duration(alert.Record-benchRows)*period)
+			}
+		})
+		if err != nil {
+			r.Error(err)
+		}
+	})
+	for row := 0; row < rows; {
+		time.Sleep(time.Until(began.Add(time.Duration(row) * period)))
+		due := min(int(time.Since(began)/period)+1, rows)
+		r.produce(r.input, records[row*benchStreams:due*benchStreams]...)
+		row = due
+	}
+	achieved = float64(len(records)) / time.Since(began).Seconds()
+	r.catchUp()
+	cancel()
+	wg.Wait()
+	if len(delays) < 100 {
+		r.Fatalf("only %d alerts to time", len(delays))
+	}
+	slices.Sort(delays)
+	return delays, achieved
+}

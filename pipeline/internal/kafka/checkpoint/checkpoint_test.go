@@ -1,0 +1,185 @@
+package checkpoint_test
+
+import (
+	"bytes"
+	"crypto/rand"
+	"errors"
+	"io"
+	"math"
+	"reflect"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/twmb/franz-go/pkg/kerr"
+	"github.com/twmb/franz-go/pkg/kfake"
+	"github.com/twmb/franz-go/pkg/kmsg"
+
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/checkpoint"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/merge"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
+	"github.com/signcorr/signcorr/pipeline/internal/kafkatest"
+)
+
+const topic = "state"
+
+type fixture struct {
+	*testing.T
+	checkpoint.Store
+	broker *kfake.Cluster
+}
+
+func newFixture(t *testing.T) fixture {
+	t.Parallel()
+	broker := kafkatest.Embedded(t)
+	cluster, err := wire.New(kafkatest.Config(broker.ListenAddrs()).Kafka)
+	f := fixture{t, checkpoint.Store{Cluster: cluster, Policy: wire.Briefly}, broker}
+	f.must(err)
+	t.Cleanup(cluster.Close)
+	f.must(broker.CreateTopic(topic, 1, map[string]string{"cleanup.policy": "compact"}))
+	return f
+}
+
+func (f fixture) must(err error) {
+	f.Helper()
+	if err != nil {
+		f.Fatal(err)
+	}
+}
+
+// write stores size random bytes for a group, in chunks of 1000.
+func (f fixture) write(group string, size int) (checkpoint.Pointer, []byte, []wire.Message) {
+	var chunks []wire.Message
+	w := checkpoint.NewWriter(checkpoint.Owner{Group: group, Task: "input/0"}, topic, 1000, func(m *wire.Message) error {
+		chunks = append(chunks, *m)
+		return f.Cluster.Produce(f.Context(), []*wire.Message{m})
+	})
+	data := make([]byte, size)
+	_, _ = rand.Read(data)
+	for piece := range slices.Chunk(data, 777) {
+		_, err := w.Write(piece)
+		f.must(err)
+	}
+	f.must(w.Flush())
+	p, err := w.Pointer()
+	f.must(err)
+	return p, data, chunks
+}
+
+func (f fixture) resend(m wire.Message) {
+	f.must(f.Cluster.Produce(f.Context(), []*wire.Message{&m}))
+	f.write("filler", 1) // the cleaner leaves the last batch alone
+	f.broker.Compact()
+}
+
+func (f fixture) want(p checkpoint.Pointer, data []byte, failure error) {
+	f.Helper()
+	got, err := io.ReadAll(f.Open(f.Context(), p))
+	if !errors.Is(err, failure) || !bytes.Equal(got, data) {
+		f.Errorf("read %d bytes and %v, want %d bytes and %v", len(got), err, len(data), failure)
+	}
+}
+
+func TestCheckpointsReadBackAtAnySize(t *testing.T) {
+	f := newFixture(t)
+	for _, size := range []int{1, 999, 1000, 1001, 5000} {
+		p, data, _ := f.write("g", size)
+		f.write("g", size) // a rival's, which no commit points at
+		f.broker.Compact()
+		f.want(p, data, nil)
+	}
+}
+
+func TestRestoreReadsNoHistory(t *testing.T) {
+	f := newFixture(t)
+	f.write("g", 50_000)
+	p, data, _ := f.write("g", 3000)
+	f.broker.Fault(kfake.Fault{Count: -1, Err: kerr.TopicAuthorizationFailed, When: func(r kmsg.Request) bool {
+		fetch, ok := r.(*kmsg.FetchRequest)
+		return ok && fetch.Topics[0].Partitions[0].FetchOffset != p.Offset
+	}})
+	f.want(p, data, nil)
+}
+
+func TestALateCopyOfAChunkIsFound(t *testing.T) {
+	f := newFixture(t)
+	p, data, chunks := f.write("g", 4000)
+	f.resend(chunks[1])
+	f.want(p, data, nil)
+}
+
+func TestDamageAndLossAreToldApart(t *testing.T) {
+	f := newFixture(t)
+	p, data, chunks := f.write("g", 4000)
+	chunks[3].Value[500]++
+	f.resend(chunks[3])
+	f.want(p, data[:3000], checkpoint.ErrDamaged)
+	chunks[2].Value = chunks[1].Value
+	f.resend(chunks[2])
+	f.want(p, data[:2000], checkpoint.ErrDamaged)
+	f.must(f.broker.DeleteRecords(topic, 0, p.Offset+1))
+	f.want(p, nil, checkpoint.ErrLost)
+	f.must(f.broker.DeleteTopic(topic))
+	f.want(p, nil, checkpoint.ErrLost)
+}
+
+func TestAnOutageIsNotALoss(t *testing.T) {
+	f := newFixture(t)
+	p, data, _ := f.write("g", 4000)
+	f.broker.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.Fetch}, Count: 3, Err: kerr.UnknownTopicOrPartition})
+	f.want(p, data, nil)
+}
+
+func TestSweepRetiresOnlyTheOwnersLitter(t *testing.T) {
+	f := newFixture(t)
+	retired, _, _ := f.write("g", 2000)
+	litter, _, _ := f.write("g", 3000)
+	other, otherData, _ := f.write("g/input", 1000)
+	f.must(f.Retire(f.Context(), retired))
+	current, currentData, _ := f.write("g", 2000)
+	successor, successorData, _ := f.write("g", 2000)
+	if n, err := f.Sweep(f.Context(), current, 0); n != 3 || err != nil {
+		t.Errorf("swept %d chunks, %v; want 3", n, err)
+	}
+	f.write("filler", 1)
+	f.broker.Compact()
+	f.want(retired, nil, checkpoint.ErrLost)
+	f.want(litter, nil, checkpoint.ErrLost)
+	f.want(other, otherData, nil)
+	f.want(current, currentData, nil)
+	f.want(successor, successorData, nil)
+}
+
+func TestTheLargestPointerFitsInACommit(t *testing.T) {
+	long := strings.Repeat("x", 249)
+	p := checkpoint.Pointer{
+		Owner: checkpoint.Owner{Group: long, Task: "merged"}, ID: long[:16], Topic: long, Partition: math.MaxInt32,
+		Sequence: math.MaxInt64, Offset: math.MaxInt64, Litter: math.MaxInt64, Chunks: math.MaxInt32, Original: math.MaxInt32,
+		Journal: merge.Journal{Reached: math.MaxInt64},
+	}
+	for range checkpoint.MaxDecisions {
+		p.Journal.Decisions = append(p.Journal.Decisions, merge.Decision{Step: math.MaxInt64, Lane: math.MaxInt32, Limit: math.MaxInt64})
+	}
+	if got, err := checkpoint.ParsePointer(p.Encode()); err != nil || !reflect.DeepEqual(got, p) || len(p.Encode()) > 4096 {
+		t.Errorf("%d bytes were read back as %+v, %v", len(p.Encode()), got, err)
+	}
+}
+
+func FuzzParsePointer(f *testing.F) {
+	for text, want := range map[string]error{
+		"": checkpoint.ErrForeign, "other": checkpoint.ErrForeign, "signcorr/2 ?": checkpoint.ErrNewerFormat,
+		"signcorr/1 {": checkpoint.ErrDamaged, "signcorr/1 {}": checkpoint.ErrDamaged, `signcorr/1 {"topic":"t","chunks":1}`: nil,
+	} {
+		if _, err := checkpoint.ParsePointer(text); !errors.Is(err, want) {
+			f.Errorf("%q: got %v, want %v", text, err, want)
+		}
+		f.Add(text)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		if p, err := checkpoint.ParsePointer(text); err == nil {
+			if again, err := checkpoint.ParsePointer(p.Encode()); err != nil || again.ID != p.ID || again.Offset != p.Offset {
+				t.Errorf("%+v was read back as %+v, %v", p, again, err)
+			}
+		}
+	})
+}

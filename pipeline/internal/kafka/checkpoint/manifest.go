@@ -1,0 +1,45 @@
+package checkpoint
+
+import (
+	"bufio"
+	"encoding/json"
+	"fmt"
+	"io"
+
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
+)
+
+// Manifest says which input a state belongs to. It is a checkpoint's first
+// line, in JSON.
+type Manifest struct {
+	Inputs []Input `json:"inputs"`
+	Step   int64   `json:"step,omitempty"` // records merged so far
+}
+
+// Input is the position in one partition.
+type Input struct {
+	Topic     string `json:"topic"`
+	Partition int    `json:"partition"`
+	Offset    int64  `json:"offset"`            // the first record that the state lacks
+	Limit     int64  `json:"limit"`             // see merge.State
+	Decoder   []byte `json:"decoder,omitempty"` // what the decoder has to remember
+}
+
+// Source returns the partition.
+func (in Input) Source() wire.Partition { return wire.Partition{Topic: in.Topic, ID: in.Partition} }
+
+// Write writes m as the start of a checkpoint.
+func (m Manifest) Write(w io.Writer) error { return json.NewEncoder(w).Encode(m) }
+
+// ReadManifest reads the start of a checkpoint, and leaves the rest in r.
+func ReadManifest(r *bufio.Reader) (Manifest, error) {
+	var m Manifest
+	line, err := r.ReadBytes('\n')
+	if err == nil {
+		err = json.Unmarshal(line, &m)
+	}
+	if err != nil {
+		return Manifest{}, fmt.Errorf("reading the manifest: %w", err)
+	}
+	return m, nil
+}

@@ -1,0 +1,99 @@
+// Package checkpoint keeps a task's state in a compacted Kafka topic.
+//
+// A checkpoint is a stream of bytes, a [Manifest] and then the engine's state,
+// cut into checksummed chunks. Each chunk has a key of its own, so nothing that
+// is written later can replace it, and all are in one partition. A checkpoint
+// counts only once the group's offset commit holds its [Pointer]. The one before
+// it is then retired with tombstones.
+package checkpoint
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/url"
+	"strconv"
+	"strings"
+
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/merge"
+)
+
+// version is that of the pointer, the chunks and the manifest together. The
+// engine's state has its own.
+const version = 1
+
+const pointerPrefix = "signcorr/"
+
+// MaxDecisions is the longest journal that a pointer has room for.
+const MaxDecisions = 32
+
+var (
+	// ErrForeign is the error for commit metadata that the stage did not write.
+	ErrForeign = errors.New("the offset was not committed by signcorr")
+	// ErrNewerFormat is the error for a checkpoint of a later release.
+	ErrNewerFormat = errors.New("the checkpoint was written by a newer signcorr")
+	// ErrLost is the error for a checkpoint whose chunks are not all there.
+	ErrLost = errors.New("the checkpoint is gone")
+	// ErrDamaged is the error for a checkpoint that is not as it was written.
+	ErrDamaged = errors.New("the checkpoint is damaged")
+)
+
+// Owner names the task that a checkpoint belongs to.
+type Owner struct {
+	Group string `json:"group"`
+	Task  string `json:"task"` // "topic/partition", or "merged"
+}
+
+// prefix starts the key of every chunk of the owner's, and of no other's.
+func (o Owner) prefix() string {
+	return url.PathEscape(o.Group) + "/" + url.PathEscape(o.Task) + "/"
+}
+
+// Pointer says where a checkpoint is. It is stored as the metadata of an offset
+// commit, which brokers limit to 4096 bytes.
+type Pointer struct {
+	Owner
+	ID string `json:"id"` // random, so that rivals never share a key
+	// Sequence counts the task's checkpoints.
+	Sequence int64 `json:"sequence"`
+
+	Topic     string `json:"topic"`
+	Partition int    `json:"partition"`
+	Offset    int64  `json:"offset"` // of the first chunk
+	Chunks    int    `json:"chunks"`
+	// Litter is the offset from which chunks may lie that were never retired.
+	Litter int64 `json:"litter"`
+
+	// Original is how many partitions the input topic had when the group began
+	// to read it. Any beyond those were added, and are read from their start.
+	Original int `json:"original,omitempty"`
+	// Journal is what the merge has done since. Only the commit for the
+	// manifest's first input has it.
+	Journal merge.Journal `json:"journal,omitzero"`
+}
+
+// Encode returns p as commit metadata.
+func (p Pointer) Encode() string {
+	data, _ := json.Marshal(p) // strings and integers cannot fail
+	return fmt.Sprintf("%s%d %s", pointerPrefix, version, data)
+}
+
+// ParsePointer reads commit metadata.
+func ParsePointer(metadata string) (Pointer, error) {
+	rest, ok := strings.CutPrefix(metadata, pointerPrefix)
+	if !ok {
+		return Pointer{}, ErrForeign
+	}
+	number, data, _ := strings.Cut(rest, " ")
+	v, err := strconv.Atoi(number)
+	if err == nil && v > version {
+		return Pointer{}, fmt.Errorf("%w: its format is %d, and this release reads %d", ErrNewerFormat, v, version)
+	}
+	var p Pointer
+	if v != version || json.Unmarshal([]byte(data), &p) != nil || p.Chunks < 1 || p.Partition < 0 || p.Offset < 0 || p.Topic == "" {
+		return Pointer{}, fmt.Errorf("%w: the commit's metadata is %.80q", ErrDamaged, metadata)
+	}
+	return p, nil
+}
+
+func (p Pointer) key(chunk int) string { return p.prefix() + p.ID + "/" + strconv.Itoa(chunk) }

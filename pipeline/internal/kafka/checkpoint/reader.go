@@ -1,0 +1,144 @@
+package checkpoint
+
+import (
+	"context"
+	"encoding/binary"
+	"fmt"
+	"io"
+
+	kafkago "github.com/segmentio/kafka-go"
+
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
+	"github.com/signcorr/signcorr/pipeline/internal/record"
+)
+
+// Store reads and retires checkpoints.
+type Store struct {
+	Cluster *wire.Cluster
+	// Policy says how long to keep trying when the cluster fails. An outage
+	// must never be taken for a lost checkpoint.
+	Policy wire.Policy
+}
+
+// Reader streams a checkpoint, and yields no byte that has not been verified.
+type Reader struct {
+	pointer Pointer
+	log     scanner
+	index   int // of the next chunk
+	data    []byte
+	err     error
+}
+
+// Open starts to read the checkpoint at p. Reading takes as long as the
+// checkpoint is large, whatever else the topic holds.
+func (s Store) Open(ctx context.Context, p Pointer) *Reader {
+	return &Reader{pointer: p, log: s.scan(ctx, p, p.Offset)}
+}
+
+// Read implements [io.Reader].
+func (r *Reader) Read(dst []byte) (int, error) {
+	for len(r.data) == 0 {
+		if r.err != nil {
+			return 0, r.err
+		}
+		if r.index == r.pointer.Chunks {
+			return 0, io.EOF
+		}
+		r.data, r.err = r.chunk()
+		r.index++
+	}
+	n := copy(dst, r.data)
+	r.data = r.data[n:]
+	return n, nil
+}
+
+// Err returns the failure that Read has met, if any. Those who decode the
+// stream may well report it as something else.
+func (r *Reader) Err() error { return r.err }
+
+func (r *Reader) chunk() ([]byte, error) {
+	key := r.pointer.key(r.index)
+	raw, err := r.log.find(key)
+	if raw == nil && err == nil && r.index > 0 {
+		// When a write was retried, compaction keeps the last copy, which may
+		// lie beyond later chunks.
+		r.log.seek(r.pointer.Offset)
+		raw, err = r.log.find(key)
+	}
+	where := fmt.Sprintf("chunk %d of %d in %v", r.index+1, r.pointer.Chunks, r.log.partition)
+	switch {
+	case err != nil:
+		return nil, err
+	case raw == nil || raw.Value == nil:
+		return nil, fmt.Errorf("%w: %s is missing", ErrLost, where)
+	case len(raw.Value) < chunkHeader || raw.Value[0] != version ||
+		binary.BigEndian.Uint32(raw.Value[1:]) != checksum(raw.Key, raw.Value[chunkHeader:]):
+		return nil, fmt.Errorf("%w: %s fails its checksum", ErrDamaged, where)
+	}
+	return raw.Value[chunkHeader:], nil
+}
+
+// scanner reads a partition of the checkpoint topic up to its end.
+type scanner struct {
+	partition wire.Partition
+	fetch     func(offset int64) (wire.Fetched, error)
+	offset    int64
+	records   []record.Raw
+}
+
+// scan treats what the log does not have, or no log at all, as its end.
+func (s Store) scan(ctx context.Context, p Pointer, from int64) scanner {
+	partition := wire.Partition{Topic: p.Topic, ID: p.Partition}
+	fetch := func(offset int64) (got wire.Fetched, err error) {
+		absent := 0
+		err = wire.Retry(ctx, s.Policy, func() (err error) {
+			got, err = s.Cluster.Fetch(ctx, partition, offset, 0)
+			switch {
+			case wire.Is(err, kafkago.OffsetOutOfRange):
+				bounds, err := s.Cluster.Bounds(ctx, partition)
+				got = wire.Fetched{Next: max(offset, bounds.Start)}
+				return err
+			case wire.Is(err, kafkago.UnknownTopicOrPartition):
+				// A broker that has just started may say so too, for a moment.
+				if absent++; absent > 6 {
+					got, err = wire.Fetched{Next: offset}, nil
+				}
+			case err == nil && got.Next == offset:
+				// A new leader hides the end of its log for a moment. Until it
+				// has caught up, it refuses to list offsets.
+				bounds, err := s.Cluster.Bounds(ctx, partition)
+				if err == nil && offset < bounds.End {
+					got, err = s.Cluster.Fetch(ctx, partition, offset, 0)
+				}
+				return err
+			}
+			return err
+		})
+		return got, err
+	}
+	return scanner{partition: partition, fetch: fetch, offset: from}
+}
+
+func (s *scanner) seek(offset int64) { s.offset, s.records = offset, nil }
+
+// next returns nil at the end of the log.
+func (s *scanner) next() (*record.Raw, error) {
+	for len(s.records) == 0 {
+		got, err := s.fetch(s.offset)
+		if err != nil || got.Next == s.offset {
+			return nil, err
+		}
+		s.offset, s.records = got.Next, got.Records
+	}
+	raw := &s.records[0]
+	s.records = s.records[1:]
+	return raw, nil
+}
+
+func (s *scanner) find(key string) (*record.Raw, error) {
+	for {
+		if raw, err := s.next(); raw == nil || string(raw.Key) == key {
+			return raw, err
+		}
+	}
+}

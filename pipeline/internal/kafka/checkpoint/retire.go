@@ -1,0 +1,55 @@
+package checkpoint
+
+import (
+	"context"
+	"strings"
+
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
+)
+
+// sweepBytes bounds what one sweep reads.
+const sweepBytes = 256 << 20
+
+// Retire lets compaction remove a checkpoint that no commit points at, nor ever
+// will.
+func (s Store) Retire(ctx context.Context, p Pointer) error {
+	tombstones := make([]*wire.Message, p.Chunks)
+	for i := range tombstones {
+		tombstones[i] = p.message(p.key(i))
+	}
+	return s.produce(ctx, tombstones)
+}
+
+// Sweep retires what crashes have left behind: the chunks of the same owner
+// that lie between the offset from and the committed checkpoint p. None of them
+// can be needed, since a successor writes only after p. It returns their number.
+func (s Store) Sweep(ctx context.Context, p Pointer, from int64) (int, error) {
+	litter := make(map[string]bool)
+	prefix := p.prefix()
+	log := s.scan(ctx, p, from)
+	for read := 0; read < sweepBytes; {
+		raw, err := log.next()
+		if err != nil {
+			return 0, err
+		}
+		if raw == nil {
+			break
+		}
+		read += len(raw.Key) + len(raw.Value)
+		// A retried write may have left a copy of p's own chunks here.
+		if key := string(raw.Key); raw.Value == nil {
+			delete(litter, key)
+		} else if raw.Offset < p.Offset && strings.HasPrefix(key, prefix) && !strings.HasPrefix(key, prefix+p.ID+"/") {
+			litter[key] = true
+		}
+	}
+	var tombstones []*wire.Message
+	for key := range litter {
+		tombstones = append(tombstones, p.message(key))
+	}
+	return len(tombstones), s.produce(ctx, tombstones)
+}
+
+func (s Store) produce(ctx context.Context, messages []*wire.Message) error {
+	return wire.Retry(ctx, s.Policy, func() error { return s.Cluster.Produce(ctx, messages) })
+}

@@ -1,0 +1,103 @@
+package checkpoint
+
+import (
+	"crypto/rand"
+	"encoding/binary"
+	"errors"
+	"hash/crc32"
+
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
+	"github.com/signcorr/signcorr/pipeline/internal/record"
+)
+
+// A chunk's value is the format's version in one byte, the CRC-32C of its key
+// and data in four, and the data. With the key in the checksum, a chunk cannot
+// pass for another.
+const chunkHeader = 5
+
+func checksum(key, data []byte) uint32 {
+	table := crc32.MakeTable(crc32.Castagnoli)
+	return crc32.Update(crc32.Checksum(key, table), table, data)
+}
+
+// Writer cuts a checkpoint into chunks. It holds one at a time.
+type Writer struct {
+	pointer Pointer
+	size    int
+	send    func(*wire.Message) error
+	chunk   []byte
+	sent    []*wire.Message
+	bytes   int64
+}
+
+// NewWriter starts a checkpoint with chunks of at most size bytes of data. It
+// hands each to send, which is to publish it and then release its value.
+func NewWriter(owner Owner, topic string, size int, send func(*wire.Message) error) *Writer {
+	return &Writer{pointer: Pointer{Owner: owner, Topic: topic, ID: rand.Text()[:16]}, size: size, send: send}
+}
+
+// Write implements [io.Writer].
+func (w *Writer) Write(data []byte) (int, error) {
+	for rest := data; len(rest) > 0; {
+		if w.chunk == nil {
+			capacity := w.size // a state that has filled one chunk is likely to fill the next
+			if len(w.sent) == 0 {
+				capacity = 0
+			}
+			w.chunk = make([]byte, chunkHeader, chunkHeader+capacity)
+		}
+		n := min(len(rest), chunkHeader+w.size-len(w.chunk))
+		w.chunk, rest = append(w.chunk, rest[:n]...), rest[n:]
+		if len(w.chunk) == chunkHeader+w.size {
+			if err := w.Flush(); err != nil {
+				return len(data) - len(rest), err
+			}
+		}
+	}
+	return len(data), nil
+}
+
+// Flush sends what has been written. It must end the checkpoint.
+func (w *Writer) Flush() error {
+	if w.chunk == nil {
+		return nil
+	}
+	m := w.pointer.message(w.pointer.key(len(w.sent)))
+	m.Value, w.chunk = w.chunk, nil
+	m.Value[0] = version
+	binary.BigEndian.PutUint32(m.Value[1:], checksum(m.Key, m.Value[chunkHeader:]))
+	w.sent = append(w.sent, m)
+	w.bytes += int64(len(m.Value))
+	return w.send(m)
+}
+
+// Bytes returns the size of the chunks sent.
+func (w *Writer) Bytes() int64 { return w.bytes }
+
+// Pointer returns where the checkpoint is, once all of it is acknowledged.
+func (w *Writer) Pointer() (Pointer, error) {
+	p := w.pointer
+	for i, m := range w.sent {
+		switch {
+		case !m.Acked:
+			return p, errors.New("a chunk of the checkpoint was not acknowledged")
+		case i == 0:
+			p.Partition, p.Offset, p.Chunks = m.Partition, m.Offset, len(w.sent)
+		case m.Partition != p.Partition || m.Offset <= w.sent[i-1].Offset:
+			return p, errors.New("the checkpoint topic was changed while a checkpoint was being written")
+		}
+	}
+	return p, nil
+}
+
+// Begun returns a pointer that is good only for retiring what has been sent.
+func (w *Writer) Begun() Pointer {
+	p := w.pointer
+	p.Chunks = len(w.sent)
+	return p
+}
+
+// message returns a tombstone for key, bound for the owner's partition.
+func (p Pointer) message(key string) *wire.Message {
+	return &wire.Message{Raw: record.Raw{Topic: p.Topic, Key: []byte(key)}, Route: []byte(p.prefix())}
+}

@@ -1,0 +1,63 @@
+package group
+
+import (
+	"fmt"
+	"slices"
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
+)
+
+func TestSpreadIsCompleteEvenAndSticky(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		counts := map[string]int{"a": rapid.IntRange(0, 20).Draw(t, "a"), "b": rapid.IntRange(1, 20).Draw(t, "b")}
+		total := counts["a"] + counts["b"]
+		var shares map[string][]wire.Partition
+		for range 5 {
+			var claims []claim
+			for _, id := range rapid.SliceOfNDistinct(rapid.IntRange(1, 7), 1, 7, rapid.ID).Draw(t, "members") {
+				name := fmt.Sprint(id)
+				claims = append(claims, claim{name, []string{"a", "b"}, shares[name]})
+			}
+			shares = spread(claims, counts)
+			owned := make(map[wire.Partition]int)
+			for _, c := range claims {
+				share, kept := shares[c.member], 0
+				for _, p := range share {
+					if owned[p]++; slices.Contains(c.owned, p) {
+						kept++
+					}
+				}
+				if extra := len(share) - total/len(claims); extra < 0 || extra > 1 {
+					t.Fatalf("member %s has %d of %d partitions: %v", c.member, len(share), total, shares)
+				}
+				if kept != min(len(share), len(c.owned)) {
+					t.Fatalf("member %s went from %v to %v", c.member, c.owned, share)
+				}
+			}
+			for _, p := range list(counts) {
+				if owned[p] != 1 {
+					t.Fatalf("%v has %d owners", p, owned[p])
+				}
+			}
+		}
+	})
+}
+
+func TestSpreadGivesATopicOnlyToItsReaders(t *testing.T) {
+	b0 := wire.Partition{Topic: "b"}
+	shares := spread([]claim{{"1", []string{"a"}, []wire.Partition{b0}}, {"2", []string{"a", "b"}, nil}}, map[string]int{"a": 1, "b": 4})
+	if got := fmt.Sprint(shares); got != "map[1:[a/0] 2:[b/0 b/1 b/2 b/3]]" {
+		t.Error(got)
+	}
+}
+
+func TestGatherKeepsTheActiveMember(t *testing.T) {
+	topics := []string{"a", "b"}
+	shares := gather([]claim{{"1", topics, nil}, {"2", topics, []wire.Partition{{Topic: "a"}}}}, map[string]int{"a": 2, "b": 1})
+	if got := fmt.Sprint(shares); got != "map[2:[a/0 a/1 b/0]]" {
+		t.Error(got)
+	}
+}

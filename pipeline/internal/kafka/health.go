@@ -1,0 +1,85 @@
+package kafka
+
+import (
+	"log/slog"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
+)
+
+// reminderInterval is how often a lasting problem is logged.
+const reminderInterval = 30 * time.Second
+
+// health holds what currently keeps each part of the stage from working.
+type health struct {
+	log *slog.Logger
+
+	mu       sync.Mutex
+	problems map[string]problem // by part
+}
+
+type problem struct {
+	err    error
+	logged time.Time
+}
+
+func newHealth(log *slog.Logger) *health {
+	return &health{log: log, problems: make(map[string]problem)}
+}
+
+// set records a part's problem, or that it has none, without logging.
+func (h *health) set(part string, err error) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if err == nil {
+		delete(h.problems, part)
+	} else {
+		h.problems[part] = problem{err: err}
+	}
+}
+
+// report is set, but logs the problem now and then, and its end.
+func (h *health) report(part string, err error) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	p := h.problems[part]
+	if p.err = err; err == nil {
+		if !p.logged.IsZero() {
+			h.log.Info("working again", "part", part)
+		}
+		delete(h.problems, part)
+		return
+	}
+	if time.Since(p.logged) >= reminderInterval {
+		h.log.Warn("held up, and still trying", "part", part, "error", err)
+		p.logged = time.Now()
+	}
+	h.problems[part] = p
+}
+
+// policy retries for ever. It reports a failure unless it looks like the brief
+// one of a stale connection, a moved leader or a cluster's first group.
+func (h *health) policy(part string) wire.Policy {
+	return func(failures int, err error) bool {
+		if err == nil || failures >= 6 || failures >= 3 && !wire.Transient(err) || wire.TimedOut(err) {
+			h.report(part, err)
+		}
+		return true
+	}
+}
+
+// err returns one of the problems. That the stage is only starting comes last,
+// since another will say why.
+func (h *health) err() error {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	for _, part := range slices.Sorted(maps.Keys(h.problems)) {
+		if part != "stage" {
+			return h.problems[part].err
+		}
+	}
+	return h.problems["stage"].err
+}

@@ -1,0 +1,183 @@
+package kafka
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"sync"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	kafkago "github.com/segmentio/kafka-go"
+
+	"github.com/signcorr/signcorr/pipeline/internal/decode"
+	"github.com/signcorr/signcorr/pipeline/internal/engine"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/checkpoint"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
+	"github.com/signcorr/signcorr/pipeline/internal/record"
+)
+
+const (
+	batchRecords = 4096
+	// lagInterval is how often a lane that is held up looks at the log's end.
+	lagInterval = 2 * time.Second
+)
+
+// errRewound ends a task whose input no longer reaches its position.
+var errRewound = errors.New("the partition now ends before the position reached")
+
+// batch is a decoded stretch of a partition.
+type batch struct {
+	inputs   []engine.Input
+	memories []memory
+	next     int64     // the offset after it
+	drained  time.Time // when the partition had nothing more; zero if it had
+}
+
+// memory is what the decoder remembers once it has read the record at offset.
+type memory struct {
+	offset int64
+	data   []byte
+}
+
+// lane fetches and decodes one partition, ahead of its task.
+type lane struct {
+	*Stage
+	partition wire.Partition
+	decoder   *decode.Decoder
+	batches   chan batch
+	lag       lag
+}
+
+func newLane(s *Stage, from checkpoint.Input) (*lane, error) {
+	l := &lane{Stage: s, partition: from.Source(), decoder: s.formats.NewDecoder(), batches: make(chan batch, 1)}
+	l.lag.gauge = s.metrics.lag.WithLabelValues(from.Topic, strconv.Itoa(from.Partition))
+	l.lag.update(from.Offset, from.Offset)
+	if from.Decoder == nil {
+		return l, nil
+	}
+	return l, l.decoder.Recall(from.Decoder)
+}
+
+// run sends batches, and a signal on wake for each, until ctx ends.
+func (l *lane) run(ctx context.Context, offset int64, wake chan<- struct{}) error {
+	part := "reading " + l.partition.String()
+	defer l.health.set(part, nil)
+	wait := pollWait
+	if l.cfg.Input.Merge {
+		wait = max(min(wait, l.cfg.Kafka.MergeIdle/4), time.Millisecond)
+	}
+	for {
+		asked := time.Now()
+		got, err := l.fetch(ctx, part, offset, wait)
+		if err != nil {
+			return unlessEnded(ctx, err)
+		}
+		l.lag.update(0, got.End)
+		for rest, more := got.Records, true; more; more = len(rest) > 0 {
+			n := min(len(rest), batchRecords)
+			b, err := l.decode(ctx, rest[:n])
+			if err != nil {
+				return unlessEnded(ctx, err)
+			}
+			if rest = rest[n:]; len(rest) > 0 {
+				b.next = rest[0].Offset
+			} else if b.next = got.Next; got.Next == got.End {
+				b.drained = asked
+			}
+			if !l.send(ctx, b) {
+				return nil
+			}
+			signal(wake)
+		}
+		offset = got.Next
+	}
+}
+
+func signal(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}
+
+func (l *lane) fetch(ctx context.Context, part string, offset int64, wait time.Duration) (got wire.Fetched, err error) {
+	rewound := false
+	err = wire.Retry(ctx, l.health.policy(part), func() (err error) {
+		if got, err = l.cluster.Fetch(ctx, l.partition, offset, wait); !wire.Is(err, kafkago.OffsetOutOfRange) {
+			return err
+		}
+		bounds, boundsErr := l.cluster.Bounds(ctx, l.partition)
+		if boundsErr != nil || offset >= bounds.Start && offset <= bounds.End {
+			return errors.Join(err, boundsErr)
+		}
+		if rewound = offset > bounds.End; !rewound {
+			l.log.Warn("input was deleted before it was read; going on from the oldest record, with a gap in the windows",
+				"partition", l.partition.String(), "position", offset, "oldest", bounds.Start)
+			l.metrics.lost.Add(float64(bounds.Start - offset))
+			got = wire.Fetched{Next: bounds.Start, End: max(bounds.Start, bounds.Stable)}
+		}
+		return nil
+	})
+	if rewound {
+		err = fmt.Errorf("%v: %w", l.partition, errRewound)
+	}
+	return got, err
+}
+
+func (l *lane) decode(ctx context.Context, raws []record.Raw) (batch, error) {
+	b := batch{inputs: make([]engine.Input, len(raws))}
+	records := make([]record.Record, 0, len(raws))
+	remembered := l.decoder.Memory()
+	for i := range raws {
+		raw, start := &raws[i], len(records)
+		var err error
+		records, err = l.decoder.Decode(ctx, records, raw)
+		b.inputs[i] = engine.Input{Raw: raw, Records: slices.Clip(records[start:])}
+		if err != nil {
+			if b.inputs[i].Rejection = record.AsRejection(err); b.inputs[i].Rejection == nil {
+				return b, err
+			}
+		}
+		if now := l.decoder.Memory(); !bytes.Equal(now, remembered) {
+			b.memories, remembered = append(b.memories, memory{raw.Offset, now}), now
+		}
+	}
+	return b, nil
+}
+
+// send keeps the lag true while it waits, since that is when the lag matters.
+func (l *lane) send(ctx context.Context, b batch) bool {
+	l.metrics.inputQueue.Add(float64(len(b.inputs)))
+	for {
+		select {
+		case l.batches <- b:
+			return true
+		case <-ctx.Done():
+			l.metrics.inputQueue.Sub(float64(len(b.inputs)))
+			return false
+		case <-time.After(lagInterval):
+			if bounds, err := l.cluster.Bounds(ctx, l.partition); err == nil {
+				l.lag.update(0, bounds.Stable)
+			}
+		}
+	}
+}
+
+// lag is the distance between two offsets that only grow, and that different
+// goroutines know.
+type lag struct {
+	mu            sync.Mutex
+	position, end int64
+	gauge         prometheus.Gauge
+}
+
+func (l *lag) update(position, end int64) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.position, l.end = max(l.position, position), max(l.end, end)
+	l.gauge.Set(float64(max(l.end-l.position, 0)))
+}

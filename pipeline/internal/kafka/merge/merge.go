@@ -1,0 +1,223 @@
+// Package merge puts the records of several partitions, its lanes, into one
+// order by event time. It does no I/O and reads no clock.
+//
+// While every lane has something to show, the order is a function of the data:
+// the earliest head goes next. A lane that stays empty is closed at its current
+// end, so that the others can go on, and is opened again when more arrives.
+// Only those decisions depend on timing, so they are noted in a [Journal]. From
+// the same [State] and Journal, a successor repeats the order exactly.
+//
+// The caller's duties:
+//
+//  1. Push each lane's records in order while it is [Merger.Hungry], and report
+//     with [Merger.Drained] each time that it has no more.
+//  2. Call [Merger.Decide], then [Merger.Next] as often as wanted, and repeat.
+//  3. Make [Merger.Journal] durable before any effect of the order is seen.
+package merge
+
+import (
+	"math"
+	"slices"
+	"time"
+)
+
+const (
+	// Open is the limit of a lane that is waited for.
+	Open = -1
+	// Untimed is the time of a record that has none. It goes first.
+	Untimed = math.MinInt64
+
+	// One absurd timestamp must not hold its lane back for years. So a head that
+	// is more than horizon ahead of the other lanes is compared with the records
+	// behind it, and goes at once if most of those are that much earlier too.
+	horizon   = uint64(time.Minute)
+	lookahead = 8
+)
+
+// Entry stands for a record.
+type Entry struct {
+	Offset int64
+	Time   int64 // the event time in nanoseconds, or Untimed
+}
+
+// State is a point in the merged order.
+type State struct {
+	Step int64 // records merged so far
+	// Limits has for each lane the offset from which its records are ignored
+	// for now, or Open.
+	Limits []int64
+}
+
+// Decision changes a lane's limit before a step.
+type Decision struct {
+	Step  int64 `json:"s"`
+	Lane  int   `json:"l"`
+	Limit int64 `json:"o"`
+}
+
+// Journal is what happened after a State.
+type Journal struct {
+	// Reached is the step up to which the order is settled. A successor may see
+	// more records than its predecessor did, but decides nothing before this.
+	Reached   int64      `json:"reached"`
+	Decisions []Decision `json:"decisions,omitempty"`
+}
+
+// Merger orders the records of its lanes.
+type Merger struct {
+	lanes   []lane
+	idle    time.Duration
+	step    int64
+	journal Journal
+	applied int // decisions in the journal that have taken effect
+
+	arrived time.Time // of the latest records in any lane
+	lull    bool      // they were the first for a while
+}
+
+type lane struct {
+	entries []pending
+	fetched int64 // every record before this offset was pushed
+	limit   int64
+	arrived time.Time // of its latest records
+	drained time.Time // it had nothing more at this time
+}
+
+type pending struct {
+	Entry
+	arrived time.Time
+}
+
+// New returns a Merger that repeats journal from state, with each lane starting
+// at its offset. It closes a lane that keeps the others waiting for idle.
+func New(offsets []int64, state State, journal Journal, idle time.Duration) *Merger {
+	m := &Merger{lanes: make([]lane, len(offsets)), idle: idle, step: state.Step, journal: journal}
+	for i := range m.lanes {
+		m.lanes[i] = lane{fetched: offsets[i], limit: state.Limits[i]}
+	}
+	m.journal.Decisions = slices.DeleteFunc(slices.Clone(journal.Decisions), func(d Decision) bool {
+		return d.Lane < 0 || d.Lane >= len(offsets)
+	})
+	m.apply()
+	return m
+}
+
+// Hungry reports whether a lane needs more records. Pushing only then bounds
+// what a lane that races ahead holds in memory.
+func (m *Merger) Hungry(lane int) bool { return len(m.lanes[lane].entries) <= lookahead }
+
+// Push appends to a lane all of its records before the offset next.
+func (m *Merger) Push(lane int, entries []Entry, next int64, now time.Time) {
+	l := &m.lanes[lane]
+	l.fetched = next
+	if len(entries) == 0 {
+		return
+	}
+	l.entries = slices.Grow(l.entries, len(entries))
+	for _, e := range entries {
+		l.entries = append(l.entries, pending{e, now})
+	}
+	m.lull = m.lull || now.Sub(m.arrived) >= m.idle
+	l.arrived, m.arrived = now, now
+}
+
+// Drained reports that at the given time a lane had no record beyond those
+// pushed. It must be called several times each idle period while that is so.
+func (m *Merger) Drained(lane int, at time.Time) { m.lanes[lane].drained = at }
+
+// Next removes the next record in the merged order and returns its lane. It
+// returns false when that record is not known yet.
+func (m *Merger) Next() (lane int, ok bool) {
+	if lane, ok = m.choose(); ok {
+		m.lanes[lane].entries = m.lanes[lane].entries[1:]
+		m.step++
+		m.apply()
+	}
+	return lane, ok
+}
+
+func (m *Merger) choose() (int, bool) {
+	first := m.earliest()
+	if first < 0 {
+		return 0, false
+	}
+	least, choice := m.lanes[first].entries[0].Time, first
+	for i := range m.lanes {
+		l := &m.lanes[i]
+		if l.lacks(least) {
+			return 0, false
+		}
+		if choice == first && l.shows(0) && far(l.entries[0].Time, least) && l.stray() {
+			choice = i
+		}
+	}
+	return choice, true
+}
+
+// earliest returns the first lane with the earliest head, or -1.
+func (m *Merger) earliest() int {
+	first := -1
+	for i := range m.lanes {
+		if l := &m.lanes[i]; l.shows(0) && (first < 0 || l.entries[0].Time < m.lanes[first].entries[0].Time) {
+			first = i
+		}
+	}
+	return first
+}
+
+// far reports whether time a is more than the horizon after time b.
+func far(a, b int64) bool { return b != Untimed && a > b && uint64(a)-uint64(b) > horizon }
+
+// shows reports whether the lane has an i-th record within its limit.
+func (l *lane) shows(i int) bool {
+	return i < len(l.entries) && (l.limit == Open || l.entries[i].Offset < l.limit)
+}
+
+// lacks reports whether records that are still to be pushed could change the
+// choice, when the earliest head has the time least.
+func (l *lane) lacks(least int64) bool {
+	if l.limit != Open && l.fetched >= l.limit {
+		return false
+	}
+	return !l.shows(0) || far(l.entries[0].Time, least) && !l.shows(lookahead)
+}
+
+// stray reports whether the head is far ahead of most of the records behind it.
+func (l *lane) stray() bool {
+	votes := 0
+	for i := 1; i <= lookahead && l.shows(i); i++ {
+		if far(l.entries[0].Time, l.entries[i].Time) {
+			votes++
+		} else if l.entries[i].Time != Untimed {
+			votes--
+		}
+	}
+	return votes > 0
+}
+
+// apply lets the decisions that are due take effect.
+func (m *Merger) apply() {
+	for _, d := range m.journal.Decisions[m.applied:] {
+		if d.Step > m.step {
+			break
+		}
+		m.lanes[d.Lane].limit = d.Limit
+		m.applied++
+	}
+}
+
+// Journal returns what has happened since the last Cut.
+func (m *Merger) Journal() Journal {
+	return Journal{Reached: max(m.step, m.journal.Reached), Decisions: slices.Clone(m.journal.Decisions)}
+}
+
+// Cut returns the present State, and starts the journal from there.
+func (m *Merger) Cut() State {
+	state := State{Step: m.step, Limits: make([]int64, len(m.lanes))}
+	for i := range m.lanes {
+		state.Limits[i] = m.lanes[i].limit
+	}
+	m.journal.Decisions = slices.Delete(m.journal.Decisions, 0, m.applied)
+	m.applied = 0
+	return state
+}

@@ -1,0 +1,154 @@
+package kafka
+
+import (
+	"bytes"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	kafkago "github.com/segmentio/kafka-go"
+
+	"github.com/signcorr/signcorr/pipeline/internal/engine"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
+	"github.com/signcorr/signcorr/pipeline/internal/record"
+)
+
+// The headers of published messages. Their values are text.
+const (
+	headerTopic     = "signcorr.source.topic"
+	headerPartition = "signcorr.source.partition"
+	headerOffset    = "signcorr.source.offset"
+	headerReason    = "signcorr.error.reason"
+	headerMessage   = "signcorr.error.message"
+	// headerTruncated gives the original's size in bytes, if only its start is there.
+	headerTruncated = "signcorr.truncated"
+)
+
+const (
+	// kafkaLimit is what a topic accepts by default.
+	kafkaLimit = 1 << 20
+	// A dead letter is offered whole up to maxLetter, and never cut below minLetter.
+	maxLetter, minLetter = 32 << 20, 64
+	maxDetail            = 2048
+)
+
+func header(key, value string) record.Header { return record.Header{Key: key, Value: []byte(value)} }
+
+func sourceHeaders(topic string, partition int) []record.Header {
+	return []record.Header{header(headerTopic, topic), header(headerPartition, strconv.Itoa(partition))}
+}
+
+// messages turns the engine's outputs into Kafka messages.
+func (t *task) messages(outputs []engine.Output) []*wire.Message {
+	var headers []record.Header
+	if t.source.Topic != "" {
+		headers = sourceHeaders(t.source.Topic, t.source.Partition)
+	}
+	divert := t.divert
+	slab := make([]wire.Message, len(outputs))
+	messages := make([]*wire.Message, len(outputs))
+	for i, out := range outputs {
+		topic := t.cfg.Output.Results
+		if out.Class == engine.Alert {
+			topic = t.cfg.Output.Alerts
+		}
+		if messages[i] = &slab[i]; out.Class == engine.Rejected {
+			slab[i] = deadLetter(t.cfg.Output.Rejected, *out.Raw, out.Rejection)
+		} else {
+			slab[i] = wire.Message{Raw: record.Raw{Topic: topic, Key: []byte(out.Key), Value: out.Value, Headers: headers}, Amend: divert}
+		}
+	}
+	return messages
+}
+
+// divert sends an output to the rejected topic if the input has made it too
+// large for any setting to help. Otherwise the topic is at fault, and the stage
+// waits for an operator to mend that.
+func (t *task) divert(m *wire.Message, refusal error) bool {
+	if tooLarge(refusal) && m.Size() > max(kafkaLimit, int(t.cfg.Output.MaxBytes))+1024 {
+		t.log.Error("an output is too large for its topic, and goes to the rejected topic", "topic", m.Topic, "bytes", m.Size())
+		why := record.Reject(record.Limit, "this output of %d bytes cannot be split, and is too large for topic %s", m.Size(), m.Topic)
+		*m = deadLetter(t.cfg.Output.Rejected, record.Raw{Topic: t.source.Topic, Partition: t.source.Partition, Offset: -1, Key: m.Key, Value: m.Value}, why)
+	}
+	return false // the next attempt routes it anew
+}
+
+func tooLarge(refusal error) bool {
+	return wire.Is(refusal, kafkago.MessageSizeTooLarge, kafkago.RecordListTooLarge)
+}
+
+// deadLetter returns a rejected record as Kafka Connect would: unchanged, with
+// further headers that say where it came from and what was wrong. If the topic
+// refuses that, it gives up as little of the original as it must.
+func deadLetter(topic string, raw record.Raw, why *record.Rejection) wire.Message {
+	notes := append(sourceHeaders(raw.Topic, raw.Partition),
+		header(headerOffset, strconv.FormatInt(raw.Offset, 10)),
+		header(headerReason, string(why.Reason)),
+		header(headerMessage, strings.ToValidUTF8(why.Detail[:min(len(why.Detail), maxDetail)], "?")))
+	original := detach(raw)
+	size := contentBytes(original)
+	room := min(size, maxLetter)
+	build := func(m *wire.Message) {
+		kept, extra := original, notes
+		if room < size {
+			kept, extra = truncate(kept, room), append(slices.Clip(notes), header(headerTruncated, strconv.Itoa(size)))
+		}
+		m.Raw = record.Raw{Topic: topic, Time: kept.Time, Key: kept.Key, Value: kept.Value, Headers: slices.Concat(kept.Headers, extra)}
+	}
+	letter := wire.Message{Amend: func(m *wire.Message, refusal error) bool {
+		switch {
+		case tooLarge(refusal) && room > minLetter:
+			room = min(room, kafkaLimit) / 2
+		case !tooLarge(refusal) && (original.Key == nil || !original.Time.IsZero()):
+			// The topic limits timestamps, or is compacted and so needs a key.
+			if original.Key == nil && wire.Is(refusal, kafkago.InvalidRecord) || original.Time.IsZero() {
+				original.Key = []byte{}
+			} else {
+				original.Time = time.Time{}
+			}
+		default:
+			return false
+		}
+		build(m)
+		return true
+	}}
+	build(&letter)
+	return letter
+}
+
+// detach copies raw, so that a small record does not hold on to a whole fetch.
+func detach(raw record.Raw) record.Raw {
+	raw.Key, raw.Value, raw.Headers = bytes.Clone(raw.Key), bytes.Clone(raw.Value), slices.Clone(raw.Headers)
+	for i := range raw.Headers {
+		raw.Headers[i].Value = bytes.Clone(raw.Headers[i].Value)
+	}
+	return raw
+}
+
+func contentBytes(raw record.Raw) int {
+	n := len(raw.Key) + len(raw.Value)
+	for _, h := range raw.Headers {
+		n += headerBytes(h)
+	}
+	return n
+}
+
+func headerBytes(h record.Header) int { return len(h.Key) + len(h.Value) + 2 }
+
+// truncate keeps room bytes of raw: the key and the headers that fit in a
+// quarter each, and the start of the value.
+func truncate(raw record.Raw, room int) record.Raw {
+	raw.Key = raw.Key[:min(len(raw.Key), room/4)]
+	left := room / 4
+	raw.Headers = slices.DeleteFunc(slices.Clone(raw.Headers), func(h record.Header) bool {
+		if headerBytes(h) > left {
+			return true
+		}
+		left -= headerBytes(h)
+		return false
+	})
+	rest := room - (contentBytes(raw) - len(raw.Value))
+	raw.Value = raw.Value[:min(len(raw.Value), rest)]
+	return raw
+}

@@ -1,0 +1,83 @@
+//go:build unix
+
+package kafka_test
+
+import (
+	"os/exec"
+	"sync"
+	"syscall"
+
+	"github.com/segmentio/kafka-go/protocol/describegroups"
+
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
+	"github.com/signcorr/signcorr/pipeline/internal/kafkatest"
+	"github.com/signcorr/signcorr/pipeline/internal/testenv"
+)
+
+// process is the real command, running a rig's settings.
+type process struct {
+	r    *rig
+	cmd  *exec.Cmd
+	log  *transcript
+	wait func() error
+}
+
+func (r *rig) spawn() *process {
+	r.Helper()
+	args := []string{"run"}
+	for _, s := range r.cfg.Settings() {
+		if s.Value != s.Default {
+			args = append(args, "--"+s.Key+"="+s.Value)
+		}
+	}
+	p := &process{r: r, cmd: exec.Command(testenv.Binary(r), args...), log: new(transcript)}
+	p.cmd.Stderr, p.wait = p.log, sync.OnceValue(p.cmd.Wait)
+	must(r, p.cmd.Start())
+	r.Cleanup(func() {
+		if p.kill(); r.Failed() {
+			r.Logf("the log of process %d ends:\n%s", p.cmd.Process.Pid, p.log.tail())
+		}
+	})
+	kafkatest.Eventually(r, "the process to start", func() bool { return p.log.String() != "" })
+	return p
+}
+
+func (p *process) signal(s syscall.Signal) {
+	p.r.Helper()
+	must(p.r, p.cmd.Process.Signal(s))
+}
+
+func (p *process) kill() {
+	_ = p.cmd.Process.Kill() // it may have ended
+	_ = p.wait()
+}
+
+func (p *process) terminate() {
+	p.r.Helper()
+	p.signal(syscall.SIGTERM)
+	must(p.r, p.wait())
+}
+
+// awaitMembers waits until the group has settled with n members.
+func (r *rig) awaitMembers(n int) {
+	r.Helper()
+	kafkatest.Eventually(r, "a stable group", func() bool {
+		name := r.cfg.Kafka.Group
+		res, err := wire.Ask[*describegroups.Response](r.Context(), r.cluster, name, &describegroups.Request{Groups: []string{name}})
+		return err == nil && res.Groups[0].GroupState == "Stable" && len(res.Groups[0].Members) == n
+	})
+}
+
+// published counts the results, repeats included.
+func (r *rig) published() (n int64) {
+	for _, bounds := range r.logs(r.cfg.Output.Results) {
+		n += bounds.End
+	}
+	return n
+}
+
+func (r *rig) awaitResults() {
+	r.Helper()
+	before := r.published()
+	kafkatest.Eventually(r, "more results", func() bool { return r.published() > before })
+}

@@ -1,0 +1,247 @@
+package kafka_test
+
+import (
+	"bytes"
+	"encoding/gob"
+	"errors"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kerr"
+	"github.com/twmb/franz-go/pkg/kfake"
+	"github.com/twmb/franz-go/pkg/kmsg"
+
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/checkpoint"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
+	"github.com/signcorr/signcorr/pipeline/internal/kafkatest"
+	"github.com/signcorr/signcorr/pipeline/internal/record"
+)
+
+// stopped returns a rig whose group has read 105 rows of one stream, and so has
+// published 7 windows.
+func stopped(t *testing.T) *rig {
+	t.Parallel()
+	r := newRig(t, kafkatest.Brokers(t), 1)
+	r.feed(1, 0, 105)
+	r.runOnce()
+	return r
+}
+
+func (r *rig) wantResults(want int) {
+	r.Helper()
+	if got := len(r.all(r.cfg.Output.Results)); got != want {
+		r.Errorf("got %d results, want %d", got, want)
+	}
+}
+
+func (r *rig) deleteRecords(topic string, before int64) {
+	r.Helper()
+	res := r.request(&kmsg.DeleteRecordsRequest{TimeoutMillis: 30_000, Topics: []kmsg.DeleteRecordsRequestTopic{{
+		Topic: topic, Partitions: []kmsg.DeleteRecordsRequestTopicPartition{{Offset: before}},
+	}}})
+	must(r, kerr.ErrorForCode(res.(*kmsg.DeleteRecordsResponse).Topics[0].Partitions[0].ErrorCode))
+}
+
+func TestARestartCarriesOn(t *testing.T) {
+	r := stopped(t)
+	r.feed(1, 105, 150) // ends with a spike, so an episode is open
+	r.runOnce()
+	r.feed(1, 150, 300)
+	r.runOnce().wantLog("restored the checkpoint")
+	r.wantResults(27)
+	if live, want := r.liveChunks(), r.pointer().Chunks; live != want {
+		t.Errorf("%d chunks are not retired, want %d", live, want)
+	}
+	r.keepsThePromise() // by a second group, with the same checkpoint topic
+	r.feed(1, 300, 310)
+	r.runOnce().wantLog("restored the checkpoint")
+}
+
+func TestACSVHeaderIsRemembered(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, kafkatest.Brokers(t), 1)
+	r.cfg.Input.Format = "csv"
+	r.produce(r.input, record.Raw{Value: []byte("flow,pressure")})
+	r.runOnce()
+	for i := range 40 {
+		r.produce(r.input, record.Raw{Value: []byte{'0' + byte(i%7), ',', '0' + byte(i%9)}})
+	}
+	r.runOnce()
+	if got := r.outputs()[""]; len(got) != 1 || got[0].Variables[1] != "pressure" {
+		t.Errorf("got %v", got)
+	}
+}
+
+func TestAnOffsetResetStartsAfreshFromThere(t *testing.T) {
+	r := stopped(t)
+	r.commit(55, "")
+	r.runOnce().wantReset("offset_reset")
+	r.wantResults(7 + 2)
+	r.commit(0, r.offset().Metadata) // a tool that keeps the metadata
+	r.runOnce().wantReset("offset_reset")
+	r.wantResults(7 + 2 + 7)
+}
+
+func TestADeletedGroupFollowsKafkaStart(t *testing.T) {
+	r := stopped(t)
+	r.request(&kmsg.DeleteGroupsRequest{Groups: []string{r.cfg.Kafka.Group}})
+	in := r.start()
+	r.catchUp()
+	in.wantLog("following kafka.start")
+	kafkatest.Eventually(t, "the old checkpoint to be retired", func() bool { return r.liveChunks() == r.pointer().Chunks })
+	r.wantResults(7 + 7)
+	r.keepsThePromise()
+}
+
+func TestALostCheckpointStartsAfreshAtItsPosition(t *testing.T) {
+	for name, lose := range map[string]func(*rig){
+		"retention":     func(r *rig) { r.deleteRecords(r.cfg.Checkpoint.Topic, -1) },
+		"deleted topic": func(r *rig) { r.deleteTopic(r.cfg.Checkpoint.Topic) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			r := newRig(t, kafkatest.Brokers(t), 1)
+			r.create(r.cfg.Checkpoint.Topic, "cleanup.policy", "compact,delete")
+			r.feed(1, 0, 105)
+			r.runOnce()
+			lose(r)
+			r.feed(1, 105, 150)
+			r.runOnce().wantReset("checkpoint_lost")
+			r.wantResults(7 + 1)
+		})
+	}
+}
+
+// plant commits a checkpoint with the given bytes for the first partition.
+func (r *rig) plant(offset int64, data []byte) {
+	r.Helper()
+	r.create(r.cfg.Checkpoint.Topic)
+	owner := checkpoint.Owner{Group: r.cfg.Kafka.Group, Task: r.input + "/0"}
+	w := checkpoint.NewWriter(owner, r.cfg.Checkpoint.Topic, 100_000, func(m *wire.Message) error {
+		return r.cluster.Produce(r.Context(), []*wire.Message{m})
+	})
+	_, err := w.Write(data)
+	must(r, errors.Join(err, w.Flush()))
+	p, err := w.Pointer()
+	must(r, err)
+	r.commit(offset, p.Encode())
+}
+
+func TestADamagedCheckpointStartsAfreshAtItsPosition(t *testing.T) {
+	r := stopped(t)
+	r.plant(105, []byte(`{"inputs":[{"offset":105}]}`+"\nnot a state"))
+	r.feed(1, 105, 150)
+	r.runOnce().wantReset("checkpoint_damaged")
+	r.wantResults(7 + 1)
+}
+
+func TestANewerFormatIsRefusedAndLeftAlone(t *testing.T) {
+	r := stopped(t)
+	newerState := bytes.NewBufferString(`{"inputs":[{"offset":105}]}` + "\n")
+	must(t, gob.NewEncoder(newerState).Encode(struct{ Version int }{1000}))
+	r.feed(1, 105, 150)
+	for _, upgrade := range []func(){
+		func() { r.plant(105, newerState.Bytes()) },
+		func() { r.commit(105, "signcorr/2 whatever it may hold") },
+	} {
+		upgrade()
+		offset, state := r.offset(), len(r.all(r.cfg.Checkpoint.Topic))
+		if err := r.start().wait(); err == nil || !strings.Contains(err.Error(), "newer") {
+			t.Errorf("got %v", err)
+		}
+		if r.offset() != offset || len(r.all(r.cfg.Checkpoint.Topic)) != state {
+			t.Error("the offset or the checkpoint topic has changed")
+		}
+	}
+	r.wantResults(7)
+}
+
+func TestInputLostToRetentionLeavesAGap(t *testing.T) {
+	r := stopped(t)
+	r.feed(1, 105, 200)
+	r.deleteRecords(r.input, 185)
+	in := r.runOnce()
+	in.wantLog("input was deleted before it was read")
+	in.awaitMetric(80, "signcorr_input_lost_records_total")
+	r.wantResults(7 + 2)
+}
+
+func TestARecreatedInputIsReadFromItsStart(t *testing.T) {
+	r := stopped(t)
+	offset := r.offset()
+	r.deleteTopic(r.input)
+	kafkatest.Eventually(t, "the topic to go", func() bool { _, err := r.cluster.Partitions(t.Context(), r.input); return err != nil })
+	r.create(r.input)
+	r.feed(1, 1000, 1050)
+	r.commit(offset.Next, offset.Metadata) // which a broker may or may not have dropped
+	r.runOnce().wantReset("input_replaced")
+	r.wantResults(7 + 2)
+}
+
+func TestChangedSettingsAreNoticed(t *testing.T) {
+	r := stopped(t)
+	r.feed(1, 105, 150)
+	r.runOnce()
+	r.cfg.Window.Size = config.Span{Duration: time.Minute}
+	r.cfg.Window.Step = config.Span{}
+	in := r.start() // with no new input, it resolves the open episode
+	kafkatest.Eventually(t, "the episode to be resolved", func() bool {
+		alerts := r.all(r.cfg.Output.Alerts)
+		return parseOutput(t, alerts[len(alerts)-1].Value).State == "resolved"
+	})
+	must(t, in.stop())
+	in.wantLog("settings changed")
+
+	r.cfg.Input.Merge = true
+	r.feed(1, 150, 151)
+	r.runOnce().wantReset("settings_changed")
+	if live, want := r.liveChunks(), r.pointer().Chunks; live != want {
+		t.Errorf("%d chunks are not retired, want %d", live, want)
+	}
+}
+
+func TestDeletedTopicsAreCreatedAgain(t *testing.T) {
+	r := stopped(t)
+	in := r.start()
+	in.awaitReady()
+	for _, topic := range []string{r.cfg.Checkpoint.Topic, r.cfg.Output.Results} {
+		r.deleteTopic(topic)
+		kafkatest.Eventually(t, "the topic to go", func() bool { _, err := r.cluster.Partitions(t.Context(), topic); return err != nil })
+	}
+	r.feed(1, 105, 150)
+	r.catchUp()
+	must(t, in.stop())
+	r.feed(1, 150, 160)
+	r.runOnce().wantLog("restored the checkpoint")
+	r.wantResults(6)
+}
+
+func TestLatestIsFixedBeforeAnythingIsPublished(t *testing.T) {
+	t.Parallel()
+	broker := kafkatest.Embedded(t)
+	r := newRig(t, broker.ListenAddrs(), 1)
+	r.cfg.Kafka.Start = "latest"
+	r.feed(1, 0, 100)
+	commits := broker.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.OffsetCommit}, Err: kerr.CoordinatorLoadInProgress, Count: -1})
+	in := r.start()
+	must(t, commits.Wait(t.Context(), 1))
+	r.feed(1, 100, 150)
+	in.awaitMetric(50, "signcorr_records_total")
+	in.awaitProblem("committing")
+	r.wantResults(0)
+
+	// Every commit but the first is fenced, as if the instance had crashed.
+	fence := broker.Fault(kfake.Fault{Err: kerr.IllegalGeneration, Count: -1, When: func(req kmsg.Request) bool {
+		commit, ok := req.(*kmsg.OffsetCommitRequest)
+		return ok && commit.Topics[0].Partitions[0].Offset != 100
+	}})
+	commits.Remove()
+	must(t, fence.Wait(t.Context(), 1))
+	fence.Remove()
+	r.catchUp()
+	if got := r.outputs()["pump-0"]; len(got) != 2 || !got[0].Window.Start.Equal(epoch.Add(100*time.Second)) {
+		t.Errorf("got %v", got)
+	}
+}

@@ -1,0 +1,82 @@
+package kafkatest
+
+import (
+	"bytes"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/signcorr/signcorr/pipeline/internal/testenv"
+)
+
+// Apache is an Apache Kafka broker that one test has to itself.
+type Apache struct {
+	Address string // of its plain-text listener
+	t       testing.TB
+	env     []string
+}
+
+// NeedApache skips the test unless SIGNCORR_TEST_BROKERS is set, which is how a
+// run says that it is the slow one, with Java.
+func NeedApache(t testing.TB) {
+	t.Helper()
+	if len(External()) == 0 {
+		t.Skip("runs with Apache Kafka only; see deploy/kafka/broker.sh and SIGNCORR_TEST_BROKERS")
+	}
+	testenv.Tool(t, "java")
+	testenv.Tool(t, "mvn")
+}
+
+// StartApache starts a broker with further listeners and server properties, both
+// of which may be empty. It stops when the test ends.
+func StartApache(t testing.TB, listeners, properties string) *Apache {
+	t.Helper()
+	NeedApache(t)
+	dir := t.TempDir()
+	file := filepath.Join(dir, "extra.properties")
+	if err := os.WriteFile(file, []byte(properties), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	a := &Apache{t: t, env: []string{"KAFKA_DIR=" + dir, "KAFKA_PORT=", "KAFKA_LISTENERS=" + listeners}}
+	t.Cleanup(func() { script(t, a.env, "stop") })
+	a.Address = script(t, a.env, "start", file)
+	return a
+}
+
+// Restart stops the broker, and returns when it is back with its data.
+func (a *Apache) Restart() { script(a.t, a.env, "restart") }
+
+// ClassPath returns the class path of Apache Kafka, with its Java clients.
+func ClassPath(t testing.TB) string {
+	t.Helper()
+	NeedApache(t)
+	return script(t, nil, "classpath")
+}
+
+func script(t testing.TB, env []string, args ...string) string {
+	t.Helper()
+	var stderr bytes.Buffer
+	cmd := exec.Command(filepath.Join(testenv.Root(), "deploy", "kafka", "broker.sh"), args...)
+	cmd.Env, cmd.Stderr = append(os.Environ(), env...), &stderr
+	out, err := cmd.Output()
+	if err != nil {
+		t.Fatalf("broker.sh %s: %v\n%s", args[0], err, &stderr)
+	}
+	return strings.TrimSpace(string(out))
+}
+
+// FreeAddress returns a loopback address that nothing listens on just now.
+func FreeAddress(t testing.TB) string {
+	t.Helper()
+	l, err := net.Listen("tcp", "127.0.0.1:0")
+	if err == nil {
+		err = l.Close()
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	return l.Addr().String()
+}

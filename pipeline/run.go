@@ -1,0 +1,110 @@
+package pipeline
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/alertmanager"
+	"github.com/signcorr/signcorr/pipeline/internal/dashboard"
+	"github.com/signcorr/signcorr/pipeline/internal/decode"
+	"github.com/signcorr/signcorr/pipeline/internal/engine"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka"
+	"github.com/signcorr/signcorr/pipeline/internal/metrics"
+	"github.com/signcorr/signcorr/pipeline/internal/monitor"
+	"github.com/signcorr/signcorr/pipeline/internal/server"
+)
+
+// Run runs the stage against a Kafka cluster and serves its HTTP routes. When
+// ctx ends it publishes what is in hand, saves its state and returns nil.
+func Run(ctx context.Context, cfg *config.Config, log *slog.Logger) error {
+	s, err := newService(cfg, log)
+	if err != nil {
+		return err
+	}
+	if url := s.server.URL(); url != "" {
+		log.Info("serving the dashboard, metrics and health routes", "url", url)
+	}
+	return s.run(ctx)
+}
+
+// service is the stage and all that watches it.
+type service struct {
+	stage     *kafka.Stage
+	dashboard *dashboard.Dashboard
+	notifier  *alertmanager.Notifier
+	server    *server.Server
+}
+
+// newService wires the parts and binds the HTTP address, which run releases.
+func newService(cfg *config.Config, log *slog.Logger) (*service, error) {
+	if err := checkStreaming(cfg); err != nil {
+		return nil, err
+	}
+	reg := prometheus.NewRegistry()
+	reg.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+
+	s := new(service)
+	ready := func() error { return s.stage.Ready() }
+	s.dashboard = dashboard.New(dashboard.Options{Gatherer: reg, Ready: ready})
+	var err error
+	if s.notifier, err = alertmanager.New(cfg.Alertmanager, reg, log); err != nil {
+		return nil, err
+	}
+	observer := monitor.Observers{s.dashboard, metrics.New(cfg.Metrics, reg), s.notifier}
+	if s.stage, err = newStage(cfg, observer, reg, log); err != nil {
+		return nil, err
+	}
+	s.server, err = server.Listen(cfg.HTTP, server.Options{Dashboard: s.dashboard, Gatherer: reg, Ready: ready, Logger: log})
+	return s, err
+}
+
+func newStage(cfg *config.Config, observer monitor.Observer, reg prometheus.Registerer, log *slog.Logger) (*kafka.Stage, error) {
+	formats, err := decode.New(cfg, log)
+	if err != nil {
+		return nil, err
+	}
+	e, err := engine.New(cfg, engine.Options{Observer: observer, Registerer: reg, Logger: log, SplitResults: true})
+	if err != nil {
+		return nil, err
+	}
+	return kafka.NewStage(cfg, e, formats, reg, log)
+}
+
+// checkStreaming adds to the usual validation what only a topic needs.
+func checkStreaming(cfg *config.Config) error {
+	all := new(config.Error)
+	if err, ok := errors.AsType[*config.Error](cfg.Validate()); ok {
+		all = err
+	}
+	if len(cfg.Input.Topics) == 0 {
+		all.Problems = append(all.Problems, "input.topics: name at least one topic to read, as in --input.topics sensors")
+	}
+	if cfg.Window.Size.All {
+		all.Problems = append(all.Problems, "window.size: a topic has no end, so all works only in analyze; give a number of records or a duration")
+	}
+	if len(all.Problems) > 0 {
+		return all
+	}
+	return nil
+}
+
+// run returns when ctx ends or a part fails. The stage stops first, so that its
+// last alerts are delivered and probes are answered while it drains.
+func (s *service) run(ctx context.Context) error {
+	afterStage, stop := context.WithCancel(context.WithoutCancel(ctx))
+	g, ctx := errgroup.WithContext(ctx)
+	g.Go(func() error { return s.server.Serve(afterStage) })
+	g.Go(func() error { return s.notifier.Run(afterStage) })
+	g.Go(func() error {
+		defer stop()
+		defer s.dashboard.Close()
+		return s.stage.Run(ctx)
+	})
+	return g.Wait()
+}
