@@ -22,6 +22,7 @@ type frame struct {
 	method     string
 	variables  []string
 	notes      []message.Note
+	moreNotes  int // left out
 
 	correlation, lower, upper, baseline triangle
 }
@@ -36,6 +37,7 @@ func newFrame(r *message.Result, previous *frame) *frame {
 		records:     r.Records,
 		partial:     r.Partial,
 		method:      r.Method,
+		moreNotes:   max(0, len(r.Notes)-maxNotes),
 		correlation: newTriangle(r.Correlation, p),
 		lower:       newTriangle(r.Lower, p),
 		upper:       newTriangle(r.Upper, p),

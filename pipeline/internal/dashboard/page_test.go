@@ -47,7 +47,7 @@ func TestLivePage(t *testing.T) {
 	})))
 	t.Cleanup(server.Close)
 	page := browsertest.Open(t)
-	page.Go(server.URL+"/behind/a/proxy/")
+	page.Go(server.URL + "/behind/a/proxy/")
 	variables := []string{"flow", "heat", "speed", browsertest.Hostile}
 
 	page.WaitText("#notice", "Waiting for the first record")

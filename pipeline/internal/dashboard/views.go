@@ -105,6 +105,7 @@ type windowView struct {
 	Method      string         `json:"method"`
 	Variables   []string       `json:"variables"`
 	Notes       []message.Note `json:"notes,omitempty"`
+	MoreNotes   int            `json:"more_notes,omitempty"`
 	Correlation triangle       `json:"correlation"`
 	Baseline    triangle       `json:"baseline,omitzero"`
 	Lower       triangle       `json:"lower,omitzero"` // in a report only
@@ -115,7 +116,8 @@ type windowView struct {
 func (f *frame) view() *windowView {
 	return &windowView{
 		windowRef: f.ref(), Start: f.start, Partial: f.partial, Method: f.method,
-		Variables: f.variables, Notes: f.notes, Correlation: f.correlation, Baseline: f.baseline,
+		Variables: f.variables, Notes: f.notes, MoreNotes: f.moreNotes,
+		Correlation: f.correlation, Baseline: f.baseline,
 	}
 }
 

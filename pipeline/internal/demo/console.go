@@ -50,8 +50,8 @@ func (c *Console) Say(format string, args ...any) {
 	fmt.Fprintln(c.Out, c.Style.wrap(printable(fmt.Sprintf(format, args...)), 0))
 }
 
-// Skip reports a line of the file that could not be sent.
-func (c *Console) Skip(line int, why error) {
+// skip reports a line of the file that could not be sent.
+func (c *Console) skip(line int, why error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.line("skipped", "35", fmt.Sprintf("line %d: %v", line, why))

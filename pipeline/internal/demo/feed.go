@@ -26,11 +26,7 @@ type Feed struct {
 // Run returns when the records or ctx end, with the number sent.
 func (f Feed) Run(ctx context.Context) (sent int, err error) {
 	for start := time.Now(); err == nil; {
-		due := float64(f.HeadStart) + time.Since(start).Seconds()*f.Rate - float64(sent)
-		if due < 1 {
-			err = pause(ctx, tick)
-			continue
-		}
+		due := f.HeadStart + int(time.Since(start).Seconds()*f.Rate) - sent
 		var batch []record.Raw
 		if batch, err = f.gather(due); len(batch) > 0 {
 			if err := f.Send(ctx, batch); err != nil {
@@ -38,7 +34,7 @@ func (f Feed) Run(ctx context.Context) (sent int, err error) {
 			}
 		}
 		sent += len(batch)
-		if err == nil && due < float64(len(batch)+1) {
+		if err == nil && len(batch) == due || errors.Is(err, errNotYet) {
 			err = pause(ctx, tick)
 		}
 	}
@@ -48,9 +44,9 @@ func (f Feed) Run(ctx context.Context) (sent int, err error) {
 	return sent, err
 }
 
-func (f Feed) gather(due float64) ([]record.Raw, error) {
+func (f Feed) gather(due int) ([]record.Raw, error) {
 	var batch []record.Raw
-	for size := 0; float64(len(batch)+1) <= due && size < batchBytes; {
+	for size := 0; len(batch) < due && size < batchBytes; {
 		raw, err := f.Next()
 		if err != nil {
 			return batch, err

@@ -39,6 +39,9 @@ export const countOf = (n, noun) => `${formatCount(n)} ${noun}${n === 1 ? "" : "
 /** @param {string} key */
 export const streamName = (key) => key || "(no key)";
 
+/** @param {string} reason */
+export const reasonName = (reason) => reason.replaceAll("_", " ");
+
 /** @param {string} method */
 export function methodName(method) {
   return method.charAt(0).toUpperCase() + method.slice(1).replace("patial-sign", "patial sign");

@@ -3,7 +3,7 @@
 /** @import { Frame, Pair, Triangle } from "./types.js" */
 /** @import { Palette } from "./palette.js" */
 import { hideTooltip, showTooltip, themeColour } from "./dom.js";
-import { formatChange, formatCorrelation } from "./format.js";
+import { formatChange, formatCorrelation, reasonName } from "./format.js";
 import { elementAt } from "./matrix.js";
 
 /**
@@ -17,14 +17,14 @@ import { elementAt } from "./matrix.js";
  * @property {number} height the most that the map should take, in pixels
  */
 
-const labelPitch = 12; // the least distance between labels, in pixels
+const labelPitch = 11; // the least distance between labels, in pixels
 const labelGap = 7;
 const largestCell = 88;
 
 export class HeatMap {
   /** @type {?MapView} */
   #view = null;
-  #box = { left: 0, top: 0, cell: 1, fontSize: 1, width: 1, height: 1 };
+  #box = { left: 0, top: 0, cell: 1, fontSize: 1, upright: false, width: 1, height: 1 };
   /** @type {?{row: number, column: number}} */
   #cursor = null;
   /** The cells and labels, so that moving the cursor need not draw them again. */
@@ -78,13 +78,14 @@ export class HeatMap {
     context.font = mapFont(fontSize, true);
     const longest = Math.max(0, ...order.map((v) => context.measureText(frame.variables[v]).width));
     const label = Math.ceil(Math.min(longest, room * 0.24, crowded ? 100 : 170)) + labelGap + 2;
-    const top = Math.ceil(label * Math.SQRT1_2) + 10;
     const n = Math.max(order.length, 1);
-    // The last column's label leans out to the right.
-    const overhang = Math.max(2, top - 10 - Math.min(largestCell, (room - label - top) / n) / 2);
+    // Column labels lean where there is room. Then the last one juts out to the right.
+    const upright = crowded || (room - 1.7 * label) / n < 28;
+    const top = upright ? label : Math.ceil(label * Math.SQRT1_2) + 10;
+    const overhang = upright ? 4 : Math.max(4, top - 10 - Math.min(largestCell, (room - label - top) / n) / 2);
     let cell = Math.max(0.05, Math.min(largestCell, (room - label - overhang) / n, (height - top) / n));
     if (cell >= 3) cell = Math.floor(cell);
-    this.#box = { left: label, top, cell, fontSize, width: Math.ceil(label + cell * n + overhang), height: Math.ceil(top + cell * n + 3) };
+    this.#box = { left: label, top, cell, fontSize, upright, width: Math.ceil(label + cell * n + overhang), height: Math.ceil(top + cell * n + 3) };
   }
 
   /**
@@ -152,6 +153,13 @@ export class HeatMap {
     for (const [y, height] of runs) {
       for (const [x, width] of runs) context.fillRect(left + x, top + y, width, height);
     }
+    // A variable that has decoupled is as pale as the veil, so it is outlined too.
+    context.strokeStyle = themeColour("--alarm");
+    context.lineWidth = cell >= 8 ? 1.5 : 0.5;
+    for (const k of marked) {
+      context.strokeRect(left, top + k * cell, order.length * cell, cell);
+      context.strokeRect(left + k * cell, top, cell, order.length * cell);
+    }
   }
 
   /**
@@ -160,28 +168,27 @@ export class HeatMap {
    * @param {MapView} view
    */
   #drawLabels(context, { frame, order, highlighted, pair }) {
-    const { left, top, cell } = this.#box;
+    const { left, top, cell, fontSize, upright } = this.#box;
     const names = order.map((v) => frame.variables[v]);
     const stressed = [...highlighted, ...(pair ?? [])].map((name) => names.indexOf(name)).filter((k) => k >= 0);
     const [alarm, text, muted] = ["--alarm", "--text", "--muted"].map(themeColour);
-    for (const leaning of [false, true]) {
-      const pitch = (leaning ? Math.SQRT2 : 1) * (cell >= labelPitch ? labelPitch - 1 : labelPitch + 4);
-      const every = Math.ceil(pitch / cell);
-      /** @type {number[]} */
-      const placed = [];
-      for (const k of [...stressed, ...[...names.keys()].filter((k) => k % every === 0)]) {
-        if (placed.some((other) => Math.abs(other - k) < every)) continue;
-        placed.push(k);
-        const middle = (k + 0.5) * cell;
-        context.save();
-        context.font = mapFont(this.#box.fontSize, stressed.includes(k));
-        context.fillStyle = highlighted.includes(names[k]) ? alarm : stressed.includes(k) ? text : muted;
-        context.textAlign = leaning ? "left" : "right";
-        context.translate(leaning ? left + middle : left - labelGap, leaning ? top - labelGap : top + middle);
-        if (leaning) context.rotate(-Math.PI / 4);
-        context.fillText(shorten(context, names[k], left - labelGap), 0, 0);
-        context.restore();
-      }
+    const every = cell >= labelPitch ? 1 : Math.ceil((labelPitch + 3) / cell);
+    /** @type {number[]} */
+    const placed = [];
+    for (const k of [...stressed, ...[...names.keys()].filter((k) => k % every === 0)]) {
+      if (placed.some((other) => Math.abs(other - k) < every)) continue;
+      placed.push(k);
+      context.save();
+      context.font = mapFont(fontSize, stressed.includes(k));
+      context.fillStyle = highlighted.includes(names[k]) ? alarm : stressed.includes(k) ? text : muted;
+      const [label, middle] = [shorten(context, names[k], left - labelGap), (k + 0.5) * cell];
+      context.textAlign = "right";
+      context.fillText(label, left - labelGap, top + middle);
+      context.textAlign = "left";
+      context.translate(left + middle, top - labelGap);
+      context.rotate(-Math.PI / (upright ? 2 : 4));
+      context.fillText(label, 0, 0);
+      context.restore();
     }
   }
 
@@ -278,7 +285,7 @@ function describeCell({ variables, correlation, baseline, notes }, i, j) {
     if (before !== null && now !== null) rows.push(["change", formatChange(now - before)]);
   }
   for (const note of notes ?? []) {
-    if (note.variables?.every((name) => names.includes(name))) rows.push([note.variables.join(", "), note.reason]);
+    if (note.variables?.every((name) => names.includes(name))) rows.push([note.variables.join(", "), reasonName(note.reason)]);
   }
   return [i === j ? names[0] : names.join(" × "), rows];
 }

@@ -3,7 +3,7 @@
 /** @import { Model } from "./model.js" */
 /** @import { Frame, StreamDetail } from "./types.js" */
 import { byId, inputById, setPressed, setText } from "./dom.js";
-import { countOf, formatSpan, methodName, streamName } from "./format.js";
+import { countOf, formatSpan, methodName, reasonName } from "./format.js";
 import { HeatMap } from "./heatmap.js";
 import { changeFromBaseline, clusterOrder } from "./matrix.js";
 import { Palette } from "./palette.js";
@@ -44,7 +44,7 @@ export class MapPanel {
   /** @param {boolean} force whether to draw the maps even if their data is the same */
   draw(force) {
     const { stream, frame, pair, alert } = this.model;
-    setText(byId("stream-title"), stream ? streamName(stream.key) : "Correlations");
+    setText(byId("stream-title"), stream?.key || stream?.topic || "Correlations");
     setText(byId("window-title"), frame ? describeWindow(frame) : "");
     byId("matrix").hidden = byId("controls").hidden = !frame;
     this.#drawNotice();
@@ -122,7 +122,7 @@ export class MapPanel {
       setText(byId(i === 0 ? "main-method" : "other-method"), methodName(f.method));
       this.maps[i].draw({ frame: f, values: change ? changeFromBaseline(f) : f.correlation, palette, order, pair, highlighted, height });
     });
-    const notes = (frame.notes ?? []).map((note) => [note.variables?.join(" × "), note.reason].filter(Boolean).join(": "));
+    const notes = describeNotes(frame);
     if (order.length < frame.variables.length) notes.unshift(`${order.length} of ${frame.variables.length} variables match the filter`);
     setText(byId("notes"), notes.join(" · "));
   }
@@ -143,6 +143,18 @@ export class MapPanel {
     if (filter.hidden || texts.length === 0) return order;
     return order.filter((v) => texts.some((text) => frame.variables[v].toLowerCase().includes(text)));
   }
+}
+
+/**
+ * Returns a text for each reason, with the variables and pairs that it is about.
+ * @param {Frame} frame
+ */
+function describeNotes({ notes = [], more_notes }) {
+  const texts = [...new Set(notes.map((note) => note.reason))].map((reason) => {
+    const subjects = notes.flatMap((note) => (note.reason === reason && note.variables ? [note.variables.join(" × ")] : []));
+    return reasonName(reason) + (subjects.length > 0 ? `: ${subjects.join(", ")}` : "");
+  });
+  return more_notes ? [...texts, `${countOf(more_notes, "more note")} in the result`] : texts;
 }
 
 /** @param {Frame} frame */

@@ -51,6 +51,7 @@
  * @property {string} method
  * @property {string[]} variables
  * @property {{reason: string, variables?: string[]}[]} [notes]
+ * @property {number} [more_notes]
  * @property {Triangle} correlation
  * @property {Triangle} [baseline]
  * @property {Triangle} [lower]
