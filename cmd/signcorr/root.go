@@ -28,6 +28,7 @@ key in the YAML file given by --config, in that order of precedence.`,
 	}
 	root.SetFlagErrorFunc(suggestFlag)
 	root.AddCommand(
+		newDemoCommand(),
 		newRunCommand(),
 		newProduceCommand(),
 		newAnalyzeCommand(),

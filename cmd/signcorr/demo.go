@@ -1,0 +1,60 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline"
+)
+
+func newDemoCommand() *cobra.Command {
+	var (
+		options  pipeline.DemoOptions
+		duration time.Duration
+	)
+	cmd := &cobra.Command{
+		Use:   "demo",
+		Short: "Run the stage and its dashboard on an embedded broker",
+		Long: `Starts a Kafka broker on loopback, feeds it a simulated pump, and runs the stage
+on it beside a second one that computes Pearson's correlation. Spikes wreck
+one matrix and not the other; then a sensor decouples, and an alert names it.
+
+Every setting applies, except those that lead to a real cluster.`,
+		Example: `  signcorr demo
+  signcorr demo --file rates.csv --input.transform log-return --window.size 250`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if duration < 0 {
+				return &config.Error{Problems: []string{fmt.Sprintf("--duration: %v is negative; leave it out to run until interrupted", duration)}}
+			}
+			cfg, log, err := load(cmd)
+			if err == nil && cfg.Log.Level == "info" && !cmd.Flags().Changed("log.level") {
+				// Routine log lines would break up the story.
+				if err = cmd.Flags().Set("log.level", "warn"); err == nil {
+					cfg, log, err = load(cmd)
+				}
+			}
+			if err != nil {
+				return err
+			}
+			ctx := cmd.Context()
+			if duration > 0 {
+				var cancel context.CancelFunc
+				ctx, cancel = context.WithCancel(ctx)
+				defer cancel()
+				defer time.AfterFunc(duration, cancel).Stop()
+			}
+			options.Stdin, options.Stdout, options.Logger = cmd.InOrStdin(), cmd.OutOrStdout(), log
+			return pipeline.Demo(ctx, cfg, options)
+		},
+	}
+	cmd.Flags().StringVar(&options.File, "file", "", "replay this `file` in place of the simulated pump; - is standard input")
+	cmd.Flags().Float64Var(&options.Rate, "rate", 100, "records a second, after those that fill the baseline and a window")
+	cmd.Flags().DurationVar(&duration, "duration", 0, "stop after this long; without it, run until interrupted")
+	addSettings(cmd, "input", "window", "estimator", "alerts", "http")
+	return cmd
+}
