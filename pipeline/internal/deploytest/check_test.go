@@ -7,6 +7,7 @@ import (
 	"net"
 	"net/http"
 	"net/http/httptest"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -30,14 +31,19 @@ type checkCase struct {
 	want     []string
 }
 
-// run passes the settings as variables, since secrets have no flags.
-func (c checkCase) run(t *testing.T, common string, args ...string) {
-	t.Helper()
+// environment turns settings into variables, since secrets have no flags.
+func environment(settings string) []string {
 	env := []string{"SIGNCORR_LOG_LEVEL=debug"}
-	for setting := range strings.FieldsSeq(common + " " + c.settings) {
+	for setting := range strings.FieldsSeq(settings) {
 		key, value, _ := strings.Cut(setting, "=")
 		env = append(env, variable(key)+"="+value)
 	}
+	return env
+}
+
+func (c checkCase) run(t *testing.T, common string, args ...string) {
+	t.Helper()
+	env := environment(common + " " + c.settings)
 	cmd := command("", env, testenv.Binary(t), append([]string{"check", "--timeout", patience.String()}, args...)...)
 	raw, _ := cmd.CombinedOutput() // the status is checked below
 	out := strings.Join(strings.Fields(string(raw)), " ")
@@ -213,4 +219,29 @@ func TestCheckAgainstOtherListeners(t *testing.T) {
 	runCases(t, "kafka.brokers="+address, map[string]checkCase{
 		"nothing listens": {status: 1, want: []string{"cannot connect to " + address, "refused"}},
 	})
+}
+
+// TestRunKeepsSecrets reads all that a stage says, at the debug level, with a
+// login that works and with one that does not.
+func TestRunKeepsSecrets(t *testing.T) {
+	skipIfShort(t)
+	t.Parallel()
+	_, settings := securedCluster(t)
+	for password, outcome := range map[string]string{
+		"hunter2-x-stage": `\nsigncorr_records_total 5\n`,
+		"hunter2-x-wrong": `not ready: .*SASL login`,
+	} {
+		env := environment(settings + " http.listen=127.0.0.1:0 kafka.sasl.password=" + password)
+		stage := serve(t, command("", env, testenv.Binary(t), "run"), signcorrAnnouncement)
+		var said string
+		eventually(t, func() error {
+			metrics, _ := get(stage.url + "/metrics")
+			ready, _ := get(stage.url + "/-/ready") // the body is wanted whatever the status
+			if said = metrics + ready + read(t, stage.log); !regexp.MustCompile(outcome).MatchString(said) {
+				return fmt.Errorf("nothing matches %s", outcome)
+			}
+			return nil
+		})
+		mustKeepSecrets(t, said)
+	}
 }

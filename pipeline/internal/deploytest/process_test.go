@@ -95,9 +95,20 @@ func eventually(t *testing.T, try func() error) {
 	}
 }
 
-// serve starts a server that lives as long as the test and returns its URL. The
-// server picks its own port, and the first group of announcement finds it in the output.
-func serve(t *testing.T, cmd *exec.Cmd, announcement string) string {
+// How servers say where they listen.
+const (
+	signcorrAnnouncement = `http://(127\.0\.0\.1:\d+)/?["\s]`
+	toolkitAnnouncement  = `Listening on" address=(127\.0\.0\.1:\d+)\s`
+)
+
+type server struct {
+	url string
+	log string // the file that takes its output
+}
+
+// serve starts a server that lives as long as the test. The server picks its own
+// port, and the first group of announcement finds it in the output.
+func serve(t *testing.T, cmd *exec.Cmd, announcement string) server {
 	t.Helper()
 	log, err := os.Create(filepath.Join(t.TempDir(), "log"))
 	if err != nil {
@@ -133,14 +144,14 @@ func serve(t *testing.T, cmd *exec.Cmd, announcement string) string {
 		}
 		return nil
 	})
-	return "http://" + match[1]
+	return server{url: "http://" + match[1], log: log.Name()}
 }
 
-// serveSigncorr starts a signcorr command in an empty folder.
+// serveSigncorr starts a signcorr command in an empty folder, and returns its URL.
 func serveSigncorr(t *testing.T, binary string, args ...string) string {
 	t.Helper()
 	cmd := command(t.TempDir(), nil, binary, append(args, "--http.listen", "127.0.0.1:0")...)
-	return serve(t, cmd, `http://(127\.0\.0\.1:\d+)/?\s`)
+	return serve(t, cmd, signcorrAnnouncement).url
 }
 
 func get(url string) (string, error) {
