@@ -1,0 +1,195 @@
+//go:build unix
+
+package decode_test
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"reflect"
+	"regexp"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/twmb/franz-go/pkg/kfake"
+
+	"github.com/signcorr/signcorr/pipeline/internal/kafkatest"
+	"github.com/signcorr/signcorr/pipeline/internal/testenv"
+)
+
+// A recipe is a section of docs/recipes.md: its code blocks, by language.
+type recipe map[string][]string
+
+func loadRecipes(t *testing.T) map[string]recipe {
+	recipes := make(map[string]recipe)
+	block := regexp.MustCompile("(?s)```(\\w+)\n(.*?)```")
+	for _, section := range strings.Split(readFile(t, filepath.Join(testenv.Root(), "docs", "recipes.md")), "\n## ")[1:] {
+		title, _, _ := strings.Cut(section, "\n")
+		recipes[title] = make(recipe)
+		for _, match := range block.FindAllStringSubmatch(section, -1) {
+			recipes[title][match[1]] = append(recipes[title][match[1]], match[2])
+		}
+	}
+	return recipes
+}
+
+// TestRecipes runs each recipe's commands as they are written. The file must
+// give the correlations that the samples were simulated with, and the topic the
+// same matrices as the file.
+func TestRecipes(t *testing.T) {
+	folder, recipes := filepath.Join(testenv.Root(), "docs", "recipes"), loadRecipes(t)
+	if len(recipes) < 3 {
+		t.Fatalf("only %d recipes", len(recipes))
+	}
+	files := samples()
+	for _, r := range recipes {
+		name, _, _ := strings.Cut(strings.TrimPrefix(r["yaml"][0], "# "), "\n")
+		files[name] = r["yaml"][0]
+	}
+	for name, text := range files {
+		if path := filepath.Join(folder, name); *update {
+			writeFile(t, path, text)
+		} else if filepath.Ext(name) == ".yaml" && readFile(t, path) != text {
+			t.Errorf("%s differs from the page; run this test with -update", path)
+		}
+	}
+	for title, r := range recipes {
+		t.Run(title, func(t *testing.T) {
+			t.Parallel()
+			want := r.analyze(t, folder)
+			t.Run("topic", func(t *testing.T) { r.run(t, folder, want) })
+		})
+	}
+}
+
+func shell(t *testing.T, folder, script string, env ...string) *exec.Cmd {
+	cmd := exec.CommandContext(t.Context(), "sh", "-ec", script)
+	cmd.Dir = folder
+	cmd.Env = slices.Concat(os.Environ(), env, []string{"PATH=" + filepath.Dir(testenv.Binary(t)) + ":" + os.Getenv("PATH")})
+	return cmd
+}
+
+// published is a result without its id, which depends on the source.
+type published struct {
+	Type, Key   string
+	Partial     bool
+	Window      map[string]any
+	Variables   []string
+	Correlation [][]float64
+}
+
+func parseResult(t *testing.T, text []byte) (p published, full bool) {
+	if err := json.Unmarshal(text, &p); err != nil && p.Type == "correlation" {
+		t.Fatalf("%s: %v", text, err)
+	}
+	return p, p.Type == "correlation" && !p.Partial
+}
+
+func (r recipe) analyze(t *testing.T, folder string) (results []published) {
+	var summary strings.Builder
+	cmd := shell(t, folder, r["sh"][0])
+	cmd.Stderr = &summary
+	out, err := cmd.Output()
+	if err != nil {
+		t.Fatalf("%v\n%s", err, &summary)
+	}
+	r.requireShown(t, summary.String())
+	for line := range bytes.Lines(out) {
+		if p, full := parseResult(t, line); full {
+			results = append(results, p)
+		}
+	}
+	if len(results) < 2 {
+		t.Fatalf("%d results", len(results))
+	}
+	if last := results[len(results)-1].Correlation; last[0][1] < 0.4 && last[0][2] < 0.4 || math.Abs(last[1][2]) > 0.5 {
+		t.Errorf("the first variable should move with one other, and those two not together: %v", last)
+	}
+	return results
+}
+
+func (r recipe) requireShown(t *testing.T, output string) {
+	t.Helper()
+	for line := range strings.Lines(r["text"][0]) {
+		if !strings.Contains(output, line) {
+			t.Errorf("%q is not in\n%s", line, output)
+		}
+	}
+}
+
+func (r recipe) run(t *testing.T, folder string, want []published) {
+	testenv.Tool(t, "kcat")
+	// The topics' names are fixed, so the broker must be this test's own.
+	brokers := kafkatest.Embedded(t, kfake.AllowAutoTopicCreation()).ListenAddrs()
+	env := []string{"SIGNCORR_KAFKA_BROKERS=" + strings.Join(brokers, ","), "SIGNCORR_HTTP_LISTEN=127.0.0.1:0"}
+	before, last, _ := strings.Cut(r["sh"][1], "signcorr run")
+	out, err := shell(t, folder, before, env...).CombinedOutput()
+	if err != nil {
+		t.Fatalf("%v\n%s", err, out)
+	}
+	r.requireShown(t, string(out))
+
+	stage := shell(t, folder, "exec signcorr run"+last, env...)
+	stage.Stderr = t.Output()
+	if err := stage.Start(); err != nil {
+		t.Fatal(err)
+	}
+	defer func() {
+		if err := errors.Join(stage.Process.Signal(syscall.SIGTERM), stage.Wait()); err != nil {
+			t.Error(err)
+		}
+	}()
+	// The end of a file releases the rows that wait for lateness, so its last
+	// window of each stream may still be open in the topic.
+	keys := make(map[string]bool)
+	for _, p := range want {
+		keys[p.Key] = true
+	}
+	for _, raw := range kafkatest.Consume(t, brokers, "signcorr.results", len(want)-len(keys)) {
+		if p, full := parseResult(t, raw.Value); full && !slices.ContainsFunc(want, func(w published) bool { return reflect.DeepEqual(w, p) }) {
+			t.Errorf("the file does not give %+v", p)
+		}
+	}
+}
+
+// samples simulates the recipes' data. In each, a load drives the first
+// variable and one other, and the third is on its own.
+func samples() map[string]string {
+	rng := rand.New(rand.NewPCG(5, 5))
+	noise := rng.NormFloat64
+	const start = 1767607200
+	var sensors, prices, telegraf strings.Builder
+	price, received := []float64{100, 40, 2400}, 7e6
+	for i := range int64(130) {
+		for _, device := range []string{"pump-1", "pump-2"} {
+			load, temp := noise(), 61+noise()
+			if rng.IntN(30) == 0 {
+				temp = -999
+			}
+			fmt.Fprintf(&sensors, `{"ts":%d,"device":%q,"seq":%d,"flow":%.1f,"motor":{"current":%.2f,"temp":%.1f}}`+"\n",
+				(start+i)*1000, device, i, 31+2*load+noise(), 4+0.3*load+0.1*noise(), temp)
+		}
+		market := noise()
+		for j, symbol := range []string{"ALFA", "BETA", "GOLD"} {
+			if price[j] *= math.Exp(0.001 * ([]float64{2, 2, 0}[j]*market + noise())); i == 0 || rng.IntN(20) > 0 {
+				fmt.Fprintf(&prices, `{"ts":%d,"symbol":%q,"price":%.2f,"size":%d}`+"\n",
+					(start+i)*1000+int64(300*j+rng.IntN(300)), symbol, price[j], 100*(1+rng.IntN(9)))
+			}
+		}
+		load, at := noise(), (start+10*i)*1e9
+		user := 30 + 6*load + 2*noise()
+		received += 5e5 + 8e4*load + 3e4*noise()
+		fmt.Fprintf(&telegraf, "cpu,cpu=cpu-total,host=web-1 usage_user=%.1f,usage_idle=%.1f %d\n", user, 96-user, at)
+		fmt.Fprintf(&telegraf, "mem,host=web-1 used_percent=%.1f %d\n", 52+noise(), at)
+		fmt.Fprintf(&telegraf, "net,host=web-1,interface=eth0 bytes_recv=%.0fi %d\n", received, at)
+	}
+	return map[string]string{"sensors.jsonl": sensors.String(), "prices.jsonl": prices.String(), "telegraf.txt": telegraf.String()}
+}
