@@ -35,6 +35,7 @@ type use uint8
 
 const (
 	texts use = iota
+	names     // of streams or variables
 	numbers
 	booleans
 	dropped // no name and no values: what a trailing separator leaves
@@ -90,6 +91,7 @@ func (p *plan) judge(c *column, s *survey, cfg *config.Config) (rule columnRule,
 	naming := slices.Contains(in.Key, c.name) || slices.Contains(in.Name, c.name)
 	switch {
 	case naming:
+		rule.use = names
 	case c.empty() && c.unnamed:
 		rule.use = dropped
 	case c.empty() && s.whole:

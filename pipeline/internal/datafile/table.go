@@ -7,6 +7,8 @@ import (
 	"math"
 	"slices"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/datafile/source"
 	"github.com/signcorr/signcorr/pipeline/internal/datafile/table"
@@ -145,6 +147,8 @@ func (f *tableFormat) fill() {
 			} else {
 				f.readUnusual(v, c)
 			}
+		case names:
+			v.Text = norm.NFC.Bytes(cell) // so that é is one name however it was typed
 		case booleans:
 			if x, ok := parseBool(cell); ok {
 				v.Kind, v.Number = field.Bool, x

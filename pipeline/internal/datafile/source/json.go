@@ -2,6 +2,7 @@ package source
 
 import (
 	"bufio"
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -134,7 +135,9 @@ func (v *Values) readNested() error {
 		case '{', '[':
 			depth++
 		case '}', ']':
-			depth--
+			if depth--; last == ',' { // a slip in files edited by hand, with one meaning
+				v.value[bytes.LastIndexByte(v.value, ',')] = ' '
+			}
 		case '\n', '\r':
 			if v.follows(string(v.value[:1])) && !v.mayNest(last, depth) {
 				return nil

@@ -140,9 +140,9 @@ func (p profile) names(r *row, separator byte) []string {
 	for i := range names {
 		names[i] = string(r.cells[i])
 	}
-	if separator == spaces && len(names) > len(p) {
+	if separator == spaces && (len(names) > len(p) || len(names) < len(p)-1) {
 		text := string(trim(r.text))
-		for _, other := range [][]string{wideGap.Split(text, -1), bracketed.FindAllString(text, -1)} {
+		for _, other := range [][]string{wideGap.Split(text, -1), bracketed.FindAllString(text, -1), strings.Fields(text)} {
 			if len(other) == len(p) || len(other) == len(p)-1 && len(other) > 1 {
 				names = other
 				break

@@ -73,9 +73,9 @@ func firstTable(sample []*row) (block, bool) {
 	return largest, true
 }
 
-// isRule reports whether r is a line drawn under a header.
+// isRule reports whether r is a line drawn under a header, or dashes for "no unit".
 func isRule(r *row) bool {
-	return bytes.ContainsAny(r.text, "-=") && len(bytes.Trim(r.text, "-=+|:,; \t")) == 0 && len(r.text) > 2*len(r.cells)
+	return bytes.ContainsAny(r.text, "-=") && len(bytes.Trim(r.text, "-=+|:,; \t")) == 0
 }
 
 func startAlike(a, b *row) bool {

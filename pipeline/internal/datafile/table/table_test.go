@@ -61,6 +61,8 @@ func TestLayouts(t *testing.T) {
 		"a small table first":    {"lat,lon,zone\n52.5,13.4,GMT\n\na,b\n1,2\n3,4", ab},
 		"units":                  {"a,b\n[m],°C\n1,2\n3,4", ab},
 		"units with a number":    {"a,b,c\nm/s,1,kg\n1,2,3\n4,5,6", "a|b|c / 1|2|3 / 4|5|6"},
+		"no units":               {"a,b\n-,-\n1,2\n3,4", ab},
+		"no-break spaces":        {"a\u00a0b\u00a0c\n1 2 3", "a|b|c / 1|2|3"},
 		"types":                  {"a,b\nfloat,float\n1,2\n3,4", ab},
 		"comments":               {"# by hand, twice\na,b\n1,2\n# pause\n3,4", ab},
 		"header in a comment":    {"# run 7 of 9\n# a b\n1 2\n3 4", ab},
