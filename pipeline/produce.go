@@ -98,7 +98,7 @@ type fileFeed struct {
 
 func (f *fileFeed) run(ctx context.Context, cfg *config.Config, path string, o ProduceOptions) {
 	defer close(f.records)
-	file, err := datafile.Open(path, cfg, datafile.Options{Stdin: o.Stdin, Progress: o.Summary})
+	file, err := datafile.Open(path, cfg, datafile.Options{Stdin: o.Stdin, Progress: o.Summary, Interrupted: ctx.Err})
 	if err != nil {
 		f.err = err
 		return

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strconv"
 	"time"
 
 	"github.com/signcorr/signcorr/pipeline/internal/decode/field"
@@ -31,7 +32,7 @@ type clockKind uint8
 
 const (
 	serialDay  clockKind = iota // a spreadsheet's day number
-	compactDay                  // 20260105
+	compactDay                  // 20260105, or 2026010510
 	calendar                    // year, month, day, and perhaps hour, minute, second
 	dayless                     // a time of day alone
 	fractional                  // a time of day and a part of a second
@@ -81,8 +82,10 @@ func (c *clock) time(text []byte, x [6]float64) (time.Time, string) {
 		t := time.Date(1899, 12, 30, 0, 0, 0, 0, time.UTC).Add(time.Duration(x[0] * float64(day)).Round(time.Millisecond))
 		return t, c.layout()
 	case compactDay:
-		x[0], x[1], x[2] = math.Floor(x[0]/1e4), math.Floor(math.Mod(x[0], 1e4)/100), math.Mod(x[0], 100)
-		fallthrough
+		if t, ok := compactTime(x[0]); ok {
+			return t, c.layout()
+		}
+		return time.Time{}, ""
 	case calendar:
 		t := time.Date(int(x[0]), time.Month(x[1]), int(x[2]), 0, 0, 0, 0, time.UTC)
 		seconds := 3600*x[3] + 60*x[4] + x[5]
@@ -111,6 +114,22 @@ func (c *clock) layout() string {
 		return dateLayout
 	}
 	return localLayout
+}
+
+// compactTime reads a number that spells YYYYMMDD, perhaps with HH or HHMM.
+func compactTime(x float64) (time.Time, bool) {
+	const layout = "200601021504"
+	text := strconv.FormatFloat(x, 'f', -1, 64)
+	if n := len(text); n != 8 && n != 10 && n != 12 {
+		return time.Time{}, false
+	}
+	t, err := time.Parse(layout[:len(text)], text)
+	return t, err == nil && 1850 <= t.Year() && t.Year() < 2100
+}
+
+func isTimeOfDay(text []byte) bool {
+	_, ok := timeOfDay(text)
+	return ok
 }
 
 // timeOfDay reads a time that has no date.

@@ -31,6 +31,9 @@ type Options struct {
 	Label    string    // a column that marks anomalies, and is then no variable
 	Stdin    io.Reader // what the path "-" reads; nil means os.Stdin
 	Progress io.Writer // gets a progress bar if it is a terminal
+	// Interrupted, such as a context's Err, is asked before each read. Its error
+	// ends Open or Next, either of which may otherwise go through the whole file.
+	Interrupted func() error
 }
 
 // Row is a record and its place in the file.
@@ -65,6 +68,7 @@ func Open(path string, cfg *config.Config, o Options) (*Reader, error) {
 	var err error
 	r.source, err = source.Open(path, source.Options{
 		Stdin: o.Stdin, Encoding: cfg.File.Encoding, MaxRecord: int(cfg.Limits.RecordBytes), Progress: o.Progress,
+		Interrupted: o.Interrupted,
 	})
 	if err != nil {
 		return nil, r.named(err)

@@ -114,6 +114,19 @@ func TestPipeIsReadBeforeItEnds(t *testing.T) {
 	}
 }
 
+func TestOpenCanBeInterrupted(t *testing.T) {
+	in, stop := strings.NewReader(wideTable(2000, false)), errors.New("stop")
+	_, err := Open("-", config.Default(), Options{Stdin: in, Interrupted: func() error {
+		if int64(in.Len()) < in.Size()/2 {
+			return stop
+		}
+		return nil
+	}})
+	if !errors.Is(err, stop) || in.Len() == 0 {
+		t.Errorf("got %v with %d bytes left", err, in.Len())
+	}
+}
+
 func TestLargeFileIsSortedOnDisk(t *testing.T) {
 	const width = 500
 	const n = 2 * sortMemory / (8 * width)

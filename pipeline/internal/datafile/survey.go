@@ -33,7 +33,7 @@ type survey struct {
 	rows      int
 	short     int  // rows that end early
 	whole     bool // the pass reached the end of the file
-	columns   []*column
+	columns   columns
 	byName    map[string]*column
 }
 
@@ -79,6 +79,7 @@ func (s *survey) column(name string) *column {
 	c := s.byName[name]
 	if c == nil && len(s.columns) < maxSurveyed {
 		c = &column{name: name, position: len(s.columns), low: math.Inf(1), high: math.Inf(-1)}
+		c.mayBeClock = c.isCalled("time", "zeit", "hora", "heure", "hhmm")
 		s.columns, s.byName[name] = append(s.columns, c), c
 	}
 	return c
@@ -124,6 +125,7 @@ type column struct {
 	name, remarks     string
 	position          int
 	unnamed, rowNames bool
+	mayBeClock        bool // by its name
 	known             bool // it is a variable, and more cells would change nothing
 
 	numbers, words, booleans int
@@ -141,7 +143,7 @@ type column struct {
 	orders     [3]int    // dates that prove each timestamp.Order
 	proofs     [3]string // the first of each
 	ambiguous  string    // the first date that reads differently in the two
-	badClocks  int       // such as 59:30.5, which is no time of day
+	clocks     int       // cells that can be read as a time of day, as 10.30.00 and 1030 can
 }
 
 func (c *column) times() int {
@@ -161,13 +163,16 @@ func (c *column) shape() timestamp.Shape {
 	switch {
 	case c.times() <= c.numbers+c.words:
 		return timestamp.Other
-	case c.shapes[timestamp.Clock] > c.times()/2:
+	case c.shapes[timestamp.Clock] > c.times()/2 || c.position > 0 && c.isClock():
 		return timestamp.Clock
 	case c.shapes[timestamp.DateTime] > 0: // spreadsheets leave out midnight
 		return timestamp.DateTime
 	}
 	return timestamp.Date
 }
+
+// isClock reports whether nearly all of c's cells are times of day.
+func (c *column) isClock() bool { return c.clocks > 0 && 20*c.clocks >= 19*(c.numbers+c.times()) }
 
 func (c *column) statedOrder() timestamp.Order {
 	return timestamp.OrderInName(c.name + " " + c.remarks)
@@ -176,6 +181,9 @@ func (c *column) statedOrder() timestamp.Order {
 func (c *column) addCell(cell []byte) {
 	if len(cell) == 0 {
 		return
+	}
+	if c.mayBeClock && len(cell) <= len("10.30.00") && bytes.IndexByte(cell, ':') < 0 && isTimeOfDay(cell) {
+		c.clocks++
 	}
 	var buf [80]byte
 	if plain, shown, ok := table.AppendPlain(buf[:0], cell, table.NoMark); ok {
@@ -232,8 +240,8 @@ func (c *column) addWord(cell []byte) {
 func (c *column) addTime(cell []byte, shape timestamp.Shape) {
 	c.shapes[shape]++
 	if shape == timestamp.Clock {
-		if _, ok := timeOfDay(cell); !ok {
-			c.badClocks++
+		if isTimeOfDay(cell) { // unlike 59:30.5, a spreadsheet's minutes and seconds
+			c.clocks++
 		}
 		return
 	}
@@ -244,7 +252,7 @@ func (c *column) addTime(cell []byte, shape timestamp.Shape) {
 			c.proofs[order] = string(cell)
 		}
 	case c.ambiguous == "":
-		if _, err := (timestamp.Parser{}).ParseDate(bytes.TrimSpace(cell)); errors.Is(err, timestamp.ErrAmbiguous) {
+		if _, err := (timestamp.Parser{}).ParseDate(cell); errors.Is(err, timestamp.ErrAmbiguous) {
 			c.ambiguous = string(cell)
 		}
 	}

@@ -126,7 +126,7 @@ func (f *tableFormat) checkWidth() error {
 	if f.row.Long || f.row.Short && !f.plan.ragged && slices.ContainsFunc(f.cells, func(c cellRule) bool {
 		return c.index >= n && c.use == numbers
 	}) {
-		return record.Reject(record.Malformed, "the row has %d cells, but the table has %d columns; it starts %.40q", n, len(f.names), f.row.Cells[0])
+		return record.Reject(record.Malformed, "the table has %d columns, but this row has %d; it starts %.40q", len(f.names), n, f.row.Cells[0])
 	}
 	return nil
 }

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -16,12 +15,12 @@ import (
 // dateOrder returns the order of day and month that the file's dates prove, or
 // else that a header states. The named columns are asked first.
 func (s *survey) dateOrder(named []string) timestamp.Order {
-	columns := slices.Clone(s.columns)
+	dates := s.columns.without(shaped(timestamp.Clock))
 	if len(named) > 0 && s.byName[named[0]] != nil {
-		columns = slices.Insert(columns, 0, s.byName[named[0]])
+		dates = slices.Insert(dates, 0, s.byName[named[0]])
 	}
 	var stated timestamp.Order
-	for _, c := range columns {
+	for _, c := range dates {
 		days, months := c.orders[timestamp.DayFirst], c.orders[timestamp.MonthFirst]
 		switch {
 		case days > months:
@@ -40,6 +39,7 @@ func (s *survey) dateOrder(named []string) timestamp.Order {
 func (c *column) checkDates(order timestamp.Order) error {
 	days, months := c.orders[timestamp.DayFirst], c.orders[timestamp.MonthFirst]
 	switch {
+	case c.shape() == timestamp.Clock:
 	case 20*min(days, months) > max(days, months):
 		return settingError("input.time_layout: in %q, %q has the day first and %q the month; mend the file, or set input.time_layout to dmy or mdy",
 			c.name, c.proofs[timestamp.DayFirst], c.proofs[timestamp.MonthFirst])
@@ -50,42 +50,76 @@ func (c *column) checkDates(order timestamp.Order) error {
 	return nil
 }
 
-// planTime finds the times of a table that no single row would reveal. All
-// others are left to package decode.
-func (p *plan) planTime(s *survey, in config.Input) {
-	columns := slices.DeleteFunc(slices.Clone(s.columns), func(c *column) bool {
-		return len(in.Time) > 0 && !slices.Contains(in.Time, c.name) || slices.Contains(in.Exclude, c.name) ||
-			slices.Contains(in.Key, c.name) || slices.Contains(in.Name, c.name) || slices.Contains(in.Value, c.name)
-	})
-	first := func(is func(*column) bool) *column {
-		if i := slices.IndexFunc(columns, is); i >= 0 {
-			return columns[i]
-		}
-		return nil
+// columns is a list to choose from.
+type columns []*column
+
+func (cs columns) first(is func(*column) bool) *column {
+	if i := slices.IndexFunc(cs, is); i >= 0 {
+		return cs[i]
 	}
-	date := first(func(c *column) bool { return c.shape() == timestamp.Date })
-	hours := first(func(c *column) bool { return c.shape() == timestamp.Clock && 2*c.badClocks < c.times() })
-	spelt := slices.DeleteFunc(slices.Clone(columns), func(c *column) bool { return c.shape() == timestamp.Other })
-	compact := first((*column).isCompactDate)
-	serial := first((*column).isSerialDate)
-	epoch := first(func(c *column) bool { return c.isEpoch() && (c.position == 0 || c.isCalled("time", "epoch", "ts")) })
+	return nil
+}
+
+func (cs columns) without(is func(*column) bool) columns {
+	return slices.DeleteFunc(slices.Clone(cs), is)
+}
+
+func shaped(shape timestamp.Shape) func(*column) bool {
+	return func(c *column) bool { return c.shape() == shape }
+}
+
+func numbersCalled(part string) func(*column) bool {
+	return func(c *column) bool { return c.numeric() && c.isCalled(part) }
+}
+
+// planTime chooses a table's time from whole columns, where it can. A choice
+// among several times is left to package decode, which goes by their names.
+func (p *plan) planTime(s *survey, in config.Input) {
+	free := s.columns.without(func(c *column) bool {
+		return len(in.Time) > 0 && !slices.Contains(in.Time, c.name) ||
+			slices.Contains(slices.Concat(in.Exclude, in.Key, in.Name, in.Value), c.name)
+	})
+	spelt := free.without(shaped(timestamp.Other))
+	date := free.first(shaped(timestamp.Date))
+	hours := free.first(func(c *column) bool { return c.isClock() && c != date })
+	epoch := free.first(func(c *column) bool {
+		return c.isEpoch() && !c.isCompactDate() && (c.position == 0 || c.isCalled("time", "epoch", "ts"))
+	})
 	switch {
-	case len(spelt) == 1 && spelt[0].shape() != timestamp.Clock && 2*spelt[0].times() > s.rows && epoch == nil &&
-		first(func(c *column) bool { return c.numeric() && c.isCalled("time") }) == nil:
+	case len(spelt) == 1 && spelt[0].shape() != timestamp.Clock && 2*spelt[0].times() > s.rows && epoch == nil && free.first(numbersCalled("time")) == nil:
 		p.hints.Time = []string{spelt[0].name}
-	case first(func(c *column) bool { return c.shape() == timestamp.DateTime }) != nil:
+	case free.first(shaped(timestamp.DateTime)) != nil:
 	case date != nil && hours != nil:
 		p.hints.Time = []string{date.name, hours.name}
 		p.planFraction(s, date, hours)
-	case epoch != nil && date == nil && epoch.position == 0 && !epoch.isCalled("total", "bytes", "count"):
-		p.hints.Time = []string{epoch.name}
-	case date != nil || epoch != nil || in.TimeLayout != "auto":
+	case date == nil && epoch != nil && epoch.position == 0 && !epoch.isCalled("total", "bytes", "count"):
+		p.planEpoch(epoch, free)
+	case date == nil && epoch == nil && in.TimeLayout == "auto":
+		p.planClock(free, hours)
+	}
+}
+
+// planEpoch takes the time from a first column of epoch numbers. Any other that
+// keeps pace with it is a time too, such as the end of each interval.
+func (p *plan) planEpoch(epoch *column, free columns) {
+	p.hints.Time = []string{epoch.name}
+	for _, c := range free {
+		if c != epoch && c.isEpoch() && math.Abs(c.low-epoch.low) < epoch.low/1000 {
+			p.hints.Ignore[c.name] = "another time, by its values"
+		}
+	}
+}
+
+// planClock looks for a time that has to be put together.
+func (p *plan) planClock(free columns, hours *column) {
+	compact, serial := free.first((*column).isCompactDate), free.first((*column).isSerialDate)
+	switch {
 	case compact != nil:
 		p.planDays(compactDay, compact, "YYYYMMDD", hours)
 	case serial != nil:
 		p.planDays(serialDay, serial, "a spreadsheet's day numbers", hours)
-	case p.planCalendar(columns, hours):
-	case hours != nil && first(func(c *column) bool { return c.numeric() && c.isCalled("date") }) == nil:
+	case p.planCalendar(free, hours):
+	case hours != nil && !hours.numeric() && free.first(numbersCalled("date")) == nil:
 		p.hints.Time = []string{hours.name}
 		p.clock = &clock{kind: dayless, parts: p.hints.Time, description: hours.name + ", which has no date: the first day is taken as 1970-01-02"}
 	}
@@ -95,7 +129,7 @@ func (p *plan) planTime(s *survey, in config.Input) {
 func (p *plan) planDays(kind clockKind, days *column, spelling string, hours *column) {
 	p.hints.Time = []string{days.name}
 	p.clock = &clock{kind: kind, parts: []string{days.name}, description: days.name + ", as " + spelling}
-	if p.clock.dateOnly = hours != nil || kind == compactDay; hours != nil {
+	if p.clock.dateOnly = hours != nil; hours != nil {
 		p.hints.Time = append(p.hints.Time, hours.name)
 		p.clock.description += ", and " + hours.name
 	}
@@ -123,20 +157,20 @@ func (p *plan) planFraction(s *survey, date, hours *column) {
 }
 
 // planCalendar looks for a time spread over columns of year, month and so on.
-func (p *plan) planCalendar(columns []*column, hours *column) bool {
+func (p *plan) planCalendar(free columns, hours *column) bool {
 	var parts []string
 	for _, names := range [][]string{
 		{"year", "yr", "yyyy", "yy"}, {"month", "mon", "mo", "mm"}, {"day", "dy", "dd"},
 		{"hour", "hr", "hh"}, {"minute", "min", "mn", "mm"}, {"second", "sec", "ss"},
 	} {
-		i := slices.IndexFunc(columns, func(c *column) bool {
+		part := free.first(func(c *column) bool {
 			return c.numeric() && slices.Contains(names, strings.ToLower(c.name)) && !slices.Contains(parts, c.name) &&
 				(c.fractions == 0 || len(parts) == 5) && (len(parts) == 0 && c.low >= 1678 || len(parts) > 0 && c.low >= 0 && c.high <= 60)
 		})
-		if i < 0 {
+		if part == nil {
 			break
 		}
-		parts = append(parts, columns[i].name)
+		parts = append(parts, part.name)
 	}
 	if len(parts) < 3 {
 		return false
@@ -158,14 +192,12 @@ func (c *column) isEpoch() bool {
 		c.high > c.low && min(c.rises, c.falls) <= c.numbers/10
 }
 
-// isCompactDate reports whether c is a first column of dates like 20260105. One
-// that is called a date is left to package decode.
+// isCompactDate reports whether c holds dates like 20260105, and is called a
+// date or stands where row names do.
 func (c *column) isCompactDate() bool {
-	isDay := func(x float64) bool {
-		_, err := time.Parse("20060102", strconv.FormatFloat(x, 'f', -1, 64))
-		return err == nil && 1900_00_00 < x && x < 2100_00_00
-	}
-	return c.position == 0 && c.numeric() && (c.unnamed || c.isCalled("day", "datum")) && isDay(c.low) && isDay(c.high)
+	_, low := compactTime(c.low)
+	_, high := compactTime(c.high)
+	return c.numeric() && low && high && (c.unnamed && c.position == 0 || c.isCalled("date", "datum", "day", "yyyymmdd"))
 }
 
 // isSerialDate reports whether c holds days since 1899-12-30, between 1954 and

@@ -17,21 +17,23 @@ import (
 
 // Options adjust how a Source is read.
 type Options struct {
-	Stdin     io.Reader // what the path "-" reads; nil means os.Stdin
-	Encoding  string    // of text without a byte-order mark; "" detects it
-	MaxRecord int       // the longest line or JSON value, if more than the default
-	Progress  io.Writer // gets a progress bar if it is a terminal
+	Stdin       io.Reader    // what the path "-" reads; nil means os.Stdin
+	Encoding    string       // of text without a byte-order mark; "" detects it
+	MaxRecord   int          // the longest line or JSON value, if more than the default
+	Progress    io.Writer    // gets a progress bar if it is a terminal
+	Interrupted func() error // if not nil, asked before each read; its error ends the pass
 }
 
 // Source is an open input.
 type Source struct {
-	file      *os.File // nil unless Open opened it
-	stored    *io.SectionReader
-	pipe      io.Reader     // set instead of stored for input that cannot be read twice
-	spool     *spill.Buffer // what the passes so far took from pipe
-	encoding  encoding.Encoding
-	maxRecord int
-	bar       *bar
+	file        *os.File // nil unless Open opened it
+	stored      *io.SectionReader
+	pipe        io.Reader     // set instead of stored for input that cannot be read twice
+	spool       *spill.Buffer // what the passes so far took from pipe
+	encoding    encoding.Encoding
+	maxRecord   int
+	interrupted func() error
+	bar         *bar
 }
 
 // Open opens the file at path, or standard input for "-".
@@ -40,7 +42,7 @@ func Open(path string, o Options) (*Source, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Source{encoding: enc, maxRecord: max(o.MaxRecord, defaultMaxRecord), bar: newBar(o.Progress), pipe: o.Stdin, spool: spill.NewBuffer(spoolMemory)}
+	s := &Source{encoding: enc, maxRecord: max(o.MaxRecord, defaultMaxRecord), interrupted: o.Interrupted, bar: newBar(o.Progress), pipe: o.Stdin, spool: spill.NewBuffer(spoolMemory)}
 	if path != "-" {
 		if s.file, err = os.Open(path); err != nil {
 			if bare, ok := errors.AsType[*fs.PathError](err); ok {
@@ -105,11 +107,26 @@ func (s *Source) pass(label string, unread io.Reader) (*Text, error) {
 	} else {
 		raw = s.bar.track(label, io.NewSectionReader(s.stored, 0, s.stored.Size()), s.stored.Size())
 	}
+	if s.interrupted != nil {
+		raw = interruptible{raw, s.interrupted}
+	}
 	plain, err := decompress(raw)
 	if err != nil {
 		return nil, err
 	}
 	return newText(plain, s.encoding, s.maxRecord)
+}
+
+type interruptible struct {
+	io.Reader
+	interrupted func() error
+}
+
+func (r interruptible) Read(p []byte) (int, error) {
+	if err := r.interrupted(); err != nil {
+		return 0, err
+	}
+	return r.Reader.Read(p)
 }
 
 // ShowProgress moves the bar, for work that no longer reads the input.

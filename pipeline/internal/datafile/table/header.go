@@ -77,10 +77,13 @@ func findHeader(sample []*row, b block, o Options) (h *Header, start int) {
 // chooseNames returns the index of the row that names the columns best, or -1.
 // Titles name too few; rows of units, types and groups repeat themselves.
 func (p profile) chooseNames(above []*row, separator byte) int {
-	best, most := -1, 0
-	for i, r := range above {
-		if score := p.scoreNames(r, separator); score > 0 && score >= most {
-			best, most = i, score
+	best, most, distant := -1, 0, 0
+	for i, r := range slices.Backward(above) {
+		if score := p.scoreNames(r, separator); score > 0 && (best < 0 || score-distant > most) {
+			best, most = i, score-distant
+		}
+		if r.values > 0 && r.values >= r.texts {
+			distant = 6 // what stands above a row of numbers is likely metadata
 		}
 	}
 	return best
@@ -89,8 +92,11 @@ func (p profile) chooseNames(above []*row, separator byte) int {
 func (p profile) scoreNames(r *row, separator byte) int {
 	names := p.names(r, separator)
 	exact := len(names) == len(p)
-	if 2*len(names) <= len(p) && len(names) != len(p)-1 || isCaption(r) || isRule(r) ||
-		(r.comment || separator == spaces) && !exact && len(names) != len(p)-1 || r.comment && !exact && !namesTime(names[0]) {
+	switch short := p.lacksFirstNames(names); {
+	case len(names) == 0 || isCaption(r) || isRule(r):
+		return 0
+	case exact:
+	case r.comment && !(short && namesTime(names[0])), separator == spaces && !short, 2*len(names) <= len(p) && !short:
 		return 0
 	}
 	score, seen := 2, make(map[string]bool)
@@ -120,6 +126,12 @@ func (p profile) scoreNames(r *row, separator byte) int {
 	return score
 }
 
+// lacksFirstNames reports whether there are just so few names that the row
+// names may be what they leave out: one column, or a date and a time of day.
+func (p profile) lacksFirstNames(names []string) bool {
+	return len(names) == len(p)-1 || len(names) == len(p)-2 && p[0] == Time && p[1] == Time && !slices.ContainsFunc(names, namesTime)
+}
+
 // isCaption reports whether r is a label and its value, like "Site:,Oslo".
 func isCaption(r *row) bool {
 	first, _ := r.first()
@@ -140,7 +152,7 @@ func (p profile) names(r *row, separator byte) []string {
 	for i := range names {
 		names[i] = string(r.cells[i])
 	}
-	if separator == spaces && (len(names) > len(p) || len(names) < len(p)-1) {
+	if separator == spaces && r.values == 0 && (len(names) > len(p) || len(names) < len(p) && !p.lacksFirstNames(names)) {
 		text := string(trim(r.text))
 		for _, other := range [][]string{wideGap.Split(text, -1), bracketed.FindAllString(text, -1), strings.Fields(text)} {
 			if len(other) == len(p) || len(other) == len(p)-1 && len(other) > 1 {
@@ -209,12 +221,14 @@ func repeats(names []string) bool {
 	return len(slices.Compact(named)) < len(named)
 }
 
-// align mends a header that is one name short. R leaves out the name of the
+// align mends a header that is short of names. R leaves out the name of the
 // row names, and a space splits a time from its date but not the name of both.
 func (p profile) align(names []string) []string {
 	switch {
-	case len(names) != len(p)-1 || len(names) == 0:
+	case len(names) == 0 || !p.lacksFirstNames(names):
 		return names
+	case len(names) == len(p)-2:
+		return slices.Insert(names, 0, "", "")
 	case p[0] == Time && p[1] == Time && names[0] != "" && (namesTime(names[0]) || !slices.ContainsFunc(names, namesTime)):
 		return slices.Insert(names, 1, "")
 	case p[0].isValue() && (namesTime(names[0]) || names[0] == "") && p[1] != Time:

@@ -64,11 +64,18 @@ func (s *splitter) cellEnd(b []byte) int {
 		return len(b)
 	}
 	for i, c := range b {
-		if c <= ' ' {
+		if c <= ' ' && !isHalfOfDay(b, i) {
 			return i
 		}
 	}
 	return len(b)
+}
+
+// isHalfOfDay reports whether the space at b[i] is the one in "10:30 PM".
+func isHalfOfDay(b []byte, i int) bool {
+	rest := b[i:]
+	return len(rest) >= 3 && (string(rest[:3]) == " AM" || string(rest[:3]) == " PM") &&
+		(len(rest) == 3 || rest[3] <= ' ') && bytes.IndexByte(b[:i], ':') > 0
 }
 
 // quoted reads the quoted cell that starts b, and returns the index of the
