@@ -26,7 +26,7 @@ func byPairs(e bivariate.Estimator) func(*Result, *frame) {
 			defer pairWorkers.Put(w)
 			for j := i + 1; j < f.cols; j++ {
 				if f.vars[i].usable() && f.vars[j].usable() {
-					dst.Correlation.SetSym(i, j, max(-1, min(w.correlate(e, &variables[i], &variables[j]), 1)))
+					dst.Correlation.SetSym(i, j, clampUnit(w.correlate(e, &variables[i], &variables[j])))
 				}
 			}
 		})

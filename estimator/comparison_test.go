@@ -11,6 +11,7 @@ import (
 	"sync"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 	"pgregory.net/rapid"
 )
@@ -55,6 +56,9 @@ func TestMethodsMatchR(t *testing.T) {
 	for _, s := range []Scale{ScaleQn, ScaleSD, ScaleNone} {
 		checks["sscor scale="+string(s)] = check{Options{Scale: s}, 1e-3}
 	}
+	for _, l := range []Location{LocationMedian, LocationMean, LocationJoint} {
+		checks["sscor location="+string(l)] = check{Options{Location: l}, 1e-3}
+	}
 	for tolerance, methods := range map[float64][]Method{
 		1e-9: {Pearson, Spearman, Kendall, Quadrant, GaussianRank},
 		1e-5: {GKQn, GKTau, Tyler, SEstimator},
@@ -66,15 +70,16 @@ func TestMethodsMatchR(t *testing.T) {
 	}
 	var answers map[string]map[string]json.RawMessage
 	readAnswers(t, "r-packages.json", &answers)
-	for name, c := range checks {
-		for _, input := range []string{"normal", "cauchy", "contaminated", "quantised"} {
-			if input == "quantised" && answers[input][name] == nil {
-				continue
+	for input, entries := range answers {
+		for name, answer := range entries {
+			var want [][]*float64
+			if json.Unmarshal(answer, &want) != nil {
+				continue // not a matrix: see TestVectorsMatchR and package hypothesis
 			}
 			t.Run(name+"/"+input, func(t *testing.T) {
-				var want [][]*float64
-				if err := json.Unmarshal(answers[input][name], &want); err != nil {
-					t.Fatal(err)
+				c, ok := checks[name]
+				if !ok {
+					t.Fatal("nothing checks this answer")
 				}
 				checkAnswer(t, correlate(t, readInput(t, input), c.Options).Correlation, want, c.tolerance)
 			})
@@ -82,13 +87,21 @@ func TestMethodsMatchR(t *testing.T) {
 	}
 }
 
-func TestQnScaleMatchesR(t *testing.T) {
-	var answers map[string]struct{ Qn []float64 }
+func TestVectorsMatchR(t *testing.T) {
+	var answers map[string]struct {
+		Qn, MAD []float64
+		Median  []float64 `json:"spatial median"`
+	}
 	readAnswers(t, "r-packages.json", &answers)
 	for _, input := range []string{"normal", "cauchy", "contaminated"} {
-		for j, got := range correlate(t, readInput(t, input), Options{Scale: ScaleQn}).Scale {
-			if want := answers[input].Qn[j]; !(math.Abs(got-want) <= 1e-5) {
-				t.Errorf("%s, variable %d: Qn is %v, want %v", input, j, got, want)
+		x, want := readInput(t, input), answers[input]
+		for name, c := range map[string][2][]float64{
+			"Qn":             {correlate(t, x, Options{Scale: ScaleQn}).Scale, want.Qn},
+			"MAD":            {correlate(t, x, Options{}).Scale, want.MAD},
+			"spatial median": {SpatialMedian(nil, x), want.Median},
+		} {
+			if !(floats.Distance(c[0], c[1], math.Inf(1)) <= 1e-5) {
+				t.Errorf("%s of %s is %v, want %v", name, input, c[0], c[1])
 			}
 		}
 	}

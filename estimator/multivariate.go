@@ -32,7 +32,7 @@ func multivariate(dst *Result, f *frame) {
 				continue
 			}
 			rho := shape.At(a, b) / math.Sqrt(shape.At(a, a)) / math.Sqrt(shape.At(b, b))
-			dst.Correlation.SetSym(i, j, max(-1, min(rho, 1)))
+			dst.Correlation.SetSym(i, j, clampUnit(rho))
 		}
 	}
 }

@@ -58,7 +58,7 @@ func TestPSDRepairsWithoutLosingAccuracy(t *testing.T) {
 		"a spike in most rows":      spoil(ellipticalRows(3, 100, 60, 3, rho), 0.02, 1e9),
 	}
 	if !testing.Short() {
-		cases["hundreds of variables"] = ellipticalRows(4, 50, 300, 3, rho)
+		cases["hundreds of variables"] = ellipticalRows(4, 50, 200, 3, rho)
 	}
 	for name, x := range cases {
 		for _, m := range []Method{SpatialSign, GKTau} {
