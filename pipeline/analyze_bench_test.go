@@ -1,0 +1,104 @@
+package pipeline_test
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"math"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strconv"
+	"testing"
+	"time"
+
+	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline"
+)
+
+// studentFile writes rows of correlated Student-t data with three degrees of
+// freedom as CSV, with eight significant digits, and returns the path and data.
+func studentFile(tb testing.TB, rows, variables int) (string, *mat.Dense) {
+	rng := rand.New(rand.NewPCG(1, 2))
+	x := mat.NewDense(rows, variables, nil)
+	var text []byte
+	for j := range variables {
+		text = fmt.Appendf(text, "v%d,", j)
+	}
+	for i := range rows {
+		text[len(text)-1] = '\n'
+		a, b, c := rng.NormFloat64(), rng.NormFloat64(), rng.NormFloat64()
+		common, tail := rng.NormFloat64(), math.Sqrt(3/(a*a+b*b+c*c))
+		for j := range variables {
+			x.Set(i, j, (0.6*common+0.8*rng.NormFloat64())*tail)
+			text = append(strconv.AppendFloat(text, x.At(i, j), 'g', 8, 64), ',')
+		}
+	}
+	text[len(text)-1] = '\n'
+	path := filepath.Join(tb.TempDir(), "student.csv")
+	if err := os.WriteFile(path, text, 0o600); err != nil {
+		tb.Fatal(err)
+	}
+	return path, x
+}
+
+// timeAnalyze returns the time that Analyze takes with windows of 1,000 rows
+// and a step of 10, without alerts and intervals.
+func timeAnalyze(b *testing.B, path string, workers int) time.Duration {
+	cfg := config.Default()
+	cfg.Window.Size.Records, cfg.Window.Step.Records = 1000, 10
+	cfg.Alerts.Enabled, cfg.Estimator.Confidence, cfg.Workers = false, 0, workers
+	began := time.Now()
+	out, err := os.Create(filepath.Join(filepath.Dir(path), "results.jsonl"))
+	if err != nil {
+		b.Fatal(err)
+	}
+	if err := pipeline.Analyze(context.Background(), cfg, []string{path}, pipeline.AnalyzeOptions{Stdout: out, Stderr: io.Discard}); err != nil {
+		b.Fatal(err)
+	}
+	if err := out.Close(); err != nil {
+		b.Fatal(err)
+	}
+	return time.Since(began)
+}
+
+// BenchmarkRatioAnalyze times a whole analysis on one core, from a CSV file to
+// a JSON file, against gonum's Pearson on the same windows in memory.
+func BenchmarkRatioAnalyze(b *testing.B) {
+	const windows, variables = 501, 100
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	path, x := studentFile(b, 1000+(windows-1)*10, variables)
+	var ours, pearson time.Duration
+	for b.Loop() {
+		ours += timeAnalyze(b, path, 1)
+		began := time.Now()
+		var dst mat.SymDense
+		for w := range windows {
+			stat.CorrelationMatrix(&dst, x.Slice(10*w, 10*w+1000, 0, variables), nil)
+		}
+		pearson += time.Since(began)
+	}
+	b.ReportMetric(ours.Seconds()*1e3/float64(b.N*windows), "ms/window")
+	b.ReportMetric(float64(ours)/float64(pearson), "x-pearson")
+	b.ReportMetric(0, "ns/op")
+}
+
+// BenchmarkRatioAnalyzeWorkers times one stream of 400 variables with one
+// worker and with two.
+func BenchmarkRatioAnalyzeWorkers(b *testing.B) {
+	if runtime.GOMAXPROCS(0) < 2 {
+		b.Skip("needs two cores")
+	}
+	path, _ := studentFile(b, 2500, 400)
+	var one, two time.Duration
+	for b.Loop() {
+		one += timeAnalyze(b, path, 1)
+		two += timeAnalyze(b, path, 2)
+	}
+	b.ReportMetric(float64(one)/float64(two), "x-one-worker")
+	b.ReportMetric(0, "ns/op")
+}
