@@ -53,6 +53,7 @@ process.roles=broker,controller
 node.id=1
 controller.quorum.voters=1@127.0.0.1:$controller
 controller.listener.names=CONTROLLER
+listener.security.protocol.map=CONTROLLER:PLAINTEXT,PLAINTEXT:PLAINTEXT,SSL:SSL,SASL_PLAINTEXT:SASL_PLAINTEXT,SASL_SSL:SASL_SSL
 listeners=PLAINTEXT://127.0.0.1:$port,CONTROLLER://127.0.0.1:$controller${KAFKA_LISTENERS:+,$KAFKA_LISTENERS}
 advertised.listeners=PLAINTEXT://127.0.0.1:$port${KAFKA_LISTENERS:+,$KAFKA_LISTENERS}
 log.dirs=$dir/data
@@ -101,7 +102,7 @@ start() {
 	CLASSPATH=$(classpath)
 	CLASSPATH=$CLASSPATH java "${jvm[@]}" kafka.tools.StorageTool format \
 		--cluster-id signcorr-test-clusterA --config "$dir/server.properties" >"$dir/format.log" 2>&1 ||
-		fail "formatting failed: $(<"$dir/format.log")"
+		fail "formatting failed: $(tail -n 20 "$dir/format.log")"
 	launch
 }
 

@@ -13,6 +13,8 @@ import (
 	"testing"
 	"time"
 
+	kafkago "github.com/segmentio/kafka-go"
+
 	"github.com/signcorr/signcorr/pipeline/internal/kafkatest"
 	"github.com/signcorr/signcorr/pipeline/internal/record"
 	"github.com/signcorr/signcorr/pipeline/internal/testenv"
@@ -52,9 +54,12 @@ func TestMergedTicksMatchTheWideFileAcrossKills(t *testing.T) {
 	r.cfg.Kafka.SessionTimeout, r.cfg.Checkpoint.Interval = 6*time.Second, time.Hour
 	ticks, lines := market(20, 1202) // the last second only closes the one before
 
-	// A backfill, one symbol after the other.
+	// A backfill, one partition after the other.
 	backfill := slices.Concat(ticks[:800]...)
-	slices.SortStableFunc(backfill, func(a, b record.Raw) int { return bytes.Compare(a.Key, b.Key) })
+	home := func(raw record.Raw) int {
+		return kafkago.Murmur2Balancer{}.Balance(kafkago.Message{Key: raw.Key}, 0, 1, 2, 3, 4, 5)
+	}
+	slices.SortStableFunc(backfill, func(a, b record.Raw) int { return home(a) - home(b) })
 	r.produce(r.input, backfill...)
 	active := r.spawn()
 	kafkatest.Eventually(t, "results", func() bool { return r.published() > 0 })
