@@ -2,8 +2,10 @@ package decode_test
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/tls"
+	"encoding/binary"
 	"errors"
 	"io"
 	stdlog "log"
@@ -11,6 +13,7 @@ import (
 	"net/http"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -100,6 +103,45 @@ func TestUnreadableFramedRecords(t *testing.T) {
 	d = newFormats(t, config.Default()).NewDecoder()
 	requireRead(t, d, avro, "set input.registry.url")
 	requireRead(t, d, json, "a=1")
+}
+
+// These bytes follow the Avro specification, for what Python's library cannot write.
+func TestAvroBeyondTheReferenceLibrary(t *testing.T) {
+	registry := newRegistry(t, []schema{{ID: 1, Text: `{"type":"record","name":"R","fields":[
+		{"name":"time","type":{"type":"long","logicalType":"local-timestamp-nanos"}},
+		{"name":"sized","type":{"type":"array","items":"int"}},
+		{"name":"exact","type":{"type":"bytes","logicalType":"big-decimal"}}]}`}})
+	value := binary.AppendVarint([]byte{0, 0, 0, 0, 1}, 1767607200_000000001)
+	value = append(value, 3, 4, 2, 4, 2, 6, 0) // a block of -2 items in 2 bytes, then one of 1
+	value = append(value, 6, 2, 0xf1, 2)       // -15 at scale 1
+	d := newFormats(t, registry.settings(t, "--input.time_zone=Europe/Berlin")).NewDecoder()
+	requireRead(t, d, &record.Raw{Value: value}, "2026-01-05T09:00:00.000000001Z sized.0=1 sized.1=2 sized.2=3 exact=-1.5\n")
+}
+
+func TestFramedKeys(t *testing.T) {
+	d := newFormats(t, newRegistry(t, []schema{{ID: 1, Type: "JSON", Text: "{}"}, {ID: 2, Text: `"string"`}}).settings(t)).NewDecoder()
+	for key, want := range map[string]string{
+		"\x00\x00\x00\x00\x01" + `{"unit":"p7"}`: "p7",
+		"\x00\x00\x00\x00\x02\x04p7":             "p7",
+		"\x00\x00\x00\x00\x02\x7f":               "", // does not fit its schema
+		"\x00\x00\x00\x00\x00\x00\x00\x07":       "", // a Java long
+	} {
+		requireRead(t, d, rawOf(key+" => \x00\x00\x00\x00\x01"+`{"a":1}`), strconv.Quote(cmp.Or(want, key)))
+	}
+}
+
+func TestJunkDoesNotEvictSchemas(t *testing.T) {
+	ref := loadReference(t)
+	registry := newRegistry(t, ref.Schemas)
+	d, good := newFormats(t, registry.settings(t)).NewDecoder(), &record.Raw{Value: ref.Dataset["avro"][0]}
+	requireRead(t, d, good, "flow=")
+	for i := range uint32(5000) {
+		requireRead(t, d, &record.Raw{Value: binary.BigEndian.AppendUint32([]byte{0}, 1<<31+i)}, "is no schema id")
+	}
+	requireRead(t, d, good, "flow=")
+	if n := registry.requests.Load(); n != 1 {
+		t.Errorf("%d requests for one schema", n)
+	}
 }
 
 func TestSchemasAndRefusalsAreFetchedOnce(t *testing.T) {
