@@ -67,7 +67,8 @@ func (s *sorted) add(row Row) error {
 	for _, x := range row.Values {
 		b = binary.LittleEndian.AppendUint64(b, math.Float64bits(x))
 	}
-	s.payload = append(b, row.Key...)
+	b = append(b, row.Key...)
+	s.payload = b
 	s.added++
 	key := spill.Key{Major: row.Time, Minor: s.added}
 	if s.reversed {

@@ -3,6 +3,7 @@ package datafile
 import (
 	"bytes"
 	"compress/gzip"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -23,6 +24,7 @@ import (
 
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/decode"
+	"github.com/signcorr/signcorr/pipeline/internal/engine"
 	"github.com/signcorr/signcorr/pipeline/internal/record"
 )
 
@@ -222,15 +224,47 @@ func readings(t *testing.T, records []record.Record) map[string]float64 {
 	return all
 }
 
-// TestSpellings checks every value and time, bit for bit. The engine is a
-// function of these alone, so the matrices are the same too.
+// matrices returns the correlations that the engine finds in records.
+func matrices(t *testing.T, records []record.Record, flags []string) (all []string) {
+	t.Helper()
+	cfg := settings(t, append([]string{"--window.size=40", "--window.step=20", "--alerts.enabled=false"}, flags...)...)
+	e, err := engine.New(cfg, engine.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	p := e.NewPartition(engine.Source{})
+	defer p.Close()
+	for _, o := range append(p.Process([]engine.Input{{Raw: new(record.Raw), Records: records}}), p.Flush()...) {
+		var result struct {
+			Variables   []string
+			Correlation [][]float64
+		}
+		if err := json.Unmarshal(o.Value, &result); err != nil {
+			t.Fatal(err)
+		}
+		for i, row := range result.Correlation {
+			for j, r := range row {
+				all = append(all, fmt.Sprint(len(all)/len(row)/len(row), result.Variables[i], result.Variables[j], r))
+			}
+		}
+	}
+	slices.Sort(all) // long form may meet the variables in another order
+	return all
+}
+
 func TestSpellings(t *testing.T) {
-	want := readings(t, plant())
+	want, wantMatrices := readings(t, plant()), matrices(t, plant(), nil)
+	if len(wantMatrices) != 3*9 {
+		t.Fatalf("want three matrices of three variables, got %v", wantMatrices)
+	}
 	for name, s := range spellings() {
 		t.Run(name, func(t *testing.T) {
 			records := readText(t, s.write(plant()), s.flags...)
 			if diff := cmp.Diff(want, readings(t, records), cmpopts.EquateNaNs()); diff != "" {
 				t.Errorf("-want +got:\n%s", diff)
+			}
+			if diff := cmp.Diff(wantMatrices, matrices(t, records, s.flags)); diff != "" {
+				t.Errorf("matrices, -want +got:\n%s", diff)
 			}
 			checkReadBack(t, records, settings(t, s.flags...), settings(t, s.flags...))
 			if len(records[0].Names) > 1 {

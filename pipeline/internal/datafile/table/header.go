@@ -96,7 +96,7 @@ func (p profile) scoreNames(r *row, separator byte) int {
 	case len(names) == 0 || isCaption(r) || isRule(r):
 		return 0
 	case exact:
-	case r.comment && !(short && namesTime(names[0])), separator == spaces && !short, 2*len(names) <= len(p) && !short:
+	case r.comment && (!short || !namesTime(names[0])), separator == spaces && !short, 2*len(names) <= len(p) && !short:
 		return 0
 	}
 	score, seen := 2, make(map[string]bool)
