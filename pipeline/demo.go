@@ -24,7 +24,7 @@ import (
 // DemoOptions are what [Demo] needs beyond the settings. Each may be zero.
 type DemoOptions struct {
 	File string  // replayed in place of the simulated plant
-	Rate float64 // records a second; 100 unless set
+	Rate float64 // records a second; 200 unless set
 
 	Stdin  io.Reader // read for the file "-"
 	Stdout io.Writer // receives the matrices and alerts, for a person to read
@@ -35,20 +35,20 @@ type DemoOptions struct {
 // stage that computes Pearson's correlation of the same records. It ignores the
 // settings that lead to a real cluster.
 func Demo(ctx context.Context, cfg *config.Config, o DemoOptions) error {
-	d := &demonstration{cfg: demoSettings(cfg), rate: cmp.Or(o.Rate, 100), log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler))}
+	d := &demonstration{cfg: demoSettings(cfg), rate: cmp.Or(o.Rate, 200), log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler))}
 	if !(d.rate >= 1 && d.rate <= 1e6) {
 		return &config.Error{Problems: []string{fmt.Sprintf("--rate: %v must be from 1 to 1000000 records a second", o.Rate)}}
 	}
 	if err := checkStreaming(d.cfg); err != nil {
 		return err
 	}
+	var err error
 	if o.File != "" {
-		var err error
-		if d.file, err = datafile.Open(o.File, d.cfg, datafile.Options{Stdin: o.Stdin}); err != nil {
-			return err
-		}
+		d.file, err = datafile.Open(o.File, d.cfg, datafile.Options{Stdin: o.Stdin, Interrupted: ctx.Err})
 	}
-	err := d.run(ctx, cmp.Or(o.Stdout, io.Discard))
+	if err == nil {
+		err = d.run(ctx, cmp.Or(o.Stdout, io.Discard))
+	}
 	if d.file != nil { // the replay never began
 		err = errors.Join(err, d.file.Close())
 	}
@@ -153,10 +153,6 @@ func (d *demonstration) introduce(out io.Writer) {
 	fmt.Fprintf(out, "Kafka broker  %s (embedded), with the input on topic %s\n", d.broker.Address(), d.cfg.Input.Topics[0])
 	fmt.Fprintf(out, "Join in       kcat -C -b %s -t %s\n", d.broker.Address(), d.cfg.Output.Alerts)
 	fmt.Fprintln(out, "Stop          Ctrl-C")
-	if d.file != nil {
-		fmt.Fprintln(out)
-		d.file.Reading().WriteText(out)
-	}
 }
 
 func (d *demonstration) newFeed(ctx context.Context) demo.Feed {

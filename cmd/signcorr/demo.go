@@ -2,7 +2,9 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"log/slog"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -31,13 +33,7 @@ Every setting applies, except those that lead to a real cluster.`,
 			if duration < 0 {
 				return &config.Error{Problems: []string{fmt.Sprintf("--duration: %v is negative; leave it out to run until interrupted", duration)}}
 			}
-			cfg, log, err := load(cmd)
-			if err == nil && cfg.Log.Level == "info" && !cmd.Flags().Changed("log.level") {
-				// Routine log lines would break up the story.
-				if err = cmd.Flags().Set("log.level", "warn"); err == nil {
-					cfg, log, err = load(cmd)
-				}
-			}
+			cfg, log, err := loadDemo(cmd, options.File == "")
 			if err != nil {
 				return err
 			}
@@ -53,8 +49,30 @@ Every setting applies, except those that lead to a real cluster.`,
 		},
 	}
 	cmd.Flags().StringVar(&options.File, "file", "", "replay this `file` in place of the simulated pump; - is standard input")
-	cmd.Flags().Float64Var(&options.Rate, "rate", 100, "records a second, after those that fill the baseline and a window")
+	cmd.Flags().Float64Var(&options.Rate, "rate", 200, "records a second, after those that fill the baseline and a window")
 	cmd.Flags().DurationVar(&duration, "duration", 0, "stop after this long; without it, run until interrupted")
 	addSettings(cmd, "input", "window", "estimator", "alerts", "http")
 	return cmd
+}
+
+// loadDemo is load, with the two defaults in which the demo differs.
+func loadDemo(cmd *cobra.Command, simulated bool) (*config.Config, *slog.Logger, error) {
+	cfg, _, err := load(cmd)
+	if err != nil {
+		return nil, nil, err
+	}
+	prefer := func(key, value string, applies bool) {
+		if applies && !cmd.Flags().Changed(key) {
+			err = errors.Join(err, cmd.Flags().Set(key, value))
+		}
+	}
+	// Routine log lines would break up the story.
+	prefer("log.level", "warn", cfg.Log.Level == config.Default().Log.Level)
+	// A rolling baseline would come to take the fault as normal, and then raise
+	// an alert for the repair.
+	prefer("alerts.baseline.mode", "frozen", simulated)
+	if err != nil {
+		return nil, nil, err
+	}
+	return load(cmd)
 }

@@ -71,20 +71,23 @@ func (d *Dashboard) serveStreams(w http.ResponseWriter, r *http.Request) {
 }
 
 // serveAlerts lists the firing episodes and then the resolved, newest first.
+// Outliers come and go quickly, so they follow the other firing ones.
 func (d *Dashboard) serveAlerts(w http.ResponseWriter, r *http.Request) {
 	stream, kind := r.URL.Query().Get("stream"), message.Kind(r.URL.Query().Get("kind"))
 	episodes, _ := d.feed.since(0)
-	var firing, resolved []*episode
+	var firing, outliers, resolved []*episode
 	for _, e := range slices.Backward(episodes) {
 		switch {
 		case stream != "" && e.Stream != stream, kind != "" && e.Kind != kind:
-		case e.State == message.Firing:
-			firing = append(firing, e)
-		default:
+		case e.State == message.Resolved:
 			resolved = append(resolved, e)
+		case e.Kind == message.Outlier:
+			outliers = append(outliers, e)
+		default:
+			firing = append(firing, e)
 		}
 	}
-	replyPage(w, r, append(firing, resolved...))
+	replyPage(w, r, slices.Concat(firing, outliers, resolved))
 }
 
 // snapshot is a stream with its frames, and those of the comparison.

@@ -5,12 +5,15 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"maps"
+	"slices"
 	"strings"
 	"sync"
 	"time"
 
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/dashboard"
+	"github.com/signcorr/signcorr/pipeline/internal/decode"
 	"github.com/signcorr/signcorr/pipeline/internal/message"
 	"github.com/signcorr/signcorr/pipeline/internal/record"
 )
@@ -18,7 +21,7 @@ import (
 const (
 	matrixEvery = 3500 * time.Millisecond
 	// maxLines is how many lines of each kind may come between two matrices.
-	maxLines = 4
+	maxLines = 3
 )
 
 // Console prints what arrives on the output topics, at a pace that a person can
@@ -48,6 +51,14 @@ func (c *Console) Say(format string, args ...any) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	fmt.Fprintln(c.Out, c.Style.wrap(printable(fmt.Sprintf(format, args...)), 0))
+}
+
+// explain says how a file is being read.
+func (c *Console) explain(reading decode.Reading) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	fmt.Fprintln(c.Out)
+	reading.WriteText(c.Out)
 }
 
 // skip reports a line of the file that could not be sent.
@@ -126,6 +137,7 @@ func (c *Console) reach(t time.Time) {
 		c.showMatrices(time.Since(c.printed) > matrixEvery/2) // how the last chapter ended
 		c.due, c.printed = [2]*matrix{}, time.Now()
 	}
+	c.endLines()
 	c.chapter = title
 	c.Narrate(caption)
 	fmt.Fprintf(c.Out, "\n%s\n%s\n", c.Style.paint("1;7", "== "+title+" =="), c.Style.wrap(caption.Text, 0))
@@ -143,12 +155,10 @@ func (c *Console) showMatrices(now bool) {
 
 // endLines says how many lines were left out, and lets more through.
 func (c *Console) endLines() {
-	left := 0
-	for _, n := range c.lines {
-		left += max(0, n-maxLines)
-	}
-	if left > 0 {
-		fmt.Fprintln(c.Out, c.Style.paint("2", fmt.Sprintf("and %d more like these", left)))
+	for _, label := range slices.Sorted(maps.Keys(c.lines)) {
+		if left := c.lines[label] - maxLines; left > 0 {
+			fmt.Fprintln(c.Out, c.Style.paint("2", fmt.Sprintf("%s  and %d more", label, left)))
+		}
 	}
 	c.lines = nil
 }

@@ -99,7 +99,7 @@ func TestConsoleLetsNoFloodHideAnAlert(t *testing.T) {
 		visit("alerts", slices.Repeat([][]byte{alert(message.Outlier)}, 100)...)
 		visit("alerts", []byte("typed into kcat"), alert(message.CorrelationChange))
 	})
-	for _, want := range []string{"ALERT: correlation change  news (record 7)", "and 96 more", "unreadable  a record on alerts"} {
+	for _, want := range []string{"ALERT: correlation change  news (record 7)", "outlier  and 97 more", "unreadable  a record on alerts"} {
 		if !strings.Contains(got, want) {
 			t.Errorf("no %q in\n%s", want, got)
 		}

@@ -3,11 +3,15 @@ package demo
 import (
 	"context"
 	"errors"
+	"io"
 
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/datafile"
 	"github.com/signcorr/signcorr/pipeline/internal/record"
 )
+
+// sampleRows are read before the console says how the file is understood.
+const sampleRows = 100
 
 // errNotYet tells a [Feed] that the next record has yet to be read.
 var errNotYet = errors.New("no record is ready")
@@ -39,8 +43,11 @@ func Replay(ctx context.Context, file *datafile.Reader, cfg *config.Config, c *C
 }
 
 func readAll(ctx context.Context, file *datafile.Reader, cfg *config.Config, c *Console, records chan<- record.Raw) error {
-	for {
+	for rows := 1; ; rows++ {
 		row, err := file.Next()
+		if rows == sampleRows || rows < sampleRows && errors.Is(err, io.EOF) {
+			c.explain(file.Reading())
+		}
 		switch {
 		case ctx.Err() != nil:
 			return ctx.Err()

@@ -20,19 +20,19 @@ type chapter struct {
 func chapters() []chapter {
 	return []chapter{
 		{
-			title: "A healthy pump", first: 0.6, later: 2,
+			title: "A healthy pump", first: 0.6, later: 3,
 			text: "Eight sensors follow the pump's load and its heat. On clean data, spatial sign and Pearson agree.",
 		},
 		{
-			title: "Spikes", first: 1.6, later: 4, spikeEvery: 0.25,
+			title: "Spikes", first: 1.6, later: 6, spikeEvery: 0.25,
 			text: "Interference puts a few wild readings in each window. They wreck Pearson's matrix. Spatial sign barely moves, and they raise outlier alerts.",
 		},
 		{
-			title: "A sensor decouples", first: 2.4, later: 2.4, spikeEvery: 0.4, decoupled: true,
+			title: "A sensor decouples", first: 4, later: 6, spikeEvery: 0.25, decoupled: true,
 			text: "The pressure line clogs. Its readings stay in range but stop following the pump. Through the spikes, spatial sign sees it, and the alert names the sensor.",
 		},
 		{
-			title: "Repaired", first: 3, later: 3,
+			title: "Repaired", first: 3, later: 4,
 			text: "The line is cleared and the spikes stop. As the window moves on, both matrices recover and the alert resolves. Then the story begins again.",
 		},
 	}

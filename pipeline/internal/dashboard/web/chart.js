@@ -55,13 +55,13 @@ export class Chart {
   /**
    * Clears the chart and draws its axes.
    * @param {TimeAxis} axis
-   * @param {[number, string][]} levels the grid lines and their labels, rising
-   * @param {number} [high] the top, if it is not the last level
+   * @param {[number, string][]} levels the grid lines and their labels
+   * @param {{low: number, high: number}} range
    */
-  begin(axis, levels, high = levels[levels.length - 1][0]) {
+  begin(axis, levels, range) {
     this.#clear();
     this.#axis = axis;
-    this.#range = { low: levels[0][0], high };
+    this.#range = range;
     const { width, height } = this.#size;
     for (const [level, label] of levels) {
       const y = Math.round(this.#y(level)) + 0.5;

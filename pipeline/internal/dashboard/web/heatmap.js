@@ -82,7 +82,7 @@ export class HeatMap {
     // Column labels lean where there is room. Then the last one juts out to the right.
     const upright = crowded || (room - 1.7 * label) / n < 28;
     const top = upright ? label : Math.ceil(label * Math.SQRT1_2) + 10;
-    const overhang = upright ? 4 : Math.max(4, top - 10 - Math.min(largestCell, (room - label - top) / n) / 2);
+    const overhang = upright ? 4 : Math.max(4, top - 24);
     let cell = Math.max(0.05, Math.min(largestCell, (room - label - overhang) / n, (height - top) / n));
     if (cell >= 3) cell = Math.floor(cell);
     this.#box = { left: label, top, cell, fontSize, upright, width: Math.ceil(label + cell * n + overhang), height: Math.ceil(top + cell * n + 3) };

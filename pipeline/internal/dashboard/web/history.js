@@ -45,7 +45,7 @@ export class HistoryPanel {
 
     const chart = this.pairChart;
     const rivals = comparison.filter((point) => point.time >= axis.from && point.time <= axis.to);
-    chart.begin(axis, [[-1, "−1"], [-0.5, "−0.5"], [0, "0"], [0.5, "0.5"], [1, "1"]]);
+    chart.begin(axis, [[-1, "−1"], [-0.5, "−0.5"], [0, "0"], [0.5, "0.5"], [1, "1"]], { low: -1, high: 1 });
     chart.band("interval", points.map((p) => [p.time, p.lower, p.upper]));
     chart.line("other", rivals.map((p) => [p.time, p.correlation]));
     chart.line("main", points.map((p) => [p.time, p.correlation]));
@@ -80,14 +80,12 @@ export class HistoryPanel {
     /** @type {(x: number) => number} */
     const log = (x) => Math.log10(Math.max(x, 1e-3));
     const thresholds = scores.map((p) => log(p.threshold));
-    const low = Math.floor(Math.max(Math.min(...scores.map((p) => log(p.score)), ...thresholds), Math.min(...thresholds) - 2));
-    const high = Math.min(Math.max(...scores.map((p) => log(p.score)), ...thresholds), Math.max(...thresholds) + 6) + 0.3;
-    /** @type {[number, string][]} */
-    const levels = [];
-    for (let power = low; power <= high; power += Math.ceil((high - low) / 5)) levels.push([power, formatScore(10 ** power)]);
+    const values = [...scores.map((p) => log(p.score)), ...thresholds];
+    const low = Math.max(Math.min(...values), Math.min(...thresholds) - 2) - 0.1;
+    const high = Math.min(Math.max(...values), Math.max(...thresholds) + 6) + 0.2;
 
     const chart = this.scoreChart;
-    chart.begin(axis, levels, high);
+    chart.begin(axis, logLevels(low, high), { low, high });
     chart.line("score", scores.map((p) => [p.time, log(p.score)]));
     chart.line("threshold", scores.map((p) => [p.time, log(p.threshold)]));
     chart.dots("outlier", scores.filter((p) => p.outlier).map((p) => [p.time, log(p.score)]));
@@ -99,6 +97,20 @@ export class HistoryPanel {
       };
     };
   }
+}
+
+/**
+ * Returns a few round numbers between 10^low and 10^high, as logarithms and labels.
+ * @param {number} low
+ * @param {number} high
+ */
+function logLevels(low, high) {
+  /** @type {[number, string][]} */
+  const levels = [];
+  for (let power = Math.floor(low); power <= high; power += Math.ceil((high - low) / 5)) {
+    for (const factor of high - low < 2.2 ? [1, 2, 5] : [1]) levels.push([power + Math.log10(factor), formatScore(factor * 10 ** power)]);
+  }
+  return levels.filter(([level]) => level >= low && level <= high);
 }
 
 /** @type {(point: PairPoint, digits: number) => string} */

@@ -39,10 +39,18 @@ function describeState(s) {
 /** @type {Record<string, string>} */
 const kindNames = { outlier: "Outlier", correlation_change: "Correlation change", sensor: "Sensor" };
 
+const stillFor = 1500;
+
 /** @param {Episode} e */
 const episodeKey = (e) => `${e.stream}/${e.episode}`;
 
 export class AlertFeed {
+  /** @type {Episode[]} */
+  #shown = [];
+  /** Rows stay put just after the pointer has moved over them, so that they can be clicked. */
+  #stillUntil = 0;
+  #timer = 0;
+
   /** @param {Model} model */
   constructor(model) {
     this.model = model;
@@ -50,6 +58,12 @@ export class AlertFeed {
     this.list = new ButtonList(byId("alerts"), episodeKey, (e) => {
       model.chooseAlert(model.alert && episodeKey(model.alert) === episodeKey(e) ? null : e);
     });
+    byId("alerts").addEventListener("pointermove", () => {
+      this.#stillUntil = performance.now() + stillFor;
+      clearTimeout(this.#timer);
+      this.#timer = setTimeout(() => this.draw(), stillFor + 50);
+    });
+    byId("alerts").addEventListener("pointerleave", () => (this.#stillUntil = 0));
     for (const id of ["alert-scope", "alert-kind"]) {
       byId(id).addEventListener("change", () => model.filterAlerts(Boolean(inputById("alert-scope").value), inputById("alert-kind").value));
     }
@@ -59,7 +73,8 @@ export class AlertFeed {
     const { alerts: { total, items }, alert, overview, frame, alertFilter } = this.model;
     const several = (overview?.streams ?? 0) > 1;
     byId("alert-scope").hidden = !several;
-    this.list.update(items, alert ? episodeKey(alert) : "", (e) => {
+    if (performance.now() > this.#stillUntil) this.#shown = items;
+    this.list.update(this.#shown, alert ? episodeKey(alert) : "", (e) => {
       const [start, end] = [e.time, e.resolved].map((time) => (time ? formatTime(Date.parse(time), isUntimed(frame)) : ""));
       const when = end && end !== start ? `${start} to ${end.replace(start.slice(0, 11), "") || end}` : start;
       return [

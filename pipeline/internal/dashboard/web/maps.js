@@ -117,7 +117,7 @@ export class MapPanel {
     palette.drawLegend();
     const order = this.#order(frame);
     const highlighted = alert?.variables.map((v) => v.name) ?? [];
-    const height = Math.max(330, innerHeight - (frame.comparison && !large ? 610 : 240));
+    const height = Math.max(350, innerHeight - (frame.comparison && !large ? 550 : 240));
     frames.forEach((f, i) => {
       setText(byId(i === 0 ? "main-method" : "other-method"), methodName(f.method));
       this.maps[i].draw({ frame: f, values: change ? changeFromBaseline(f) : f.correlation, palette, order, pair, highlighted, height });
