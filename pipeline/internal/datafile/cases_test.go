@@ -151,6 +151,7 @@ func FuzzOpen(f *testing.F) {
 			return
 		}
 		defer func() { _ = r.Close() }()
+		r.Reading().WriteText(io.Discard) // before any row, too
 		for err == nil || record.AsRejection(err) != nil {
 			var row Row
 			if row, err = r.Next(); err == nil && (len(row.Names) == 0 || len(row.Names) != len(row.Values) || row.Line < 1) {

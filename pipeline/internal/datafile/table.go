@@ -50,11 +50,15 @@ func newTableFormat(text *source.Text, cfg *config.Config, p *plan) (*tableForma
 	reader, err := table.NewReader(text, table.Options{
 		Separator: cfg.File.SeparatorByte(), HeaderLine: cfg.File.HeaderLine(), SampleRows: cfg.File.Lookahead,
 	})
+	if err != nil {
+		return nil, err
+	}
 	f := &tableFormat{reader: reader, cfg: cfg, plan: p}
+	f.adopt(reader.Header())
 	if p != nil && p.clock != nil {
 		f.clock = new(*p.clock)
 	}
-	return f, err
+	return f, nil
 }
 
 func (f *tableFormat) next() (line, size int, err error) {

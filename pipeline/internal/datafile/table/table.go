@@ -154,6 +154,9 @@ func (t *Reader) begin(sample []*row, b block) {
 	t.rows.drop(start)
 }
 
+// Header returns the header of the last row, or before that of the first.
+func (t *Reader) Header() *Header { return t.header }
+
 // Separator returns the separator in use.
 func (t *Reader) Separator() byte { return t.options.Separator }
 
