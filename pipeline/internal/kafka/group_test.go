@@ -1,6 +1,7 @@
 package kafka_test
 
 import (
+	"errors"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -158,4 +159,25 @@ func TestMembersThatDisagreeOnMergeAreToldSo(t *testing.T) {
 	r.start().awaitReady()
 	r.cfg.Input.Merge = true
 	r.start().awaitProblem("differ in input.merge")
+}
+
+func TestTheBootstrapBrokerMayGoAway(t *testing.T) {
+	t.Parallel()
+	broker := kafkatest.Embedded(t, kfake.NumBrokers(3))
+	all := broker.ListenAddrs()
+	r := newRig(t, all[1:], 3)
+	r.cfg.Kafka.Brokers = all[:1]
+	r.feed(6, 0, 100)
+	in := r.start()
+	r.catchUp()
+	broker.Control(func(kmsg.Request) (kmsg.Response, error, bool) {
+		broker.KeepControl()
+		return nil, errors.New("gone"), broker.CurrentNode() == 0 // also on the connections that are open
+	})
+	must(t, broker.RemoveNode(0))
+	r.retry(func() error { return r.client.Produce(t.Context(), r.input, readings(6, 100, 200, 3)) })
+	r.catchUp()
+	must(t, in.stop())
+	r.cfg.Kafka.Brokers = all[1:]
+	r.keepsThePromise()
 }

@@ -134,7 +134,7 @@ func tokenServer(t *testing.T, token string) (url string, issued *atomic.Int64) 
 func TestOAuthBearer(t *testing.T) {
 	t.Parallel()
 	broker := kafkatest.Embedded(t)
-	broker.Control(func(req kmsg.Request) (kmsg.Response, error, bool) { //nolint:revive // the signature is kfake's
+	broker.Control(func(req kmsg.Request) (kmsg.Response, error, bool) {
 		broker.KeepControl()
 		res := req.ResponseKind()
 		if auth, ok := req.(*kmsg.SASLAuthenticateRequest); ok && string(auth.SASLAuthBytes) != "n,,\x01auth=Bearer "+password+"\x01pool=7\x01\x01" {

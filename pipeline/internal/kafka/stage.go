@@ -74,7 +74,7 @@ func (s *Stage) Ready() error { return s.health.err() }
 func (s *Stage) Run(ctx context.Context) error {
 	defer s.client.Close()
 	defer s.health.set("stage", errors.New("stopped"))
-	defer s.release(nil)
+	defer s.release()
 	if !s.prepareTopics(ctx) {
 		return nil
 	}
@@ -177,16 +177,18 @@ func (s *Stage) newTasks(g *group.Generation) []*task {
 	} else if len(g.Partitions) > 0 {
 		tasks = append(tasks, newTask(s, g, "merged", engine.Source{}, g.Partitions...))
 	}
-	s.release(tasks)
+	for _, t := range tasks {
+		if t.state = s.kept[t.name]; t.state == nil {
+			s.health.set(t.part("restoring"), errors.New("restoring the state of "+t.name))
+		}
+		delete(s.kept, t.name)
+	}
+	s.release()
 	return tasks
 }
 
-// release hands each kept state to its task, or closes it.
-func (s *Stage) release(tasks []*task) {
-	for _, t := range tasks {
-		t.state = s.kept[t.name]
-		delete(s.kept, t.name)
-	}
+// release closes the kept states.
+func (s *Stage) release() {
 	for _, st := range s.kept {
 		st.streams.Close()
 	}

@@ -33,9 +33,7 @@ type task struct {
 }
 
 func newTask(s *Stage, g *group.Generation, name string, source engine.Source, partitions ...wire.Partition) *task {
-	t := &task{Stage: s, log: s.log.With("partition", name), generation: g, name: name, source: source, partitions: partitions}
-	s.health.set(t.part("restoring"), errors.New("restoring the state of "+name))
-	return t
+	return &task{Stage: s, log: s.log.With("partition", name), generation: g, name: name, source: source, partitions: partitions}
 }
 
 func (t *task) owner() checkpoint.Owner {
@@ -104,7 +102,7 @@ func (t *task) work(ctx, taking context.Context, unsaved bool, wake <-chan struc
 	}
 	// Changed settings may have ended episodes, which need not wait for input.
 	if owed := t.state.streams.Process(nil); len(owed) > 0 {
-		t.pace.changed(time.Now())
+		t.pace.changed(time.Now(), 0)
 		if err := t.publish(ctx, owed); err != nil {
 			return err
 		}
@@ -167,9 +165,16 @@ func (t *task) step(ctx context.Context) (busy bool, err error) {
 		rest = rest[n:]
 	}
 	if t.feed.advance() {
-		t.pace.changed(time.Now())
+		t.pace.changed(time.Now(), inputBytes(inputs))
 	}
 	return received || len(inputs) > 0, nil
+}
+
+func inputBytes(inputs []engine.Input) (n int64) {
+	for i := range inputs {
+		n += int64(len(inputs[i].Raw.Value))
+	}
+	return n
 }
 
 // publish queues the engine's outputs.

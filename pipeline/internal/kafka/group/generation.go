@@ -4,9 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	kafkago "github.com/segmentio/kafka-go"
+	"github.com/segmentio/kafka-go/protocol"
 	"github.com/segmentio/kafka-go/protocol/heartbeat"
 	"github.com/segmentio/kafka-go/protocol/offsetcommit"
 	"github.com/segmentio/kafka-go/protocol/offsetfetch"
@@ -33,6 +35,29 @@ type Generation struct {
 	cfg     Config
 	member  string
 	assumed map[string]int // the partition counts behind the shares; only the leader has them
+
+	coordinator atomic.Pointer[int32] // nil until looked up, and after a failure
+}
+
+// ask sends req to the coordinator, and returns what check makes of the answer.
+func ask[R protocol.Message](ctx context.Context, g *Generation, req protocol.Message, check func(R) error) error {
+	broker := g.coordinator.Load()
+	if broker == nil {
+		id, err := g.cluster.Coordinator(ctx, g.cfg.Group)
+		if err != nil {
+			return err
+		}
+		broker = &id
+	}
+	res, err := wire.Do[R](ctx, g.cluster, *broker, req)
+	if err == nil {
+		err = check(res)
+	}
+	if err != nil {
+		broker = nil
+	}
+	g.coordinator.Store(broker)
+	return err
 }
 
 // HeartbeatInterval is how often to call Heartbeat. It also bounds how long a
@@ -44,16 +69,13 @@ func (g *Generation) Heartbeat(ctx context.Context) error {
 	// Leave time to try a dead connection's successor within the session.
 	ctx, cancel := context.WithTimeout(ctx, max(g.cfg.Session/3, time.Second))
 	defer cancel()
-	res, err := wire.Ask[*heartbeat.Response](ctx, g.cluster, g.cfg.Group, &heartbeat.Request{
-		GroupID: g.cfg.Group, GenerationID: g.ID, MemberID: g.member,
+	req := &heartbeat.Request{GroupID: g.cfg.Group, GenerationID: g.ID, MemberID: g.member}
+	return ask(ctx, g, req, func(res *heartbeat.Response) error {
+		if kafkago.Error(res.ErrorCode) == kafkago.RebalanceInProgress {
+			return ErrRebalance
+		}
+		return refusal(res.ErrorCode)
 	})
-	if err != nil {
-		return err
-	}
-	if kafkago.Error(res.ErrorCode) == kafkago.RebalanceInProgress {
-		return ErrRebalance
-	}
-	return refusal(res.ErrorCode)
 }
 
 func refusal(code int16) error {
@@ -90,16 +112,18 @@ func (g *Generation) Commit(ctx context.Context, offsets map[wire.Partition]Offs
 	for name, partitions := range topics {
 		req.Topics = append(req.Topics, offsetcommit.RequestTopic{Name: name, Partitions: partitions})
 	}
-	res, err := wire.Ask[*offsetcommit.Response](ctx, g.cluster, g.cfg.Group, req)
-	if err != nil {
-		return fmt.Errorf("committing offsets: %w", err)
-	}
-	for _, t := range res.Topics {
-		for _, p := range t.Partitions {
-			if err := refusal(p.ErrorCode); err != nil {
-				return fmt.Errorf("committing %s/%d: %w", t.Name, p.PartitionIndex, err)
+	err := ask(ctx, g, req, func(res *offsetcommit.Response) error {
+		for _, t := range res.Topics {
+			for _, p := range t.Partitions {
+				if err := refusal(p.ErrorCode); err != nil {
+					return fmt.Errorf("%s/%d: %w", t.Name, p.PartitionIndex, err)
+				}
 			}
 		}
+		return nil
+	})
+	if err != nil {
+		return fmt.Errorf("committing offsets: %w", err)
 	}
 	return nil
 }

@@ -12,6 +12,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"slices"
 	"sync"
 	"time"
 
@@ -25,7 +26,8 @@ import (
 // RequestTimeout bounds a request whose context has no deadline.
 const RequestTimeout = 20 * time.Second
 
-// AnyBroker routes a request to one of the bootstrap brokers.
+// AnyBroker routes a request to a bootstrap broker or, once those have failed,
+// to another that they named.
 const AnyBroker = -1
 
 // Partition names a partition of a topic.
@@ -45,6 +47,8 @@ type Cluster struct {
 
 	mu      sync.Mutex
 	leaders map[string][]int32 // by topic and partition; dropped when a request fails
+	brokers []int32            // as last listed
+	contact int32              // whom AnyBroker stands for
 }
 
 // New reads the files that cfg names, and connects when first used.
@@ -59,6 +63,7 @@ func New(cfg config.Kafka) (*Cluster, error) {
 	c := &Cluster{
 		bootstrap: kafkago.TCP(cfg.Brokers...),
 		dialer:    d,
+		contact:   AnyBroker,
 		leaders:   make(map[string][]int32),
 		transport: &kafkago.Transport{
 			Dial:        d.dial,
@@ -89,12 +94,31 @@ func Do[R protocol.Message](ctx context.Context, c *Cluster, broker int32, req p
 		ctx, cancel = context.WithTimeout(ctx, RequestTimeout)
 		defer cancel()
 	}
-	res, err := c.transport.RoundTrip(ctx, c.bootstrap, &routed{broker: broker, req: req, clientID: c.transport.ClientID})
-	if err != nil {
-		var none R
-		return none, c.dialer.explain(req.ApiKey(), err)
+	to := broker
+	if broker == AnyBroker {
+		c.mu.Lock()
+		to = c.contact
+		c.mu.Unlock()
 	}
-	return res.(sealed).Message.(R), nil
+	res, err := c.transport.RoundTrip(ctx, c.bootstrap, &routed{broker: to, req: req, clientID: c.transport.ClientID})
+	if err == nil {
+		return res.(sealed).Message.(R), nil
+	}
+	if broker == AnyBroker && !errors.Is(err, context.Canceled) {
+		c.replaceContact(to)
+	}
+	var none R
+	return none, c.dialer.explain(req.ApiKey(), err)
+}
+
+// replaceContact goes round the bootstrap addresses and then each known broker.
+func (c *Cluster) replaceContact(failed int32) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.contact == failed {
+		round := append([]int32{AnyBroker}, c.brokers...)
+		c.contact = round[(slices.Index(round, failed)+1)%len(round)]
+	}
 }
 
 // routed makes the transport send a request as it is, to the broker given,

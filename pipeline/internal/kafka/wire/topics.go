@@ -22,6 +22,10 @@ func (c *Cluster) metadata(ctx context.Context, req *metadata.Request) (*metadat
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	c.brokers = c.brokers[:0]
+	for _, b := range res.Brokers {
+		c.brokers = append(c.brokers, b.NodeID)
+	}
 	for _, t := range res.Topics {
 		leaders := make([]int32, len(t.Partitions))
 		for _, p := range t.Partitions {
