@@ -4,8 +4,6 @@ import (
 	"math"
 	"slices"
 	"sync"
-
-	"github.com/signcorr/signcorr/estimator/internal/kernel"
 )
 
 // scalarCost is roughly how many times longer than the spatial sign kernel a
@@ -63,7 +61,7 @@ func allEqual(x []float64) bool {
 // scratch is one goroutine's working memory.
 type scratch struct {
 	x, y     []float64
-	blocks   []kernel.Block
+	blocks   []float64
 	searches [together]search
 	memories []memory
 }

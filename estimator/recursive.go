@@ -31,8 +31,8 @@ type Recursive struct {
 type recursiveState struct {
 	Size      float64
 	Rows      int64
-	Weight    float64 // Σ keep^age over the rows so far
-	Weight2   float64 // Σ keep^(2·age)
+	Weight    float64 // the sum of the weights of the rows so far
+	Weight2   float64 // the sum of their squares
 	Variables []tracker
 	Pairs     kernel.Pairs
 }
@@ -102,16 +102,20 @@ func (r *Recursive) Add(row []float64) error {
 	for j, x := range row {
 		t := &s.Variables[j]
 		r.z[j], r.blur[j] = r.standardise(j, x), t.blur()
-		if t.add(x, &pace); float64(t.Absent) > forgottenAfter*s.Size {
-			r.forget(j)
+		if t.add(x, &pace) {
+			r.discount(j, 0.4) // the signs since the jump were taken from the old level
+		} else if float64(t.Absent) > forgottenAfter*s.Size {
+			*t = tracker{}
+			r.discount(j, 0)
 		}
 	}
-	keep := 1 - pace.rate
+	// Nothing is forgotten until the weights reach their lasting sum.
+	keep := min((1/pace.rate-1)/s.Weight, 1)
 	s.Rows++
 	s.Weight, s.Weight2 = keep*s.Weight+1, keep*keep*s.Weight2+1
 	gain := 0.0
 	if r.followsPairs() {
-		gain = pairGain * min(1/s.Weight, maxRate)
+		gain = min(1/s.Weight, maxRate)
 	}
 	r.kernel.Track(&s.Pairs, r.z, r.blur, gain, keep)
 	return nil
@@ -151,15 +155,14 @@ func (r *Recursive) standardise(j int, x float64) float64 {
 	return z
 }
 
-// forget clears a variable that has long been absent, and its pairs.
-func (r *Recursive) forget(j int) {
-	p := len(r.state.Variables)
-	r.state.Variables[j] = tracker{}
-	for _, field := range fieldsOf(&r.state.Pairs) {
-		for i := range p {
-			if i != j {
-				(*field)[pairIndex(p, min(i, j), max(i, j))] = 0
-			}
+// discount scales the sums of variable j's pairs, and resets their centres.
+func (r *Recursive) discount(j int, factor float64) {
+	p, pairs := len(r.state.Variables), &r.state.Pairs
+	for i := range p {
+		if i != j {
+			k := pairIndex(p, min(i, j), max(i, j))
+			pairs.CX[k], pairs.CY[k] = 0, 0
+			pairs.XX[k], pairs.XY[k], pairs.YY[k] = factor*pairs.XX[k], factor*pairs.XY[k], factor*pairs.YY[k]
 		}
 	}
 }
@@ -189,9 +192,9 @@ func (r *Recursive) Estimate(dst *Result) error {
 	return nil
 }
 
-// leastWeight is the least sum of weights that gives a pair a correlation. The
-// sum for two rows is always less.
-const leastWeight = 2
+// leastWeight is the least sum of weights that gives a pair a correlation: more
+// than two rows have.
+const leastWeight = 2.01
 
 // annotate reports on each variable, and explains each undefined pair.
 func (r *Recursive) annotate(dst *Result) {

@@ -12,11 +12,10 @@ import (
 // how far that step and rounding can have moved the correlation, and gives up
 // if that is too far. It has no line search: it gives up there too.
 type search struct {
-	i, j   int
-	x, y   *standard
-	warm   *warmPair // nil if nothing is kept
-	rows   float64   // where both are present
-	blocks []kernel.Block
+	i, j int
+	x, y *standard
+	warm *warmPair // nil if nothing is kept
+	rows float64   // where both are present
 
 	quick      bool // the search has not given up
 	predicting bool // edge is in use
@@ -25,15 +24,24 @@ type search struct {
 	sums   kernel.Pull // over all rows, at the last pass
 	edge   kernel.Pull // over the rows that enter, and later those that leave
 	ties   float64     // rows at the centre
-	doubt  float64     // the error in the sum of sign products, from the centre's
+
+	xy, yy float64   // the sums of sign products about the answer
+	blocks []float64 // xy, by blocks of rows
+
+	lastPull float64 // the squared length of the sum of signs before the last step
+	visits   int     // to rows that were not the median
+	doubt    float64 // the error in the sum of sign products, from the centre's
 }
 
 const (
-	// tolerance bounds the estimated error of a correlation. The estimate is
-	// generous: see TestFloat32AgreesWithFloat64 for the errors that occur.
+	// tolerance bounds the estimated error of a correlation from the last step,
+	// and rounding is allowed as much again. The estimates are generous:
+	// TestFloat32AgreesWithFloat64 measures the errors that occur.
 	tolerance = 3e-7
 	// rounding is the error of one term of a sum in float32.
 	rounding = 1e-7
+	// fewestQuickRows is where rounding starts to average out enough for float32.
+	fewestQuickRows = 16
 	// maxPasses is where a search that has not settled gives up.
 	maxPasses = 12
 )
@@ -47,106 +55,114 @@ func (s *search) moveTo(c kernel.Point) {
 	s.centre = kernel.Point{X: float64(float32(c.X)), Y: float64(float32(c.Y))}
 }
 
-// settle moves the centre to the spatial median, unless it is fixed, and
-// reports success. The sums at the first centre are at hand.
-func (s *search) settle(k kernel.Set, fixed bool) bool {
-	lastPull, visits := math.Inf(1), 0
-	for range maxPasses {
-		p := &s.sums
-		pull := p.X*p.X + p.Y*p.Y
-		switch {
-		case fixed || p.Max > 0.5/kernel.TieRadius:
-			if !s.countTies() {
-				return false
-			}
-			if fixed || math.Sqrt(pull) < s.ties-4*s.noise(0) {
-				return s.trustsRow()
-			}
-			if visits++; visits > 2 || !s.stepOff() {
-				return false
-			}
-			lastPull = math.Inf(1)
-		case pull > lastPull/4:
-			// Newton's method stalls at the kink around a row.
-			row := k.Within(s.x.rows, s.y.rows, s.centre, 1.001/p.Max)
-			if row < 0 {
-				return false
-			}
-			s.moveTo(kernel.Point{X: float64(s.x.rows[row]), Y: float64(s.y.rows[row])})
-		default:
-			if done, ok := s.step(); done || !ok {
-				return ok
-			}
-			lastPull = pull
-		}
-		k.Pull(p, s.x.rows, s.y.rows, s.centre)
+// pass takes the sums at the centre.
+func (s *search) pass(k kernel.Set) {
+	if s.alike() > 16 { // long sums of equal terms drift
+		k.PullInParts(&s.sums, s.x.rows, s.y.rows, s.centre, 128)
+	} else {
+		k.Pull(&s.sums, s.x.rows, s.y.rows, s.centre)
 	}
-	return false
 }
 
-// step takes a Newton step, and reports whether it is the last.
-func (s *search) step() (done, ok bool) {
+// verdict is what a search makes of a pass.
+type verdict int
+
+const (
+	again   verdict = iota // the centre has moved, and needs a pass
+	settled                // the centre is the answer
+	stuck
+)
+
+// advance acts on the sums at the centre. A fixed centre only needs its ties
+// counted.
+func (s *search) advance(k kernel.Set, fixed bool) verdict {
+	p := &s.sums
+	pull := p.X*p.X + p.Y*p.Y
+	switch {
+	case fixed || p.Max > 0.5/kernel.TieRadius:
+		return s.atRow(math.Sqrt(pull), fixed)
+	case pull > s.lastPull/4:
+		// Newton's method stalls at the kink around a row.
+		row := k.Within(s.x.rows, s.y.rows, s.centre, 1.001/p.Max)
+		if row < 0 {
+			return stuck
+		}
+		s.moveTo(kernel.Point{X: float64(s.x.rows[row]), Y: float64(s.y.rows[row])})
+		return again
+	}
+	s.lastPull = pull
+	return s.step()
+}
+
+// step takes a Newton step.
+func (s *search) step() verdict {
 	p := &s.sums
 	h := hessianOf(p)
 	det := h.xx*h.yy - h.xy*h.xy
-	if !(det > 1e-4*p.W*p.W) { // nearly collinear rows
-		return false, false
+	if !(det > 1e-3*p.W*p.W) {
+		// The rows are close to a line, where the variables' medians are too.
+		s.centre = kernel.Point{}
+		return stuck
 	}
-	d, _ := h.solve(p.X, p.Y)
+	inverse := 1 / det
+	d := kernel.Point{X: (h.yy*p.X - h.xy*p.Y) * inverse, Y: (h.xx*p.Y - h.xy*p.X) * inverse}
 	length2 := d.X*d.X + d.Y*d.Y
 	s.moveTo(plus(s.centre, 1, d))
 
-	// A row's sign has second derivative of about w², and its products have
-	// first derivative of about w. The near rows count in full; the terms of
-	// the far ones mostly cancel.
-	far := math.Abs(s.centre.X) + math.Abs(s.centre.Y)
-	slope := calA*p.W2/p.Max + calB*p.W
-	compliance := p.W / det // bounds the norm of the inverse Hessian
-	truncation := slope * compliance * calC * p.W2 * length2
+	// Newton's step misses by the signs' second derivatives, each at most
+	// 0.58·w², through the inverse Hessian. The miss moves each sign product by
+	// up to w. The near rows count in full there, while the far ones' terms
+	// mostly cancel.
+	compliance := p.W * inverse // up to twice the norm of the inverse Hessian
+	slope := p.W2/p.Max + 0.05*p.W
+	truncation := slope * compliance * 0.3 * p.W2 * length2
 	s.ties = 0
+	// The sensitivity is not yet known, but is seldom over 4/n.
 	if 4*truncation > tolerance*s.rows || length2*p.Max*p.Max > 0.01 {
-		return false, true
+		return again
 	}
-	s.doubt = truncation + slope*(compliance*s.noise(far*far*p.W2)+rounding*far)
-	return true, true
+	far := math.Abs(s.centre.X) + math.Abs(s.centre.Y) // where float32 is coarser
+	s.doubt = truncation + slope*(compliance*0.3*s.noise(far*far*p.W2)+rounding*far)
+	return settled
 }
 
-var calA, calB, calC = 1.0, 0.05, 0.3
+// alike returns about how many rows share a point, near the middle.
+func (s *search) alike() float64 { return 1 + float64(s.x.ties-1)*s.y.tiedShare }
 
 // noise returns the rounding error of the sum of signs, given the sum of the
 // squared factors by which nearness to the centre magnifies it. Equal rows round
 // alike, so their errors add up rather than cancel.
 func (s *search) noise(magnified float64) float64 {
-	alike := 1 + float64(s.x.ties-1)*float64(s.y.ties-1)/s.rows
-	return rounding * math.Sqrt(alike*(s.rows+magnified))
+	return rounding * math.Sqrt(s.alike()*(s.rows+magnified))
 }
 
-// countTies counts the rows at the centre, whose weights swamp the others'. It
-// fails if some row is so near as to count in part.
-func (s *search) countTies() bool {
-	ties := s.sums.W * kernel.TieRadius
-	s.ties, s.doubt = math.Round(ties), 0
-	return math.Abs(ties-s.ties) < 1e-4+2e-6*ties
-}
-
-// trustsRow reports whether signs from the centre, which is a row, are accurate.
-// Near zero float32 has all its digits, and on a grid no other row is close.
-func (s *search) trustsRow() bool {
-	return s.centre == kernel.Point{} || s.x.coarse() && s.y.coarse()
-}
-
-// stepOff leaves a row that is not the median, along the other rows' pull.
-func (s *search) stepOff() bool {
+// atRow applies the exact test at a centre that is a row, and steps off along
+// the other rows' pull if it fails.
+func (s *search) atRow(pull float64, fixed bool) verdict {
+	// The weights of the rows at the centre swamp the others', and so count
+	// them, unless some row is so near as to count in part.
 	p := &s.sums
-	pull := math.Sqrt(p.X*p.X + p.Y*p.Y)
-	// The ties have swamped W, so take the curvature along x to be that along y.
-	curvature := p.XX - 2*p.XY*p.X*p.Y/(pull*pull)
-	length := (pull - s.ties) / curvature
-	if !(length > 1e-5 && length < 4) {
-		return false
+	count := p.W * kernel.TieRadius
+	s.ties, s.doubt = math.Floor(count+0.5), 0
+	if math.Abs(count-s.ties) > 1e-4+2e-6*count {
+		return stuck
+	}
+	if fixed || pull < s.ties-4*s.noise(0) {
+		// The signs of close neighbours need all their digits. Near zero float32
+		// has them, and on a grid no neighbour is close.
+		if s.centre == (kernel.Point{}) || s.x.coarse() && s.y.coarse() {
+			return settled
+		}
+		return stuck
+	}
+	// Without W, take the curvature along x to be that along y.
+	length := (pull - s.ties) / (p.XX - 2*p.XY*p.X*p.Y/(pull*pull))
+	if s.visits++; s.visits > 2 || !(length > 1e-5 && length < 4) {
+		return stuck
 	}
 	s.moveTo(plus(s.centre, length/pull, kernel.Point{X: p.X, Y: p.Y}))
-	return true
+	s.lastPull = math.Inf(1)
+	return again
 }
 
 // correlation returns the estimate, if the search can vouch for it.
@@ -154,22 +170,22 @@ func (s *search) correlation() (float64, bool) {
 	if !s.quick {
 		return 0, false
 	}
-	var xy, yy float64
-	for _, b := range s.blocks {
-		xy, yy = xy+float64(b.XY), yy+float64(b.YY)
-	}
-	n := s.rows - s.ties
+	n, xy, yy := s.rows-s.ties, s.xy, s.yy
 	xx := n - yy
 
-	// ρ = sin(α+β), where tan α = xy/xx and tan β = xy/yy.
-	a, b := xx*xx+xy*xy, yy*yy+xy*xy
-	inverse := 1 / (a * b)
-	root := math.Sqrt(inverse)
-	cosine := math.Abs(xx*yy-xy*xy)*root + 1e-3
-	sensitivity := cosine * inverse * (xx*b + yy*a + math.Abs(xy*(a-b)))
 	// xx is a difference, so it has yy's absolute error however small it is.
 	doubt := s.doubt + s.noise(0)/2 + rounding*n/4
-	return clampUnit(xy * n * root), sensitivity*doubt < 2*tolerance && min(xx, yy) > 1e-3*n
+	return kernel.Correlation(xx, xy, yy), sensitivity(xx, xy, yy)*doubt < 2*tolerance && smaller(xx, yy) > 1e-3*n
+}
+
+// sensitivity bounds the change in a correlation for a unit change in the sums
+// of sign products. It follows from ρ = sin(α+β), where tan α = xy/xx and
+// tan β = xy/yy.
+func sensitivity(xx, xy, yy float64) float64 {
+	a, b := xx*xx+xy*xy, yy*yy+xy*xy
+	inverse := 1 / (a * b)
+	cosine := math.Abs(xx*yy-xy*xy)*math.Sqrt(inverse) + 1e-3
+	return cosine * inverse * (xx*b + yy*a + math.Abs(xy*(a-b)))
 }
 
 // hessian is the second derivative of the sum of distances.

@@ -121,27 +121,33 @@ func (m *signMatrix) effectiveRows(s *search, rho float64) float64 {
 // batchVariance estimates the long-run variance of a pair's sign products from
 // their sums over batches of rows, with its degrees of freedom.
 func (m *signMatrix) batchVariance(s *search) (variance, df float64) {
+	sums, size := merge(s.blocks, m.blockRows)
+	rows, gaps := m.frame.rows, int(s.rows) < m.frame.rows
 	// With sums b of n rows each, and mean μ, it is Σ(b − μn)² / (Σn − Σn²/Σn).
-	var b1, bb, bn, nn float64
-	group, used := max(len(s.blocks)/batches, 1), 0
-	gaps := int(s.rows) < m.frame.rows
-	for first := 0; first < len(s.blocks); first += group {
-		end := min(first+group, len(s.blocks))
-		b, count := 0.0, min(end*m.blockRows, m.frame.rows)-first*m.blockRows
-		for _, block := range s.blocks[first:end] {
-			b += float64(block.XY)
-		}
+	mean, squares, used, nn := s.xy/s.rows, 0.0, 0, int64(0)
+	for k, b := range sums {
+		n := min(size, rows-k*size)
 		if gaps {
-			count = sharedBetween(s.x, s.y, first*m.blockRows, end*m.blockRows)
+			n = sharedBetween(s.x, s.y, k*size, k*size+n)
 		}
-		if count > 0 {
-			used++
-		}
-		n := float64(count)
-		b1, bb, bn, nn = b1+b, bb+b*b, bn+b*n, nn+n*n
+		b -= mean * float64(n)
+		squares, used, nn = squares+b*b, used+min(n, 1), nn+int64(n)*int64(n)
 	}
-	mean := b1 / s.rows
-	return (bb - 2*mean*bn + mean*mean*nn) / (s.rows - nn/s.rows), float64(used - 1)
+	return squares / (s.rows - float64(nn)/s.rows), float64(used - 1)
+}
+
+// merge adds up neighbouring sums over size rows each, in place, until there are
+// about as many as batches. It returns the new sums and their size.
+func merge(sums []float64, size int) ([]float64, int) {
+	group := len(sums) / batches
+	if group < 2 {
+		return sums, size
+	}
+	for i, sum := range sums {
+		sums[i] = 0
+		sums[i/group] += sum
+	}
+	return sums[:(len(sums)+group-1)/group], size * group
 }
 
 // sharedBetween counts the rows from first up to end where both are present.

@@ -17,6 +17,10 @@ import (
 type solver struct {
 	kernel kernel.Set
 	x, y   kernel.Axis
+
+	// tolerance is the error allowed in the correlation. If it is zero, the
+	// median itself is wanted, to nine digits.
+	tolerance float64
 }
 
 const (
@@ -53,15 +57,18 @@ func shrunk(a *kernel.Axis, i int) float64 {
 
 // median returns the spatial median, searching from c, and the sums about it.
 func (s *solver) median(c kernel.Point) (kernel.Point, kernel.Exact) {
-	e, radius := s.at(c), 1.0
+	e := s.at(c)
+	// Along a line the next kink is about 1/n away. Elsewhere Newton's step is
+	// about twice Weiszfeld's.
+	radius := 4/(e.SXX+e.SYY) + 64*math.Hypot(e.X, e.Y)/e.W
 	for step := 0; step < maxSteps && !optimal(&e); step++ {
 		d := descent(&e, radius)
 		length := math.Hypot(d.X, d.Y)
-		if length*e.Max < 1e-9 || e.Ties > 0 && length < 2*kernel.TieRadius {
+		if s.negligible(length, &e) {
 			break
 		}
 		if e.Ties == 0 && length*e.Max > 0.5 {
-			if row, sums, better := s.tryNearest(c); better {
+			if row, sums, better := s.tryNearest(c, 1/e.Max); better {
 				c, e = row, sums
 				continue
 			}
@@ -86,6 +93,16 @@ func optimal(e *kernel.Exact) bool {
 	return math.Sqrt(e.X*e.X+e.Y*e.Y) <= e.Ties+1e-13*(e.SXX+e.SYY)
 }
 
+// negligible reports whether a step of that length is too short to matter.
+func (s *solver) negligible(length float64, e *kernel.Exact) bool {
+	if e.Ties > 0 { // any real step gives the tied rows a sign
+		return length < 2*kernel.TieRadius
+	}
+	// No sign product changes faster than its row's weight.
+	turn := length * e.Max
+	return turn < 1e-9 || turn < 1e-3 && length*e.W*sensitivity(e.SXX, e.SXY, e.SYY) < s.tolerance
+}
+
 // slope returns the derivative along d of the distances to rows not at the centre.
 func slope(e *kernel.Exact, d kernel.Point) float64 { return -(e.X*d.X + e.Y*d.Y) }
 
@@ -103,11 +120,11 @@ func descent(e *kernel.Exact, radius float64) kernel.Point {
 	return d
 }
 
-// tryNearest returns the row nearest c and the sums about it. By convexity it is
-// better than c if the way from it to c begins uphill.
-func (s *solver) tryNearest(c kernel.Point) (row kernel.Point, sums kernel.Exact, better bool) {
+// tryNearest returns the row nearest c, at that distance, and the sums about it.
+// By convexity it is better than c if the way from it to c begins uphill.
+func (s *solver) tryNearest(c kernel.Point, distance float64) (row kernel.Point, sums kernel.Exact, better bool) {
 	least := math.Inf(1)
-	for i := range s.x.Values {
+	for i := 0; i < len(s.x.Values) && least > distance*distance*(1+1e-9); i++ {
 		x, y := s.x.At(i), s.y.At(i)
 		if r2 := (x-c.X)*(x-c.X) + (y-c.Y)*(y-c.Y); r2 < least {
 			least, row = r2, kernel.Point{X: x, Y: y}

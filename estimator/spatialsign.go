@@ -2,6 +2,7 @@ package estimator
 
 import (
 	"math"
+	"math/bits"
 	"unsafe"
 
 	"github.com/signcorr/signcorr/estimator/internal/kernel"
@@ -100,11 +101,12 @@ func (m *signMatrix) pairs(task int) {
 	clear(s.searches[:]) // the pool must not keep a stream's state alive
 }
 
-func (m *signMatrix) begin(s *search, i, j int, blocks []kernel.Block) {
+func (m *signMatrix) begin(s *search, i, j int, blocks []float64) {
 	x, y := &m.vars[i], &m.vars[j]
 	s.i, s.j, s.x, s.y, s.blocks = i, j, x, y, blocks
 	s.rows, s.ties, s.centre = float64(shared(x, y)), 0, kernel.Point{}
-	s.quick = x.tame && y.tame && s.rows >= minRows
+	s.lastPull, s.visits = math.Inf(1), 0
+	s.quick = x.tame && y.tame && s.rows >= fewestQuickRows
 	if s.warm = nil; m.warm != nil {
 		s.warm = &m.warm[pairIndex(len(m.vars), i, j)]
 	}
@@ -116,24 +118,32 @@ func (m *signMatrix) begin(s *search, i, j int, blocks []kernel.Block) {
 // run takes a group of pairs through the stages.
 func (m *signMatrix) run(group []search, scratch *scratch) {
 	k := m.frame.kernel
-	for i := range group {
-		if s := &group[i]; s.predicting {
-			s.predict(&s.edge)
-		}
-	}
-	for i := range group {
-		if s := &group[i]; s.quick {
-			k.Pull(&s.sums, s.x.rows, s.y.rows, s.centre)
-		}
-	}
+	var moving uint // a bit for each search that needs another pass
 	for i := range group {
 		s := &group[i]
-		s.quick = s.quick && s.settle(k, m.fixed)
+		if s.predicting {
+			s.predict(&s.edge)
+		}
+		if s.quick {
+			moving |= 1 << i
+		}
+	}
+	for pass := 1; moving != 0; pass++ {
+		for rest := moving; rest != 0; rest &= rest - 1 {
+			group[bits.TrailingZeros(rest)].pass(k)
+		}
+		for rest := moving; rest != 0; rest &= rest - 1 {
+			i := bits.TrailingZeros(rest)
+			if next := group[i].advance(k, m.fixed); next != again || pass == maxPasses {
+				group[i].quick = next == settled
+				moving &^= 1 << i
+			}
+		}
 	}
 	for i := range group {
 		s := &group[i]
 		if s.quick {
-			k.Signs(s.blocks, s.x.Values, s.y.Values, m.blockRows, s.centre)
+			s.xy, s.yy = k.Signs(s.blocks, s.x.Values, s.y.Values, m.blockRows, s.centre)
 		}
 		if s.predicting = s.quick && m.edge > 0 && s.ties == 0; s.predicting {
 			k.Pull(&s.edge, s.x.leaving, s.y.leaving, s.centre)
@@ -146,7 +156,7 @@ func (m *signMatrix) run(group []search, scratch *scratch) {
 
 func (m *signMatrix) finish(s *search, scratch *scratch) {
 	rho, ok := s.correlation()
-	if !ok {
+	if !ok || s.x.turns(s.y) || s.y.turns(s.x) {
 		rho = m.solve(s, scratch)
 	}
 	if s.predicting {
@@ -164,17 +174,19 @@ func (m *signMatrix) finish(s *search, scratch *scratch) {
 // solve estimates a pair in float64, from where the search left off.
 func (m *signMatrix) solve(s *search, scratch *scratch) float64 {
 	x, y, k := s.x, s.y, m.frame.kernel
-	if int(s.rows) < max(x.count, y.count) && unfit(scratch.complete(x.raw, y.raw)) != "" {
+	if s.rows < minRows || !x.variesBeside(y) || !y.variesBeside(x) {
 		s.centre = kernel.Point{}
 		return math.NaN()
 	}
 	// The solver's unit is the larger of the two spreads.
 	unit, tame := max(x.size(), y.size()), x.tame && y.tame
-	solver := solver{kernel: k, x: x.axis(x.raw, unit), y: y.axis(y.raw, unit)}
+	solver := solver{kernel: k, tolerance: tolerance / 2, x: x.axis(x.raw, unit), y: y.axis(y.raw, unit)}
 	start := plus(kernel.Point{}, 1/unit, s.centre)
 	if !tame {
-		solver.rein(scratch)
 		start = kernel.Point{}
+	}
+	if !tame || len(x.spikes)+len(y.spikes) > 0 {
+		solver.rein(scratch)
 	}
 	var sums kernel.Exact
 	if m.fixed {
@@ -187,7 +199,7 @@ func (m *signMatrix) solve(s *search, scratch *scratch) float64 {
 	if !tame {
 		s.centre, s.blocks = kernel.Point{}, nil
 	} else if !s.quick && m.dst.EffectiveRows != nil {
-		k.Signs(s.blocks, x.Values, y.Values, m.blockRows, s.centre)
+		s.xy, s.yy = k.Signs(s.blocks, x.Values, y.Values, m.blockRows, s.centre)
 	}
 	return kernel.Correlation(sums.SXX, sums.SXY, sums.SYY)
 }

@@ -1,6 +1,7 @@
 package estimator
 
 import (
+	"math"
 	"math/bits"
 
 	"github.com/signcorr/signcorr/estimator/internal/kernel"
@@ -16,8 +17,12 @@ type standard struct {
 	// padded copies of its last and first few.
 	rows, entering, leaving []float32
 
-	// tame says that float32 will do: size is moderate, and no value is huge.
+	// tame says that the variable's size is moderate enough for float32.
 	tame bool
+	// tiedShare is the share of its values that equal any one near the middle.
+	tiedShare float64
+	// spikes are the rows whose values had to be clipped.
+	spikes []int
 
 	// stretched and moved map the last window's standard units to these.
 	stretched, moved float64
@@ -47,7 +52,11 @@ func (m *signMatrix) standardise(j int) {
 	z.Above, z.Below, z.Present = words[:n], words[n:2*n], words[2*n:3*n]
 
 	largest := f.kernel.Standardise(&z.Column, &kernel.Axis{Values: z.raw, Centre: z.centre, Factor: 1 / z.scale})
-	z.tame = z.size() > 1e-4 && z.size() < 1e4 && largest <= kernel.Largest
+	z.tame = z.size() > 1e-4 && z.size() < 1e4
+	z.tiedShare = float64(z.ties-1) / float64(z.count)
+	if z.spikes = z.spikes[:0]; largest > kernel.Largest {
+		z.clip()
+	}
 
 	fill(z.entering[copy(z.entering, z.Values[f.rows-m.edge:f.rows]):], kernel.Missing)
 	fill(z.leaving[copy(z.leaving, z.Values[:m.edge]):], kernel.Missing)
@@ -58,6 +67,42 @@ func (m *signMatrix) standardise(j int) {
 	if m.dst.EffectiveRows != nil {
 		z.memory.measure(&z.Column, f.rows)
 	}
+}
+
+// clip brings spikes within the kernels' range.
+func (z *standard) clip() {
+	for i, v := range z.Values[:len(z.raw)] {
+		if (v > kernel.Largest || v < -kernel.Largest) && !math.IsNaN(z.raw[i]) {
+			z.Values[i] = max(-kernel.Largest, min(v, kernel.Largest))
+			z.spikes = append(z.spikes, i)
+		}
+	}
+}
+
+// turns reports whether clipping z turned the sign of some row, as it does
+// unless the spike still dwarfs the other variable's value.
+func (z *standard) turns(other *standard) bool {
+	for _, i := range z.spikes {
+		if v := other.Values[i]; v != kernel.Missing && max(v, -v) > kernel.Largest*1e-8 {
+			return true
+		}
+	}
+	return false
+}
+
+// variesBeside reports whether z takes two values where the other is present.
+func (z *standard) variesBeside(other *standard) bool {
+	first := math.NaN()
+	for i, v := range z.raw {
+		switch {
+		case math.IsNaN(v) || math.IsNaN(other.raw[i]):
+		case math.IsNaN(first):
+			first = v
+		case v != first:
+			return true
+		}
+	}
+	return false
 }
 
 // shared returns the number of rows where both variables are present.

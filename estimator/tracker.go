@@ -36,12 +36,11 @@ const (
 	checkEvery  = 8       // samples
 	trackedLags = 11      // those of the grid that fit in 64 bits
 
-	// The gains are multiples of the forgetting rate. Medians and MADs adapt
-	// faster than the sums forget, since their noise reaches a correlation only
-	// to second order, while their lag after a change biases it.
-	trackerGain = 2.5
-	pairGain    = 1.0
-	maxRate     = 0.05
+	// trackerGain is the gradient steps' rate over the forgetting rate. A larger
+	// one follows small changes sooner, but its jitter blurs close correlations.
+	trackerGain = 1.2
+	// maxRate keeps the steps short while few rows count.
+	maxRate = 0.05
 
 	// forgottenAfter is how many memories' absence erases a variable.
 	forgottenAfter = 20
@@ -96,11 +95,12 @@ func (t *tracker) usable(size float64) bool {
 	return note == "" || note == ReasonTied
 }
 
-func (t *tracker) add(x float64, p *pace) {
+// add takes in a value, and reports whether it has found that the level jumped.
+func (t *tracker) add(x float64, p *pace) (jumped bool) {
 	if !present(x) {
 		t.Absent++
 		t.Above, t.Below = t.Above<<1, t.Below<<1
-		return
+		return false
 	}
 	if t.Still++; x != t.Last || t.Count == 0 {
 		t.Still = 0
@@ -118,9 +118,10 @@ func (t *tracker) add(x float64, p *pace) {
 		t.Samples++
 		t.Due = max(t.Due, -1) + p.stride
 		if t.Samples <= sampleSize || t.Samples%checkEvery == 0 {
-			t.check()
+			return t.check()
 		}
 	}
+	return false
 }
 
 // follow takes a gradient step. The factors are half the reciprocals of the
@@ -150,7 +151,7 @@ func smaller(a, b float64) float64 {
 
 // check compares the estimates with the sample's. The limits are over four of
 // the sample's standard errors.
-func (t *tracker) check() {
+func (t *tracker) check() (jumped bool) {
 	sample := t.Sample
 	deviations := sample[:min(t.Samples, sampleSize)]
 	median, mad := medianAndMAD(deviations)
@@ -162,11 +163,13 @@ func (t *tracker) check() {
 		meanAD += min(d, math.MaxFloat64) / float64(len(deviations))
 	}
 	t.Coarse = ties >= 3
-	moved := math.Abs(median-t.Median) > 1.5*max(mad, t.MAD)
-	if t.Samples > sampleSize && !moved && mad <= 2.5*t.MAD && t.MAD <= 3.5*mad {
-		return
+	distance, young := math.Abs(median-t.Median), t.Samples <= sampleSize
+	if !young && distance <= 1.5*max(mad, t.MAD) && mad <= 2.5*t.MAD && t.MAD <= 3.5*mad {
+		return false
 	}
+	jumped = !young && t.MAD > 0 && distance > 1.5*t.MAD
 	t.Median, t.MAD, t.MeanAD = median, min(mad, math.MaxFloat64), meanAD
+	return jumped
 }
 
 // correlate updates the running means of the sign and its lagged products.

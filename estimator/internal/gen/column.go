@@ -79,6 +79,37 @@ func between() {
 	leave()
 }
 
+// ranked takes candidates four at a time. The last four may overlap the others.
+func ranked() {
+	routine("rankedAVX2", "func(x *float64, n, lo, hi int) (a, b float64)")
+	s := avx2
+	x, n, last := pointer("x"), integer("n"), integer("n")
+	SUBQ(U8(4), last)
+	ranks := []vector{s.op(VPBROADCASTQ, slot("lo")), s.op(VPBROADCASTQ, slot("hi"))}
+	least := s.double(math.Inf(-1))
+	best := []vector{s.op(VMOVAPD, least), s.op(VMOVAPD, least)}
+	loop("candidates", n, 4, func(i reg.Register) {
+		first := GP64()
+		MOVQ(i, first)
+		CMPQ(first, last)
+		CMOVQGT(last, first)
+		candidates, below := s.op(VMOVUPD, x.Idx(first, 8)), s.zero()
+		loop("values", n, 1, func(j reg.Register) {
+			VPSUBQ(s.op(VCMPPD, less, candidates, s.op(VBROADCASTSD, x.Idx(j, 8))), below, below)
+		})
+		for k, rank := range ranks {
+			v := YMM()
+			VPCMPGTQ(rank, below, v)
+			VBLENDVPD(v, least, candidates, v)
+			VMAXPD(v, best[k], best[k])
+		}
+	})
+	for k, v := range best {
+		storeFolded(VMAXPD, v, result(k))
+	}
+	leave()
+}
+
 func standardise() {
 	routine("standardiseAVX2", "func(dst *float32, above, below, present *uint64, x *float64, n int, centre, factor float64) float32")
 	s := avx2

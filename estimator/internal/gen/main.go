@@ -9,14 +9,16 @@ import "github.com/mmcloughlin/avo/build"
 
 func main() {
 	build.ConstraintExpr("!purego")
+	rescale := rescaleTable()
 	for _, s := range []isa{avx512, avx2} {
-		pull(s)
+		pull(s, rescale)
 		signs(s)
 	}
 	within()
 	exact()
 	transpose()
 	between()
+	ranked()
 	standardise()
 	track()
 	correlations()

@@ -1,6 +1,8 @@
 package main
 
 import (
+	"math"
+
 	. "github.com/mmcloughlin/avo/build"
 	. "github.com/mmcloughlin/avo/operand"
 	"github.com/mmcloughlin/avo/reg"
@@ -20,10 +22,7 @@ type plane struct {
 }
 
 func loadPlane(s isa) plane {
-	return plane{
-		s, pointer("x"), pointer("y"),
-		s.op(VBROADCASTSS, slot("cx")), s.op(VBROADCASTSS, slot("cy")), s.single(softening),
-	}
+	return plane{s, pointer("x"), pointer("y"), s.op(VBROADCASTSS, slot("cx")), s.op(VBROADCASTSS, slot("cy")), s.single(softening)}
 }
 
 // offsets returns the centre less the rows from i on, and their softened
@@ -38,9 +37,9 @@ func (p plane) offsets(i reg.Register) (dx, dy, r2 vector) {
 }
 
 // pull is bound by its eleven multiplications a vector, so it leaves out the
-// halving in Newton's refinement of 1/r, and the caller rescales the sums.
-func pull(s isa) {
-	routine("pull"+s.name, "func(dst *[8]float32, x, y *float32, n int, cx, cy float32)")
+// halving in Newton's refinement of 1/r, and rescales the sums at the end.
+func pull(s isa, rescale Mem) {
+	routine("pull"+s.name, "func(dst *[7]float64, x, y *float32, n int, cx, cy float32)")
 	p, three := loadPlane(s), s.single(3)
 	gx, gy, xx, xy, w1, w2, top := s.zero(), s.zero(), s.zero(), s.zero(), s.zero(), s.zero(), s.zero()
 	loop("rows", integer("n"), s.bytes/4, func(i reg.Register) {
@@ -64,22 +63,40 @@ func pull(s isa) {
 		VFMADD231PS(w, dy, xy)
 	})
 	two := func(a, b vector) vector { return neighbours(s.narrow(VADDPS, a), s.narrow(VADDPS, b)) }
+	first, weights := halve(VADDPS, neighbours(two(gx, gy), two(xx, xy))), two(w1, w2)
+	second := halve(VADDPS, neighbours(weights, weights))
+	VMOVLHPS(greatest(s.narrow(VMAXPS, top)), second, second)
 	dst := pointer("dst")
-	VMOVUPS(halve(VADDPS, neighbours(two(gx, gy), two(xx, xy))), dst)
-	weights := two(w1, w2)
-	VMOVUPS(halve(VADDPS, neighbours(weights, weights)), dst.Offset(16))
-	VMOVSS(greatest(s.narrow(VMAXPS, top)), dst.Offset(24))
+	widen := func(sums vector, offset int) vector {
+		return avx2.op(VMULPD, rescale.Offset(offset), avx2.op(VCVTPS2PD, sums))
+	}
+	VMOVUPD(widen(first, 0), dst)
+	rest := widen(second, 32)
+	VMOVUPD(rest.AsX(), dst.Offset(32))
+	VEXTRACTF128(U8(1), rest, second)
+	VMOVSD(second, dst.Offset(48))
 	leave()
+}
+
+// rescaleTable holds the factors for pull's sums, in the order of kernel.Pull.
+func rescaleTable() Mem {
+	table := GLOBL("rescale", RODATA|NOPTR)
+	for i, factor := range []float64{1. / 2, 1. / 2, 1. / 8, 1. / 8, 1. / 2, 1, 1. / 2, 0} {
+		DATA(8*i, U64(math.Float64bits(factor)))
+	}
+	return table
 }
 
 // signs needs no square root, and its one division runs beside the products.
 func signs(s isa) {
-	routine("signs"+s.name, "func(dst *[2]float32, x, y *float32, n, size int, cx, cy float32)")
+	routine("signs"+s.name, "func(dst *float64, x, y *float32, n, size int, cx, cy float32) (xy, yy float64)")
 	p, dst, size := loadPlane(s), pointer("dst"), integer("size")
 	end := integer("n")
 	SHLQ(U8(2), end)
 	ADDQ(p.x.Base, end)
 
+	total := XMM()
+	VXORPD(total, total, total)
 	Label("blocks")
 	xy, yy := s.zero(), s.zero()
 	loop("rows", size, s.bytes/4, func(i reg.Register) {
@@ -93,12 +110,16 @@ func signs(s isa) {
 	sums, upper := halve(VADDPS, s.narrow(VADDPS, both)), XMM()
 	VMOVHLPS(sums, sums, upper)
 	VADDPS(upper, sums, sums)
-	VMOVLPS(sums, dst)
+	VCVTPS2PD(sums, sums)
+	VADDPD(sums, total, total)
+	VMOVSD(sums, dst)
 	ADDQ(U8(8), dst.Base)
 	LEAQ(p.x.Idx(size, 4), p.x.Base)
 	LEAQ(p.y.Idx(size, 4), p.y.Base)
 	CMPQ(p.x.Base, end)
 	JB(LabelRef("blocks"))
+	VMOVSD(total, result(0))
+	VMOVHPD(total, result(1))
 	leave()
 }
 

@@ -56,6 +56,29 @@ func (s Set) Between(dst, x []float64, view View, lo, hi float64) (below, inside
 	return below, inside, above
 }
 
+// Ranked returns the values of rank lo and hi, counted from 0, in x, which holds
+// no NaN. It compares all with all, and so is for a few values only: there it
+// beats partitioning, having no branch to mispredict.
+func (s Set) Ranked(x []float64, lo, hi int) (a, b float64) {
+	if s.whole(len(x), 4) > 0 {
+		return rankedAVX2(&x[0], len(x), lo, hi)
+	}
+	a, b = math.Inf(-1), math.Inf(-1)
+	for _, candidate := range x {
+		below := 0
+		for _, v := range x {
+			below += bit(v < candidate)
+		}
+		if below <= lo {
+			a = larger(a, candidate)
+		}
+		if below <= hi {
+			b = larger(b, candidate)
+		}
+	}
+	return a, b
+}
+
 // bit compiles without a branch, which on data would be mispredicted.
 func bit(b bool) int {
 	if b {
@@ -72,8 +95,8 @@ type Column struct {
 }
 
 // Standardise fills dst from x, padding it as if with missing values, and
-// returns the largest magnitude. If that exceeds Largest, dst.Values is of no
-// use.
+// returns the largest magnitude. If that exceeds Largest, the caller must clip
+// dst.Values before a pair kernel reads them.
 func (s Set) Standardise(dst *Column, x *Axis) float64 {
 	rows := len(x.Values)
 	values, words := dst.Values[:rows], (rows+63)/64

@@ -17,19 +17,20 @@ func Best() Set {
 	return AVX2
 }
 
-// In each routine n is a positive multiple of the width of a vector.
+// In each routine n is a positive multiple of the width of a vector, or for
+// rankedAVX2 at least that width.
 
 //go:noescape
-func pullAVX512(dst *[8]float32, x, y *float32, n int, cx, cy float32)
+func pullAVX512(dst *Pull, x, y *float32, n int, cx, cy float32)
 
 //go:noescape
-func pullAVX2(dst *[8]float32, x, y *float32, n int, cx, cy float32)
+func pullAVX2(dst *Pull, x, y *float32, n int, cx, cy float32)
 
 //go:noescape
-func signsAVX512(dst *Block, x, y *float32, n, size int, cx, cy float32)
+func signsAVX512(dst *float64, x, y *float32, n, size int, cx, cy float32) (xy, yy float64)
 
 //go:noescape
-func signsAVX2(dst *Block, x, y *float32, n, size int, cx, cy float32)
+func signsAVX2(dst *float64, x, y *float32, n, size int, cx, cy float32) (xy, yy float64)
 
 //go:noescape
 func withinAVX2(x, y *float32, n int, cx, cy, limit float32) int
@@ -42,6 +43,9 @@ func transposeAVX2(dst *float64, dstStride int, src *float64, srcStride, n int)
 
 //go:noescape
 func betweenAVX2(dst, x *float64, n int, centre float64, keep uint64, lo, hi float64) (below, inside, above int)
+
+//go:noescape
+func rankedAVX2(x *float64, n, lo, hi int) (a, b float64)
 
 //go:noescape
 func standardiseAVX2(dst *float32, above, below, present *uint64, x *float64, n int, centre, factor float64) float32

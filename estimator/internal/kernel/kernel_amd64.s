@@ -4,7 +4,17 @@
 
 #include "textflag.h"
 
-// func pullAVX512(dst *[8]float32, x *float32, y *float32, n int, cx float32, cy float32)
+DATA rescale<>+0(SB)/8, $0x3fe0000000000000
+DATA rescale<>+8(SB)/8, $0x3fe0000000000000
+DATA rescale<>+16(SB)/8, $0x3fc0000000000000
+DATA rescale<>+24(SB)/8, $0x3fc0000000000000
+DATA rescale<>+32(SB)/8, $0x3fe0000000000000
+DATA rescale<>+40(SB)/8, $0x3ff0000000000000
+DATA rescale<>+48(SB)/8, $0x3fe0000000000000
+DATA rescale<>+56(SB)/8, $0x0000000000000000
+GLOBL rescale<>(SB), RODATA|NOPTR, $64
+
+// func pullAVX512(dst *[7]float64, x *float32, y *float32, n int, cx float32, cy float32)
 // Requires: AVX, AVX512DQ, AVX512F
 TEXT ·pullAVX512(SB), NOSPLIT, $0-40
 	MOVQ         x+8(FP), AX
@@ -53,7 +63,6 @@ rows:
 	ADDQ          $0x00000010, BX
 	CMPQ          BX, DX
 	JLT           rows
-	MOVQ          dst+0(FP), AX
 	VEXTRACTF64X4 $0x01, Z4, Y0
 	VADDPS        Y0, Y4, Y0
 	VEXTRACTF64X4 $0x01, Z5, Y1
@@ -67,31 +76,38 @@ rows:
 	VHADDPS       Y1, Y0, Y0
 	VEXTRACTF128  $0x01, Y0, X1
 	VADDPS        X0, X1, X1
-	VMOVUPS       X1, (AX)
 	VEXTRACTF64X4 $0x01, Z8, Y0
 	VADDPS        Y0, Y8, Y0
-	VEXTRACTF64X4 $0x01, Z9, Y1
-	VADDPS        Y1, Y9, Y1
-	VHADDPS       Y1, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z9, Y2
+	VADDPS        Y2, Y9, Y2
+	VHADDPS       Y2, Y0, Y0
 	VHADDPS       Y0, Y0, Y0
-	VEXTRACTF128  $0x01, Y0, X1
-	VADDPS        X0, X1, X1
-	VMOVUPS       X1, 16(AX)
+	VEXTRACTF128  $0x01, Y0, X2
+	VADDPS        X0, X2, X2
 	VEXTRACTF64X4 $0x01, Z10, Y0
 	VMAXPS        Y0, Y10, Y0
-	VEXTRACTF128  $0x01, Y0, X1
-	VMAXPS        X0, X1, X1
-	VPERMILPS     $0x4e, X1, X0
-	VMAXPS        X0, X1, X1
-	VPERMILPS     $0xb1, X1, X0
-	VMAXPS        X0, X1, X1
-	VMOVSS        X1, 24(AX)
+	VEXTRACTF128  $0x01, Y0, X3
+	VMAXPS        X0, X3, X3
+	VPERMILPS     $0x4e, X3, X0
+	VMAXPS        X0, X3, X3
+	VPERMILPS     $0xb1, X3, X0
+	VMAXPS        X0, X3, X3
+	VMOVLHPS      X3, X2, X2
+	MOVQ          dst+0(FP), AX
+	VCVTPS2PD     X1, Y0
+	VMULPD        rescale<>+0(SB), Y0, Y0
+	VMOVUPD       Y0, (AX)
+	VCVTPS2PD     X2, Y0
+	VMULPD        rescale<>+32(SB), Y0, Y0
+	VMOVUPD       X0, 32(AX)
+	VEXTRACTF128  $0x01, Y0, X2
+	VMOVSD        X2, 48(AX)
 	VZEROUPPER
 	RET
 
-// func signsAVX512(dst *[2]float32, x *float32, y *float32, n int, size int, cx float32, cy float32)
+// func signsAVX512(dst *float64, x *float32, y *float32, n int, size int, cx float32, cy float32) (xy float64, yy float64)
 // Requires: AVX, AVX512DQ, AVX512F
-TEXT ·signsAVX512(SB), NOSPLIT, $0-48
+TEXT ·signsAVX512(SB), NOSPLIT, $0-64
 	MOVQ         x+8(FP), AX
 	MOVQ         y+16(FP), CX
 	VBROADCASTSS cx+40(FP), Z0
@@ -104,45 +120,50 @@ TEXT ·signsAVX512(SB), NOSPLIT, $0-48
 	MOVQ         n+24(FP), SI
 	SHLQ         $0x02, SI
 	ADDQ         AX, SI
+	VXORPD       X3, X3, X3
 
 blocks:
-	VXORPS Z3, Z3, Z3
 	VXORPS Z4, Z4, Z4
+	VXORPS Z5, Z5, Z5
 	XORQ   DI, DI
 
 rows:
-	VSUBPS      (AX)(DI*4), Z0, Z5
-	VSUBPS      (CX)(DI*4), Z1, Z6
-	VMOVAPS     Z2, Z7
-	VFMADD231PS Z5, Z5, Z7
-	VFMADD231PS Z6, Z6, Z7
-	VDIVPS      Z7, Z6, Z7
-	VFMADD231PS Z7, Z5, Z3
-	VFMADD231PS Z7, Z6, Z4
+	VSUBPS      (AX)(DI*4), Z0, Z6
+	VSUBPS      (CX)(DI*4), Z1, Z7
+	VMOVAPS     Z2, Z8
+	VFMADD231PS Z6, Z6, Z8
+	VFMADD231PS Z7, Z7, Z8
+	VDIVPS      Z8, Z7, Z8
+	VFMADD231PS Z8, Z6, Z4
+	VFMADD231PS Z8, Z7, Z5
 	ADDQ        $0x00000010, DI
 	CMPQ        DI, BX
 	JLT         rows
 
 	// Interleave the two sums, so that one reduction serves both.
-	VUNPCKLPS     Z4, Z3, Z5
-	VUNPCKHPS     Z4, Z3, Z3
-	VADDPS        Z5, Z3, Z3
-	VEXTRACTF64X4 $0x01, Z3, Y4
-	VADDPS        Y4, Y3, Y3
-	VEXTRACTF128  $0x01, Y3, X4
-	VADDPS        X3, X4, X4
-	VMOVHLPS      X4, X4, X3
-	VADDPS        X3, X4, X4
-	VMOVLPS       X4, (DX)
+	VUNPCKLPS     Z5, Z4, Z6
+	VUNPCKHPS     Z5, Z4, Z4
+	VADDPS        Z6, Z4, Z4
+	VEXTRACTF64X4 $0x01, Z4, Y5
+	VADDPS        Y5, Y4, Y4
+	VEXTRACTF128  $0x01, Y4, X5
+	VADDPS        X4, X5, X5
+	VMOVHLPS      X5, X5, X4
+	VADDPS        X4, X5, X5
+	VCVTPS2PD     X5, X5
+	VADDPD        X5, X3, X3
+	VMOVSD        X5, (DX)
 	ADDQ          $0x08, DX
 	LEAQ          (AX)(BX*4), AX
 	LEAQ          (CX)(BX*4), CX
 	CMPQ          AX, SI
 	JB            blocks
+	VMOVSD        X3, xy+48(FP)
+	VMOVHPD       X3, yy+56(FP)
 	VZEROUPPER
 	RET
 
-// func pullAVX2(dst *[8]float32, x *float32, y *float32, n int, cx float32, cy float32)
+// func pullAVX2(dst *[7]float64, x *float32, y *float32, n int, cx float32, cy float32)
 // Requires: AVX, AVX2, FMA3
 TEXT ·pullAVX2(SB), NOSPLIT, $0-40
 	MOVQ         x+8(FP), AX
@@ -191,31 +212,37 @@ rows:
 	ADDQ         $0x00000008, BX
 	CMPQ         BX, DX
 	JLT          rows
-	MOVQ         dst+0(FP), AX
 	VHADDPS      Y5, Y4, Y0
 	VHADDPS      Y7, Y6, Y1
 	VHADDPS      Y1, Y0, Y0
 	VEXTRACTF128 $0x01, Y0, X1
 	VADDPS       X0, X1, X1
-	VMOVUPS      X1, (AX)
 	VHADDPS      Y9, Y8, Y0
 	VHADDPS      Y0, Y0, Y0
-	VEXTRACTF128 $0x01, Y0, X1
-	VADDPS       X0, X1, X1
-	VMOVUPS      X1, 16(AX)
+	VEXTRACTF128 $0x01, Y0, X2
+	VADDPS       X0, X2, X2
 	VEXTRACTF128 $0x01, Y10, X0
 	VMAXPS       X10, X0, X0
-	VPERMILPS    $0x4e, X0, X1
-	VMAXPS       X1, X0, X0
-	VPERMILPS    $0xb1, X0, X1
-	VMAXPS       X1, X0, X0
-	VMOVSS       X0, 24(AX)
+	VPERMILPS    $0x4e, X0, X3
+	VMAXPS       X3, X0, X0
+	VPERMILPS    $0xb1, X0, X3
+	VMAXPS       X3, X0, X0
+	VMOVLHPS     X0, X2, X2
+	MOVQ         dst+0(FP), AX
+	VCVTPS2PD    X1, Y0
+	VMULPD       rescale<>+0(SB), Y0, Y0
+	VMOVUPD      Y0, (AX)
+	VCVTPS2PD    X2, Y0
+	VMULPD       rescale<>+32(SB), Y0, Y0
+	VMOVUPD      X0, 32(AX)
+	VEXTRACTF128 $0x01, Y0, X2
+	VMOVSD       X2, 48(AX)
 	VZEROUPPER
 	RET
 
-// func signsAVX2(dst *[2]float32, x *float32, y *float32, n int, size int, cx float32, cy float32)
+// func signsAVX2(dst *float64, x *float32, y *float32, n int, size int, cx float32, cy float32) (xy float64, yy float64)
 // Requires: AVX, AVX2, FMA3
-TEXT ·signsAVX2(SB), NOSPLIT, $0-48
+TEXT ·signsAVX2(SB), NOSPLIT, $0-64
 	MOVQ         x+8(FP), AX
 	MOVQ         y+16(FP), CX
 	VBROADCASTSS cx+40(FP), Y0
@@ -228,39 +255,44 @@ TEXT ·signsAVX2(SB), NOSPLIT, $0-48
 	MOVQ         n+24(FP), SI
 	SHLQ         $0x02, SI
 	ADDQ         AX, SI
+	VXORPD       X3, X3, X3
 
 blocks:
-	VXORPS Y3, Y3, Y3
 	VXORPS Y4, Y4, Y4
+	VXORPS Y5, Y5, Y5
 	XORQ   DI, DI
 
 rows:
-	VSUBPS      (AX)(DI*4), Y0, Y5
-	VSUBPS      (CX)(DI*4), Y1, Y6
-	VMOVAPS     Y2, Y7
-	VFMADD231PS Y5, Y5, Y7
-	VFMADD231PS Y6, Y6, Y7
-	VDIVPS      Y7, Y6, Y7
-	VFMADD231PS Y7, Y5, Y3
-	VFMADD231PS Y7, Y6, Y4
+	VSUBPS      (AX)(DI*4), Y0, Y6
+	VSUBPS      (CX)(DI*4), Y1, Y7
+	VMOVAPS     Y2, Y8
+	VFMADD231PS Y6, Y6, Y8
+	VFMADD231PS Y7, Y7, Y8
+	VDIVPS      Y8, Y7, Y8
+	VFMADD231PS Y8, Y6, Y4
+	VFMADD231PS Y8, Y7, Y5
 	ADDQ        $0x00000008, DI
 	CMPQ        DI, BX
 	JLT         rows
 
 	// Interleave the two sums, so that one reduction serves both.
-	VUNPCKLPS    Y4, Y3, Y5
-	VUNPCKHPS    Y4, Y3, Y3
-	VADDPS       Y5, Y3, Y3
-	VEXTRACTF128 $0x01, Y3, X4
-	VADDPS       X3, X4, X4
-	VMOVHLPS     X4, X4, X3
-	VADDPS       X3, X4, X4
-	VMOVLPS      X4, (DX)
+	VUNPCKLPS    Y5, Y4, Y6
+	VUNPCKHPS    Y5, Y4, Y4
+	VADDPS       Y6, Y4, Y4
+	VEXTRACTF128 $0x01, Y4, X5
+	VADDPS       X4, X5, X5
+	VMOVHLPS     X5, X5, X4
+	VADDPS       X4, X5, X5
+	VCVTPS2PD    X5, X5
+	VADDPD       X5, X3, X3
+	VMOVSD       X5, (DX)
 	ADDQ         $0x08, DX
 	LEAQ         (AX)(BX*4), AX
 	LEAQ         (CX)(BX*4), CX
 	CMPQ         AX, SI
 	JB           blocks
+	VMOVSD       X3, xy+48(FP)
+	VMOVHPD      X3, yy+56(FP)
 	VZEROUPPER
 	RET
 
@@ -539,6 +571,59 @@ rows:
 	VPERMILPD    $0x01, X0, X1
 	VPADDQ       X1, X0, X0
 	VMOVSD       X0, above+72(FP)
+	VZEROUPPER
+	RET
+
+// func rankedAVX2(x *float64, n int, lo int, hi int) (a float64, b float64)
+// Requires: AVX, AVX2, CMOV
+TEXT ·rankedAVX2(SB), NOSPLIT, $0-48
+	MOVQ         x+0(FP), AX
+	MOVQ         n+8(FP), CX
+	MOVQ         n+8(FP), DX
+	SUBQ         $0x04, DX
+	VPBROADCASTQ lo+16(FP), Y0
+	VPBROADCASTQ hi+24(FP), Y1
+	MOVQ         $0xfff0000000000000, BX
+	VMOVQ        BX, X2
+	VPBROADCASTQ X2, Y2
+	VMOVAPD      Y2, Y3
+	VMOVAPD      Y2, Y4
+	XORQ         BX, BX
+
+candidates:
+	MOVQ    BX, SI
+	CMPQ    SI, DX
+	CMOVQGT DX, SI
+	VMOVUPD (AX)(SI*8), Y5
+	VXORPS  Y6, Y6, Y6
+	XORQ    SI, SI
+
+values:
+	VBROADCASTSD (AX)(SI*8), Y7
+	VCMPPD       $0x11, Y5, Y7, Y7
+	VPSUBQ       Y7, Y6, Y6
+	ADDQ         $0x00000001, SI
+	CMPQ         SI, CX
+	JLT          values
+	VPCMPGTQ     Y0, Y6, Y7
+	VBLENDVPD    Y7, Y2, Y5, Y7
+	VMAXPD       Y7, Y3, Y3
+	VPCMPGTQ     Y1, Y6, Y6
+	VBLENDVPD    Y6, Y2, Y5, Y6
+	VMAXPD       Y6, Y4, Y4
+	ADDQ         $0x00000004, BX
+	CMPQ         BX, CX
+	JLT          candidates
+	VEXTRACTF128 $0x01, Y3, X0
+	VMAXPD       X3, X0, X0
+	VPERMILPD    $0x01, X0, X1
+	VMAXPD       X1, X0, X0
+	VMOVSD       X0, a+32(FP)
+	VEXTRACTF128 $0x01, Y4, X0
+	VMAXPD       X4, X0, X0
+	VPERMILPD    $0x01, X0, X1
+	VMAXPD       X1, X0, X0
+	VMOVSD       X0, b+40(FP)
 	VZEROUPPER
 	RET
 

@@ -38,93 +38,93 @@ type Pull struct {
 	Max    float64 // max w
 }
 
-// Pull sets dst to the sums about c, which it rounds to float32.
+// Pull sets dst to the sums about c, which it rounds to float32. The columns
+// are not empty.
 func (s Set) Pull(dst *Pull, x, y []float32, c Point) {
-	*dst = Pull{}
-	cx, cy := float32(c.X), float32(c.Y)
-	if s.whole(len(x), Lanes) == 0 {
-		dst.add(x, y, float64(cx), float64(cy))
-		return
-	}
-	for y = y[:len(x)]; len(x) >= Lanes; {
-		n := min(len(x)&^(Lanes-1), chunk)
-		var sums [8]float32
-		if s == AVX512 {
-			pullAVX512(&sums, &x[0], &y[0], n, cx, cy)
-		} else {
-			pullAVX2(&sums, &x[0], &y[0], n, cx, cy)
-		}
-		// The assembly's w and u are twice too large, except in W2.
-		dst.X += float64(sums[0]) / 2
-		dst.Y += float64(sums[1]) / 2
-		dst.XX += float64(sums[2]) / 8
-		dst.XY += float64(sums[3]) / 8
-		dst.W += float64(sums[4]) / 2
-		dst.W2 += float64(sums[5])
-		dst.Max = larger(dst.Max, float64(sums[6])/2)
-		x, y = x[n:], y[n:]
+	if len(x) > chunk {
+		s.PullInParts(dst, x, y, c, chunk)
+	} else {
+		s.pullPart(dst, x, y, c)
 	}
 }
 
-func (p *Pull) add(x, y []float32, cx, cy float64) {
-	var gx, gy, xx, xy, w1, w2, top float64 // locals stay in registers
+func (s Set) pullPart(dst *Pull, x, y []float32, c Point) {
+	n, cx, cy := len(x)&^(Lanes-1), float32(c.X), float32(c.Y)
+	switch y = y[:n]; {
+	case s.whole(n, Lanes) == 0:
+		pull(dst, x[:n], y, cx, cy)
+	case s == AVX512:
+		pullAVX512(dst, &x[0], &y[0], n, cx, cy)
+	default:
+		pullAVX2(dst, &x[0], &y[0], n, cx, cy)
+	}
+}
+
+// PullInParts is Pull with the sums moved to float64 every size rows, a multiple
+// of Lanes. Shorter parts are slower and round less.
+func (s Set) PullInParts(dst *Pull, x, y []float32, c Point, size int) {
+	*dst = Pull{}
+	for first := 0; first < len(y); first += size {
+		var part Pull
+		end := min(first+size, len(y))
+		s.pullPart(&part, x[first:end], y[first:end], c)
+		dst.X, dst.Y, dst.XX, dst.XY = dst.X+part.X, dst.Y+part.Y, dst.XX+part.XX, dst.XY+part.XY
+		dst.W, dst.W2, dst.Max = dst.W+part.W, dst.W2+part.W2, larger(dst.Max, part.Max)
+	}
+}
+
+func pull(dst *Pull, x, y []float32, cx, cy float32) {
+	var gx, gy float64 // one long sum in float32 would lose too much
+	var xx, xy, w1, w2, top float32
 	y = y[:len(x)]
 	for i := range x {
-		dx, dy := float64(x[i])-cx, float64(y[i])-cy
-		r2 := dx*dx + dy*dy + softening
-		if r2 > Missing {
-			continue
-		}
-		w := 1 / math.Sqrt(r2)
+		dx, dy := x[i]-cx, y[i]-cy
+		w := 1 / float32(math.Sqrt(float64(dx*dx+dy*dy+softening)))
 		ux, uy := dx*w, dy*w
-		gx, gy = gx+ux, gy+uy
 		xx, xy = xx+w*ux*ux, xy+w*ux*uy
 		w1, w2, top = w1+w, w2+w*w, larger(top, w)
+		gx, gy = gx+float64(ux), gy+float64(uy)
 	}
-	*p = Pull{X: gx, Y: gy, XX: xx, XY: xy, W: w1, W2: w2, Max: top}
+	*dst = Pull{X: gx, Y: gy, XX: float64(xx), XY: float64(xy), W: float64(w1), W2: float64(w2), Max: float64(top)}
 }
 
 // larger is max without its costly care for NaN, which it ignores in b.
-func larger(a, b float64) float64 {
+func larger[T float32 | float64](a, b T) T {
 	if b > a {
 		return b
 	}
 	return a
 }
 
-// Block sums the products of spatial signs over consecutive rows. Σ ux² is left
-// out: with Σ uy² it adds up to the number of rows not at the centre.
-type Block struct{ XY, YY float32 }
-
-// Signs sets each element of dst to the sums over the next size rows about c,
-// which it rounds to float32. Size is a multiple of Lanes.
-func (s Set) Signs(dst []Block, x, y []float32, size int, c Point) {
+// Signs returns Σ ux·uy and Σ uy² about c, which it rounds to float32. Σ ux² is
+// left out: with Σ uy² it adds up to the number of rows not at the centre.
+//
+// It goes through the rows in blocks of size, a multiple of Lanes, and sets each
+// element of dst to Σ ux·uy over one block.
+func (s Set) Signs(dst []float64, x, y []float32, size int, c Point) (xy, yy float64) {
 	n := len(dst) * size
 	x, y = x[:n], y[:n]
 	cx, cy := float32(c.X), float32(c.Y)
 	switch {
 	case s.whole(n, Lanes) == 0:
-		for b := range dst {
-			dst[b] = signs(x[b*size:][:size], y[b*size:][:size], float64(cx), float64(cy))
-		}
+		return signs(dst, x, y, size, cx, cy)
 	case s == AVX512:
-		signsAVX512(&dst[0], &x[0], &y[0], n, size, cx, cy)
-	default:
-		signsAVX2(&dst[0], &x[0], &y[0], n, size, cx, cy)
+		return signsAVX512(&dst[0], &x[0], &y[0], n, size, cx, cy)
 	}
+	return signsAVX2(&dst[0], &x[0], &y[0], n, size, cx, cy)
 }
 
-func signs(x, y []float32, cx, cy float64) Block {
-	var xy, yy float64
-	y = y[:len(x)]
-	for i := range x {
-		dx, dy := float64(x[i])-cx, float64(y[i])-cy
-		if r2 := dx*dx + dy*dy + softening; r2 <= Missing {
-			t := dy / r2
-			xy, yy = xy+t*dx, yy+t*dy
+func signs(dst []float64, x, y []float32, size int, cx, cy float32) (xy, yy float64) {
+	for b := range dst {
+		x, y, block := x[b*size:][:size], y[b*size:][:size], 0.0
+		for i := range x {
+			dx, dy := x[i]-cx, y[i]-cy
+			t := dy / (dx*dx + dy*dy + softening)
+			block, yy = block+float64(t*dx), yy+float64(t*dy)
 		}
+		dst[b], xy = block, xy+block
 	}
-	return Block{XY: float32(xy), YY: float32(yy)}
+	return xy, yy
 }
 
 // Within returns the first row within radius of c, or -1 if there is none.

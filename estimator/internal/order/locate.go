@@ -24,7 +24,7 @@ const (
 	// tries is how many brackets are tried before selecting among all values.
 	tries = 4
 	// Few is the number of values up to which a hint is not worth having.
-	Few = 24
+	Few = 32
 )
 
 // Locate finds the median of the values of x that are not NaN, as seen through
@@ -44,8 +44,13 @@ func Locate(k kernel.Set, work, x []float64, view kernel.View, hint Hint) Found 
 		}
 		first, last := (count-1)/2-below, count/2-below
 		if first >= 0 && last < inside {
-			value := Middle(work[:inside], first, last)
-			return Found{Value: value, Count: count, Ties: countOf(work[:inside], work[first])}
+			a, b := work[0], work[0]
+			ties := countOf(work[:inside], a)
+			if ties < inside { // on rounded data the bracket often holds one value
+				a, b = neighbours(k, work[:inside], first, last)
+				ties = countOf(work[:inside], a)
+			}
+			return Found{Value: mean(a, b), Count: count, Ties: ties}
 		}
 		hint = hint.corrected(lo, hi, first, last-inside+1, try)
 	}

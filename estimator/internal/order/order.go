@@ -5,9 +5,11 @@ import (
 	"math"
 	"math/bits"
 	"slices"
+
+	"github.com/signcorr/signcorr/estimator/internal/kernel"
 )
 
-// Median returns the median of x, or NaN if x is empty. It reorders x, which
+// Median returns the median of x, or NaN if x is empty. It may reorder x, which
 // must hold no NaN.
 func Median(x []float64) float64 {
 	if len(x) == 0 {
@@ -16,21 +18,31 @@ func Median(x []float64) float64 {
 	return Middle(x, (len(x)-1)/2, len(x)/2)
 }
 
-// Middle returns the mean of the values of rank lo and hi, counted from 0,
-// where hi is lo or lo+1. It reorders x, which must hold no NaN.
-func Middle(x []float64, lo, hi int) float64 {
-	a := Select(x, lo)
-	if hi == lo {
-		return a
+// Middle returns the mean of the values of rank lo and hi, counted from 0, where
+// hi is lo or lo+1. It may reorder x, which must hold no NaN.
+func Middle(x []float64, lo, hi int) float64 { return mean(neighbours(kernel.Best(), x, lo, hi)) }
+
+// neighbours returns the two values of which Middle is the mean.
+func neighbours(k kernel.Set, x []float64, lo, hi int) (a, b float64) {
+	if k != kernel.Go && len(x) <= 64 {
+		return k.Ranked(x, lo, hi)
 	}
-	b := x[hi]
+	a = Select(x, lo)
+	if hi == lo {
+		return a, a
+	}
+	b = x[hi]
 	for _, v := range x[hi:] {
 		if v < b {
 			b = v
 		}
 	}
-	if mean := (a + b) / 2; !math.IsInf(mean, 0) {
-		return mean
+	return a, b
+}
+
+func mean(a, b float64) float64 {
+	if m := (a + b) / 2; !math.IsInf(m, 0) {
+		return m
 	}
 	return a/2 + b/2
 }

@@ -1,0 +1,7 @@
+//go:build !race
+
+package estimator
+
+import "testing"
+
+func skipUnderRace(*testing.T) {}
