@@ -12,8 +12,8 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/message"
 )
 
-// A flagged row stays out of a rolling baseline if it is gross, or if it is
-// part of trouble that lasts. Other flagged rows go in: they are the tail of
+// A row stays out of a rolling baseline if it is a gross outlier, or lies
+// within a spell of flags that lasts. Other flagged rows go in: they are the tail of
 // normal, and without them each refit would lower the limits.
 const (
 	grossExcess = 2
@@ -37,15 +37,20 @@ type estimate struct {
 
 var estimates = sync.Pool{New: func() any { return new(estimate) }}
 
-// holdOut decides whether the row just judged may enter the baseline.
+// holdOut keeps the row just judged out of the baseline if need be, with the
+// rows that led up to it.
 func (d *Detector) holdOut(v outlier.Verdict) {
 	if !v.Flagged() {
 		return
 	}
 	d.Fitted.Flagged++
-	if d.rolling() && (v.Excess > grossExcess || d.Outliers.Flagged > lastingRows) {
-		d.History.Held[d.History.Last] = true
-		d.History.HeldCount++
+	switch spell := &d.Outliers; {
+	case !d.rolling():
+	case spell.Flagged > lastingRows:
+		d.History.hold(spell.Unheld)
+		spell.Unheld = 0
+	case v.Excess > grossExcess:
+		d.History.hold(1)
 	}
 }
 

@@ -1,13 +1,11 @@
 package alert
 
 import (
-	"cmp"
 	"fmt"
 	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
-	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/signcorr/signcorr/estimator"
 	"github.com/signcorr/signcorr/pipeline/internal/message"
@@ -18,48 +16,17 @@ const (
 	// An open episode goes on while a pair has changed by this share of
 	// alerts.change.min, at this level of significance.
 	holdShare, holdRate = 0.75, 0.05
-	// minEffectiveRows is the fewest on which a pair is tested.
-	minEffectiveRows = 5
 	// maxPairs and maxSuspects bound what one alert lists.
 	maxPairs, maxSuspects = 20, 5
 )
 
-// changeEpisode follows a change in the correlations.
+// A changeEpisode follows one change in the correlations.
 type changeEpisode struct {
-	Open      []message.Alert // at most one
-	Changed   int64           // Seen when the change last showed
-	Estimated int64           // Seen when the Detector last made its own estimate
-}
-
-// A comparison sets a window beside a reference.
-type comparison struct {
-	names     []string
-	now       *estimator.Result
-	reference *reference
-	places    []int // of each name in the reference; -1 leaves the variable out
-}
-
-// A difference is what became of one pair.
-type difference struct {
-	a, b                int
-	before, after       float64
-	rowsBefore, rowsNow float64
-}
-
-func (c difference) size() float64 { return math.Abs(c.after - c.before) }
-
-// z is the difference in standard errors. The transform h gives the spatial
-// sign correlation a variance of 1/n, whatever ρ and the tails.
-func (c difference) z() float64 {
-	h := func(rho float64) float64 { return math.Asin(max(min(rho, 1), -1)) / math.Sqrt2 }
-	return math.Abs(h(c.after)-h(c.before)) / math.Sqrt(1/c.rowsBefore+1/c.rowsNow)
-}
-
-// chance is the two-sided p-value of z. The effective numbers of rows are
-// estimates, so z follows Student's t, with Welch's degrees of freedom.
-func (c difference) chance() float64 {
-	u, v := 1/c.rowsBefore, 1/c.rowsNow
-	return 2 * distuv.StudentsT{Sigma: 1, Nu: (u + v) * (u + v) / (u*u*u + v*v*v)}.CDF(-c.z())
+	Firing message.Alert
+	// Scope names variables. A change in any of their pairs is part of this
+	// episode, and opens no other.
+	Scope           []string
+	Opened, Changed int64 // Seen when the change first, and last, showed
 }
 
 // Compare tests whether the correlations in w differ from those of a baseline
@@ -68,7 +35,7 @@ func (c difference) chance() float64 {
 // makes its own.
 func (d *Detector) Compare(w window.Window, est *estimator.Result) []message.Alert {
 	c := comparison{names: w.Names, now: est, reference: d.referenceFor(w)}
-	if c.reference == nil || d.cfg.Alerts.Change.Min >= 2 && len(d.Change.Open) == 0 {
+	if c.reference == nil || d.cfg.Alerts.Change.Min >= 2 && len(d.Changes) == 0 {
 		return nil
 	}
 	if est == nil || est.EffectiveRows == nil {
@@ -95,10 +62,10 @@ func (d *Detector) Compare(w window.Window, est *estimator.Result) []message.Ale
 // estimateWindow correlates w, or as much of it as the history holds. That
 // costs as much as the window did, so it is done once in a tenth of a window.
 func (d *Detector) estimateWindow(e *estimate, w window.Window) bool {
-	if w.Rows == 0 || len(w.Names) == 0 || d.Seen-d.Change.Estimated < int64(w.Rows/10) {
+	if w.Rows == 0 || len(w.Names) == 0 || d.Seen-d.Estimated < int64(w.Rows/10) {
 		return false
 	}
-	d.Change.Estimated = d.Seen
+	d.Estimated = d.Seen
 	if w.Values == nil {
 		return d.estimateRecent(e, min(w.Rows, d.History.Rows), false)
 	}
@@ -106,102 +73,76 @@ func (d *Detector) estimateWindow(e *estimate, w window.Window) bool {
 	return estimator.Correlate(&e.Result, mat.NewDense(w.Rows, len(w.Names), w.Values), d.estimatorOptions()) == nil
 }
 
-// followChange opens an episode at a significant change. It resolves it when
-// not even a weaker test has shown a change for half a window.
+// followChange opens an episode for the significant changes that no open one
+// accounts for.
 func (d *Detector) followChange(c *comparison, rows int) []message.Alert {
-	e, settings := &d.Change, d.cfg.Alerts.Change
-	if len(e.Open) == 0 {
-		changes := c.significant(settings.Min, settings.Rate)
-		if len(changes) == 0 {
-			return nil
-		}
-		a := d.fire(message.CorrelationChange)
-		c.describe(&a, changes)
-		e.Open, e.Changed = []message.Alert{a}, d.Seen
-		return []message.Alert{a}
+	alerts := d.reviewChanges(c, int64(rows))
+	changes := d.unexplained(c, c.significant(d.cfg.Alerts.Change.Min, d.cfg.Alerts.Change.Rate), nil)
+	if len(changes) == 0 {
+		return alerts
 	}
-	if len(c.significant(holdShare*settings.Min, max(settings.Rate, holdRate))) > 0 {
-		e.Changed = d.Seen
-	}
-	if d.Seen-e.Changed <= int64(rows/2) {
+	e := &changeEpisode{Firing: d.fire(message.CorrelationChange), Opened: d.Seen, Changed: d.Seen}
+	suspects := c.suspects(changes)
+	c.describe(&e.Firing, changes, suspects)
+	e.widen(c, suspects)
+	d.Changes = append(d.Changes, e)
+	return append(alerts, e.Firing)
+}
+
+// reviewChanges resolves each episode that not even a weaker test has shown for
+// half a window, or that the whole baseline has come after.
+func (d *Detector) reviewChanges(c *comparison, rows int64) (alerts []message.Alert) {
+	if len(d.Changes) == 0 {
 		return nil
 	}
-	firing := e.Open[0]
-	e.Open = nil
-	return []message.Alert{d.resolve(firing, subject(firing)+": "+c.outcome(firing.Pairs[0]))}
-}
-
-// all yields the pairs that can be tested.
-func (c *comparison) all(yield func(difference) bool) {
-	correlation, rows := c.now.Correlation.RawSymmetric(), c.now.EffectiveRows.RawSymmetric()
-	for a, i := range c.places {
-		for b := a + 1; b < len(c.places) && i >= 0; b++ {
-			if c.places[b] < 0 {
-				continue
-			}
-			pair := difference{a: a, b: b, after: correlation.Data[a*correlation.Stride+b], rowsNow: rows.Data[a*rows.Stride+b]}
-			pair.before, pair.rowsBefore = c.reference.pair(i, c.places[b])
-			if pair.rowsBefore >= minEffectiveRows && pair.rowsNow >= minEffectiveRows && pair.size() >= 0 && !yield(pair) {
-				return
-			}
+	changes := c.significant(holdShare*d.cfg.Alerts.Change.Min, max(d.cfg.Alerts.Change.Rate, holdRate))
+	// A change takes a window to show in full.
+	if e := d.Changes[len(d.Changes)-1]; d.Seen-e.Opened <= rows {
+		e.widen(c, c.suspects(d.unexplained(c, slices.Clone(changes), nil)))
+	}
+	for _, e := range d.Changes {
+		if slices.ContainsFunc(d.unexplained(c, slices.Clone(changes), e), e.covers(c)) {
+			e.Changed = d.Seen
 		}
 	}
+	d.Changes = slices.DeleteFunc(d.Changes, func(e *changeEpisode) bool {
+		over := d.Seen-e.Changed > rows/2 || c.reference.Seen-int64(d.History.Size) >= e.Opened
+		if over {
+			alerts = append(alerts, d.resolve(e.Firing, subject(e.Firing)+": "+c.outcome(e.Firing.Pairs[0])))
+		}
+		return over
+	})
+	return alerts
 }
 
-// significant returns the pairs that changed by least or more, largest change
-// first. By Bonferroni's bound, the chance of any where nothing changed is at
-// most rate.
-func (c *comparison) significant(least, rate float64) []difference {
-	var changes []difference
-	tested := 0
-	// Few pairs pass this sieve, which takes the t for a normal and the pair for the only one.
-	sieve := -distuv.UnitNormal.Quantile(rate / 2)
-	for pair := range c.all {
-		if tested++; pair.size() >= least && pair.z() > sieve {
-			changes = append(changes, pair)
+// unexplained removes the changes that belong to an open episode other than except.
+func (d *Detector) unexplained(c *comparison, changes []difference, except *changeEpisode) []difference {
+	for _, e := range d.Changes {
+		if e != except {
+			changes = slices.DeleteFunc(changes, e.covers(c))
 		}
 	}
-	changes = slices.DeleteFunc(changes, func(pair difference) bool { return pair.chance() > rate/float64(tested) })
-	slices.SortStableFunc(changes, func(x, y difference) int { return cmp.Compare(y.size(), x.size()) })
 	return changes
 }
 
-// suspects returns a few variables that between them are in every change,
-// most responsible first.
-//
-// When a change first shows, one pair may be all that is significant. Which of
-// its two variables is at fault shows in their other pairs, so each is weighed
-// by the sum of z² over all of them. If that does not tell, both are named.
-func (c *comparison) suspects(changes []difference) []int {
-	const distinct = 1.5 // ratio of weights that clears a partner
-	weights := make([]float64, len(c.names))
-	for pair := range c.all {
-		z := pair.z()
-		weights[pair.a] += z * z
-		weights[pair.b] += z * z
+func (e *changeEpisode) widen(c *comparison, suspects []int) {
+	for _, j := range suspects {
+		e.Scope = append(e.Scope, c.names[j])
 	}
-	var suspects []int
-	for left := slices.Clone(changes); len(left) > 0 && len(suspects) < maxSuspects; {
-		heavier := func(pair difference) float64 { return max(weights[pair.a], weights[pair.b]) }
-		top := slices.MaxFunc(left, func(x, y difference) int { return cmp.Compare(heavier(x), heavier(y)) })
-		suspect, partner := top.a, top.b
-		if weights[partner] > weights[suspect] {
-			suspect, partner = partner, suspect
-		}
-		before := len(left)
-		suspects = append(suspects, suspect)
-		left = slices.DeleteFunc(left, func(pair difference) bool { return pair.a == suspect || pair.b == suspect })
-		if len(left) == 0 && before == 1 && weights[suspect] < distinct*weights[partner] {
-			suspects = append(suspects, partner)
-		}
+}
+
+// covers returns a test of whether a pair of c is in the episode's scope.
+func (e *changeEpisode) covers(c *comparison) func(difference) bool {
+	inScope := make([]bool, len(c.names))
+	for j, name := range c.names {
+		inScope[j] = slices.Contains(e.Scope, name)
 	}
-	return suspects
+	return func(pair difference) bool { return inScope[pair.a] || inScope[pair.b] }
 }
 
 // describe fills in a firing alert.
-func (c *comparison) describe(a *message.Alert, changes []difference) {
-	suspects := c.suspects(changes)
-	for _, j := range suspects {
+func (c *comparison) describe(a *message.Alert, changes []difference, suspects []int) {
+	for _, j := range suspects[:min(len(suspects), maxSuspects)] {
 		a.Variables = append(a.Variables, message.Variable{Name: c.names[j]})
 	}
 	for _, pair := range changes[:min(len(changes), maxPairs)] {

@@ -8,7 +8,6 @@ package alert
 
 import (
 	"math"
-	"slices"
 
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/estimator"
@@ -42,10 +41,11 @@ type state struct {
 	ModelNames []string
 	Fitted     fitting
 	References []*reference // oldest first
+	Estimated  int64        // Seen when the Detector last correlated a window itself
 
 	Episodes int64 // opened so far
 	Outliers outlierEpisodes
-	Change   changeEpisode
+	Changes  []*changeEpisode
 	Faults   []message.Alert // the open sensor episodes
 }
 
@@ -153,7 +153,24 @@ func publish(v outlier.Verdict) Verdict {
 
 // Open returns the firing messages of the episodes that are open.
 func (d *Detector) Open() []message.Alert {
-	return slices.Concat(d.Outliers.Open, d.Change.Open, d.Faults)
+	var alerts []message.Alert
+	for _, a := range d.open() {
+		alerts = append(alerts, *a)
+	}
+	return alerts
+}
+
+func (s *state) open() (alerts []*message.Alert) {
+	for i := range s.Outliers.Open {
+		alerts = append(alerts, &s.Outliers.Open[i])
+	}
+	for _, e := range s.Changes {
+		alerts = append(alerts, &e.Firing)
+	}
+	for i := range s.Faults {
+		alerts = append(alerts, &s.Faults[i])
+	}
+	return alerts
 }
 
 // Close resolves the open episodes, because the stream has expired.
@@ -162,7 +179,7 @@ func (d *Detector) Close() []message.Alert {
 	for i, firing := range alerts {
 		alerts[i] = d.resolve(firing, "the stream has ended, so it is no longer watched")
 	}
-	d.Outliers, d.Change, d.Faults = outlierEpisodes{}, changeEpisode{}, nil
+	d.Outliers, d.Changes, d.Faults = outlierEpisodes{}, nil, nil
 	for _, v := range d.Variables {
 		v.Fault = fault{}
 	}

@@ -44,7 +44,7 @@ func (d *Detector) resolve(firing message.Alert, summary string) message.Alert {
 // second if it has the same.
 const (
 	newCauseJump, sameCauseJump = 4, 100
-	peakDecay                   = 0.9 // a row
+	peakDecay                   = 0.8 // a row
 	maxOpenOutliers             = 4
 )
 
@@ -53,7 +53,8 @@ type outlierEpisodes struct {
 	Open    []message.Alert
 	Flagged int     // rows in the spell
 	Quiet   int     // rows since the last of them
-	Peak    float64 // the largest recent distance, fading
+	Unheld  int     // the newest rows of the spell, which are not yet held out
+	Peak    float64 // the largest recent shock, fading
 }
 
 // followOutliers opens an episode at a flagged row, and resolves it once
@@ -61,15 +62,18 @@ type outlierEpisodes struct {
 func (d *Detector) followOutliers(alerts []message.Alert, v outlier.Verdict, published Verdict) []message.Alert {
 	e := &d.Outliers
 	peak := e.Peak * peakDecay
-	e.Peak = max(peak, v.Distance)
-	if !v.Flagged() {
-		if e.Quiet++; e.Quiet >= d.cfg.Alerts.Outlier.Quiet && len(e.Open) > 0 {
+	e.Peak = max(peak, v.Shock)
+	if e.Flagged == 0 && !v.Flagged() {
+		return alerts
+	}
+	if e.Unheld++; !v.Flagged() {
+		if e.Quiet++; e.Quiet >= d.cfg.Alerts.Outlier.Quiet {
 			return d.resolveOutliers(alerts, "back to normal after "+plural(e.Flagged, "flagged record"))
 		}
 		return alerts
 	}
 	e.Flagged, e.Quiet = e.Flagged+1, 0
-	if len(e.Open) > 0 && (v.Symptom != outlier.Spike || v.Distance < newCauseJump*peak) {
+	if len(e.Open) > 0 && (v.Shock <= 1 || v.Shock < newCauseJump*peak) {
 		return alerts
 	}
 	causes := d.Model.Explain(v, d.recentRows())
@@ -77,7 +81,7 @@ func (d *Detector) followOutliers(alerts []message.Alert, v outlier.Verdict, pub
 		return alerts
 	}
 	for _, open := range e.Open {
-		if open.Variables[0].Name == d.ModelNames[causes[0].Column] && v.Distance < sameCauseJump*peak {
+		if open.Variables[0].Name == d.ModelNames[causes[0].Column] && v.Shock < sameCauseJump*peak {
 			return alerts
 		}
 	}
@@ -113,7 +117,7 @@ func (d *Detector) outlierAlert(symptom outlier.Symptom, causes []outlier.Cause)
 		observed := d.modelled[c.Column].Last
 		a.Variables = append(a.Variables, message.Variable{
 			Name:     d.ModelNames[c.Column],
-			Observed: new(significant(observed, 12)),
+			Observed: new(significant(observed, max(12, digitsToTell(observed, c.Expected)))),
 			Expected: new(significant(c.Expected, digitsToTell(c.Expected, observed)+2)),
 			Share:    new(fixed(c.Share, 1e3)),
 		})
@@ -131,6 +135,8 @@ func (d *Detector) outlierAlert(symptom outlier.Symptom, causes []outlier.Cause)
 	switch {
 	case symptom == outlier.Spike:
 		a.Summary = fmt.Sprintf("%s is %s; %s", lead.Name, observed, implied)
+	case symptom == outlier.Jump:
+		a.Summary = fmt.Sprintf("%s jumped to %s, by far more than it has lately moved; %s", lead.Name, observed, implied)
 	case symptom == outlier.Unrest:
 		a.Summary = fmt.Sprintf("%s is behaving unusually: it is %s; %s", lead.Name, observed, implied)
 	case first.High:

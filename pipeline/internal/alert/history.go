@@ -35,6 +35,16 @@ func (h *history) slot(age int) int {
 	return h.Last - age
 }
 
+// hold keeps the newest rows out of the baseline.
+func (h *history) hold(rows int) {
+	for age := range min(rows, h.Rows) {
+		if slot := h.slot(age); !h.Held[slot] {
+			h.Held[slot] = true
+			h.HeldCount++
+		}
+	}
+}
+
 // restart forgets all but the newest rows, and holds none of those out.
 func (h *history) restart(rows int) {
 	clear(h.Held)

@@ -26,7 +26,7 @@ func digitsToTell(x, other float64) int {
 	if !(extra > 1) || x == other {
 		return 3
 	}
-	return int(min(extra, 10)) + 2
+	return int(min(extra, 13)) + 2
 }
 
 // number writes x in full, with an exponent only if it is very large or small.

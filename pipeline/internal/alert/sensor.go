@@ -19,6 +19,9 @@ const (
 	habitEvents = 20
 	// patience is how many times its longest pause a variable may pause.
 	patience = 8
+	// coarse is the pause, in readings, that shows that a variable may stand
+	// still for any length of time, as a peg or an error count does.
+	coarse = 15
 	// recoveryEvents is how many readings, or changes, end a fault.
 	recoveryEvents = 3
 	// acceptedAfter is for how many lengths of a rolling baseline a fault lasts.
@@ -101,8 +104,8 @@ func (d *Detector) checkSensors(alerts []message.Alert) []message.Alert {
 		case least == 0:
 		case v.Readings.overdue(least):
 			v.Fault.Condition, failed = silent, append(failed, v)
-		case v.Moves.overdue(least) && d.Model != nil:
-			// While the baseline fills, a pause is a lesson in how coarse v is.
+		case v.Moves.overdue(least) && v.Moves.Longest < coarse && d.Model != nil:
+			// While the baseline fills, a pause only shows how coarse v is.
 			v.Fault.Condition, failed = stuck, append(failed, v)
 		}
 	}

@@ -7,8 +7,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-
-	"github.com/signcorr/signcorr/pipeline/internal/message"
 )
 
 const stateVersion = 1
@@ -24,14 +22,11 @@ type savedDetector struct {
 // numbers lists the optional numbers of the open alerts.
 func (s *state) numbers() []**float64 {
 	var numbers []**float64
-	for _, alerts := range [][]message.Alert{s.Outliers.Open, s.Change.Open, s.Faults} {
-		for i := range alerts {
-			a := &alerts[i]
-			numbers = append(numbers, &a.Score, &a.Threshold)
-			for j := range a.Variables {
-				v := &a.Variables[j]
-				numbers = append(numbers, &v.Observed, &v.Expected, &v.Share)
-			}
+	for _, a := range s.open() {
+		numbers = append(numbers, &a.Score, &a.Threshold)
+		for j := range a.Variables {
+			v := &a.Variables[j]
+			numbers = append(numbers, &v.Observed, &v.Expected, &v.Share)
 		}
 	}
 	return numbers
@@ -87,9 +82,8 @@ func (s *state) resize(size int) {
 	old, rows := s.History, min(s.History.Rows, size)
 	s.History = history{Size: size}
 	for age := rows - 1; age >= 0; age-- {
-		if slot := s.History.advance(); old.Held[old.slot(age)] {
-			s.History.Held[slot] = true
-			s.History.HeldCount++
+		if s.History.advance(); old.Held[old.slot(age)] {
+			s.History.hold(1)
 		}
 	}
 	for _, v := range s.Variables {
@@ -118,8 +112,8 @@ func (s *state) valid() bool {
 	for _, a := range s.Outliers.Open {
 		ok = ok && len(a.Variables) > 0
 	}
-	for _, a := range s.Change.Open {
-		ok = ok && len(a.Pairs) > 0
+	for _, e := range s.Changes {
+		ok = ok && len(e.Firing.Pairs) > 0
 	}
 	return ok && (s.Model == nil || s.Model.Valid() && s.Model.Width == len(s.ModelNames))
 }

@@ -13,8 +13,9 @@ const (
 	Evidence = 10
 	// maxCauses bounds the variables in an explanation.
 	maxCauses = 5
-	// minShare is the least share for which a further variable is named.
-	minShare = 0.1
+	// A further variable is named if it has minShare of the statistic, and
+	// minGain more than twice what chance gives it.
+	minShare, minGain = 0.1, 9
 )
 
 // A Cause is one variable's part in a flag.
@@ -41,14 +42,17 @@ func (m *Model) Explain(v Verdict, recent [][]float64) []Cause {
 		return causes
 	}
 
-	vectors := [][]float64{z}
+	var causes []Cause
 	switch v.Symptom {
 	case Shift:
-		vectors = [][]float64{slices.Clone(m.Average)}
+		causes = m.Metrics[Shift].blame([][]float64{m.Average}, absent)
 	case Unrest:
-		vectors = m.steps(recent)
+		causes = m.Metrics[Unrest].blame(m.steps(recent), absent)
+	case Jump:
+		causes = []Cause{{Column: m.Jumper, Share: 1}}
+	default:
+		causes = m.Metrics[Spike].blame([][]float64{z}, absent)
 	}
-	causes := m.Metrics[v.Symptom].blame(vectors, absent)
 
 	for _, c := range causes {
 		absent = append(absent, c.Column)
@@ -123,7 +127,7 @@ func (m *Metric) blame(vectors [][]float64, absent []int) []Cause {
 	var causes []Cause
 	for len(causes) < maxCauses {
 		j, gain := e.best()
-		if j < 0 || len(causes) > 0 && gain < minShare*total {
+		if j < 0 || len(causes) > 0 && gain < max(minShare*total, minGain+2*float64(len(vectors))) {
 			break
 		}
 		high := len(vectors) > 0 && e.gradients[len(vectors)-1][j] > 0

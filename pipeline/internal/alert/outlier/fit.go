@@ -53,6 +53,7 @@ func Fit(x *mat.Dense, robust *estimator.Result, parallel func(n int, task func(
 		f.fitSpike()
 		f.fitShift()
 		f.fitUnrest()
+		f.fitJump()
 	}
 	m.Previous, m.Average = make([]float64, len(m.Columns)), make([]float64, len(m.Columns))
 	m.Agitation = math.Sqrt(m.Tails[Unrest].Median)

@@ -93,14 +93,27 @@ func (a packed) invert(scratch []float64) {
 	}
 }
 
-// quadratic returns vᵀAv.
+// quadratic returns vᵀAv. It is most of the cost of scoring a row, so it takes
+// four rows of A at a time, whose sums do not wait for each other.
 func (a packed) quadratic(v []float64) float64 {
-	sum := 0.0
-	for i, x := range v {
-		sum += x * (2*dot(a[:i], v) + a[i]*x)
-		a = a[i+1:]
+	var below, diagonal float64
+	i := 0
+	for ; i+4 <= len(v); i += 4 {
+		r0, r1, r2, r3 := a.row(i), a.row(i+1), a.row(i+2), a.row(i+3)
+		x0, x1, x2, x3 := v[i], v[i+1], v[i+2], v[i+3]
+		diagonal += r0[i]*x0*x0 + r1[i+1]*x1*x1 + r2[i+2]*x2*x2 + r3[i+3]*x3*x3
+		s0, s1, s2, s3 := 0.0, r1[i]*x0, r2[i]*x0+r2[i+1]*x1, r3[i]*x0+r3[i+1]*x1+r3[i+2]*x2
+		r0, r1, r2, r3 = r0[:i], r1[:i], r2[:i], r3[:i]
+		for k, x := range v[:i] {
+			s0, s1, s2, s3 = s0+r0[k]*x, s1+r1[k]*x, s2+r2[k]*x, s3+r3[k]*x
+		}
+		below += s0*x0 + s1*x1 + s2*x2 + s3*x3
 	}
-	return sum
+	for ; i < len(v); i++ {
+		r := a.row(i)
+		below, diagonal = below+dot(r[:i], v)*v[i], diagonal+r[i]*v[i]*v[i]
+	}
+	return 2*below + diagonal
 }
 
 // product returns element i of Av.

@@ -1,10 +1,10 @@
 // Package outlier learns what a stream's normal rows look like, and scores
 // later rows against that.
 //
-// A row is judged by three statistics, one for each Symptom. Each is a
-// Mahalanobis distance, so values that are ordinary alone but do not fit
-// together count. Each has a limit that comes from scoring every block of the
-// baseline against the other blocks, and assumes no distribution.
+// A row is judged by one statistic for each Symptom. All but Jump are
+// Mahalanobis distances, so values that are ordinary alone but do not fit
+// together count. Each has a limit that comes from scoring the baseline's rows
+// against other rows of the baseline, and not from a table.
 //
 // A Model is plain data, which encoding/gob can save. Fit makes one; then
 // Model.Score takes the rows in order, and Model.Explain names the variables
@@ -30,12 +30,16 @@ const (
 	Shift
 	// Unrest is a run of rows that each follow badly from the one before.
 	Unrest
+	// Jump is a step in one variable that dwarfs its recent steps.
+	Jump
 	symptoms
 )
 
 const (
 	// smoothing is the weight of the newest row in the moving averages.
-	smoothing = 0.15
+	smoothing = 0.1
+	// activityWeight is the same for Model.Activity.
+	activityWeight = 0.2
 	// Memory is the number of rows after which the averages have forgotten.
 	Memory = 40
 	// farthest bounds standardised values, so that their squares are finite
@@ -59,15 +63,18 @@ type Model struct {
 	Columns       []int
 	Centre, Scale []float64
 	Persistence   []float64 // the autocorrelation at lag one
-	Metrics       [symptoms]Metric
+	Metrics       [Jump]Metric
 	Tails         [symptoms]Tail
 	Margin        float64 // by which the limits are raised for drift
+	HabitualJump  float64 // a size of Jump that recurs in the baseline
 	// ShiftClip and UnrestClip bound one row's part in the averages, so that
 	// a spike leaves no trail of flags.
 	ShiftClip, UnrestClip float64
 	Limits                [symptoms]float64
 
 	Previous, Average []float64
+	Calms             []Calm
+	Jumper            int // the variable that jumped most in the last row
 	// Agitation and Activity are moving averages of the size of the step from
 	// the previous row. The first is clipped, and decides Unrest. The second
 	// tells large from huge, and goes into the score.
@@ -87,12 +94,11 @@ type Verdict struct {
 	// Score is about 1 for a typical row of any baseline, so scores can be
 	// compared over time. The row is flagged exactly if it exceeds Threshold.
 	Score, Threshold float64
-	// Excess is the largest ratio of a statistic to its limit, and Symptom is
-	// that statistic, or Spike if that is over its limit too.
-	Excess  float64
+	// Excess is the largest ratio of a statistic to its limit. Shock is the
+	// same for Spike and Jump alone, which are about this row and no other.
+	Excess, Shock float64
+	// Symptom is the one that best explains a flag.
 	Symptom Symptom
-	// Distance is the Spike statistic.
-	Distance float64
 }
 
 // Flagged reports whether the row is an outlier.
@@ -101,13 +107,14 @@ func (v Verdict) Flagged() bool { return v.Excess > 1 }
 // SetRate sets the limits so that this share of normal rows is flagged.
 func (m *Model) SetRate(rate float64) {
 	// The shares sum to more than 1 because the symptoms overlap.
-	for s, share := range [symptoms]float64{Spike: 0.5, Shift: 0.4, Unrest: 0.3} {
+	for s, share := range [symptoms]float64{Spike: 0.4, Shift: 0.5, Unrest: 0.25, Jump: 0.05} {
 		m.Limits[s] = m.Margin * m.Tails[s].limit(share*rate)
 	}
 	// Rounded data can have no tail at all. It still gets the limits of one
 	// normal variable.
 	z := distuv.UnitNormal.Quantile(rate / 2)
 	m.Limits[Spike] = max(m.Limits[Spike], z*z)
+	m.Limits[Jump] = max(m.Limits[Jump], z*z, 2*m.HabitualJump)
 	m.Limits[Shift] = max(m.Limits[Shift], z*z/2)
 	m.Limits[Unrest] = max(m.Limits[Unrest], 1)
 }
@@ -129,6 +136,7 @@ func (m *Model) Score(row []float64) Verdict {
 	s.absent = m.standardise(s.z, s.absent[:0], row)
 
 	var stats [symptoms]float64
+	stats[Jump] = m.jump(s.z, s.absent)
 	stats[Spike] = m.Metrics[Spike].distance(&s.workspace, s.z, s.absent)
 	pull, mean := clip(stats[Spike], m.ShiftClip), m.Metrics[Spike].Mean
 	for j, z := range s.z {
@@ -138,15 +146,16 @@ func (m *Model) Score(row []float64) Verdict {
 	}
 	step := math.Sqrt(m.Metrics[Unrest].distance(&s.workspace, s.step, s.absent))
 	m.Agitation += smoothing * (min(step, m.UnrestClip) - m.Agitation)
-	m.Activity += smoothing * (min(step, growth*max(m.Activity, math.Sqrt(m.typical(Unrest)))) - m.Activity)
+	m.Activity += activityWeight * (min(step, growth*max(m.Activity, math.Sqrt(m.typical(Unrest)))) - m.Activity)
 	stats[Unrest] = m.Agitation * m.Agitation
 	copy(s.z, m.Average)
 	stats[Shift] = m.Metrics[Shift].distance(&s.workspace, s.z, s.absent)
 
+	activity := m.Activity * m.Activity
 	if m.watchConstants(row) {
-		stats[Spike] = max(stats[Spike], awakening*m.Limits[Spike])
+		stats[Spike], activity = max(stats[Spike], awakening*m.Limits[Spike]), max(activity, m.Limits[Unrest])
 	}
-	return m.judge(stats)
+	return m.judge(stats, activity)
 }
 
 // standardise fills z from row, and appends the missing elements to absent.
@@ -198,20 +207,24 @@ func (m *Model) blend(distance, activity float64) float64 {
 	return math.Sqrt(math.Sqrt(d*a) * a)
 }
 
-func (m *Model) judge(stats [symptoms]float64) Verdict {
-	v := Verdict{Distance: stats[Spike], Excess: stats[Spike] / m.Limits[Spike]}
-	spike := v.Flagged()
-	for s := Shift; s < symptoms; s++ {
-		if excess := stats[s] / m.Limits[s]; excess > v.Excess {
-			if v.Excess = excess; !spike {
-				v.Symptom = s
-			}
-		}
+func (m *Model) judge(stats [symptoms]float64, activity float64) Verdict {
+	excess := func(s Symptom) float64 { return stats[s] / m.Limits[s] }
+	v := Verdict{Shock: max(excess(Spike), excess(Jump))}
+	v.Excess = max(v.Shock, excess(Shift), excess(Unrest))
+	switch {
+	case excess(Spike) > 1:
+		v.Symptom = Spike
+	case excess(Jump) > 1:
+		v.Symptom = Jump
+	case excess(Shift) > 1:
+		v.Symptom = Shift
+	default:
+		v.Symptom = Unrest
 	}
 	// The threshold is the score of a row that is at its limits. It gives way
 	// where that would contradict the flag, as during a small shift.
 	const least = 1e-3
-	v.Score = max(m.blend(stats[Spike], m.Activity*m.Activity), least)
+	v.Score = max(m.blend(stats[Spike], activity), least)
 	v.Threshold = m.blend(m.Limits[Spike], m.Limits[Unrest])
 	if v.Flagged() != (v.Score > v.Threshold) {
 		v.Threshold = v.Score / math.Sqrt(math.Sqrt(max(v.Excess, least)))
@@ -223,7 +236,7 @@ func (m *Model) judge(stats [symptoms]float64) Verdict {
 func (m *Model) Valid() bool {
 	p := len(m.Columns)
 	inRow := func(c int) bool { return c >= 0 && c < m.Width }
-	ok := true
+	ok := len(m.Calms) == p && m.Jumper >= 0 && m.Jumper < max(p, 1)
 	for _, c := range m.Columns {
 		ok = ok && inRow(c)
 	}

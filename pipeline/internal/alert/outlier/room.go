@@ -51,7 +51,9 @@ func (f *fitter) standardise(x *mat.Dense, robust *estimator.Result) {
 			z[i] = standard(v, centre, scale)
 		}
 		m.Columns, m.Centre, m.Scale = append(m.Columns, c), append(m.Centre, centre), append(m.Scale, scale)
-		f.noise = append(f.noise, ridge+(step/scale)*(step/scale)/12) // Sheppard's variance of rounding
+		rounding := (step / scale) * (step / scale) / 12 // Sheppard's variance
+		f.noise = append(f.noise, ridge+rounding)
+		m.Calms = append(m.Calms, Calm{Last: math.NaN(), Floor: calmest + 2*rounding})
 	}
 	t.p = len(m.Columns)
 	t.findGaps()
@@ -85,14 +87,12 @@ func (t *table) findGaps() {
 }
 
 // allowForHabits adds noise to each variable that spikes by itself in several
-// blocks of the baseline, as a server's disk does for a nightly job. Its spikes
-// then look ordinary, and do not raise the limit for the other variables.
+// blocks of the baseline, as a server's disk does for a nightly job. Its usual
+// spikes then barely count as such, and do not raise the limit for the others.
 func (f *fitter) allowForHabits() {
 	const (
-		spike     = 5   // in standardised units
-		company   = 2   // most variables that spike in a row that is not corrupt
-		occasions = 3   // blocks that make a habit
-		ordinary  = 2.5 // what a habitual spike comes to, in standard deviations
+		spike   = 5 // in standardised units
+		company = 2 // most variables that spike in a row that is not corrupt
 	)
 	t := &f.rows
 	spiking := resize(f.spare, t.n)
@@ -115,12 +115,18 @@ func (f *fitter) allowForHabits() {
 				}
 			}
 		}
-		slices.Sort(peaks[:])
-		if habit := peaks[blocks-occasions]; habit > spike {
-			f.noise[j] += (habit / ordinary) * (habit / ordinary)
+		if habit := habitual(peaks); habit > spike {
+			f.noise[j] += (habit / spike) * (habit / spike)
 		}
 	}
 	f.spare = spiking
+}
+
+// habitual returns the size that is reached in enough blocks to be a habit.
+func habitual(peaks [blocks]float64) float64 {
+	const occasions = 3
+	slices.Sort(peaks[:])
+	return peaks[blocks-occasions]
 }
 
 // allowForDrift gives room to the variables that wander so slowly that the
@@ -135,9 +141,9 @@ func (f *fitter) allowForHabits() {
 func (f *fitter) allowForDrift() {
 	const (
 		onset     = 0.5
-		sharpness = 12  // of the step from steady to drifting
-		reach     = 15  // standard deviations of the block means
-		caution   = 2.0 // rise in the limits if all variables drift
+		sharpness = 12 // of the step from steady to drifting
+		reach     = 15 // standard deviations of the block means
+		caution   = 3  // rise in the limits if all variables drift
 	)
 	m, p := f.model, f.rows.p
 	m.Persistence, f.drift = make([]float64, p), resize(f.drift, triangle(p))

@@ -18,13 +18,14 @@ const (
 //
 // A baseline of 1,000 rows cannot show its one-in-2,000 value, so the tail is
 // extrapolated. Above Start, (x^λ−1)/λ of x = value/Start is taken to be
-// exponential: λ = 0 is a power law, as from Student's t, and λ = 1 is about
-// what normal data gives. The prediction averages over λ and over the
+// exponential: λ = 0 is a power law, as from Student's t, and normal data
+// gives λ of 1 or more. The prediction averages over λ and over the
 // exponential's mean, by their posterior weights. Plugging in the best fit
 // would instead be exceeded several times too often.
 type Tail struct {
-	Median, Start float64
-	Share         float64 // of the values above Start
+	Median, Start, Largest float64
+	Count                  float64 // of the values
+	Share                  float64 // of the values above Start
 	// Clusters counts the runs of values above Start. It, and not the number
 	// of values, says how much a serially dependent baseline shows.
 	Clusters     float64
@@ -32,13 +33,12 @@ type Tail struct {
 }
 
 // powers returns each shape's λ.
-func powers() [shapes]float64 { return [shapes]float64{0, 0.25, 0.5, 0.75, 1} }
+func powers() [shapes]float64 { return [shapes]float64{0, 0.5, 1, 2, 4} }
 
 // transform returns (x^λ−1)/λ for each shape.
 func transform(x float64) [shapes]float64 {
-	half := math.Sqrt(x)
-	quarter := math.Sqrt(half)
-	return [shapes]float64{math.Log(x), 4 * (quarter - 1), 2 * (half - 1), (half*quarter - 1) / 0.75, x - 1}
+	square := x * x
+	return [shapes]float64{math.Log(x), 2 * (math.Sqrt(x) - 1), x - 1, (square - 1) / 2, (square*square - 1) / 4}
 }
 
 // fitTail describes values, which are in the order of time.
@@ -50,7 +50,7 @@ func fitTail(values, scratch []float64) Tail {
 		if v <= t.Start {
 			continue
 		}
-		count++
+		count, t.Largest = count+1, max(t.Largest, v)
 		if i == 0 || values[i-1] <= t.Start {
 			t.Clusters++
 		}
@@ -61,7 +61,8 @@ func fitTail(values, scratch []float64) Tail {
 	if count == 0 {
 		return t
 	}
-	t.Share, t.Clusters = count/float64(len(values)), max(t.Clusters, 3)
+	t.Count = float64(len(values))
+	t.Share, t.Clusters = count/t.Count, max(t.Clusters, 3)
 	for s, power := range powers() {
 		t.Mean[s] = max(t.Mean[s]/count, tiny)
 		t.Weight[s] = t.Clusters * ((power-1)*t.Mean[0] - math.Log(t.Mean[s])) // log likelihood
@@ -103,7 +104,25 @@ func (t *Tail) limit(rate float64) float64 {
 			high = mid
 		}
 	}
-	return t.Start * math.Exp(high)
+	return min(t.Start*math.Exp(high), t.ceiling(rate)) * t.shockAllowance()
+}
+
+// ceiling keeps a baseline that is part calm and part storm from being taken
+// for a power law without end. Whatever the distribution, one value in Count
+// exceeds the largest seen, so the extrapolation need only start there.
+func (t *Tail) ceiling(rate float64) float64 {
+	const slack = 1.5
+	return slack * t.Largest * math.Pow(max(1/(rate*t.Count), 1), t.Mean[0])
+}
+
+// shockAllowance raises the limit of a series that is both heavy-tailed and
+// serially dependent. Most of its values are sums of several shocks, which hide
+// how large one shock can be: its tail gets heavier beyond what a baseline shows.
+func (t *Tail) shockAllowance() float64 {
+	const strength = 2.5                             // meets the rate for AR(1) at 0.9 with t₃ innovations
+	independent := t.Count * t.Share * (1 - t.Share) // the clusters to expect
+	dependence := max(1-t.Clusters/independent, 0)
+	return math.Exp(strength * dependence * t.Weight[0] * min(t.Mean[0], 1))
 }
 
 // fence returns the distance beyond which a baseline row is corrupt, and not

@@ -1,0 +1,67 @@
+package alert
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"testing"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/estimator"
+	"github.com/signcorr/signcorr/window"
+)
+
+// BenchmarkRecord measures all the alerts' work for one record, with its share
+// of the refits and comparisons, at a window of 1,000 and a step of 100.
+func BenchmarkRecord(b *testing.B) {
+	for _, c := range []struct {
+		mode    string
+		p       int
+		missing float64
+	}{{"rolling", 20, 0}, {"frozen", 20, 0}, {"rolling", 20, 0.1}, {"rolling", 100, 0}, {"rolling", 500, 0}} {
+		b.Run(fmt.Sprintf("%s/variables=%d/missing=%v", c.mode, c.p, c.missing), func(b *testing.B) {
+			const size, step = 1000, 100
+			rows, names := source{p: c.p, rho: 0.5}.rows(1, 4*size), variableNames(c.p)
+			punch(rows, c.missing)
+			d := New(settings(c.mode, size, config.Default().Alerts.Outlier.Rate), nil)
+			x := mat.NewDense(size, c.p, nil)
+			for i := range size {
+				x.SetRow(i, rows[i])
+			}
+			var result estimator.Result
+			if err := estimator.Correlate(&result, x, d.estimatorOptions()); err != nil {
+				b.Fatal(err)
+			}
+			next := func() {
+				d.Observe(window.Row{Index: d.Seen, Names: names, Values: rows[int(d.Seen)%len(rows)]})
+				if d.Seen%step == 0 {
+					d.Compare(window.Window{Rows: size, Names: names}, &result)
+				}
+			}
+			for range size {
+				next()
+			}
+			for b.Loop() { // a whole turn of the baseline, so that each has one refit
+				for range size {
+					next()
+				}
+			}
+			b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*size), "ns/record")
+			b.ReportMetric(float64(d.Bytes()), "B/stream")
+		})
+	}
+}
+
+// punch makes a share of the values missing, at random.
+func punch(rows [][]float64, share float64) {
+	r := rand.New(rand.NewPCG(3, 4))
+	for _, row := range rows {
+		for j := range row {
+			if r.Float64() < share {
+				row[j] = math.NaN()
+			}
+		}
+	}
+}

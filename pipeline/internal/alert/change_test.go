@@ -1,0 +1,103 @@
+package alert
+
+import (
+	"math"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/estimator"
+	"github.com/signcorr/signcorr/pipeline/internal/message"
+)
+
+func TestChangeInEveryKindOfWindow(t *testing.T) {
+	skipIfShort(t)
+	for name, change := range map[string]func(*config.Config){
+		"default":           func(*config.Config) {},
+		"frozen":            func(c *config.Config) { c.Alerts.Baseline.Mode = "frozen" },
+		"small step":        func(c *config.Config) { c.Window.Step.Records = 7 },
+		"step of a window":  func(c *config.Config) { c.Window.Step.Records = 500 },
+		"time":              func(c *config.Config) { c.Window.Size = config.Span{Duration: 500 * time.Second} },
+		"beyond a baseline": func(c *config.Config) { c.Window.Size.Records, c.Alerts.Baseline.Size = 900, 200 },
+		"another method":    func(c *config.Config) { c.Estimator.Method = "pearson" },
+		"recursive":         func(c *config.Config) { c.Estimator.Method = string(estimator.SpatialSignRecursive) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			cfg := config.Default()
+			change(cfg)
+			rows := source{p: 5, rho: 0.8}.rows(1, 6000)
+			decouple(rows[2000:], 3, 1)
+			r := newRig(t, cfg).withWindows().feed(rows)
+			a := r.only(message.CorrelationChange, message.Firing, 0, 6000)
+			if wantLead(t, a, "v3", "v3 "); a.Record < 2000 || a.Record > 2000+int64(max(cfg.Window.Size.Records, 500)) {
+				t.Errorf("fired at record %d", a.Record)
+			}
+			if pair := a.Pairs[0]; pair.A != "v3" && pair.B != "v3" || math.Abs(pair.Before-0.8) > 0.12 || pair.After > pair.Before-0.2 {
+				t.Errorf("first pair %+v", pair)
+			}
+			if r.rolling() {
+				wantLead(t, r.only(message.CorrelationChange, message.Resolved, 2500, 6000), "v3", "now taken as normal")
+			} else if len(r.find(message.CorrelationChange, message.Resolved, 0, 6000)) > 0 {
+				t.Error("a frozen baseline accepted the change")
+			}
+		})
+	}
+}
+
+func TestChangesAreSeparateEpisodes(t *testing.T) {
+	rows := source{p: 6, rho: 0.7}.rows(2, 5000)
+	decouple(rows[1500:3500], 0, 1)
+	decouple(rows[2800:], 4, 2)
+	r := newRig(t, settings("frozen", 1000, rarely)).withWindows().feed(rows)
+	wantLead(t, r.only(message.CorrelationChange, message.Firing, 0, 2800), "v0", "")
+	wantLead(t, r.only(message.CorrelationChange, message.Firing, 2800, 5000), "v4", "")
+	wantLead(t, r.only(message.CorrelationChange, message.Resolved, 0, 5000), "v0", "back to normal")
+}
+
+func TestChangeInAllPairsIsOneEpisode(t *testing.T) {
+	rows := slices.Concat(source{p: 12, rho: 0.7}.rows(3, 1500), source{p: 12}.rows(4, 1500))
+	newRig(t, settings("frozen", 1000, rarely)).withWindows().feed(rows).only(message.CorrelationChange, message.Firing, 0, 3000)
+}
+
+func TestChangeResolvesWhenItsVariableGoes(t *testing.T) {
+	rows := source{p: 3, rho: 0.8}.rows(5, 3000)
+	decouple(rows[1500:], 1, 1)
+	set(rows[2200:], 1, math.NaN())
+	r := newRig(t, settings("frozen", 1000, rarely)).withWindows().feed(rows)
+	wantLead(t, r.only(message.CorrelationChange, message.Resolved, 2200, 3000), "v1", "can no longer be measured")
+}
+
+func TestLeastChange(t *testing.T) {
+	rows := slices.Concat(source{p: 2, rho: 0.99}.rows(6, 1000), source{p: 2, rho: 0.88}.rows(7, 1000))
+	for least, want := range map[float64]int{0.2: 0, 0.05: 1} {
+		cfg := settings("frozen", 1000, rarely)
+		cfg.Alerts.Change.Min = least
+		got := newRig(t, cfg).withWindows().feed(rows).find(message.CorrelationChange, message.Firing, 0, 2000)
+		if len(got) != want || want == 1 && len(got[0].Variables) != 2 {
+			t.Errorf("least change %v: %+v", least, got)
+		}
+	}
+}
+
+func TestWindowsThatOverlapTheBaselineAreNotCompared(t *testing.T) {
+	r := newRig(t, config.Default()).withWindows().feed(source{p: 2}.rows(8, 1500))
+	if r.windows != 1 {
+		t.Errorf("compared %d windows, want only that of rows 1000 to 1499", r.windows)
+	}
+}
+
+func TestVerb(t *testing.T) {
+	for want, pair := range map[string]difference{
+		"no longer moves with":       {before: 0.8, after: 0.07},
+		"no longer moves against":    {before: -0.8, after: 0.1},
+		"now moves against":          {before: 0.6, after: -0.6},
+		"now moves with":             {before: 0, after: 0.5},
+		"moves less closely with":    {before: 0.9, after: 0.5},
+		"moves more closely against": {before: -0.4, after: -0.9},
+	} {
+		if got := pair.verb(); got != want {
+			t.Errorf("%v to %v: got %q, want %q", pair.before, pair.after, got, want)
+		}
+	}
+}

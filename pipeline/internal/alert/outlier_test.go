@@ -1,0 +1,240 @@
+package alert
+
+import (
+	"math"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/message"
+)
+
+// rarely is a rate at which a test's healthy rows are not flagged by chance.
+const rarely = 1e-6
+
+func modes() []string { return []string{"rolling", "frozen"} }
+
+func add(rows [][]float64, j int, offset float64) {
+	for _, row := range rows {
+		row[j] += offset
+	}
+}
+
+func set(rows [][]float64, j int, value float64) {
+	for _, row := range rows {
+		row[j] = value
+	}
+}
+
+func wantLead(t *testing.T, a message.Alert, name, phrase string) {
+	t.Helper()
+	if a.Variables[0].Name != name || !strings.Contains(a.Summary, phrase) {
+		t.Errorf("got %q about %s, want %q about %s", a.Summary, a.Variables[0].Name, phrase, name)
+	}
+}
+
+func TestSpikeIsOneEpisodeWithNoTrail(t *testing.T) {
+	for _, s := range []source{{p: 1}, {p: 5, rho: 0.6}, {p: 8, rho: 0.6, phi: 0.9}, {p: 30, rho: 0.3}} {
+		for _, size := range []float64{15, 1e4, -1e300, math.MaxFloat64} {
+			rows := s.rows(1, 1200)
+			rows[1100][s.p/2] += size
+			r := newRig(t, settings("rolling", 1000, 1e-4)).feed(rows)
+			wantLead(t, r.only(message.Outlier, message.Firing, 1100, 1150), r.names[s.p/2], " is ")
+			r.only(message.Outlier, message.Resolved, 1120, 1125)
+			if !r.verdicts[1100].Outlier || r.flagged(1101, 1200) > 0 {
+				t.Errorf("%v, size %v: flagged %v of the rows after the spike", s, size, r.flagged(1101, 1200))
+			}
+		}
+	}
+}
+
+func TestExplanation(t *testing.T) {
+	rows := source{p: 6, rho: 0.9}.rows(2, 1001)
+	rows[1000] = []float64{1, 7, 1, 1, -2.5, math.NaN()}
+	a := newRig(t, config.Default()).feed(rows).only(message.Outlier, message.Firing, 1000, 1001)
+	if got := names(a.Variables); !slices.Equal(got, []string{"v1", "v4"}) || *a.Score <= *a.Threshold {
+		t.Fatalf("got %v, score %v, threshold %v", got, *a.Score, *a.Threshold)
+	}
+	first, second := a.Variables[0], a.Variables[1]
+	if *first.Observed != 7 || *second.Observed != -2.5 || math.Abs(*first.Expected-1) > 0.1 || math.Abs(*second.Expected-1) > 0.1 {
+		t.Errorf("observed %v and %v, expected %v and %v", *first.Observed, *second.Observed, *first.Expected, *second.Expected)
+	}
+	if sum := *first.Share + *second.Share; sum < 0.98 || sum > 1 || *first.Share < *second.Share {
+		t.Errorf("shares %v and %v", *first.Share, *second.Share)
+	}
+}
+
+func TestSecondIncidentDuringAnEpisode(t *testing.T) {
+	rows := source{p: 5, rho: 0.5}.rows(3, 1200)
+	add(rows[1050:1150], 0, 8)
+	rows[1100][3] += 60
+	r := newRig(t, settings("rolling", 1000, rarely)).feed(rows)
+	wantLead(t, r.only(message.Outlier, message.Firing, 0, 1100), "v0", "")
+	wantLead(t, r.only(message.Outlier, message.Firing, 1100, 1200), "v3", "")
+	if open := r.Open(); len(open) > 0 {
+		t.Errorf("still open: %+v", open)
+	}
+}
+
+func TestSmallLastingShift(t *testing.T) {
+	rows := source{p: 8, rho: 0.5}.rows(4, 1300)
+	add(rows[1100:], 2, -1.5)
+	r := newRig(t, config.Default()).feed(rows)
+	wantLead(t, r.only(message.Outlier, message.Firing, 1100, 1300), "v2", "v2 is running low")
+	if got := r.flagged(1130, 1300); got < 0.6 {
+		t.Errorf("flagged %v of the shifted rows", got)
+	}
+}
+
+func TestRisingNoise(t *testing.T) {
+	rows := source{p: 8, rho: 0.5}.rows(5, 1300)
+	for i, row := range rows[1100:] {
+		row[6] += float64(i%2*4 - 2)
+	}
+	r := newRig(t, config.Default()).feed(rows)
+	wantLead(t, r.only(message.Outlier, message.Firing, 1100, 1300), "v6", "v6 is behaving unusually")
+}
+
+func TestShockAfterCalm(t *testing.T) {
+	rows := source{p: 4}.rows(6, 1101)
+	for _, row := range rows[700:] {
+		row[1] /= 20
+	}
+	rows[1100][1] = 2.5
+	r := newRig(t, config.Default()).feed(rows)
+	wantLead(t, r.only(message.Outlier, message.Firing, 1100, 1101), "v1", "v1 jumped to 2.5")
+}
+
+func TestNewNormal(t *testing.T) {
+	rows := source{p: 5, rho: 0.5}.rows(7, 4000)
+	add(rows[1700:], 1, 6)
+
+	r := newRig(t, settings("rolling", 1000, 1e-4)).feed(rows)
+	if during, after := r.flagged(1710, 2200), r.flagged(2220, 4000); during < 1 || after > 0.002 {
+		t.Errorf("rolling: flagged %v of the first half baseline, and %v afterwards", during, after)
+	}
+	r.only(message.Outlier, message.Firing, 1700, 2300)
+	wantLead(t, r.only(message.Outlier, message.Resolved, 1700, 2300), "v1", "now taken as normal")
+
+	r = newRig(t, settings("frozen", 1000, 1e-4)).feed(rows)
+	if got := r.flagged(1710, 4000); got < 1 || len(r.Open()) != 1 {
+		t.Errorf("frozen: flagged %v, with %d episodes open", got, len(r.Open()))
+	}
+}
+
+func TestPastFaultIsNotLearnt(t *testing.T) {
+	rows := source{p: 5, rho: 0.5}.rows(8, 2300)
+	add(rows[1500:1800], 1, 5)
+	add(rows[2200:], 1, 5)
+	r := newRig(t, config.Default()).feed(rows)
+	if between, again := r.flagged(1840, 2200), r.flagged(2210, 2300); between > 0.01 || again < 1 {
+		t.Errorf("flagged %v between the faults, and %v of the second", between, again)
+	}
+}
+
+func TestConstantDoesNotStayAnomalous(t *testing.T) {
+	for _, mode := range modes() {
+		for _, p := range []int{1, 4} {
+			rows := source{p: p}.rows(9, 1500)
+			set(rows, 0, 0.1)
+			rows[300][0] = 5 // a blip
+			set(rows[700:], 0, 7)
+			r := newRig(t, settings(mode, 200, rarely)).feed(rows)
+			wantLead(t, r.only(message.Outlier, message.Firing, 0, 700), "v0", "v0 is 5; it used to be constant at 0.1")
+			wantLead(t, r.only(message.Outlier, message.Firing, 700, 1500), "v0", "v0 is 7")
+			if len(r.alerts) != 4 || r.flagged(301, 700)+r.flagged(701, 1500) > 0 {
+				t.Errorf("%s, %d variables: %+v", mode, p, r.alerts)
+			}
+		}
+	}
+}
+
+// An awkward stream is healthy, and must neither raise alarms nor hide a fault.
+type awkward struct {
+	name  string
+	spoil func(rows [][]float64)
+}
+
+func each(change func(i int, row []float64)) func([][]float64) {
+	return func(rows [][]float64) {
+		for i, row := range rows {
+			change(i, row)
+		}
+	}
+}
+
+func scaleAll(factor, offset float64) func([][]float64) {
+	return each(func(_ int, row []float64) {
+		for j := range row {
+			row[j] = offset + factor*row[j]
+		}
+	})
+}
+
+func awkwardStreams() []awkward {
+	walk := 0.0
+	return []awkward{
+		{"rounded", each(func(_ int, row []float64) { row[1], row[2] = math.Round(row[1]), math.Round(row[2]/4) })},
+		{"duplicated", each(func(_ int, row []float64) { row[2], row[3] = row[1], 32+1.8*row[1] })},
+		{"constant", func(rows [][]float64) { set(rows, 1, 3) }},
+		{"never present", func(rows [][]float64) { set(rows, 1, math.NaN()) }},
+		{"gappy", func(rows [][]float64) { punch(rows[:len(rows)-1], 0.3) }},
+		{"slow sensor", each(func(i int, row []float64) { row[1] /= float64(1 - min(i%5, 1)) })},
+		{"late sensor", func(rows [][]float64) { set(rows[:1300], 1, math.NaN()) }},
+		{"huge", scaleAll(1e300, 0)},
+		{"tiny", scaleAll(1e-300, 0)},
+		{"far from zero", scaleAll(1, 1e12)},
+		{"counter", each(func(i int, row []float64) { row[1] = 1e9 + float64(i) })},
+		{"random walk", each(func(_ int, row []float64) { walk += row[1]; row[1] = walk })},
+		{"nightly job", each(func(i int, row []float64) { row[1] += 200 * float64(1-min(i%144, 1)) })},
+		{"drifting together", each(func(i int, row []float64) {
+			for j := range row {
+				row[j] += 20 * math.Sin(float64(i)/700)
+			}
+		})},
+	}
+}
+
+func TestAwkwardStreams(t *testing.T) {
+	skipIfShort(t)
+	for _, mode := range modes() {
+		for _, c := range awkwardStreams() {
+			t.Run(mode+"/"+c.name, func(t *testing.T) {
+				const n = 3000
+				rows := source{p: 6, rho: 0.7}.rows(10, n+1)
+				rows[n][0] += 15
+				c.spoil(rows)
+				r := newRig(t, settings(mode, 1000, 0.001)).feed(rows)
+				// A frozen baseline cannot follow a variable that leaves its range for good.
+				leaves := mode == "frozen" && c.name == "counter"
+				if got := r.flagged(1000, n); got > 0.005 && !leaves || len(r.find(message.Sensor, message.Firing, 0, n)) > 0 {
+					t.Errorf("flagged %v; alerts: %+v", got, r.alerts[0])
+				}
+				wantLead(t, r.only(message.Outlier, message.Firing, n, n+1), "v0", "")
+			})
+		}
+	}
+}
+
+func TestMoreVariablesThanRows(t *testing.T) {
+	skipIfShort(t)
+	rows := source{p: 120, rho: 0.5}.rows(11, 401)
+	rows[400][77] += 20
+	r := newRig(t, settings("frozen", 60, 0.01)).feed(rows)
+	if got := r.flagged(60, 400); got > 0.03 {
+		t.Errorf("flagged %v", got)
+	}
+	wantLead(t, r.only(message.Outlier, message.Firing, 400, 401), "v77", "")
+}
+
+func TestCorruptBaseline(t *testing.T) {
+	for _, size := range []float64{10, 1e300} {
+		rows := source{p: 4, rho: 0.8}.rows(12, 1001)
+		for i := 0; i < 1000; i += 20 {
+			rows[i] = []float64{size, -size, size, size}
+		}
+		rows[1000] = []float64{-2, -2, 2, -2}
+		wantLead(t, newRig(t, config.Default()).feed(rows).only(message.Outlier, message.Firing, 1000, 1001), "v2", "v2 is 2;")
+	}
+}

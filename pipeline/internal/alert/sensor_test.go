@@ -1,0 +1,76 @@
+package alert
+
+import (
+	"math"
+	"testing"
+
+	"github.com/signcorr/signcorr/pipeline/internal/message"
+)
+
+func TestStuckAndSilent(t *testing.T) {
+	for _, c := range []struct {
+		value                      float64
+		condition, onset, recovery string
+	}{
+		{0.25, stuck, "v1 has been stuck at 0.25 for 21 readings", "v1: moving again"},
+		{math.NaN(), silent, "v1 has been silent for 20 records", "v1: reporting again"},
+	} {
+		rows := source{p: 3, rho: 0.5}.rows(1, 700)
+		set(rows[300:600], 1, c.value)
+		rows[400][1] = 0.3 // one flicker is no recovery
+		r := newRig(t, settings("rolling", 200, rarely)).feed(rows)
+		a := r.only(message.Sensor, message.Firing, 0, 700)
+		if wantLead(t, a, "v1", c.onset); a.Variables[0].Condition != c.condition {
+			t.Errorf("condition %q, want %q", a.Variables[0].Condition, c.condition)
+		}
+		wantLead(t, r.only(message.Sensor, message.Resolved, 600, 605), "v1", c.recovery)
+	}
+}
+
+func TestCoarseAndSlowSensors(t *testing.T) {
+	rows := source{p: 4, phi: 0.99}.rows(2, 5000)
+	for i, row := range rows {
+		row[0], row[1], row[2] = 4, math.Round(row[1]), rows[i-i%5][2]
+		if i%30 != 0 {
+			row[3] = math.NaN()
+		}
+	}
+	set(rows[4000:], 2, 1)
+	set(rows[4500:], 3, math.NaN())
+	r := newRig(t, settings("rolling", 1000, rarely)).feed(rows)
+	wantLead(t, r.only(message.Sensor, message.Firing, 0, 4500), "v2", "stuck")
+	wantLead(t, r.only(message.Sensor, message.Firing, 4500, 5000), "v3", "silent")
+}
+
+func TestSensorsThatFailTogetherShareAnEpisode(t *testing.T) {
+	rows := source{p: 8}.rows(3, 500)
+	for j := range 6 {
+		set(rows[300:400+j], j, math.NaN())
+	}
+	r := newRig(t, settings("rolling", 200, rarely)).feed(rows)
+	wantLead(t, r.only(message.Sensor, message.Firing, 0, 500), "v0", "v0, v1, v2 and 3 others are silent")
+	r.only(message.Sensor, message.Resolved, 405, 410)
+}
+
+func TestSensorThatStaysStuck(t *testing.T) {
+	rows := source{p: 3, rho: 0.5}.rows(4, 1500)
+	set(rows[300:], 1, 0)
+	r := newRig(t, settings("rolling", 200, 1e-4)).feed(rows)
+	wantLead(t, r.only(message.Sensor, message.Resolved, 700, 701), "v1", "now taken as normal")
+	if len(r.Open()) > 0 || r.flagged(700, 1500) > 0 {
+		t.Errorf("rolling: flagged %v, with these open: %+v", r.flagged(700, 1500), r.Open())
+	}
+	r = newRig(t, settings("frozen", 200, rarely)).feed(rows)
+	if open := r.Open(); len(open) != 1 || open[0].Kind != message.Sensor {
+		t.Errorf("frozen: these are open: %+v", open)
+	}
+}
+
+func TestSensorAlertsOff(t *testing.T) {
+	rows, cfg := source{p: 2}.rows(5, 400), settings("rolling", 200, rarely)
+	set(rows[300:], 1, math.NaN())
+	cfg.Alerts.Sensor.After = 0
+	if got := newRig(t, cfg).feed(rows).alerts; len(got) > 0 {
+		t.Errorf("%+v", got)
+	}
+}
