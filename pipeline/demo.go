@@ -44,7 +44,7 @@ func Demo(ctx context.Context, cfg *config.Config, o DemoOptions) error {
 	}
 	var err error
 	if o.File != "" {
-		d.file, err = datafile.Open(o.File, d.cfg, datafile.Options{Stdin: o.Stdin, Interrupted: ctx.Err})
+		d.file, err = datafile.Open(o.File, cfg, datafile.Options{Stdin: o.Stdin, Interrupted: ctx.Err})
 	}
 	if err == nil {
 		err = d.run(ctx, cmp.Or(o.Stdout, io.Discard))
@@ -62,6 +62,7 @@ func Demo(ctx context.Context, cfg *config.Config, o DemoOptions) error {
 func demoSettings(cfg *config.Config) *config.Config {
 	c := *cfg
 	c.Kafka.TLS, c.Kafka.SASL, c.Kafka.Start = config.KafkaTLS{}, config.KafkaSASL{}, "earliest"
+	c.Input.Format = "auto" // the setting describes the file; the topic holds JSON
 	c.Input.Topics = []string{"sensors"}
 	if len(cfg.Input.Topics) > 0 {
 		c.Input.Topics[0] = cfg.Input.Topics[0]

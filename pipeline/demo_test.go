@@ -18,6 +18,7 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/dashboard/browsertest"
 	"github.com/signcorr/signcorr/pipeline/internal/demo"
 	"github.com/signcorr/signcorr/pipeline/internal/kafkatest"
+	"github.com/signcorr/signcorr/pipeline/internal/record"
 )
 
 // demoScreen collects what a running demo prints.
@@ -140,7 +141,7 @@ func hostileFile() string {
 func startFileDemo(t *testing.T) *demoScreen {
 	t.Helper()
 	cfg := demoConfig()
-	cfg.Window.Size.Records, cfg.Alerts.Baseline.Size = 100, 500
+	cfg.Window.Size.Records, cfg.Alerts.Baseline.Size, cfg.Input.Format = 100, 500, "csv"
 	return startDemo(t, cfg, DemoOptions{File: "-", Stdin: strings.NewReader(hostileFile()), Rate: 1000})
 }
 
@@ -151,6 +152,13 @@ func TestDemoReplaysAFile(t *testing.T) {
 	screen.await(`ended, after 700 records`)
 	screen.await(`alert: outlier +<img.*record 650`)
 	screen.await(`100 records to 2023-11-14 22:24:59`)
+}
+
+func TestDemoShowsWhyARecordWasRejected(t *testing.T) {
+	screen := startDemo(t, demoConfig(), DemoOptions{})
+	brokers := []string{screen.await(`kcat -C -b (\S+)`)}
+	kafkatest.Produce(t, brokers, "sensors", record.Raw{Value: []byte(`{"flow":`)})
+	screen.await(`rejected  malformed: \w+`)
 }
 
 func TestDemoShowsNamesAsText(t *testing.T) {

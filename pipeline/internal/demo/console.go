@@ -192,7 +192,7 @@ func describe(a *message.Alert) string {
 func (c *Console) showRejection(raw *record.Raw) {
 	var why []string
 	for _, h := range raw.Headers {
-		if strings.HasSuffix(h.Key, "reason") || strings.HasSuffix(h.Key, "error") {
+		if strings.HasPrefix(h.Key, "signcorr.error.") {
 			why = append(why, string(h.Value))
 		}
 	}
