@@ -65,7 +65,7 @@ func TestUnreadableFramedRecords(t *testing.T) {
 	registry := newRegistry(t, []schema{
 		{ID: 1, Text: `{"type":"record","name":"R","fields":[{"name":"a","type":"double"}]}`},
 		{ID: 2, Text: `{"type":"recorded"}`},
-		{ID: 3, Type: "PROTOBUF", Text: `syntax = "proto3"; message R { double a = 1; R r = 2; }`},
+		{ID: 3, Type: "PROTOBUF", Text: `syntax = "proto3"; message R { double a = 1; R r = 2; map<string, double> m = 12; }`},
 		{ID: 4, Type: "PROTOBUF", Text: `syntax = "proto3"; import "go.mod";`},
 		{ID: 5, Text: `"Lost"`, References: []byte(`[{"name":"Lost","subject":"lost","version":1}]`)},
 		{ID: 6, Text: `{"type":"array","items":{"type":"record","name":"Nothing","fields":[]}}`},
@@ -83,6 +83,7 @@ func TestUnreadableFramedRecords(t *testing.T) {
 		"\x01123456789":                      "1 bytes are left over",
 		"\x02":                               "malformed: schema 2 in the registry cannot be used",
 		"\x03\x00\x09":                       "it is not a valid R",
+		"\x03\x00b\f\n\x010\t00000000":       "it is not a valid R", // on which the library panics
 		"\x03\x02\x0a":                       "its message indexes name no message",
 		"\x03\x00" + nested:                  "limit: the record is nested more than 32 deep",
 		"\x04\x00":                           "it imports go.mod, which is not among its references",

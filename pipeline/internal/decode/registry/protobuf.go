@@ -73,7 +73,8 @@ func flattenProtobuf(doc *field.Document, file protoreflect.FileDescriptor, id I
 		return err
 	}
 	message := dynamicpb.NewMessage(descriptor)
-	if (proto.UnmarshalOptions{DiscardUnknown: true, AllowPartial: true}).Unmarshal(body, message) != nil {
+	options := proto.UnmarshalOptions{DiscardUnknown: true, AllowPartial: true}
+	if guard(func() error { return options.Unmarshal(body, message) }) != nil {
 		// The library's wording varies from build to build, on purpose.
 		return fmt.Errorf("it is not a valid %s", descriptor.FullName())
 	}

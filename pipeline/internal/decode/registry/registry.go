@@ -221,17 +221,31 @@ func classify(n name, err error) error {
 	return fmt.Errorf("schema registry: %s answers %d %s%s", answer.URL, answer.StatusCode, http.StatusText(answer.StatusCode), advice)
 }
 
+// guard turns a library's panic on bad input into an error: the record would
+// otherwise stop the stage at every restart. The Protobuf library panics on a
+// map entry that repeats its key with another wire type.
+func guard(parse func() error) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("%v", cause)
+		}
+	}()
+	return parse()
+}
+
 func compile(ctx context.Context, n name, root sr.Schema, references []source) (*Schema, error) {
 	var schema *Schema
-	var err error
-	switch root.Type {
-	case sr.TypeJSON:
-		schema = &Schema{Format: "json", Title: "a schema registry's framing"}
-	case sr.TypeProtobuf:
-		schema, err = compileProtobuf(context.WithoutCancel(ctx), root.Schema, references)
-	default:
-		schema, err = compileAvro(root.Schema, references)
-	}
+	err := guard(func() (err error) {
+		switch root.Type {
+		case sr.TypeJSON:
+			schema = &Schema{Format: "json", Title: "a schema registry's framing"}
+		case sr.TypeProtobuf:
+			schema, err = compileProtobuf(context.WithoutCancel(ctx), root.Schema, references)
+		default:
+			schema, err = compileAvro(root.Schema, references)
+		}
+		return err
+	})
 	if err != nil {
 		return nil, record.Reject(record.Malformed, "schema %v in the registry cannot be used: %.300v", n, err)
 	}
