@@ -185,7 +185,8 @@ func (c *column) whyCounter() string {
 		return "a row counter, by its values"
 	case steady && (c.position == 0 || c.isCalled("time", "elapsed")) && min(c.rises, c.falls) <= c.numbers/fewest:
 		return "a counter or clock, by its values"
-	case c.position == 0 && c.falls == 0 && 10*c.rises >= 9*(c.numbers-1) && c.isCalled("millis", "micros", "elapsed", "second", "tick"):
+	case c.position == 0 && c.falls == 0 && 10*c.rises >= 9*(c.numbers-1) &&
+		(c.name == "t" || c.isCalled("millis", "micros", "elapsed", "second", "tick")):
 		return "a clock, by its name and values"
 	case c.fractions == 0 && c.low == c.high && c.low >= 1e5:
 		return "an id, by its values"

@@ -191,7 +191,7 @@ func (t *Reader) Next() (Row, error) {
 
 // fits reports, cheaply, whether r is surely not a heading or a summary.
 func (h *Header) fits(r *row) bool {
-	if h.anchor >= len(r.cells) || h.anchor > 0 && isTotal(r.cells[0]) {
+	if h.anchor >= len(r.cells) || h.anchor > 0 && h.profile[h.anchor] != Time && isTotal(r.cells[0]) {
 		return false
 	}
 	cell := r.cells[h.anchor]

@@ -66,6 +66,7 @@ func TestLayouts(t *testing.T) {
 		"instrument block":       {"Unit,Volts,Volts\nStep,1,1\nx,a,b,Comment\n1,2,3\n4,5,6\n7,8,9", "x|a|b|Comment / 1|2|3 / 4|5|6 / 7|8|9"},
 		"printed by pandas":      {"      a b\n2026-01-05 10:00 1 2", "column1|column2|a|b / 2026-01-05|10:00|1|2"},
 		"AM between spaces":      {"day time a\n1/5/2026 1:00 PM 1", "day|time|a / 1/5/2026|1:00 PM|1"},
+		"a series called Total":  {"name,time,a\nTotal,2026-01-05,1\nTotal,,1", "name|time|a / Total|2026-01-05|1"},
 		"types":                  {"a,b\nfloat,float\n1,2\n3,4", ab},
 		"comments":               {"# by hand, twice\na,b\n1,2\n# pause\n3,4", ab},
 		"header in a comment":    {"# run 7 of 9\n# a b\n1 2\n3 4", ab},
