@@ -2,6 +2,7 @@ package estimator
 
 import (
 	"math"
+	"slices"
 	"sync"
 
 	"gonum.org/v1/gonum/mat"
@@ -23,7 +24,7 @@ type frame struct {
 	values []float64
 	signs  signMatrix
 
-	// The tasks are bound once, since making a closure allocates.
+	// The task is bound once, since making a closure allocates.
 	loadTask func(int)
 }
 
@@ -96,14 +97,43 @@ func (f *frame) column(j int) []float64 { return f.values[j*f.rows:][:f.rows] }
 // another core: about a tenth of a millisecond.
 const parallelWork = 1 << 18
 
+// shares reports whether that much work is shared among workers.
+func (f *frame) shares(visits int) bool { return f.opts.Parallel != nil && visits >= parallelWork }
+
 // each runs task(0) to task(n-1), which together take about as long as that
 // many visits to a row by the spatial sign kernel. Tasks may run concurrently.
 func (f *frame) each(n, visits int, task func(i int)) {
-	if f.opts.Parallel != nil && n > 1 && visits >= parallelWork {
+	if n > 1 && f.shares(visits) {
 		f.opts.Parallel(n, task)
 		return
 	}
 	for i := range n {
 		task(i)
+	}
+}
+
+// scalarCost is roughly how many times longer than the spatial sign kernel a
+// method in plain Go spends on a row.
+const scalarCost = 32
+
+// prepare returns a copy of each usable column, as changed in place by
+// transform, and nil for the others.
+func (f *frame) prepare(transform func(j int, column []float64)) [][]float64 {
+	columns := make([][]float64, f.cols)
+	f.each(f.cols, f.cols*f.rows*scalarCost, func(j int) {
+		if f.vars[j].usable() {
+			columns[j] = slices.Clone(f.column(j))
+			transform(j, columns[j])
+		}
+	})
+	return columns
+}
+
+// standardise moves a copy of column j to its centre and divides it by its
+// scale. What would overflow stops at ±1e150, so that squares are finite too.
+func (f *frame) standardise(j int, column []float64) {
+	v := &f.vars[j]
+	for i, x := range column {
+		column[i] = max(-1e150, min((x-v.centre)/v.scale, 1e150))
 	}
 }

@@ -1,6 +1,7 @@
 package estimator
 
 import (
+	"bytes"
 	"encoding/csv"
 	"encoding/json"
 	"math"
@@ -16,12 +17,11 @@ import (
 // readInput returns one of the reference inputs, with NaN for an empty cell.
 func readInput(t testing.TB, name string) *mat.Dense {
 	t.Helper()
-	file, err := os.Open(filepath.Join("testdata", "inputs", name+".csv"))
+	data, err := os.ReadFile(filepath.Join("testdata", "inputs", name+".csv"))
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer file.Close()
-	lines, err := csv.NewReader(file).ReadAll()
+	lines, err := csv.NewReader(bytes.NewReader(data)).ReadAll()
 	if err != nil {
 		t.Fatal(err)
 	}

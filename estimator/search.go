@@ -113,16 +113,18 @@ func (s *search) step() verdict {
 	// 0.58·w², through the inverse Hessian. The miss moves each sign product by
 	// up to w. The near rows count in full there, while the far ones' terms
 	// mostly cancel.
-	compliance := p.W * inverse // up to twice the norm of the inverse Hessian
 	slope := p.W2/p.Max + 0.05*p.W
-	truncation := slope * compliance * 0.3 * p.W2 * length2
+	// The second bound is Cauchy and Schwarz's: signs turn fastest in the
+	// direction in which the Hessian holds the centre hardest.
+	gain := p.W * smaller(slope*inverse, 2*math.Sqrt(inverse))
+	truncation := gain * 0.3 * p.W2 * length2
 	s.ties = 0
 	// The sensitivity is not yet known, but is seldom over 4/n.
 	if 4*truncation > tolerance*s.rows || length2*p.Max*p.Max > 0.01 {
 		return again
 	}
 	far := math.Abs(s.centre.X) + math.Abs(s.centre.Y) // where float32 is coarser
-	s.doubt = truncation + slope*(compliance*0.3*s.noise(far*far*p.W2)+rounding*far)
+	s.doubt = truncation + gain*0.3*s.noise(far*far*p.W2) + slope*rounding*far
 	return settled
 }
 
@@ -203,4 +205,12 @@ func (h hessian) solve(x, y float64) (kernel.Point, bool) {
 // plus returns a + t·d.
 func plus(a kernel.Point, t float64, d kernel.Point) kernel.Point {
 	return kernel.Point{X: a.X + t*d.X, Y: a.Y + t*d.Y}
+}
+
+// smaller is min without its costly care for NaN, which it ignores in b.
+func smaller(a, b float64) float64 {
+	if b < a {
+		return b
+	}
+	return a
 }

@@ -20,6 +20,7 @@ type signMatrix struct {
 
 	fixed             bool // signs are taken from the variables' own centres
 	blocks, blockRows int  // how the rows are divided for summing signs
+	band              int  // the rows of the matrix that make one task
 	edge              int  // the rows at each end that predict the next medians, or 0
 
 	floats []float32
@@ -42,12 +43,16 @@ func spatialSign(dst *Result, f *frame) {
 		m.warm = f.warm.pairs(f.rows, f.cols)
 	}
 	// Prediction must cost well under the pass over all rows that it saves.
-	if m.warm != nil && f.warm.entered > 0 && 2*roundUp(f.warm.entered, kernel.Lanes) <= f.rows/4 {
+	if m.warm != nil && f.warm.entered > 0 && 2*inLanes(f.warm.entered) <= f.rows/4 {
 		m.edge = f.warm.entered
 	}
 	m.allocate()
 	f.each(f.cols, f.cols*f.rows*columnCost/2, m.standardiseTask)
-	f.each(f.cols/2, pairCount(f.cols)*f.rows, m.pairsTask)
+	visits := pairCount(f.cols) * f.rows
+	if m.band = together; f.shares(visits) { // workers need many tasks to finish together
+		m.band = max(1, min(f.cols/64, together))
+	}
+	f.each((f.cols+m.band-2)/m.band, visits, m.pairsTask)
 	m.dst, m.warm = nil, nil
 }
 
@@ -64,7 +69,7 @@ func (m *signMatrix) allocate() {
 
 	// Start on a cache line, since a vector that straddles two loads slowly.
 	const line = 64 / 4
-	if n := f.cols * (padded + 2*roundUp(m.edge, kernel.Lanes)); n > len(m.floats) {
+	if n := f.cols * (padded + 2*inLanes(m.edge)); n > len(m.floats) {
 		m.floats = resize(m.floats, n+line)
 		m.floats = m.floats[-uintptr(unsafe.Pointer(&m.floats[0]))/4%line : cap(m.floats)]
 	}
@@ -74,33 +79,30 @@ func (m *signMatrix) allocate() {
 // of a pair waits on the one before, so the processor needs others to work on.
 const together = 8
 
-// pairs estimates two rows of the matrix, a long and a short one, so that all
-// tasks are of one size.
+// pairs estimates a band of the matrix's rows. It goes column by column, so that
+// the band's variables stay in the cache and each other is fetched once.
 func (m *signMatrix) pairs(task int) {
 	s := newScratch()
 	defer s.release()
 	s.blocks = resize(s.blocks, together*m.blocks)
-	p, group := len(m.vars), s.searches[:0]
-	rows := []int{task, p - 2 - task}
-	if rows[0] == rows[1] {
-		rows = rows[:1]
-	}
-	for _, i := range rows {
-		for j := i + 1; j < p && m.vars[i].usable(); j++ {
-			if !m.vars[j].usable() {
+	first, n := task*m.band, 0
+	for j := first + 1; j < len(m.vars); j++ {
+		for i := first; i < min(first+m.band, j); i++ {
+			if !m.vars[i].usable() || !m.vars[j].usable() {
 				continue
 			}
-			group = group[:len(group)+1]
-			if m.begin(&group[len(group)-1], i, j, s.blocks[(len(group)-1)*m.blocks:][:m.blocks]); len(group) == together {
-				m.run(group, s)
-				group = group[:0]
+			m.begin(&s.searches[n], i, j, s.blocks[n*m.blocks:][:m.blocks])
+			if n++; n == together {
+				m.run(s.searches[:], s)
+				n = 0
 			}
 		}
 	}
-	m.run(group, s)
+	m.run(s.searches[:n], s)
 	clear(s.searches[:]) // the pool must not keep a stream's state alive
 }
 
+// begin readies s for the pair i < j.
 func (m *signMatrix) begin(s *search, i, j int, blocks []float64) {
 	x, y := &m.vars[i], &m.vars[j]
 	s.i, s.j, s.x, s.y, s.blocks = i, j, x, y, blocks
@@ -117,6 +119,24 @@ func (m *signMatrix) begin(s *search, i, j int, blocks []float64) {
 
 // run takes a group of pairs through the stages.
 func (m *signMatrix) run(group []search, scratch *scratch) {
+	k := m.frame.kernel
+	m.settle(group)
+	for i := range group {
+		s := &group[i]
+		if s.quick {
+			s.xy, s.yy = k.Signs(s.blocks, s.x.Values, s.y.Values, m.blockRows, s.centre)
+		}
+		if s.predicting = s.quick && m.edge > 0 && s.ties == 0; s.predicting {
+			k.Pull(&s.edge, s.x.leaving, s.y.leaving, s.centre)
+		}
+	}
+	for i := range group {
+		m.finish(&group[i], scratch)
+	}
+}
+
+// settle finds the medians of a group in float32, a pass at a time.
+func (m *signMatrix) settle(group []search) {
 	k := m.frame.kernel
 	var moving uint // a bit for each search that needs another pass
 	for i := range group {
@@ -140,20 +160,9 @@ func (m *signMatrix) run(group []search, scratch *scratch) {
 			}
 		}
 	}
-	for i := range group {
-		s := &group[i]
-		if s.quick {
-			s.xy, s.yy = k.Signs(s.blocks, s.x.Values, s.y.Values, m.blockRows, s.centre)
-		}
-		if s.predicting = s.quick && m.edge > 0 && s.ties == 0; s.predicting {
-			k.Pull(&s.edge, s.x.leaving, s.y.leaving, s.centre)
-		}
-	}
-	for i := range group {
-		m.finish(&group[i], scratch)
-	}
 }
 
+// finish writes a pair's results, and leaves its start for the next window.
 func (m *signMatrix) finish(s *search, scratch *scratch) {
 	rho, ok := s.correlation()
 	if !ok || s.x.turns(s.y) || s.y.turns(s.x) {

@@ -43,10 +43,10 @@ func (m *signMatrix) standardise(j int) {
 		return
 	}
 	z.raw = f.column(j)
-	padded, edge := m.blocks*m.blockRows, roundUp(m.edge, kernel.Lanes)
+	padded, edge := m.blocks*m.blockRows, inLanes(m.edge)
 	floats := m.floats[j*(padded+2*edge):]
 	z.Values, z.entering, z.leaving = floats[:padded], floats[padded:][:edge], floats[padded+edge:][:edge]
-	z.rows = z.Values[:roundUp(f.rows, kernel.Lanes)]
+	z.rows = z.Values[:inLanes(f.rows)]
 	n := wordsFor(padded)
 	words := m.words[3*j*n:]
 	z.Above, z.Below, z.Present = words[:n], words[n:2*n], words[2*n:3*n]
@@ -117,5 +117,7 @@ func shared(x, y *standard) int {
 	return n
 }
 
-func roundUp(n, multiple int) int { return (n + multiple - 1) / multiple * multiple }
-func wordsFor(rows int) int       { return (rows + 63) / 64 }
+// inLanes rounds a number of rows up to whole vectors.
+func inLanes(rows int) int { return (rows + kernel.Lanes - 1) &^ (kernel.Lanes - 1) }
+
+func wordsFor(rows int) int { return (rows + 63) / 64 }

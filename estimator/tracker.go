@@ -102,6 +102,7 @@ func (t *tracker) add(x float64, p *pace) (jumped bool) {
 		t.Above, t.Below = t.Above<<1, t.Below<<1
 		return false
 	}
+	x += 0 // −0 would not survive saving
 	if t.Still++; x != t.Last || t.Count == 0 {
 		t.Still = 0
 	}
@@ -140,13 +141,6 @@ func (t *tracker) follow(x, rate, size float64) {
 	step := trackerGain * min(rate, maxRate) * t.MAD
 	t.Median += math.Copysign(smaller(1.86*step, deviation), x-t.Median)
 	t.MAD = smaller(t.MAD+math.Copysign(1.17*step, deviation-t.MAD), math.MaxFloat64)
-}
-
-func smaller(a, b float64) float64 {
-	if b < a {
-		return b
-	}
-	return a
 }
 
 // check compares the estimates with the sample's. The limits are over four of

@@ -42,7 +42,7 @@ func neighbours(k kernel.Set, x []float64, lo, hi int) (a, b float64) {
 
 func mean(a, b float64) float64 {
 	if m := (a + b) / 2; !math.IsInf(m, 0) {
-		return m
+		return m + 0 // never −0, whichever zero was picked
 	}
 	return a/2 + b/2
 }
