@@ -1,7 +1,7 @@
 // The two charts: the chosen pair's history, and the outlier score.
 
 /** @import { Model } from "./model.js" */
-/** @import { PairPoint } from "./types.js" */
+/** @import { PairPoint, Peak } from "./types.js" */
 /** @import { TimeAxis } from "./chart.js" */
 import { Chart, nearestPoint } from "./chart.js";
 import { byId, element, setChildren, setText } from "./dom.js";
@@ -74,21 +74,19 @@ export class HistoryPanel {
     }
     const shown = axis.cursor === null ? scores[scores.length - 1] : nearestPoint(scores, axis.cursor);
     setChildren(byId("score-value"), readingOf(formatScore(shown.score), `threshold ${formatScore(shown.threshold)}`));
-    setKey("score-key", [["score", "score"], ["threshold", "threshold"], ["outlier", "outlier"]]);
+    setKey("score-key", [["score", "score ÷ threshold"], ["threshold", "threshold"], ["outlier", "outlier"]]);
 
-    // A spike scores thousands of times the threshold, so the scale is logarithmic.
-    /** @type {(x: number) => number} */
-    const log = (x) => Math.log10(Math.max(x, 1e-3));
-    const thresholds = scores.map((p) => log(p.threshold));
-    const values = [...scores.map((p) => log(p.score)), ...thresholds];
-    const low = Math.max(Math.min(...values), Math.min(...thresholds) - 2) - 0.1;
-    const high = Math.min(Math.max(...values), Math.max(...thresholds) + 6) + 0.2;
+    // The threshold may differ from row to row, so scores are drawn as multiples
+    // of it; and a spike's is huge, so on a logarithmic scale.
+    /** @type {(p: Peak) => number} */
+    const level = (p) => Math.max(-2, Math.min(6, Math.log10(p.score / p.threshold) || 0));
+    const range = { low: Math.min(-0.3, ...scores.map(level)) - 0.05, high: Math.max(0.3, ...scores.map(level)) + 0.1 };
 
     const chart = this.scoreChart;
-    chart.begin(axis, logLevels(low, high), { low, high });
-    chart.line("score", scores.map((p) => [p.time, log(p.score)]));
-    chart.line("threshold", scores.map((p) => [p.time, log(p.threshold)]));
-    chart.dots("outlier", scores.filter((p) => p.outlier).map((p) => [p.time, log(p.score)]));
+    chart.begin(axis, logLevels(range), range);
+    chart.line("score", scores.map((p) => [p.time, level(p)]));
+    chart.line("threshold", [[axis.from, 0], [axis.to, 0]]);
+    chart.dots("outlier", scores.filter((p) => p.outlier).map((p) => [p.time, level(p)]));
     chart.read = (time) => {
       const p = nearestPoint(scores, time);
       return {
@@ -100,15 +98,14 @@ export class HistoryPanel {
 }
 
 /**
- * Returns a few round numbers between 10^low and 10^high, as logarithms and labels.
- * @param {number} low
- * @param {number} high
+ * Returns a few round multiples between 10^low and 10^high, as logarithms and labels.
+ * @param {{low: number, high: number}} range
  */
-function logLevels(low, high) {
+function logLevels({ low, high }) {
   /** @type {[number, string][]} */
   const levels = [];
-  for (let power = Math.floor(low); power <= high; power += Math.ceil((high - low) / 5)) {
-    for (const factor of high - low < 2.2 ? [1, 2, 5] : [1]) levels.push([power + Math.log10(factor), formatScore(factor * 10 ** power)]);
+  for (let power = -2; power <= high; power += high - low > 5 ? 2 : 1) {
+    for (const factor of high - low < 2.2 ? [1, 2, 5] : [1]) levels.push([power + Math.log10(factor), `${formatScore(factor * 10 ** power)}×`]);
   }
   return levels.filter(([level]) => level >= low && level <= high);
 }

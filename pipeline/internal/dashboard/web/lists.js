@@ -40,6 +40,7 @@ function describeState(s) {
 const kindNames = { outlier: "Outlier", correlation_change: "Correlation change", sensor: "Sensor" };
 
 const stillFor = 1500;
+const fullFeed = 500; // maxEpisodes in feed.go
 
 /** @param {Episode} e */
 const episodeKey = (e) => `${e.stream}/${e.episode}`;
@@ -84,7 +85,8 @@ export class AlertFeed {
       ];
     });
     const filtered = alertFilter.ownOnly || alertFilter.kind !== "";
-    const all = filtered ? total : Math.max(total, overview?.alerts ?? 0);
+    // The overview's count includes episodes that a full feed has dropped.
+    const all = filtered || total < fullFeed ? total : Math.max(total, overview?.alerts ?? 0);
     let note = all > items.length ? `${formatCount(items.length)} of ${formatCount(all)} shown.` : "";
     if (all === 0) note = filtered ? "No alert matches." : "No alerts.";
     setText(byId("alerts-note"), note);

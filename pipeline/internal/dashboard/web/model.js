@@ -151,9 +151,10 @@ export class Model {
 
   async #fetch() {
     const { source, alertFilter } = this;
-    const streams = await source.streams(this.query);
-    const streamId = this.streamId || (streams.items[0]?.id ?? "");
-    const [alerts, stream, scores] = await Promise.all([
+    const listing = source.streams(this.query);
+    const streamId = this.streamId || ((await listing).items[0]?.id ?? "");
+    const [streams, alerts, stream, scores] = await Promise.all([
+      listing,
       source.alerts(alertFilter.ownOnly ? streamId : "", alertFilter.kind),
       streamId ? source.stream(streamId) : null,
       streamId ? source.scores(streamId) : null,
