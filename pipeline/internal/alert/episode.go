@@ -138,7 +138,7 @@ func (d *Detector) outlierAlert(symptom outlier.Symptom, causes []outlier.Cause)
 	case symptom == outlier.Jump:
 		a.Summary = fmt.Sprintf("%s jumped to %s, by far more than it has lately moved; %s", lead.Name, observed, implied)
 	case symptom == outlier.Unrest:
-		a.Summary = fmt.Sprintf("%s is behaving unusually: it is %s; %s", lead.Name, observed, implied)
+		a.Summary = fmt.Sprintf("%s is behaving unusually: its last few values do not follow its usual pattern", lead.Name)
 	case first.High:
 		a.Summary = fmt.Sprintf("%s is running high: it is %s; %s", lead.Name, observed, implied)
 	default:
