@@ -32,6 +32,7 @@ type estimate struct {
 	names  []string
 	slots  []int
 	values []float64
+	order  []ranked
 	rows   mat.Dense
 }
 
@@ -120,7 +121,7 @@ func (d *Detector) presence(v *variable) (count int) {
 func (d *Detector) refit() {
 	e := estimates.Get().(*estimate)
 	defer estimates.Put(e)
-	if !d.estimateRecent(e, d.History.Rows, true) {
+	if d.loadRecent(e, d.History.Rows, true); !d.correlate(e) {
 		return
 	}
 	d.Model, d.ModelNames = outlier.Fit(&e.rows, &e.Result, d.parallel), e.names
@@ -134,14 +135,10 @@ func (d *Detector) refit() {
 	}
 }
 
-// estimateRecent loads the newest count rows into e and correlates them. With
-// skipHeld, each run of held rows becomes one row with no values. It reports
-// false if there are no variables.
-func (d *Detector) estimateRecent(e *estimate, count int, skipHeld bool) bool {
+// loadRecent loads the newest count rows into e. With skipHeld, each run of
+// held rows becomes one row with no values.
+func (d *Detector) loadRecent(e *estimate, count int, skipHeld bool) {
 	h, p := &d.History, len(d.Variables)
-	if p == 0 || count == 0 {
-		return false
-	}
 	const gap = math.MaxInt // a slot that holds nothing
 	e.slots = e.slots[:0]
 	for age := count - 1; age >= 0; age-- {
@@ -159,12 +156,14 @@ func (d *Detector) estimateRecent(e *estimate, count int, skipHeld bool) bool {
 			e.values[i*p+j] = v.Values.at(slot)
 		}
 	}
-	return d.correlate(e, n)
 }
 
-// correlate estimates from e.values, which has n rows of e.names.
-func (d *Detector) correlate(e *estimate, n int) bool {
-	e.rows = *mat.NewDense(n, len(e.names), e.values)
+// correlate estimates from e.values, and reports false if there are none.
+func (d *Detector) correlate(e *estimate) bool {
+	if len(e.values) == 0 {
+		return false
+	}
+	e.rows = *mat.NewDense(len(e.values)/len(e.names), len(e.names), e.values)
 	return estimator.Correlate(&e.Result, &e.rows, d.estimatorOptions()) == nil
 }
 

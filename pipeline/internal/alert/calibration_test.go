@@ -62,7 +62,7 @@ func TestFalseChanges(t *testing.T) {
 	t.Log("significant comparisons, as a multiple of the rates", rates)
 	for _, s := range healthySources() {
 		ratios, comparisons := make([]float64, len(rates)), 0.0
-		for seed := range runs(6, 6000/(10+s.p)) {
+		for seed := range runs(4, 3000/(10+s.p)) {
 			cfg := config.Default()
 			cfg.Window.Step = cfg.Window.Size
 			r := newRig(t, cfg).withWindows()

@@ -5,8 +5,6 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/mat"
-
 	"github.com/signcorr/signcorr/estimator"
 	"github.com/signcorr/signcorr/pipeline/internal/message"
 	"github.com/signcorr/signcorr/window"
@@ -31,17 +29,17 @@ type changeEpisode struct {
 
 // Compare tests whether the correlations in w differ from those of a baseline
 // that ended before it. All the rows of w must have been observed. est is the
-// spatial sign estimate of w, with effective rows; if it is nil, the Detector
-// makes its own.
+// spatial sign estimate of w, with effective rows; if it is nil, or the values
+// have many ties, the Detector makes its own.
 func (d *Detector) Compare(w window.Window, est *estimator.Result) []message.Alert {
 	c := comparison{names: w.Names, now: est, reference: d.referenceFor(w)}
 	if c.reference == nil || d.cfg.Alerts.Change.Min >= 2 && len(d.Changes) == 0 {
 		return nil
 	}
-	if est == nil || est.EffectiveRows == nil {
+	if est == nil || est.EffectiveRows == nil || c.reference.Tied != nil {
 		e := estimates.Get().(*estimate)
 		defer estimates.Put(e)
-		if !d.estimateWindow(e, w) {
+		if !d.estimateWindow(e, w, c.reference) {
 			return nil
 		}
 		c.names, c.now = e.names, &e.Result
@@ -59,18 +57,25 @@ func (d *Detector) Compare(w window.Window, est *estimator.Result) []message.Ale
 	return d.followChange(&c, w.Rows)
 }
 
-// estimateWindow correlates w, or as much of it as the history holds. That
-// costs as much as the window did, so it is done once in a tenth of a window.
-func (d *Detector) estimateWindow(e *estimate, w window.Window) bool {
-	if w.Rows == 0 || len(w.Names) == 0 || d.Seen-d.Estimated < int64(w.Rows/10) {
+// estimateWindow correlates w, or as much of it as the history holds, in the way
+// that r was. That costs as much as the window did, so it is done only once in
+// a fifth of a window.
+func (d *Detector) estimateWindow(e *estimate, w window.Window, r *reference) bool {
+	if d.Seen-d.Estimated < int64(w.Rows/5) {
 		return false
 	}
 	d.Estimated = d.Seen
 	if w.Values == nil {
-		return d.estimateRecent(e, min(w.Rows, d.History.Rows), false)
+		d.loadRecent(e, min(w.Rows, d.History.Rows), false)
+	} else {
+		e.names, e.values = w.Names, append(e.values[:0], w.Values...)
 	}
-	e.names = w.Names
-	return estimator.Correlate(&e.Result, mat.NewDense(w.Rows, len(w.Names), w.Values), d.estimatorOptions()) == nil
+	for j, place := range r.locate(nil, e.names) {
+		if place >= 0 && r.Tied != nil && r.Tied[place] {
+			e.untie(j, d.Seen)
+		}
+	}
+	return d.correlate(e)
 }
 
 // followChange opens an episode for the significant changes that no open one

@@ -87,6 +87,29 @@ func TestWindowsThatOverlapTheBaselineAreNotCompared(t *testing.T) {
 	}
 }
 
+func TestChangeInTiedValues(t *testing.T) {
+	skipIfShort(t)
+	for name, coarsen := range map[string]func(x, offset float64) float64{
+		"fine steps":   func(x, offset float64) float64 { return math.Round(4*x + offset) },
+		"coarse steps": func(x, offset float64) float64 { return math.Round(x + offset) },
+		"three values": func(x, offset float64) float64 { return math.Round(x/2 + offset) },
+		"often zero":   func(x, offset float64) float64 { return max(x-offset, 0) },
+	} {
+		rows := source{p: 5, rho: 0.9}.rows(9, 8000)
+		decouple(rows[7000:], 1, 1)
+		for _, row := range rows {
+			for j := range row {
+				row[j] = coarsen(row[j], 0.1*float64(j))
+			}
+		}
+		t.Log(name)
+		r := newRig(t, settings("frozen", 1000, rarely)).withWindows().feed(rows)
+		if a := r.only(message.CorrelationChange, message.Firing, 0, 8000); a.Record < 7000 || a.Variables[0].Name != "v1" {
+			t.Errorf("%s: at record %d, %s", name, a.Record, a.Summary)
+		}
+	}
+}
+
 func TestVerb(t *testing.T) {
 	for want, pair := range map[string]difference{
 		"no longer moves with":       {before: 0.8, after: 0.07},

@@ -206,7 +206,7 @@ func (d *Detector) Baseline() monitor.Baseline {
 	for i := range p {
 		b.Correlation[i*p+i] = 1
 		for j := range i {
-			rho, _ := r.pair(i, j)
+			rho := float64(r.Correlation[pairCount(i)+j])
 			b.Correlation[i*p+j], b.Correlation[j*p+i] = rho, rho
 		}
 	}
@@ -220,7 +220,7 @@ func (d *Detector) Bytes() int {
 		bytes += 200 + 4*(cap(v.Values.High)+cap(v.Values.Low))
 	}
 	for _, r := range d.References {
-		bytes += 4 * (len(r.Correlation) + len(r.Rows))
+		bytes += 4 * (len(r.Correlation) + len(r.Untied) + len(r.Rows))
 	}
 	return bytes + 12*len(d.ModelNames)*len(d.ModelNames)
 }

@@ -37,6 +37,9 @@ func eventful() [][]float64 {
 	add(rows[600:850], 1, 9)
 	decouple(rows[1000:], 2, 1)
 	add(rows, 3, 1e9)
+	for _, row := range rows {
+		row[4] = math.Round(2 * row[4])
+	}
 	set(rows[1450:], 4, math.NaN())
 	return rows
 }

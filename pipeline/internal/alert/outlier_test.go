@@ -1,6 +1,7 @@
 package alert
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"strings"
@@ -42,6 +43,10 @@ func TestSpikeIsOneEpisodeWithNoTrail(t *testing.T) {
 			r := newRig(t, settings("rolling", 1000, 1e-4)).feed(rows)
 			wantLead(t, r.only(message.Outlier, message.Firing, 1100, 1150), r.names[s.p/2], " is ")
 			r.only(message.Outlier, message.Resolved, 1120, 1125)
+			top := slices.MaxFunc(r.verdicts, func(a, b Verdict) int { return cmp.Compare(a.Score, b.Score) })
+			if top != r.verdicts[1100] {
+				t.Errorf("%v, size %v: the spike has %+v, and another row %+v", s, size, r.verdicts[1100], top)
+			}
 			if !r.verdicts[1100].Outlier || r.flagged(1101, 1200) > 0 {
 				t.Errorf("%v, size %v: flagged %v of the rows after the spike", s, size, r.flagged(1101, 1200))
 			}

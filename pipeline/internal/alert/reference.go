@@ -3,6 +3,8 @@ package alert
 import (
 	"slices"
 
+	"gonum.org/v1/gonum/mat"
+
 	"github.com/signcorr/signcorr/window"
 )
 
@@ -16,16 +18,24 @@ type reference struct {
 	Names      []string
 	// Correlation and Rows, the effective number, hold the pairs j < i by rows.
 	Correlation, Rows []float32
+	// If any variable has many ties, Tied marks those that do, and windows
+	// are compared with Untied in place of Correlation.
+	Tied   []bool
+	Untied []float32
 }
 
 func pairCount(variables int) int { return variables * (variables - 1) / 2 }
 
+// pair returns what a window's pair is compared with.
 func (r *reference) pair(i, j int) (correlation, rows float64) {
 	k := pairCount(max(i, j)) + min(i, j)
+	if r.Tied != nil {
+		return float64(r.Untied[k]), float64(r.Rows[k])
+	}
 	return float64(r.Correlation[k]), float64(r.Rows[k])
 }
 
-// addReference keeps the correlations of a new baseline.
+// addReference keeps the correlations of a new baseline. It spoils e.
 func (d *Detector) addReference(e *estimate) {
 	if !d.rolling() {
 		d.References = nil
@@ -33,18 +43,29 @@ func (d *Detector) addReference(e *estimate) {
 	if len(d.References) == maxReferences {
 		return
 	}
-	pairs := pairCount(len(e.names))
-	r := &reference{
-		Seen: d.Seen, Time: d.Now.Time, Names: e.names,
-		Correlation: make([]float32, 0, pairs), Rows: make([]float32, 0, pairs),
+	r := &reference{Seen: d.Seen, Time: d.Now.Time, Names: e.names, Tied: e.tiedVariables()}
+	r.Correlation = pairsOf(e.Correlation)
+	if r.Tied != nil {
+		for j, tied := range r.Tied {
+			if tied {
+				e.untie(j, d.Seen)
+			}
+		}
+		d.correlate(e)
+		r.Untied = pairsOf(e.Correlation)
 	}
-	for i := range e.names {
+	r.Rows = pairsOf(e.EffectiveRows)
+	d.References = append(d.References, r)
+}
+
+func pairsOf(m *mat.SymDense) []float32 {
+	pairs := make([]float32, 0, pairCount(m.SymmetricDim()))
+	for i := range m.SymmetricDim() {
 		for j := range i {
-			r.Correlation = append(r.Correlation, float32(e.Correlation.At(j, i)))
-			r.Rows = append(r.Rows, float32(e.EffectiveRows.At(j, i)))
+			pairs = append(pairs, float32(m.At(j, i)))
 		}
 	}
-	d.References = append(d.References, r)
+	return pairs
 }
 
 // referenceFor returns the newest reference that ends before w starts, or nil,

@@ -108,6 +108,7 @@ func (s *state) valid() bool {
 	for _, r := range s.References {
 		pairs := pairCount(len(r.Names))
 		ok = ok && len(r.Correlation) == pairs && len(r.Rows) == pairs
+		ok = ok && (r.Tied == nil || len(r.Tied) == len(r.Names) && len(r.Untied) == pairs)
 	}
 	for _, a := range s.Outliers.Open {
 		ok = ok && len(a.Variables) > 0

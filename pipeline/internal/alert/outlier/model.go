@@ -79,6 +79,7 @@ type Model struct {
 	// the previous row. The first is clipped, and decides Unrest. The second
 	// tells large from huge, and goes into the score.
 	Agitation, Activity float64
+	Shocked             bool // the last row was a Spike or a Jump
 }
 
 // A Constant is a variable that had one value throughout the baseline. A change
@@ -145,6 +146,9 @@ func (m *Model) Score(row []float64) Verdict {
 		m.Previous[j] = z
 	}
 	step := math.Sqrt(m.Metrics[Unrest].distance(&s.workspace, s.step, s.absent))
+	if m.Shocked && stats[Spike] <= m.Limits[Spike] { // the way back is no news
+		step = min(step, m.Agitation)
+	}
 	m.Agitation += smoothing * (min(step, m.UnrestClip) - m.Agitation)
 	m.Activity += activityWeight * (min(step, growth*max(m.Activity, math.Sqrt(m.typical(Unrest)))) - m.Activity)
 	stats[Unrest] = m.Agitation * m.Agitation
@@ -199,12 +203,12 @@ func (m *Model) watchConstants(row []float64) (woke bool) {
 
 func (m *Model) typical(s Symptom) float64 { return max(m.Tails[s].Median, 0.25) }
 
-// blend is the score: a geometric mean, three parts activity to one part
+// blend is the score: a geometric mean, seven parts activity to one part
 // distance, of their ratios to what is typical. Trouble that goes on thus ranks
 // above an isolated spike of the same size.
 func (m *Model) blend(distance, activity float64) float64 {
 	d, a := distance/m.typical(Spike), activity/m.typical(Unrest)
-	return math.Sqrt(math.Sqrt(d*a) * a)
+	return math.Sqrt(math.Sqrt(math.Sqrt(d*a)*a) * a)
 }
 
 func (m *Model) judge(stats [symptoms]float64, activity float64) Verdict {
@@ -221,11 +225,16 @@ func (m *Model) judge(stats [symptoms]float64, activity float64) Verdict {
 	default:
 		v.Symptom = Unrest
 	}
-	// The threshold is the score of a row that is at its limits. It gives way
-	// where that would contradict the flag, as during a small shift.
+	// The threshold is the score of a row that is at its limits. The start of
+	// a shock is lifted above it. Otherwise it is the threshold that gives way
+	// where it would contradict the flag, as during a small shift.
 	const least = 1e-3
 	v.Score = max(m.blend(stats[Spike], activity), least)
 	v.Threshold = m.blend(m.Limits[Spike], m.Limits[Unrest])
+	if v.Shock > 1 && !m.Shocked {
+		v.Score = max(v.Score, v.Threshold*math.Sqrt(math.Sqrt(v.Shock)))
+	}
+	m.Shocked = v.Shock > 1
 	if v.Flagged() != (v.Score > v.Threshold) {
 		v.Threshold = v.Score / math.Sqrt(math.Sqrt(max(v.Excess, least)))
 	}

@@ -88,11 +88,12 @@ func (t *table) findGaps() {
 
 // allowForHabits adds noise to each variable that spikes by itself in several
 // blocks of the baseline, as a server's disk does for a nightly job. Its usual
-// spikes then barely count as such, and do not raise the limit for the others.
+// spikes then look ordinary, and do not raise the limit for the others.
 func (f *fitter) allowForHabits() {
 	const (
-		spike   = 5 // in standardised units
-		company = 2 // most variables that spike in a row that is not corrupt
+		spike    = 5 // in standardised units
+		company  = 2 // most variables that spike in a row that is not corrupt
+		ordinary = 3 // what a habitual spike comes to, in standard deviations
 	)
 	t := &f.rows
 	spiking := resize(f.spare, t.n)
@@ -116,7 +117,7 @@ func (f *fitter) allowForHabits() {
 			}
 		}
 		if habit := habitual(peaks); habit > spike {
-			f.noise[j] += (habit / spike) * (habit / spike)
+			f.noise[j] += (habit / ordinary) * (habit / ordinary)
 		}
 	}
 	f.spare = spiking
@@ -141,9 +142,9 @@ func habitual(peaks [blocks]float64) float64 {
 func (f *fitter) allowForDrift() {
 	const (
 		onset     = 0.5
-		sharpness = 12 // of the step from steady to drifting
-		reach     = 15 // standard deviations of the block means
-		caution   = 3  // rise in the limits if all variables drift
+		sharpness = 12  // of the step from steady to drifting
+		reach     = 15  // standard deviations of the block means
+		caution   = 2.5 // rise in the limits if all variables drift
 	)
 	m, p := f.model, f.rows.p
 	m.Persistence, f.drift = make([]float64, p), resize(f.drift, triangle(p))

@@ -10,6 +10,8 @@ const (
 	tailShare = 0.15
 	// shapes is the number of tail shapes; see transform.
 	shapes = 5
+	// fewClusters is the number of clusters at which the rate aimed for is halved.
+	fewClusters = 6
 	// tiny stands in for a distance of zero where its logarithm is needed.
 	tiny = 1e-9
 )
@@ -96,6 +98,8 @@ func (t *Tail) limit(rate float64) float64 {
 	case rate >= t.Share: // between Start and Median, or beyond, as if exponential
 		return t.Start - (t.Start-t.Median)*math.Log(rate/t.Share)/math.Log(0.5/tailShare)
 	}
+	// With few clusters Start is uncertain too, which the prediction ignores.
+	rate /= 1 + fewClusters/t.Clusters
 	low, high := 0.0, 32.0 // bounds on the logarithm of limit/Start
 	for range 18 {
 		if mid := (low + high) / 2; t.exceedance(math.Exp(mid)) > rate {
