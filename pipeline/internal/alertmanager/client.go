@@ -97,7 +97,7 @@ func (c *client) post(ctx context.Context, base string, alerts []alert) error {
 	if err != nil {
 		return err
 	}
-	defer resp.Body.Close()
+	defer func() { _ = resp.Body.Close() }()
 	text, _ := io.ReadAll(io.LimitReader(resp.Body, 512)) // only ever quoted
 	switch code := resp.StatusCode; {
 	case code/100 == 2:

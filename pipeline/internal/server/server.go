@@ -111,7 +111,7 @@ func (s *Server) Serve(ctx context.Context) error {
 		<-ctx.Done()
 		return nil
 	}
-	defer s.listener.Close()
+	defer func() { _ = s.Close() }() // in case serving never starts
 
 	srv := &http.Server{
 		Handler:           s.routes(),
