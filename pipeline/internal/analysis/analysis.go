@@ -56,7 +56,7 @@ func (j *Job) Run(ctx context.Context, path string) (*backtest.Run, error) {
 	p.partition = e.NewPartition(engine.Source{})
 
 	file := startReader(ctx, func() (*datafile.Reader, error) {
-		return datafile.Open(path, j.Config, datafile.Options{Label: j.Label, Stdin: j.Stdin, Progress: j.Summary})
+		return datafile.Open(path, j.Config, datafile.Options{Label: j.Label, Stdin: j.Stdin, Progress: j.Summary, Interrupted: ctx.Err})
 	})
 	defer file.stop()
 	if err := p.readAll(ctx, file); err != nil {
