@@ -94,6 +94,9 @@ func (r *result) axes(title string) *plot.Plot {
 			p.Y.Min, p.Y.Max = min(p.Y.Min, xy.Y), max(p.Y.Max, xy.Y)
 		}
 	}
+	if !r.logY {
+		p.Y.Min, p.Y.Max = min(p.Y.Min, 0), max(p.Y.Max, 0)
+	}
 	styleAxis(&p.X, r.logX)
 	styleAxis(&p.Y, r.logY)
 	grid := plotter.NewGrid()
