@@ -54,6 +54,20 @@ func TestFalseOutliers(t *testing.T) {
 	}
 }
 
+func TestFalseOutliersWithFewRows(t *testing.T) {
+	skipIfShort(t)
+	for _, c := range []struct{ p, size, seeds int }{{5, 30, 30}, {10, 100, 20}, {50, 100, 3}, {200, 600, 1}} {
+		ratio := 0.0
+		for seed := range c.seeds {
+			r := newRig(t, settings("frozen", c.size, 0.01)).feed(source{p: c.p, rho: 0.5}.rows(seed, c.size+500))
+			ratio += r.flagged(c.size, c.size+500) / 0.01 / float64(c.seeds)
+		}
+		if t.Logf("%d variables, %d rows: %.2f times the rate", c.p, c.size, ratio); ratio > 2 {
+			t.Error("want at most 2")
+		}
+	}
+}
+
 // Each comparison is counted here, and not each episode, and no change is too
 // small: that is the hardest reading of alerts.change.rate.
 func TestFalseChanges(t *testing.T) {

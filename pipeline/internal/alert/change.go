@@ -111,7 +111,11 @@ func (d *Detector) reviewChanges(c *comparison, rows int64) (alerts []message.Al
 		}
 	}
 	d.Changes = slices.DeleteFunc(d.Changes, func(e *changeEpisode) bool {
-		over := d.Seen-e.Changed > rows/2 || c.reference.Seen-int64(d.History.Size) >= e.Opened
+		accepted := c.reference.Seen-int64(d.History.Size) >= e.Opened
+		over := accepted || d.Seen-e.Changed > rows/2
+		if over && !accepted {
+			d.Repaired = e.Changed - rows/2
+		}
 		if over {
 			alerts = append(alerts, d.resolve(e.Firing, subject(e.Firing)+": "+c.outcome(e.Firing.Pairs[0])))
 		}

@@ -55,6 +55,16 @@ func TestChangesAreSeparateEpisodes(t *testing.T) {
 	wantLead(t, r.only(message.CorrelationChange, message.Resolved, 0, 5000), "v0", "back to normal")
 }
 
+func TestRepairIsNoSecondChange(t *testing.T) {
+	for _, onset := range []int{1200, 1500, 1900} {
+		rows := source{p: 4, rho: 0.9}.rows(onset, 5000)
+		decouple(rows[onset:onset+1000], 2, 1)
+		r := newRig(t, settings("rolling", 1000, rarely)).withWindows().feed(rows)
+		r.only(message.CorrelationChange, message.Firing, 0, 5000)
+		wantLead(t, r.only(message.CorrelationChange, message.Resolved, onset+1000, 5000), "v2", "back to normal")
+	}
+}
+
 func TestChangeInAllPairsIsOneEpisode(t *testing.T) {
 	rows := slices.Concat(source{p: 12, rho: 0.7}.rows(3, 1500), source{p: 12}.rows(4, 1500))
 	newRig(t, settings("frozen", 1000, rarely)).withWindows().feed(rows).only(message.CorrelationChange, message.Firing, 0, 3000)

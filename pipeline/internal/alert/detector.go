@@ -46,6 +46,7 @@ type state struct {
 	Episodes int64 // opened so far
 	Outliers outlierEpisodes
 	Changes  []*changeEpisode
+	Repaired int64           // about when, in Seen, a change last went away by itself
 	Faults   []message.Alert // the open sensor episodes
 }
 

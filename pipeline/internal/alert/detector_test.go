@@ -135,7 +135,7 @@ func TestVariablesComeAndGo(t *testing.T) {
 }
 
 func TestWorkersChangeNothing(t *testing.T) {
-	rows, cfg := source{p: 100, rho: 0.5}.rows(6, 130), settings("frozen", 120, 0.01)
+	rows, cfg := source{p: 250, rho: 0.5}.rows(6, 50), settings("frozen", 40, 0.01)
 	r := newRig(t, cfg)
 	r.parallel = func(n int, task func(int)) {
 		var group sync.WaitGroup

@@ -68,20 +68,38 @@ func pairsOf(m *mat.SymDense) []float32 {
 	return pairs
 }
 
-// referenceFor returns the newest reference that ends before w starts, or nil,
-// and drops those before it.
+// referenceFor returns the newest sound reference that ends before w starts, or
+// nil. It drops the others that end before w.
 func (d *Detector) referenceFor(w window.Window) *reference {
-	for i, r := range slices.Backward(d.References) {
-		before := r.Seen <= d.Seen-int64(w.Rows)
+	precedes := func(r *reference) bool {
 		if d.cfg.Window.Size.Duration > 0 {
-			before = r.Time < w.Start
+			return r.Time < w.Start
 		}
-		if before {
-			d.References = slices.Delete(d.References, 0, i)
-			return r
-		}
+		return r.Seen <= d.Seen-int64(w.Rows)
 	}
-	return nil
+	for len(d.References) > 1 && precedes(d.References[1]) {
+		drop := 0
+		if d.mixed(d.References[1], int64(w.Rows)) {
+			drop = 1
+		}
+		d.References = slices.Delete(d.References, drop, drop+1)
+	}
+	if len(d.References) == 0 || !precedes(d.References[0]) {
+		return nil
+	}
+	return d.References[0]
+}
+
+// mixed reports whether r holds the start of an open change, or part of one
+// that has been repaired. Such a reference describes neither state, and the
+// return to normal would look like another change.
+func (d *Detector) mixed(r *reference, windowRows int64) bool {
+	start := r.Seen - int64(d.History.Size)
+	if len(d.Changes) > 0 {
+		opened := d.Changes[0].Opened
+		return start < opened && r.Seen > opened-windowRows
+	}
+	return start < d.Repaired
 }
 
 // locate returns the place of each name in the reference, or -1.

@@ -15,6 +15,8 @@ const (
 	// shiftQuantile and unrestQuantile place Model.ShiftClip and UnrestClip
 	// among the baseline's rows.
 	shiftQuantile, unrestQuantile = 0.7, 0.98
+	// shiftOverlap is the span of rows that make up 95% of a moving average.
+	shiftOverlap = 28
 	// imputations is how often the stand-ins for missing values are refined.
 	imputations = 2
 )
@@ -177,6 +179,7 @@ func (f *fitter) fitSpike() {
 func (f *fitter) fitShift() {
 	rows, t := &f.rows, &f.derived
 	t.shapeLike(rows)
+	t.overlap = shiftOverlap
 	pulls := resize(f.series, t.n)
 	for i, d := range f.distances {
 		pulls[i] = smoothing * clip(d, f.model.ShiftClip)
@@ -194,10 +197,12 @@ func (f *fitter) fitShift() {
 	m := f.estimate(t, room, f.distances)
 	f.series = t.kept(pulls[:0], f.distances)
 	f.adopt(Shift, m, f.series)
+	f.model.Brief = len(f.series) < 3*shiftOverlap
 }
 
 func (f *fitter) fitUnrest() {
 	rows, t, phi := &f.rows, &f.derived, f.model.Persistence
+	t.overlap = 0
 	for i := range t.keep {
 		t.keep[i] = i > 0 && rows.keep[i] && rows.keep[i-1]
 	}

@@ -67,6 +67,7 @@ type Model struct {
 	Tails         [symptoms]Tail
 	Margin        float64 // by which the limits are raised for drift
 	HabitualJump  float64 // a size of Jump that recurs in the baseline
+	Brief         bool    // the baseline holds too few moving averages to judge a Shift
 	// ShiftClip and UnrestClip bound one row's part in the averages, so that
 	// a spike leaves no trail of flags.
 	ShiftClip, UnrestClip float64
@@ -118,6 +119,9 @@ func (m *Model) SetRate(rate float64) {
 	m.Limits[Jump] = max(m.Limits[Jump], z*z, 2*m.HabitualJump)
 	m.Limits[Shift] = max(m.Limits[Shift], z*z/2)
 	m.Limits[Unrest] = max(m.Limits[Unrest], 1)
+	if m.Brief {
+		m.Limits[Shift] = math.Inf(1)
+	}
 }
 
 // scorer is the memory that Score needs.

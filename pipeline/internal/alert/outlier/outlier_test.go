@@ -12,6 +12,8 @@ import (
 	"pgregory.net/rapid"
 )
 
+const testRows = 200
+
 // randomTable returns correlated rows, both as a table and as a matrix.
 func randomTable(n, p int) (*table, *mat.Dense) {
 	r := rand.New(rand.NewPCG(uint64(n), uint64(p)))
@@ -40,7 +42,7 @@ func mahalanobis(t *testing.T, row []float64, x mat.Matrix, columns []int) float
 	stat.CovarianceMatrix(&covariance, part, nil)
 	covariance.ScaleSym(float64(n-1)/float64(n), &covariance)
 	for k := range columns {
-		covariance.SetSym(k, k, covariance.At(k, k)*(1+math.Pow(float64(p)/float64(n), 3)))
+		covariance.SetSym(k, k, covariance.At(k, k)*(1+math.Pow(float64(p)/testRows, 3)))
 	}
 	var factor mat.Cholesky
 	if !factor.Factorize(&covariance) {
@@ -51,7 +53,7 @@ func mahalanobis(t *testing.T, row []float64, x mat.Matrix, columns []int) float
 }
 
 func TestDistancesMatchGonum(t *testing.T) {
-	const n = 200
+	const n = testRows
 	for _, p := range []int{1, 3, 4, 9, 22} {
 		rows, x := randomTable(n, p)
 		var all, present, absent []int
