@@ -3,6 +3,7 @@ package kafka_test
 import (
 	"context"
 	"encoding/json"
+	"flag"
 	"slices"
 	"sync"
 	"testing"
@@ -18,10 +19,13 @@ import (
 const (
 	benchStreams, benchVariables = 100, 20
 	// Windows and baselines fill in the first rows, which are not timed.
-	benchWarmRows, benchRows = 2000, 22_000
-	benchTimed               = benchStreams * (benchRows - benchWarmRows)
-	benchLiveTime            = 15 * time.Second
+	benchWarmRows = 2000
+	benchLiveTime = 15 * time.Second
 )
+
+// benchRows is how many rows each stream has. The default lasts for a round of
+// checkpoints.
+var benchRows = flag.Int("bench-rows", 32_000, "rows of each stream in BenchmarkRatioThroughKafka")
 
 // BenchmarkRatioThroughKafka compares the whole stage with a bare kafka-go Reader
 // that only decodes the same topic into maps; above 1, the stage is faster. It
@@ -31,19 +35,20 @@ func BenchmarkRatioThroughKafka(b *testing.B) {
 	if len(kafkatest.External()) == 0 {
 		b.Skip("needs Apache Kafka: set SIGNCORR_TEST_BROKERS to what deploy/kafka/broker.sh start prints")
 	}
+	rows := *benchRows
 	for b.Loop() {
 		r := newRig(b, kafkatest.External(), 6)
 		defaults := config.Default()
 		r.cfg.Window.Size, r.cfg.Window.Step = config.Span{Records: 1000}, config.Span{Records: 100}
 		r.cfg.Alerts, r.cfg.Checkpoint.Interval, r.cfg.Output.PartialAfter = defaults.Alerts, defaults.Checkpoint.Interval, defaults.Output.PartialAfter
-		for row := 0; row < benchRows; row += 200 {
-			r.produce(r.input, readings(benchStreams, row, row+200, benchVariables)...)
+		for row := 0; row < rows; row += 200 {
+			r.produce(r.input, benchReadings(row, row+200)...)
 		}
-		reader := r.readerRate()
+		reader := r.readerRate(rows)
 		in := r.start()
-		stage := in.rate()
+		stage := in.rate(rows)
 		checkpoints := in.metric("signcorr_checkpoints_total")
-		latencies, load := r.latencies(reader / 2)
+		latencies, load := r.latencies(rows, reader/2)
 		must(b, in.stop())
 		for _, topic := range []string{r.input, r.cfg.Output.Results, r.cfg.Checkpoint.Topic} {
 			r.deleteTopic(topic)
@@ -53,22 +58,37 @@ func BenchmarkRatioThroughKafka(b *testing.B) {
 		b.ReportMetric(stage, "stage-records/s")
 		b.ReportMetric(reader, "reader-records/s")
 		b.ReportMetric(checkpoints, "checkpoints")
+		b.ReportMetric(float64(len(latencies)), "alerts")
 		b.ReportMetric(load, "live-records/s")
 		b.ReportMetric(latencies[len(latencies)/2].Seconds()*1e3, "p50-ms")
 		b.ReportMetric(latencies[len(latencies)*99/100].Seconds()*1e3, "p99-ms")
 	}
 }
 
+// benchReadings has a spike in one record of 2000.
+func benchReadings(from, to int) (records []record.Raw) {
+	for row := from; row < to; row++ {
+		for stream := range benchStreams {
+			spike := 0.0
+			if (row+20*stream)%2000 == 0 {
+				spike = float64(row) / 10
+			}
+			records = append(records, spiked(stream, row, benchVariables, spike))
+		}
+	}
+	return records
+}
+
 // readerRate gives the Reader large fetches and commits in the background, so
 // that it is held up by nothing but its own work.
-func (r *rig) readerRate() float64 {
+func (r *rig) readerRate(rows int) float64 {
 	reader := kafkago.NewReader(kafkago.ReaderConfig{
 		Brokers: r.cfg.Kafka.Brokers, Topic: r.input, GroupID: kafkatest.Name("reader"),
 		MaxBytes: 10 << 20, QueueCapacity: 10_000, CommitInterval: time.Second, MaxWait: 500 * time.Millisecond,
 	})
 	defer func() { must(r, reader.Close()) }()
 	var began time.Time
-	for i := range benchStreams * benchRows {
+	for i := range benchStreams * rows {
 		if i == benchStreams*benchWarmRows {
 			began = time.Now()
 		}
@@ -81,12 +101,12 @@ func (r *rig) readerRate() float64 {
 			r.Fatal(err)
 		}
 	}
-	return benchTimed / time.Since(began).Seconds()
+	return float64(benchStreams*(rows-benchWarmRows)) / time.Since(began).Seconds()
 }
 
 // rate times the stage from the end of the warm rows until
 // the last result is acknowledged.
-func (in *instance) rate() float64 {
+func (in *instance) rate(rows int) float64 {
 	await := func(name string, least float64, values ...string) {
 		for in.metric(name, values...) < least {
 			time.Sleep(20 * time.Millisecond)
@@ -94,17 +114,18 @@ func (in *instance) rate() float64 {
 	}
 	await("signcorr_records_total", benchStreams*benchWarmRows)
 	began, done := time.Now(), in.metric("signcorr_records_total")
-	await("signcorr_records_total", benchStreams*benchRows)
+	total := float64(benchStreams * rows)
+	await("signcorr_records_total", total)
 	in.awaitMetric(0, "signcorr_queue_depth", "output")
-	return (benchStreams*benchRows - done) / time.Since(began).Seconds()
+	return (total - done) / time.Since(began).Seconds()
 }
 
 // latencies produces at a rate, and returns the sorted delays of the alerts and
 // the rate achieved. A delay counts from when its row was due, so a producer
 // that falls behind hides nothing.
-func (r *rig) latencies(rate float64) (delays []time.Duration, achieved float64) {
-	rows, period := int(rate*benchLiveTime.Seconds())/benchStreams, time.Duration(benchStreams/rate*1e9)
-	records := readings(benchStreams, benchRows, benchRows+rows, benchVariables)
+func (r *rig) latencies(rows int, rate float64) (delays []time.Duration, achieved float64) {
+	live, period := int(rate*benchLiveTime.Seconds())/benchStreams, time.Duration(benchStreams/rate*1e9)
+	records := benchReadings(rows, rows+live)
 	began := time.Now().Add(2 * time.Second) // for the consumer to pass the old alerts
 	ctx, cancel := context.WithCancel(r.Context())
 	var wg sync.WaitGroup
@@ -114,17 +135,17 @@ func (r *rig) latencies(rate float64) (delays []time.Duration, achieved float64)
 				Kind, State string
 				Record      int
 			}
-			if json.Unmarshal(raw.Value, &alert) == nil && alert.Kind == "outlier" && alert.State == "firing" && alert.Record >= benchRows {
-				delays = append(delays, time.Since(began)-time.Duration(alert.Record-benchRows)*period)
+			if json.Unmarshal(raw.Value, &alert) == nil && alert.Kind == "outlier" && alert.State == "firing" && alert.Record >= rows {
+				delays = append(delays, time.Since(began)-time.Duration(alert.Record-rows)*period)
 			}
 		})
 		if err != nil {
 			r.Error(err)
 		}
 	})
-	for row := 0; row < rows; {
+	for row := 0; row < live; {
 		time.Sleep(time.Until(began.Add(time.Duration(row) * period)))
-		due := min(int(time.Since(began)/period)+1, rows)
+		due := min(int(time.Since(began)/period)+1, live)
 		r.produce(r.input, records[row*benchStreams:due*benchStreams]...)
 		row = due
 	}
@@ -132,8 +153,8 @@ func (r *rig) latencies(rate float64) (delays []time.Duration, achieved float64)
 	r.catchUp()
 	cancel()
 	wg.Wait()
-	if len(delays) < 100 {
-		r.Fatalf("only %d alerts to time", len(delays))
+	if len(delays) == 0 {
+		r.Fatal("there was no alert to time")
 	}
 	slices.Sort(delays)
 	return delays, achieved

@@ -67,17 +67,24 @@ func (r *rig) another() *rig {
 
 var epoch = time.Date(2026, 1, 5, 0, 0, 0, 0, time.UTC)
 
-// reading is a stream's row: correlated values, with a spike now and then.
+// reading is a stream's row. Every 150th has a spike, each larger than the last
+// so that they do not become normal.
 func reading(stream, row, variables int) record.Raw {
+	spike := 0.0
+	if (row+7*stream)%150 == 149 {
+		spike = float64(row * row / 200)
+	}
+	return spiked(stream, row, variables, spike)
+}
+
+// spiked is a row of correlated values, with spike added to the first.
+func spiked(stream, row, variables int, spike float64) record.Raw {
 	rng := rand.New(rand.NewPCG(uint64(stream), uint64(row)))
 	value := fmt.Appendf(nil, `{"time":%d`, epoch.Unix()+int64(row))
 	common := rng.NormFloat64()
 	for v := range variables {
-		x := common + rng.NormFloat64()/2
-		if v == 0 && (row+7*stream)%150 == 149 {
-			x += 100
-		}
-		value = fmt.Appendf(value, `,"v%d":%.4f`, v, x)
+		value = fmt.Appendf(value, `,"v%d":%.4f`, v, common+rng.NormFloat64()/2+spike)
+		spike = 0
 	}
 	return record.Raw{Key: fmt.Appendf(nil, "pump-%d", stream), Value: append(value, '}')}
 }
