@@ -60,6 +60,21 @@ func (h *health) report(part string, err error) {
 	h.problems[part] = p
 }
 
+// unlessDone gives a part the problem err from after a while until done is called.
+func (h *health) unlessDone(part string, while time.Duration, err error) (done func()) {
+	fired := make(chan struct{})
+	timer := time.AfterFunc(while, func() {
+		h.set(part, err)
+		close(fired)
+	})
+	return func() {
+		if !timer.Stop() {
+			<-fired
+			h.set(part, nil)
+		}
+	}
+}
+
 // policy retries for ever. It reports a failure unless it looks like the brief
 // one of a stale connection, a moved leader or a cluster's first group.
 func (h *health) policy(part string) wire.Policy {

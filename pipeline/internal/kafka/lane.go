@@ -24,10 +24,16 @@ const (
 	batchRecords = 4096
 	// lagInterval is how often a lane that is held up looks at the log's end.
 	lagInterval = 2 * time.Second
+	// registryPatience is how long a batch may take to decode before the schema
+	// registry, which the decoder waits for, is taken to be down.
+	registryPatience = 3 * time.Second
 )
 
-// errRewound ends a task whose input no longer reaches its position.
-var errRewound = errors.New("the partition now ends before the position reached")
+var (
+	// errRewound ends a task whose input no longer reaches its position.
+	errRewound  = errors.New("the partition now ends before the position reached")
+	errRegistry = errors.New("waiting for the schema registry")
+)
 
 // batch is a decoded stretch of a partition.
 type batch struct {
@@ -129,6 +135,9 @@ func (l *lane) fetch(ctx context.Context, part string, offset int64, wait time.D
 }
 
 func (l *lane) decode(ctx context.Context, raws []record.Raw) (batch, error) {
+	if len(l.cfg.Input.Registry.URL) > 0 {
+		defer l.health.unlessDone("decoding "+l.partition.String(), registryPatience, errRegistry)()
+	}
 	b := batch{inputs: make([]engine.Input, len(raws))}
 	records := make([]record.Record, 0, len(raws))
 	remembered := l.decoder.Memory()

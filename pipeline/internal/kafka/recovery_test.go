@@ -202,6 +202,19 @@ func TestChangedSettingsAreNoticed(t *testing.T) {
 	}
 }
 
+func TestTheCheckpointTopicMayBeChanged(t *testing.T) {
+	r := stopped(t)
+	r.cfg.Checkpoint.Topic += "-new"
+	for _, row := range []int{105, 155} {
+		r.feed(1, row, row+50)
+		r.runOnce().wantLog("restored the checkpoint")
+	}
+	if p := r.pointer(); p.Topic != r.cfg.Checkpoint.Topic {
+		t.Errorf("the checkpoint is still in %s", p.Topic)
+	}
+	r.keepsThePromise()
+}
+
 func TestDeletedTopicsAreCreatedAgain(t *testing.T) {
 	r := stopped(t)
 	in := r.start()

@@ -10,7 +10,8 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
 )
 
-// chunkBytes is the most data in one message of a checkpoint.
+// chunkBytes is the most data in one message of a checkpoint. A lower
+// output.max_bytes tells of a cluster with lower limits, and shrinks it.
 const chunkBytes = 448 << 10
 
 var errSave = errors.New("the state cannot be saved")
@@ -23,7 +24,7 @@ func (t *task) save(ctx context.Context) error {
 		defer func(since time.Time) { waited += time.Since(since) }(time.Now())
 		return t.outbox.add(ctx, effect{messages: []*wire.Message{m}})
 	}
-	w := checkpoint.NewWriter(t.owner(), t.cfg.Checkpoint.Topic, min(chunkBytes, int(t.cfg.Output.MaxBytes)), send)
+	w := checkpoint.NewWriter(t.owner(), t.cfg.Checkpoint.Topic, min(chunkBytes, int(t.cfg.Output.MaxBytes)/2), send)
 	t.ledger.begin(w)
 	manifest := t.feed.cut()
 	journal := t.feed.journal()

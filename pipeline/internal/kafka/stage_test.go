@@ -4,9 +4,12 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
+	"net/http"
+	"net/http/httptest"
 	"runtime"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -256,4 +259,25 @@ func TestAKeyInTwoPartitionsGetsAWarning(t *testing.T) {
 	r.cfg.Input.Key = []string{"none"}
 	r.feed(8, 0, 5)
 	r.runOnce().wantLog("set input.merge")
+}
+
+func TestARegistryOutageMakesTheStageUnready(t *testing.T) {
+	t.Parallel()
+	var up atomic.Bool
+	registry := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		if !up.Load() {
+			w.WriteHeader(http.StatusServiceUnavailable)
+		}
+		fmt.Fprint(w, `{"schemaType":"JSON","schema":"{}"}`)
+	}))
+	t.Cleanup(registry.Close)
+	r := newRig(t, kafkatest.Brokers(t), 1)
+	r.cfg.Input.Registry.URL = []string{registry.URL}
+	r.produce(r.input, record.Raw{Value: []byte("\x00\x00\x00\x00\x01" + `{"a":1,"b":2}`)})
+	in := r.start()
+	in.awaitProblem("schema registry")
+	up.Store(true)
+	r.catchUp()
+	in.awaitReady()
+	in.awaitMetric(0, "signcorr_rejected_total")
 }

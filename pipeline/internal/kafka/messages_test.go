@@ -1,0 +1,30 @@
+package kafka
+
+import (
+	"log/slog"
+	"testing"
+
+	kafkago "github.com/segmentio/kafka-go"
+
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/engine"
+)
+
+func TestOnlyAnOutputThatNoSettingHelpsIsDiverted(t *testing.T) {
+	cfg := config.Default()
+	task := &task{Stage: &Stage{cfg: cfg}, log: slog.New(slog.DiscardHandler)}
+	for _, c := range []struct {
+		bytes   int
+		refusal error
+		want    string
+	}{
+		{800_000, kafkago.MessageSizeTooLarge, cfg.Output.Alerts},
+		{2_000_000, kafkago.InvalidRecord, cfg.Output.Alerts},
+		{2_000_000, kafkago.MessageSizeTooLarge, cfg.Output.Rejected},
+	} {
+		m := task.messages([]engine.Output{{Class: engine.Alert, Value: make([]byte, c.bytes)}})[0]
+		if m.Amend(m, c.refusal) || m.Topic != c.want || len(m.Value) != c.bytes {
+			t.Errorf("%d bytes refused with %v: %d bytes go to %s, want all to %s", c.bytes, c.refusal, len(m.Value), m.Topic, c.want)
+		}
+	}
+}
