@@ -22,8 +22,8 @@ const (
 
 // fitting records the last fit, and what has happened since.
 type fitting struct {
-	Size          int // of the baseline, as it was set then
-	Rows, Flagged int // since
+	Size               int // of the baseline, as it was set then
+	Rows, Flagged, Far int // since
 }
 
 // An estimate is the memory for the correlations of some of the history.
@@ -38,9 +38,12 @@ type estimate struct {
 
 var estimates = sync.Pool{New: func() any { return new(estimate) }}
 
-// holdOut keeps the row just judged out of the baseline if need be, with the
-// rows that led up to it.
-func (d *Detector) holdOut(v outlier.Verdict) {
+// account counts the row just judged. If need be, it keeps it out of the
+// baseline, with the rows that led up to it.
+func (d *Detector) account(v outlier.Verdict) {
+	if v.Far {
+		d.Fitted.Far++
+	}
 	if !v.Flagged() {
 		return
 	}
@@ -75,8 +78,9 @@ func (d *Detector) maintainBaseline(alerts []message.Alert) []message.Alert {
 }
 
 // refitDue reports whether to learn the model anew. A rolling baseline is
-// refitted each time that it has turned over, and four times as often while
-// the model fits badly: refits are most of the cost of alerts.
+// refitted each time that it has turned over. Refits are most of the cost of
+// alerts, so that is halved while the stream is steady. It is quadrupled while
+// many rows are flagged.
 func (d *Detector) refitDue() bool {
 	h, since := &d.History, d.Fitted.Rows
 	if d.Model == nil || d.Fitted.Size != h.Size {
@@ -87,7 +91,15 @@ func (d *Detector) refitDue() bool {
 		return false
 	}
 	expected := d.cfg.Alerts.Outlier.Rate * float64(since)
-	return since >= 4*quarter || float64(d.Fitted.Flagged) > lastingRows+4*expected || d.hasNewcomer()
+	return since >= 8*quarter || since >= 4*quarter && !d.steady() ||
+		float64(d.Fitted.Flagged) > lastingRows+4*expected || d.hasNewcomer()
+}
+
+// steady reports whether the rows since the last fit look like its baseline.
+func (d *Detector) steady() bool {
+	const tolerance = 0.1
+	far := float64(d.Fitted.Far) / float64(d.Fitted.Rows)
+	return math.Abs(far-0.5) < tolerance && d.Model.Margin < 1+tolerance && len(d.Changes)+len(d.Faults) == 0
 }
 
 // hasNewcomer reports whether a variable that the model lacks could join it.

@@ -43,12 +43,12 @@ func BenchmarkRecord(b *testing.B) {
 			for range size {
 				next()
 			}
-			for b.Loop() { // a whole turn of the baseline, so that each has one refit
-				for range size {
+			for b.Loop() { // from one refit of a steady stream to the next
+				for range 2 * size {
 					next()
 				}
 			}
-			b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*size), "ns/record")
+			b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*2*size), "ns/record")
 			b.ReportMetric(float64(d.Bytes()), "B/stream")
 		})
 	}

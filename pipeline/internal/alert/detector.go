@@ -87,7 +87,7 @@ func (d *Detector) Observe(row window.Row) (Verdict, []message.Alert) {
 		v := d.Model.Score(d.recall(d.row, 0))
 		verdict = publish(v)
 		alerts = d.followOutliers(alerts, v, verdict)
-		d.holdOut(v)
+		d.account(v)
 	}
 	return verdict, d.maintainBaseline(alerts)
 }

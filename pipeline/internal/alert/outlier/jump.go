@@ -22,20 +22,15 @@ type Calm struct {
 	Floor    float64 // added to Variance
 }
 
-// next returns the squared step to z, as a multiple of the recent ones.
-func (c *Calm) next(z, persistence float64) float64 {
+// next returns the squared step to z, and what that usually is.
+func (c *Calm) next(z, persistence float64) (square, usual float64) {
 	step := z - persistence*c.Last
 	if c.Last = z; math.IsNaN(step) {
-		return 0
+		return 0, 1
 	}
-	usual := c.Variance + c.Floor
-	ratio := step * step / usual
-	if ratio > calmClip {
-		c.Variance += calmWeight * (calmClip*usual - c.Variance)
-	} else {
-		c.Variance += calmWeight * (step*step - c.Variance)
-	}
-	return ratio
+	square, usual = step*step, c.Variance+c.Floor
+	c.Variance += calmWeight * (min(square, calmClip*usual) - c.Variance)
+	return square, usual
 }
 
 // jump returns the Jump statistic of z, and notes which variable gave it.
@@ -43,13 +38,14 @@ func (m *Model) jump(z []float64, absent []int) (largest float64) {
 	for _, j := range absent {
 		m.Calms[j].Last = math.NaN()
 	}
-	for j := range m.Calms {
-		ratio := m.Calms[j].next(z[j], m.Persistence[j])
-		if ratio > largest {
+	calms, persistence, limit := m.Calms, m.Persistence, m.Limits[Jump]
+	for j := range calms {
+		square, usual := calms[j].next(z[j], persistence[j])
+		if ratio := square / usual; ratio > largest {
 			largest, m.Jumper = ratio, j
 		}
-		if ratio > m.Limits[Jump] { // the way back is no news
-			m.Calms[j].Last = math.NaN()
+		if square > limit*usual { // the way back is no news
+			calms[j].Last = math.NaN()
 		}
 	}
 	for _, j := range absent {

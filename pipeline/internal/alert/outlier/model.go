@@ -101,6 +101,8 @@ type Verdict struct {
 	Excess, Shock float64
 	// Symptom is the one that best explains a flag.
 	Symptom Symptom
+	// Far says that the row is farther out than half of the baseline's.
+	Far bool
 }
 
 // Flagged reports whether the row is an outlier.
@@ -217,7 +219,7 @@ func (m *Model) blend(distance, activity float64) float64 {
 
 func (m *Model) judge(stats [symptoms]float64, activity float64) Verdict {
 	excess := func(s Symptom) float64 { return stats[s] / m.Limits[s] }
-	v := Verdict{Shock: max(excess(Spike), excess(Jump))}
+	v := Verdict{Shock: max(excess(Spike), excess(Jump)), Far: stats[Spike] > m.Tails[Spike].Median}
 	v.Excess = max(v.Shock, excess(Shift), excess(Unrest))
 	switch {
 	case excess(Spike) > 1:
