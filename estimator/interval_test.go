@@ -3,6 +3,7 @@ package estimator
 import (
 	"fmt"
 	"math"
+	"strings"
 	"testing"
 
 	"gonum.org/v1/gonum/mat"
@@ -60,7 +61,6 @@ func TestIntervalsCoverInOtherConditions(t *testing.T) {
 		{namedProcess{"long and slow", process{rho: 0.5, ar: 0.98}}, 3000, false},
 		{namedProcess{"alternating", process{rho: 0.5, ar: -0.8}}, 500, false},
 		{namedProcess{"gaps", process{rho: 0.5, ar: 0.8, then: replaced(0.3, math.NaN())}}, 500, false},
-		{namedProcess{"rounded", process{ar: 0.8, then: roundedTo(1, 0)}}, 500, false},
 		{namedProcess{"recursive", process{rho: 0.5}}, 300, true},
 		{namedProcess{"recursive and slow", process{rho: 0.5, ar: 0.9}}, 500, true},
 	} {
@@ -107,5 +107,36 @@ func TestBoundsInvertTheStabilisingTransform(t *testing.T) {
 				t.Errorf("ρ=%v, n=%v: [%v, %v], want [%v, %v]", rho, n, r.Lower.At(0, 1), r.Upper.At(0, 1), lower, upper)
 			}
 		}
+	}
+}
+
+// On a grid the estimator's target is not the correlation of the values before
+// rounding, so this takes it from a long sample.
+func TestIntervalsCoverOnGrids(t *testing.T) {
+	for _, p := range []namedProcess{
+		{"fine", process{rho: 0.5, then: roundedTo(0.2, 0.05)}},
+		{"half", process{rho: 0.5, then: roundedTo(0.5, 0)}},
+		{"half, offset", process{rho: 0.5, then: roundedTo(0.5, 0.12)}},
+		{"whole", process{rho: 0.5, then: roundedTo(1, 0)}},
+		{"whole, offset a little", process{rho: 0.5, then: roundedTo(1, 0.15)}},
+		{"whole, offset", process{rho: 0.5, then: roundedTo(1, 0.3)}},
+		{"whole, offset, slow", process{rho: 0.5, ar: 0.8, then: roundedTo(1, 0.2)}},
+		{"mostly tied", process{rho: 0.5, then: replaced(0.6, 0)}},
+		// Here the estimate jumps as the median moves on or off an atom.
+		{"jumpy: whole, offset, unrelated", process{then: roundedTo(1, 0.2)}},
+		{"jumpy: clipped", process{rho: 0.5, then: mapped(func(v float64) float64 { return max(v, -0.1) })}},
+	} {
+		t.Run(p.name, func(t *testing.T) {
+			if testing.Short() {
+				t.Skip("a long simulation")
+			}
+			target := correlate(t, p.rows(0, 100_000, 2), Options{}).Correlation.At(0, 1)
+			share := coverage(t, target, 150, func(seed uint64) *Result {
+				return correlate(t, p.rows(seed, 500, 5), Options{Confidence: 0.95})
+			})
+			if share < 0.8 || share < 0.9 && !strings.HasPrefix(p.name, "jumpy") {
+				t.Error("want at least 90%, or 80% where the estimate jumps")
+			}
+		})
 	}
 }

@@ -115,7 +115,37 @@ func (m *signMatrix) effectiveRows(s *search, rho float64) float64 {
 			factor *= 1 + (ratio-1)*max(0, min(belief, 1))
 		}
 	}
+	if !m.fixed {
+		factor *= s.pivoting()
+	}
 	return max((s.rows-s.ties)/factor, 1)
+}
+
+// pivoting returns the factor by which an atom, the rows that are tied at both
+// variables' medians, multiplies the variance.
+//
+// A centre beside an atom gives all those rows one sign, which turns as the
+// other rows' pull does. That pull has variance n/2, against n/8 for the sum of
+// sign products, and the atom takes up its share of the Hessian.
+func (s *search) pivoting() float64 {
+	if s.x.ties < 2 || s.y.ties < 2 {
+		return 1
+	}
+	atom := 0
+	for i, word := range s.x.Present {
+		atom += bits.OnesCount64(word & s.y.Present[i] &^ (s.x.Above[i] | s.x.Below[i] | s.y.Above[i] | s.y.Below[i]))
+	}
+	if atom < 2 {
+		return 1
+	}
+	share := float64(atom) / (float64(atom) + 0.6*s.rows*math.Hypot(s.centre.X, s.centre.Y))
+	if s.ties > 0 {
+		// The centre is on it. Another sample's would be too, unless the pull
+		// is within two standard errors of moving it.
+		share *= max(0, 1-(s.ties-math.Hypot(s.sums.X, s.sums.Y))/math.Sqrt(2*s.rows))
+	}
+	// A small atom's sign is soon averaged over all directions.
+	return 1 + 4*share*share*smaller(float64(atom)*float64(atom)/s.rows, 1)
 }
 
 // batchVariance estimates the long-run variance of a pair's sign products from

@@ -204,7 +204,7 @@ func (m *signMatrix) solve(s *search, scratch *scratch) float64 {
 		start, sums = solver.median(start)
 		s.centre = plus(kernel.Point{}, unit, start)
 	}
-	s.ties = sums.Ties
+	s.ties, s.sums.X, s.sums.Y = sums.Ties, sums.X, sums.Y
 	if !tame {
 		s.centre, s.blocks = kernel.Point{}, nil
 	} else if !s.quick && m.dst.EffectiveRows != nil {
