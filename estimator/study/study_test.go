@@ -103,6 +103,9 @@ func runInto(t *testing.T, o Options) (dir, printed string) {
 }
 
 func TestRunWritesEveryResult(t *testing.T) {
+	if testing.Short() {
+		t.Skip("draws nine plots")
+	}
 	left := map[string]int{}
 	dir, printed := runInto(t, Options{Repetitions: 2, LargeSample: 20, Progress: func(name string, done, total int) { left[name] = total - done }})
 	if len(left) != 7 || left["tails"] != 0 {
