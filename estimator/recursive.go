@@ -1,8 +1,6 @@
 package estimator
 
 import (
-	"bytes"
-	"encoding/gob"
 	"errors"
 	"fmt"
 	"math"
@@ -306,11 +304,8 @@ func (r *Recursive) MarshalBinary() ([]byte, error) {
 // saved Recursive would have given, bit for bit.
 func (r *Recursive) UnmarshalBinary(data []byte) error {
 	var saved savedRecursive
-	if err := gob.NewDecoder(bytes.NewReader(data)).Decode(&saved); err != nil {
-		return fmt.Errorf("reading a saved recursive estimator: %w", err)
-	}
-	if saved.Version != recursiveVersion {
-		return fmt.Errorf("saved recursive estimator has version %d; this build reads version %d", saved.Version, recursiveVersion)
+	if err := decode(data, &saved, &saved.Version, recursiveVersion); err != nil {
+		return err
 	}
 	s := &saved.State
 	sound := s.Size >= minSize && present(s.Size) && s.Rows >= 0

@@ -62,11 +62,8 @@ func (s *Sliding) MarshalBinary() ([]byte, error) {
 // for bit.
 func (s *Sliding) UnmarshalBinary(data []byte) error {
 	var saved savedSliding
-	if err := gob.NewDecoder(bytes.NewReader(data)).Decode(&saved); err != nil {
-		return fmt.Errorf("reading a saved sliding estimator: %w", err)
-	}
-	if saved.Version != slidingVersion {
-		return fmt.Errorf("saved sliding estimator has version %d; this build reads version %d", saved.Version, slidingVersion)
+	if err := decode(data, &saved, &saved.Version, slidingVersion); err != nil {
+		return err
 	}
 	w, p := saved.Warm, len(saved.Warm.Variables)
 	if len(w.Pairs) != 0 && len(w.Pairs) != pairCount(p) {
@@ -82,6 +79,17 @@ func encode(saved any) ([]byte, error) {
 		return nil, fmt.Errorf("saving an estimator: %w", err)
 	}
 	return buf.Bytes(), nil
+}
+
+// decode reads data into saved, and checks the version that it finds there.
+func decode(data []byte, saved any, version *int, want int) error {
+	if err := gob.NewDecoder(bytes.NewReader(data)).Decode(saved); err != nil {
+		return fmt.Errorf("reading a saved estimator: %w", err)
+	}
+	if *version != want {
+		return fmt.Errorf("saved estimator has version %d; this build reads version %d", *version, want)
+	}
+	return nil
 }
 
 // pairCount returns the number of pairs among p variables.
