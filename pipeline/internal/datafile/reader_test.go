@@ -30,6 +30,13 @@ func lines(head string, n int, line func(i int) string) string {
 	return b.String()
 }
 
+func skipIfShort(t *testing.T) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("reads a large file")
+	}
+}
+
 func TestUnreadableFilesSayWhy(t *testing.T) {
 	var workbook bytes.Buffer
 	archive := zip.NewWriter(&workbook)
@@ -68,6 +75,7 @@ func TestUnreadableFilesSayWhy(t *testing.T) {
 
 // TestLateEvidence puts what settles a file beyond every limit on looking ahead.
 func TestLateEvidence(t *testing.T) {
+	skipIfShort(t)
 	const n = enoughRows + 2000
 	text := lines("date;a;late;whole\n", n, func(i int) string {
 		if i < n-1 {
@@ -128,6 +136,7 @@ func TestOpenCanBeInterrupted(t *testing.T) {
 }
 
 func TestLargeFileIsSortedOnDisk(t *testing.T) {
+	skipIfShort(t)
 	const width = 500
 	const n = 2 * sortMemory / (8 * width)
 	filler := strings.Repeat(",1", width-1)
@@ -169,6 +178,7 @@ func wideTable(rows int, newestFirst bool) string {
 }
 
 func TestRowsAllocateLessThanOnce(t *testing.T) {
+	skipIfShort(t)
 	text := wideTable(1500, false)
 	for _, text := range []string{text, replacing(",", ";", ".", ",")(text)} {
 		r, err := Open("-", config.Default(), Options{Stdin: strings.NewReader(text)})
