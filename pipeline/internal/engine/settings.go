@@ -79,8 +79,8 @@ type settings struct {
 // mean. When one changes, the saved streams cannot go on.
 func rowSettings() []string {
 	return []string{
-		"input.time", "input.key", "input.name", "input.value", "input.align", "input.transform", "input.merge",
-		"window.size", "window.lateness",
+		"input.time", "input.time_layout", "input.time_zone", "input.key", "input.name", "input.value",
+		"input.align", "input.transform", "input.merge", "window.size", "window.lateness",
 	}
 }
 
