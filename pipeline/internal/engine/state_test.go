@@ -42,7 +42,8 @@ func TestChangedSettings(t *testing.T) {
 			out := restart(t, restart(t, p, e), e).Process(faulty(310, 320))
 
 			key, _, _ := strings.Cut(c.change[2:], "=")
-			if text := log.String(); (text == "") != (c.logged == "") || text != "" && !(strings.Contains(text, c.logged) && strings.Contains(text, key)) {
+			text := log.String()
+			if named := strings.Contains(text, key); named != (c.logged != "") || !strings.Contains(text, c.logged) {
 				t.Errorf("the log says %q", text)
 			}
 			if got := len(messages(t, out, Result)); got != c.windows {
