@@ -149,13 +149,6 @@ func (p *pass) hints() []string {
 		hints = append(hints, fmt.Sprintf("no row was scored, since the first %d of a stream are its baseline; see --alerts.baseline.size",
 			cfg.Alerts.Baseline.Size))
 	}
-	most := 0
-	for _, s := range t.streams {
-		most = max(most, s.Variables)
-	}
-	if most < 2 {
-		hints = append(hints, "a correlation needs two variables; for one reading a row, set --input.name and --input.value")
-	}
 	return hints
 }
 
