@@ -40,7 +40,7 @@ func Analyze(ctx context.Context, cfg *config.Config, files []string, o AnalyzeO
 	out := bufio.NewWriterSize(cmp.Or(o.Stdout, io.Discard), 64<<10)
 	job := analysis.Job{
 		Config: cfg, Label: o.Label, Stdin: o.Stdin, Messages: out,
-		Summary: cmp.Or(o.Stderr, io.Discard), Logger: cmp.Or(o.Logger, slog.New(slog.DiscardHandler)),
+		Summary: cmp.Or(o.Stderr, io.Discard), Logger: orDiscard(o.Logger),
 	}
 	if o.Report != "" {
 		job.Report = dashboard.NewReport(filepath.Base(files[0]))

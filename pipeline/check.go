@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -30,20 +31,24 @@ type CheckOptions struct {
 	Offline bool
 	// Timeout bounds each step that waits for a server. Zero is 20 seconds.
 	Timeout time.Duration
+
+	Stdout io.Writer // receives the report
+	Logger *slog.Logger
 }
 
-// Check finds out whether [Run] would work with cfg, and writes a report to w:
+// Check finds out whether [Run] would work with cfg, and writes a report:
 // the settings that differ from the defaults, the cluster and its permissions,
 // and how the input's records would be read. It changes nothing anywhere, and
 // writes no secret. Its error repeats the failures in the report.
-func Check(ctx context.Context, cfg *config.Config, w io.Writer, log *slog.Logger, o CheckOptions) error {
+func Check(ctx context.Context, cfg *config.Config, o CheckOptions) error {
 	if err := cfg.Validate(); err != nil {
 		return err
 	}
 	if o.Timeout <= 0 {
 		o.Timeout = defaultCheckTimeout
 	}
-	c := &checkup{cfg: cfg, w: w, log: log, timeout: o.Timeout}
+	w := cmp.Or(o.Stdout, io.Discard)
+	c := &checkup{cfg: cfg, w: w, log: orDiscard(o.Logger), timeout: o.Timeout}
 	c.settings()
 	if o.Offline {
 		fmt.Fprintln(w, "\nThe settings are valid. The files and servers that they name were not tried.")

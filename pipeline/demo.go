@@ -35,7 +35,7 @@ type DemoOptions struct {
 // stage that computes Pearson's correlation of the same records. It ignores the
 // settings that lead to a real cluster.
 func Demo(ctx context.Context, cfg *config.Config, o DemoOptions) error {
-	d := &demonstration{cfg: demoSettings(cfg), rate: cmp.Or(o.Rate, 200), log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler))}
+	d := &demonstration{cfg: demoSettings(cfg), rate: cmp.Or(o.Rate, 200), log: orDiscard(o.Logger)}
 	if !(d.rate >= 1 && d.rate <= 1e6) {
 		return &config.Error{Problems: []string{fmt.Sprintf("--rate: %v must be from 1 to 1000000 records a second", o.Rate)}}
 	}

@@ -21,23 +21,24 @@ type ProduceOptions struct {
 	Rate float64
 	// Stdin is what the path "-" reads. Nil is the process's standard input.
 	Stdin io.Reader
-	// Summary is told how the file was read and how much was sent. A terminal
+	// Stderr is told how the file was read and how much was sent. A terminal
 	// also gets a progress bar. Nil discards it.
-	Summary io.Writer
+	Stderr io.Writer
+	Logger *slog.Logger
 }
 
 // Produce sends the rows of the file at path to the first input topic, which it
 // creates if need be. Each is a JSON record that [Run] reads as [Analyze] reads
 // the row. Rows that cannot be read are counted in the summary, and not sent.
 // If ctx ends first, the error says how many records were acknowledged.
-func Produce(ctx context.Context, cfg *config.Config, path string, log *slog.Logger, o ProduceOptions) error {
+func Produce(ctx context.Context, cfg *config.Config, path string, o ProduceOptions) error {
 	if err := checkProduce(cfg, o.Rate); err != nil {
 		return err
 	}
-	if o.Summary == nil {
-		o.Summary = io.Discard
+	if o.Stderr == nil {
+		o.Stderr = io.Discard
 	}
-	client, err := kafka.NewClient(cfg.Kafka, log)
+	client, err := kafka.NewClient(cfg.Kafka, orDiscard(o.Logger))
 	if err != nil {
 		return err
 	}
@@ -60,8 +61,8 @@ func Produce(ctx context.Context, cfg *config.Config, path string, log *slog.Log
 	case err != nil:
 		return err
 	}
-	feed.summarise(o.Summary)
-	fmt.Fprintf(o.Summary, "%-10s %d records to %s\n", "sent", sent, topic)
+	feed.summarise(o.Stderr)
+	fmt.Fprintf(o.Stderr, "%-10s %d records to %s\n", "sent", sent, topic)
 	return nil
 }
 
@@ -98,7 +99,7 @@ type fileFeed struct {
 
 func (f *fileFeed) run(ctx context.Context, cfg *config.Config, path string, o ProduceOptions) {
 	defer close(f.records)
-	file, err := datafile.Open(path, cfg, datafile.Options{Stdin: o.Stdin, Progress: o.Summary, Interrupted: ctx.Err})
+	file, err := datafile.Open(path, cfg, datafile.Options{Stdin: o.Stdin, Progress: o.Stderr, Interrupted: ctx.Err})
 	if err != nil {
 		f.err = err
 		return

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"log/slog"
 	"os/exec"
 	"strings"
 	"testing"
@@ -23,7 +22,7 @@ import (
 
 func produceText(ctx context.Context, cfg *config.Config, in io.Reader, rate float64) (summary string, err error) {
 	var out strings.Builder
-	err = pipeline.Produce(ctx, cfg, "-", slog.New(slog.DiscardHandler), pipeline.ProduceOptions{Rate: rate, Stdin: in, Summary: &out})
+	err = pipeline.Produce(ctx, cfg, "-", pipeline.ProduceOptions{Rate: rate, Stdin: in, Stderr: &out})
 	return out.String(), err
 }
 
@@ -131,7 +130,7 @@ func TestProducedFileGivesTheMatricesOfAnalyze(t *testing.T) {
 	kafkatest.Create(t, brokers, 1, cfg.Output.Results)
 	ctx, stop := context.WithCancel(t.Context())
 	done := make(chan error, 1)
-	go func() { done <- pipeline.Run(ctx, cfg, slog.New(slog.DiscardHandler)) }()
+	go func() { done <- pipeline.Run(ctx, cfg, pipeline.RunOptions{}) }()
 	kafkatest.Consume(t, brokers, cfg.Output.Results, len(want))
 	if stop(); <-done != nil {
 		t.Error("the stage did not stop cleanly")

@@ -20,9 +20,15 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/server"
 )
 
+// RunOptions are what [Run] needs beyond the settings. Each may be zero.
+type RunOptions struct {
+	Logger *slog.Logger
+}
+
 // Run runs the stage against a Kafka cluster and serves its HTTP routes. When
 // ctx ends it publishes what is in hand, saves its state and returns nil.
-func Run(ctx context.Context, cfg *config.Config, log *slog.Logger) error {
+func Run(ctx context.Context, cfg *config.Config, o RunOptions) error {
+	log := orDiscard(o.Logger)
 	s, err := newService(cfg, log)
 	if err != nil {
 		return err
@@ -107,4 +113,11 @@ func (s *service) run(ctx context.Context) error {
 		return s.stage.Run(ctx)
 	})
 	return g.Wait()
+}
+
+func orDiscard(log *slog.Logger) *slog.Logger {
+	if log == nil {
+		return slog.New(slog.DiscardHandler)
+	}
+	return log
 }

@@ -25,7 +25,8 @@ records of the input would be read. It changes nothing and prints no secret.`,
 			if err != nil {
 				return err
 			}
-			return pipeline.Check(cmd.Context(), cfg, cmd.OutOrStdout(), log, options)
+			options.Stdout, options.Logger = cmd.OutOrStdout(), log
+			return pipeline.Check(cmd.Context(), cfg, options)
 		},
 	}
 	cmd.Flags().BoolVar(&options.Offline, "offline", false, "only validate the settings; open no connection and no file that they name")

@@ -22,8 +22,8 @@ is standard input. The topic is created if it is missing.`,
 			if err != nil {
 				return err
 			}
-			options.Stdin, options.Summary = cmd.InOrStdin(), cmd.ErrOrStderr()
-			return pipeline.Produce(cmd.Context(), cfg, args[0], log, options)
+			options.Stdin, options.Stderr, options.Logger = cmd.InOrStdin(), cmd.ErrOrStderr(), log
+			return pipeline.Produce(cmd.Context(), cfg, args[0], options)
 		},
 	}
 	cmd.Flags().Float64Var(&options.Rate, "rate", 0, "the most records to send a second; 0 sets no limit")

@@ -18,7 +18,7 @@ func newRunCommand() *cobra.Command {
 				return err
 			}
 			log.Info("starting", "version", currentVersion())
-			return pipeline.Run(cmd.Context(), cfg, log)
+			return pipeline.Run(cmd.Context(), cfg, pipeline.RunOptions{Logger: log})
 		},
 	}
 	addSettings(cmd)
