@@ -13,28 +13,13 @@ import (
 	"time"
 
 	"github.com/google/go-cmp/cmp"
-	"github.com/spf13/pflag"
 
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/record"
+	"github.com/signcorr/signcorr/pipeline/internal/testenv"
 )
 
 var update = flag.Bool("update", false, "rewrite the expected output of the cases in testdata")
-
-// settings returns the configuration that these flags give.
-func settings(t testing.TB, args ...string) *config.Config {
-	t.Helper()
-	flags := pflag.NewFlagSet("", pflag.ContinueOnError)
-	config.AddFlags(flags)
-	if err := flags.Parse(args); err != nil {
-		t.Fatal(err)
-	}
-	cfg, err := config.Load(flags)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return cfg
-}
 
 // transcript returns all that a caller can see of a file.
 func transcript(path string, cfg *config.Config, o Options) string {
@@ -94,7 +79,7 @@ func TestCases(t *testing.T) {
 		t.Run(filepath.Base(folder), func(t *testing.T) {
 			cfg := config.Default()
 			if _, err := os.Stat(filepath.Join(folder, "settings.yaml")); err == nil {
-				cfg = settings(t, "--config", filepath.Join(folder, "settings.yaml"))
+				cfg = testenv.Settings(t, "--config", filepath.Join(folder, "settings.yaml"))
 			}
 			label, _ := os.ReadFile(filepath.Join(folder, "label"))
 			o := Options{Label: strings.TrimSpace(string(label)), Stdin: bytes.NewReader(readFile(t, input))}
@@ -137,9 +122,9 @@ func FuzzOpen(f *testing.F) {
 	}
 	configs := []*config.Config{
 		config.Default(),
-		settings(f, "--input.key=pump", "--file.order=time"),
-		settings(f, "--input.name=symbol", "--input.value=price"),
-		settings(f, "--file.lookahead=2", "--input.time_layout=dmy"),
+		testenv.Settings(f, "--input.key=pump", "--file.order=time"),
+		testenv.Settings(f, "--input.name=symbol", "--input.value=price"),
+		testenv.Settings(f, "--file.lookahead=2", "--input.time_layout=dmy"),
 	}
 	f.Fuzz(func(t *testing.T, data []byte, choice uint8) {
 		o := Options{Stdin: bytes.NewReader(data)}

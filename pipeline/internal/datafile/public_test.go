@@ -32,7 +32,7 @@ func TestPublicFiles(t *testing.T) {
 		{"loggers/ysi_exo_sonde.csv", "", 142, ends{"2016-09-14 22:03:09", 12, "Temp °C", 23.804}, ends{"2016-09-16 19:45:00", 22, "SpCond µS/cm_6", 34555.5}, 64*12 + 78*22},
 	} {
 		t.Run(c.path, func(t *testing.T) {
-			records := readAll(t, testenv.Shared(t, "data/"+c.path), settings(t, strings.Fields(c.flags)...), Options{})
+			records := readAll(t, testenv.Shared(t, "data/"+c.path), testenv.Settings(t, strings.Fields(c.flags)...), Options{})
 			describe := func(rec record.Record, name string) ends {
 				e := ends{time: time.Unix(0, rec.Time).UTC().Format(time.DateTime), variables: len(rec.Names)}
 				if i := slices.Index(rec.Names, name); i >= 0 {

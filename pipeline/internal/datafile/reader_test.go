@@ -19,6 +19,7 @@ import (
 	"time"
 
 	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/testenv"
 )
 
 func lines(head string, n int, line func(i int) string) string {
@@ -112,7 +113,7 @@ func TestPipeIsReadBeforeItEnds(t *testing.T) {
 			_, _ = io.WriteString(out, lines("time,a,b\n", c.rows, func(i int) string { return fmt.Sprintf("%d,%d,%d", 1767607200+i, i%3, i%5) }))
 		}()
 		stuck := time.AfterFunc(time.Minute, func() { out.CloseWithError(errors.New("waited for the end of the pipe")) })
-		r, err := Open("-", settings(t, c.flags...), Options{Stdin: in})
+		r, err := Open("-", testenv.Settings(t, c.flags...), Options{Stdin: in})
 		for i := 0; i < c.rows && err == nil; i++ {
 			_, err = r.Next()
 		}

@@ -26,6 +26,7 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/decode"
 	"github.com/signcorr/signcorr/pipeline/internal/engine"
 	"github.com/signcorr/signcorr/pipeline/internal/record"
+	"github.com/signcorr/signcorr/pipeline/internal/testenv"
 )
 
 // plant is one data set: three sensors, every six hours, with a few gaps.
@@ -206,7 +207,7 @@ func readAll(t testing.TB, path string, cfg *config.Config, o Options) (records 
 
 func readText(t testing.TB, text string, flags ...string) []record.Record {
 	t.Helper()
-	return readAll(t, "-", settings(t, flags...), Options{Stdin: strings.NewReader(text)})
+	return readAll(t, "-", testenv.Settings(t, flags...), Options{Stdin: strings.NewReader(text)})
 }
 
 // readings flattens records, so that wide and long form compare equal.
@@ -227,7 +228,7 @@ func readings(t *testing.T, records []record.Record) map[string]float64 {
 // matrices returns the correlations that the engine finds in records.
 func matrices(t *testing.T, records []record.Record, flags []string) (all []string) {
 	t.Helper()
-	cfg := settings(t, append([]string{"--window.size=40", "--window.step=20", "--alerts.enabled=false"}, flags...)...)
+	cfg := testenv.Settings(t, append([]string{"--window.size=40", "--window.step=20", "--alerts.enabled=false"}, flags...)...)
 	e, err := engine.New(cfg, engine.Options{})
 	if err != nil {
 		t.Fatal(err)
@@ -266,9 +267,9 @@ func TestSpellings(t *testing.T) {
 			if diff := cmp.Diff(wantMatrices, matrices(t, records, s.flags)); diff != "" {
 				t.Errorf("matrices, -want +got:\n%s", diff)
 			}
-			checkReadBack(t, records, settings(t, s.flags...), settings(t, s.flags...))
+			checkReadBack(t, records, testenv.Settings(t, s.flags...), testenv.Settings(t, s.flags...))
 			if len(records[0].Names) > 1 {
-				checkReadBack(t, records, settings(t, s.flags...), config.Default())
+				checkReadBack(t, records, testenv.Settings(t, s.flags...), config.Default())
 			}
 		})
 	}
@@ -283,7 +284,7 @@ func TestAppendJSONWithNamedFields(t *testing.T) {
 		{"cpu,host=a,core=0 idle=9,busy=1i 1767607200000000000\n", "--input.key=host"},
 	} {
 		flags := strings.Fields(c.flags)
-		checkReadBack(t, readText(t, c.text, flags...), settings(t, flags...), settings(t, flags...))
+		checkReadBack(t, readText(t, c.text, flags...), testenv.Settings(t, flags...), testenv.Settings(t, flags...))
 	}
 }
 

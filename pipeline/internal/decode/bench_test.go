@@ -11,6 +11,7 @@ import (
 
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/record"
+	"github.com/signcorr/signcorr/pipeline/internal/testenv"
 )
 
 // sensorRecords returns JSON records of 20 variables from 100 streams, with so
@@ -83,7 +84,7 @@ func TestFamiliarRecordsHardlyAllocate(t *testing.T) {
 		raws []*record.Raw
 	}{
 		"JSON":      {config.Default(), sensorRecords(-1)},
-		"long form": {settings(t, "--input.name=s", "--input.value=p"), repeat(`AAPL => {"s":"AAPL","p":"1.5","ts":1767607200000}`)},
+		"long form": {testenv.Settings(t, "--input.name=s", "--input.value=p"), repeat(`AAPL => {"s":"AAPL","p":"1.5","ts":1767607200000}`)},
 		"Telegraf":  {config.Default(), repeat(`{"fields":{"a":1},"name":"m","tags":{"host":"h","x":"y"},"timestamp":1767607200}`)},
 		"CSV":       {config.Default(), repeat(`2026-01-05 10:00:00,1.5,2,NA`)},
 	} {

@@ -12,11 +12,11 @@ import (
 	"time"
 
 	"github.com/google/go-cmp/cmp"
-	"github.com/spf13/pflag"
 
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/decode"
 	"github.com/signcorr/signcorr/pipeline/internal/record"
+	"github.com/signcorr/signcorr/pipeline/internal/testenv"
 )
 
 var update = flag.Bool("update", false, "rewrite each case's expected.txt, and the files in docs/recipes")
@@ -114,7 +114,7 @@ func caseSettings(t testing.TB, dir string) *config.Config {
 	if _, err := os.Stat(path); err != nil {
 		return config.Default()
 	}
-	return settings(t, "--config", path)
+	return testenv.Settings(t, "--config", path)
 }
 
 // kafkaTime is the Kafka timestamp of the records in the tests.
@@ -136,20 +136,6 @@ func rawOf(text string) *record.Raw {
 		raw.Key, raw.Value = []byte(key), []byte(value)
 	}
 	return raw
-}
-
-func settings(t testing.TB, args ...string) *config.Config {
-	t.Helper()
-	flags := pflag.NewFlagSet("test", pflag.ContinueOnError)
-	config.AddFlags(flags)
-	if err := flags.Parse(args); err != nil {
-		t.Fatal(err)
-	}
-	cfg, err := config.Load(flags)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return cfg
 }
 
 func newFormats(t testing.TB, cfg *config.Config) *decode.Formats {

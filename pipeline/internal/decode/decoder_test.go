@@ -11,6 +11,7 @@ import (
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/decode"
 	"github.com/signcorr/signcorr/pipeline/internal/record"
+	"github.com/signcorr/signcorr/pipeline/internal/testenv"
 )
 
 func TestTombstoneAndByteOrderMark(t *testing.T) {
@@ -84,7 +85,7 @@ func TestLimitsAllowWhatTheyShould(t *testing.T) {
 	requireRead(t, d, wide(2000), "v1999=1")
 	requireRead(t, d, wide(2001), "limit: the record has 2001 variables")
 	requireRead(t, d, rawOf(`{"rows":[`+series(`{"a":%d}`, 5000)+"]}"), "a=4999")
-	requireRead(t, newFormats(t, settings(t, "--input.fields=v1,v9999")).NewDecoder(), wide(10_000), "v1=1 v9999=1\n")
+	requireRead(t, newFormats(t, testenv.Settings(t, "--input.fields=v1,v9999")).NewDecoder(), wide(10_000), "v1=1 v9999=1\n")
 }
 
 func TestCachesAreBounded(t *testing.T) {
@@ -111,7 +112,7 @@ func TestCachesAreBounded(t *testing.T) {
 
 func TestMisspeltFieldAmongGoodOnesIsLoggedOnce(t *testing.T) {
 	var log bytes.Buffer
-	formats, err := decode.New(settings(t, "--input.fields=flow,presure"), slog.New(slog.NewTextHandler(&log, nil)))
+	formats, err := decode.New(testenv.Settings(t, "--input.fields=flow,presure"), slog.New(slog.NewTextHandler(&log, nil)))
 	if err != nil {
 		t.Fatal(err)
 	}

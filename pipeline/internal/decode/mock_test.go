@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/testenv"
 )
 
 // reference is what testdata/reference/generate.py wrote.
@@ -75,7 +76,7 @@ func newUnstartedRegistry(t testing.TB, schemas []schema) *mockRegistry {
 }
 
 func (r *mockRegistry) settings(t testing.TB, args ...string) *config.Config {
-	return settings(t, append(args, "--input.registry.url", r.URL)...)
+	return testenv.Settings(t, append(args, "--input.registry.url", r.URL)...)
 }
 
 // failWith makes the registry answer every request so.

@@ -220,7 +220,7 @@ func TestSecondRegistryStandsIn(t *testing.T) {
 	ref := loadReference(t)
 	first, second := newRegistry(t, nil), newRegistry(t, ref.Schemas)
 	first.failWith(http.StatusServiceUnavailable, "")
-	d := newFormats(t, settings(t, "--input.registry.url", first.URL+","+second.URL)).NewDecoder()
+	d := newFormats(t, testenv.Settings(t, "--input.registry.url", first.URL+","+second.URL)).NewDecoder()
 	requireRead(t, d, &record.Raw{Value: ref.Dataset["avro"][0]}, "flow=")
 }
 

@@ -11,11 +11,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/spf13/pflag"
-
-	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/message"
 	"github.com/signcorr/signcorr/pipeline/internal/record"
+	"github.com/signcorr/signcorr/pipeline/internal/testenv"
 )
 
 func TestMain(m *testing.M) {
@@ -28,37 +26,27 @@ func TestMain(m *testing.M) {
 	os.Exit(m.Run())
 }
 
-type failer interface {
-	Helper()
-	Fatal(...any)
-}
-
-func must(t failer, err error) {
+func must(t testenv.Failer, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)
 	}
 }
 
-func newEngine(t failer, o Options, args ...string) *Engine {
+func newEngine(t testenv.Failer, o Options, args ...string) *Engine {
 	t.Helper()
-	flags := pflag.NewFlagSet("", pflag.ContinueOnError)
-	config.AddFlags(flags)
-	must(t, flags.Parse(args))
-	cfg, err := config.Load(flags)
-	must(t, err)
-	e, err := New(cfg, o)
+	e, err := New(testenv.Settings(t, args...), o)
 	must(t, err)
 	return e
 }
 
-func newPartition(t failer, args ...string) *Partition {
+func newPartition(t testenv.Failer, args ...string) *Partition {
 	t.Helper()
 	return newEngine(t, Options{}, args...).NewPartition(Source{})
 }
 
 // restart saves p and restores it into e.
-func restart(t failer, p *Partition, e *Engine) *Partition {
+func restart(t testenv.Failer, p *Partition, e *Engine) *Partition {
 	t.Helper()
 	var state bytes.Buffer
 	must(t, p.Save(&state))
@@ -131,7 +119,7 @@ type parsed struct {
 	Notes       []message.Note
 }
 
-func messages(t failer, outputs []Output, class Class) []parsed {
+func messages(t testenv.Failer, outputs []Output, class Class) []parsed {
 	t.Helper()
 	var all []parsed
 	for _, o := range outputs {
