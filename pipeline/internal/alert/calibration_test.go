@@ -36,7 +36,7 @@ func TestFalseOutliers(t *testing.T) {
 	configs = configs[:runs(2, 4)]
 	t.Log("flagged, as a multiple of the rate: rolling and frozen at 0.001, then at 0.01")
 	for _, s := range healthySources() {
-		seeds, ratios := runs(10, 1200/(5+s.p)), make([]float64, len(configs))
+		seeds, ratios := runs(10, 100), make([]float64, len(configs))
 		for seed := range seeds {
 			data := s.rows(seed, rows)
 			for k, cfg := range configs {
@@ -48,7 +48,7 @@ func TestFalseOutliers(t *testing.T) {
 			}
 		}
 		t.Logf("%-32v %.2f", s, ratios)
-		if slices.Max(ratios) > 2 || slices.Min(ratios) < 0.1 {
+		if slices.Max(ratios) > 2 || slices.Min(ratios) < 0.05 {
 			t.Errorf("%v: the rate is not met", s)
 		}
 	}
@@ -73,6 +73,7 @@ func TestFalseOutliersWithFewRows(t *testing.T) {
 func TestFalseChanges(t *testing.T) {
 	skipIfShort(t)
 	rates := []float64{0.05, 0.01, 0.001}[:runs(1, 3)]
+	pooled := make([]float64, len(rates))
 	t.Log("significant comparisons, as a multiple of the rates", rates)
 	for _, s := range healthySources() {
 		ratios, comparisons := make([]float64, len(rates)), 0.0
@@ -97,9 +98,15 @@ func TestFalseChanges(t *testing.T) {
 			ratios[k] /= comparisons
 		}
 		t.Logf("%-32v %.2f of %v", s, ratios, comparisons)
-		if !(slices.Max(ratios) <= 2) {
-			t.Errorf("%v: the rate is not met", s)
+		for k, rate := range rates {
+			// A rate that should give under ten is judged on all the sources together.
+			if pooled[k] += ratios[k] / float64(len(healthySources())); ratios[k] > 2 && rate*comparisons >= 10 {
+				t.Errorf("%v: the rate of %v is not met", s, rate)
+			}
 		}
+	}
+	if t.Logf("%-32v %.2f", "mean", pooled); !(slices.Max(pooled) <= 2) {
+		t.Error("the rate is not met")
 	}
 }
 

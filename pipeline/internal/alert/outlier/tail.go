@@ -126,7 +126,8 @@ func (t *Tail) shockAllowance() float64 {
 	const strength = 2.5                             // meets the rate for AR(1) at 0.9 with t₃ innovations
 	independent := t.Count * t.Share * (1 - t.Share) // the clusters to expect
 	dependence := max(1-t.Clusters/independent, 0)
-	return math.Exp(strength * dependence * t.Weight[0] * min(t.Mean[0], 1))
+	heavy := t.Weight[0] + t.Weight[1]/2
+	return math.Exp(strength * dependence * heavy * min(t.Mean[0], 1))
 }
 
 // fence returns the distance beyond which a baseline row is corrupt, and not
