@@ -83,8 +83,8 @@ func TestApacheSecurity(t *testing.T) {
 	must(t, in.stop())
 	r.feed(4, 250, 300)
 	r.runOnce().wantLog("restored the checkpoint")
-	if log := in.log.String(); strings.Contains(log, password) {
-		t.Error("the log has the password")
+	if log := in.log.String(); strings.Contains(log, password) || strings.Contains(log, "closed the connection") {
+		t.Error("the log has the password, or takes the end of a session for a failure")
 	}
 	r.cfg.Kafka = operator.cfg.Kafka
 	r.keepsThePromise()

@@ -1,6 +1,8 @@
 package kafka_test
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"reflect"
@@ -9,6 +11,8 @@ import (
 	"time"
 
 	"github.com/google/go-cmp/cmp"
+	"github.com/twmb/franz-go/pkg/kfake"
+	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/signcorr/signcorr/pipeline/internal/kafka"
 	"github.com/signcorr/signcorr/pipeline/internal/kafkatest"
@@ -99,5 +103,30 @@ func TestCheckAccessChangesNothing(t *testing.T) {
 	}
 	if _, err := client.Sample(t.Context(), cfg.Output.Results, 1); !kafka.IsMissingTopic(err) {
 		t.Errorf("the check created a topic: %v", err)
+	}
+}
+
+func TestDeadPooledConnectionsAreNoFailure(t *testing.T) {
+	t.Parallel()
+	broker, topic := kafkatest.Embedded(t), kafkatest.Name("pool")
+	client := kafkatest.Client(t, broker.ListenAddrs())
+	must(t, client.EnsureTopics(t.Context(), 6, topic))
+	fetches := broker.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.Fetch}, Observe: true, Count: -1})
+	ctx, cancel := context.WithCancel(t.Context())
+	go func() { // until a connection for each partition has been opened
+		_ = fetches.Wait(ctx, 12)
+		cancel()
+	}()
+	must(t, client.Tail(ctx, []string{topic}, func(*record.Raw) {}))
+	time.Sleep(2 * time.Second) // for the last fetches to give them back
+	hangUps := 0
+	broker.ControlKey(int16(kmsg.Produce), func(kmsg.Request) (kmsg.Response, error, bool) {
+		broker.KeepControl()
+		hangUps++
+		return nil, errors.New("the session has ended"), hangUps <= 3
+	})
+	must(t, client.Produce(t.Context(), topic, []record.Raw{{Value: []byte("kept")}}))
+	if got := kafkatest.Consume(t, broker.ListenAddrs(), topic, 1)[0].Value; string(got) != "kept" {
+		t.Errorf("got %q", got)
 	}
 }

@@ -14,6 +14,7 @@ import (
 	"net"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	kafkago "github.com/segmentio/kafka-go"
@@ -89,6 +90,11 @@ func (c *Cluster) Close() { c.transport.CloseIdleConnections() }
 // Do sends req to one broker and returns its response, of type R. The error
 // codes inside the response are the caller's to check.
 func Do[R protocol.Message](ctx context.Context, c *Cluster, broker int32, req protocol.Message) (R, error) {
+	return do[R](ctx, c, broker, func() protocol.Message { return req })
+}
+
+// do is Do for a request that has to be built anew each time it is sent.
+func do[R protocol.Message](ctx context.Context, c *Cluster, broker int32, build func() protocol.Message) (R, error) {
 	if _, ok := ctx.Deadline(); !ok {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, RequestTimeout)
@@ -100,15 +106,25 @@ func Do[R protocol.Message](ctx context.Context, c *Cluster, broker int32, req p
 		to = c.contact
 		c.mu.Unlock()
 	}
-	res, err := c.transport.RoundTrip(ctx, c.bootstrap, &routed{broker: to, req: req, clientID: c.transport.ClientID})
-	if err == nil {
-		return res.(sealed).Message.(R), nil
+	dialed := new(atomic.Bool)
+	ctx = context.WithValue(ctx, dialedKey{}, dialed)
+	for {
+		req := &routed{broker: to, req: build(), clientID: c.transport.ClientID}
+		res, err := c.transport.RoundTrip(ctx, c.bootstrap, req)
+		if err == nil {
+			return res.(sealed).Message.(R), nil
+		}
+		// A restart, or the end of a login session, leaves the pool full of dead
+		// connections. Only the failure of a new one says anything.
+		if hungUp(err) && !dialed.Load() && ctx.Err() == nil {
+			continue
+		}
+		if broker == AnyBroker && !errors.Is(err, context.Canceled) {
+			c.replaceContact(to)
+		}
+		var none R
+		return none, c.dialer.explain(req.ApiKey(), err)
 	}
-	if broker == AnyBroker && !errors.Is(err, context.Canceled) {
-		c.replaceContact(to)
-	}
-	var none R
-	return none, c.dialer.explain(req.ApiKey(), err)
 }
 
 // replaceContact goes round the bootstrap addresses and then each known broker.

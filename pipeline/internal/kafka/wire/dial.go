@@ -10,6 +10,7 @@ import (
 	"net"
 	"os"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/segmentio/kafka-go/protocol"
@@ -69,7 +70,14 @@ func newTLS(cfg config.KafkaTLS) (*tls.Config, error) {
 	return c, err
 }
 
+// dialedKey holds an *atomic.Bool in a request's context, which is set if the
+// request gets a new connection.
+type dialedKey struct{}
+
 func (d *dialer) dial(ctx context.Context, network, address string) (net.Conn, error) {
+	if dialed, ok := ctx.Value(dialedKey{}).(*atomic.Bool); ok {
+		dialed.Store(true)
+	}
 	socket, err := new(net.Dialer).DialContext(ctx, network, address)
 	if err != nil {
 		return nil, dialError{fmt.Errorf("cannot connect to %s: %w; check kafka.brokers and the brokers' advertised.listeners", address, err)}

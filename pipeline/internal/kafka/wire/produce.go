@@ -116,8 +116,11 @@ func (m *Message) partition(ids []int) int {
 // stops at its first failure, so that no message overtakes another.
 func (c *Cluster) drain(ctx context.Context, leader int32, queues []*queue) (failure error) {
 	for len(queues) > 0 {
-		req, n := c.request(queues)
-		res, err := Do[*produce.Response](ctx, c, leader, req)
+		var n int
+		res, err := do[*produce.Response](ctx, c, leader, func() (req protocol.Message) {
+			req, n = c.request(queues) // sending uses up its records
+			return req
+		})
 		if err != nil {
 			for _, q := range queues {
 				failure = c.failed("writing to", q.Partition, err)
