@@ -28,6 +28,12 @@ linters:
     nolintlint:
       require-explanation: true
       require-specific: true
+  exclusions:
+    rules:
+      # The generator reads like the assembly it writes only with avo's names unqualified.
+      - path: estimator/internal/gen/
+        linters: [revive]
+        text: dot-imports
 
 formatters:
   enable:
