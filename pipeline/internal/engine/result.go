@@ -46,7 +46,7 @@ func (w *worker) describe(win window.Window) *message.Result {
 	w.result = message.Result{
 		Method: w.engine.cfg.Estimator.Method, Partial: win.Partial,
 		Start: timeOf(win.Start), End: timeOf(win.End), Records: win.Rows,
-		Variables: win.Names, Notes: w.result.Notes[:0],
+		Variables: win.Names, Notes: w.result.Notes[:0], Parallel: w.engine.estimator.Parallel,
 	}
 	r := &w.result
 	r.Correlation = unfold(&w.matrices[0], est.Correlation)

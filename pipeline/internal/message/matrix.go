@@ -8,7 +8,7 @@ import (
 // JSON returns the result as one message.
 func (r *Result) JSON() []byte {
 	p := len(r.Variables)
-	dst := make([]byte, 0, 512+24*p+(len(r.Correlation)+len(r.Lower)+len(r.Upper))*maxCorrelationBytes)
+	dst := make([]byte, 0, 512+32*p+(len(r.Correlation)+len(r.Lower)+len(r.Upper))*maxCorrelationBytes)
 	return r.appendRows(appendHead(dst, "correlation", r.ID, r.Key), 0, p, r.Notes)
 }
 
@@ -20,10 +20,10 @@ func (r *Result) appendRows(dst []byte, from, to int, notes []Note) []byte {
 	dst = strconv.AppendInt(append(dst, `,"records":`...), int64(r.Records), 10)
 	dst = appendList(append(dst, `},"variables":`...), r.Variables, appendString)
 	p := len(r.Variables)
-	dst = appendMatrix(append(dst, `,"correlation":`...), r.Correlation[from*p:to*p], p)
+	dst = r.appendMatrix(append(dst, `,"correlation":`...), r.Correlation[from*p:to*p])
 	if r.Lower != nil {
-		dst = appendMatrix(append(dst, `,"lower":`...), r.Lower[from*p:to*p], p)
-		dst = appendMatrix(append(dst, `,"upper":`...), r.Upper[from*p:to*p], p)
+		dst = r.appendMatrix(append(dst, `,"lower":`...), r.Lower[from*p:to*p])
+		dst = r.appendMatrix(append(dst, `,"upper":`...), r.Upper[from*p:to*p])
 	}
 	if r.Location != nil {
 		dst = appendList(append(dst, `,"location":`...), r.Location[from:to], appendNumber)
@@ -43,20 +43,50 @@ func (r *Result) appendMethod(dst []byte) []byte {
 	return dst
 }
 
-func appendMatrix(dst []byte, values []float64, width int) []byte {
+// bandValues is about how many values are worth a task of their own.
+const bandValues = 4096
+
+// appendMatrix writes rows of a matrix. Bands of a large one are written side by
+// side, each where it would start if all numbers were long, and then closed up.
+func (r *Result) appendMatrix(dst []byte, values []float64) []byte {
+	if len(values) == 0 {
+		return append(dst, "[]"...)
+	}
 	dst = append(dst, '[')
-	for at := 0; at < len(values); at += width {
-		if at > 0 {
-			dst = append(dst, ',')
+	width := len(r.Variables)
+	if r.Parallel == nil || len(values) < 2*bandValues {
+		dst = appendBand(dst, values, width)
+	} else {
+		rows := bandValues/width + 1
+		size, room := rows*width, rows*rowBytes(width)
+		bands := make([][]byte, (len(values)-1)/size+1)
+		dst = slices.Grow(dst, len(values)/width*rowBytes(width))
+		spare := dst[len(dst):]
+		r.Parallel(len(bands), func(i int) {
+			bands[i] = appendBand(spare[i*room:i*room], values[i*size:min((i+1)*size, len(values))], width)
+		})
+		for _, band := range bands {
+			dst = append(dst, band...)
 		}
+	}
+	dst[len(dst)-1] = ']'
+	return dst
+}
+
+// appendBand writes rows, each followed by a comma.
+func appendBand(dst []byte, values []float64, width int) []byte {
+	for row := range slices.Chunk(values, width) {
 		dst = append(dst, '[')
-		for _, v := range values[at : at+width] {
+		for _, v := range row {
 			dst = append(appendCorrelation(dst, v), ',')
 		}
-		dst[len(dst)-1] = ']'
+		dst = append(dst[:len(dst)-1], "],"...)
 	}
-	return append(dst, ']')
+	return dst
 }
+
+// rowBytes is the most that appendBand writes for a row.
+func rowBytes(width int) int { return width*maxCorrelationBytes + len("[,") }
 
 func appendNote(dst []byte, n Note) []byte {
 	dst = appendString(append(dst, `{"reason":`...), n.Reason)
@@ -117,7 +147,7 @@ func (r *Result) partBounds(limit int, notes [][]Note) []int {
 	const maxNumberBytes = len("-0.0000012345678901234567,")
 	p := len(r.Variables)
 	fixed := len(r.appendRows(r.partHead(p, p, p), 0, 0, nil)) + len(`,"notes":[]`)
-	perRow := p*maxCorrelationBytes + len("[],")
+	perRow := rowBytes(p)
 	if r.Lower != nil {
 		perRow *= 3
 	}

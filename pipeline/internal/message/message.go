@@ -24,6 +24,10 @@ type Result struct {
 	// Location and Scale are nil unless output.scales is set.
 	Location, Scale []float64
 	Notes           []Note
+
+	// Parallel, if not nil, runs task(0) to task(n-1), perhaps concurrently. It
+	// shares out the writing of a large matrix.
+	Parallel func(n int, task func(i int))
 }
 
 // Note explains a null or qualifies a number. It names one variable or a pair.

@@ -118,3 +118,23 @@ func TestPartsFitTheLimitAndJoinUp(t *testing.T) {
 		}
 	}
 }
+
+func TestBandsWrittenInAnyOrderGiveTheSameText(t *testing.T) {
+	for _, long := range []bool{true, false} {
+		r := &Result{Variables: make([]string, 131), Correlation: make([]float64, 131*131)}
+		for i := range r.Correlation {
+			if r.Correlation[i] = -0.123456; !long {
+				r.Correlation[i] = math.Sqrt(math.Sin(float64(i)))
+			}
+		}
+		want, tasks := string(r.JSON()), 0
+		r.Parallel = func(n int, task func(int)) {
+			for tasks = range n {
+				task(n - 1 - tasks)
+			}
+		}
+		if got := string(r.JSON()); got != want || tasks == 0 {
+			t.Errorf("%d bands give other text than one", tasks+1)
+		}
+	}
+}
