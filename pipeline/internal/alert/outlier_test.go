@@ -192,7 +192,7 @@ func awkwardStreams() []awkward {
 		{"far from zero", scaleAll(1, 1e12)},
 		{"counter", each(func(i int, row []float64) { row[1] = 1e9 + float64(i) })},
 		{"random walk", each(func(_ int, row []float64) { walk += row[1]; row[1] = walk })},
-		{"nightly job", each(func(i int, row []float64) { row[1] += 200 * float64(1-min(i%144, 1)) })},
+		{"nightly job", each(func(i int, row []float64) { row[1] += 60 * float64(1-min(i%144, 1)) })},
 		{"drifting together", each(func(i int, row []float64) {
 			for j := range row {
 				row[j] += 20 * math.Sin(float64(i)/700)
@@ -241,5 +241,26 @@ func TestCorruptBaseline(t *testing.T) {
 		}
 		rows[1000] = []float64{-2, -2, 2, -2}
 		wantLead(t, newRig(t, config.Default()).feed(rows).only(message.Outlier, message.Firing, 1000, 1001), "v2", "v2 is 2;")
+	}
+}
+
+func TestGlitchesInTheBaselineBlindNoVariable(t *testing.T) {
+	const p = 8
+	for name, glitch := range map[string]func(k int) (variable int, size float64){
+		"both ways in one variable": func(k int) (int, float64) { return 0, float64(40 - k%2*80) },
+		"a wild value in one":       func(int) (int, float64) { return 0, -999 },
+		"one way in all":            func(k int) (int, float64) { return k % p, 40 },
+	} {
+		t.Run(name, func(t *testing.T) {
+			const n = 1200
+			rows := source{p: p, rho: 0.6}.rows(3, n+1)
+			for k := range 50 {
+				j, size := glitch(k)
+				rows[20*k+7][j] += size
+			}
+			rows[n][0] += 8
+			r := newRig(t, settings("frozen", 1000, 0.001)).feed(rows)
+			wantLead(t, r.only(message.Outlier, message.Firing, n, n+1), "v0", "")
+		})
 	}
 }

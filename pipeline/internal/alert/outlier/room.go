@@ -86,50 +86,6 @@ func (t *table) findGaps() {
 	}
 }
 
-// allowForHabits adds noise to each variable that spikes by itself in several
-// blocks of the baseline, as a server's disk does for a nightly job. Its usual
-// spikes then look ordinary, and do not raise the limit for the others.
-func (f *fitter) allowForHabits() {
-	const (
-		spike    = 5 // in standardised units
-		company  = 2 // most variables that spike in a row that is not corrupt
-		ordinary = 3 // what a habitual spike comes to, in standard deviations
-	)
-	t := &f.rows
-	spiking := resize(f.spare, t.n)
-	clear(spiking)
-	for j := range t.p {
-		for i, z := range t.column(j) {
-			if math.Abs(z) > spike {
-				spiking[i]++
-			}
-		}
-	}
-	alone := float64(max(min(company, t.p/4), 1))
-	for j := range t.p {
-		var peaks [blocks]float64
-		for b := range peaks {
-			from, to := t.block(b, blocks)
-			for i := from; i < to; i++ {
-				if spiking[i] > 0 && spiking[i] <= alone {
-					peaks[b] = max(peaks[b], math.Abs(t.values[j*t.n+i]))
-				}
-			}
-		}
-		if habit := habitual(peaks); habit > spike {
-			f.noise[j] += (habit / ordinary) * (habit / ordinary)
-		}
-	}
-	f.spare = spiking
-}
-
-// habitual returns the size that is reached in enough blocks to be a habit.
-func habitual(peaks [blocks]float64) float64 {
-	const occasions = 3
-	slices.Sort(peaks[:])
-	return peaks[blocks-occasions]
-}
-
 // allowForDrift gives room to the variables that wander so slowly that the
 // baseline has not seen their range, such as a temperature that is still rising.
 //
