@@ -44,16 +44,19 @@ func (b *buffer) add(t int64, row []float64, limit int) {
 	b.values = append(b.values, row...)
 }
 
-// makeRoom leaves at least an eighth of the rows' space free, which bounds the
-// copying at eight rows for each one added. The memory follows the rows down as
-// well as up.
+// slack trades memory for copying: with room for one more row in every slack,
+// that many are moved for each one added.
+const slack = 16
+
+// makeRoom moves the rows to the front, or to new memory if that would free too
+// little or far too much.
 func (b *buffer) makeRoom(limit int) {
 	n := b.len()
 	times, values := b.times[:0], b.values[:0]
-	if b.head <= n/8 || b.head > 4*n+16 {
-		rows := n + n/2 + 8
+	if b.head <= n/slack || b.head > 4*n+16 {
+		rows := n + n/4 + 8
 		if rows >= limit {
-			rows = limit + limit/7 + 1
+			rows = limit + limit/slack + 1
 		}
 		times, values = make([]int64, 0, rows), make([]float64, 0, rows*b.width)
 	}

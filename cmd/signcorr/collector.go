@@ -7,7 +7,7 @@ import (
 	"runtime/metrics"
 )
 
-// paceCollector lets garbage grow to 32 MB or a quarter of the live heap,
+// paceCollector lets garbage grow to 32 MB or an eighth of the live heap,
 // whichever is more, unless GOGC is set. Go's default suits neither end: it
 // collects a small heap hundreds of times a second, and lets a large one
 // double, although windows hold no pointers and cost next to nothing to mark.
@@ -22,7 +22,7 @@ func repace(struct{}) {
 	const (
 		garbage      = 32 << 20
 		smallestHeap = 4 << 20 // what the runtime assumes at least
-		leastPercent = 25
+		leastPercent = 12
 	)
 	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
 	metrics.Read(live)
