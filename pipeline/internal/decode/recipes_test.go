@@ -71,7 +71,7 @@ func TestRecipes(t *testing.T) {
 }
 
 func shell(t *testing.T, folder, script string, env ...string) *exec.Cmd {
-	cmd := exec.CommandContext(t.Context(), "sh", "-ec", script)
+	cmd := exec.CommandContext(t.Context(), testenv.Tool(t, "sh"), "-ec", script)
 	cmd.Dir = folder
 	cmd.Env = slices.Concat(os.Environ(), env, []string{"PATH=" + filepath.Dir(testenv.Binary(t)) + ":" + os.Getenv("PATH")})
 	return cmd
