@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/signcorr/signcorr/estimator"
 	"github.com/signcorr/signcorr/pipeline/internal/alert"
 )
 
@@ -116,7 +117,7 @@ func (e *Engine) survivors(source Source, saved map[string]string) survivors {
 	if changed == nil {
 		return survivors{rows: true, model: true}
 	}
-	wasRecursive := saved["estimator.method"] == "spatial-sign-recursive"
+	wasRecursive := estimator.Method(saved["estimator.method"]) == estimator.SpatialSignRecursive
 	keep := survivors{rows: wasRecursive == isRecursive(e.cfg), model: true}
 	for _, key := range changed {
 		if slices.Contains(rowSettings(), key) || key == "window.step" && e.window.Duration > 0 {
