@@ -4,16 +4,15 @@ import (
 	"bytes"
 	"context"
 	"crypto/tls"
-	"crypto/x509"
 	"encoding/json"
 	"fmt"
 	"io"
 	"net/http"
-	"os"
 	"strings"
 	"time"
 
 	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/credential"
 )
 
 const (
@@ -28,15 +27,12 @@ type client struct {
 
 func newClient(cfg config.Alertmanager) (*client, error) {
 	transport := &http.Transport{Proxy: http.ProxyFromEnvironment, IdleConnTimeout: 5 * time.Minute}
-	if cfg.CAFile != "" {
-		pem, err := os.ReadFile(cfg.CAFile)
-		if err != nil {
-			return nil, fmt.Errorf("alertmanager.ca_file: %w", err)
-		}
-		transport.TLSClientConfig = &tls.Config{RootCAs: x509.NewCertPool()}
-		if !transport.TLSClientConfig.RootCAs.AppendCertsFromPEM(pem) {
-			return nil, fmt.Errorf("alertmanager.ca_file: %s holds no PEM certificate", cfg.CAFile)
-		}
+	authorities, err := credential.Authorities(cfg.CAFile)
+	if err != nil {
+		return nil, fmt.Errorf("alertmanager.ca_file: %w", err)
+	}
+	if authorities != nil {
+		transport.TLSClientConfig = &tls.Config{RootCAs: authorities}
 	}
 	c := &client{cfg: cfg, http: &http.Client{
 		Transport: transport,
@@ -44,7 +40,7 @@ func newClient(cfg config.Alertmanager) (*client, error) {
 		// A redirect would turn the POST into a GET, which succeeds and delivers nothing.
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}}
-	_, err := c.password()
+	_, err = c.password()
 	return c, err
 }
 
@@ -59,16 +55,12 @@ func Probe(ctx context.Context, cfg config.Alertmanager, url string) error {
 	return c.post(ctx, url, []alert{})
 }
 
-// password reads the file each time, since mounted secrets are rotated in place.
 func (c *client) password() (string, error) {
-	if c.cfg.PasswordFile == "" {
-		return string(c.cfg.Password), nil
-	}
-	text, err := os.ReadFile(c.cfg.PasswordFile)
+	password, err := credential.Secret(c.cfg.Password, c.cfg.PasswordFile)
 	if err != nil {
 		return "", fmt.Errorf("alertmanager.password_file: %w", err)
 	}
-	return strings.TrimRight(string(text), "\r\n"), nil
+	return password, nil
 }
 
 func (c *client) post(ctx context.Context, base string, alerts []alert) error {

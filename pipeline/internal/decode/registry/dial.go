@@ -2,16 +2,14 @@ package registry
 
 import (
 	"crypto/tls"
-	"crypto/x509"
 	"fmt"
 	"net/http"
-	"os"
-	"strings"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/sr"
 
 	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/credential"
 )
 
 // dial returns a client for each URL. Given them all, one client would move on
@@ -43,11 +41,11 @@ func dial(cfg config.Registry) ([]*sr.Client, error) {
 // authorize adds the credentials. Files are read each time, so that a rotated
 // secret needs no restart.
 func authorize(cfg config.Registry, r *http.Request) error {
-	password, err := secret(cfg.Password, cfg.PasswordFile)
+	password, err := credential.Secret(cfg.Password, cfg.PasswordFile)
 	if err != nil {
 		return fmt.Errorf("input.registry.password_file: %w", err)
 	}
-	token, err := secret(cfg.Token, cfg.TokenFile)
+	token, err := credential.Secret(cfg.Token, cfg.TokenFile)
 	if err != nil {
 		return fmt.Errorf("input.registry.token_file: %w", err)
 	}
@@ -59,25 +57,12 @@ func authorize(cfg config.Registry, r *http.Request) error {
 	return nil
 }
 
-func secret(value config.Secret, file string) (string, error) {
-	if file == "" {
-		return string(value), nil
-	}
-	text, err := os.ReadFile(file)
-	return strings.TrimRight(string(text), "\r\n"), err
-}
-
 func loadTLS(cfg config.RegistryTLS) (*tls.Config, error) {
-	security := &tls.Config{MinVersion: tls.VersionTLS12}
-	if cfg.CAFile != "" {
-		pem, err := os.ReadFile(cfg.CAFile)
-		if err != nil {
-			return nil, fmt.Errorf("input.registry.tls.ca_file: %w", err)
-		}
-		if security.RootCAs = x509.NewCertPool(); !security.RootCAs.AppendCertsFromPEM(pem) {
-			return nil, fmt.Errorf("input.registry.tls.ca_file: %s holds no PEM certificate", cfg.CAFile)
-		}
+	authorities, err := credential.Authorities(cfg.CAFile)
+	if err != nil {
+		return nil, fmt.Errorf("input.registry.tls.ca_file: %w", err)
 	}
+	security := &tls.Config{RootCAs: authorities, MinVersion: tls.VersionTLS12}
 	if cfg.CertFile != "" {
 		pair, err := tls.LoadX509KeyPair(cfg.CertFile, cfg.KeyFile)
 		if err != nil {

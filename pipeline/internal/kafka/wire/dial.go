@@ -8,8 +8,6 @@ import (
 	"fmt"
 	"io"
 	"net"
-	"os"
-	"strings"
 	"sync/atomic"
 	"time"
 
@@ -17,6 +15,7 @@ import (
 	"github.com/segmentio/kafka-go/protocol/apiversions"
 
 	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/credential"
 )
 
 const dialTimeout = 10 * time.Second
@@ -45,15 +44,11 @@ func newTLS(cfg config.KafkaTLS) (*tls.Config, error) {
 		return nil, nil
 	}
 	c := &tls.Config{ServerName: cfg.ServerName, InsecureSkipVerify: cfg.InsecureSkipVerify, MinVersion: tls.VersionTLS12}
-	if cfg.CAFile != "" {
-		pem, err := os.ReadFile(cfg.CAFile)
-		if err != nil {
-			return nil, fmt.Errorf("kafka.tls.ca_file: %w", err)
-		}
-		c.RootCAs = x509.NewCertPool()
-		if !c.RootCAs.AppendCertsFromPEM(pem) {
-			return nil, fmt.Errorf("kafka.tls.ca_file: %s holds no PEM certificate; export a Java trust store with keytool -exportcert -rfc", cfg.CAFile)
-		}
+	var err error
+	if c.RootCAs, err = credential.Authorities(cfg.CAFile); errors.Is(err, credential.ErrNotPEM) {
+		return nil, fmt.Errorf("kafka.tls.ca_file: %w; export a Java trust store with keytool -exportcert -rfc", err)
+	} else if err != nil {
+		return nil, fmt.Errorf("kafka.tls.ca_file: %w", err)
 	}
 	if cfg.CertFile == "" {
 		return c, nil
@@ -66,7 +61,7 @@ func newTLS(cfg config.KafkaTLS) (*tls.Config, error) {
 		}
 		return &pair, nil
 	}
-	_, err := c.GetClientCertificate(nil)
+	_, err = c.GetClientCertificate(nil)
 	return c, err
 }
 
@@ -172,18 +167,13 @@ func hungUp(err error) bool {
 	return ok && !op.Timeout() || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
 }
 
-// secret returns value, or else the contents of file without the line end that
-// editors add.
+// secret is credential.Secret for the setting key, whose file must not be empty.
 func secret(value config.Secret, file, key string) (string, error) {
-	if file == "" {
-		return string(value), nil
-	}
-	data, err := os.ReadFile(file)
+	text, err := credential.Secret(value, file)
 	if err != nil {
 		return "", fmt.Errorf("%s: %w", key, err)
 	}
-	text := strings.TrimRight(string(data), "\r\n")
-	if text == "" {
+	if file != "" && text == "" {
 		return "", fmt.Errorf("%s: %s is empty", key, file)
 	}
 	return text, nil
