@@ -14,10 +14,10 @@ import (
 	"strings"
 
 	"github.com/signcorr/signcorr/config"
-	"github.com/signcorr/signcorr/pipeline/internal/analysis"
-	"github.com/signcorr/signcorr/pipeline/internal/backtest"
-	"github.com/signcorr/signcorr/pipeline/internal/dashboard"
-	"github.com/signcorr/signcorr/pipeline/internal/terminal"
+	"github.com/signcorr/signcorr/pipeline/internal/cli/analysis"
+	"github.com/signcorr/signcorr/pipeline/internal/cli/backtest"
+	"github.com/signcorr/signcorr/pipeline/internal/cli/terminal"
+	"github.com/signcorr/signcorr/pipeline/internal/watch/dashboard"
 )
 
 // AnalyzeOptions are what [Analyze] needs beyond the settings. Each may be zero.

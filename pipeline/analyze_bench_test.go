@@ -22,7 +22,7 @@ import (
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/estimator"
 	"github.com/signcorr/signcorr/pipeline"
-	"github.com/signcorr/signcorr/pipeline/internal/testenv"
+	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 )
 
 // studentFile writes rows of correlated Student-t data with three degrees of

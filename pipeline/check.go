@@ -12,13 +12,13 @@ import (
 	"time"
 
 	"github.com/signcorr/signcorr/config"
-	"github.com/signcorr/signcorr/pipeline/internal/alertmanager"
-	"github.com/signcorr/signcorr/pipeline/internal/decode"
-	"github.com/signcorr/signcorr/pipeline/internal/flags"
+	"github.com/signcorr/signcorr/pipeline/internal/cli/advice"
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
+	"github.com/signcorr/signcorr/pipeline/internal/input/quality"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka"
-	"github.com/signcorr/signcorr/pipeline/internal/quality"
-	"github.com/signcorr/signcorr/pipeline/internal/record"
-	"github.com/signcorr/signcorr/pipeline/internal/server"
+	"github.com/signcorr/signcorr/pipeline/internal/watch/alertmanager"
+	"github.com/signcorr/signcorr/pipeline/internal/watch/server"
 )
 
 const (
@@ -210,7 +210,7 @@ func (c *checkup) explain(ctx context.Context, formats *decode.Formats, samples 
 	if err != nil {
 		return reading, quality.Report{}, err
 	}
-	reading.Notes = append(reading.Notes, flags.UnmatchedTransforms(c.cfg, reading.Variables)...)
+	reading.Notes = append(reading.Notes, advice.UnmatchedTransforms(c.cfg, reading.Variables)...)
 	try := func(change func(*config.Input), yield func(record.Record) bool) error {
 		return formats.Try(ctx, samples, change, func(rec record.Record) { yield(rec) })
 	}

@@ -9,9 +9,9 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/signcorr/signcorr/config"
-	"github.com/signcorr/signcorr/pipeline/internal/dashboard"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka"
-	"github.com/signcorr/signcorr/pipeline/internal/server"
+	"github.com/signcorr/signcorr/pipeline/internal/watch/dashboard"
+	"github.com/signcorr/signcorr/pipeline/internal/watch/server"
 )
 
 // How much of the topics' past the dashboard reads. A result takes three to seven times

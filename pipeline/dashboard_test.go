@@ -17,10 +17,10 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"github.com/signcorr/signcorr/config"
-	"github.com/signcorr/signcorr/pipeline/internal/dashboard/browsertest"
-	"github.com/signcorr/signcorr/pipeline/internal/kafkatest"
-	"github.com/signcorr/signcorr/pipeline/internal/record"
-	"github.com/signcorr/signcorr/pipeline/internal/testenv"
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
+	"github.com/signcorr/signcorr/pipeline/internal/test/browsertest"
+	"github.com/signcorr/signcorr/pipeline/internal/test/kafkatest"
+	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 )
 
 // start runs a command until stop is called or the test ends, and returns its page's address.

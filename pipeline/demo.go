@@ -14,11 +14,11 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/signcorr/signcorr/config"
-	"github.com/signcorr/signcorr/pipeline/internal/datafile"
-	"github.com/signcorr/signcorr/pipeline/internal/demo"
+	"github.com/signcorr/signcorr/pipeline/internal/cli/demo"
+	"github.com/signcorr/signcorr/pipeline/internal/cli/terminal"
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
+	"github.com/signcorr/signcorr/pipeline/internal/input/datafile"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka"
-	"github.com/signcorr/signcorr/pipeline/internal/record"
-	"github.com/signcorr/signcorr/pipeline/internal/terminal"
 )
 
 // DemoOptions are what [Demo] needs beyond the settings. Each may be zero.

@@ -15,11 +15,11 @@ import (
 	"testing"
 
 	"github.com/signcorr/signcorr/config"
-	"github.com/signcorr/signcorr/pipeline/internal/dashboard/browsertest"
-	"github.com/signcorr/signcorr/pipeline/internal/demo"
-	"github.com/signcorr/signcorr/pipeline/internal/kafkatest"
-	"github.com/signcorr/signcorr/pipeline/internal/record"
-	"github.com/signcorr/signcorr/pipeline/internal/terminal"
+	"github.com/signcorr/signcorr/pipeline/internal/cli/demo"
+	"github.com/signcorr/signcorr/pipeline/internal/cli/terminal"
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
+	"github.com/signcorr/signcorr/pipeline/internal/test/browsertest"
+	"github.com/signcorr/signcorr/pipeline/internal/test/kafkatest"
 )
 
 // demoScreen collects what a running demo prints.

@@ -16,9 +16,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/signcorr/signcorr/pipeline/internal/kafkatest"
-	"github.com/signcorr/signcorr/pipeline/internal/record"
-	"github.com/signcorr/signcorr/pipeline/internal/testenv"
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
+	"github.com/signcorr/signcorr/pipeline/internal/test/kafkatest"
+	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 )
 
 var soak = flag.Duration("soak", 10*time.Minute, "how long BenchmarkSoak watches the memory once the windows are full")

@@ -16,8 +16,8 @@ import (
 
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline"
-	"github.com/signcorr/signcorr/pipeline/internal/kafkatest"
-	"github.com/signcorr/signcorr/pipeline/internal/testenv"
+	"github.com/signcorr/signcorr/pipeline/internal/test/kafkatest"
+	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 )
 
 func produceText(ctx context.Context, cfg *config.Config, in io.Reader, rate float64) (summary string, err error) {

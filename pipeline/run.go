@@ -10,16 +10,16 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/signcorr/signcorr/config"
-	"github.com/signcorr/signcorr/pipeline/internal/alertmanager"
-	"github.com/signcorr/signcorr/pipeline/internal/dashboard"
-	"github.com/signcorr/signcorr/pipeline/internal/decode"
-	"github.com/signcorr/signcorr/pipeline/internal/engine"
+	"github.com/signcorr/signcorr/pipeline/engine"
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka"
-	"github.com/signcorr/signcorr/pipeline/internal/memory"
-	"github.com/signcorr/signcorr/pipeline/internal/message"
-	"github.com/signcorr/signcorr/pipeline/internal/metrics"
-	"github.com/signcorr/signcorr/pipeline/internal/monitor"
-	"github.com/signcorr/signcorr/pipeline/internal/server"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/memory"
+	"github.com/signcorr/signcorr/pipeline/internal/watch/alertmanager"
+	"github.com/signcorr/signcorr/pipeline/internal/watch/dashboard"
+	"github.com/signcorr/signcorr/pipeline/internal/watch/metrics"
+	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
+	"github.com/signcorr/signcorr/pipeline/internal/watch/server"
+	"github.com/signcorr/signcorr/pipeline/message"
 )
 
 // RunOptions are what [Run] needs beyond the settings. Each may be zero.
@@ -67,15 +67,15 @@ func newService(cfg *config.Config, log *slog.Logger) (*service, error) {
 	if s.notifier, err = alertmanager.New(cfg.Alertmanager, reg, log); err != nil {
 		return nil, err
 	}
-	observer := monitor.Observers{s.dashboard, metrics.New(cfg.Metrics, reg), s.notifier}
-	if s.stage, err = newStage(cfg, observer, reg, log); err != nil {
+	observers := observer.Observers{s.dashboard, metrics.New(cfg.Metrics, reg), s.notifier}
+	if s.stage, err = newStage(cfg, observers, reg, log); err != nil {
 		return nil, err
 	}
 	if s.server, err = server.Listen(cfg.HTTP, server.Options{Dashboard: s.dashboard, Gatherer: reg, Ready: ready, Logger: log}); err != nil {
 		return nil, err
 	}
 	if page := s.server.ExternalURL(); page != "" {
-		s.notifier.Link = func(stream monitor.Stream, episode string) string {
+		s.notifier.Link = func(stream observer.Stream, episode string) string {
 			return dashboard.IncidentLink(page, stream, episode)
 		}
 	}
@@ -88,13 +88,13 @@ func newRegistry() *prometheus.Registry {
 	return reg
 }
 
-func newStage(cfg *config.Config, observer monitor.Observer, reg prometheus.Registerer, log *slog.Logger) (*kafka.Stage, error) {
+func newStage(cfg *config.Config, o observer.Observer, reg prometheus.Registerer, log *slog.Logger) (*kafka.Stage, error) {
 	formats, err := decode.New(cfg, log)
 	if err != nil {
 		return nil, err
 	}
 	encoder := message.JSON{Layout: cfg.Output.Layout, MaxBytes: int(cfg.Output.MaxBytes)}
-	e, err := engine.New(cfg, engine.Options{Observer: observer, Registerer: reg, Logger: log, Encoder: encoder, Memory: memory.Of(cfg.Limits)})
+	e, err := engine.New(cfg, engine.Options{Observer: o, Registerer: reg, Logger: log, Encoder: encoder, Memory: memory.Of(cfg.Limits)})
 	if err != nil {
 		return nil, err
 	}

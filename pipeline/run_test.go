@@ -12,8 +12,8 @@ import (
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
-	"github.com/signcorr/signcorr/pipeline/internal/kafkatest"
-	"github.com/signcorr/signcorr/pipeline/internal/record"
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
+	"github.com/signcorr/signcorr/pipeline/internal/test/kafkatest"
 )
 
 func TestTheReadyRouteFailsWhileWritesAreRefused(t *testing.T) {

@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"github.com/signcorr/signcorr/pipeline"
-	"github.com/signcorr/signcorr/pipeline/internal/record"
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 )
 
 // written returns the path of a file that testdata/written/generate.py wrote.

@@ -1,5 +1,5 @@
 // Package stored holds the format in which estimators are saved. The schema is
-// pipeline/internal/stored/schema/estimator.proto.
+// pipeline/engine/internal/stored/schema/estimator.proto.
 package stored
 
 import (

@@ -16,8 +16,8 @@ import (
 	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/signcorr/signcorr/config"
-	"github.com/signcorr/signcorr/pipeline/internal/kafkatest"
-	"github.com/signcorr/signcorr/pipeline/internal/testenv"
+	"github.com/signcorr/signcorr/pipeline/internal/test/kafkatest"
+	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 )
 
 // secureBroker ends sessions after two seconds, and checks ACLs for all but

@@ -10,8 +10,8 @@ import (
 	"github.com/segmentio/kafka-go/protocol"
 
 	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
-	"github.com/signcorr/signcorr/pipeline/internal/record"
 )
 
 // watchInterval is how often topics are looked at for new partitions.

@@ -10,8 +10,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/signcorr/signcorr/pipeline/internal/kafkatest"
-	"github.com/signcorr/signcorr/pipeline/internal/testenv"
+	"github.com/signcorr/signcorr/pipeline/internal/test/kafkatest"
+	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 )
 
 // BenchmarkRatioOfDeliveries has three commands work off the same backlog: the first

@@ -11,9 +11,9 @@ import (
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
-	"github.com/signcorr/signcorr/pipeline/internal/kafkatest"
-	"github.com/signcorr/signcorr/pipeline/internal/record"
+	"github.com/signcorr/signcorr/pipeline/internal/test/kafkatest"
 )
 
 // embeddedRig returns a rig with a broker of its own, and no checkpoint but the

@@ -9,9 +9,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
-	"github.com/signcorr/signcorr/pipeline/internal/message"
-	"github.com/signcorr/signcorr/pipeline/internal/record"
+	"github.com/signcorr/signcorr/pipeline/message"
 )
 
 var errHeldBack = errors.New("an open transaction hides the topic's last messages")

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/signcorr/signcorr/pipeline/internal/record"
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 )
 
 func TestWhichMessagesLeaveAnEpisodeOpen(t *testing.T) {

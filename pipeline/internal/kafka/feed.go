@@ -5,7 +5,7 @@ import (
 	"sort"
 	"time"
 
-	"github.com/signcorr/signcorr/pipeline/internal/engine"
+	"github.com/signcorr/signcorr/pipeline/engine"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/checkpoint"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/merge"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"

@@ -8,11 +8,11 @@ import (
 	"time"
 
 	"github.com/signcorr/signcorr/config"
-	"github.com/signcorr/signcorr/pipeline/internal/decode"
-	"github.com/signcorr/signcorr/pipeline/internal/engine"
+	"github.com/signcorr/signcorr/pipeline/engine"
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/memory"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
-	"github.com/signcorr/signcorr/pipeline/internal/memory"
-	"github.com/signcorr/signcorr/pipeline/internal/record"
 )
 
 // registryPatience is how long a batch may take to decode before the schema

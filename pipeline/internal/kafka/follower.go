@@ -13,9 +13,9 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
-	"github.com/signcorr/signcorr/pipeline/internal/monitor"
-	"github.com/signcorr/signcorr/pipeline/internal/record"
+	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
 )
 
 // followBytes bounds what a Follower fetches ahead.
@@ -226,8 +226,8 @@ func (f *Follower) follow(ctx context.Context, poller *wire.Poller, p wire.Parti
 }
 
 // StreamOf returns the stream that a published message is about.
-func StreamOf(raw *record.Raw) monitor.Stream {
-	s := monitor.Stream{Key: string(raw.Key)}
+func StreamOf(raw *record.Raw) observer.Stream {
+	s := observer.Stream{Key: string(raw.Key)}
 	for _, h := range raw.Headers {
 		switch h.Key {
 		case headerTopic:

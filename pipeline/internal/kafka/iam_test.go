@@ -17,7 +17,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/signcorr/signcorr/config"
-	"github.com/signcorr/signcorr/pipeline/internal/kafkatest"
+	"github.com/signcorr/signcorr/pipeline/internal/test/kafkatest"
 )
 
 // signedForMSK checks a login as a broker in eu-west-1 would, by Signature

@@ -4,20 +4,20 @@ import (
 	"testing"
 	"time"
 
-	"github.com/signcorr/signcorr/pipeline/internal/kafkatest"
-	"github.com/signcorr/signcorr/pipeline/internal/message"
-	"github.com/signcorr/signcorr/pipeline/internal/monitor"
+	"github.com/signcorr/signcorr/pipeline/internal/test/kafkatest"
+	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
+	"github.com/signcorr/signcorr/pipeline/message"
 )
 
 // stall stands for a computation that outlasts the stop, such as the first fit of
 // a very wide stream's baseline.
 type stall struct {
-	monitor.Observers
+	observer.Observers
 	afterRows      int64
 	begun, release chan struct{}
 }
 
-func (s stall) Progress(_ monitor.Stream, status monitor.Status, _ []message.Score) {
+func (s stall) Progress(_ observer.Stream, status observer.Status, _ []message.Score) {
 	if status.Rows > s.afterRows {
 		close(s.begun)
 		<-s.release

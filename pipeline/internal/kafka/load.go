@@ -8,10 +8,10 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/signcorr/signcorr/pipeline/internal/engine"
+	"github.com/signcorr/signcorr/pipeline/engine"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/checkpoint"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/memory"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
-	"github.com/signcorr/signcorr/pipeline/internal/memory"
 )
 
 func (r *restorer) store() checkpoint.Store {

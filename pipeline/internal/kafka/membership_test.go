@@ -12,9 +12,9 @@ import (
 	"time"
 
 	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/group"
-	"github.com/signcorr/signcorr/pipeline/internal/kafkatest"
-	"github.com/signcorr/signcorr/pipeline/internal/record"
+	"github.com/signcorr/signcorr/pipeline/internal/test/kafkatest"
 )
 
 // forEver is a session that no test waits out.

@@ -11,9 +11,9 @@ import (
 	kafkago "github.com/segmentio/kafka-go"
 
 	"github.com/signcorr/signcorr/config"
-	"github.com/signcorr/signcorr/pipeline/internal/engine"
+	"github.com/signcorr/signcorr/pipeline/engine"
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
-	"github.com/signcorr/signcorr/pipeline/internal/record"
 )
 
 // The headers of published messages. Their values are text.

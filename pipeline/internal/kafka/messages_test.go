@@ -7,7 +7,7 @@ import (
 	kafkago "github.com/segmentio/kafka-go"
 
 	"github.com/signcorr/signcorr/config"
-	"github.com/signcorr/signcorr/pipeline/internal/engine"
+	"github.com/signcorr/signcorr/pipeline/engine"
 )
 
 func TestOnlyAnOutputThatNoSettingHelpsIsDiverted(t *testing.T) {

@@ -5,8 +5,8 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/memory"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
-	"github.com/signcorr/signcorr/pipeline/internal/memory"
 )
 
 const (

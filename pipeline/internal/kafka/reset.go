@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/signcorr/signcorr/pipeline/internal/engine"
+	"github.com/signcorr/signcorr/pipeline/engine"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/checkpoint"
 )
 

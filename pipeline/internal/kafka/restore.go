@@ -11,12 +11,12 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/signcorr/signcorr/config"
-	"github.com/signcorr/signcorr/pipeline/internal/decode"
-	"github.com/signcorr/signcorr/pipeline/internal/engine"
+	"github.com/signcorr/signcorr/pipeline/engine"
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/checkpoint"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/memory"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/merge"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
-	"github.com/signcorr/signcorr/pipeline/internal/memory"
 )
 
 // state is an engine partition, with the checkpoint that it last equalled.

@@ -6,8 +6,8 @@ import (
 
 	kafkago "github.com/segmentio/kafka-go"
 
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
-	"github.com/signcorr/signcorr/pipeline/internal/record"
 )
 
 const (

@@ -20,16 +20,16 @@ import (
 	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/signcorr/signcorr/config"
-	"github.com/signcorr/signcorr/pipeline/internal/decode"
-	"github.com/signcorr/signcorr/pipeline/internal/engine"
+	"github.com/signcorr/signcorr/pipeline/engine"
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/checkpoint"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/memory"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
-	"github.com/signcorr/signcorr/pipeline/internal/kafkatest"
-	"github.com/signcorr/signcorr/pipeline/internal/memory"
-	"github.com/signcorr/signcorr/pipeline/internal/message"
-	"github.com/signcorr/signcorr/pipeline/internal/monitor"
-	"github.com/signcorr/signcorr/pipeline/internal/record"
+	"github.com/signcorr/signcorr/pipeline/internal/test/kafkatest"
+	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
+	"github.com/signcorr/signcorr/pipeline/message"
 )
 
 var delivery = flag.String("delivery", "at-least-once", "kafka.delivery for the tests that do not set it")
@@ -41,7 +41,7 @@ type rig struct {
 	input    string
 	client   *kafka.Client
 	cluster  *wire.Cluster
-	observer monitor.Observer // of the instances that start, or nil
+	observer observer.Observer // of the instances that start, or nil
 }
 
 // newRig has small windows and quick checkpoints. With partitions above zero it

@@ -9,7 +9,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/signcorr/signcorr/pipeline/internal/engine"
+	"github.com/signcorr/signcorr/pipeline/engine"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/checkpoint"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/group"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"

@@ -20,9 +20,9 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
-	"github.com/signcorr/signcorr/pipeline/internal/kafkatest"
-	"github.com/signcorr/signcorr/pipeline/internal/record"
+	"github.com/signcorr/signcorr/pipeline/internal/test/kafkatest"
 )
 
 func headerOf(raw *record.Raw, key string) string {

@@ -18,8 +18,8 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
-	"github.com/signcorr/signcorr/pipeline/internal/kafkatest"
-	"github.com/signcorr/signcorr/pipeline/internal/testenv"
+	"github.com/signcorr/signcorr/pipeline/internal/test/kafkatest"
+	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 )
 
 // BenchmarkRatioKafkaStreams gives one backlog to the real command, with default settings,

@@ -11,7 +11,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
-	"github.com/signcorr/signcorr/pipeline/internal/kafkatest"
+	"github.com/signcorr/signcorr/pipeline/internal/test/kafkatest"
 )
 
 // trio is a cluster of three Apache Kafka brokers, and a way to ask it things.

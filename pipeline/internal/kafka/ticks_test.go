@@ -15,9 +15,9 @@ import (
 
 	kafkago "github.com/segmentio/kafka-go"
 
-	"github.com/signcorr/signcorr/pipeline/internal/kafkatest"
-	"github.com/signcorr/signcorr/pipeline/internal/record"
-	"github.com/signcorr/signcorr/pipeline/internal/testenv"
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
+	"github.com/signcorr/signcorr/pipeline/internal/test/kafkatest"
+	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 )
 
 // market returns each second's ticks, keyed by symbol, and the same prices as

@@ -1,5 +1,5 @@
 // Package stored holds the format in which a window.Stream is saved. The schema
-// is pipeline/internal/stored/schema/window.proto.
+// is pipeline/engine/internal/stored/schema/window.proto.
 package stored
 
 import (

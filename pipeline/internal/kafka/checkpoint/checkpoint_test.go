@@ -18,7 +18,7 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/checkpoint"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/merge"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
-	"github.com/signcorr/signcorr/pipeline/internal/kafkatest"
+	"github.com/signcorr/signcorr/pipeline/internal/test/kafkatest"
 )
 
 const topic = "state"

@@ -4,8 +4,8 @@ import (
 	"context"
 	"strings"
 
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
-	"github.com/signcorr/signcorr/pipeline/internal/record"
 )
 
 // sweepBytes bounds what one sweep reads.

@@ -6,8 +6,8 @@ import (
 	"errors"
 	"hash/crc32"
 
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
-	"github.com/signcorr/signcorr/pipeline/internal/record"
 )
 
 // A chunk's value is the format's version in one byte, the CRC-32C of its key

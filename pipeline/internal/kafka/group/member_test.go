@@ -13,7 +13,7 @@ import (
 
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/group"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
-	"github.com/signcorr/signcorr/pipeline/internal/kafkatest"
+	"github.com/signcorr/signcorr/pipeline/internal/test/kafkatest"
 )
 
 // slowOwner starts on its share only once it has been told of a loss, as one does

@@ -8,7 +8,7 @@ import (
 
 	"github.com/segmentio/kafka-go/protocol"
 
-	"github.com/signcorr/signcorr/pipeline/internal/record"
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 )
 
 // FuzzSealedBatches compresses and seals whatever it is given, so that every

@@ -14,7 +14,7 @@ import (
 	"github.com/segmentio/kafka-go/protocol/apiversions"
 
 	"github.com/signcorr/signcorr/config"
-	"github.com/signcorr/signcorr/pipeline/internal/credential"
+	"github.com/signcorr/signcorr/pipeline/internal/setup/credential"
 )
 
 const dialTimeout = 10 * time.Second

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/signcorr/signcorr/pipeline/internal/record"
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 )
 
 // Log is a fetched piece of a partition. It yields the committed records in two

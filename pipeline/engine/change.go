@@ -1,0 +1,121 @@
+package engine
+
+import (
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/engine/internal/stored"
+	"github.com/signcorr/signcorr/window"
+)
+
+// streamSettings decide which streams there are, and what their readings mean.
+// When one changes, nothing that a stream has learnt can go on.
+func streamSettings() []string {
+	return []string{"input.key", "input.name", "input.value", "input.align", "input.horizon", "input.merge"}
+}
+
+// timeSettings decide what a record's time is. When one changes, the rows in a
+// window cannot be put in order with later ones, but a baseline still holds.
+func timeSettings() []string { return []string{"input.time", "input.time_layout", "input.time_zone"} }
+
+// A change says what the settings of now leave of a state saved under others.
+type change struct {
+	keys []string // of the settings that differ
+
+	keepsStreams, keepsTimes, keepsEstimator bool
+	// The transforms then and now, if they differ.
+	oldTransform, newTransform func(name string) window.Transform
+	// oldWindow has the window's options then, if they differ and the state lacks them.
+	oldWindow *window.Options
+}
+
+func (e *Engine) changeSince(saved map[string]string, version int) (*change, error) {
+	c := &change{keys: e.settings.changedFrom(saved), keepsStreams: true, keepsTimes: true, keepsEstimator: true}
+	for _, key := range c.keys {
+		switch {
+		case slices.Contains(streamSettings(), key):
+			c.keepsStreams = false
+		case slices.Contains(timeSettings(), key):
+			c.keepsTimes = false
+		case key == "input.transform":
+			c.oldTransform, c.newTransform = transforms(transformEntries(savedValue(saved, key))), e.window.Transform
+		case key == "estimator.method", key == "estimator.scale", key == "estimator.location":
+			c.keepsEstimator = false
+		}
+	}
+	if version > 1 || c.keys == nil {
+		return c, nil
+	}
+	then := *e.cfg
+	then.Estimator.Method = savedValue(saved, "estimator.method")
+	var lateness config.Span // which reads a duration as settings write it, but for zero
+	err := errors.Join(
+		then.Window.Size.UnmarshalText([]byte(savedValue(saved, "window.size"))),
+		then.Window.Step.UnmarshalText([]byte(savedValue(saved, "window.step"))),
+		lateness.UnmarshalText([]byte(saved["window.lateness"])))
+	if err != nil {
+		return nil, fmt.Errorf("reading the saved settings: %w", err)
+	}
+	then.Window.Lateness = lateness.Duration
+	c.oldWindow = new(windowOptions(&then))
+	return c, nil
+}
+
+// transformEntry matches one entry of input.transform in its saved form, where a
+// comma may be part of a name as well as end an entry.
+var transformEntry = regexp.MustCompile(`(?s)((?:.*?=)??\s*(?:none|diff|log-return))\s*(?:,|$)`)
+
+func transformEntries(saved string) (entries []string) {
+	for _, match := range transformEntry.FindAllStringSubmatch(saved, -1) {
+		entries = append(entries, match[1])
+	}
+	return entries
+}
+
+// keepsReadings reports whether the variables of a stream's window and baseline
+// mean the same as before.
+func (c *change) keepsReadings(w *window.Stream, d *stored.Detector) bool {
+	if !c.keepsStreams || c.oldTransform == nil {
+		return c.keepsStreams
+	}
+	differs := func(name string) bool { return c.oldTransform(name) != c.newTransform(name) }
+	return !slices.ContainsFunc(w.Names(), differs) &&
+		!slices.ContainsFunc(d.GetVariables(), func(v *stored.Variable) bool { return differs(v.Name) })
+}
+
+// restoreWindow restores a state into w, which adapts it to its own options.
+func (c *change) restoreWindow(w *window.Stream, state []byte) error {
+	if c.oldWindow != nil { // save it again, now with its options
+		old, err := window.New(*c.oldWindow)
+		if err == nil {
+			err = old.UnmarshalBinary(state)
+		}
+		if err == nil {
+			state, err = old.MarshalBinary()
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return w.UnmarshalBinary(state)
+}
+
+// log says what became of the streams that were saved.
+func (c *change) log(p *Partition, saved int) {
+	if c.keys == nil {
+		return
+	}
+	effect := "windows and baselines are kept"
+	switch dropped := saved - len(p.streams); {
+	case dropped > 0:
+		effect = fmt.Sprintf("%d of %d streams start again from the saved position, and their open episodes are resolved", dropped, saved)
+	case !c.keepsTimes:
+		effect = "baselines are kept, and windows fill again"
+	}
+	p.engine.Logger.Warn("settings changed since the checkpoint: "+effect,
+		"topic", p.source.Topic, "partition", p.source.Partition, "changed", strings.Join(c.keys, ","))
+}

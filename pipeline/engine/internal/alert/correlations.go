@@ -1,0 +1,130 @@
+package alert
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
+)
+
+// correlations remembers what is usual for each pair of variables.
+type correlations struct {
+	pairs []pairHistory // of the variables j < i, by rows
+	span  int           // how many rows the last comparison took
+	// How many rows the stream had had at the last comparison, when the ranges
+	// were last widened, and when the pending correlations were published.
+	compared, widened, sampled int64
+	learnt                     int64 // rows that the ranges cover
+}
+
+// A pairHistory is what one pair has shown. NaN stands for nothing yet.
+type pairHistory struct {
+	// low and high bound the agreement of its steps, over all windows so far.
+	low, high float32
+	// usual is the long-run mean of its published correlation. pending is the next
+	// to go into that, once it is a window old.
+	usual, pending float32
+}
+
+func pairCount(variables int) int { return variables * (variables - 1) / 2 }
+
+func (c *correlations) pair(i, j int) *pairHistory { return &c.pairs[pairCount(max(i, j))+min(i, j)] }
+
+func (c *correlations) grow(variables int) {
+	nan, n := float32(math.NaN()), pairCount(variables)
+	c.pairs = extend(c.pairs, n, n, pairHistory{nan, nan, nan, nan})
+}
+
+// remove takes variable j out of so many.
+func (c *correlations) remove(j, variables int) {
+	for i := variables - 1; i > j; i-- {
+		c.pairs = slices.Delete(c.pairs, pairCount(i)+j, pairCount(i)+j+1)
+	}
+	c.pairs = slices.Delete(c.pairs, pairCount(j), pairCount(j+1))
+}
+
+// steps returns each variable's signs in so many rows, up to row to.
+func (d *Detector) steps(to int64, rows int) []signs {
+	from := max(to-int64(rows), 0)
+	steps, words := make([]signs, len(d.variables)), make(signs, 0, len(d.variables)*(rows/64+2))
+	for j, v := range d.variables {
+		words = v.signs.slice(words[len(words):], from, to, d.history.size)
+		steps[j] = words
+	}
+	return steps
+}
+
+// widen makes the ranges cover the span of rows that ends at row to. They shrink
+// as fast as the outlier model forgets.
+func (d *Detector) widen(to int64) {
+	c, steps := &d.correlations, d.steps(to, d.correlations.span)
+	rows := min(d.seen-c.widened, int64(c.span))
+	c.widened, c.learnt = d.seen, c.learnt+rows
+	shrink := float32(float64(rows) / d.outliers.Memory() / 2)
+	for i := range steps {
+		for j := range i {
+			mean, count := agreement(steps[i], steps[j])
+			if count < leastMoves {
+				continue
+			}
+			h, now := c.pair(i, j), float32(mean)
+			if isNaN(h.low) {
+				h.low, h.high = now, now
+			}
+			inward := shrink * (h.high - h.low)
+			h.low, h.high = min(h.low+inward, now), max(h.high-inward, now)
+		}
+	}
+}
+
+func isNaN(x float32) bool { return math.IsNaN(float64(x)) }
+
+// sample adds the pending correlations to the usual ones, and keeps those of now
+// as pending. places has each variable's place in the matrix, or -1.
+func (d *Detector) sample(matrix *mat.SymDense, places []int) {
+	c := &d.correlations
+	c.sampled = d.seen
+	most := int64(d.outliers.Memory()) / int64(c.span)
+	for i, v := range d.variables {
+		for j := range i {
+			h := c.pair(i, j)
+			if isNaN(h.usual) {
+				h.usual = h.pending
+			} else if !isNaN(h.pending) {
+				h.usual += (h.pending - h.usual) / float32(max(min(v.windows, d.variables[j].windows), 1))
+			}
+			h.pending = float32(published(matrix, places, i, j))
+		}
+	}
+	for _, v := range d.variables {
+		v.windows = min(v.windows+1, most)
+	}
+}
+
+// published returns the correlation of two variables in a result, or NaN.
+func published(matrix *mat.SymDense, places []int, i, j int) float64 {
+	if places[i] < 0 || places[j] < 0 {
+		return math.NaN()
+	}
+	return matrix.At(places[i], places[j])
+}
+
+// Baseline returns the correlations that are now taken as normal, or the zero
+// Baseline if there are none yet.
+func (d *Detector) Baseline() observer.Baseline {
+	c, p := &d.correlations, len(d.variables)
+	if !slices.ContainsFunc(c.pairs, func(h pairHistory) bool { return !isNaN(h.usual) }) {
+		return observer.Baseline{}
+	}
+	b := observer.Baseline{Correlation: make([]float64, p*p)}
+	for i, v := range d.variables {
+		b.Variables, b.Correlation[i*p+i] = append(b.Variables, v.name), 1
+		for j := range i {
+			rho := float64(c.pair(i, j).usual)
+			b.Correlation[i*p+j], b.Correlation[j*p+i] = rho, rho
+		}
+	}
+	return b
+}

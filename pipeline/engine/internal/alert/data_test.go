@@ -1,0 +1,207 @@
+package alert
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/cli/backtest"
+	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
+	"github.com/signcorr/signcorr/pipeline/message"
+)
+
+func atLeast(t *testing.T, figure string, got, least float64) {
+	t.Helper()
+	if t.Logf("%s: %.4g", figure, got); !(got >= least) {
+		t.Errorf("want %.4g or more", least)
+	}
+}
+
+func atMost(t *testing.T, figure string, got, most float64) {
+	t.Helper()
+	if t.Logf("%s: %.4g", figure, got); !(got <= most) {
+		t.Errorf("want %.4g or less", most)
+	}
+}
+
+func TestTennesseeEastman(t *testing.T) {
+	cfg, faults := settings("frozen", 500, 0.01), readRecordings(t, "tep", "fault-*.csv")
+	alarms := *backtestOn(t, cfg, readRecordings(t, "tep", "normal.csv")).Pooled.FalseAlarmRate
+	detection := *backtestOn(t, cfg, faults).Mean.Recall
+	atLeast(t, "detection", detection, 0.665)
+	atMost(t, "false alarms", alarms, 0.02)
+	atLeast(t, "detection of fault 10", *backtestOn(t, cfg, readRecordings(t, "streams/plant", "fault-10.csv")).Mean.Recall, 0.85)
+
+	for _, c := range []corruption{
+		{"noise in every variable", 52, func(r *rand.Rand) float64 { return 10 * r.NormFloat64() }},
+		{"one offset in every variable", 52, func(*rand.Rand) float64 { return 8 }},
+		{"spikes in five variables", 5, func(r *rand.Rand) float64 { return math.Copysign(10, r.NormFloat64()) }},
+		{"a spike in one variable", 1, func(*rand.Rand) float64 { return 50 }},
+	} {
+		got := *backtestOn(t, cfg, c.apply(faults, 500)).Mean.Recall
+		t.Logf("with %s: detection %.3f", c.name, got)
+		if got < detection-0.02 {
+			t.Errorf("%s costs more than 2 points", c.name)
+		}
+	}
+}
+
+// A corruption spoils 5% of a baseline's rows.
+type corruption struct {
+	name      string
+	variables int
+	size      func(*rand.Rand) float64 // in standard deviations
+}
+
+func (c corruption) apply(recordings []recording, baseline int) []recording {
+	r := rand.New(rand.NewPCG(1, 2))
+	recordings = slices.Clone(recordings)
+	for k, rec := range recordings {
+		scales, column := make([]float64, len(rec.names)), make([]float64, baseline)
+		for j := range scales {
+			for i := range column {
+				column[i] = rec.rows[i][j]
+			}
+			scales[j] = stat.StdDev(column, nil)
+		}
+		rows := slices.Clone(rec.rows)
+		for _, i := range r.Perm(baseline)[:baseline/20] {
+			rows[i] = slices.Clone(rows[i])
+			for _, j := range r.Perm(len(scales))[:c.variables] {
+				rows[i][j] += scales[j] * c.size(r)
+			}
+		}
+		recordings[k].rows = rows
+	}
+	return recordings
+}
+
+func TestFrozenSKAB(t *testing.T) {
+	got := backtestOn(t, settings("frozen", 400, 0.01), readRecordings(t, "skab", "[ov]*.csv")).Pooled
+	atLeast(t, "F1", *got.F1, 0.78)
+	atMost(t, "false alarms", *got.FalseAlarmRate, 0.13)
+}
+
+func TestSKAB(t *testing.T) {
+	caught := 0
+	for _, f := range backtestOn(t, config.Default(), readRecordings(t, "skab", "[ov]*.csv")).Files {
+		caught += min(episodesOf(f, "any", "any").Caught, 1)
+	}
+	atLeast(t, "runs caught", float64(caught), 14)
+	healthy := backtestOn(t, config.Default(), readRecordings(t, "skab", "anomaly-free.csv")).Pooled
+	atMost(t, "critical episodes in the healthy run", float64(episodesOf(healthy, "any", message.Critical).Opened), 3)
+
+	// In this run the vibration triples.
+	r := readRecordings(t, "skab", "other-6.csv")[0].run(t, config.Default())
+	if !slices.ContainsFunc(r.find(message.Outlier, message.Updated, 573, 974), func(a message.Alert) bool {
+		v := a.Variables[0]
+		return strings.HasPrefix(v.Name, "Accelerometer") && *v.Observed > 2**v.Expected && a.Severity == message.Critical
+	}) {
+		t.Errorf("no critical update shows the vibration: %+v", r.alerts)
+	}
+}
+
+func TestLongStreams(t *testing.T) {
+	var all []*backtest.Run
+	var precision float64
+	var right, named int
+	for _, folder := range []string{"machines", "servers", "network"} {
+		var runs []*backtest.Run
+		recordings := readRecordings(t, "streams/"+folder, "*.gz")
+		for _, rec := range recordings {
+			r := rec.run(t, config.Default())
+			runs = append(runs, rec.score(r))
+			if folder != "network" {
+				a, b := rec.namedFirst(r, readTable(t, testenv.Shared(t, "data/streams/"+folder+"/causes.txt")))
+				right, named = right+a, named+b
+			}
+		}
+		all, precision = append(all, runs...), precision+*backtest.Summarise(runs).Mean.AveragePrecision/3
+	}
+	pooled := backtest.Summarise(all).Pooled
+	critical := episodesOf(pooled, "any", message.Critical)
+	atLeast(t, "average precision", precision, 0.59)
+	atLeast(t, "caught as critical", float64(critical.Caught), 95)
+	atMost(t, "false critical episodes", *critical.False, 1)
+	atMost(t, "firing as critical", *critical.Firing, 0.03)
+	atMost(t, "firing at all", *episodesOf(pooled, "any", "any").Firing, 0.1)
+	atMost(t, "firing for correlation changes", *episodesOf(pooled, message.CorrelationChange, "any").Firing, 0.02)
+	atLeast(t, "first variable a true cause", float64(right)/float64(named), 0.85)
+}
+
+func TestWells(t *testing.T) {
+	got := episodesOf(backtestOn(t, config.Default(), readRecordings(t, "streams/wells", "*.gz")).Pooled, "any", message.Critical)
+	atLeast(t, "caught as critical", float64(got.Caught), 6)
+	atMost(t, "firing as critical", *got.Firing, 0.15)
+}
+
+// A variable is replaced, for 1,000 rows, by its own values of 1.3 days before.
+func TestDecouplingInjectedIntoMachines(t *testing.T) {
+	const rows, lag = 1000, 1872
+	var tried, named float64
+	for _, rec := range readRecordings(t, "streams/machines", "*.gz") {
+		r, fed := recording{names: rec.names}.run(t, config.Default()), 0
+		for _, c := range rec.injections(7) {
+			r.feed(rec.rows[fed:c.at])
+			fed = c.at
+			spoilt := slices.Clone(rec.rows[c.at : c.at+rows])
+			for i, row := range spoilt {
+				spoilt[i] = slices.Clone(row)
+				spoilt[i][c.variable] = rec.rows[c.at+i-lag][c.variable]
+			}
+			found := r.fork().feed(spoilt).find(message.CorrelationChange, message.Firing, c.at, c.at+rows)
+			if tried++; len(found) > 0 && found[0].Variables[0].Name == rec.names[c.variable] {
+				named++
+			}
+		}
+	}
+	atLeast(t, fmt.Sprint("share of ", tried, " named first"), named/tried, 2.0/3)
+}
+
+func TestLogReturns(t *testing.T) {
+	for _, file := range []string{"pypfopt_stock_prices.csv", "eurofxref-hist.csv"} {
+		rec := readRecordings(t, "finance", file)[0].logReturns()
+		r := rec.run(t, settings("rolling", 1000, 0.01))
+		for year := 1990; year < 2025; year += 5 {
+			from, _ := slices.BinarySearch(rec.dates, strconv.Itoa(year))
+			if to, _ := slices.BinarySearch(rec.dates, strconv.Itoa(year+5)); to-from > 1200 {
+				flagged := r.flagged(max(from, Warmup(r.cfg)), to)
+				if t.Logf("%s, five years from %d: %.4f flagged", rec.name, year, flagged); flagged < 0.003 || flagged > 0.04 {
+					t.Error("want 0.003 to 0.04")
+				}
+			}
+		}
+		pooled := backtest.Summarise([]*backtest.Run{rec.score(rec.run(t, config.Default()))}).Pooled
+		atMost(t, rec.name+", firing with default settings", *episodesOf(pooled, "any", "any").Firing, 0.15)
+	}
+}
+
+// On 2015-01-15 the Swiss National Bank gave up its cap on the franc.
+func TestSwissFranc(t *testing.T) {
+	all := readRecordings(t, "finance", "eurofxref-hist.csv")[0].logReturns()
+	day := slices.Index(all.dates, "2015-01-15")
+	for _, currencies := range [][]string{
+		all.names, {"CHF"}, {"USD", "CHF"}, {"USD", "JPY", "GBP", "CHF"}, {"BGN", "DKK", "CHF", "RUB", "HUF", "PLN"},
+	} {
+		some := recording{names: currencies, dates: all.dates, rows: make([][]float64, day+1)}
+		for i := range some.rows {
+			for _, name := range currencies {
+				some.rows[i] = append(some.rows[i], all.rows[i][slices.Index(all.names, name)])
+			}
+		}
+		for _, cfg := range []*config.Config{config.Default(), settings("rolling", 250, 0.01), settings("frozen", 1000, 0.001)} {
+			if !slices.ContainsFunc(some.run(t, cfg).alerts, func(a message.Alert) bool {
+				return a.Record == int64(day) && a.Severity == message.Critical && a.Variables[0].Name == "CHF"
+			}) {
+				t.Errorf("%v, %+v: no critical alert names the franc", currencies, cfg.Alerts.Baseline)
+			}
+		}
+	}
+}

@@ -1,0 +1,150 @@
+package alert
+
+import (
+	"math"
+	"slices"
+
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/engine/internal/alert/outlier"
+	"github.com/signcorr/signcorr/pipeline/message"
+	"github.com/signcorr/signcorr/window"
+)
+
+// A Detector watches one stream. It is not safe for concurrent use.
+type Detector struct {
+	cfg *config.Config `state:"transient"`
+
+	seen      int64 // rows observed
+	now       moment
+	names     []string    // of the last row
+	variables []*variable // in order of first appearance
+	columns   []int       // each variable's place among names, or -1
+	history   history
+
+	outliers     *outlier.Detector
+	recentPeak   float64 // the largest distance of the last few rows, fading
+	correlations correlations
+	heartbeat    heartbeat
+
+	opened   int64           // how many episodes have been
+	episodes []*episode      // the open ones, oldest first
+	outbox   []message.Alert `state:"transient"`
+}
+
+// A moment identifies a row.
+type moment struct{ record, time int64 }
+
+// A Verdict judges one row. Outlier is true exactly if Score exceeds Threshold.
+type Verdict struct {
+	Scored           bool // false during the warm-up
+	Score, Threshold float64
+	Outlier          bool
+}
+
+// New returns a Detector for cfg, which must be valid and stay unchanged.
+func New(cfg *config.Config) *Detector {
+	a := cfg.Alerts
+	d := &Detector{cfg: cfg, history: history{size: a.Baseline.Size}}
+	d.outliers = outlier.New(outlier.Options{
+		Rate: a.Outlier.Rate, Size: a.Baseline.Size, Warmup: Warmup(cfg), Quiet: a.Outlier.Quiet, Frozen: frozen(cfg),
+	}, recent{d})
+	return d
+}
+
+func frozen(cfg *config.Config) bool { return cfg.Alerts.Baseline.Mode == "frozen" }
+
+// Warmup returns the number of rows before a stream's first verdict.
+func Warmup(cfg *config.Config) int {
+	if frozen(cfg) {
+		return cfg.Alerts.Baseline.Size
+	}
+	return min(cfg.Alerts.Warmup, cfg.Alerts.Baseline.Size)
+}
+
+// Warmth grows from 0 to 1 during the warm-up.
+func (d *Detector) Warmth() float64 {
+	if d.outliers.Ready() {
+		return 1
+	}
+	return min(float64(d.history.rows())/float64(d.outliers.Warmup), 1)
+}
+
+// Observe judges the stream's next row against the rows before it.
+func (d *Detector) Observe(row window.Row) (Verdict, []message.Alert) {
+	d.record(row)
+	d.checkSensors()
+	v := d.outliers.Judge(row.Overlap)
+	d.followOutliers(v)
+	d.outliers.Learn()
+	if d.seen%int64(d.history.size) == 0 {
+		d.dropDeparted()
+	}
+	return publish(v), d.send()
+}
+
+// record stores the row's values with their variables.
+func (d *Detector) record(row window.Row) {
+	if len(row.Names) != len(d.names) || len(row.Names) > 0 && &row.Names[0] != &d.names[0] {
+		d.align(row.Names)
+	}
+	d.now = moment{row.Index, row.Time}
+	d.history.advance(row.Time)
+	at := placeOf(d.seen, d.history.size)
+	for j, v := range d.variables {
+		x := math.NaN()
+		if c := d.columns[j]; c >= 0 {
+			x = row.Values[c]
+		}
+		v.observe(x, &d.history, at)
+	}
+	d.seen++
+}
+
+// align takes up the variables that are new among names, and finds the place of
+// each variable among them.
+func (d *Detector) align(names []string) {
+	byName := make(map[string]int, len(d.variables))
+	d.names, d.columns = names, d.columns[:0]
+	for j, v := range d.variables {
+		byName[v.name], d.columns = j, append(d.columns, -1)
+	}
+	for c, name := range names {
+		if j, ok := byName[name]; ok {
+			d.columns[j] = c
+			continue
+		}
+		byName[name] = len(d.variables)
+		d.variables, d.columns = append(d.variables, &variable{name: name, last: math.NaN()}), append(d.columns, c)
+	}
+	d.outliers.Grow(len(d.variables))
+	d.correlations.grow(len(d.variables))
+}
+
+// dropDeparted forgets the variables that have left the stream. A frozen baseline
+// keeps those that it knows, in case they come back.
+func (d *Detector) dropDeparted() {
+	for j, v := range slices.Backward(d.variables) {
+		v.readings.fade(d.now.time)
+		v.moves.fade(d.now.time)
+		gone := d.columns[j] < 0 && v.readings.idle >= int64(d.history.size) && v.fault.episode == ""
+		if kept := frozen(d.cfg) && d.outliers.Knows(j); gone && !kept {
+			d.outliers.Remove(j)
+			d.correlations.remove(j, len(d.variables))
+			d.variables, d.columns = slices.Delete(d.variables, j, j+1), slices.Delete(d.columns, j, j+1)
+		}
+	}
+}
+
+// index returns the place of the variable of this name, or -1.
+func (d *Detector) index(name string) int {
+	return slices.IndexFunc(d.variables, func(v *variable) bool { return v.name == name })
+}
+
+// publish rounds a verdict, keeping the score on its side of the threshold.
+func publish(v outlier.Verdict) Verdict {
+	out := Verdict{Scored: v.Scored, Score: fixed(v.Score, 1e4), Threshold: fixed(v.Threshold, 1e4), Outlier: v.Flagged()}
+	if out.Outlier && out.Score <= out.Threshold {
+		out.Threshold = fixed(out.Score*0.999-1e-4, 1e4)
+	}
+	return out
+}

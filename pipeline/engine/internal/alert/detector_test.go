@@ -1,0 +1,219 @@
+package alert
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"runtime"
+	"slices"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+	"google.golang.org/protobuf/proto"
+	"pgregory.net/rapid"
+
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/engine/internal/stored"
+	"github.com/signcorr/signcorr/pipeline/message"
+	"github.com/signcorr/signcorr/window"
+)
+
+// restart replaces the rig's Detector by one restored with cfg.
+func (r *rig) restart(cfg *config.Config) *rig {
+	r.t.Helper()
+	data, err := proto.Marshal(r.Save())
+	saved := new(stored.Detector)
+	if err = errors.Join(err, proto.Unmarshal(data, saved)); err == nil {
+		r.Detector, err = Load(cfg, saved)
+	}
+	if err != nil {
+		r.t.Fatal(err)
+	}
+	return r
+}
+
+// eventful returns rows that raise every kind of alert.
+func eventful() [][]float64 {
+	rows := source{p: 5, rho: 0.8, phi: 0.3}.rows(1, 1500)
+	punch(rows[:500], 0.05)
+	set(rows[400:520], 0, 0)
+	add(rows[600:850], 1, 9)
+	decouple(rows[1000:], 2, 1)
+	add(rows, 3, 1e9)
+	for _, row := range rows {
+		row[4] = math.Round(2 * row[4])
+	}
+	set(rows[1450:], 4, math.NaN())
+	return rows
+}
+
+func TestRestartChangesNothing(t *testing.T) {
+	for _, mode := range modes() {
+		cfg := settings(mode, 300, 0.01)
+		cfg.Window.Size.Records = 150
+		want, got := newRig(t, cfg).withWindows(), newRig(t, cfg).withWindows().restart(cfg)
+		for rows := range slices.Chunk(eventful(), 23) {
+			want.feed(rows)
+			got.feed(rows).restart(cfg).Baseline()
+			if diff := cmp.Diff(want.Open(), got.Open()); diff != "" {
+				t.Fatal(diff)
+			}
+		}
+		if !slices.Equal(want.verdicts, got.verdicts) || !cmp.Equal(want.alerts, got.alerts) {
+			t.Errorf("%s: the outputs differ", mode)
+		}
+		for _, kind := range []message.Kind{message.Outlier, message.CorrelationChange, message.Sensor} {
+			if len(want.find(kind, message.Firing, 0, 1500)) == 0 {
+				t.Errorf("%s: no %s alert was tried", mode, kind)
+			}
+		}
+	}
+}
+
+func TestRestartWithOtherSettings(t *testing.T) {
+	rows := source{p: 3, rho: 0.5}.rows(2, 3500)
+	for _, mode := range modes() {
+		for _, size := range []int{250, 400, 900} {
+			r := newRig(t, settings("frozen", 400, rarely)).feed(rows[:550]).restart(settings(mode, size, 0.1)).feed(rows[550:])
+			if got := r.flagged(550, 3500); got < 0.02 || got > 0.2 || r.Save().Outliers.Fitted != int64(size) || r.history.rows() != size {
+				t.Errorf("%s, %d: flagged %v, with a ring of %d rows", mode, size, got, r.history.rows())
+			}
+		}
+	}
+}
+
+func TestDamagedStateIsRefused(t *testing.T) {
+	cfg := settings("rolling", 50, 0.01)
+	for name, damage := range map[string]func(*stored.Detector){
+		"ring":    func(s *stored.Detector) { s.RingLast = 50 },
+		"column":  func(s *stored.Detector) { s.Variables[0].Narrow = false },
+		"names":   func(s *stored.Detector) { s.Variables[0].Name = "v1" },
+		"pairs":   func(s *stored.Detector) { s.Correlations = nil },
+		"model":   func(s *stored.Detector) { s.Outliers.StepSums = nil },
+		"mode":    func(s *stored.Detector) { s.Outliers.Mode = 1 },
+		"backlog": func(s *stored.Detector) { s.Outliers.Backlog[0] = 1 },
+	} {
+		saved := newRig(t, cfg).feed(source{p: 3}.rows(3, 70)).Save()
+		damage(saved)
+		if _, err := Load(cfg, saved); err == nil {
+			t.Errorf("%s: accepted", name)
+		}
+	}
+}
+
+// A release may add a statistic, which the states of earlier ones lack.
+func TestAStateMayLackAStatistic(t *testing.T) {
+	rows := source{p: 4, rho: 0.5}.rows(3, 3100)
+	add(rows[3000:], 0, 2)
+	r := newRig(t, config.Default()).feed(rows[:500])
+	saved := r.Save()
+	delete(saved.Outliers.Tests, "shift")
+	var err error
+	if r.Detector, err = Load(r.cfg, saved); err != nil {
+		t.Fatal(err)
+	}
+	if r.feed(rows[500:]); r.flagged(500, 3000) > 0.002 || r.flagged(3030, 3100) < 0.5 {
+		t.Errorf("flagged %v of the normal rows, and %v of the shifted ones", r.flagged(500, 3000), r.flagged(3030, 3100))
+	}
+}
+
+func TestCloseResolvesWhatIsOpen(t *testing.T) {
+	r := newRig(t, settings("frozen", 300, 0.01)).withWindows().feed(eventful())
+	open := len(r.Open())
+	closed := r.Close(message.Expired)
+	if r.keep(closed); open < 2 || len(closed) != open || len(r.Open()) > 0 {
+		t.Errorf("%d were open, %d closed, and %d are left", open, len(closed), len(r.Open()))
+	}
+}
+
+func TestWarmthAndBaseline(t *testing.T) {
+	rows := source{p: 2, rho: 0.7}.rows(4, 1000)
+	r := newRig(t, config.Default()).withWindows().feed(rows[:75])
+	if r.Warmth() != 0.25 || r.Baseline().Variables != nil {
+		t.Errorf("warmth %v, baseline %v", r.Warmth(), r.Baseline())
+	}
+	if b := r.feed(rows[75:]).Baseline(); r.Warmth() != 1 || b.Correlation[0] != 1 || math.Abs(b.Correlation[2]-0.7) > 0.1 {
+		t.Errorf("warmth %v, baseline %v", r.Warmth(), b)
+	}
+}
+
+func TestVariablesComeAndGo(t *testing.T) {
+	r := newRig(t, settings("rolling", 100, rarely))
+	for i, row := range (source{p: 3, rho: 0.5}).rows(5, 3000) {
+		if i%150 == 0 { // a host is replaced, and the columns move
+			r.names = []string{fmt.Sprint("host", i), "a", "b"}
+		}
+		if i == 2995 {
+			row[0] = 100
+		}
+		r.feed([][]float64{row})
+	}
+	wantLead(t, r.only(message.Outlier, message.Firing, 2995, 2996), "host2850", "")
+	if len(r.variables) > 6 {
+		t.Errorf("%d variables are remembered", len(r.variables))
+	}
+}
+
+func TestMemory(t *testing.T) {
+	skipIfShort(t) // the race detector makes pools forget
+	const p = 20
+	rows, cfg := source{p: p, rho: 0.5}.rows(7, 12_000), settings("rolling", 1000, rarely)
+	for i := range 20 { // more modes than it keeps
+		add(rows[1000+500*i:][:5], i, 1000)
+	}
+	add(rows, 0, 1e9)
+	punch(rows[11_800:], 0.1)
+	heap := func() int64 {
+		var stats runtime.MemStats
+		runtime.GC()
+		runtime.GC() // which empties the pools
+		runtime.ReadMemStats(&stats)
+		return int64(stats.HeapAlloc)
+	}
+	before, d, names := heap(), New(cfg), variableNames(p)
+	next := func() { d.Observe(window.Row{Index: d.seen, Names: names, Values: rows[d.seen]}) }
+	for range 11_800 {
+		next()
+	}
+	if got := heap() - before; got > MostBytes(cfg, p) || got < MostBytes(cfg, p)/2 {
+		t.Errorf("it holds %d bytes, and %d are set aside", got, MostBytes(cfg, p))
+	}
+	if got := testing.AllocsPerRun(190, next); got > 0 {
+		t.Errorf("%v allocations a row", got)
+	}
+}
+
+// The rig checks that every number is finite and every episode in order.
+func TestAnyValues(t *testing.T) {
+	value := rapid.OneOf(rapid.Float64(), rapid.Float64Range(-3, 3), rapid.SampledFrom([]float64{
+		0, 1, math.NaN(), math.Inf(1), math.MaxFloat64, -math.MaxFloat64, 1e300, math.SmallestNonzeroFloat64,
+	}))
+	rapid.Check(t, func(rt *rapid.T) {
+		cfg := settings(rapid.SampledFrom(modes()).Draw(rt, "mode"), rapid.IntRange(20, 40).Draw(rt, "size"),
+			rapid.SampledFrom([]float64{1e-300, 0.001, 0.3, 0.999}).Draw(rt, "rate"))
+		cfg.Window.Size.Records = 20
+		p := rapid.IntRange(1, 4).Draw(rt, "variables")
+		rows := source{p: p, rho: 0.9}.rows(p, 150)
+		for range rapid.IntRange(0, 12).Draw(rt, "stretches") {
+			from := rapid.IntRange(0, 149).Draw(rt, "from")
+			set(rows[from:rapid.IntRange(from, 150).Draw(rt, "to")], rapid.IntRange(0, p-1).Draw(rt, "column"), value.Draw(rt, "value"))
+		}
+		r := newRig(rt, cfg).withWindows().feed(rows[:100]).restart(cfg).feed(rows[100:])
+		r.keep(r.Close(message.Reset))
+	})
+}
+
+func TestContrast(t *testing.T) {
+	for want, pair := range map[string][2]float64{
+		"0.9 2.13":          {0.9, 2.1345},
+		"101325.4 101326.9": {101325.43, 101326.91},
+		"1e+300 -0.000123":  {1e300, -0.00012345},
+		"0 0":               {math.Copysign(0, -1), 0},
+		"1230000 4.57e-07":  {1234567, 4.567e-7},
+		"1e+307 -1e+307":    {math.MaxFloat64, math.Inf(-1)},
+	} {
+		if a, b := contrast(pair[0], pair[1]); a+" "+b != want {
+			t.Errorf("got %s %s, want %s", a, b, want)
+		}
+	}
+}

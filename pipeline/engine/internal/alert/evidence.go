@@ -1,0 +1,96 @@
+package alert
+
+import (
+	"math"
+	"slices"
+
+	"github.com/signcorr/signcorr/pipeline/message"
+)
+
+// These keep the evidence of a message under about 10 kB.
+const (
+	evidenceVariables = 5
+	evidenceRows      = 60
+	ongoingRows       = 10
+	// leadIn is the least number of rows shown from before an episode.
+	leadIn = 30
+)
+
+// evidence returns the readings of the first few variables from before e opened
+// up to now, as far as the history has them, and what was expected.
+func (d *Detector) evidence(e *episode, variables []message.Variable) *message.Evidence {
+	return d.evidenceAt(d.evidenceAges(e), variables)
+}
+
+// Ongoing returns the open outlier episodes, each with a few of its rows among the last
+// so many. An episode may last long without a message, and these show how it goes on.
+func (d *Detector) Ongoing(rows int) (ongoing []message.Ongoing) {
+	for _, e := range d.ofKind(message.Outlier) {
+		span := min(rows, int(d.seen-e.opened), d.history.rows())
+		var ages []int
+		for age := 0; age < span; age += 1 + (span-1)/ongoingRows {
+			ages = append(ages, age)
+		}
+		slices.Reverse(ages)
+		if evidence := d.evidenceAt(ages, slices.Concat(e.peak.Variables, e.firing.Variables)); span > 0 && evidence != nil {
+			ongoing = append(ongoing, message.Ongoing{Episode: e.firing.Episode, Peak: new(e.peak), Evidence: evidence})
+		}
+	}
+	return ongoing
+}
+
+// evidenceAt is evidence for the rows of these ages, oldest first.
+func (d *Detector) evidenceAt(ages []int, variables []message.Variable) *message.Evidence {
+	evidence := new(message.Evidence)
+	var columns []int
+	for _, v := range variables {
+		if j := d.index(v.Name); j >= 0 && len(columns) < evidenceVariables && !slices.Contains(columns, j) {
+			columns, evidence.Variables = append(columns, j), append(evidence.Variables, message.Trace{Name: v.Name})
+		}
+	}
+	if len(columns) == 0 {
+		return nil
+	}
+	for _, age := range ages {
+		slot := d.history.slot(age)
+		evidence.Times = append(evidence.Times, timeOf(d.history.times[slot]))
+		evidence.Records = append(evidence.Records, d.now.record-int64(age))
+		for i, expected := range d.outliers.Expect(columns, age) {
+			trace, values := &evidence.Variables[i], &d.variables[columns[i]].values
+			observed, digits := values.at(slot), 15
+			if values.narrow {
+				digits = 6
+			}
+			trace.Observed = append(trace.Observed, optional(observed, digits))
+			trace.Expected = append(trace.Expected, optional(expected, min(digitsToTell(expected, observed)+2, digits)))
+		}
+	}
+	return evidence
+}
+
+// evidenceAges picks the rows to show, oldest first: evenly spaced ones up to the
+// newest, and those in which e opened and peaked.
+func (d *Detector) evidenceAges(e *episode) []int {
+	length := int(d.seen - e.opened)
+	span := length + max(leadIn, length/4)
+	if e.firing.Kind == message.CorrelationChange { // it began up to a window earlier
+		span += d.correlations.span
+	}
+	span = min(span, d.history.rows())
+	ages := []int{length, int(d.now.record - e.peak.Record)}
+	for age, stride := 0, 1+span/(evidenceRows-len(ages)); age < span; age += stride {
+		ages = append(ages, age)
+	}
+	ages = slices.DeleteFunc(ages, func(age int) bool { return age < 0 || age >= span })
+	slices.Sort(ages)
+	slices.Reverse(ages)
+	return slices.Compact(ages)
+}
+
+// optional rounds x to so many digits, or returns nil if it is missing.
+func optional(x float64, digits int) *float64 {
+	if math.IsNaN(x) {
+		return nil
+	}
+	return new(significant(x, digits))
+}

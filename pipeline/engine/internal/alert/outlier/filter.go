@@ -1,0 +1,81 @@
+package outlier
+
+import (
+	"math"
+	"slices"
+	"sync"
+
+	"github.com/signcorr/signcorr/pipeline/engine/internal/alert/symmetric"
+)
+
+const (
+	// smoothing is the weight of the newest row in the moving averages. It is the
+	// usual choice for a shift of one or two standard deviations.
+	smoothing = 0.1
+	// largestLevel bounds the distance with which a level counts in the average, so
+	// that one spike does not look like a shift. At 1.5 the Tennessee Eastman plant's
+	// fault 10 is flagged in 85% of its rows, and at 3 in 90%.
+	largestLevel = 3
+)
+
+// An observation is one row as the statistics see it, and the memory to work on it.
+type observation struct {
+	views [views]vector
+	// residual is the squared residual, in standard deviations, of the variable
+	// that the others explain worst.
+	residual float64
+	gradient []float64 // the precision times the level
+
+	solver     symmetric.Solver
+	batches    [views]symmetric.Batch
+	row, spare []float64
+	rival      vector // the level in another mode
+}
+
+var observations = sync.Pool{New: func() any { return new(observation) }}
+
+// A filter turns a series of levels into the other two views.
+type filter struct {
+	previous []float64 // NaN where the last row had no reading
+	average  []float64
+}
+
+// pull returns the factor that brings a level at this distance within largestLevel.
+func pull(distance float64) float64 { return math.Sqrt(largestLevel / max(distance, largestLevel)) }
+
+// next derives o's step and average from its level.
+func (f *filter) next(o *observation, m *model, pull float64) {
+	now, change, mean := &o.views[level], &o.views[step], &o.views[average]
+	p := len(now.values)
+	change.values, mean.values = symmetric.Vector(change.values, p), symmetric.Vector(mean.values, p)
+	change.absent, mean.absent = change.absent[:0], append(mean.absent[:0], now.absent...)
+	steps, means, previous, averages := change.values[:p], mean.values[:p], f.previous[:p], f.average[:p]
+	for j, z := range now.values {
+		averages[j] += smoothing * (pull*z - averages[j])
+		means[j], steps[j], previous[j] = averages[j], z-previous[j], z
+	}
+	for _, j := range now.absent {
+		steps[j], previous[j] = math.NaN(), math.NaN()
+	}
+	for j, x := range steps {
+		if math.IsNaN(x) {
+			change.absent = append(change.absent, j)
+		}
+	}
+	m.metrics[step].complete(&o.solver, change)
+	m.metrics[average].complete(&o.solver, mean)
+}
+
+// restart forgets the rows so far, which had p variables.
+func (f *filter) restart(p int) {
+	f.previous, f.average = f.previous[:0], f.average[:0]
+	f.grow(p)
+}
+
+func (f *filter) grow(p int) {
+	f.previous, f.average = extend(f.previous, p, math.NaN()), extend(f.average, p, 0)
+}
+
+func (f *filter) remove(j int) {
+	f.previous, f.average = slices.Delete(f.previous, j, j+1), slices.Delete(f.average, j, j+1)
+}

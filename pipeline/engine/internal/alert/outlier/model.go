@@ -1,0 +1,242 @@
+package outlier
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/signcorr/signcorr/pipeline/engine/internal/alert/symmetric"
+)
+
+// The views of a row. Each has a metric.
+const (
+	level   = iota // the row, less the centre of its operating mode
+	step           // that, less the same for the row before
+	average        // a moving average of the levels
+	views
+)
+
+const (
+	// farthest bounds a deviation, in standard deviations, so that its square does not
+	// lose the other variables to rounding.
+	farthest = 1e6
+	// widest bounds a deviation, in units, so that the product of two is finite.
+	widest = 1e100
+	// ridge is the least share of a variable's variance that the others leave
+	// unexplained. It makes duplicated variables harmless. The results are much the same
+	// from 0.00001 to 0.001.
+	ridge = 3e-4
+	// shrinkage is the power of variables over rows that is added to the ridge, since the
+	// covariance is nearly singular as they near each other. On the Tennessee Eastman
+	// plant, 1.5 loses fault 10 and 3 some of the others.
+	shrinkage = 2.5
+)
+
+// A model holds the covariances of the three views.
+type model struct {
+	variables []variable
+	metrics   [views]metric
+	weight    float64 // of all the rows learnt
+
+	// factored says that the metrics' precisions, and joined, are up to date.
+	factored bool    `state:"transient"`
+	joined   float64 `state:"transient"` // how many variables have joined, or 1 if none has
+}
+
+// A variable is one column of the rows.
+type variable struct {
+	// unit is what its deviations are divided by, so that their squares are finite.
+	// It is 0 while the variable has been constant.
+	unit       float64
+	weight     float64 // of the rows learnt since it joined the model
+	resolution float64 // the least change between two readings learnt, or 0
+	last       float64 // the last reading learnt
+	extreme    float64 // the largest deviation learnt, in units, which fades
+	drift      float64 // the room that it gets, as a multiple of its variance
+	side       float64 // of its centre that it last swung to: 1, −1 or 0
+}
+
+func (v *variable) joined() bool { return v.weight > 0 }
+
+// units turns a deviation into units. It is NaN while the variable has none.
+func (v *variable) units(deviation float64) float64 {
+	if v.unit == 0 {
+		return math.NaN()
+	}
+	return min(max(deviation/v.unit, -widest), widest)
+}
+
+// noise is the variance, in units, that v has beyond what its rows show. It keeps a
+// variable that hardly ever moves from being infinitely surprising when it does.
+func (v *variable) noise() float64 {
+	if v.resolution == 0 {
+		// A constant takes its first change for its unit. That is then ten standard
+		// deviations: flagged, but not critical.
+		return 0.01
+	}
+	// The least change counts for no more than a row can teach. Sheppard's variance of
+	// rounding, which is 75 times as much, hides the switching of a pump.
+	quantum := min(max(v.resolution/v.unit, 1/widest), widest)
+	return quantum * quantum / largestInfluence
+}
+
+// noteReading takes the next reading that is learnt.
+func (v *variable) noteReading(x float64) {
+	if change := math.Abs(x - v.last); (change < v.resolution || v.resolution == 0) && change > 0 && v.unit > 0 {
+		v.resolution = change
+	}
+	if !math.IsNaN(x) {
+		v.last = x
+	}
+}
+
+// deviate sets v to the level view of row, with its gaps filled.
+func (m *model) deviate(o *observation, v *vector, row, centre []float64) {
+	metric := &m.metrics[level]
+	values, absent := symmetric.Vector(v.values, len(row)), v.absent[:0]
+	variables, inverseVariance := m.variables[:len(row)], metric.inverseVariance[:len(row)]
+	centre = centre[:len(row)]
+	for j, x := range row {
+		variable, d := &variables[j], x-centre[j]
+		z := d / variable.unit
+		switch {
+		case z*z*inverseVariance[j] <= farthest*farthest && z*z <= widest*widest && variable.joined():
+		case d == 0 || !variable.joined():
+			z = 0
+		case math.IsNaN(x):
+			absent = append(absent, j)
+		default:
+			if variable.unit == 0 {
+				variable.unit = math.Abs(d)
+			}
+			z = math.Copysign(min(math.Abs(d)/variable.unit, farthest/math.Sqrt(inverseVariance[j]), widest), d)
+		}
+		values[j] = z
+	}
+	v.values, v.absent = values, absent
+	metric.complete(&o.solver, v)
+}
+
+// perVariable turns the squared length of v into its distance. Each absent
+// element adds the 1 that it would on average.
+func (m *model) perVariable(v *vector, square float64) {
+	v.distance = (max(square, 0) + float64(len(v.absent))) / m.joined
+}
+
+// measure sets the distance of v, which is a completed view.
+func (m *model) measure(view int, v *vector) {
+	m.perVariable(v, m.metrics[view].precision.Quadratic(v.values))
+}
+
+// measureLevel sets the level of o to that of row, with its distance and its residual.
+func (m *model) measureLevel(o *observation, row, centre []float64) {
+	v, metric := &o.views[level], &m.metrics[level]
+	m.deviate(o, v, row, centre)
+	o.gradient = symmetric.Vector(o.gradient, len(v.values))
+	m.perVariable(v, metric.precision.Multiply(o.gradient, v.values))
+	o.residual = metric.largestResidual(o.gradient)
+}
+
+// beginLearning readies m for calls of add with o. endLearning must follow them.
+func (m *model) beginLearning(o *observation) {
+	for view := range m.metrics {
+		o.batches[view].Begin(m.metrics[view].sums, len(m.variables))
+	}
+}
+
+// add learns the views of one row.
+func (m *model) add(o *observation, weights [views]float64) {
+	for view, weight := range weights {
+		m.metrics[view].add(&o.batches[view], &o.views[view], weight)
+	}
+	for j, z := range o.views[level].values {
+		if v := &m.variables[j]; math.Abs(z) > v.extreme {
+			v.extreme = math.Abs(z)
+		}
+	}
+}
+
+// endLearning counts the rows that were added, which had this weight in all.
+func (m *model) endLearning(o *observation, weight float64) {
+	for view := range o.batches {
+		o.batches[view].Flush()
+	}
+	m.weight, m.factored = m.weight+weight, false
+	for j := range m.variables {
+		if v := &m.variables[j]; v.joined() {
+			v.weight += weight
+		}
+	}
+}
+
+// fade multiplies the weight of all that was learnt by keep.
+func (m *model) fade(keep float64) {
+	m.weight *= keep
+	room := math.Pow(keep, driftFade)
+	for j := range m.variables {
+		m.variables[j].weight *= keep
+		m.variables[j].extreme *= keep
+		m.variables[j].drift *= room
+	}
+	for view := range m.metrics {
+		floats.Scale(keep, m.metrics[view].sums)
+	}
+}
+
+// factor brings the metrics up to date with their sums.
+func (m *model) factor(o *observation) { m.factorAs(o, m.weight) }
+
+// factorAs is factor, with the shrinkage of a model of this weight.
+func (m *model) factorAs(o *observation, weight float64) {
+	m.joined, m.factored = 0, true
+	for j := range m.variables {
+		if m.variables[j].joined() {
+			m.joined++
+		}
+	}
+	m.joined = max(m.joined, 1)
+	shrunk := ridge + math.Pow(min(m.joined/max(weight, 1), 1), shrinkage)
+	// The gain is the factor by which a view passes on independent noise.
+	for view, noiseGain := range [views]float64{level: 1, step: 2, average: smoothing / (2 - smoothing)} {
+		m.metrics[view].factor(&o.batches[view], m.variables, shrunk, noiseGain, view != step)
+	}
+}
+
+// copyFrom makes m a copy of other, which shares no memory with it.
+func (m *model) copyFrom(other *model) {
+	m.variables, m.weight, m.joined = append(m.variables[:0], other.variables...), other.weight, other.joined
+	m.factored = other.factored
+	for view := range m.metrics {
+		to, from := &m.metrics[view], &other.metrics[view]
+		to.sums = append(to.sums[:0], from.sums...)
+		to.copyPrecision(from)
+	}
+}
+
+// grow adds variables that have not joined, up to p in all.
+func (m *model) grow(p int) {
+	m.variables, m.factored = extend(m.variables, p, variable{}), false
+	for view := range m.metrics {
+		m.metrics[view].sums = extend(m.metrics[view].sums, symmetric.Len(p), 0)
+	}
+}
+
+// remove takes variable j out.
+func (m *model) remove(j int) {
+	for view := range m.metrics {
+		m.metrics[view].sums = m.metrics[view].sums.Without(j, len(m.variables))
+	}
+	m.variables, m.factored = slices.Delete(m.variables, j, j+1), false
+}
+
+// extend lengthens s to n with fill, and reserves no more room than that.
+func extend[S ~[]E, E any](s S, n int, fill E) S {
+	if n > cap(s) {
+		s = append(make(S, 0, n), s...)
+	}
+	for len(s) < n {
+		s = append(s, fill)
+	}
+	return s
+}

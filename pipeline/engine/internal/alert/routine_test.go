@@ -1,0 +1,121 @@
+package alert
+
+import (
+	"math"
+	"math/rand/v2"
+	"testing"
+
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/message"
+)
+
+// A routine is something that a healthy stream does for part of each period.
+type routine struct {
+	name                string
+	period, start, rows int
+	// do changes a row that is this share of the way through.
+	do func(row []float64, share float64, r *rand.Rand)
+}
+
+func routines() []routine {
+	off := func(row []float64, _ float64, r *rand.Rand) {
+		for j := range row {
+			row[j] = 0.05 * r.NormFloat64()
+		}
+	}
+	zero := func(row []float64, _ float64, _ *rand.Rand) { clear(row) }
+	job := func(size func(share float64, r *rand.Rand) float64) func([]float64, float64, *rand.Rand) {
+		return func(row []float64, share float64, r *rand.Rand) {
+			k := size(share, r)
+			row[1], row[2], row[5] = row[1]+30*k, row[2]+20*k, row[5]+12*k
+		}
+	}
+	steady := job(func(float64, *rand.Rand) float64 { return 1 })
+	return []routine{
+		{"off at night", 1440, 960, 480, off},
+		{"zero at night", 1440, 960, 480, zero},
+		{"off most of the day, and at the start", 1440, 1080, 840, off},
+		{"zero at the start", 1440, 1320, 600, zero},
+		{"off at night, in rows of five minutes", 288, 200, 88, off},
+		{"off at weekends", 10080, 7200, 2880, off},
+		{"some sensors gone at night", 1440, 960, 480, func(row []float64, _ float64, _ *rand.Rand) { row[0], row[3] = math.NaN(), math.NaN() }},
+		{"slow to stop and start", 1440, 860, 510, func(row []float64, share float64, r *rand.Rand) {
+			on := max(1-34*min(share, 1-share), 0)
+			for j := range row {
+				row[j] = on*row[j] + 0.05*r.NormFloat64()
+			}
+		}},
+		{"a job in one variable", 1440, 1000, 10, func(row []float64, _ float64, _ *rand.Rand) { row[1] += 60 }},
+		{"a long, light job", 1440, 1000, 150, func(row []float64, _ float64, _ *rand.Rand) { row[1] += 3 }},
+		{"a job of one row, in one variable", 1440, 1000, 1, func(row []float64, _ float64, _ *rand.Rand) { row[1] += 60 }},
+		{"a job of three rows", 1440, 1000, 3, steady},
+		{"a job in three variables", 1440, 1000, 30, steady},
+		{"an uneven job", 1440, 1000, 60, job(func(_ float64, r *rand.Rand) float64 { return 1 + 0.2*r.NormFloat64() })},
+		{"a job that rises and falls", 1440, 1000, 20, job(func(share float64, _ *rand.Rand) float64 { return math.Sin(math.Pi * share) })},
+	}
+}
+
+func TestARoutineIsNewsAtMostThreeTimes(t *testing.T) {
+	skipIfShort(t)
+	for _, c := range routines() {
+		for seed := range runs(1, 10) {
+			n, r := max(6*c.period, 15_000), rand.New(rand.NewPCG(uint64(seed), 1))
+			rows := source{p: 8, rho: 0.5, phi: 0.5}.rows(seed, n+1)
+			for i, row := range rows {
+				for j := range row {
+					row[j] += 20 + float64(j)
+				}
+				if into := (i + c.period - c.start) % c.period; into < c.rows {
+					c.do(row, float64(into)/float64(c.rows), r)
+				}
+			}
+			rows[n][7] += 15
+			rig, fourth := newRig(t, config.Default()).feed(rows), c.start+3*c.period
+			if got, flagged := rig.criticals(fourth, n), rig.flagged(fourth+c.period, n); got > 0 || flagged > 0.01 {
+				t.Errorf("%s, seed %d: %d critical episodes from the fourth time on, and %.1f%% of rows flagged", c.name, seed, got, 100*flagged)
+			}
+			if !rig.verdicts[n].Outlier {
+				t.Errorf("%s, seed %d: a spike goes unnoticed", c.name, seed)
+			}
+		}
+	}
+}
+
+// The model forgets in 5,000 rows here, and the state comes every 10,000.
+func TestAModeOutlastsTheModel(t *testing.T) {
+	skipIfShort(t)
+	rows := source{p: 3, rho: 0.5}.rows(1, 31_100)
+	for _, at := range []int{1000, 11_000, 21_000, 31_000} {
+		add(rows[at:at+10], 0, 100)
+	}
+	r := newRig(t, settings("rolling", 100, rarely)).feed(rows)
+	if r.criticals(0, 1100) != 1 || len(r.find(message.Outlier, message.Firing, 31_000, 31_100)) > 0 {
+		t.Errorf("got %+v", r.alerts)
+	}
+}
+
+func TestAJoltIsNewsEveryTime(t *testing.T) {
+	rows := source{p: 5, rho: 0.5}.rows(1, 9000)
+	for at := 1000; at < len(rows); at += 1500 {
+		rows[at][1], rows[at][2] = 30, -30
+	}
+	if r := newRig(t, config.Default()).feed(rows); !r.verdicts[8500].Outlier {
+		t.Error("the sixth jolt is not flagged")
+	}
+}
+
+func TestASlightOutlierAtTheEdgeOfARoutineIsAWarning(t *testing.T) {
+	for name, at := range map[string]int{"first row": 25_000, "row after": 25_003} {
+		rows := source{p: 5, rho: 0.5}.rows(1, 25_100)
+		for from := 5000; from < len(rows); from += 5000 {
+			add(rows[from:from+3], 1, 300)
+			add(rows[from:from+3], 2, 200)
+		}
+		rows[at][4] += 6
+		r := newRig(t, settings("rolling", 1000, 1e-4)).feed(rows)
+		wantLead(t, r.only(message.Outlier, message.Firing, at, at+1), "v4", "")
+		if r.criticals(25_000, 25_100) > 0 {
+			t.Errorf("%s: it is critical", name)
+		}
+	}
+}

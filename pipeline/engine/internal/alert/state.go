@@ -1,0 +1,200 @@
+package alert
+
+import (
+	"errors"
+	"math"
+	"slices"
+
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/engine/internal/alert/outlier"
+	"github.com/signcorr/signcorr/pipeline/engine/internal/stored"
+	"github.com/signcorr/signcorr/pipeline/message"
+)
+
+// MostBytes is the memory to set aside for a Detector of so many variables.
+func MostBytes(cfg *config.Config, variables int) int64 {
+	const (
+		valueBytes    = 8 + 1 // at full precision, and the signs of two steps
+		variableBytes = 320
+		pairBytes     = 16
+	)
+	size, p := int64(cfg.Alerts.Baseline.Size), int64(variables)
+	return size*(8+valueBytes*p) + variableBytes*p + pairBytes*p*p/2 + outlier.MostBytes(size, p)
+}
+
+// Save returns the Detector's state, without its settings. It shares memory with the Detector.
+func (d *Detector) Save() *stored.Detector {
+	c, h := &d.correlations, &d.heartbeat
+	s := &stored.Detector{
+		Seen: d.seen, Record: d.now.record, Time: d.now.time, Names: d.names,
+		RingSize: int64(d.history.size), RingLast: int64(d.history.last), RingTimes: stored.Differences(d.history.times),
+		Outliers: d.outliers.Save(), RecentPeak: d.recentPeak, Opened: d.opened,
+		Correlations: &stored.Correlations{
+			Pairs: make([]float32, 0, 4*len(c.pairs)),
+			Span:  int64(c.span), Compared: c.compared, Widened: c.widened, Sampled: c.sampled, Learnt: c.learnt,
+		},
+		Heartbeat: &stored.Heartbeat{
+			LastRecords: h.last.Records, LastTime: h.last.Time, Since: h.since, Records: h.records, Nanoseconds: h.nanoseconds,
+			Turns: h.turns.save(), Reported: h.reported, Critical: h.critical,
+		},
+	}
+	for _, pair := range c.pairs {
+		s.Correlations.Pairs = append(s.Correlations.Pairs, pair.low, pair.high, pair.usual, pair.pending)
+	}
+	for _, v := range d.variables {
+		s.Variables = append(s.Variables, v.save())
+	}
+	for _, e := range d.episodes {
+		s.Episodes = append(s.Episodes, e.save())
+	}
+	return s
+}
+
+// Load returns the Detector that Save described, under these settings. New rates apply
+// at once. With a new baseline size, a frozen model serves until so many rows are at hand.
+func Load(cfg *config.Config, s *stored.Detector) (*Detector, error) {
+	if !fits(s) {
+		return nil, errors.New("the parts of the alerts' state do not fit together")
+	}
+	d, c, h := New(cfg), s.Correlations, s.Heartbeat
+	d.seen, d.now, d.recentPeak, d.opened = s.Seen, moment{s.Record, s.Time}, s.RecentPeak, s.Opened
+	d.history = history{size: int(s.RingSize), last: int(s.RingLast), times: stored.Sums(s.RingTimes)}
+	d.correlations = correlations{
+		pairs: make([]pairHistory, 0, len(c.GetPairs())/4),
+		span:  int(c.GetSpan()), compared: c.GetCompared(), widened: c.GetWidened(), sampled: c.GetSampled(), learnt: c.GetLearnt(),
+	}
+	for pair := range slices.Chunk(c.GetPairs(), 4) {
+		d.correlations.pairs = append(d.correlations.pairs, pairHistory{pair[0], pair[1], pair[2], pair[3]})
+	}
+	d.heartbeat = heartbeat{
+		last: Beat{h.GetLastRecords(), h.GetLastTime()}, since: h.GetSince(), records: h.GetRecords(), nanoseconds: h.GetNanoseconds(),
+		turns: loadRhythm(h.GetTurns()), reported: h.GetReported(), critical: h.GetCritical(),
+	}
+	for _, v := range s.Variables {
+		d.variables = append(d.variables, loadVariable(v))
+	}
+	for _, e := range s.Episodes {
+		d.episodes = append(d.episodes, loadEpisode(e))
+	}
+	if size := cfg.Alerts.Baseline.Size; size != d.history.size || slices.ContainsFunc(d.variables, func(v *variable) bool { return v.signs == nil }) {
+		d.replay(size)
+	}
+	d.align(s.Names)
+	return d, d.outliers.Load(s.Outliers)
+}
+
+// replay moves the newest rows into a ring of this size, and works out their signs anew.
+func (d *Detector) replay(size int) {
+	old, rows := d.history, min(d.history.rows(), size)
+	d.history = history{size: size}
+	for age := rows - 1; age >= 0; age-- {
+		d.history.advance(old.times[old.slot(age)])
+	}
+	for _, v := range d.variables {
+		values, before := v.values, math.NaN()
+		v.values.high, v.values.low, v.signs = nil, nil, nil
+		for slot := range rows {
+			x := values.at(old.slot(rows - 1 - slot))
+			v.values.set(slot, x, rows, size)
+			v.signs.set(placeOf(d.seen-int64(rows-slot), size), x-before)
+			before = x
+		}
+	}
+}
+
+// fits reports whether the parts of s fit together.
+func fits(s *stored.Detector) bool {
+	used := int64(len(s.RingTimes))
+	ok := s.RingSize > 0 && used <= min(s.RingSize, s.Seen) && s.RingLast >= 0 && s.RingLast < max(used, 1) &&
+		(used == s.RingSize || s.RingLast >= used-1) && len(s.Correlations.GetPairs()) == 4*pairCount(len(s.Variables))
+	known := make(map[string]bool, len(s.Variables))
+	for _, v := range s.Variables {
+		ok = ok && !known[v.Name] && int64(len(v.High)) <= used && !math.IsInf(v.Last, 0) &&
+			(v.Narrow && len(v.Low) == 0 || !v.Narrow && len(v.Low) == len(v.High))
+		known[v.Name] = true
+	}
+	for _, e := range s.Episodes {
+		kind := message.Kind(e.Kind)
+		ok = ok && (len(e.Pairs) > 0 || kind != message.CorrelationChange) && (len(e.Variables) > 0 || kind != message.Outlier)
+	}
+	return ok && !slices.ContainsFunc(s.Names, func(name string) bool { return !known[name] })
+}
+
+func (v *variable) save() *stored.Variable {
+	c := &v.values
+	s := &stored.Variable{
+		Name: v.name, High: c.high, Low: c.low, Narrow: c.narrow, Settled: c.settled, Fine: int64(c.fine), Last: v.last,
+		Signs: make([]uint64, 0, 2*len(v.signs)), Windows: v.windows, Readings: v.readings.save(), Moves: v.moves.save(),
+		FaultEpisode: v.fault.episode, FaultCondition: v.fault.condition, FaultRecovery: int64(v.fault.recovery),
+	}
+	for _, w := range v.signs {
+		s.Signs = append(s.Signs, w.moved, w.rose)
+	}
+	return s
+}
+
+func loadVariable(s *stored.Variable) *variable {
+	v := &variable{
+		name: s.Name, values: column{high: s.High, low: s.Low, narrow: s.Narrow, settled: s.Settled, fine: int(s.Fine)}, last: s.Last,
+		signs: slices.Grow(signs(nil), len(s.Signs)/2), windows: s.Windows, readings: loadRhythm(s.Readings), moves: loadRhythm(s.Moves),
+		fault: fault{episode: s.FaultEpisode, condition: s.FaultCondition, recovery: int(s.FaultRecovery)},
+	}
+	for i := range len(s.Signs) / 2 {
+		v.signs = append(v.signs, signWord{moved: s.Signs[2*i], rose: s.Signs[2*i+1]})
+	}
+	return v
+}
+
+func (r *rhythm) save() *stored.Rhythm {
+	return &stored.Rhythm{Events: r.events, Idle: r.idle, Longest: r.longest, Alarms: r.alarms, Worst: r.worst, Due: r.due}
+}
+
+func loadRhythm(s *stored.Rhythm) rhythm {
+	return rhythm{events: s.GetEvents(), idle: s.GetIdle(), longest: s.GetLongest(), alarms: s.GetAlarms(), worst: s.GetWorst(), due: s.GetDue()}
+}
+
+func (e *episode) save() *stored.Episode {
+	a := &e.firing
+	s := &stored.Episode{
+		Id: a.Episode, Kind: string(a.Kind), Critical: a.Severity == message.Critical, Time: a.Time.UnixNano(), Record: a.Record,
+		Score: a.Score, Threshold: a.Threshold, Summary: a.Summary, WholeStream: a.WholeStream, Variables: saveNamed(a.Variables),
+		PeakTime: e.peak.Time.UnixNano(), PeakRecord: e.peak.Record, PeakScore: e.peak.Score, PeakVariables: saveNamed(e.peak.Variables),
+		Opened: e.opened, Reported: e.reported, Updates: int64(e.updates), Scope: e.scope, Shown: e.shown,
+	}
+	for _, p := range a.Pairs {
+		s.Pairs = append(s.Pairs, &stored.ChangedPair{A: p.A, B: p.B, Before: p.Before, After: p.After})
+	}
+	return s
+}
+
+func loadEpisode(s *stored.Episode) *episode {
+	e := &episode{
+		firing: message.Alert{
+			Episode: s.Id, Kind: message.Kind(s.Kind), State: message.Firing, Severity: message.Warning, Time: timeOf(s.Time), Record: s.Record,
+			Score: s.Score, Threshold: s.Threshold, Summary: s.Summary, WholeStream: s.WholeStream, Variables: loadNamed(s.Variables),
+		},
+		peak:   message.Peak{Time: timeOf(s.PeakTime), Record: s.PeakRecord, Score: s.PeakScore, Variables: loadNamed(s.PeakVariables)},
+		opened: s.Opened, reported: s.Reported, updates: int(max(s.Updates, 0)), scope: s.Scope, shown: s.Shown,
+	}
+	if s.Critical {
+		e.firing.Severity = message.Critical
+	}
+	for _, p := range s.Pairs {
+		e.firing.Pairs = append(e.firing.Pairs, message.Pair{A: p.A, B: p.B, Before: p.Before, After: p.After})
+	}
+	return e
+}
+
+func saveNamed(variables []message.Variable) (named []*stored.Named) {
+	for _, v := range variables {
+		named = append(named, &stored.Named{Name: v.Name, Observed: v.Observed, Expected: v.Expected, Share: v.Share, Condition: v.Condition})
+	}
+	return named
+}
+
+func loadNamed(named []*stored.Named) (variables []message.Variable) {
+	for _, v := range named {
+		variables = append(variables, message.Variable{Name: v.Name, Observed: v.Observed, Expected: v.Expected, Share: v.Share, Condition: v.Condition})
+	}
+	return variables
+}

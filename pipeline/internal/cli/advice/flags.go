@@ -1,0 +1,69 @@
+// Package advice writes settings and names as a user would type them, for advice.
+package advice
+
+import (
+	"fmt"
+	"reflect"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode"
+
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/core/glob"
+)
+
+// Flag is a setting and its whole value, which replaces any that it had.
+type Flag struct{ Key, Value string }
+
+// List is some settings.
+type List []Flag
+
+// Changes lists the input settings in which after differs from before.
+func Changes(before, after config.Input) (changes List) {
+	old := reflect.ValueOf(before)
+	for f, value := range reflect.ValueOf(after).Fields() {
+		if reflect.DeepEqual(value.Interface(), old.FieldByIndex(f.Index).Interface()) {
+			continue
+		}
+		text := fmt.Sprint(value)
+		if list, ok := reflect.TypeAssert[[]string](value); ok {
+			text = strings.NewReplacer(",", `\,`, "\x00", ",").Replace(strings.Join(list, "\x00"))
+		}
+		changes = append(changes, Flag{"input." + f.Tag.Get("key"), text})
+	}
+	return changes
+}
+
+var needsNoQuotes = regexp.MustCompile(`^[\w.,:/+%-][\w.,:/+%=-]*$`)
+
+// String returns the flags, quoted for a shell.
+func (l List) String() string {
+	words := make([]string, len(l))
+	for i, f := range l {
+		value := f.Value
+		if strings.ContainsFunc(value, unicode.IsControl) { // which a terminal would obey
+			quoted := strconv.Quote(value)
+			value = "$'" + strings.ReplaceAll(quoted[1:len(quoted)-1], "'", `\'`) + "'"
+		} else if !needsNoQuotes.MatchString(value) {
+			value = "'" + strings.ReplaceAll(value, "'", `'\''`) + "'"
+		}
+		words[i] = "--" + f.Key + " " + value
+	}
+	return strings.Join(words, " ")
+}
+
+// UnmatchedTransforms returns a warning for each entry of input.transform that
+// fits none of the variables.
+func UnmatchedTransforms(cfg *config.Config, variables []string) (warnings []string) {
+	for _, entry := range cfg.Input.Transform {
+		pattern, _ := config.SplitTransform(entry)
+		if pattern == "" || len(variables) == 0 || slices.ContainsFunc(variables, func(name string) bool { return glob.Match(pattern, name) }) {
+			continue
+		}
+		nearest, _ := config.Suggest(pattern, variables)
+		warnings = append(warnings, fmt.Sprintf("input.transform: no variable fits %q; the nearest is %q", pattern, nearest))
+	}
+	return warnings
+}

@@ -1,0 +1,236 @@
+package analysis
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/cli/advice"
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
+	"github.com/signcorr/signcorr/pipeline/internal/input/datafile"
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
+)
+
+// joined reads several files as one. Rows of one key and time become one row.
+type joined struct {
+	parts []*part
+	names []string // of the last row, which the next shares if it can
+}
+
+// part is one of the files.
+type part struct {
+	*datafile.Reader
+	path, prefix string
+	collides     map[string]bool // the variables that other files have too
+
+	row  datafile.Row // the next
+	held bool         // row has not been used yet
+	done bool
+}
+
+func join(paths []string, cfg *config.Config, o datafile.Options) (source, error) {
+	j, prefixes := new(joined), prefixesOf(paths)
+	files := make(map[string]int) // that have each variable
+	for i, path := range paths {
+		own := *cfg
+		if own.Input = ownSettings(cfg.Input, prefixes, i); own.File.Order == "auto" {
+			own.File.Order = "time"
+		}
+		file, err := datafile.Open(path, &own, o)
+		if err != nil {
+			return nil, errors.Join(err, j.Close())
+		}
+		j.parts = append(j.parts, &part{Reader: file, path: path, prefix: prefixes[i], collides: make(map[string]bool)})
+		for _, name := range file.Variables() {
+			files[name]++
+		}
+	}
+	for _, p := range j.parts {
+		for _, name := range p.Variables() {
+			p.collides[name] = files[name] > 1 || slices.ContainsFunc(prefixes, func(prefix string) bool { return prefix != p.prefix && strings.HasPrefix(name, prefix) })
+		}
+	}
+	return j, nil
+}
+
+// prefixesOf returns "AAPL." for data/AAPL.csv.gz, with as many folders before
+// it as it takes to tell the files apart.
+func prefixesOf(paths []string) []string {
+	prefixes := make([]string, len(paths))
+	for depth := 1; ; depth++ {
+		deeper := false
+		for i, path := range paths {
+			path = strings.TrimSuffix(strings.TrimSuffix(path, ".gz"), ".bz2")
+			levels := strings.Split(filepath.ToSlash(strings.TrimSuffix(path, filepath.Ext(path))), "/")
+			prefixes[i], deeper = strings.Join(levels[max(len(levels)-depth, 0):], "/")+".", deeper || len(levels) > depth
+		}
+		if len(slices.Compact(slices.Sorted(slices.Values(prefixes)))) == len(paths) {
+			return prefixes
+		}
+		if !deeper { // they differ in their endings alone, if at all
+			for i := range prefixes {
+				prefixes[i] = fmt.Sprintf("%s%d.", prefixes[i], i+1)
+			}
+			return prefixes
+		}
+	}
+}
+
+// ownSettings returns the settings for the i-th file. An entry that starts with
+// a file's prefix, as AAPL.Volume does, is for that file alone.
+func ownSettings(in config.Input, prefixes []string, i int) config.Input {
+	for _, list := range []*[]string{&in.Exclude, &in.Missing} {
+		var own []string
+		for _, entry := range *list {
+			if rest, ok := strings.CutPrefix(entry, prefixes[i]); ok {
+				own = append(own, rest)
+			} else if !slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(entry, prefix) }) {
+				own = append(own, entry)
+			}
+		}
+		*list = own
+	}
+	return in
+}
+
+// nameOf returns the name that a variable of p has in the joined rows. One that
+// comes late in its file may collide too.
+func (p *part) nameOf(name string) string {
+	if collides, known := p.collides[name]; collides || !known {
+		return p.prefix + name
+	}
+	return name
+}
+
+// fill reads p's next row, unless it holds one.
+func (p *part) fill() (err error) {
+	if p.held || p.done {
+		return nil
+	}
+	p.row, err = p.Next()
+	switch rejection := record.AsRejection(err); {
+	case errors.Is(err, io.EOF):
+		p.done = true
+	case rejection != nil:
+		return record.Reject(rejection.Reason, "in %s: %s", p.path, rejection.Detail)
+	case err != nil:
+		return err
+	case !p.row.Timed:
+		return &config.Error{Problems: []string{fmt.Sprintf("--join: %s has no time to join by; name its time field with input.time", p.path)}}
+	default:
+		p.held = true
+	}
+	return nil
+}
+
+func (j *joined) Next() (datafile.Row, error) {
+	var first *part
+	for _, p := range j.parts {
+		if err := p.fill(); err != nil {
+			return p.row, err
+		}
+		if p.held && (first == nil || p.row.Time < first.row.Time) {
+			first = p
+		}
+	}
+	if first == nil {
+		return datafile.Row{}, io.EOF
+	}
+	row := first.row
+	row.Names, row.Values = nil, nil
+	for _, p := range j.parts {
+		if !p.held || p.row.Time != row.Time || p.row.Key != row.Key {
+			continue
+		}
+		p.held, row.Values = false, append(row.Values, p.row.Values...)
+		for _, name := range p.row.Names {
+			row.Names = append(row.Names, p.nameOf(name))
+		}
+		if math.IsNaN(row.Label) || row.Label == 0 && !math.IsNaN(p.row.Label) { // abnormal in one file is abnormal
+			row.Label = p.row.Label
+		}
+	}
+	if !slices.Equal(row.Names, j.names) {
+		j.names = row.Names
+	}
+	row.Names = j.names
+	return row, nil
+}
+
+// Reading says once what holds for every file, and names the file otherwise.
+func (j *joined) Reading() decode.Reading {
+	var all decode.Reading
+	var formats, times, keys, notes []string
+	files := make(map[string][]string) // that have each note
+	for _, p := range j.parts {
+		r := p.Reading()
+		formats, times, keys = append(formats, r.Format), append(times, r.Time), append(keys, r.Key)
+		for _, name := range r.Variables {
+			all.Variables = append(all.Variables, p.nameOf(name))
+		}
+		for _, ignored := range r.Ignored {
+			if !slices.Contains(all.Ignored, ignored) {
+				all.Ignored = append(all.Ignored, ignored)
+			}
+		}
+		for _, note := range r.Notes {
+			if note != decode.OneVariable && note != datafile.SortedAsAsked {
+				notes, files[note] = append(notes, note), append(files[note], p.path)
+			}
+		}
+		all.Keys, all.Records, all.Skipped = append(all.Keys, r.Keys...), all.Records+r.Records, all.Skipped+r.Skipped
+	}
+	for _, note := range distinct(notes) {
+		if len(files[note]) < len(j.parts) {
+			note = "in " + advice.Names(files[note], 3) + ": " + note
+		}
+		all.Notes = append(all.Notes, note)
+	}
+	either := func(texts []string) string { return strings.Join(distinct(texts), "; or ") }
+	all.Format, all.Time, all.Key, all.Keys = either(formats), either(times), either(keys), distinct(all.Keys)
+	return all
+}
+
+func distinct(texts []string) []string {
+	seen := make(map[string]bool)
+	return slices.DeleteFunc(texts, func(text string) bool {
+		defer func() { seen[text] = true }()
+		return seen[text]
+	})
+}
+
+// Try reads the files one after the other: a trial judges each series by itself.
+func (j *joined) Try(change func(*config.Input), yield func(record.Record) bool) error {
+	var prefixes []string
+	for _, p := range j.parts {
+		prefixes = append(prefixes, p.prefix)
+	}
+	for i, p := range j.parts {
+		err := p.Try(func(in *config.Input) {
+			change(in)
+			*in = ownSettings(*in, prefixes, i)
+		}, func(rec record.Record) bool {
+			rec.Names = slices.Clone(rec.Names)
+			for i, name := range rec.Names {
+				rec.Names[i] = p.nameOf(name)
+			}
+			return yield(rec)
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (j *joined) Close() (err error) {
+	for _, p := range j.parts {
+		err = errors.Join(err, p.Close())
+	}
+	return err
+}

@@ -1,0 +1,147 @@
+package analysis
+
+import (
+	"context"
+	"errors"
+	"io"
+	"sync"
+	"time"
+
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/cli/advice"
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
+	"github.com/signcorr/signcorr/pipeline/internal/input/datafile"
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
+	"github.com/signcorr/signcorr/pipeline/internal/input/quality"
+)
+
+const (
+	// readAhead bounds both the rows that wait and those in a batch.
+	readAhead = 1024
+	// linger is how long a row waits for others to join its batch, and so how
+	// late the answer to a pipe that is fed slowly may be.
+	linger = 2 * time.Millisecond
+)
+
+// source is a file, or several that are joined. Its methods are those of a
+// [datafile.Reader].
+type source interface {
+	Next() (datafile.Row, error)
+	Reading() decode.Reading
+	Try(change func(*config.Input), yield func(record.Record) bool) error
+	Close() error
+}
+
+// item is one row of a file, usable or not.
+type item struct {
+	raw       record.Raw
+	records   [1]record.Record
+	n         int
+	rejection *record.Rejection
+	label     float64
+}
+
+// A reader parses a file on a goroutine of its own, so that parsing overlaps
+// with computing and a read that blocks cannot hold up an interrupt.
+type reader struct {
+	stop  context.CancelFunc
+	ready chan struct{} // the waiting rows are a full batch, or have lingered
+	taken chan struct{} // a full batch has been taken
+	done  chan struct{}
+	batch []item
+
+	mu      sync.Mutex
+	waiting []item
+
+	// Set before done is closed.
+	reading decode.Reading
+	quality quality.Report
+	err     error
+}
+
+func startReader(ctx context.Context, cfg *config.Config, open func() (source, error)) *reader {
+	ctx, stop := context.WithCancel(ctx)
+	r := &reader{stop: stop, ready: make(chan struct{}, 1), taken: make(chan struct{}, 1), done: make(chan struct{})}
+	go func() {
+		defer close(r.done)
+		file, err := open()
+		if err != nil {
+			r.err = err
+			return
+		}
+		check := quality.NewCheck(cfg.Input)
+		err = r.read(ctx, file, check)
+		if r.reading = file.Reading(); errors.Is(err, io.EOF) {
+			r.reading.Notes = append(r.reading.Notes, advice.UnmatchedTransforms(cfg, r.reading.Variables)...)
+			r.quality = check.Report(quality.Source{Labels: r.reading.Labels, Restarts: r.reading.Restarts, Try: file.Try})
+		}
+		if closeErr := file.Close(); closeErr != nil {
+			err = closeErr
+		}
+		r.err = err
+	}()
+	return r
+}
+
+func (r *reader) read(ctx context.Context, file source, check *quality.Check) error {
+	timer := time.AfterFunc(linger, r.announce)
+	defer timer.Stop()
+	defer r.announce()
+	for offset := int64(0); ; offset++ {
+		row, err := file.Next()
+		it := item{raw: record.Raw{Offset: offset, Line: row.Line}, label: row.Label}
+		if err == nil {
+			it.records[0], it.n = row.Record, 1
+			check.Add(row.Record)
+		} else if it.rejection = record.AsRejection(err); it.rejection == nil {
+			return err
+		}
+		r.mu.Lock()
+		r.waiting = append(r.waiting, it)
+		waiting := len(r.waiting)
+		r.mu.Unlock()
+		switch waiting {
+		case 1:
+			timer.Reset(linger)
+		case readAhead:
+			r.announce()
+			select {
+			case <-r.taken:
+			case <-ctx.Done():
+				return ctx.Err()
+			}
+		}
+	}
+}
+
+func (r *reader) announce() {
+	select {
+	case r.ready <- struct{}{}:
+	default:
+	}
+}
+
+// next waits for a row and returns all that are ready, which are valid until
+// the next call. The error that ended the file, io.EOF if all went well, may
+// come with the last of them.
+func (r *reader) next(ctx context.Context) ([]item, error) {
+	for {
+		var err error
+		select {
+		case <-r.ready:
+		case <-r.done:
+			err = r.err
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+		r.mu.Lock()
+		r.batch, r.waiting = r.waiting, r.batch[:0]
+		r.mu.Unlock()
+		if len(r.batch) == readAhead {
+			r.taken <- struct{}{}
+		}
+		if len(r.batch) > 0 || err != nil {
+			return r.batch, err
+		}
+	}
+}

@@ -1,0 +1,239 @@
+package analysis
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"github.com/signcorr/signcorr/pipeline/internal/cli/advice"
+	"github.com/signcorr/signcorr/pipeline/internal/cli/terminal"
+	"github.com/signcorr/signcorr/pipeline/internal/watch/episode"
+	"github.com/signcorr/signcorr/pipeline/message"
+)
+
+// These keep the table of a file to a screen or two.
+const (
+	mostVariables = 14 // in a matrix; with more, the strongest pairs are listed
+	mostPairs     = 10
+	nameWidth     = 24
+	flagsWidth    = 32
+	cellWidth     = len(" -0.00")
+)
+
+// writeTable writes all that a person needs of one file.
+func (p *pass) writeTable(s *sheet) {
+	p.writeInput(s)
+	if p.tally.rows() == 0 {
+		return
+	}
+	episodes := p.tally.worstFirst()
+	if last := p.tally.mostTelling(episodes); last != nil {
+		s.heading("Correlations in the last window")
+		p.writeLast(s, last)
+	}
+	if p.Config.Alerts.Enabled {
+		s.heading("Alerts, worst first")
+		p.writeEpisodes(s, episodes, 6)
+	}
+	s.heading("Rows")
+	p.writeCoverage(s)
+	s.heading("Try next")
+	s.steps(p.nextSteps())
+}
+
+// steps writes flags, with what they do in a column beside them. Flags that are too long
+// for that get a line of their own.
+func (s *sheet) steps(steps [][2]string) {
+	width := 0
+	for _, step := range steps {
+		if n := utf8.RuneCountInString(step[0]); n <= flagsWidth {
+			width = max(width, n)
+		}
+	}
+	for _, step := range steps {
+		what, why := step[0], step[1]
+		if utf8.RuneCountInString(what) > width {
+			fmt.Fprintln(s.out, what)
+			what = ""
+		}
+		fmt.Fprintf(s.out, "%-*s  %s\n", width, what, s.style.Wrap(why, width+2))
+	}
+}
+
+// mostTelling returns the last result of the stream with the worst episode, or else of
+// the first that has one. It may be nil.
+func (t *tally) mostTelling(episodes []*episode.Episode) *message.Result {
+	keys := slices.Sorted(maps.Keys(t.streams))
+	if len(episodes) > 0 {
+		keys = slices.Insert(keys, 0, episodes[0].Stream)
+	}
+	for _, key := range keys {
+		if s := t.streams[key]; s != nil && s.last != nil {
+			return s.last
+		}
+	}
+	return nil
+}
+
+func (p *pass) writeLast(s *sheet, r *message.Result) {
+	if n := len(p.tally.streams); n > 1 {
+		s.line("stream", "%s, one of %d", advice.Printable(r.Key), n)
+	}
+	about := []string{count(r.Records, "row") + ", " + p.span(r.Start, r.End), r.Method}
+	if r.Transform != "" {
+		about = append(about, "transform "+r.Transform)
+	}
+	if r.Covariance != nil {
+		about = append(about, fmt.Sprintf("absorption ratio %.2f", r.AbsorptionRatio))
+	}
+	s.line("window", "%s", strings.Join(about, "; "))
+	names, width := make([]string, len(r.Variables)), 0
+	for i, name := range r.Variables {
+		names[i] = terminal.Shorten(terminal.Printable(name), nameWidth)
+		width = max(width, utf8.RuneCountInString(names[i]))
+	}
+	if n := len(names); n <= mostVariables && len("14 ")+width+(n-1)*cellWidth <= s.style.Width {
+		s.triangle(r, names, width)
+	} else {
+		s.strongestPairs(r, names)
+	}
+	s.notes(r.Notes)
+}
+
+// triangle draws the part of a matrix below its diagonal.
+func (s *sheet) triangle(r *message.Result, names []string, width int) {
+	line := func(label string, cells []string) {
+		fmt.Fprintln(s.out, strings.TrimRight(fmt.Sprintf("%-*s%s", len("14 ")+width, label, strings.Join(cells, "")), " "))
+	}
+	var columns []string
+	for i, name := range names {
+		cells := make([]string, i)
+		for j := range cells {
+			cells[j] = s.style.Cell(r.Correlation[r.Index(i, j)], cellWidth)
+		}
+		line(fmt.Sprintf("%2d %s", i+1, name), cells)
+		columns = append(columns, fmt.Sprintf("%*d", cellWidth, i+1))
+	}
+	line("", columns[:max(len(columns)-1, 0)])
+}
+
+func (s *sheet) strongestPairs(r *message.Result, names []string) {
+	var pairs []int // their places in the matrix
+	for i := range names {
+		for j := i + 1; j < len(names); j++ {
+			if !math.IsNaN(r.Correlation[r.Index(i, j)]) {
+				pairs = append(pairs, r.Index(i, j))
+			}
+		}
+	}
+	slices.SortStableFunc(pairs, func(a, b int) int { return cmp.Compare(math.Abs(r.Correlation[b]), math.Abs(r.Correlation[a])) })
+	s.line("pairs", "the strongest %d of %d", min(len(pairs), mostPairs), len(pairs))
+	for _, at := range pairs[:min(len(pairs), mostPairs)] {
+		interval := ""
+		if r.Lower != nil && !math.IsNaN(r.Lower[at]) {
+			interval = s.style.Paint("2", fmt.Sprintf("  (%.2f to %.2f)", r.Lower[at], r.Upper[at]))
+		}
+		fmt.Fprintf(s.out, "%*s%s  %s and %s%s\n", labelWidth-2, "", s.style.Cell(r.Correlation[at], cellWidth), names[at/len(names)], names[at%len(names)], interval)
+	}
+}
+
+// notes writes a line for each reason.
+func (s *sheet) notes(notes []message.Note) {
+	var reasons []string
+	subjects, remedies := map[string][]string{}, map[string]string{}
+	for _, n := range notes {
+		if !slices.Contains(reasons, n.Reason) {
+			reasons = append(reasons, n.Reason)
+		}
+		if len(n.Variables) > 0 {
+			subjects[n.Reason] = append(subjects[n.Reason], strings.Join(n.Variables, " with "))
+		}
+		remedies[n.Reason] = cmp.Or(remedies[n.Reason], n.Advice)
+	}
+	for _, reason := range reasons {
+		text := strings.ReplaceAll(reason, "_", " ")
+		if len(subjects[reason]) > 0 {
+			text += ": " + advice.Some(subjects[reason], 6)
+		}
+		if remedies[reason] != "" {
+			text += "; " + remedies[reason]
+		}
+		s.line("note", "%s", text)
+	}
+}
+
+// writeEpisodes counts the episodes, and lists the first so many.
+func (p *pass) writeEpisodes(s *sheet, episodes []*episode.Episode, most int) {
+	s.line("alerts", "%s", p.tally.describeEpisodes())
+	for _, e := range episodes[:min(len(episodes), most)] {
+		when := "from " + p.moment(e.Time) + ", still open"
+		if !e.Open() {
+			when = p.span(e.Time, *e.Resolved) + ", " + string(e.Resolution)
+		}
+		if len(p.tally.streams) > 1 {
+			when = advice.Printable(e.Key) + ", " + when
+		}
+		s.line(string(e.Severity), "%s", when)
+		s.line("", "%s", describeWorst(e))
+	}
+	if n := p.tally.episodes.Total(); n > int64(most) {
+		s.line("", "and %d more, which --report shows", n-int64(most))
+	}
+}
+
+// describeWorst says how far out an outlier's first variables went, or else what the last message said.
+func describeWorst(e *episode.Episode) string {
+	if e.Kind != message.Outlier || e.Peak == nil {
+		return e.Summary
+	}
+	var parts []string
+	for _, t := range e.Traces[:min(len(e.Traces), len(e.Peak.Variables), 2)] {
+		if r, ok := e.Furthest(t); ok {
+			// Enough digits for the whole part, and to show two of the difference.
+			size, gap := math.Abs(float64(r.Observed)), math.Abs(float64(r.Observed-r.Expected))
+			digits := int(min(max(3, 2.5+math.Log10(size/gap), 1+math.Log10(max(size, math.Abs(float64(r.Expected))))), 12))
+			parts = append(parts, fmt.Sprintf("%s reached %.*g where %.*g was expected", t.Name, digits, r.Observed, digits, r.Expected))
+		}
+	}
+	return cmp.Or(strings.Join(parts, "; "), e.Summary)
+}
+
+// moment writes a time in UTC, or a row's number if the file has no times.
+func (p *pass) moment(t time.Time) string {
+	if !p.timed {
+		return fmt.Sprint("row ", t.Unix())
+	}
+	return strings.TrimSuffix(t.UTC().Format(time.DateTime), " 00:00:00")
+}
+
+func (p *pass) span(from, to time.Time) string {
+	return p.moment(from) + " to " + strings.TrimPrefix(p.moment(to), from.UTC().Format(time.DateOnly+" "))
+}
+
+// nextSteps returns flags or commands that suit the file, each with what it would do.
+func (p *pass) nextSteps() (steps [][2]string) {
+	add := func(applies bool, what, why string) {
+		if applies {
+			steps = append(steps, [2]string{what, why})
+		}
+	}
+	for _, f := range p.quality.Findings {
+		if len(f.Advice) > 0 {
+			add(true, f.Advice.String(), "first, for the note above")
+			break
+		}
+	}
+	cfg, one := p.Config, len(p.tally.streams) == 1
+	add(p.Report == nil, "--report report.html", "a page with each alert's readings and every window")
+	add(!cfg.Window.Size.All, "--window.size all", "one matrix of all the rows")
+	add(!cfg.Output.Covariance && slices.Contains(cfg.Input.Transform, "log-return"), "--output.covariance", "a covariance that is fit for portfolio risk")
+	add(one, "--format matrix", "the last matrix as CSV; csv has every window, and jsonl the messages")
+	add(!one, "--format csv", "every pair of every window and stream; jsonl has the messages")
+	add(!cfg.Window.Size.All, "signcorr produce, run", "the same on Kafka, as records come")
+	return steps
+}

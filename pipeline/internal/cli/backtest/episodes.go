@@ -1,0 +1,177 @@
+package backtest
+
+import (
+	"math"
+	"slices"
+	"sort"
+
+	"github.com/signcorr/signcorr/pipeline/message"
+)
+
+// slack is how many rows a label may be out by. An episode that opens so many
+// rows before an incident catches it, and the rows that close to one are not normal.
+const slack = 20
+
+// never is the row at which something happened that did not.
+const never = math.MaxInt64
+
+// An Episode says at which rows of its stream an episode opened, became critical
+// and was resolved.
+type Episode struct {
+	ID                         string
+	Kind                       message.Kind
+	Opened, Critical, Resolved int64
+	Warned                     bool // it opened as a warning
+}
+
+// Note takes the stream's next alert.
+func (s *Stream) Note(a *message.Alert) {
+	if a.State == message.Firing {
+		s.Episodes = append(s.Episodes, Episode{
+			ID: a.Episode, Kind: a.Kind, Opened: a.Record, Critical: never, Resolved: never, Warned: a.Severity == message.Warning,
+		})
+	}
+	for i := len(s.Episodes) - 1; i >= 0; i-- {
+		e := &s.Episodes[i]
+		if e.ID != a.Episode {
+			continue
+		}
+		if a.State == message.Resolved {
+			e.Resolved = a.Record
+		} else if a.Severity == message.Critical {
+			e.Critical = min(e.Critical, a.Record)
+		}
+		return
+	}
+}
+
+// Catches reports whether something that begins at this row catches the incident.
+func (i Incident) Catches(record int64) bool {
+	return record >= i[0].Record-slack && record <= i[len(i)-1].Record
+}
+
+// anything stands for every kind, or every severity.
+const anything = "any"
+
+// A selection picks episodes by kind and severity.
+type selection struct {
+	kind     message.Kind
+	severity message.Severity
+}
+
+func selections() (all []selection) {
+	for _, kind := range []message.Kind{anything, message.Outlier, message.CorrelationChange, message.Sensor} {
+		for _, severity := range []message.Severity{anything, message.Critical, message.Warning} {
+			all = append(all, selection{kind, severity})
+		}
+	}
+	return all
+}
+
+// span returns the rows [from, to) in which e is one of those selected. from is never if
+// it is not one of them. The span of a whole stream's silence is empty, since no row comes.
+func (s selection) span(e Episode) (from, to int64) {
+	switch {
+	case s.kind != anything && s.kind != e.Kind, s.severity == message.Warning && !e.Warned:
+		return never, never
+	case s.severity == message.Critical:
+		return e.Critical, e.Resolved
+	case s.severity == message.Warning:
+		return e.Opened, min(e.Critical, e.Resolved)
+	}
+	return e.Opened, e.Resolved
+}
+
+// A tally counts what the episodes of one selection did.
+type tally struct {
+	opened, caught int
+	// Of the normal rows, these many opened an episode, and had one open.
+	normal, falselyOpened, firing int
+}
+
+func (t tally) plus(u tally) tally {
+	return tally{t.opened + u.opened, t.caught + u.caught, t.normal + u.normal, t.falselyOpened + u.falselyOpened, t.firing + u.firing}
+}
+
+// normalRows returns the index of each row that is far from every incident.
+func (s Stream) normalRows(incidents []Incident) (normal []int64) {
+	for _, row := range s.Rows {
+		for len(incidents) > 0 && row.Record > incidents[0][len(incidents[0])-1].Record+slack {
+			incidents = incidents[1:]
+		}
+		if len(incidents) == 0 || row.Record < incidents[0][0].Record-slack {
+			normal = append(normal, row.Record)
+		}
+	}
+	return normal
+}
+
+func (r *Run) addEpisodes(s Stream, incidents []Incident) {
+	normal := s.normalRows(incidents)
+	for _, selected := range selections() {
+		t := tally{normal: len(normal)}
+		var starts []int64
+		open := make([]int, len(normal)+1) // by how many the open episodes rise at each normal row
+		for _, e := range s.Episodes {
+			from, to := selected.span(e)
+			if from == never {
+				continue
+			}
+			first, isNormal := slices.BinarySearch(normal, from)
+			if isNormal {
+				t.falselyOpened++
+			}
+			open[first]++
+			open[sort.Search(len(normal), func(i int) bool { return normal[i] >= to })]--
+			starts = append(starts, from)
+		}
+		t.opened = len(starts)
+		for i := range normal {
+			open[i+1] += open[i]
+			t.firing += min(open[i], 1)
+		}
+		for _, incident := range incidents {
+			if slices.ContainsFunc(starts, incident.Catches) {
+				t.caught++
+			}
+		}
+		r.addTally(selected, t)
+	}
+}
+
+func (r *Run) addTally(selected selection, t tally) {
+	if r.episodes == nil {
+		r.episodes = map[selection]tally{}
+	}
+	r.episodes[selected] = r.episodes[selected].plus(t)
+}
+
+func (r *Run) poolEpisodes(other *Run) {
+	for selected, t := range other.episodes {
+		r.addTally(selected, t)
+	}
+}
+
+// EpisodeFigures measure the episodes of one kind and severity. Either may be
+// "any". An episode is a warning until the first message that calls it critical.
+type EpisodeFigures struct {
+	Kind     message.Kind     `json:"kind"`
+	Severity message.Severity `json:"severity"`
+	Opened   int              `json:"opened"`
+	// Caught counts the incidents in which, or just before which, one opened.
+	Caught int `json:"caught"`
+	// False is how many opened on a normal row, for each 1,000 of those.
+	False *float64 `json:"false"`
+	// Firing is the share of normal rows on which one was open.
+	Firing *float64 `json:"firing"`
+}
+
+func (r *Run) episodeFigures() (figures []EpisodeFigures) {
+	for _, s := range selections() {
+		t := r.episodes[s]
+		figures = append(figures, EpisodeFigures{
+			s.kind, s.severity, t.opened, t.caught, ratio(1000*float64(t.falselyOpened), t.normal), ratio(float64(t.firing), t.normal),
+		})
+	}
+	return figures
+}

@@ -1,0 +1,88 @@
+package demo
+
+import (
+	"context"
+	"errors"
+	"io"
+	"runtime"
+	"slices"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
+	"github.com/signcorr/signcorr/pipeline/internal/test/kafkatest"
+)
+
+func heapBytes() int {
+	runtime.GC()
+	runtime.GC() // the second empties the pools
+	var m runtime.MemStats
+	runtime.ReadMemStats(&m)
+	return int(m.HeapAlloc)
+}
+
+func fill(t *testing.T, b *Broker, topic string, bytes int) {
+	t.Helper()
+	batch := slices.Repeat([]record.Raw{{Value: make([]byte, 64<<10)}}, bytes/(64<<10)+1)
+	kafkatest.Produce(t, []string{b.Address()}, topic, batch...)
+}
+
+func startBroker(t *testing.T, groups ...string) *Broker {
+	t.Helper()
+	b, err := StartBroker("input", groups...)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(b.Close)
+	return b
+}
+
+func TestBrokerFreesWhatHasBeenRead(t *testing.T) {
+	b := startBroker(t) // with no group to wait for, all input counts as read
+	before := heapBytes()
+	for _, topic := range []string{"input", "results"} {
+		fill(t, b, topic, 6*retainedBytes)
+	}
+	if err := b.MakeRoom(t.Context()); err != nil {
+		t.Fatal(err)
+	}
+	kafkatest.Eventually(t, "the broker to free its memory", func() bool { return heapBytes()-before < 3*retainedBytes })
+}
+
+func TestBrokerHoldsTheFeedBackAndKeepsUnreadInput(t *testing.T) {
+	b := startBroker(t, "stalled")
+	fill(t, b, "input", backlogBytes)
+	b.cluster.ApplyRetention()
+	ctx, cancel := context.WithTimeout(t.Context(), 3*tick)
+	defer cancel()
+	if err := b.MakeRoom(ctx); !errors.Is(err, context.DeadlineExceeded) {
+		t.Errorf("MakeRoom = %v, want it to wait", err)
+	}
+	if start := b.cluster.PartitionInfo("input", 0).LogStartOffset; start != 0 {
+		t.Errorf("%d unread records were dropped", start)
+	}
+}
+
+func TestFeedSendsItsHeadStartAndThenKeepsItsRate(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		start, read := time.Now(), 0
+		var sentAt []time.Duration
+		sent, err := Feed{
+			HeadStart: 1000, Rate: 10,
+			Next: func() (record.Raw, error) {
+				if read++; read > 1100 {
+					return record.Raw{}, io.EOF
+				}
+				return record.Raw{Value: make([]byte, 1000)}, nil
+			},
+			Send: func(_ context.Context, batch []record.Raw) error {
+				sentAt = append(sentAt, slices.Repeat([]time.Duration{time.Since(start)}, len(batch))...)
+				return nil
+			},
+		}.Run(t.Context())
+		if sent != 1100 || err != nil || sentAt[999] != 0 || (sentAt[1099]-10*time.Second).Abs() > tick {
+			t.Errorf("sent %d, %v; the head start took %v and the rest %v", sent, err, sentAt[999], sentAt[len(sentAt)-1])
+		}
+	})
+}

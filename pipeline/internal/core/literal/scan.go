@@ -1,0 +1,150 @@
+// Package literal reads and writes the numbers and strings of JSON and CSV, faster than
+// strconv and encoding/json do.
+package literal
+
+import (
+	"encoding/binary"
+	"math"
+	"math/bits"
+	"strconv"
+)
+
+// ScanNumber reads the decimal number with which text starts, and returns it
+// with its length in bytes, which is 0 if there is none. The result is the
+// nearest float64, bit for bit that of [strconv.ParseFloat].
+func ScanNumber(text []byte) (x float64, length int) {
+	if len(text) == 0 {
+		return 0, 0
+	}
+	// A branch on the sign of a reading would be a coin toss.
+	negative := oneIf(text[0] == '-')
+	start := negative | oneIf(text[0] == '+')
+	i := start
+	var mantissa uint64
+	for ; i < len(text) && text[i]-'0' <= 9; i++ {
+		mantissa = mantissa*10 + uint64(text[i]-'0')
+	}
+	digits, exponent := i-start, 0
+	if i < len(text) && text[i] == '.' {
+		i++
+		point := i
+		if len(text) >= 8 {
+			// Near the end, the word starts earlier and those bytes are shifted out.
+			at := min(i, len(text)-8)
+			value, n := leadingDigits(binary.LittleEndian.Uint64(text[at:]) >> (8 * uint(i-at)))
+			mantissa, i = mantissa*powersOfFive[n]<<n+value, i+n
+		}
+		for ; i < len(text) && text[i]-'0' <= 9; i++ {
+			mantissa = mantissa*10 + uint64(text[i]-'0')
+		}
+		digits += i - point
+		exponent = point - i
+	}
+	if digits == 0 {
+		return 0, 0
+	}
+	if i < len(text) && text[i]|0x20 == 'e' {
+		e, n := scanExponent(text[i:])
+		exponent += e
+		i += n
+	}
+	var ok bool
+	if k := uint(-exponent); digits <= 15 && k < uint(len(powersOfTen)) { // as in scale, without the call
+		x = float64(int64(mantissa)) / powersOfTen[k]
+	} else if x, ok = scale(mantissa, exponent); !ok || digits > 19 && significant(text[start:], digits) > 19 { // the mantissa overflowed
+		x, _ = strconv.ParseFloat(string(text[start:i]), 64) // the only error is range, with ±Inf
+	}
+	return math.Float64frombits(math.Float64bits(x) | uint64(negative)<<63), i
+}
+
+// oneIf compiles with no branch.
+func oneIf(b bool) int {
+	if b {
+		return 1
+	}
+	return 0
+}
+
+// leadingDigits returns the value and the count of the digits with which eight bytes of
+// text start. The first byte is the word's lowest.
+func leadingDigits(word uint64) (value uint64, n int) {
+	const each = 0x0101010101010101
+	word ^= '0' * each // which leaves a digit its value, and any other byte over 9
+	n = bits.TrailingZeros64((word+(0x80-10)*each|word)&(0x80*each)) / 8
+	word <<= 64 - 8*uint(n)
+	// Neighbours are joined into numbers of two digits, then of four, and then of eight.
+	word = word * (10<<8 + 1) >> 8 & 0x00ff00ff00ff00ff
+	word = word * (100<<16 + 1) >> 16 & 0x0000ffff0000ffff
+	return word * (10000<<32 + 1) >> 32, n
+}
+
+// significant discounts the leading zeros of a number with so many digits.
+func significant(text []byte, digits int) int {
+	for _, b := range text {
+		if b == '0' {
+			digits--
+		} else if b != '.' {
+			break
+		}
+	}
+	return digits
+}
+
+// scanExponent reads e-12 and the like. Its length is 0 if no digit follows.
+func scanExponent(text []byte) (exponent, length int) {
+	i := 1
+	if i < len(text) && (text[i] == '-' || text[i] == '+') {
+		i++
+	}
+	for ; i < len(text) && text[i]-'0' <= 9; i++ {
+		exponent = min(exponent*10+int(text[i]-'0'), 1e8)
+		length = i + 1
+	}
+	if length > 0 && text[1] == '-' {
+		exponent = -exponent
+	}
+	return exponent, length
+}
+
+// powersOfTen are those that a float64 holds exactly.
+var powersOfTen = [...]float64{
+	1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11,
+	1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22,
+}
+
+// powersOfFive are those that a uint64 holds.
+var powersOfFive = func() (powers [28]uint64) {
+	powers[0] = 1
+	for k := 1; k < len(powers); k++ {
+		powers[k] = 5 * powers[k-1]
+	}
+	return powers
+}()
+
+// scale returns mantissa × 10^exponent, correctly rounded, where that is cheap.
+func scale(mantissa uint64, exponent int) (float64, bool) {
+	// One operation on two exact operands rounds once (Clinger, 1990).
+	if mantissa < 1<<53 {
+		if k := uint(-exponent); k < uint(len(powersOfTen)) {
+			return float64(int64(mantissa)) / powersOfTen[k], true
+		}
+		if k := uint(exponent); k < uint(len(powersOfTen)) {
+			return float64(int64(mantissa)) * powersOfTen[k], true
+		}
+	}
+	k := -exponent
+	if k < 0 || k >= len(powersOfFive) || mantissa == 0 {
+		return 0, false
+	}
+	// Full-precision output has 17 digits, too many for that. But m/10^k is
+	// m/5^k × 2^-k, and one integer division gives 62 or 63 bits of m/5^k. With
+	// the lowest bit set for a remainder, they round as the exact quotient does.
+	up, down := bits.LeadingZeros64(mantissa), bits.LeadingZeros64(powersOfFive[k])
+	m := mantissa << up
+	quotient, remainder := bits.Div64(m>>2, m<<62, powersOfFive[k]<<down)
+	if remainder != 0 {
+		quotient |= 1
+	}
+	power := math.Float64frombits(uint64(1023+down-up-62-k) << 52)
+	return float64(int64(quotient)) * power, true
+}

@@ -1,0 +1,76 @@
+// Package screen finds the series whose correlations would mislead: those that trend, and
+// those with a sentinel, which is a code such as -999 that stands for "no reading".
+package screen
+
+import (
+	"math"
+	"slices"
+)
+
+// The reasons of the notes that Window gives, and the kinds of their findings.
+const (
+	Trending = "trending"
+	Sentinel = "sentinel"
+)
+
+// Window calls note for each variable of a window that trends or has a sentinel.
+// Values holds the rows one after the other. A variable that isChange is one of
+// changes already, whatever it looks like.
+func Window(values []float64, variables int, isChange func(variable int) bool, note func(reason string, variable int)) {
+	var trending []int
+	var column []float64
+	hasTotal := false
+	for j := range min(variables, len(values)) {
+		if maySentinel(values[j:], variables) {
+			var e Extremes
+			e.addEvery(values[j:], variables)
+			if len(e.Sentinels()) > 0 {
+				note(Sentinel, j)
+				continue
+			}
+		}
+		if !mayTrend(values[j:], variables) || isChange(j) {
+			continue
+		}
+		column = slices.Grow(column[:0], len(values)/variables)
+		for i := j; i < len(values); i += variables {
+			if !math.IsNaN(values[i]) {
+				column = append(column, values[i])
+			}
+		}
+		if t := TrendOf(column); t != Stationary {
+			trending, hasTotal = append(trending, j), hasTotal || t == Running
+		}
+	}
+	// It takes two trends to make a spurious correlation. Among many variables, a
+	// few slow ones pass for trends in any one window, so it takes a third of them.
+	if len(trending) > 1 && (hasTotal || 3*len(trending) >= variables) {
+		for _, j := range trending {
+			note(Trending, j)
+		}
+	}
+}
+
+// mayTrend spares most stationary series a pass over all their values. At a few rows it
+// compares the step to the next row with the change over half of the window. Seven in ten
+// steps of independent values are over half of that change, and under two in ten of a trend's.
+func mayTrend(x []float64, stride int) bool {
+	const probes = 24
+	half := (len(x) + stride - 1) / stride / 2
+	if half < probes {
+		return true
+	}
+	large, falls := 0, 0
+	for k := range probes {
+		i := k * half / probes * stride
+		step := x[i+stride] - x[i]
+		if 2*math.Abs(step) > math.Abs(x[i+half*stride]-x[i]) {
+			large++
+		}
+		if step < 0 {
+			falls++
+		}
+	}
+	// A total that starts again may be back where it was, but it hardly ever falls.
+	return large < probes/2 || falls < probes/6
+}

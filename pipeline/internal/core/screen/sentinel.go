@@ -1,0 +1,156 @@
+package screen
+
+import (
+	"math"
+	"regexp"
+	"slices"
+	"strconv"
+)
+
+// kept is how many distinct values are followed at each end: two that may be
+// Sentinels, and two to compare them with.
+const kept = 4
+
+// Extremes holds the highest and the lowest distinct values of a series.
+type Extremes struct {
+	high, low end     // low holds its values negated
+	Readings  int     // how many were added
+	Last      float64 // the latest of them
+}
+
+// end is the highest distinct values, the highest first.
+type end struct {
+	n      int
+	values [kept]Extreme
+}
+
+// An Extreme is one of the highest or lowest values of a series.
+type Extreme struct {
+	Value float64
+	Count int // of the readings with this value
+	runs  int // how many runs of consecutive readings those make
+}
+
+// Add takes a reading that is not NaN.
+func (e *Extremes) Add(x float64) {
+	if e.high.n < kept || x >= e.high.values[kept-1].Value || -x >= e.low.values[kept-1].Value {
+		isNew := e.Readings == 0 || x != e.Last
+		e.high.add(x, isNew)
+		e.low.add(-x, isNew)
+	}
+	e.Readings++
+	e.Last = x
+}
+
+// Range returns the lowest and the highest reading. There must be at least one.
+func (e *Extremes) Range() (low, high float64) { return -e.low.values[0].Value, e.high.values[0].Value }
+
+// addEvery takes every stride-th value that is not NaN. Most are between the
+// extremes so far, and only need to be counted.
+func (e *Extremes) addEvery(values []float64, stride int) {
+	low, high := math.Inf(1), math.Inf(-1)
+	readings, last := e.Readings, e.Last
+	for i := 0; i < len(values); i += stride {
+		switch x := values[i]; {
+		case low < x && x < high:
+			readings, last = readings+1, x
+		case !math.IsNaN(x):
+			e.Readings, e.Last = readings, last
+			e.Add(x)
+			if readings, last = e.Readings, x; e.high.n == kept {
+				low, high = -e.low.values[kept-1].Value, e.high.values[kept-1].Value
+			}
+		}
+	}
+	e.Readings, e.Last = readings, last
+}
+
+func (e *end) add(x float64, startsRun bool) {
+	i := e.n
+	for i > 0 && e.values[i-1].Value <= x {
+		i--
+	}
+	if i == kept {
+		return
+	}
+	if i == e.n || e.values[i].Value != x {
+		copy(e.values[i+1:], e.values[i:])
+		e.values[i], e.n = Extreme{Value: x}, min(e.n+1, kept)
+	}
+	if e.values[i].Count++; startsRun {
+		e.values[i].runs++
+	}
+}
+
+// Sentinels returns the extreme values that seem to be codes for "no reading".
+func (e *Extremes) Sentinels() (found []Extreme) {
+	for side, near := range [2]*end{&e.high, &e.low} {
+		far, sign := &e.low, 1.0
+		if side == 1 {
+			far, sign = &e.high, -1
+		}
+		// If the second value is a sentinel, so is the one beyond it.
+		for i := min(near.n, 2) - 1; i >= 0; i-- {
+			if !e.isSentinel(near, far, i, sign) {
+				continue
+			}
+			for j, v := range near.values[:i+1] {
+				v.Value *= sign
+				if (j == i || isCode(v.Value)) && !slices.Contains(found, v) {
+					found = append(found, v)
+				}
+			}
+			break
+		}
+	}
+	return found
+}
+
+// isSentinel judges the i-th value of near, which holds its values times sign.
+func (e *Extremes) isSentinel(near, far *end, i int, sign float64) bool {
+	v := near.values[i]
+	x := sign * v.Value
+	if v.Count < 2 && math.Abs(x) < 999 || x == 0 { // zero is a machine at rest
+		return false
+	}
+	var next Extreme
+	if i+1 < near.n {
+		next = near.values[i+1]
+	}
+	// A logger's overflow need not be far from its readings, but is far commoner.
+	if math.Abs(x) >= 999 && v.Count >= max(3, e.Readings/10, 10*next.Count) && isCode(x) {
+		return true
+	}
+	if near.n < kept {
+		return false
+	}
+	// The far end may hold a sentinel too, so the spread is measured without it.
+	gap, spread := v.Value-next.Value, next.Value+far.values[1].Value
+	isVaried := near.values[kept-1].Value > -far.values[kept-1].Value // it has eight distinct values
+	switch {
+	case spread <= 0 || gap <= spread && sign > 0:
+		return false
+	case v.Count == 1: // a heavy tail has lone extremes, but not ones that are codes
+		return gap > 5*spread && isCode(x)
+	case gap > spread && isCode(x):
+		return true
+	case !isVaried || v.Count < 3 || v.runs < 2: // one outlier may have been carried forward
+		return false
+	}
+	// The only negative value of a quantity that has none, such as −200.
+	isOnlyNegative := sign < 0 && x < 0 && x == math.Trunc(x) && next.Value <= 0 && gap > 10*(next.Value-near.values[i+2].Value)
+	return gap > 5*spread || isOnlyNegative
+}
+
+// code matches 99, 99.9, 7999, 999.25 and the like, and the limits of integers.
+var code = regexp.MustCompile(`^(?:99+(?:\.9+)?|9\.99+|[1-9]9{3,}|9{3,}[0-8]|999\.25|3276[78]|6553[45]|214748364[78]|4294967295)$`)
+
+func isCode(x float64) bool {
+	const fillValue = 1e20 // and above, as in NetCDF and SCPI
+	x = math.Abs(x)
+	if x >= fillValue {
+		return true
+	}
+	plausible := x >= 9 && (x == math.Trunc(x) || int64(x)%10 == 9) // which spares most values the text
+	return plausible && code.MatchString(strconv.FormatFloat(x, 'f', -1, 64))
+}

@@ -1,0 +1,162 @@
+// Package parquet reads the rows of a Parquet file as fields, with one page of
+// each column in memory.
+//
+// The library parquet-go decodes the metadata and the values. Its own reader is
+// not used, since it allocates whatever sizes and counts a file claims, and one
+// damaged byte can so exhaust the memory. Here each is checked first.
+package parquet
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/parquet-go/parquet-go/format"
+
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode/field"
+)
+
+// Magic starts and ends a Parquet file.
+const Magic = "PAR1"
+
+// A file may expand to memoryFactor times the limit on a record, or times its own
+// size if that is more. Measured values seldom compress to less than a tenth.
+const memoryFactor = 8
+
+// valuesPerByte is the most that a file of any size may hold. One with a time
+// and a hundred constant columns has about twenty.
+const valuesPerByte = 64
+
+var (
+	errDamaged = errors.New("the Parquet file is damaged or cut short; copy or download it again")
+	errExpands = errors.New("the Parquet file expands to far more than its size; raise limits.record_bytes if that is meant")
+)
+
+// Reader reads one file.
+type Reader struct {
+	// Skipped names the columns that hold lists or maps, which are not read.
+	Skipped []string
+
+	file    *io.SectionReader
+	limit   int64
+	groups  []format.RowGroup // those still to come
+	rows    int64             // left in the current group
+	room    int64             // bytes that the columns' pages may still take
+	columns []*column
+	doc     *field.Document
+	codecs  codecs
+}
+
+// NewReader reads the file's metadata. The limit is limits.record_bytes.
+func NewReader(file *io.SectionReader, limit int64) (r *Reader, err error) {
+	defer guard(&err)
+	var tail [8]byte
+	if _, err := file.ReadAt(tail[:], max(file.Size()-8, 0)); err != nil || string(tail[4:]) != Magic {
+		return nil, errDamaged
+	}
+	size := int64(binary.LittleEndian.Uint32(tail[:]))
+	if size > file.Size()-8 {
+		return nil, errDamaged
+	} else if size > limit {
+		return nil, fmt.Errorf("the Parquet file has %d bytes of metadata; raise limits.record_bytes if that is meant", size)
+	}
+	footer := make([]byte, size)
+	if _, err := file.ReadAt(footer, file.Size()-8-size); err != nil {
+		return nil, err
+	}
+	var meta format.FileMetaData
+	if _, err := unmarshal(footer, &meta); err != nil || len(meta.Schema) == 0 {
+		return nil, errDamaged
+	}
+	r = &Reader{file: file, limit: limit, groups: meta.RowGroups, doc: field.NewDocument(field.Limits{}, nil)}
+	leaves, err := r.addColumns(meta.Schema)
+	if err != nil {
+		return nil, err
+	}
+	left := max(limit/8, valuesPerByte*file.Size()) / int64(len(r.columns))
+	for _, group := range r.groups {
+		if len(group.Columns) != leaves || group.NumRows < 0 {
+			return nil, errDamaged
+		}
+		if left -= group.NumRows; left < 0 {
+			return nil, errExpands
+		}
+	}
+	return r, nil
+}
+
+// addColumns walks the schema, which lists each group before its members, and
+// returns the number of its leaves.
+func (r *Reader) addColumns(schema []format.SchemaElement) (leaves int, err error) {
+	type group struct {
+		path     *field.Path
+		members  int32 // still to come
+		optional int   // levels at which a value may be absent
+		repeated bool
+	}
+	open := []group{{path: r.doc.Reset(), members: schema[0].NumChildren.V}}
+	for i := 1; i < len(schema); i++ {
+		for len(open) > 0 && open[len(open)-1].members <= 0 {
+			open = open[:len(open)-1]
+		}
+		if len(open) == 0 || len(open[len(open)-1].path.Name())+len(schema[i].Name) > field.MaxName || len(open) > 100 {
+			return 0, errDamaged
+		}
+		element, parent := &schema[i], &open[len(open)-1]
+		parent.members--
+		g := group{parent.path.Member(strings.ToValidUTF8(element.Name, "\uFFFD")), element.NumChildren.V, parent.optional, parent.repeated}
+		switch element.RepetitionType.V {
+		case format.Optional:
+			g.optional++
+		case format.Repeated:
+			if g.repeated = true; !parent.repeated {
+				r.Skipped = append(r.Skipped, open[min(1, len(open)-1)].path.Name())
+			}
+		}
+		switch {
+		case g.members > 0:
+			open = append(open, g)
+			continue
+		case !g.repeated:
+			r.columns = append(r.columns, &column{reader: r, leaf: leaves, path: g.path, present: byte(g.optional), element: element, meaning: meaningOf(element)})
+		}
+		leaves++
+	}
+	if len(r.columns) == 0 {
+		return 0, errors.New("the Parquet file has no column of single values")
+	}
+	return leaves, nil
+}
+
+// Next returns the next row, which lasts until the next call, or [io.EOF].
+func (r *Reader) Next() (fields []field.Field, err error) {
+	defer guard(&err)
+	for r.rows == 0 {
+		if len(r.groups) == 0 {
+			return nil, io.EOF
+		}
+		group := &r.groups[0]
+		r.groups, r.rows, r.room = r.groups[1:], group.NumRows, memoryFactor*max(r.limit, r.file.Size())
+		for _, c := range r.columns {
+			c.start(&group.Columns[c.leaf].MetaData)
+		}
+	}
+	r.rows--
+	r.doc.Reset()
+	for _, c := range r.columns {
+		if err := c.next(r.doc); err != nil {
+			return nil, err
+		}
+	}
+	return r.doc.Fields, nil
+}
+
+// guard turns a panic into an error. The library's decoders index past the end
+// of pages that are damaged, as does a page with fewer values than it claims.
+func guard(err *error) {
+	if recover() != nil {
+		*err = errDamaged
+	}
+}

@@ -1,0 +1,178 @@
+package datafile
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
+	"github.com/signcorr/signcorr/pipeline/internal/input/datafile/parquet"
+	"github.com/signcorr/signcorr/pipeline/internal/input/datafile/source"
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
+)
+
+// pass yields a file's rows in the file's order.
+type pass struct {
+	format format
+	mapper *decode.Mapper
+	limits config.Limits
+	sums   decode.StreamSums
+
+	// The current entry, of which the first yielded records are gone.
+	line    int
+	records []record.Record
+	yielded int
+
+	position int // of the next row
+	times    timing
+}
+
+// timing keeps a file from mixing times with positions.
+type timing uint8
+
+const (
+	undecided timing = iota
+	allTimed
+	noneTimed
+)
+
+// newPass starts to read with cfg, in one of the source's ways.
+func (r *Reader) newPass(cfg *config.Config, start func(label string) (*source.Text, error), label string) (p *pass, err error) {
+	p = &pass{limits: cfg.Limits, sums: make(decode.StreamSums)}
+	if r.parquet != nil {
+		f := &parquetFormat{interrupted: r.source.Interrupted}
+		f.reader, err = parquet.NewReader(r.parquet, int64(cfg.Limits.RecordBytes))
+		p.format, r.text = f, new(source.Text)
+	} else if r.text, err = start(label); err == nil {
+		p.format, err = newFormat(r.text, cfg)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if t, ok := p.format.(*tableFormat); ok {
+		t.ragged, r.file.Date = r.ragged, t.date(r.given.TimeLayout)
+	}
+	p.mapper, err = decode.NewMapper(cfg, r.file)
+	return p, err
+}
+
+func (p *pass) next() (Row, error) {
+	for p.yielded == len(p.records) {
+		if err := p.readEntry(); err != nil {
+			return Row{Line: p.line}, err
+		}
+	}
+	row := Row{Record: p.sums.Changes(p.records[p.yielded], p.limits), Line: p.line}
+	if labels := p.mapper.Labels; len(labels) > 0 {
+		row.Label = labels[p.yielded]
+	}
+	p.yielded++
+	switch {
+	case p.times == allTimed && !row.Timed:
+		return Row{Line: p.line}, record.Reject(record.BadTime, "the row has no readable time, unlike most others")
+	case p.times == noneTimed || !row.Timed:
+		row.Time, row.Timed = int64(p.position)*int64(time.Second), false
+	}
+	p.position++
+	return row, nil
+}
+
+// readEntry may return a rejection and still leave records, from a batch.
+func (p *pass) readEntry() (err error) {
+	p.records, p.mapper.Labels, p.yielded = p.records[:0], p.mapper.Labels[:0], 0
+	var size int
+	if p.line, size, err = p.format.next(); err != nil {
+		return err
+	}
+	if config.Bytes(size) > p.limits.RecordBytes {
+		return record.Reject(record.Limit, "the row has %d bytes; raise limits.record_bytes from %v if that is meant", size, p.limits.RecordBytes)
+	}
+	p.records, err = p.format.decode(p.records, p.mapper)
+	return err
+}
+
+const (
+	// enoughRows of a pipe or of JSON end the survey, unless they leave a
+	// question open. A table on disk is cheap to survey whole.
+	enoughRows = 10_000
+	// trialRows are read before the trial asks whether it has seen enough.
+	trialRows = 1000
+)
+
+// runSurvey finds the settings with which the file is read.
+func (r *Reader) runSurvey(cfg *config.Config) (*decode.Settlement, error) {
+	p, err := r.newPass(cfg, r.source.Preview, "surveying")
+	if err != nil {
+		return nil, err
+	}
+	s := decode.NewSurvey(cfg, p.mapper)
+	t, isTable := p.format.(*tableFormat)
+	if r.hasColumns = isTable; isTable {
+		t.survey, t.ragged = s, true
+		defer func() { r.ragged = t.isRagged() }()
+	}
+	for rows := 1; ; rows++ {
+		switch err := p.readEntry(); {
+		case errors.Is(err, io.EOF):
+			return s.Settle(true)
+		case err != nil && record.AsRejection(err) == nil: // a later pass rejects the row
+			return nil, err
+		case rows == cfg.File.Lookahead, cfg.File.Lookahead == 0 && rows%enoughRows == 0 && (!isTable || r.source.Piped()) && !s.Undecided():
+			return s.Settle(false)
+		case err == nil && isTable && cfg.File.Lookahead == 0 && !r.source.Piped():
+			t.familiar = !t.row.Short && s.Familiar()
+		}
+	}
+}
+
+// runTrial reads rows until the settings are known to fit and the order is
+// clear. It fails if no row can be read.
+func (r *Reader) runTrial() (*order, error) {
+	p, err := r.newPass(r.cfg, r.source.Preview, "checking")
+	if err != nil {
+		return nil, err
+	}
+	o := new(order)
+	refusal := errors.New("the file holds no records")
+	// What a few rows lack may yet come, except in the columns of a wide table.
+	allKnown := r.hasColumns && len(r.cfg.Input.Name) == 0
+	for n, refused := 0, false; !r.tried(p, o, n, allKnown); n++ {
+		row, err := p.next()
+		if errors.Is(err, io.EOF) {
+			break
+		}
+		switch {
+		case err == nil:
+			o.add(row.Record, r.cfg)
+		case record.AsRejection(err) == nil:
+			return nil, err
+		case !refused:
+			refused, refusal = true, fmt.Errorf("no row can be read; line %d: %s", row.Line, err.Error())
+			if leftOut := r.settled.LeftOut(); leftOut != "" && record.AsRejection(err).Reason == record.NoReadings {
+				refusal = fmt.Errorf("%w; left out: %s", refusal, leftOut)
+			}
+		}
+	}
+	if err := p.mapper.Check(); err != nil && (r.cfg.File.Lookahead == 0 || o.rows == 0 || allKnown) {
+		return nil, err
+	}
+	if o.rows == 0 {
+		return nil, refusal
+	}
+	r.variables = p.mapper.Reading().Variables
+	return o, nil
+}
+
+func (r *Reader) tried(p *pass, o *order, rows int, allKnown bool) bool {
+	switch limit := r.cfg.File.Lookahead; {
+	case limit > 0:
+		return rows >= limit
+	case rows == 0 || rows%trialRows != 0:
+		return false
+	case p.mapper.Check() != nil:
+		return allKnown && r.source.Piped() && rows >= enoughRows // a pipe may never end
+	}
+	return o.settled(r.cfg, r.source.Piped())
+}

@@ -1,0 +1,215 @@
+// Package datafile reads the records in a file, oldest first.
+//
+// A topic is judged record by record, but a file can be looked at whole, and
+// [Open] does so before it yields anything. It makes three passes:
+//
+//  1. The survey tallies each field, to learn which hold numbers, which are
+//     counters, what the decimal mark is and whether day or month comes first.
+//     It adds that to the settings, with which a topic would read alike.
+//  2. The trial reads records until it is clear that the settings fit the file
+//     and in what order the rows stand.
+//  3. The last pass yields the records, through a sort if the trial found that
+//     they need one.
+//
+// What the fields mean is decided by package decode, as it is for topics. No
+// pass holds more than a bounded part of the file in memory.
+package datafile
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/cli/advice"
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
+	"github.com/signcorr/signcorr/pipeline/internal/input/datafile/source"
+	"github.com/signcorr/signcorr/pipeline/internal/input/datafile/workbook"
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
+)
+
+// Options are what a command, rather than the settings, says about a file.
+type Options struct {
+	Label    string    // a column that marks anomalies, and is then no variable
+	Stdin    io.Reader // what the path "-" reads; nil means os.Stdin
+	Progress io.Writer // gets a progress bar if it is a terminal
+	// Interrupted, such as a context's Err, is asked before each read. Its error
+	// ends Open or Next, either of which may otherwise go through the whole file.
+	Interrupted func() error
+}
+
+// Row is a record and its place in the file.
+type Row struct {
+	record.Record
+	Line  int
+	Label float64 // NaN where the label is empty
+}
+
+// Reader reads one file.
+type Reader struct {
+	name    string
+	source  *source.Source
+	text    *source.Text // of the latest pass
+	file    decode.File
+	parquet *io.SectionReader // nil unless that is the format
+	sheets  workbook.Sheets   // of a workbook
+	given   config.Input      // the user's settings
+
+	// What the survey and the trial found.
+	settled            *decode.Settlement
+	cfg                *config.Config // with the settled input settings
+	hasColumns, ragged bool
+	variables          []string
+
+	pass    *pass
+	sorted  *sorted // nil if the file's order is kept
+	order   order   // of the rows yielded
+	notes   []string
+	refused decode.Reading // only its Rejected
+}
+
+// Open opens the file at path, or standard input for "-", and settles how it
+// is read. Where the settings are at fault, the error is a *config.Error.
+func Open(path string, cfg *config.Config, o Options) (*Reader, error) {
+	r := &Reader{name: path, cfg: new(*cfg), file: decode.File{Label: o.Label}}
+	if path == "-" {
+		r.name = "standard input"
+	}
+	var err error
+	r.source, err = source.Open(path, source.Options{
+		Stdin: o.Stdin, Encoding: cfg.File.Encoding, MaxRecord: int(cfg.Limits.RecordBytes), Progress: o.Progress,
+		Interrupted: o.Interrupted,
+	})
+	if err != nil {
+		return nil, r.named(err)
+	}
+	if err := r.start(); err != nil {
+		return nil, errors.Join(r.named(err), r.Close())
+	}
+	return r, nil
+}
+
+func (r *Reader) start() (err error) {
+	if err := r.openBinary(); err != nil {
+		return err
+	}
+	r.given = r.cfg.Input
+	if mark := r.cfg.File.Decimal; mark != "auto" && !slices.Contains(r.given.Decimal, "point") && !slices.Contains(r.given.Decimal, "comma") {
+		r.cfg.Input.Decimal = append(slices.Clip(r.given.Decimal), mark)
+	}
+	if r.settled, err = r.runSurvey(new(*r.cfg)); err != nil {
+		return err
+	}
+	r.cfg.Input = r.settled.Input
+	order, err := r.runTrial()
+	if err != nil {
+		return err
+	}
+	if r.pass, err = r.newPass(r.cfg, r.source.Read, "reading"); err != nil {
+		return err
+	}
+	r.pass.times = order.times()
+	if why := order.whySort(r.cfg); why != "" {
+		r.sorted = newSorted(r.pass, order.newestFirst(), r.source)
+		r.notes = append(r.notes, why)
+	}
+	return nil
+}
+
+// named puts the file's name before an error, and keeps a *config.Error one.
+func (r *Reader) named(err error) error {
+	if wrong, ok := errors.AsType[*config.Error](err); ok {
+		problems := make([]string, len(wrong.Problems))
+		for i, problem := range wrong.Problems {
+			problems[i] = r.name + ": " + problem
+		}
+		return &config.Error{Problems: problems}
+	}
+	return fmt.Errorf("%s: %w", r.name, err)
+}
+
+// Next returns the next row, which stays valid, or [io.EOF]. A
+// *record.Rejection is one bad row, whose Line is set; reading can go on.
+func (r *Reader) Next() (row Row, err error) {
+	if r.sorted != nil {
+		row, err = r.sorted.next()
+	} else {
+		row, err = r.pass.next()
+	}
+	if err == nil {
+		r.order.add(row.Record, r.cfg)
+		return row, nil
+	}
+	if rejection := record.AsRejection(err); rejection != nil {
+		r.refused.Reject(record.Reject(rejection.Reason, "line %d: %s", row.Line, rejection.Detail))
+		return row, rejection
+	}
+	r.source.HideProgress()
+	if errors.Is(err, io.EOF) {
+		return row, io.EOF
+	}
+	return row, r.named(err)
+}
+
+// Reading says how the rows so far were read, and counts those that Next rejected.
+func (r *Reader) Reading() decode.Reading {
+	reading := r.pass.mapper.Reading()
+	r.pass.format.describe(&reading)
+	if r.sheets.Read != "" {
+		reading.Format = strings.Replace(reading.Format, "table separated by tabs", fmt.Sprintf("xlsx, sheet %q", r.sheets.Read), 1)
+	}
+	if r.settled.Commas {
+		reading.Format += ", with decimal commas"
+	}
+	if r.text.Encoding != "" {
+		reading.Format += ", in " + r.text.Encoding
+	} else if r.text.Repaired {
+		reading.Notes = append(reading.Notes, "some text is not UTF-8 and was read as Windows-1252; if names look wrong, set file.encoding")
+	}
+	r.settled.Describe(&reading)
+	reading.Settings = advice.Changes(r.given, r.cfg.Input)
+	reading.Rejected = slices.Clone(r.refused.Rejected)
+	reading.Notes = slices.Concat(reading.Notes, r.notes, r.settled.Unmatched(r.pass.mapper))
+	if o := &r.order; o.behind > 0 {
+		advice := "file.order time sorts them"
+		if o.clocksBack && r.cfg.Input.TimeZone == "UTC" {
+			advice = "if the clocks went back, set input.time_zone; otherwise " + advice
+		}
+		reading.Notes = append(reading.Notes, fmt.Sprintf("rows out of time order (%d of %d) were left in place; %s", o.behind, o.rows, advice))
+	}
+	return reading
+}
+
+// Variables returns the variables of the rows that [Open] looked at.
+func (r *Reader) Variables() []string { return r.variables }
+
+// Try reads the file again with some settings changed, in the file's order, for
+// as long as yield returns true. Of a pipe it reads only what [Open] looked at.
+// It may be called once Next is done.
+func (r *Reader) Try(change func(*config.Input), yield func(record.Record) bool) error {
+	defer r.source.HideProgress()
+	again, cfg := *r, *r.cfg
+	change(&cfg.Input)
+	p, err := again.newPass(&cfg, r.source.Replay, "trying other settings")
+	for err == nil || record.AsRejection(err) != nil {
+		var row Row
+		if row, err = p.next(); err == nil && !yield(row.Record) {
+			return nil
+		}
+	}
+	if errors.Is(err, io.EOF) || r.source.Piped() {
+		return nil
+	}
+	return err
+}
+
+// Close releases the file and any temporary files.
+func (r *Reader) Close() error {
+	err := r.source.Close()
+	if r.sorted != nil {
+		err = errors.Join(err, r.sorted.sorter.Close())
+	}
+	return err
+}

@@ -1,0 +1,264 @@
+package datafile
+
+import (
+	"archive/zip"
+	"bytes"
+	"encoding/csv"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
+)
+
+func lines(head string, n int, line func(i int) string) string {
+	var b strings.Builder
+	b.WriteString(head)
+	for i := range n {
+		b.WriteString(line(i) + "\n")
+	}
+	return b.String()
+}
+
+func skipIfShort(t *testing.T) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("reads a large file")
+	}
+}
+
+func TestUnreadableFilesSayWhy(t *testing.T) {
+	var zipped bytes.Buffer
+	archive := zip.NewWriter(&zipped)
+	if _, err := archive.Create("plant.csv"); errors.Join(err, archive.Close()) != nil {
+		t.Fatal(err)
+	}
+	noise := make([]byte, 4000)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(noise)
+	packed := gzipped(spelling{}.write(plant()))
+	folder := t.TempDir()
+	for name, c := range map[string]struct{ data, want string }{
+		"empty":             {"", "the file is empty"},
+		"blank":             {"\ufeff\r\n \n", "the file is empty"},
+		"header":            {"a;b\n", "but no rows of data"},
+		"prose":             {"Dear all,\nno data today.\n", "found no rows of numbers"},
+		"binary":            {string(noise), "binary data"},
+		"zeros":             {string(make([]byte, 100)), "binary data"},
+		"zip":               {zipped.String(), "a zip archive; unpack it"},
+		"truncated zip":     {zipped.String()[:40], "damaged or cut short"},
+		"truncated Parquet": {"PAR1\x15\x04", "damaged or cut short"},
+		"truncated gzip":    {packed[:len(packed)/2], "the gzip data is truncated"},
+		"gzip magic":        {packed[:4], "the gzip data is truncated"},
+		"damaged gzip":      {packed[:len(packed)-8] + "12345678", "cannot unpack the gzip data"},
+		"empty array":       {"[]", "holds no records"},
+	} {
+		path := writeFile(t, filepath.Join(folder, name), c.data)
+		if _, err := Open(path, config.Default(), Options{}); err == nil || !strings.HasPrefix(err.Error(), path) || !strings.Contains(err.Error(), c.want) {
+			t.Errorf("%s: got %v, want the path and %q", name, err, c.want)
+		}
+	}
+	if _, err := Open(folder, config.Default(), Options{}); err == nil || !strings.Contains(err.Error(), "is a directory") {
+		t.Errorf("directory: got %v", err)
+	}
+	if _, err := Open(filepath.Join(folder, "absent"), config.Default(), Options{}); !errors.Is(err, os.ErrNotExist) {
+		t.Errorf("absent file: got %v", err)
+	}
+}
+
+// The limit is reached early in the gigabyte, so the rest is never unpacked.
+func TestAGigabyteOfBlankLinesIsRefused(t *testing.T) {
+	skipIfShort(t)
+	for head, filler := range map[string]string{"a,b\n1,2\n": "\n", `{"a":1,"b":2}`: "\n", "m a=1,b=2 1767607200\n": "# nothing\n"} {
+		in := strings.NewReader(gzipped(head) + strings.Repeat(gzipped(strings.Repeat(filler, 1<<20/len(filler))), 1<<10))
+		if _, err := Open("-", config.Default(), Options{Stdin: in}); err == nil || !strings.Contains(err.Error(), "blank or comment lines") || int64(in.Len()) < in.Size()/2 {
+			t.Errorf("%q: %v, with %d of %d bytes unread", head, err, in.Len(), in.Size())
+		}
+	}
+}
+
+// TestLateEvidence puts what settles a file beyond every limit on looking ahead.
+func TestLateEvidence(t *testing.T) {
+	skipIfShort(t)
+	const n = enoughRows + 2000
+	text := lines("date;a;late;whole\n", n, func(i int) string {
+		if i < n-1 {
+			return fmt.Sprintf("01/02/2026;%d;;%d", i%7, i%5)
+		}
+		return "13/02/2026;1;4;2,5"
+	})
+	for _, records := range [][]Row{
+		rowsOf(t, "-", Options{Stdin: strings.NewReader(text)}),
+		rowsOf(t, writeFile(t, filepath.Join(t.TempDir(), "late.csv"), text), Options{}),
+	} {
+		first, last := show(records[0]), show(records[len(records)-1])
+		if len(records) != n || first != "2026-02-01T00:00:00Z a=0 late=NaN whole=0" || last != "2026-02-13T00:00:00Z a=1 late=4 whole=2.5" {
+			t.Errorf("%d rows from %s to %s", len(records), first, last)
+		}
+	}
+}
+
+func rowsOf(t *testing.T, path string, o Options) (rows []Row) {
+	t.Helper()
+	for _, rec := range readAll(t, path, config.Default(), o) {
+		rows = append(rows, Row{Record: rec})
+	}
+	return rows
+}
+
+func TestPipeIsReadBeforeItEnds(t *testing.T) {
+	for _, c := range []struct {
+		rows  int
+		flags []string
+	}{{enoughRows + 1, nil}, {40, []string{"--file.lookahead=30"}}} {
+		in, out := io.Pipe()
+		go func() {
+			_, _ = io.WriteString(out, lines("time,a,b\n", c.rows, func(i int) string { return fmt.Sprintf("%d,%d,%d", 1767607200+i, i%3, i%5) }))
+		}()
+		stuck := time.AfterFunc(time.Minute, func() { out.CloseWithError(errors.New("waited for the end of the pipe")) })
+		r, err := Open("-", testenv.Settings(t, c.flags...), Options{Stdin: in})
+		for i := 0; i < c.rows && err == nil; i++ {
+			_, err = r.Next()
+		}
+		if stuck.Stop(); err != nil || r.Close() != nil {
+			t.Errorf("%v: %v", c.flags, err)
+		}
+	}
+}
+
+func TestOpenCanBeInterrupted(t *testing.T) {
+	in, stop := strings.NewReader(wideTable(2000, false)), errors.New("stop")
+	_, err := Open("-", config.Default(), Options{Stdin: in, Interrupted: func() error {
+		if int64(in.Len()) < in.Size()/2 {
+			return stop
+		}
+		return nil
+	}})
+	if !errors.Is(err, stop) || in.Len() == 0 {
+		t.Errorf("got %v with %d bytes left", err, in.Len())
+	}
+}
+
+func TestLargeFileIsSortedOnDisk(t *testing.T) {
+	skipIfShort(t)
+	const width = 500
+	const n = 2 * sortMemory / (8 * width)
+	filler := strings.Repeat(",1", width-1)
+	text := lines("", n, func(i int) string { return fmt.Sprintf("%d,%d.5%s", 1767607200+n-i, i*i, filler) })
+	records := readText(t, text)
+	for i, rec := range records {
+		if from := n - 1 - i; rec.Time != int64(1767607201+i)*1e9 || rec.Values[0] != float64(from*from)+0.5 || &rec.Names[0] != &records[0].Names[0] {
+			t.Fatalf("record %d has time %d and value %v", i, rec.Time, rec.Values[0])
+		}
+	}
+	if len(records) != n {
+		t.Errorf("got %d records, want %d", len(records), n)
+	}
+}
+
+func TestLaggingSeriesIsNotSorted(t *testing.T) {
+	text := lines("time,name,value\n", 200, func(i int) string { return fmt.Sprintf("%d,%c,%d", 1767607200+i-5*(i%2), 'A'+i%2, i) })
+	for i, rec := range readText(t, text, "--input.name=name", "--input.value=value") {
+		if rec.Values[0] != float64(i) {
+			t.Fatalf("record %d is the file's %v", i, rec.Values[0])
+		}
+	}
+}
+
+// wideTable has a time and 100 columns of numbers.
+func wideTable(rows int, newestFirst bool) string {
+	random := rand.New(rand.NewPCG(3, 4))
+	head := "time" + lines("", 100, func(i int) string { return fmt.Sprint(",v", i) })
+	return lines(strings.ReplaceAll(head, "\n", "")+"\n", rows, func(i int) string {
+		if newestFirst {
+			i = -i
+		}
+		line := time.Unix(int64(1767607200+i), 0).UTC().AppendFormat(nil, time.DateTime)
+		for range 100 {
+			line = strconv.AppendFloat(append(line, ','), 10*random.NormFloat64(), 'f', 5, 64)
+		}
+		return string(line)
+	})
+}
+
+func TestRowsAllocateLessThanOnce(t *testing.T) {
+	skipIfShort(t)
+	text := wideTable(1500, false)
+	for _, text := range []string{text, replacing(",", ";", ".", ",")(text)} {
+		r, err := Open("-", config.Default(), Options{Stdin: strings.NewReader(text)})
+		if err != nil {
+			t.Fatal(err)
+		}
+		const rows = 700 // the run that AllocsPerRun discards gets past the sample
+		allocations := testing.AllocsPerRun(1, func() {
+			for i := 0; i < rows && err == nil; i++ {
+				_, err = r.Next()
+			}
+		})
+		if allocations >= rows || errors.Join(err, r.Close()) != nil {
+			t.Errorf("%v allocations for %d rows of 100 cells: %v", allocations, rows, err)
+		}
+	}
+}
+
+// BenchmarkRead reads a table of 100 columns, all passes included, beside
+// encoding/csv with strconv. The heap is what is live halfway through.
+func BenchmarkRead(b *testing.B) {
+	const rows = 50_000
+	write := func(name, text string) string { return writeFile(b, filepath.Join(b.TempDir(), name), text) }
+	plain := write("plain", wideTable(rows, false))
+	for _, c := range []struct{ name, path string }{
+		{"points", plain},
+		{"commas", write("commas", replacing(",", ";", ".", ",")(wideTable(rows, false)))},
+		{"newest-first", write("reversed", wideTable(rows, true))},
+	} {
+		b.Run(c.name, func(b *testing.B) {
+			var heap float64
+			for b.Loop() {
+				heap = drain(b, c.path, rows)
+			}
+			b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*rows*100), "ns/cell")
+			b.ReportMetric(heap/1e6, "heap-MB")
+		})
+	}
+	b.Run("encoding-csv", func(b *testing.B) {
+		data := readFile(b, plain)
+		for b.Loop() {
+			r := csv.NewReader(bytes.NewReader(data))
+			r.ReuseRecord = true
+			for cells, err := r.Read(); err == nil; cells, err = r.Read() {
+				_ = slices.ContainsFunc(cells[1:], func(cell string) bool {
+					x, _ := strconv.ParseFloat(cell, 64)
+					return math.IsNaN(x)
+				})
+			}
+		}
+		b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*rows*100), "ns/cell")
+	})
+}
+
+// drain reads a file, and returns the live heap in bytes halfway through it.
+func drain(b *testing.B, path string, rows int) float64 {
+	var memory runtime.MemStats
+	r, err := Open(path, config.Default(), Options{})
+	for i := 0; i < rows && err == nil; i++ {
+		if _, err = r.Next(); i == rows/2 {
+			runtime.GC()
+			runtime.ReadMemStats(&memory)
+		}
+	}
+	if err != nil || r.Close() != nil {
+		b.Fatal(err)
+	}
+	return float64(memory.HeapAlloc)
+}

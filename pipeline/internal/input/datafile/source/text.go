@@ -1,0 +1,204 @@
+package source
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"regexp"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/transform"
+
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode/cells"
+)
+
+const (
+	bufferSize = 64 << 10
+	// defaultMaxRecord bounds one line or JSON value, and so the memory of a pass.
+	defaultMaxRecord = 16 << 20
+)
+
+// Text is one pass over a Source. It is read by lines or by bytes, not both.
+type Text struct {
+	// Encoding names the encoding, if it is not plain UTF-8.
+	Encoding string
+	// Repaired is set once a byte was not UTF-8 and was read as Windows-1252.
+	Repaired bool
+
+	in                  *bufio.Reader
+	maxRecord           int
+	chunk               []byte   // what is left of the last read
+	clean               bool     // read has nothing to remove or repair in that chunk
+	afterCR             bool     // the last line ended in CR, so an LF now ends no line
+	line                int      // number of the line that Line last returned
+	ahead               [][]byte // lines that Peek has read and Line has not returned
+	err                 error    // what follows them
+	long                []byte   // a line that spans several buffers
+	repair              []byte
+	wasted, wastedLines int // see Wasted
+}
+
+// NewText reads r, which is text of any supported encoding.
+func NewText(r io.Reader) (*Text, error) {
+	return newText(bufio.NewReaderSize(r, bufferSize), nil, defaultMaxRecord)
+}
+
+func newText(in *bufio.Reader, declared encoding.Encoding, maxRecord int) (*Text, error) {
+	head, err := sniff(in)
+	if err != nil {
+		return nil, err
+	}
+	if err := refuseForeign(head); err != nil {
+		return nil, err
+	}
+	name, enc, mark := markedEncoding(head)
+	if name == "" && declared != nil {
+		name, enc = fmt.Sprint(declared), declared
+	}
+	_, _ = in.Discard(mark) // cannot fail: the mark is buffered
+	if enc != nil {
+		in = bufio.NewReaderSize(transform.NewReader(in, enc.NewDecoder()), bufferSize)
+	} else {
+		name = ""
+	}
+	if head, err = sniff(in); err != nil {
+		return nil, err
+	}
+	return &Text{in: in, maxRecord: maxRecord, Encoding: name}, refuseBinary(head)
+}
+
+// sniff returns enough of the start of the input to tell what kind it is.
+func sniff(in *bufio.Reader) ([]byte, error) { return peek(in, 512) }
+
+// Head returns the start of the text, up to the end of the second line that is
+// not a comment if that comes soon. It is for use before any read.
+func (t *Text) Head() ([]byte, error) {
+	for n := 512; ; n *= 2 {
+		head, err := peek(t.in, n)
+		if err != nil || len(head) < n || n == bufferSize || twoLines.Match(head) {
+			return head, err
+		}
+	}
+}
+
+var twoLines = regexp.MustCompile(`(?:(?:^|[\r\n])[^#\r\n][^\r\n]*(?s:.*?)){2}[\r\n]`)
+
+// repaired returns b as valid UTF-8. The result lasts until the next call.
+func (t *Text) repaired(b []byte) []byte {
+	if utf8.Valid(b) {
+		return b
+	}
+	t.Repaired = true
+	t.repair = appendRepaired(t.repair[:0], b)
+	return t.repair
+}
+
+// Line returns the next line without its end (LF, CRLF or CR), and its number.
+// The line lasts until the next call of Line or Peek.
+func (t *Text) Line() (line []byte, number int, err error) {
+	if len(t.ahead) > 0 {
+		line, t.ahead[0], t.ahead = t.ahead[0], nil, t.ahead[1:]
+	} else if line, err = t.read(); err != nil {
+		return nil, t.line, err
+	}
+	t.line++
+	return line, t.line, nil
+}
+
+// Peek returns the line that Line would return after i others, if there is one.
+func (t *Text) Peek(i int) ([]byte, bool) {
+	for len(t.ahead) <= i {
+		line, err := t.read()
+		if err != nil {
+			return nil, false
+		}
+		t.ahead = append(t.ahead, bytes.Clone(line))
+	}
+	return t.ahead[i], true
+}
+
+func (t *Text) read() ([]byte, error) {
+	if t.err != nil {
+		return nil, t.err
+	}
+	line, err := t.scan()
+	t.err = err
+	if err != nil && (len(line) == 0 || !errors.Is(err, io.EOF)) {
+		return nil, err
+	}
+	if t.clean && len(t.long) == 0 {
+		return line, nil
+	}
+	// Joined files bring their marks along, and DOS ends a file with Ctrl-Z.
+	line = bytes.TrimPrefix(line, []byte(byteOrderMark))
+	line = bytes.TrimSuffix(line, []byte("\x1a"))
+	if bytes.IndexByte(line, '\x1b') >= 0 {
+		line = colours.ReplaceAll(line, nil)
+	}
+	return t.repaired(line), nil
+}
+
+// colours matches the codes that stay in a tool's output if it was saved from a terminal.
+var colours = regexp.MustCompile(`\x1b\[[\d;]*[mK]`)
+
+// nextChunk takes all that one read gives.
+func (t *Text) nextChunk() error {
+	if _, err := t.in.Peek(1); err != nil {
+		return err
+	}
+	t.chunk, _ = t.in.Peek(t.in.Buffered())
+	_, _ = t.in.Discard(len(t.chunk)) // which leaves the bytes where they are
+	lacks := func(b byte) bool { return bytes.IndexByte(t.chunk, b) < 0 }
+	t.clean = lacks(byteOrderMark[0]) && lacks('\x1a') && lacks('\x1b') && utf8.Valid(t.chunk)
+	return nil
+}
+
+func (t *Text) scan() ([]byte, error) {
+	t.long = t.long[:0]
+	for len(t.long) <= t.maxRecord {
+		if len(t.chunk) == 0 {
+			if err := t.nextChunk(); err != nil {
+				return t.long, err
+			}
+		}
+		chunk := t.chunk
+		if t.afterCR {
+			t.afterCR = false
+			if chunk[0] == '\n' {
+				t.chunk = chunk[1:]
+				continue
+			}
+		}
+		end := cells.LineLength(chunk)
+		if end == len(chunk) {
+			t.long, t.chunk = append(t.long, chunk...), nil
+			continue
+		}
+		t.afterCR, t.chunk = chunk[end] == '\r', chunk[end+1:]
+		if len(t.long) == 0 {
+			return chunk[:end], nil
+		}
+		t.long = append(t.long, chunk[:end]...)
+		return t.long, nil
+	}
+	return nil, fmt.Errorf("line %d is longer than %d MiB; write one record a line, or raise limits.record_bytes", t.line+len(t.ahead)+1, t.maxRecord>>20)
+}
+
+// Wasted counts a line of so many bytes that held no data. It fails once such
+// lines are all that the text seems to consist of: a small compressed file may
+// expand to billions of them.
+func (t *Text) Wasted(bytes int) error {
+	// A line costs about as much time as 16 bytes in one. A line of data earns
+	// a few blank ones, so that a long file may be double-spaced.
+	t.wasted, t.wastedLines = t.wasted+1+bytes/16, t.wastedLines+1
+	if t.wasted > t.maxRecord+4*max(t.line-t.wastedLines, 0) {
+		return errors.New("the file has millions of blank or comment lines, and little else; remove them, or raise limits.record_bytes")
+	}
+	return nil
+}
+
+// Number returns the number of the line that Line last returned.
+func (t *Text) Number() int { return t.line }

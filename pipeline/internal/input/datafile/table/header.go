@@ -1,0 +1,324 @@
+package table
+
+import (
+	"bytes"
+	"math"
+	"regexp"
+	"slices"
+	"strings"
+	"unicode"
+
+	"golang.org/x/text/unicode/norm"
+
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode/cells"
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode/field"
+)
+
+// Header describes the columns of a stretch of rows.
+type Header struct {
+	Line    int // 0 if the file has no header
+	Columns []Column
+	Renamed string // the first repeated name, as it is now
+
+	profile profile
+	anchor  int
+	ordered bool     // the anchor holds times, or numbers that only rise: it is no reading
+	cells   [][]byte // as in the file
+	least   int      // cells in a row that is not short
+}
+
+// Column is one column of a table.
+type Column struct {
+	Name    string // distinct within its header
+	Unnamed bool   // the header has no name for it, so Name gives its position
+	Remarks string // what the heading rows below the name say, such as a unit
+	Kind    Kind   // of most of its first cells
+}
+
+// maxHeadings is how far above the data the names may stand.
+const maxHeadings = 20
+
+// findHeader returns the header of block b and the index of its first row of
+// data. Line is the header's line if the user gave it, or NoHeader.
+func findHeader(sample []*row, b block, o Options) (h *Header, start int) {
+	p := newProfile(sample[b.from:b.to])
+	start = p.firstData(sample, b.from, b.to)
+	above := sample[max(start-maxHeadings, 0):start]
+	best := -1
+	switch {
+	case o.HeaderLine > 0:
+		above, best = sample[:start], 0
+	case o.HeaderLine != NoHeader:
+		best = p.chooseNames(above, sample[start], o.Separator)
+		if best < 0 && p.isNumericHeader(sample[start], sample[start+1:b.to]) {
+			above, best, start = sample[start:start+1], 0, p.firstData(sample, start+1, b.to)
+		}
+	}
+	h = &Header{profile: p, anchor: p.anchor()}
+	h.ordered = slices.Contains(p, Time) || rises(sample[start:b.to], h.anchor)
+	var names []string
+	if best >= 0 {
+		h.Line, h.cells = above[best].line, above[best].cells
+		names = p.align(p.qualify(p.names(above[best], o.Separator), above, best), sample[start:b.to])
+	}
+	h.name(names, sample[start])
+	for i := range min(len(p), len(h.Columns)) {
+		h.Columns[i].Kind = p[i]
+		for _, r := range above[best+1:] {
+			if r.kind(i) == Text {
+				h.Columns[i].Remarks += " " + string(r.cells[i])
+			}
+		}
+	}
+	return h, start
+}
+
+// rises reports whether the numbers in a column go up, and hardly ever down.
+func rises(rows []*row, column int) bool {
+	ups, downs, last := 0, 0, math.NaN()
+	for _, r := range rows {
+		if r.kind(column) != Number || r.comment {
+			continue
+		}
+		x, _, _ := field.ParseWritten(r.cells[column], field.NoMark)
+		if x > last {
+			ups++
+		} else if x < last {
+			downs++
+		}
+		last = x
+	}
+	return ups > 2*downs
+}
+
+// chooseNames returns the index of the row that names the columns best, or -1.
+// Titles name too few; rows of units, types and groups repeat themselves.
+func (p profile) chooseNames(above []*row, first *row, separator byte) int {
+	best, most, distant := -1, 0, 0
+	for i, r := range slices.Backward(above) {
+		if score := p.scoreNames(r, separator); score > 0 && (best < 0 || score-distant > most) {
+			best, most = i, score-distant
+		}
+		// A banner may have as many words as there are columns, and likelier ones.
+		if best == i && !r.comment && (r.stamped || r.apart && p.standsAlone(r, first, separator)) {
+			break
+		}
+		if r.values > 0 && r.values >= r.texts {
+			distant = 6 // what stands above a row of numbers is likely metadata
+		}
+	}
+	return best
+}
+
+// standsAlone reports whether r, below a blank line, is surely no row of units or
+// types. In a file with blank lines throughout, one stands above the first data too.
+func (p profile) standsAlone(r, first *row, separator byte) bool {
+	if separator == spaces {
+		return slices.ContainsFunc(r.cells, func(cell []byte) bool { return !unitPattern.Match(cell) })
+	}
+	return !first.apart && p.anchor() < len(r.cells) && namesTime(string(r.cells[p.anchor()]))
+}
+
+func (p profile) scoreNames(r *row, separator byte) int {
+	names := p.names(r, separator)
+	exact := len(names) == len(p)
+	switch short := p.lacksFirstNames(names); {
+	case len(names) == 0 || isCaption(r) && !p.isLabelled(r, separator) || isRule(r):
+		return 0
+	case exact:
+	case r.comment && (!short || !namesTime(names[0])), separator == spaces && !short, 2*len(names) <= len(p) && !short:
+		return 0
+	}
+	score, seen := 2, make(map[string]bool)
+	for i, name := range names[:min(len(names), len(p))] {
+		switch {
+		case name == "" && p[i] == Number:
+			score -= 3
+		case name == "" || r.kind(i).isValue():
+		case unitPattern.MatchString(name), name == "-":
+			score++
+		case seen[name]:
+			score += 2
+		default:
+			score += 4
+		}
+		seen[name] = true
+	}
+	if a := p.anchor(); a < len(names) && namesTime(names[a]) {
+		score += 6
+	}
+	if exact || len(r.cells) == len(p) {
+		score += 3
+	}
+	if score = max(score, 1); !r.comment || exact && r.kind(0) == Blank { // a lone # names the row numbers
+		score += 8 * maxCells // beats any comment
+	}
+	return score
+}
+
+// lacksFirstNames reports whether there are just so few names that the row
+// names may be what they leave out: one column, or a date and a time of day.
+func (p profile) lacksFirstNames(names []string) bool {
+	return len(names) == len(p)-1 || len(names) == len(p)-2 && p[0] == Time && p[1] == Time && !slices.ContainsFunc(names, namesTime)
+}
+
+// isCaption reports whether r is a label and its value, like "Site:,Oslo".
+func isCaption(r *row) bool {
+	first, _ := r.first()
+	last := r.cells[max(r.width(), 1)-1]
+	return bytes.HasSuffix(first, []byte(":")) && !bytes.HasSuffix(last, []byte(":"))
+}
+
+// isLabelled reports whether r is a label and then a name for each column, as
+// "avg-cpu: %user %system %idle" is.
+func (p profile) isLabelled(r *row, separator byte) bool {
+	return separator == spaces && len(p) > 1 && r.texts == len(p)+1 && len(r.cells) == r.texts && !r.comment && isCaption(r)
+}
+
+// wideGap is where a space-separated header with spaces in its names splits,
+// and bracketed is a name with the unit that follows it.
+var (
+	wideGap   = regexp.MustCompile(`\s*\t\s*|\s{2,}`)
+	bracketed = regexp.MustCompile(`\S+(?: [\[(][^\])]*[\])])?`)
+)
+
+// nameLists returns the ways in which a row without values may hold names, the
+// likeliest first. Where spaces separate, a name may have some too.
+func (r *row) nameLists(separator byte) [][]string {
+	switch text := string(cells.Trim(r.text)); {
+	case r.values > 0:
+		return nil
+	case separator == spaces && !r.stamped:
+		return [][]string{r.words(), wideGap.Split(text, -1), bracketed.FindAllString(text, -1), strings.Fields(text)}
+	}
+	return [][]string{r.words()}
+}
+
+// words returns r's cells, without the blank ones at the end.
+func (r *row) words() []string {
+	words := make([]string, r.width())
+	for i := range words {
+		words[i] = string(r.cells[i])
+	}
+	return words
+}
+
+// names returns r's cells as names.
+func (p profile) names(r *row, separator byte) []string {
+	names := r.words()
+	if p.isLabelled(r, separator) {
+		names = names[1:]
+	} else if !p.lacksFirstNames(names) {
+		ways := r.nameLists(separator)
+		if i := slices.IndexFunc(ways, func(way []string) bool { return len(way) == len(p) || len(way) == len(p)-1 && len(way) > 1 }); i >= 0 {
+			names = ways[i]
+		}
+	}
+	for i, name := range names {
+		names[i] = tidy(name)
+	}
+	return names
+}
+
+// tidy makes a name one that can be typed: composed accents, single spaces.
+func tidy(name string) string {
+	return strings.Join(strings.FieldsFunc(norm.NFC.String(name), func(r rune) bool {
+		return unicode.IsSpace(r) || unicode.IsControl(r) || r == '\ufeff'
+	}), " ")
+}
+
+// qualify completes names from the other heading rows. A blank name takes a
+// neighbour's word for a column of times. Repeated names are joined with a row
+// of groups above or of members below, if that tells them all apart.
+func (p profile) qualify(names []string, above []*row, at int) []string {
+	if a := p.anchor(); a < len(names) && a < len(p) && p[a] == Time && !namesTime(names[a]) {
+		for _, r := range above[at+1:] {
+			if r.kind(a) == Text && r.width() == a+1 && namesTime(string(r.cells[a])) {
+				names[a] = tidy(string(r.cells[a]))
+			}
+		}
+	}
+	for _, i := range []int{at - 1, at + 1} {
+		if !repeats(names) || i < 0 || i >= len(above) || above[i].comment || isCaption(above[i]) {
+			continue
+		}
+		if joined := p.join(names, above[i], i < at); !repeats(joined) {
+			return joined
+		}
+	}
+	return names
+}
+
+// join joins each name of a column of numbers with other's cell. A group's
+// name, as in merged cells, also covers the blanks to its right.
+func (p profile) join(names []string, other *row, otherFirst bool) []string {
+	joined, part := slices.Clone(names), ""
+	for i, name := range names {
+		if other.kind(i) != Blank {
+			part = tidy(string(other.cells[i]))
+		}
+		switch {
+		case part == "" || name == "" || i < len(p) && p[i] > Missing && p[i] != Number:
+		case otherFirst:
+			joined[i] = part + "." + name
+		default:
+			joined[i] = name + "." + part
+		}
+	}
+	return joined
+}
+
+func repeats(names []string) bool { return cells.Distinct(slices.Clone(names)) != "" }
+
+// align mends a header that is short of names. R leaves out the name of the row
+// names, and a logger may give one name to its date and its time of day.
+func (p profile) align(names []string, data []*row) []string {
+	switch {
+	case len(names) == 0 || !p.lacksFirstNames(names):
+		return names
+	case len(names) == len(p)-2:
+		return slices.Insert(names, 0, "", "")
+	case len(names) > 1 && namesTime(names[0]) && namesTime(names[1]) && p[0] == Time, startWithReadings(data):
+		return names
+	case p[0] == Time && p[1] == Time && names[0] != "" && (namesTime(names[0]) || !slices.ContainsFunc(names, namesTime)):
+		return slices.Insert(names, 1, "")
+	case p[0].isValue() && (namesTime(names[0]) || names[0] == "") && p[1] != Time:
+		return names
+	}
+	return slices.Insert(names, 0, "")
+}
+
+// startWithReadings reports whether the first cells are no row names: they have
+// fractions, go up and down, and lack the quotes that R gives its own.
+func startWithReadings(rows []*row) bool {
+	var numbers []float64
+	for _, r := range rows {
+		if x, shown, ok := field.ParseWritten(r.cells[0], field.NoMark); ok && shown != field.NoMark && r.text[0] != '"' {
+			numbers = append(numbers, x)
+		}
+	}
+	rises := slices.IsSorted(numbers)
+	slices.Reverse(numbers)
+	return !rises && !slices.IsSorted(numbers)
+}
+
+// name gives every column a distinct name.
+func (h *Header) name(names []string, first *row) {
+	width := max(len(names), len(h.profile))
+	h.least = width
+	// A column with no name may be empty at first, so it too needs a place.
+	if first.width() <= width {
+		width = max(width, len(first.cells))
+	}
+	names = append(names, make([]string, width-len(names))...)
+	h.Columns = make([]Column, width)
+	for i, name := range names {
+		if h.Columns[i].Unnamed = name == ""; name == "" {
+			names[i] = field.ColumnName(nil, i)
+		}
+	}
+	h.Renamed = cells.Distinct(names)
+	for i, name := range names {
+		h.Columns[i].Name = name
+	}
+}

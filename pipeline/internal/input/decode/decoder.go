@@ -1,0 +1,283 @@
+package decode
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"log/slog"
+	"slices"
+	"sync"
+
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/cli/advice"
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode/field"
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode/registry"
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode/series"
+)
+
+// Formats holds what the Decoders of all partitions share: the settings and
+// the schema registry. It is safe for concurrent use.
+type Formats struct {
+	cfg      *config.Config
+	rules    *rules
+	registry *registry.Client // nil without input.registry.url
+	schema   *registry.Schema // nil without input.schema_file
+	log      *slog.Logger
+	logged   sync.Map // the messages that were logged
+}
+
+// New returns the Formats for cfg. It does not contact the registry.
+func New(cfg *config.Config, log *slog.Logger) (*Formats, error) {
+	r, err := newRules(cfg)
+	if err != nil {
+		return nil, err
+	}
+	f := &Formats{cfg: cfg, rules: r, log: log}
+	if len(r.Registry.URL) > 0 {
+		if f.registry, err = registry.New(r.Registry, log); err != nil {
+			return nil, err
+		}
+	}
+	if r.SchemaFile != "" {
+		if f.schema, err = registry.ReadFile(r.SchemaFile, r.Format); err != nil {
+			return nil, settingError("input.schema_file: %v", err)
+		}
+	}
+	return f, nil
+}
+
+// Explain says how samples would be read, and gives each record to yield if that
+// is not nil. Its error is a *config.Error for a misspelt field, with the Reading
+// still filled in. Unlike a Decoder, it does not wait for a registry that fails.
+func (f *Formats) Explain(ctx context.Context, samples []*record.Raw, yield func(record.Record)) (Reading, error) {
+	m := f.rules.newMapper()
+	rejected, err := f.readAll(ctx, m, samples, yield)
+	reading := m.Reading()
+	if reading.Rejected = rejected; err != nil {
+		return reading, err
+	}
+	if n := reading.Records; n >= 50 && len(reading.Keys) == n {
+		reading.Notes = append(reading.Notes, "no two of these records share a key, so each starts a stream; if the keys are ids of records, set input.key to a field or to none")
+	}
+	reading.Notes = append(reading.Notes, m.Unmatched()...)
+	survey := NewSurvey(f.cfg, f.rules.newMapper())
+	if _, err := f.readAll(ctx, survey.Mapper, samples, nil); err != nil {
+		return reading, err
+	}
+	if settled, err := survey.Settle(false); err != nil {
+		reading.Notes = append(reading.Notes, err.Error())
+	} else {
+		settled.Describe(&reading)
+	}
+	return reading, m.Check()
+}
+
+// Try gives yield the records of samples under changed settings.
+func (f *Formats) Try(ctx context.Context, samples []*record.Raw, change func(*config.Input), yield func(record.Record)) error {
+	cfg := *f.cfg
+	change(&cfg.Input)
+	r, err := newRules(&cfg)
+	if err == nil {
+		_, err = f.readAll(ctx, r.newMapper(), samples, yield)
+	}
+	return err
+}
+
+func (f *Formats) readAll(ctx context.Context, m *Mapper, samples []*record.Raw, yield func(record.Record)) ([]Rejected, error) {
+	type source struct {
+		topic     string
+		partition int
+	}
+	d := &Decoder{formats: f, mapper: m, schema: f.registry.Try}
+	headers := make(map[source]csvReader)
+	var rejections Reading
+	sums := make(StreamSums)
+	for _, raw := range samples {
+		from := source{raw.Topic, raw.Partition}
+		d.lines = headers[from]
+		records, err := d.decode(ctx, nil, raw)
+		headers[from] = d.lines
+		if rejection := record.AsRejection(err); rejection != nil {
+			rejections.Reject(rejection)
+		} else if err != nil {
+			return nil, err
+		}
+		for i := 0; i < len(records) && yield != nil; i++ {
+			yield(sums.Changes(records[i], f.cfg.Limits))
+		}
+	}
+	return rejections.Rejected, nil
+}
+
+// Decoder reads the records of one partition. It is not safe for concurrent use.
+type Decoder struct {
+	formats *Formats
+	mapper  *Mapper
+	lines   csvReader
+	keyText []byte // scratch
+	decoded int
+	schema  func(context.Context, registry.ID) (*registry.Schema, error) // waits for the registry, or does not
+}
+
+// NewDecoder returns a Decoder for a partition.
+func (f *Formats) NewDecoder() *Decoder {
+	return &Decoder{formats: f, mapper: f.rules.newMapper(), schema: f.registry.Await}
+}
+
+// Decode appends the records in raw to dst: usually one, several for a batch,
+// none for a CSV header or a variable that the settings leave out. They stay
+// valid for good and keep nothing of raw.
+//
+// After a *record.Rejection, which may come with the good records of a batch,
+// decoding can go on. Any other error means that ctx ended while Decode waited
+// for the registry; nothing was appended.
+func (d *Decoder) Decode(ctx context.Context, dst []record.Record, raw *record.Raw) ([]record.Record, error) {
+	dst, err := d.decode(ctx, dst, raw)
+	if d.decoded++; d.decoded <= reviewAfter && d.decoded%100 == 0 {
+		d.review(raw)
+	}
+	return dst, err
+}
+
+// reviewAfter is how many records a field that the settings name has to show
+// up in. Long form may have hundreds of variables, one to a record.
+const reviewAfter = 1000
+
+// review logs how a partition is being read, and any doubt about it. Without
+// that a misspelt field among good ones, which rejects nothing, would be silent.
+func (d *Decoder) review(raw *record.Raw) {
+	r := d.mapper.Reading()
+	d.formats.logOnce(slog.LevelInfo, "reading records", "topic", raw.Topic, "format", r.Format, "time_from", r.Time, "key_from", r.Key, "variables", list(r.Variables))
+	if d.decoded == reviewAfter {
+		r.Notes = slices.Concat(r.Notes, d.mapper.Unmatched(), advice.UnmatchedTransforms(d.formats.cfg, r.Variables))
+	}
+	for _, note := range r.Notes {
+		d.formats.logOnce(slog.LevelWarn, note, "topic", raw.Topic)
+	}
+	if problem := d.mapper.Check(); problem != nil && d.decoded == reviewAfter {
+		d.formats.logOnce(slog.LevelWarn, "the settings name a field that a partition's first records lack",
+			"topic", raw.Topic, "partition", raw.Partition, "records", reviewAfter, "problem", problem)
+	}
+}
+
+func (f *Formats) logOnce(level slog.Level, message string, args ...any) {
+	if _, done := f.logged.LoadOrStore(message, true); !done {
+		f.log.Log(context.Background(), level, message, args...)
+	}
+}
+
+func (d *Decoder) decode(ctx context.Context, dst []record.Record, raw *record.Raw) ([]record.Record, error) {
+	r := d.formats.rules
+	switch {
+	case raw.Value == nil:
+		return dst, record.Reject(record.Empty, "the record is a tombstone")
+	case int64(len(raw.Value)) > int64(r.limits.RecordBytes):
+		return dst, record.Reject(record.Limit, "the record has %d bytes; raise limits.record_bytes from %v if that is meant", len(raw.Value), r.limits.RecordBytes)
+	}
+	key, err := d.key(ctx, raw)
+	if err != nil {
+		return dst, err
+	}
+	o := Origin{Key: key, Topic: raw.Topic, Time: raw.Time}
+	switch schema := d.formats.schema; {
+	case schema != nil:
+		return d.mapper.binary(dst, schema, registry.ID{}, raw.Value, &o)
+	case r.Format == series.OTLP, r.Format == "auto" && series.IsOTLP(raw.Value):
+		return d.mapper.Points(dst, series.OTLP, raw.Value, o)
+	}
+	if r.Format == "auto" && len(raw.Headers) == 0 && bytes.HasPrefix(raw.Value, []byte("{")) { // by far the commonest
+		return d.mapper.JSON(dst, raw.Value, o)
+	}
+	if id, body, ok := registry.Unframe(raw.Value, raw.Headers, registry.ValueHeader); ok {
+		return d.framed(ctx, dst, id, body, o)
+	}
+	text := bytes.TrimPrefix(raw.Value, []byte("\uFEFF"))
+	if len(bytes.TrimSpace(text)) == 0 {
+		return dst, record.Reject(record.Empty, "the record is blank")
+	}
+	format := r.Format
+	if format == "auto" {
+		format = Detect(text)
+	}
+	switch format {
+	case "json", series.SenML:
+		return d.mapper.JSON(dst, text, o)
+	case "influx":
+		return d.mapper.LineProtocol(dst, text, o)
+	case "csv":
+		return d.csv(dst, text, &o)
+	case "":
+		return dst, record.Reject(record.Malformed, "the record is not JSON, CSV or line protocol, and names no schema in a registry: it starts %.40q; for bare Avro or Protobuf, set input.schema_file", text)
+	}
+	return dst, record.Reject(record.Malformed, "input.format is %s, but the record names no schema: it has neither a leading zero byte and id, nor the header %s", format, registry.ValueHeader)
+}
+
+// Detect returns the input.format of a text by its first line: "json", "influx"
+// or "csv", or "" if it is none of them.
+func Detect(text []byte) string {
+	text = bytes.TrimSpace(text)
+	if len(text) > 0 && (text[0] == '{' || text[0] == '[') {
+		return "json"
+	}
+	for len(text) > 0 && text[0] == '#' { // a comment in line protocol, or a column's name
+		_, rest, _ := bytes.Cut(text, []byte("\n"))
+		if len(rest) == 0 {
+			break
+		}
+		text = bytes.TrimSpace(rest)
+	}
+	line, _, _ := bytes.Cut(text, []byte("\n"))
+	switch {
+	case bytes.ContainsFunc(line, func(r rune) bool { return r < ' ' && r != '\t' && r != '\r' }):
+		return ""
+	case looksLikeMetric(line):
+		return "influx"
+	case bytes.ContainsAny(line, ",;\t|"):
+		return "csv"
+	}
+	if _, ok := field.ParseNumber(line); ok { // a bare reading, as MQTT bridges send
+		return "json"
+	}
+	return ""
+}
+
+// looksLikeMetric reports whether a line starts "name[,tag=value...] field=".
+func looksLikeMetric(line []byte) bool {
+	inFields, needsValue := false, false
+	for i := 0; i < len(line); i++ {
+		switch b := line[i]; {
+		case b == '\\':
+			i++
+		case b == '=' && inFields:
+			return true
+		case b == '=':
+			needsValue = false
+		case b == ',' && (inFields || needsValue), b == ' ' && needsValue, b == ' ' && inFields && line[i-1] != ' ':
+			return false
+		case b == ',':
+			needsValue = true
+		case b == ' ':
+			inFields = true
+		}
+	}
+	return false
+}
+
+// Memory returns the only state that affects how later records are read: the
+// last CSV header, or nil. The caller must not modify it.
+func (d *Decoder) Memory() []byte { return d.lines.header }
+
+// Recall restores what Memory returned.
+func (d *Decoder) Recall(memory []byte) error {
+	d.lines = csvReader{}
+	if len(memory) == 0 {
+		return nil
+	}
+	// The limits may have been lowered since: they then reject the rows.
+	if _, err := d.lines.split(memory, field.NewDocument(field.Limits{Fields: len(memory) + 1}, nil)); err != nil {
+		return fmt.Errorf("the saved CSV header: %s", err.Error())
+	}
+	d.lines.header, d.lines.names = bytes.Clone(memory), d.lines.headerNames()
+	return nil
+}

@@ -1,0 +1,282 @@
+package decode
+
+import (
+	"bytes"
+	"hash/maphash"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/core/literal"
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode/field"
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode/timestamp"
+)
+
+// File is what a Mapper is told about the file whose rows it reads.
+type File struct {
+	Label string    // a field that marks anomalies, and is then no variable
+	Date  time.Time // from above the table, for times that lack a date or year; may be zero
+}
+
+// Origin is what is known of a record besides its fields.
+type Origin struct {
+	Key   []byte // this and the next two are Kafka's, and zero in a file
+	Topic string
+	Time  time.Time
+
+	Line      int  // in a file
+	Separator byte // of a line of delimited text
+
+	keySource string // what gave Key, if the record itself did
+}
+
+// Mapper turns fields into records. It is not safe for concurrent use.
+//
+// Its methods append to dst. The records stay valid for good, and keep nothing
+// of the input. An error is a *record.Rejection, and may come with records when
+// only part of a batch is bad. A record with no time has Timed false and Time 0.
+// One may also be skipped, with no error: a metric that has no variable, or in
+// long form one that input.fields or input.exclude leaves out.
+type Mapper struct {
+	// Labels gains an element for each record if the file has a label: NaN where
+	// that is empty, and 0 where the field is absent. The caller empties it.
+	Labels []float64
+
+	survey   *Survey // if not nil, it gets the fields, and no records are made
+	timeline timeline
+	rules    *rules
+	account  account
+
+	plan  *plan // the last one used
+	plans cache[uint64, *plan]
+	seed  maphash.Seed
+	keys  interner
+	names interner
+	longs cache[string, longVariable]
+	slab  slab
+
+	qualified cache[string, qualifiedName]
+	verdicts  cache[string, *verdict]
+
+	doc     *field.Document
+	json    jsonReader
+	metric  metric
+	element []field.Field // scratch, as are the rest
+	values  []float64
+	taken   []int
+	text    []byte
+}
+
+// NewMapper returns a Mapper for the rows of a file, in the file's order.
+func NewMapper(cfg *config.Config, file File) (*Mapper, error) {
+	r, err := newRules(cfg)
+	if err != nil {
+		return nil, err
+	}
+	r.file, r.isFile = file, true
+	return r.newMapper(), nil
+}
+
+func (r *rules) newMapper() *Mapper {
+	return &Mapper{
+		rules:   r,
+		account: account{rules: r, why: make(map[string]string)},
+		seed:    maphash.MakeSeed(),
+		doc:     field.NewDocument(r.fieldLimits(), r.Columns),
+	}
+}
+
+// Map reads one flat record. A cell of a table can be given as [field.Text]:
+// the Mapper reads the numbers, times and missing values in it.
+func (m *Mapper) Map(dst []record.Record, fields []field.Field, o Origin) ([]record.Record, error) {
+	return m.mapFields(dst, fields, &o, false)
+}
+
+func (m *Mapper) mapFields(dst []record.Record, fields []field.Field, o *Origin, metric bool) ([]record.Record, error) {
+	if len(fields) > m.doc.Limits.Fields {
+		return dst, m.doc.TooManyFields()
+	}
+	p := m.planFor(fields, metric)
+	if p.absent != nil {
+		return dst, new(*p.absent)
+	}
+	if m.survey != nil {
+		m.survey.add(p, fields, o)
+		return dst, nil
+	}
+	if m.readBare(p, fields, o) {
+		m.account.records++
+		return append(dst, record.Record{Key: m.readKey(p, fields, o), Names: p.variables, Values: m.slab.clone(m.values)}), nil
+	}
+	var rec record.Record
+	at, t, err := m.readTime(&rec, p, fields, o)
+	if err != nil {
+		return dst, err
+	}
+	if m.rules.long {
+		err = m.readLong(&rec, p, fields, o, at)
+	} else {
+		err = m.readWide(&rec, p, fields, o, at)
+	}
+	if err != nil || len(rec.Names) == 0 {
+		return dst, err
+	}
+	if rec.Time = t.Nanoseconds; t.Lacks != timestamp.Nothing {
+		if rec.Time, err = m.complete(&rec, t, o); err != nil {
+			return dst, record.Reject(record.BadTime, "the time is %v", err)
+		}
+	}
+	if m.rules.file.Label != "" {
+		label := 0.0
+		if p.label >= 0 {
+			label, _ = m.reading(&fields[p.label], new(notation), true, o.Separator)
+		}
+		m.Labels = append(m.Labels, label)
+	}
+	rec.Values = m.slab.clone(m.values)
+	m.account.records++
+	return append(dst, rec), nil
+}
+
+// readBare is a short cut for a row of nothing but plain numbers, below one that
+// had no time either. It sets m.values, and reports whether the row is such a
+// one: it then need not be searched for a time.
+func (m *Mapper) readBare(p *plan, fields []field.Field, o *Origin) bool {
+	if len(fields) == 0 || len(p.taken) != len(fields) || !m.timeIsSpelt(p) || !o.Time.IsZero() || m.rules.file.Label != "" {
+		return false
+	}
+	m.values = m.values[:0]
+	for i := range fields {
+		x, ok := p.columns[i].plainNumber(&fields[i])
+		if !ok {
+			return false
+		}
+		m.values = append(m.values, x)
+	}
+	return true
+}
+
+// readWide sets rec's key and names, and m.values, from one field a variable.
+func (m *Mapper) readWide(rec *record.Record, p *plan, fields []field.Field, o *Origin, at timePlace) error {
+	columns, n := p.columns, 0
+	values, taken := slices.Grow(m.values[:0], len(columns))[:len(columns)], slices.Grow(m.taken[:0], len(columns))[:len(columns)]
+	for i := range columns {
+		c := &columns[i]
+		f := &fields[c.index]
+		if at.has(c.index) {
+			continue
+		}
+		x, ok := c.plainNumber(f)
+		if !ok {
+			x, ok = m.readColumn(c, f, o)
+		}
+		if ok {
+			values[n], taken[n] = x, c.index
+			n++
+		}
+	}
+	m.values, m.taken = values[:n], taken[:n]
+	if n > m.rules.limits.Variables {
+		return record.Reject(record.Limit, "the record has %d variables; choose some with input.fields, or raise limits.variables from %d",
+			n, m.rules.limits.Variables)
+	}
+	m.settle(p, fields, o, at)
+	if n == 0 {
+		return m.noReadings(p)
+	}
+	rec.Key, rec.Names = m.readKey(p, fields, o), p.variables
+	return nil
+}
+
+// plainNumber returns the reading in f, if that is a finite number and nothing else.
+func (c *column) plainNumber(f *field.Field) (float64, bool) {
+	x, ok := f.Number, f.Kind == field.Number
+	if f.Kind == field.Text && c.plain && c.mark != field.Comma {
+		var n int
+		x, n = literal.ScanNumber(f.Text)
+		ok = n > 0 && n == len(f.Text)
+	}
+	return x, ok && c.plain && -math.MaxFloat64 <= x && x <= math.MaxFloat64
+}
+
+// readColumn returns the reading in f, and whether c is a variable in this record.
+func (m *Mapper) readColumn(c *column, f *field.Field, o *Origin) (float64, bool) {
+	x, ok := m.reading(f, &c.notation, c.named, o.Separator)
+	switch {
+	case ok && !c.numeric && !math.IsNaN(x):
+		c.numeric, c.plain = true, c.missing == nil && c.trust == never
+	case !ok && (c.named || c.numeric) && f.Kind == field.Text:
+		m.account.sawWord(f, o)
+	}
+	return x, (ok || c.named) && !c.isAnotherTime(x)
+}
+
+// isAnotherTime reports whether x, in a field such as received_at, is a second
+// time and no reading.
+func (c *column) isAnotherTime(x float64) bool {
+	return c.trust != never && (timestamp.IsRecentEpoch(x) || c.trust == likely && math.IsNaN(x))
+}
+
+// settle notes the outcome for a record, if it differs from the last one's.
+func (m *Mapper) settle(p *plan, fields []field.Field, o *Origin, at timePlace) {
+	if p.used && p.timeAt == at && slices.Equal(p.taken, m.taken) {
+		return
+	}
+	p.used, p.timeAt, p.taken = true, at, append(p.taken[:0], m.taken...)
+	p.variables = make([]string, len(p.taken))
+	for i, index := range p.taken {
+		p.variables[i] = p.names[index]
+	}
+	m.account.sawOutcome(p, fields, o)
+}
+
+func (m *Mapper) noReadings(p *plan) error {
+	switch {
+	case p.metric: // an agent sends all that it has, and most is not wanted
+		m.account.skipped++
+		return nil
+	case len(p.names) == 0:
+		return record.Reject(record.NoReadings, "the record has no fields")
+	case len(m.rules.Fields) > 0:
+		return record.Reject(record.NoReadings, "input.fields: the record has no number in %s; its fields are %s", list(m.rules.Fields), list(p.names))
+	}
+	return record.Reject(record.NoReadings, "the record has no numeric field to take as a variable; its fields are %s", list(p.names))
+}
+
+func (m *Mapper) readKey(p *plan, fields []field.Field, o *Origin) string {
+	text := o.Key
+	if len(p.key) > 0 {
+		m.text = join(m.text[:0], p.key, '/', fields, o)
+		text = m.text
+	}
+	if m.rules.noKey || len(text) == 0 {
+		return ""
+	}
+	key, isNew := m.keys.get(text)
+	if isNew {
+		m.account.keys.add(key)
+	}
+	return key
+}
+
+// join appends the texts at some places of a plan, with a separator.
+func join(dst []byte, places []int, separator byte, fields []field.Field, o *Origin) []byte {
+	for n, i := range places {
+		if n > 0 {
+			dst = append(dst, separator)
+		}
+		switch i {
+		case fromKey:
+			dst = append(dst, o.Key...)
+		case fromTopic:
+			dst = append(dst, o.Topic...)
+		default:
+			start := len(dst)
+			dst = fields[i].AppendText(dst)
+			dst = append(dst[:start], bytes.TrimSpace(dst[start:])...)
+		}
+	}
+	return dst
+}

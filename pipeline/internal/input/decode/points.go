@@ -1,0 +1,172 @@
+package decode
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode/field"
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode/series"
+)
+
+// oneCollection is how far apart the points of one OpenTelemetry collection may
+// be: each instrument reads the clock for itself.
+const oneCollection = int64(time.Second / 2)
+
+// Points reads a record in one of the formats of package series.
+func (m *Mapper) Points(dst []record.Record, format string, data []byte, o Origin) ([]record.Record, error) {
+	var points []series.Point
+	var err error
+	var spread int64
+	switch format {
+	case series.OTLP:
+		m.account.formats.add("OpenTelemetry metrics")
+		points, err = series.ReadOTLP(data, m.doc)
+		spread = oneCollection
+	case series.SenML:
+		m.account.formats.add("SenML")
+		points, err = series.ReadSenML(data, m.doc)
+	default:
+		m.account.formats.add("an answer of Prometheus")
+		points, err = series.ReadPrometheus(data, m.doc, len(m.rules.Tags)+len(m.rules.Key) > 0)
+	}
+	if err == nil && len(points) == 0 {
+		err = record.Reject(record.NoReadings, "the record holds no readings")
+	}
+	if err != nil {
+		return dst, err
+	}
+	return m.mapPoints(dst, points, spread, o)
+}
+
+// pointRow is the points of one stream at one time.
+type pointRow struct {
+	first  *series.Point
+	key    string
+	fields []field.Field
+	points map[string]*series.Point // by variable
+}
+
+// mapPoints gathers points into rows. A row ends when a point is over spread
+// later than its first, or is of a variable that it has already.
+func (m *Mapper) mapPoints(dst []record.Record, points []series.Point, spread int64, o Origin) ([]record.Record, error) {
+	slices.SortStableFunc(points, func(a, b series.Point) int { return cmp.Compare(a.Time, b.Time) })
+	var rows []*pointRow
+	open := make(map[string]*pointRow)
+	for i := range points {
+		p := &points[i]
+		key, name, err := m.placePoint(p)
+		if err != nil {
+			return dst, err
+		}
+		row := open[key]
+		if row == nil || p.Time-row.first.Time > spread || row.points[name] != nil {
+			row = &pointRow{first: p, key: key, points: make(map[string]*series.Point)}
+			rows, open[key] = append(rows, row), row
+		}
+		row.fields, row.points[name] = append(row.fields, field.Field{Name: name, Kind: field.Number, Number: p.Value}), p
+	}
+	var b batch
+	for i := 0; i < len(rows) && !b.hopeless(); i++ {
+		var err error
+		dst, err = m.mapPointRow(dst, rows[i], o)
+		b.add(err)
+	}
+	return dst, b.err()
+}
+
+// placePoint returns a point's stream and variable. As for Telegraf's metrics, the
+// variable is its name and then the values of the tags that are not in the key.
+func (m *Mapper) placePoint(p *series.Point) (key, name string, err error) {
+	r := m.rules
+	parts := append(make([]string, 0, 8), p.Name)
+	if r.noKey {
+		parts = append(parts, p.Source.Key)
+	}
+	for _, tag := range p.Tags {
+		if m.account.sawMatches(r.Tags, tag.Key); r.distinguishes(tag.Key) {
+			parts = append(parts, tag.Value)
+		}
+	}
+	switch {
+	case len(r.Key) > 0:
+		var values []string
+		for _, name := range r.Key {
+			values = append(values, tagOf(p, name))
+		}
+		key = strings.Join(values, "/")
+	case !r.noKey:
+		key = p.Source.Key
+	}
+	length := len(key) / 8 // a key may be that much longer than a name
+	for _, part := range parts {
+		length += len(part)
+	}
+	if length > field.MaxName {
+		return "", "", record.Reject(record.Limit, "the name or key of %.40q is too long with its tags; choose some with input.tags", p.Name)
+	}
+	m.text = append(m.text[:0], strings.Join(slices.DeleteFunc(parts, func(part string) bool { return part == "" }), ".")...)
+	name, _ = m.names.get(m.text)
+	return key, cmp.Or(name, "value"), nil
+}
+
+func tagOf(p *series.Point, key string) string {
+	for _, tags := range [][]series.Tag{p.Tags, p.Source.Tags} {
+		if i := slices.IndexFunc(tags, func(t series.Tag) bool { return t.Key == key }); i >= 0 {
+			return tags[i].Value
+		}
+	}
+	return ""
+}
+
+func (m *Mapper) mapPointRow(dst []record.Record, row *pointRow, o Origin) ([]record.Record, error) {
+	p, fields := row.first, row.fields
+	for _, name := range m.rules.Key {
+		if value := tagOf(p, name); value != "" {
+			fields = append(fields, field.Field{Name: name, Kind: field.Label, Text: []byte(value)})
+		}
+	}
+	if row.key != "" && len(m.rules.Key) == 0 {
+		o.Key, o.keySource = []byte(row.key), p.Source.What
+	}
+	if !p.Relative {
+		fields = append(fields, field.Field{Name: metricTime, Kind: field.Time, Text: time.Unix(0, p.Time).UTC().AppendFormat(nil, time.RFC3339Nano)})
+	} else if !o.Time.IsZero() {
+		o.Time = o.Time.Add(time.Duration(p.Time))
+	}
+	before := len(dst)
+	dst, err := m.mapFields(dst, fields, &o, true)
+	if len(dst) > before {
+		rec := &dst[before]
+		for i, name := range rec.Names {
+			if p := row.points[name]; p != nil && p.Total {
+				rec.Totals = append(rec.Totals, record.Total{Index: i, Start: p.Start})
+				m.account.notes.add(totalsNote)
+			}
+		}
+	}
+	return dst, err
+}
+
+const totalsNote = "cumulative sums are read as their changes from one point to the next"
+
+// StreamSums turns the cumulative sums of any streams into changes, for those who
+// look at records that the engine has not seen. It does the same itself.
+type StreamSums map[string]*record.Sums
+
+// Changes is [record.Sums.Changes] for rec's stream.
+func (s StreamSums) Changes(rec record.Record, limits config.Limits) record.Record {
+	if len(rec.Totals) == 0 {
+		return rec
+	}
+	if s[rec.Key] == nil {
+		if len(s) >= limits.Streams { // the engine refuses this stream
+			return rec
+		}
+		s[rec.Key] = new(record.Sums)
+	}
+	return s[rec.Key].Changes(rec, limits.Variables)
+}

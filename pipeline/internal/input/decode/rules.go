@@ -1,0 +1,106 @@
+package decode
+
+import (
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/core/glob"
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode/field"
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode/timestamp"
+)
+
+// Values of settings that are not the names of fields.
+const (
+	none       = "none"
+	kafkaKey   = "kafka:key"
+	kafkaTopic = "kafka:topic"
+)
+
+const (
+	// spareFields is how many fields beyond limits.variables a record may have,
+	// for its time, key and other text.
+	spareFields = 256
+	// manyFields bounds a record from which the settings pick some fields.
+	manyFields = 100_000
+)
+
+// rules holds the settings in the form that mapping needs. It is immutable.
+type rules struct {
+	config.Input
+	limits config.Limits
+	file   File
+	times  timestamp.Parser
+	// The names and globs in the entries of input.missing and input.decimal.
+	missingPatterns, markPatterns []string
+
+	isFile, noTime, noKey, long bool
+}
+
+func newRules(cfg *config.Config) (*rules, error) {
+	r := &rules{Input: cfg.Input, limits: cfg.Limits, long: len(cfg.Input.Name) > 0}
+	r.missingPatterns, r.markPatterns = patternsOf(r.Missing), patternsOf(r.Decimal)
+	var err error
+	if r.times, err = timestamp.NewParser(r.TimeLayout, r.TimeZone); err != nil {
+		return nil, &config.Error{Problems: []string{err.Error()}}
+	}
+	if r.noTime = isNone(r.Time); r.noTime {
+		r.Time = nil
+	}
+	if r.noKey = isNone(r.Key); r.noKey {
+		r.Key = nil
+	}
+	return r, nil
+}
+
+// Validate checks the settings that package config cannot: the layout and the zone of
+// times. It reads no file that they name. An error is a *config.Error.
+func Validate(cfg *config.Config) error {
+	_, err := newRules(cfg)
+	return err
+}
+
+func patternsOf(entries []string) (patterns []string) {
+	for _, entry := range entries {
+		if pattern, _ := config.SplitTransform(entry); pattern != "" {
+			patterns = append(patterns, pattern)
+		}
+	}
+	return patterns
+}
+
+func isNone(names []string) bool { return len(names) == 1 && names[0] == none }
+
+func (r *rules) fieldLimits() field.Limits {
+	fields := min(r.limits.Variables, math.MaxInt32) + spareFields
+	if r.long || len(r.Fields)+len(r.Exclude) > 0 {
+		fields = max(fields, manyFields)
+	}
+	return field.Limits{Depth: r.limits.Nesting, Fields: fields}
+}
+
+// unselected says why the settings leave a variable out, or "" if they do not.
+func (r *rules) unselected(name string) string {
+	switch {
+	case matchesAny(r.Exclude, name):
+		return "in input.exclude"
+	case len(r.Fields) > 0 && !matchesAny(r.Fields, name):
+		return "not in input.fields"
+	}
+	return ""
+}
+
+func matchesAny(patterns []string, name string) bool {
+	return slices.ContainsFunc(patterns, func(pattern string) bool { return matches(pattern, name) })
+}
+
+// matches reports whether pattern is the name, a glob that fits it, or a parent
+// of it, as a is of a.b. After an equals sign it can only be the name.
+func matches(pattern, name string) bool {
+	if exact, ok := strings.CutPrefix(pattern, "="); ok && exact == name {
+		return true
+	}
+	rest, ok := strings.CutPrefix(name, pattern)
+	return ok && strings.HasPrefix(rest, ".") || glob.Match(pattern, name)
+}

@@ -1,0 +1,81 @@
+package series
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"maps"
+	"slices"
+
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode/field"
+)
+
+// ReadPrometheus reads the answer to a query or a query_range. A series is named
+// by the labels in which the answer's series differ, or with allLabels by all of
+// them. Doc only lends its limits.
+func ReadPrometheus(data []byte, doc *field.Document, allLabels bool) ([]Point, error) {
+	if bytes.Count(data, []byte(",")) > 2*doc.MaxValues() || bytes.Count(data, []byte("{")) > doc.Limits.Fields+2 {
+		return nil, doc.TooManyValues()
+	}
+	var answer struct {
+		Data struct {
+			Result []struct {
+				Metric map[string]string
+				Value  *sample
+				Values []sample
+			}
+		}
+	}
+	if err := json.Unmarshal(data, &answer); err != nil {
+		return nil, record.Reject(record.Malformed, "the answer holds no matrix or vector of times and values, as Prometheus writes them")
+	}
+	all := answer.Data.Result
+	agreeing := make(map[Tag]int)
+	for _, series := range all {
+		for key, value := range series.Metric {
+			agreeing[Tag{key, value}]++
+		}
+	}
+	var points []Point
+	source := new(Source)
+	for _, series := range all {
+		p := Point{Source: source}
+		for _, key := range slices.Sorted(maps.Keys(series.Metric)) {
+			tag := Tag{key, series.Metric[key]}
+			if key == "__name__" && (allLabels || agreeing[tag] < len(all)) {
+				p.Name = tag.Value
+			} else if key != "__name__" && (allLabels || agreeing[tag] < len(all)) {
+				p.Tags = append(p.Tags, tag)
+			}
+		}
+		if len(p.Tags) == 0 {
+			p.Name = cmp.Or(series.Metric["__name__"], "value")
+		}
+		if series.Value != nil {
+			series.Values = append(series.Values, *series.Value)
+		}
+		for _, s := range series.Values {
+			p.Time, p.Value = s.time, s.value
+			points = append(points, p)
+		}
+	}
+	return points, nil
+}
+
+// sample is written [1767607200.5, "1.25"].
+type sample struct {
+	time  int64
+	value float64
+}
+
+func (s *sample) UnmarshalJSON(text []byte) error {
+	at, value, _ := bytes.Cut(bytes.Trim(text, "[]"), []byte(","))
+	seconds, _ := field.ParseNumber(at)
+	var isTime, isValue bool
+	s.time, isTime = nanoseconds(seconds)
+	if s.value, isValue = field.ParseNumber(bytes.Trim(value, "\" \t\r\n")); !isTime || !isValue {
+		return record.Reject(record.Malformed, "%.40q is no time and value", text)
+	}
+	return nil
+}

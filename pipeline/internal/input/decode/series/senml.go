@@ -1,0 +1,78 @@
+package series
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"errors"
+	"math"
+	"strings"
+
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode/field"
+)
+
+// senmlRecord has the labels of RFC 8428 that bear on a reading.
+type senmlRecord struct {
+	BN         *string
+	BT, BV, BS *float64
+	N          string
+	V, S       *float64
+	VB         *bool
+	T          float64
+}
+
+// ReadSenML reads a pack in JSON. A base field holds from its record on, and the
+// base name is taken to name the device. Doc only lends its limits.
+func ReadSenML(data []byte, doc *field.Document) ([]Point, error) {
+	if bytes.Count(data, []byte(",")) > doc.MaxValues() {
+		return nil, doc.TooManyValues()
+	}
+	var pack []senmlRecord
+	err := json.Unmarshal(data, &pack)
+	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
+		return nil, record.Reject(record.Malformed, "invalid SenML: %s is a JSON %.40s; a pack is an array of objects, with numbers for values and times", cmp.Or(strings.ToLower(wrong.Field), "it"), wrong.Value)
+	} else if err != nil {
+		return nil, record.Reject(record.Malformed, "invalid SenML: %.200v", err)
+	}
+	var points []Point
+	base := senmlRecord{BT: new(0.0), BV: new(0.0), BS: new(0.0)}
+	nameless := new(Source)
+	device := nameless
+	for _, r := range pack {
+		base.BT, base.BV, base.BS = cmp.Or(r.BT, base.BT), cmp.Or(r.BV, base.BV), cmp.Or(r.BS, base.BS)
+		if r.BN != nil {
+			device = &Source{Key: *r.BN, What: "the base name", Tags: []Tag{{"bn", *r.BN}}}
+		}
+		p := Point{Source: device, Name: r.N}
+		if r.N == "" { // the base name is the whole name
+			p.Source, p.Name = nameless, device.Key
+		}
+		switch {
+		case r.V != nil:
+			p.Value = *base.BV + *r.V
+		case r.S != nil:
+			p.Value, p.Total = *base.BS+*r.S, true
+		case r.VB == nil: // text, or base fields alone
+			continue
+		case *r.VB:
+			p.Value = 1
+		}
+		const firstAbsolute = 1 << 28 // seconds; any less count from now
+		seconds := *base.BT + r.T
+		var ok bool
+		if p.Time, ok = nanoseconds(seconds); !ok {
+			return nil, record.Reject(record.BadTime, "the SenML time %v is no count of seconds before the year 2262", seconds)
+		} else if p.Name == "" {
+			return nil, record.Reject(record.Malformed, "invalid SenML: a record has a value and no name")
+		}
+		p.Relative = seconds < firstAbsolute
+		points = append(points, p)
+	}
+	return points, nil
+}
+
+// nanoseconds rounds to microseconds, which is what a float64 of today's seconds holds.
+func nanoseconds(seconds float64) (int64, bool) {
+	return int64(math.Round(seconds*1e6)) * 1000, math.Abs(seconds) < math.MaxInt64/1e9
+}

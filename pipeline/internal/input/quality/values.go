@@ -1,0 +1,214 @@
+package quality
+
+import (
+	"fmt"
+	"math"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/cli/advice"
+	"github.com/signcorr/signcorr/pipeline/internal/core/glob"
+	"github.com/signcorr/signcorr/pipeline/internal/core/screen"
+)
+
+// codes are the sentinels of one variable.
+type codes struct {
+	values []float64
+	count  int // of the readings that are one of them
+}
+
+// addSentinels adds the sentinels of c's variables, and reports whether any is new.
+func (c *Check) addSentinels(found map[string]codes) (grew bool) {
+	for _, s := range c.series {
+		for _, code := range s.Sentinels() {
+			known := found[s.name]
+			known.count += code.Count
+			if !slices.Contains(known.values, code.Value) {
+				known.values, grew = append(known.values, code.Value), true
+			}
+			found[s.name] = known
+		}
+	}
+	return grew
+}
+
+// texts spells the values in 15 digits, unless that would make them others.
+func (c codes) texts() (texts []string) {
+	for _, x := range c.values {
+		text := strconv.FormatFloat(x, 'g', 15, 64)
+		if written, _ := strconv.ParseFloat(text, 64); written != x {
+			text = strconv.FormatFloat(x, 'g', -1, 64)
+		}
+		texts = append(texts, text)
+	}
+	return texts
+}
+
+func (a adviser) sentinels() []Finding {
+	found := make(map[string]codes)
+	if !a.addSentinels(found) {
+		return nil
+	}
+	withMissing := func(in *config.Input) {
+		for _, v := range a.variables() {
+			for _, text := range found[v.name].texts() {
+				in.Missing = append(slices.Clip(in.Missing), pattern(v.name)+"="+text)
+			}
+		}
+	}
+	// One code may hide another, which is common only among the readings that are left.
+	trial := a.try(withMissing)
+	if trial.addSentinels(found) {
+		trial = a.try(withMissing)
+	}
+	f := Finding{Kind: screen.Sentinel}
+	var items []string
+	for _, v := range a.variables() {
+		if c := found[v.name]; c.count > 0 {
+			f.Variables = append(f.Variables, v.name)
+			items = append(items, fmt.Sprintf("%s is %s in %d of %d readings", advice.Printable(v.name), strings.Join(c.texts(), " or "), c.count, v.readings()))
+		}
+	}
+	f.Text = `an extreme value looks like a code for "no reading": ` + advice.Some(items, 12)
+	if trial.records > 0 && !slices.ContainsFunc(trial.variables(), func(v variable) bool {
+		low, high := v.bounds()
+		return slices.Contains(found[v.name].values, low) || slices.Contains(found[v.name].values, high)
+	}) {
+		f.Advice = a.advice(trial)
+	}
+	return []Finding{f}
+}
+
+// These names are left out by no rule, since each may be a reading's. With whole
+// numbers under them, and in range, they hardly are.
+var (
+	calendarName = regexp.MustCompile(`(?i)^(?:yr|yyyy|mo|mon|mnth|dd|hh|hr|doy|dow|wday|yday|jday|julian_? ?day|day_? ?of_? ?(?:the_? ?)?(?:year|week|month)|` +
+		`week(?:_? ?(?:no|num|number|of_? ?year))?|quarter|qtr|season|hour_? ?of_? ?day|(?:\w+[_ ])(?:year|month|weekday))$`)
+	shortName = regexp.MustCompile(`(?i)^(?:mo|mon|dd|hh|hr|dow)$`)
+	idName    = regexp.MustCompile(`(?i)^(?:unit|station|site|device|machine|engine|sensor|node|store|customer|account|subject|patient|trial|run|batch|lot|order|invoice|` +
+		`zip|post(?:al)?|fips)(?:[_ ]?(?:no|nr|num|number|code|key))?\.?$`)
+)
+
+func isNoReading(v variable) bool {
+	low, high := v.bounds()
+	const lastYear = 2100
+	if shortName.MatchString(v.name) && high > 31 { // a heart rate, or a wind's direction
+		return false
+	}
+	return v.readings() > 0 && low >= 0 && v.sum(func(s *series) int { return s.fractions }) == 0 &&
+		(idName.MatchString(v.name) || calendarName.MatchString(v.name) && high <= lastYear)
+}
+
+func (a adviser) nonReadings() []Finding {
+	f := Finding{Kind: NoReading}
+	for _, v := range a.variables() {
+		if isNoReading(v) && !slices.Contains(a.in.Fields, v.name) && len(a.in.Name) == 0 {
+			f.Variables = append(f.Variables, v.name)
+		}
+	}
+	if f.Variables == nil {
+		return nil
+	}
+	f.Text = fmt.Sprintf("%s %s correlated, but by name and values %s", list(f.Variables), verb(f.Variables, "is", "are"),
+		verb(f.Variables, "it is an id or a part of the calendar", "they are ids or parts of the calendar"))
+	trial := a.try(func(in *config.Input) { in.Exclude = slices.Concat(in.Exclude, f.Variables) })
+	if left := trial.variables(); len(left) > 1 && !slices.ContainsFunc(left, func(v variable) bool { return slices.Contains(f.Variables, v.name) }) {
+		f.Advice = a.advice(trial)
+	}
+	return []Finding{f}
+}
+
+// transformOf returns the entry of input.transform that applies to a variable.
+func transformOf(entries []string, name string) string {
+	forAll := "none"
+	for _, entry := range entries {
+		if pattern, transform := config.SplitTransform(entry); pattern == "" {
+			forAll = transform
+		} else if glob.Match(pattern, name) {
+			return transform
+		}
+	}
+	return forAll
+}
+
+// trendUnder returns the trend that most of a variable's series have under a transform.
+func trendUnder(v variable, transform string) screen.Trend {
+	var votes [screen.Running + 1]int
+	for _, s := range v.series {
+		x := s.levels()
+		if transform != "none" && len(x) > 0 {
+			for i := range len(x) - 1 {
+				if transform == "diff" {
+					x[i] = x[i+1] - x[i]
+				} else {
+					x[i] = math.Log(x[i+1] / x[i])
+				}
+			}
+			x = x[:len(x)-1]
+		}
+		if len(x) >= screen.FewestMoves {
+			votes[screen.TrendOf(x)]++
+		}
+	}
+	switch {
+	case votes[screen.Stationary] >= votes[screen.Wandering]+votes[screen.Running]:
+		return screen.Stationary
+	case votes[screen.Running] > votes[screen.Wandering]:
+		return screen.Running
+	}
+	return screen.Wandering
+}
+
+func (a adviser) trends() []Finding {
+	var trending []variable
+	names := make(map[screen.Trend][]string)
+	moving, positive := 0, true
+	for _, v := range a.variables() {
+		low, high := v.bounds()
+		if transformOf(a.in.Transform, v.name) != "none" || low >= high || isNoReading(v) {
+			continue
+		}
+		moving++
+		positive = positive && !slices.ContainsFunc(v.series, func(s *series) bool { return slices.ContainsFunc(s.levels(), func(x float64) bool { return x <= 0 }) })
+		if t := trendUnder(v, "none"); t != screen.Stationary {
+			trending, names[t] = append(trending, v), append(names[t], v.name)
+		}
+	}
+	levels, totals := names[screen.Wandering], names[screen.Running]
+	if len(trending) < 2 && len(totals) == 0 { // it takes two trends to make a spurious correlation
+		return nil
+	}
+	var clauses []string
+	if len(levels) > 0 {
+		clauses = append(clauses, list(levels)+verb(levels, " is a level that drifts", " are levels that drift"))
+	}
+	if len(totals) > 0 {
+		clauses = append(clauses, list(totals)+verb(totals, " only rises, as a running total does", " only rise, as running totals do"))
+	}
+	f := Finding{Kind: screen.Trending, Variables: slices.Concat(levels, totals),
+		Text: strings.Join(clauses, ", and ") + "; trends correlate whether or not they are related, so correlate the changes"}
+
+	// Where most variables drift and all are positive they are prices, or alike.
+	after := a.in
+	switch isPlain := slices.Equal(after.Transform, []string{"none"}); {
+	case isPlain && positive && 2*len(trending) > moving && len(levels) >= len(totals):
+		after.Transform = []string{"log-return"}
+	case isPlain && len(trending) == moving:
+		after.Transform = []string{"diff"}
+	default:
+		after.Transform = nil
+		for _, name := range f.Variables {
+			after.Transform = append(after.Transform, pattern(name)+"=diff")
+		}
+		if !isPlain {
+			after.Transform = append(after.Transform, a.in.Transform...)
+		}
+	}
+	if !slices.ContainsFunc(trending, func(v variable) bool { return trendUnder(v, transformOf(after.Transform, v.name)) != screen.Stationary }) {
+		f.Advice = advice.Changes(a.in, after)
+	}
+	return []Finding{f}
+}

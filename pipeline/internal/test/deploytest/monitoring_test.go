@@ -1,0 +1,212 @@
+package deploytest
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"net/http"
+	"net/http/httptest"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
+)
+
+func TestRules(t *testing.T) {
+	skipIfShort(t)
+	promtool, dir := testenv.Tool(t, "promtool"), inRoot("deploy/prometheus")
+	output(t, command(dir, nil, promtool, "check", "rules", "--lint-fatal", "stage.rules.yml", "streams.rules.yml"))
+	output(t, command(dir, nil, promtool, "test", "rules", "rules_test.yml"))
+
+	tests, operations := read(t, dir+"/rules_test.yml"), read(t, inRoot("docs/operations.md"))
+	for _, name := range findAll(`alert: (\w+)`, rules(t)) {
+		if !strings.Contains(tests, "- alertname: "+name+"\n") {
+			t.Errorf("no unit test makes %s fire", name)
+		}
+		if !strings.Contains(operations, "`"+name+"`") {
+			t.Errorf("docs/operations.md does not say what to do about %s", name)
+		}
+	}
+}
+
+func rules(t *testing.T) string {
+	t.Helper()
+	return read(t, inRoot("deploy/prometheus/stage.rules.yml")) + read(t, inRoot("deploy/prometheus/streams.rules.yml"))
+}
+
+// findAll returns the distinct matches of pattern's first group.
+func findAll(pattern, text string) []string {
+	found := map[string]bool{}
+	for _, match := range regexp.MustCompile(pattern).FindAllStringSubmatch(text, -1) {
+		found[match[1]] = true
+	}
+	return slices.Sorted(maps.Keys(found))
+}
+
+// TestMonitoring watches the demo with a real Prometheus and Alertmanager.
+func TestMonitoring(t *testing.T) {
+	skipIfShort(t)
+	t.Parallel()
+	promtool := testenv.Tool(t, "promtool")
+	hook := new(webhook)
+	alertmanager := startAlertmanager(t, hook)
+	demo := serveSigncorr(t, testenv.Binary(t), "demo", "--rate", "500", "--metrics.correlations", "--output.covariance",
+		"--alertmanager.urls", alertmanager, "--alertmanager.hold", "2s", "--alertmanager.labels", "team=plant")
+	prometheus := startPrometheus(t, demo)
+	// Some metrics appear late, and some only while a critical alert is open.
+	var exposition string
+	var exported []string
+	documented := findAll("\n\\| `(signcorr_\\w+)", read(t, inRoot("docs/metrics.md")))
+	eventually(t, func() (err error) {
+		exposition, err = get(demo + "/metrics")
+		exported = findAll(`# TYPE (signcorr_\w+)`, exposition)
+		if err == nil && !slices.Equal(exported, documented) {
+			err = fmt.Errorf("exported:   %s\ndocumented: %s", exported, documented)
+		}
+		return err
+	})
+
+	t.Run("promtool accepts the metrics", func(t *testing.T) {
+		cmd := command("", nil, promtool, "check", "metrics")
+		cmd.Stdin = strings.NewReader(exposition)
+		output(t, cmd)
+	})
+	t.Run("the rules name the real metrics", func(t *testing.T) {
+		for _, name := range findAll(`\b(signcorr_\w+)`, rules(t)) {
+			if !slices.Contains(exported, name) {
+				t.Errorf("a rule uses %s, which is not exported", name)
+			}
+		}
+	})
+	t.Run("every Grafana query finds data", func(t *testing.T) {
+		pending := grafanaQueries(t)
+		t.Logf("%d queries", len(pending))
+		eventually(t, func() (errs error) {
+			pending = slices.DeleteFunc(pending, func(expr string) bool {
+				err := findsData(prometheus, expr)
+				errs = errors.Join(errs, err)
+				return err == nil
+			})
+			return errs
+		})
+	})
+	t.Run("every rule evaluates", func(t *testing.T) {
+		want := len(findAll(`alert: (\w+)`, rules(t)))
+		await(t, prometheus+"/api/v1/rules", fmt.Sprintf(`(?s)("health":"ok".*){%d}`, want))
+	})
+	t.Run("an alert fires and resolves", func(t *testing.T) {
+		eventually(t, hook.sawWholeEpisode)
+	})
+}
+
+// startPrometheus runs the Compose file's configuration, faster and aimed at target.
+func startPrometheus(t *testing.T, target string) string {
+	t.Helper()
+	cfg := strings.NewReplacer(
+		"signcorr:8080", strings.TrimPrefix(target, "http://"),
+		": 5s", ": 500ms",
+		"rules/", inRoot("deploy/prometheus")+"/",
+	).Replace(read(t, inRoot("deploy/compose/prometheus.yml")))
+	return serve(t, command("", nil, testenv.Tool(t, "prometheus"), "--config.file", write(t, "prometheus.yml", cfg),
+		"--storage.tsdb.path", t.TempDir(), "--web.listen-address", "127.0.0.1:0"), toolkitAnnouncement).url
+}
+
+func startAlertmanager(t *testing.T, hook *webhook) string {
+	t.Helper()
+	receiver := httptest.NewServer(hook)
+	t.Cleanup(receiver.Close)
+	cfg := fmt.Sprintf(`
+route: {receiver: test, group_by: ["..."], group_wait: 200ms, group_interval: 500ms}
+receivers: [{name: test, webhook_configs: [{url: %q}]}]`, receiver.URL)
+	return serve(t, command("", nil, testenv.Tool(t, "prometheus-alertmanager"), "--config.file", write(t, "alertmanager.yml", cfg),
+		"--storage.path", t.TempDir(), "--web.listen-address", "127.0.0.1:0", "--cluster.listen-address="), toolkitAnnouncement).url
+}
+
+// webhook receives Alertmanager's notifications.
+type webhook struct {
+	mu     sync.Mutex
+	alerts []notified
+}
+
+type notified struct {
+	Status              string
+	Labels, Annotations map[string]string
+}
+
+func (h *webhook) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	var body struct{ Alerts []notified }
+	if err := json.NewDecoder(r.Body).Decode(&body); err != nil {
+		http.Error(w, err.Error(), http.StatusBadRequest)
+	}
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.alerts = append(h.alerts, body.Alerts...)
+}
+
+func (h *webhook) sawWholeEpisode() error {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	fired := map[string]bool{}
+	for _, a := range h.alerts {
+		episode := a.Labels["episode"]
+		if a.Status == "resolved" && fired[episode] {
+			return nil
+		}
+		fired[episode] = a.Status == "firing" && a.Labels["team"] == "plant" && a.Labels["variable"] != "" && a.Annotations["summary"] != ""
+	}
+	return fmt.Errorf("no episode has both fired and resolved: %v", h.alerts)
+}
+
+// grafanaQueries returns the dashboard's queries as Grafana sends them when
+// everything is selected.
+func grafanaQueries(t *testing.T) []string {
+	t.Helper()
+	var dashboard struct {
+		Templating struct {
+			List []struct{ Name, Type, Query string }
+		}
+		Panels []struct {
+			Type, Title string
+			Targets     []struct{ Expr string }
+		}
+	}
+	if err := json.Unmarshal([]byte(read(t, inRoot("deploy/grafana/signcorr.json"))), &dashboard); err != nil {
+		t.Fatal(err)
+	}
+	var queries []string
+	values := []string{"$__rate_interval", "1m"}
+	labelValues := regexp.MustCompile(`^label_values\((.*), (\w+)\)$`)
+	for _, v := range dashboard.Templating.List {
+		if v.Type == "query" {
+			values = append(values, "$"+v.Name, ".+")
+			queries = append(queries, labelValues.ReplaceAllString(v.Query, `group by ($2) ($1) unless on ($2) vector(1)`))
+		}
+	}
+	for _, p := range dashboard.Panels {
+		if p.Type != "row" && len(p.Targets) == 0 {
+			t.Errorf("panel %q has no query", p.Title)
+		}
+		for _, target := range p.Targets {
+			queries = append(queries, target.Expr)
+		}
+	}
+	for i, q := range queries {
+		queries[i] = strings.NewReplacer(values...).Replace(q)
+	}
+	return queries
+}
+
+// findsData returns an error unless expr had a value, other than NaN, at some
+// time in the last five minutes.
+func findsData(prometheus, expr string) error {
+	body, err := get(prometheus + "/api/v1/query?query=" + url.QueryEscape("count_over_time((("+expr+") < Inf)[5m:500ms])"))
+	if err == nil && !strings.Contains(body, `"value":`) {
+		err = fmt.Errorf("%s finds nothing", expr)
+	}
+	return err
+}

@@ -1,0 +1,142 @@
+package alertmanager
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
+)
+
+// TestSchedule plays events, keyed by their second, for two hours with the
+// default settings.
+func TestSchedule(t *testing.T) {
+	type events = map[int]string
+	tests := map[string]struct {
+		events  events
+		want    []string
+		dropped int
+	}{
+		"an open episode is renewed": {
+			events: events{0: "fire", 130: "resolve"},
+			want:   []string{"0 firing", "60 firing", "120 firing", "130 resolved"},
+		},
+		"a brief episode is held": {
+			events: events{0: "fire", 1: "resolve"},
+			want:   []string{"0 firing", "60 resolved"},
+		},
+		"an episode that passes during an outage still fires": {
+			events: events{0: "down", 1: "fire", 2: "resolve", 600: "up"},
+			want:   []string{"600 firing", "660 resolved"},
+		},
+		"but not for ever": {
+			events: events{0: "down", 1: "fire", 2: "resolve", 3700: "up"}, dropped: 1,
+		},
+		"a lapsed lease needs no resolving": {
+			events: events{0: "fire", 1: "down", 2: "resolve", 600: "up"},
+			want:   []string{"0 firing"},
+		},
+		"history is not sent": {
+			events: events{0: "fire old", 1: "resolve"},
+		},
+		"an old episode that stays open is": {
+			events: events{0: "fire old", 125: "resolve"},
+			want:   []string{"60 firing", "120 firing", "125 resolved"},
+		},
+		"a moved stream is left to its new owner": {
+			events: events{0: "fire", 5: "forget"},
+			want:   []string{"0 firing"},
+		},
+		"an expired stream is resolved": {
+			events: events{0: "fire", 4: "resolve", 5: "forget"},
+			want:   []string{"0 firing", "60 resolved"},
+		},
+		"a warning gives way to a critical alert": {
+			events: events{0: "fire", 10: "critical", 80: "resolve"},
+			want:   []string{"0 firing", "10 firing critical", "60 resolved", "70 firing critical", "80 resolved critical"},
+		},
+		"an update of the same severity is passed on": {
+			events: events{0: "fire", 10: "worse", 65: "resolve"},
+			want:   []string{"0 firing", "10 firing", "65 resolved"},
+		},
+		"a replay does not undo a critical alert": {
+			events: events{0: "fire", 61: "critical", 62: "fire", 63: "worse", 122: "resolve"},
+			want:   []string{"0 firing", "60 firing", "61 firing critical", "61 resolved", "63 firing critical", "122 resolved critical"},
+		},
+		"a replay reopens the episode": {
+			events: events{0: "fire", 4: "resolve", 5: "fire", 70: "resolve"},
+			want:   []string{"0 firing", "60 firing", "70 resolved"},
+		},
+	}
+	for name, tt := range tests {
+		t.Run(name, func(t *testing.T) {
+			var (
+				got     []string
+				dropped int
+				down    bool
+				s       observer.Stream
+				q       = newQueue(config.Default().Alertmanager, func() { dropped++ })
+			)
+			for second := range 7200 {
+				now := time.Unix(int64(1e9+second), 0)
+				switch event := tt.events[second]; event {
+				case "fire":
+					q.fire(s, "e", content{Labels: map[string]string{}}, now, now)
+				case "fire old":
+					q.fire(s, "e", content{}, now.AddDate(0, 0, -1), now)
+				case "worse":
+					q.update(s, "e", content{}, now, now)
+				case "critical":
+					q.update(s, "e", content{Labels: map[string]string{"severity": event}}, now, now)
+				case "resolve":
+					q.resolve(s, "e", now)
+				case "forget":
+					q.forget(s)
+				case "down", "up":
+					down = event == "down"
+				}
+				alerts := q.due(now)
+				if down {
+					continue
+				}
+				q.delivered(alerts, now)
+				for _, a := range alerts {
+					got = append(got, strings.TrimSpace(fmt.Sprint(second, " ", stateAt(a, now), " ", a.Labels["severity"])))
+				}
+				slices.Sort(got[len(got)-len(alerts):])
+			}
+			if !slices.Equal(got, tt.want) || dropped != tt.dropped {
+				t.Errorf("sent %q and dropped %d, want %q and %d", got, dropped, tt.want, tt.dropped)
+			}
+			if q.size != 0 || len(q.streams) != 0 {
+				t.Errorf("the queue keeps %d episodes of %d streams", q.size, len(q.streams))
+			}
+		})
+	}
+}
+
+// stateAt reads an alert as Alertmanager does.
+func stateAt(a alert, now time.Time) string {
+	switch {
+	case a.EndsAt.Before(a.StartsAt):
+		return "invalid"
+	case a.EndsAt.After(now):
+		return "firing"
+	}
+	return "resolved"
+}
+
+func TestQueueIsBounded(t *testing.T) {
+	dropped, now := 0, time.Now()
+	q := newQueue(config.Default().Alertmanager, func() { dropped++ })
+	for i := range maxEpisodes + 3 {
+		q.fire(observer.Stream{}, strconv.Itoa(i), content{}, now, now)
+	}
+	if kept := len(q.due(now)); kept != maxEpisodes || dropped != 3 {
+		t.Errorf("kept %d and dropped %d", kept, dropped)
+	}
+}

@@ -1,0 +1,89 @@
+// Package dashboard shows what the messages say: live over HTTP ([Dashboard]), or as
+// one self-contained file ([Report]). Both are the page in web/, over one kind of store,
+// which takes its messages from an engine or from the output topics ([TopicReader]).
+//
+// The store is bounded, and what it holds is immutable. So a reader holds a lock just
+// long enough to copy pointers, and encodes and writes on its own time: a slow browser
+// cannot slow the stage.
+package dashboard
+
+import (
+	"net/http"
+	"strings"
+	"sync"
+	"sync/atomic"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
+)
+
+// Options configure a Dashboard. Each may be left out.
+type Options struct {
+	// Gatherer supplies throughput, lag and rejections.
+	Gatherer prometheus.Gatherer
+	// Ready returns why the stage cannot work, or nil. The page shows the text.
+	Ready func() error
+	// Partitions returns how many the whole group has, so that the page can say when its
+	// instance has fewer. It then offers Link.
+	Partitions func() int
+	Link       string
+	// Backlog is set for a Dashboard that a [TopicReader] feeds. It returns how many
+	// messages are still to be read.
+	Backlog func() int64
+}
+
+// Dashboard is a [observer.Observer], and an [http.Handler] for the page and its
+// routes.
+type Dashboard struct {
+	*store
+	comparison *store
+	meter      *meter
+	options    Options
+	caption    atomic.Pointer[Caption]
+	routes     http.Handler
+
+	closeOnce sync.Once
+	closed    chan struct{}
+}
+
+// New returns an empty Dashboard.
+func New(o Options) *Dashboard {
+	d := &Dashboard{
+		store:      newStore(livePolicy()),
+		comparison: newStore(livePolicy()),
+		meter:      &meter{gatherer: o.Gatherer},
+		options:    o,
+		closed:     make(chan struct{}),
+	}
+	d.routes = d.newRoutes()
+	return d
+}
+
+// Comparison returns the observer for a second engine that reads the same
+// records into the same windows with another method. The page shows its
+// matrices beside the first engine's.
+func (d *Dashboard) Comparison() observer.Observer { return d.comparison }
+
+// IncidentLink returns the address of an episode's view, on the page that is at base.
+func IncidentLink(base string, s observer.Stream, episode string) string {
+	return strings.TrimSuffix(base, "/") + "/#" + s.ID() + "/" + episode
+}
+
+// Caption is a chapter of a guided tour, shown above the matrices.
+type Caption struct {
+	Chapter  int       `json:"chapter"` // an index into Chapters
+	Chapters []string  `json:"chapters"`
+	Text     string    `json:"text"`
+	Pair     [2]string `json:"pair"` // charted until the viewer chooses another
+}
+
+// Narrate replaces the caption.
+func (d *Dashboard) Narrate(c Caption) { d.caption.Store(&c) }
+
+// ServeHTTP implements [http.Handler].
+func (d *Dashboard) ServeHTTP(w http.ResponseWriter, r *http.Request) { d.routes.ServeHTTP(w, r) }
+
+// Close ends the event streams, which would otherwise hold up a server's
+// shutdown.
+func (d *Dashboard) Close() { d.closeOnce.Do(func() { close(d.closed) }) }

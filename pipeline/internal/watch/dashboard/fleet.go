@@ -1,0 +1,139 @@
+package dashboard
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"github.com/signcorr/signcorr/pipeline/internal/watch/episode"
+)
+
+// sketched is how many of the worst streams of each health come with readings.
+const sketched = 8
+
+type streamView struct {
+	ID        string  `json:"id"`
+	Key       string  `json:"key"`
+	Topic     string  `json:"topic"`
+	Partition int     `json:"partition"`
+	State     string  `json:"state"`
+	Rows      int64   `json:"rows"`
+	Variables int     `json:"variables"`
+	Windows   int64   `json:"windows"`
+	Firing    int     `json:"firing"`
+	Window    float64 `json:"window_filled"`
+	Baseline  float64 `json:"baseline_filled"`
+	Health    health  `json:"health"`
+	QuietFor  int64   `json:"quiet_for,omitempty"` // milliseconds, if it is overdue
+
+	cause *episode.Episode // of its health; may be nil
+}
+
+func (st *store) view(s *stream, now time.Time) streamView {
+	open, ended := st.episodes.Standing(s.id)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	v := streamView{
+		ID: s.id, Key: s.name.Key, Topic: s.name.Topic, Partition: s.name.Partition, State: "ok",
+		Rows: s.status.Rows, Variables: s.status.Variables, Windows: s.frames.full, Firing: len(open),
+		Window: s.status.Window, Baseline: s.status.Baseline,
+	}
+	if !utf8.ValidString(v.Key) { // as the messages show it
+		v.Key = fmt.Sprintf("%#x", v.Key)
+	}
+	switch {
+	case v.Firing > 0:
+		v.State = "alerting"
+	case v.Window < 1 || v.Baseline < 1:
+		v.State = "warming"
+	}
+	if st.whole {
+		v.Health, v.cause = judgeWhole(open, ended)
+	} else {
+		v.Health, v.cause = judge(open, ended, time.UnixMilli(s.frames.end))
+		v.QuietFor = s.pulse.overdue(now, s.frames.step).Milliseconds()
+	}
+	switch {
+	case v.Health > silent && v.QuietFor > 0:
+		v.Health, v.cause = silent, nil
+	case v.Health == healthy && (v.Baseline < 1 || v.Window < 1 && !s.frames.begun):
+		v.Health = warming
+	}
+	return v
+}
+
+// search returns, in no order, the streams whose key or topic contains query in any
+// case, or whose state or health it is.
+func (st *store) search(query string, now time.Time) []streamView {
+	query = strings.ToLower(query)
+	contains := func(s string) bool { return query == "" || strings.Contains(strings.ToLower(s), query) }
+	all := st.all()
+	found := make([]streamView, 0, len(all))
+	for _, s := range all {
+		if v := st.view(s, now); contains(v.Key) || contains(v.Topic) || v.State == query || healthNames[v.Health] == query {
+			found = append(found, v)
+		}
+	}
+	return found
+}
+
+func byName(a, b streamView) int {
+	return cmp.Or(strings.Compare(a.Key, b.Key), strings.Compare(a.Topic, b.Topic), a.Partition-b.Partition)
+}
+
+func alertingFirst(a, b streamView) int {
+	return cmp.Or(min(b.Firing, 1)-min(a.Firing, 1), byName(a, b))
+}
+
+func worstFirst(a, b streamView) int {
+	switch {
+	case a.Health != b.Health:
+		return cmp.Compare(a.Health, b.Health)
+	case a.cause != nil && b.cause != nil:
+		return episode.WorstFirst(a.cause, b.cause)
+	case a.cause != nil:
+		return -1
+	case b.cause != nil:
+		return 1
+	}
+	// Whole minutes, or streams that stopped together would be in no order that a person sees.
+	minutes := func(v streamView) int64 { return v.QuietFor / time.Minute.Milliseconds() }
+	return cmp.Or(cmp.Compare(minutes(b), minutes(a)), len(a.Key)-len(b.Key), byName(a, b)) // pump-9 before pump-10
+}
+
+// group holds the first of the streams that have one health.
+type group struct {
+	Health health   `json:"health"`
+	Total  int      `json:"total"`
+	Items  []member `json:"items"`
+}
+
+type member struct {
+	streamView
+	Cause *episode.Episode `json:"cause,omitempty"`
+	Trace *episode.Trace   `json:"trace,omitempty"` // of the cause's most responsible variable
+}
+
+// fleet groups streams by health, worst first, with at most limit in each group.
+func fleet(streams []streamView, limit int) []group {
+	slices.SortFunc(streams, worstFirst)
+	groups := []group{}
+	for _, v := range streams {
+		if len(groups) == 0 || groups[len(groups)-1].Health != v.Health {
+			groups = append(groups, group{Health: v.Health, Items: []member{}})
+		}
+		g := &groups[len(groups)-1]
+		if g.Total++; g.Total > limit {
+			continue
+		}
+		m := member{streamView: v, Cause: v.cause}
+		if g.Total <= sketched && v.cause != nil && len(v.cause.Traces) > 0 {
+			m.Trace = &v.cause.Traces[0]
+		}
+		g.Items = append(g.Items, m)
+	}
+	return groups
+}

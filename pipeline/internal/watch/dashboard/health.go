@@ -1,0 +1,105 @@
+package dashboard
+
+import (
+	"slices"
+	"time"
+
+	"github.com/signcorr/signcorr/pipeline/internal/watch/episode"
+	"github.com/signcorr/signcorr/pipeline/message"
+)
+
+// health is how a stream is doing. The worse comes first.
+type health int
+
+const (
+	critical health = iota // a critical episode is open
+	warning                // another is open
+	silent                 // its records have stopped
+	accepted               // a change has lately been taken as normal
+	warming                // it is not judged yet
+	healthy
+)
+
+var healthNames = [...]string{"critical", "warning", "silent", "accepted", "warming", "healthy"}
+
+// MarshalText implements [encoding.TextMarshaler].
+func (h health) MarshalText() ([]byte, error) { return []byte(healthNames[h]), nil }
+
+// acceptedFor is how long, in event time, a stream shows that a change was accepted.
+// That is long enough for each shift of a team to see it.
+const acceptedFor = 24 * time.Hour
+
+// judge returns the health of a stream, and the episode behind it if there is one.
+// last is the end of the stream's latest window.
+func judge(open []*episode.Episode, ended *episode.Episode, last time.Time) (health, *episode.Episode) {
+	faults := slices.DeleteFunc(slices.Clone(open), func(e *episode.Episode) bool { return e.WholeStream })
+	isSilent := len(faults) < len(open)
+	if len(faults) > 0 {
+		// A warning cannot end while its stream is silent, and must not hide that.
+		if worst := slices.MinFunc(faults, episode.WorstFirst); !isSilent || worst.Severity == message.Critical {
+			return healthOf(worst), worst
+		}
+	}
+	switch {
+	case isSilent:
+		return silent, open[slices.IndexFunc(open, func(e *episode.Episode) bool { return e.WholeStream })]
+	case ended == nil:
+	case ended.Resolution == message.Expired && !last.After(*ended.Resolved):
+		return silent, ended
+	case ended.Resolution == message.Accepted && last.Sub(*ended.Resolved) < acceptedFor:
+		return accepted, ended
+	}
+	return healthy, nil
+}
+
+// judgeWhole is judge for a report, in which the worst episode counts though it has ended.
+func judgeWhole(open []*episode.Episode, ended *episode.Episode) (health, *episode.Episode) {
+	h, cause := judge(open, nil, time.Time{})
+	if ended != nil && (cause == nil || ended.Severity == message.Critical && episode.WorstFirst(ended, cause) < 0) {
+		return healthOf(ended), ended
+	}
+	return h, cause
+}
+
+func healthOf(e *episode.Episode) health {
+	switch {
+	case e.WholeStream:
+		return silent
+	case e.Severity == message.Critical:
+		return critical
+	}
+	return warning
+}
+
+// A pulse tells by the wall clock when a stream is overdue. The detector tells that by
+// the other streams of its partition, so it cannot for one that is alone there, or when
+// they all stop, or when the instance that has them does.
+type pulse struct {
+	heard time.Time
+	// longest is the longest recent wait, as between the uploads of a device that
+	// sends its readings in bursts. It ended at longestEnd.
+	longest    time.Duration
+	longestEnd time.Time
+}
+
+const (
+	leastOverdue = time.Minute // a rebalance or a restart may take nearly this long
+	overdueAfter = 3           // usual waits
+)
+
+func (p *pulse) hear(at time.Time) {
+	if wait := at.Sub(p.heard); !p.heard.IsZero() && (wait > p.longest || at.Sub(p.longestEnd) > 24*time.Hour) {
+		p.longest, p.longestEnd = wait, at
+	}
+	p.heard = later(p.heard, at)
+}
+
+// overdue returns for how long the stream has been quiet if that is too long, and
+// otherwise 0. step is the event time between its windows, or 0 while that is unknown.
+func (p *pulse) overdue(now time.Time, step time.Duration) time.Duration {
+	quiet := now.Sub(p.heard)
+	if step == 0 || p.heard.IsZero() || quiet < leastOverdue || quiet/overdueAfter < max(step, p.longest) {
+		return 0
+	}
+	return quiet
+}

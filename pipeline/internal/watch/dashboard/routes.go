@@ -1,0 +1,239 @@
+package dashboard
+
+import (
+	"cmp"
+	"embed"
+	"encoding/json"
+	"io/fs"
+	"mime"
+	"net/http"
+	"path"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/signcorr/signcorr/pipeline/internal/watch/episode"
+	"github.com/signcorr/signcorr/pipeline/message"
+)
+
+//go:embed web
+var web embed.FS
+
+const defaultLimit = "100"
+
+func (d *Dashboard) newRoutes() http.Handler {
+	mux := http.NewServeMux()
+	mux.HandleFunc("GET /{$}", serveFile)
+	mux.HandleFunc("GET /web/{file}", serveFile)
+	mux.HandleFunc("GET /api/events", d.serveEvents)
+	mux.HandleFunc("GET /api/overview", func(w http.ResponseWriter, _ *http.Request) { reply(w, d.liveOverview()) })
+	mux.HandleFunc("GET /api/alerts", d.serveAlerts)
+	mux.HandleFunc("GET /api/alerts/{stream}/{episode}", d.serveIncident)
+	mux.HandleFunc("GET /api/fleet", d.serveFleet)
+	mux.HandleFunc("GET /api/streams", d.serveStreams)
+	mux.HandleFunc("GET /api/streams/{id}", d.withStream(d.serveStream))
+	mux.HandleFunc("GET /api/streams/{id}/windows/{number}", d.withStream(serveWindow))
+	mux.HandleFunc("GET /api/streams/{id}/pair", d.withStream(servePair))
+	mux.HandleFunc("GET /api/streams/{id}/scores", d.withStream(serveScores))
+	return mux
+}
+
+func serveFile(w http.ResponseWriter, r *http.Request) {
+	name := r.PathValue("file")
+	if name == "" {
+		name = "index.html"
+	}
+	content, err := fs.ReadFile(web, "web/"+name)
+	if err != nil {
+		http.NotFound(w, r)
+		return
+	}
+	contentType := mime.TypeByExtension(path.Ext(name))
+	if path.Ext(name) == ".js" {
+		// Windows' registry may say text/plain, which browsers refuse for a module.
+		contentType = "text/javascript; charset=utf-8"
+	}
+	w.Header().Set("Content-Type", contentType)
+	w.Header().Set("Cache-Control", "no-cache")
+	_, _ = w.Write(content) // an error means that the browser has gone
+}
+
+func (d *Dashboard) liveOverview() overview {
+	now := time.Now()
+	o := d.overview(now)
+	o.Revision += d.comparison.revision.Load()
+	o.Caption, o.traffic = d.caption.Load(), d.meter.read(now)
+	if ready := d.options.Ready; ready != nil {
+		if err := ready(); err != nil {
+			o.Problem = err.Error()
+		}
+	}
+	if all := d.options.Partitions; all != nil && o.Problem == "" && o.partitions < all() {
+		o.Share = &share{Partitions: o.partitions, Of: all(), Link: d.options.Link}
+	}
+	if backlog := d.options.Backlog; backlog != nil {
+		o.FromTopics, o.Lag = true, new(float64(backlog()))
+	}
+	return o
+}
+
+func (d *Dashboard) serveStreams(w http.ResponseWriter, r *http.Request) {
+	streams := d.search(r.URL.Query().Get("q"), time.Now())
+	slices.SortFunc(streams, alertingFirst)
+	replyPage(w, r, streams)
+}
+
+func (d *Dashboard) serveFleet(w http.ResponseWriter, r *http.Request) {
+	limit, ok := limitOf(w, r)
+	if !ok {
+		return
+	}
+	streams := d.search(r.URL.Query().Get("q"), time.Now())
+	if only := r.URL.Query().Get("health"); only != "" {
+		streams = slices.DeleteFunc(streams, func(v streamView) bool { return healthNames[v.Health] != only })
+	}
+	reply(w, struct {
+		Groups []group `json:"groups"`
+	}{fleet(streams, limit)})
+}
+
+func (d *Dashboard) serveIncident(w http.ResponseWriter, r *http.Request) {
+	e := d.episodes.Find(r.PathValue("stream"), r.PathValue("episode"))
+	if e == nil {
+		refuse(w, http.StatusNotFound, "no such episode is kept here; the alerts topic has them all")
+		return
+	}
+	reply(w, newIncidentView(e))
+}
+
+// serveAlerts lists the firing episodes and then the resolved, newest first.
+// Outliers come and go quickly, so they follow the other firing ones.
+func (d *Dashboard) serveAlerts(w http.ResponseWriter, r *http.Request) {
+	query := r.URL.Query()
+	stream, kind, severity := query.Get("stream"), message.Kind(query.Get("kind")), message.Severity(query.Get("severity"))
+	episodes, _ := d.episodes.Since(0)
+	slices.SortFunc(episodes, episode.NewestFirst)
+	var firing, outliers, resolved []*episode.Episode
+	for _, e := range episodes {
+		switch {
+		case stream != "" && e.Stream != stream, kind != "" && e.Kind != kind, severity != "" && e.Severity != severity:
+		case e.State == message.Resolved:
+			resolved = append(resolved, e)
+		case e.Kind == message.Outlier:
+			outliers = append(outliers, e)
+		default:
+			firing = append(firing, e)
+		}
+	}
+	replyPage(w, r, slices.Concat(firing, outliers, resolved))
+}
+
+// snapshot is a stream with its frames, and those of the comparison.
+type snapshot struct {
+	stream              *stream
+	history, comparison []*frame
+}
+
+func (d *Dashboard) withStream(serve func(http.ResponseWriter, *http.Request, snapshot)) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		id, now := r.PathValue("id"), time.Now()
+		s := d.watch(id, now)
+		if s == nil {
+			refuse(w, http.StatusNotFound, "this instance has no such stream: it expired or moved; api/streams lists the current ones")
+			return
+		}
+		snap := snapshot{stream: s, history: s.history(), comparison: d.comparison.watch(id, now).history()}
+		if n := len(snap.comparison); n > 0 {
+			// Side by side means the same window, so wait for the slower engine.
+			if i := slices.Index(snap.history, find(snap.history, snap.comparison[n-1].number)); i >= 0 {
+				snap.history = snap.history[:i+1]
+			}
+		}
+		serve(w, r, snap)
+	}
+}
+
+func (d *Dashboard) serveStream(w http.ResponseWriter, _ *http.Request, s snapshot) {
+	reply(w, newStreamDetail(d.view(s.stream, time.Now()), s.history))
+}
+
+// serveWindow gives the nearest window that is kept: on a fast stream, the one
+// that a client saw listed a moment ago may have gone.
+func serveWindow(w http.ResponseWriter, r *http.Request, s snapshot) {
+	if len(s.history) == 0 {
+		refuse(w, http.StatusNotFound, "no window of this stream is kept yet; ask again after its next one")
+		return
+	}
+	f := s.history[len(s.history)-1]
+	if text := r.PathValue("number"); text != "latest" {
+		number, err := strconv.ParseInt(text, 10, 64)
+		if err != nil {
+			refuse(w, http.StatusBadRequest, `a window is a number or "latest"`)
+			return
+		}
+		if i := slices.IndexFunc(s.history, func(f *frame) bool { return f.number >= number }); i >= 0 {
+			f = s.history[i]
+		}
+	}
+	view := f.view()
+	if other := find(s.comparison, f.number); other != nil && slices.Equal(other.variables, f.variables) {
+		view.Comparison = other.view()
+	}
+	reply(w, view)
+}
+
+func servePair(w http.ResponseWriter, r *http.Request, s snapshot) {
+	query := r.URL.Query()
+	if !query.Has("a") || !query.Has("b") {
+		refuse(w, http.StatusBadRequest, "name two variables, as in ?a=flow&b=pressure")
+		return
+	}
+	a, b := query.Get("a"), query.Get("b")
+	reply(w, struct {
+		Points     []pairPoint `json:"points"`
+		Comparison []pairPoint `json:"comparison,omitempty"`
+	}{pairHistory(s.history, a, b), pairHistory(s.comparison, a, b)})
+}
+
+func serveScores(w http.ResponseWriter, _ *http.Request, s snapshot) {
+	reply(w, struct {
+		Points []peak `json:"points"`
+	}{s.stream.peaks()})
+}
+
+// replyPage sends the first ?limit= items, and how many there are in all.
+func replyPage[T any](w http.ResponseWriter, r *http.Request, items []T) {
+	if limit, ok := limitOf(w, r); ok {
+		reply(w, struct {
+			Total int `json:"total"`
+			Items []T `json:"items"`
+		}{len(items), append([]T{}, items[:min(limit, len(items))]...)})
+	}
+}
+
+// limitOf returns a request's ?limit=, or else refuses the request.
+func limitOf(w http.ResponseWriter, r *http.Request) (limit int, ok bool) {
+	limit, err := strconv.Atoi(cmp.Or(r.URL.Query().Get("limit"), defaultLimit))
+	if ok = err == nil && limit >= 0; !ok {
+		refuse(w, http.StatusBadRequest, "limit must be a whole number, 0 or more")
+	}
+	return limit, ok
+}
+
+func reply(w http.ResponseWriter, body any) { send(w, http.StatusOK, body) }
+
+func refuse(w http.ResponseWriter, status int, why string) {
+	send(w, status, map[string]string{"error": why})
+}
+
+func send(w http.ResponseWriter, status int, body any) {
+	content, err := json.Marshal(body)
+	if err != nil {
+		http.Error(w, err.Error(), http.StatusInternalServerError)
+		return
+	}
+	w.Header().Set("Content-Type", "application/json")
+	w.Header().Set("Cache-Control", "no-store")
+	w.WriteHeader(status)
+	_, _ = w.Write(append(content, '\n')) // an error means that the browser has gone
+}

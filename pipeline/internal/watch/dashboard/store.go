@@ -1,0 +1,280 @@
+package dashboard
+
+import (
+	"maps"
+	"math/bits"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/signcorr/signcorr/pipeline/internal/watch/episode"
+	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
+	"github.com/signcorr/signcorr/pipeline/message"
+)
+
+const (
+	maxWatched = 16
+	watchFor   = 2 * time.Minute // after the last look
+)
+
+// policy says how much history a store keeps, and which.
+type policy struct {
+	shared  int // bytes, divided among all streams
+	watched int // bytes, divided among the watched streams
+	// whole keeps the whole run at a falling resolution, instead of its end.
+	whole bool
+}
+
+func livePolicy() policy   { return policy{shared: 16 << 20, watched: 12 << 20} }
+func reportPolicy() policy { return policy{shared: 8 << 20, watched: 4 << 20, whole: true} }
+
+// store holds what the messages have said of each stream. An engine hands them over as
+// its observer.Observer, and a TopicReader through take.
+type store struct {
+	policy
+	episodes episode.Log
+	revision atomic.Int64 // grows with every change
+	// A stream may hold sharedShare bytes, or watchedShare if that is more and
+	// it is watched.
+	sharedShare, watchedShare atomic.Int64
+
+	mu       sync.RWMutex // taken before any stream's
+	streams  map[observer.Stream]*stream
+	byID     map[string]*stream
+	lastSeen map[*stream]time.Time // of the watched streams
+}
+
+func newStore(p policy) *store {
+	return &store{
+		policy:   p,
+		episodes: episode.Log{Worst: p.whole},
+		streams:  map[observer.Stream]*stream{},
+		byID:     map[string]*stream{},
+		lastSeen: map[*stream]time.Time{},
+	}
+}
+
+// take stores a message that was published at a time.
+func (st *store) take(name observer.Stream, m any, published time.Time) {
+	switch m := m.(type) {
+	case *message.Result:
+		st.Result(name, m, nil)
+		status := observer.Status{Rows: m.Rows, Variables: len(m.Variables), Window: 1, Baseline: 1}
+		if m.Warmup != nil {
+			status.Baseline = *m.Warmup
+		}
+		st.progress(name, &status, nil, published)
+	case *message.Score:
+		st.progress(name, nil, []message.Score{*m}, published)
+	case *message.Alert:
+		st.Alert(name, m)
+		st.stream(name).noteAlert(published)
+	}
+}
+
+// Result implements [observer.Observer]. baseline is nil for a message from a topic.
+func (st *store) Result(name observer.Stream, r *message.Result, baseline func() observer.Baseline) {
+	s := st.stream(name)
+	st.episodes.Follow(s.id, r.Ongoing)
+	var f *frame
+	if s.watched.Load() || frameBytes(len(r.Variables)) <= st.allowance(s).frames {
+		previous := s.latest()
+		f = newFrame(r, previous)
+		if baseline != nil && st.baselineDue(s, f) {
+			start := time.Now()
+			f.setBaseline(baseline())
+			// Spend at most a hundredth of the time on baselines.
+			s.nextBaseline = start.Add(max(time.Second, 100*time.Since(start)))
+			s.baselineAge = 0
+		}
+	}
+	s.mu.Lock()
+	if r.Rows < s.frames.rows { // the stream has begun again
+		s.frames, s.scores = frames{full: s.frames.full}, peaks{}
+	}
+	s.frames.add(f, r)
+	s.fit(st.allowance(s), st.whole)
+	s.mu.Unlock()
+	st.revision.Add(1)
+}
+
+// baselineDue reports whether f should get a fresh baseline. A report goes by
+// counts and not by the clock, so that the same input gives the same file.
+func (st *store) baselineDue(s *stream, f *frame) bool {
+	if st.whole {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		if s.frames.onStride() {
+			s.baselineAge++
+		}
+		return f.baseline == nil || s.baselineAge >= 10
+	}
+	fewStreams := st.sharedShare.Load() >= int64(st.shared/maxWatched)
+	return (fewStreams || s.watched.Load()) && (f.baseline == nil || time.Now().After(s.nextBaseline))
+}
+
+// Alert implements [observer.Observer].
+func (st *store) Alert(name observer.Stream, a *message.Alert) {
+	s := st.stream(name)
+	if st.episodes.Add(s.id, a) {
+		st.revision.Add(1)
+	}
+	if st.whole && !s.watched.Load() {
+		// These are the streams that a report's reader will open.
+		st.mu.Lock()
+		if len(st.lastSeen) < maxWatched {
+			st.lastSeen[s] = time.Time{}
+			st.divideWatched()
+		}
+		st.mu.Unlock()
+	}
+}
+
+// Progress implements [observer.Observer].
+func (st *store) Progress(name observer.Stream, status observer.Status, scores []message.Score) {
+	st.progress(name, &status, scores, time.Now())
+}
+
+// progress notes that a stream was heard from. A nil status leaves it as it is.
+func (st *store) progress(name observer.Stream, status *observer.Status, scores []message.Score, at time.Time) {
+	s := st.stream(name)
+	s.mu.Lock()
+	if status != nil {
+		s.status = *status
+	}
+	s.pulse.hear(at)
+	s.scores.add(scores, st.allowance(s).scores, s.horizon(st.whole))
+	s.mu.Unlock()
+	st.revision.Add(1)
+}
+
+// Forget implements [observer.Observer]. A report forgets nothing.
+func (st *store) Forget(name observer.Stream) {
+	if st.whole {
+		return
+	}
+	st.mu.Lock()
+	defer st.mu.Unlock()
+	s := st.streams[name]
+	if s == nil {
+		return
+	}
+	delete(st.streams, name)
+	delete(st.byID, s.id)
+	delete(st.lastSeen, s)
+	st.divideShared()
+	st.episodes.Forget(s.id)
+	st.revision.Add(1)
+}
+
+// stream returns the named stream, adding it if it is new.
+func (st *store) stream(name observer.Stream) *stream {
+	st.mu.RLock()
+	s := st.streams[name]
+	st.mu.RUnlock()
+	if s != nil {
+		return s
+	}
+	// The key may be a slice of a large input buffer.
+	name.Key = strings.Clone(name.Key)
+	s = &stream{name: name, id: name.ID(), status: observer.Status{Window: 1, Baseline: 1}}
+	st.mu.Lock()
+	defer st.mu.Unlock()
+	st.streams[name], st.byID[s.id] = s, s
+	st.divideShared()
+	return s
+}
+
+// hasResult reports whether the named stream is known, and has had a result.
+func (st *store) hasResult(name observer.Stream) bool {
+	st.mu.RLock()
+	defer st.mu.RUnlock()
+	s := st.streams[name]
+	if s == nil {
+		return false
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.frames.begun
+}
+
+func (st *store) count() int {
+	st.mu.RLock()
+	defer st.mu.RUnlock()
+	return len(st.streams)
+}
+
+func (st *store) all() []*stream {
+	st.mu.RLock()
+	defer st.mu.RUnlock()
+	return slices.AppendSeq(make([]*stream, 0, len(st.streams)), maps.Values(st.streams))
+}
+
+// watch returns the stream with this id, or nil, and grants it a watched
+// stream's history from now on.
+func (st *store) watch(id string, now time.Time) *stream {
+	st.mu.Lock()
+	defer st.mu.Unlock()
+	s := st.byID[id]
+	if s == nil {
+		return nil
+	}
+	st.lastSeen[s] = now
+	byAge := slices.SortedFunc(maps.Keys(st.lastSeen), func(a, b *stream) int {
+		return st.lastSeen[b].Compare(st.lastSeen[a])
+	})
+	for i, w := range byAge {
+		if w != s && (i >= maxWatched || now.Sub(st.lastSeen[w]) > watchFor) {
+			delete(st.lastSeen, w)
+			w.watched.Store(false)
+			st.refit(w)
+		}
+	}
+	st.divideWatched()
+	return s
+}
+
+// divideShared rounds the number of streams up to a power of two, so that all
+// of them need trimming only when it doubles.
+func (st *store) divideShared() {
+	share := int64(st.shared >> bits.Len(uint(max(len(st.streams), 1)-1)))
+	if share < st.sharedShare.Swap(share) {
+		for _, s := range st.streams {
+			st.refit(s)
+		}
+	}
+}
+
+func (st *store) divideWatched() {
+	st.watchedShare.Store(int64(st.watched / len(st.lastSeen)))
+	for s := range st.lastSeen {
+		s.watched.Store(true)
+		st.refit(s)
+	}
+}
+
+func (st *store) refit(s *stream) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.fit(st.allowance(s), st.whole)
+}
+
+// allowance is what one stream may hold.
+type allowance struct {
+	frames int // bytes
+	scores int // points
+}
+
+func (st *store) allowance(s *stream) allowance {
+	share := int(st.sharedShare.Load())
+	if s.watched.Load() {
+		share = max(share, int(st.watchedShare.Load()))
+	}
+	scores := min(share/4/peakBytes, maxPeaks)
+	if scores < minPeaks {
+		scores = 0
+	}
+	return allowance{frames: share - scores*peakBytes, scores: scores}
+}

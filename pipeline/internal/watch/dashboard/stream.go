@@ -1,0 +1,95 @@
+package dashboard
+
+import (
+	"math"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
+)
+
+// stream is what a store knows of one stream.
+type stream struct {
+	name    observer.Stream
+	id      string
+	watched atomic.Bool
+
+	// Only the engine's calls, which come in order, use these two.
+	nextBaseline time.Time
+	baselineAge  int // frames kept since the last baseline
+
+	mu     sync.Mutex
+	status observer.Status
+	pulse  pulse
+	// alerted is when its last alert was published. Alerts are too rare to show a pulse.
+	alerted time.Time
+	frames  frames
+	scores  peaks
+}
+
+// fit trims the history to the allowance. A watched stream keeps its latest
+// matrix however large that is.
+func (s *stream) fit(a allowance, whole bool) {
+	s.frames.fit(a.frames, whole, s.watched.Load())
+	s.scores.fit(a.scores, s.horizon(whole))
+}
+
+// horizon is the time from which scores are wanted: that of the oldest frame,
+// so that both charts cover the same span.
+func (s *stream) horizon(whole bool) int64 {
+	switch {
+	case whole:
+		return math.MinInt64
+	case len(s.frames.kept) == 0:
+		return math.MaxInt64
+	}
+	return s.frames.kept[0].end
+}
+
+// latest returns the newest frame, or nil.
+func (s *stream) latest() *frame {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if n := len(s.frames.kept); n > 0 {
+		return s.frames.kept[n-1]
+	}
+	return nil
+}
+
+// history returns the frames, oldest first. A nil stream has none.
+func (s *stream) history() []*frame {
+	if s == nil {
+		return nil
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.Clone(s.frames.kept)
+}
+
+func (s *stream) noteAlert(published time.Time) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.alerted = later(s.alerted, published)
+}
+
+// heard returns when the stream last had a message of any type.
+func (s *stream) heard() time.Time {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return later(s.pulse.heard, s.alerted)
+}
+
+func later(a, b time.Time) time.Time {
+	if b.After(a) {
+		return b
+	}
+	return a
+}
+
+func (s *stream) peaks() []peak {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return append([]peak{}, s.scores.kept...)
+}

@@ -1,0 +1,186 @@
+package dashboard
+
+import (
+	"log/slog"
+	"slices"
+	"time"
+
+	"github.com/cespare/xxhash/v2"
+
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka"
+	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
+	"github.com/signcorr/signcorr/pipeline/message"
+)
+
+const (
+	// maxStreams bounds those that a TopicReader knows. Each takes about 600 bytes
+	// beside its share of the history.
+	maxStreams = 200_000
+	// rememberedIDs is how many of the last ids are known at least. A crash repeats
+	// what one partition has published since its checkpoint.
+	rememberedIDs = 100_000
+	sweepEvery    = time.Minute
+)
+
+// A TopicReader feeds a Dashboard from the output topics, in place of an engine. It is a
+// [kafka.Visitor], and is not safe for concurrent use.
+type TopicReader struct {
+	store  *store
+	alerts string // the topic
+	idle   time.Duration
+	log    *slog.Logger
+
+	decoder message.Decoder
+	seen    idSet
+	// unbegun has the episodes whose ends have been read and whose beginnings have not.
+	// It is nil once there is nothing older to read.
+	unbegun       map[string]bool
+	newest, swept time.Time // Kafka timestamps
+	warned        time.Time
+}
+
+// TopicReader returns a reader for the topics that cfg names.
+func (d *Dashboard) TopicReader(cfg *config.Config, log *slog.Logger) *TopicReader {
+	return &TopicReader{store: d.store, alerts: cfg.Output.Alerts, idle: cfg.Limits.Idle, log: log, unbegun: map[string]bool{}}
+}
+
+// Visit implements [kafka.Visitor].
+func (t *TopicReader) Visit(records []record.Raw) {
+	for i := range records {
+		raw := &records[i]
+		head, ok := t.open(raw)
+		if !ok {
+			continue
+		}
+		if t.unbegun != nil && head.State == message.Resolved && !t.knows(raw, head) {
+			t.unbegun[head.Episode] = true
+		}
+		t.take(raw, head)
+		t.newest = later(t.newest, raw.Time)
+	}
+	t.sweep()
+}
+
+// VisitOlder implements [kafka.Visitor]. It takes only what says how things stand now:
+// the episodes that are still open or were accepted, and the last result of each stream
+// that has had none since.
+func (t *TopicReader) VisitOlder(records []record.Raw) {
+	unknown := make(map[observer.Stream][]*record.Raw)
+	for i := range slices.Backward(records) {
+		raw := &records[i]
+		if raw.Topic == t.alerts {
+			if head, err := message.ReadHead(raw.Value); err == nil && head.IsAlert() {
+				t.takeOlderAlert(raw, head)
+				continue
+			}
+		}
+		if name := kafka.StreamOf(raw); !t.store.hasResult(name) && !t.expired(raw.Time) {
+			unknown[name] = append(unknown[name], raw)
+		}
+	}
+	for name, newestFirst := range unknown {
+		if head, _ := message.ReadHead(newestFirst[0].Value); head.Type == "correlation" {
+			newestFirst = newestFirst[:1] // otherwise the last result has several messages, or is not the last
+		}
+		for _, raw := range slices.Backward(newestFirst) {
+			if head, ok := t.open(raw); ok && (head.Type != "score" || t.store.hasResult(name)) {
+				t.take(raw, head)
+			}
+		}
+	}
+	t.sweep()
+}
+
+func (t *TopicReader) takeOlderAlert(raw *record.Raw, head message.Head) {
+	if !t.seen.add(head.ID) {
+		return
+	}
+	if head.State == message.Resolved {
+		t.unbegun[head.Episode] = true
+	}
+	ended := t.unbegun[head.Episode] || t.seen.has(head.Episode)
+	if ended && head.State == message.Firing {
+		// This may be a repeat, with the episode's updates a little further back.
+		delete(t.unbegun, head.Episode)
+		t.seen.add(head.Episode)
+	}
+	wanted := !ended || t.knows(raw, head) || head.Resolution == message.Accepted || head.Resolution == message.Expired
+	if wanted && (!t.expired(raw.Time) || t.store.hasResult(kafka.StreamOf(raw))) {
+		t.take(raw, head)
+	}
+}
+
+// NoneOlder implements [kafka.Visitor].
+func (t *TopicReader) NoneOlder() { t.unbegun = nil }
+
+func (t *TopicReader) knows(raw *record.Raw, head message.Head) bool {
+	return t.store.episodes.Find(kafka.StreamOf(raw).ID(), head.Episode) != nil
+}
+
+// open returns a message's head, or false if it is unreadable or has been seen.
+func (t *TopicReader) open(raw *record.Raw) (message.Head, bool) {
+	head, err := message.ReadHead(raw.Value)
+	if err != nil {
+		t.warn(raw, err)
+	}
+	return head, err == nil && t.seen.add(head.ID)
+}
+
+func (t *TopicReader) take(raw *record.Raw, head message.Head) {
+	m, err := t.decoder.Decode(head, raw.Value)
+	if err != nil {
+		t.warn(raw, err)
+	} else if m != nil {
+		t.store.take(kafka.StreamOf(raw), m, raw.Time)
+	}
+}
+
+func (t *TopicReader) warn(raw *record.Raw, err error) {
+	if time.Since(t.warned) > time.Minute {
+		t.warned = time.Now()
+		t.log.Warn("passing over a message that cannot be read; check output.results and output.alerts",
+			"topic", raw.Topic, "partition", raw.Partition, "offset", raw.Offset, "error", err)
+	}
+}
+
+// expired reports whether the stage has forgotten a stream that was last heard at this time.
+func (t *TopicReader) expired(heard time.Time) bool {
+	return t.idle > 0 && t.newest.Sub(heard) > t.idle
+}
+
+// sweep forgets streams as the stage does, and the longest quiet ones if there are too many.
+func (t *TopicReader) sweep() {
+	if t.store.count() <= maxStreams && t.newest.Sub(t.swept) < sweepEvery {
+		return
+	}
+	t.swept = t.newest
+	streams := t.store.all()
+	slices.SortFunc(streams, func(a, b *stream) int { return b.heard().Compare(a.heard()) })
+	for i, s := range streams {
+		if t.expired(s.heard()) || len(streams) > maxStreams && i >= maxStreams/10*9 {
+			t.store.Forget(s.name)
+		}
+	}
+}
+
+// idSet remembers the hashes of the last rememberedIDs ids, or up to twice as many.
+type idSet struct{ recent, older map[uint64]bool }
+
+func (s *idSet) has(id string) bool {
+	hash := xxhash.Sum64String(id)
+	return s.recent[hash] || s.older[hash]
+}
+
+// add reports whether id is new.
+func (s *idSet) add(id string) bool {
+	if s.has(id) {
+		return false
+	}
+	if s.recent == nil || len(s.recent) == rememberedIDs {
+		s.recent, s.older = make(map[uint64]bool), s.recent
+	}
+	s.recent[xxhash.Sum64String(id)] = true
+	return true
+}

@@ -1,0 +1,150 @@
+package dashboard
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/signcorr/signcorr/pipeline/internal/watch/episode"
+	"github.com/signcorr/signcorr/pipeline/message"
+)
+
+// The types in this file are the JSON that the routes serve and that a report
+// embeds. docs/dashboard.md documents them, and web/types.js mirrors them.
+
+type overview struct {
+	Revision int64          `json:"revision"`
+	Streams  int            `json:"streams"`
+	Alerts   int64          `json:"alerts"` // episodes so far
+	Open     int            `json:"open"`   // episodes now
+	Health   map[health]int `json:"health"` // streams
+	Problem  string         `json:"problem,omitempty"`
+	Caption  *Caption       `json:"caption,omitempty"`
+	Share    *share         `json:"share,omitempty"`
+	// FromTopics is set in signcorr dashboard, which knows nothing of the input.
+	FromTopics bool `json:"from_topics,omitempty"`
+	traffic
+}
+
+// share says that an instance has only some of the group's partitions.
+type share struct {
+	Partitions int    `json:"partitions"`
+	Of         int    `json:"of"`
+	Link       string `json:"link,omitempty"` // to a page that may have them all
+}
+
+func (st *store) overview(now time.Time) overview {
+	o := overview{Revision: st.revision.Load(), Alerts: st.episodes.Total(), Health: map[health]int{}}
+	for h := range healthNames {
+		o.Health[health(h)] = 0
+	}
+	for _, s := range st.all() {
+		v := st.view(s, now)
+		o.Streams++
+		o.Health[v.Health]++
+		o.Open += v.Firing
+	}
+	return o
+}
+
+// incidentView adds to an episode its messages and its readings.
+type incidentView struct {
+	*episode.Episode
+	Steps  []episode.Step  `json:"steps"`
+	Traces []episode.Trace `json:"traces"`
+}
+
+func newIncidentView(e *episode.Episode) incidentView {
+	return incidentView{e, e.Steps, append([]episode.Trace{}, e.Traces...)}
+}
+
+// streamDetail adds to a stream the windows that can be asked for.
+type streamDetail struct {
+	streamView
+	History []windowRef `json:"history"`
+}
+
+type windowRef struct {
+	Number  int64 `json:"number"`
+	End     int64 `json:"end"`
+	Records int   `json:"records"`
+	// AbsorptionRatio is here so that the list of windows gives its history.
+	AbsorptionRatio *coefficient `json:"absorption_ratio,omitempty"`
+}
+
+func (f *frame) ref() windowRef {
+	ref := windowRef{Number: f.number, End: f.end, Records: f.records}
+	if f.risk != nil {
+		ref.AbsorptionRatio = &f.risk.absorptionRatio
+	}
+	return ref
+}
+
+func newStreamDetail(v streamView, history []*frame) streamDetail {
+	d := streamDetail{streamView: v, History: make([]windowRef, len(history))}
+	for i, f := range history {
+		d.History[i] = f.ref()
+	}
+	return d
+}
+
+type windowView struct {
+	windowRef
+	Start        int64           `json:"start"`
+	Partial      bool            `json:"partial"`
+	Method       string          `json:"method"`
+	Transform    string          `json:"transform,omitempty"`
+	Horizon      string          `json:"horizon,omitempty"`
+	Variables    []string        `json:"variables"`
+	Notes        []message.Note  `json:"notes,omitempty"`
+	MoreNotes    int             `json:"more_notes,omitempty"`
+	Correlation  triangle        `json:"correlation"`
+	Baseline     triangle        `json:"baseline,omitzero"`
+	Lower        triangle        `json:"lower,omitzero"` // in a report only
+	Upper        triangle        `json:"upper,omitzero"`
+	Volatilities []episode.Value `json:"volatilities,omitempty"`
+	Comparison   *windowView     `json:"comparison,omitempty"`
+}
+
+func (f *frame) view() *windowView {
+	v := &windowView{
+		windowRef: f.ref(), Start: f.start, Partial: f.partial, Method: f.method,
+		Transform: f.transform, Horizon: f.horizon, Variables: f.variables, Notes: f.notes, MoreNotes: f.moreNotes,
+		Correlation: f.correlation, Baseline: f.baseline,
+	}
+	if f.risk != nil {
+		v.Volatilities = f.risk.volatilities
+	}
+	return v
+}
+
+// find returns the frame with this number, or nil.
+func find(history []*frame, number int64) *frame {
+	i, ok := slices.BinarySearchFunc(history, number, func(f *frame, n int64) int { return cmp.Compare(f.number, n) })
+	if !ok {
+		return nil
+	}
+	return history[i]
+}
+
+type pairPoint struct {
+	Number      int64       `json:"number"`
+	Time        int64       `json:"time"`
+	Correlation coefficient `json:"correlation"`
+	Lower       coefficient `json:"lower"`
+	Upper       coefficient `json:"upper"`
+}
+
+// pairHistory has a point for every frame, undefined where a or b is absent.
+func pairHistory(history []*frame, a, b string) []pairPoint {
+	points := make([]pairPoint, len(history))
+	for k, f := range history {
+		point := pairPoint{Number: f.number, Time: f.end, Correlation: undefined, Lower: undefined, Upper: undefined}
+		i, j, p := slices.Index(f.variables, a), slices.Index(f.variables, b), len(f.variables)
+		if i >= 0 && j >= 0 && i != j {
+			point.Correlation, point.Lower, point.Upper = f.correlation.at(i, j, p), f.lower.at(i, j, p), f.upper.at(i, j, p)
+		}
+		points[k] = point
+	}
+	return points
+}

@@ -1,0 +1,168 @@
+// Package episode puts the messages of alerts together into episodes, and keeps a
+// bounded number of those. The dashboard, the report and the terminal show them.
+//
+// An episode comes out the same whether its messages are repeated or come in another
+// order, and is shown as well as it can be if the first ones are missing.
+package episode
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/signcorr/signcorr/pipeline/message"
+)
+
+const (
+	maxCulprits = 10 // variables, and pairs, of a message
+	maxSteps    = 16 // the detector sends fewer messages for an episode
+	// lasting is the length, in rows, from which an outlier is no blip. With default
+	// settings one flagged row keeps its episode open for 20.
+	lasting = 60
+)
+
+// An Episode is an alert from firing to resolved. It is immutable.
+type Episode struct {
+	// Alert is the firing message without its evidence, but with the latest state,
+	// severity, summary, resolution and peak.
+	message.Alert
+	Stream   string     `json:"stream"` // its ID
+	Resolved *time.Time `json:"resolved,omitempty"`
+
+	Steps  []Step  `json:"-"` // oldest first; there is at least one
+	Traces []Trace `json:"-"` // most responsible first; none once a Log has run out of room
+
+	reached int64 // the last record that is known to lie in it
+	changed int64 // the Log's revision
+}
+
+// A Step is what one message said of an episode.
+type Step struct {
+	State    message.State    `json:"state"`
+	Severity message.Severity `json:"severity,omitempty"`
+	Time     time.Time        `json:"time"`
+	Record   int64            `json:"record"`
+	Summary  string           `json:"summary"`
+	Pairs    []message.Pair   `json:"pairs,omitempty"`
+}
+
+func compareSteps(a, b Step) int {
+	states := []message.State{message.Firing, message.Updated, message.Resolved}
+	return cmp.Or(slices.Index(states, a.State)-slices.Index(states, b.State), cmp.Compare(a.Record, b.Record), a.Time.Compare(b.Time))
+}
+
+// with returns e and what a says, or nil if that is nothing new. It keeps nothing of a.
+func (e Episode) with(a *message.Alert) *Episode {
+	step := Step{a.State, a.Severity, a.Time, a.Record, a.Summary, slices.Clone(a.Pairs[:min(len(a.Pairs), maxCulprits)])}
+	at, repeated := slices.BinarySearchFunc(e.Steps, step, compareSteps)
+	if repeated || a.State == message.Updated && len(e.Steps) >= maxSteps {
+		return nil
+	}
+	e.Steps = slices.Insert(slices.Clone(e.Steps), at, step)
+	if at == 0 {
+		e.ID, e.Kind, e.Episode, e.Key, e.WholeStream = a.ID, a.Kind, a.Episode, a.Key, a.WholeStream
+		e.Time, e.Record, e.Score, e.Threshold = a.Time, a.Record, clone(a.Score), clone(a.Threshold)
+		e.Variables, e.Pairs = cloneVariables(a.Variables), step.Pairs
+	}
+	e.reached = max(e.reached, a.Record)
+	if a.State == message.Resolved {
+		e.Resolved, e.Resolution = new(a.Time), a.Resolution
+	}
+	if e.Severity != message.Critical {
+		e.Severity = a.Severity
+	}
+	e.State, e.Summary = message.Firing, e.Latest().Summary
+	if !e.Open() {
+		e.State = message.Resolved
+	}
+	return e.withReadings(peakOf(a), a.Evidence)
+}
+
+// withReadings returns e with a peak and evidence, either of which may be nil.
+func (e Episode) withReadings(peak *message.Peak, evidence *message.Evidence) *Episode {
+	if peak != nil && (e.Peak == nil || peak.Score > e.Peak.Score) {
+		e.Peak = &message.Peak{Time: peak.Time, Record: peak.Record, Score: peak.Score, Variables: cloneVariables(peak.Variables)}
+	}
+	if evidence != nil && len(evidence.Records) > 0 {
+		e.reached = max(e.reached, slices.Max(evidence.Records))
+	}
+	e.mergeEvidence(evidence)
+	e.mergePeak(peak)
+	return &e
+}
+
+// peakOf returns the worst row that a knows of. For a firing message that is its own.
+func peakOf(a *message.Alert) *message.Peak {
+	if a.Peak == nil && a.Score != nil {
+		return &message.Peak{Time: a.Time, Record: a.Record, Score: *a.Score, Variables: a.Variables}
+	}
+	return a.Peak
+}
+
+// suspects returns the variables of the peak, and then those of the first message.
+func (e *Episode) suspects() []message.Variable {
+	if e.Peak == nil {
+		return e.Variables
+	}
+	return slices.Concat(e.Peak.Variables, e.Variables)
+}
+
+// Open reports whether the episode has not ended.
+func (e *Episode) Open() bool { return e.Resolved == nil }
+
+// Latest returns the last step that says what is wrong, if there is one, or else the end.
+func (e *Episode) Latest() Step {
+	if n := len(e.Steps); n > 1 && !e.Open() {
+		return e.Steps[n-2]
+	}
+	return e.Steps[len(e.Steps)-1]
+}
+
+// minor reports whether e is of the sort that healthy data has at the configured rate.
+func (e *Episode) minor() bool {
+	return e.Kind == message.Outlier && e.Severity != message.Critical && e.Resolution != message.Accepted && e.reached-e.Record < lasting
+}
+
+// WorstFirst orders episodes by severity, with the ordinary outliers last, and within
+// a kind by their peaks. The peaks of different kinds are in different measures.
+func WorstFirst(a, b *Episode) int {
+	kinds := []message.Kind{message.Outlier, message.CorrelationChange, message.Sensor}
+	peak := func(e *Episode) float64 { return cmp.Or(e.Peak, new(message.Peak)).Score }
+	return cmp.Or(
+		trueFirst(a.Severity == message.Critical, b.Severity == message.Critical),
+		trueFirst(!a.minor(), !b.minor()),
+		slices.Index(kinds, a.Kind)-slices.Index(kinds, b.Kind),
+		cmp.Compare(peak(b), peak(a)),
+		NewestFirst(a, b))
+}
+
+// NewestFirst orders episodes by when they began.
+func NewestFirst(a, b *Episode) int {
+	return cmp.Or(b.Time.Compare(a.Time), cmp.Compare(b.Record, a.Record), cmp.Compare(a.Stream, b.Stream), cmp.Compare(a.Episode, b.Episode))
+}
+
+func trueFirst(a, b bool) int {
+	switch {
+	case a == b:
+		return 0
+	case a:
+		return -1
+	}
+	return 1
+}
+
+func cloneVariables(variables []message.Variable) []message.Variable {
+	clones := append([]message.Variable{}, variables[:min(len(variables), maxCulprits)]...)
+	for i := range clones {
+		v := &clones[i]
+		v.Observed, v.Expected, v.Share = clone(v.Observed), clone(v.Expected), clone(v.Share)
+	}
+	return clones
+}
+
+func clone(x *float64) *float64 {
+	if x == nil {
+		return nil
+	}
+	return new(*x)
+}

@@ -1,0 +1,102 @@
+// Package metrics turns what the engine finds into Prometheus metrics: alerts,
+// outliers and, on request, the correlations themselves. The number of series
+// is bounded by the settings, whatever the data.
+package metrics
+
+import (
+	"sync"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
+	"github.com/signcorr/signcorr/pipeline/message"
+)
+
+type recorder struct {
+	episodes     *episodes
+	absorption   *absorption
+	correlations *correlations // nil unless metrics.correlations is set
+	scores       prometheus.Counter
+	outliers     prometheus.Counter
+
+	mu      sync.Mutex
+	warming map[observer.Stream]struct{}
+}
+
+// New registers the metrics and returns the Observer that feeds them.
+func New(cfg config.Metrics, reg prometheus.Registerer) observer.Observer {
+	o := &recorder{
+		episodes:   newEpisodes(cfg.MaxSeries),
+		absorption: newAbsorption(cfg),
+		scores: prometheus.NewCounter(prometheus.CounterOpts{
+			Name: "signcorr_scored_rows_total", Help: "Rows that were given an outlier score.",
+		}),
+		outliers: prometheus.NewCounter(prometheus.CounterOpts{
+			Name: "signcorr_outlier_rows_total", Help: "Rows that were flagged as outliers.",
+		}),
+		warming: map[observer.Stream]struct{}{},
+	}
+	reg.MustRegister(o.episodes, o.absorption, o.scores, o.outliers, prometheus.NewGaugeFunc(prometheus.GaugeOpts{
+		Name: "signcorr_streams_warming_up", Help: "Streams whose first window or alert baseline is still filling.",
+	}, o.countWarming))
+	if cfg.Correlations {
+		o.correlations = newCorrelations(cfg)
+		reg.MustRegister(o.correlations)
+	}
+	return o
+}
+
+func (o *recorder) Result(s observer.Stream, r *message.Result, _ func() observer.Baseline) {
+	o.absorption.set(s, r)
+	if o.correlations != nil {
+		o.correlations.set(s, r)
+	}
+}
+
+func (o *recorder) Alert(s observer.Stream, a *message.Alert) { o.episodes.note(s, a) }
+
+func (o *recorder) Progress(s observer.Stream, status observer.Status, scores []message.Score) {
+	outliers := 0
+	for i := range scores {
+		if scores[i].Outlier {
+			outliers++
+		}
+	}
+	o.scores.Add(float64(len(scores)))
+	o.outliers.Add(float64(outliers))
+	o.setWarming(s, status.Window < 1 || status.Baseline < 1)
+}
+
+func (o *recorder) Forget(s observer.Stream) {
+	o.setWarming(s, false)
+	o.episodes.forget(s)
+	o.absorption.forget(s)
+	if o.correlations != nil {
+		o.correlations.forget(s)
+	}
+}
+
+func (o *recorder) setWarming(s observer.Stream, warming bool) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if warming {
+		o.warming[s] = struct{}{}
+	} else {
+		delete(o.warming, s)
+	}
+}
+
+func (o *recorder) countWarming() float64 {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return float64(len(o.warming))
+}
+
+func gauge(desc *prometheus.Desc, value float64, labels ...string) prometheus.Metric {
+	m, err := prometheus.NewConstMetric(desc, prometheus.GaugeValue, value, labels...)
+	if err != nil {
+		return prometheus.NewInvalidMetric(desc, err)
+	}
+	return m
+}
