@@ -1,6 +1,8 @@
 // Package stored holds the format in which estimators are saved. The schema is
-// pipeline/engine/internal/stored/schema/estimator.proto.
+// estimator.proto.
 package stored
+
+//go:generate go run ../../../cmd/internal/protogen
 
 import (
 	"errors"

@@ -1,6 +1,8 @@
 // Package stored holds the format in which a window.Stream is saved. The schema
-// is pipeline/engine/internal/stored/schema/window.proto.
+// is window.proto.
 package stored
+
+//go:generate go run ../../../cmd/internal/protogen
 
 import (
 	"fmt"

@@ -1,11 +1,11 @@
-// Package stored declares the format in which state is saved, apart from the
-// structs that work on it.
+// Package stored declares the format in which a partition's state is saved. It is kept
+// apart from the structs that the engine works on, so that those are free to change.
 //
-// The folder schema has all of version 2. The Go types are generated from it:
-// here, and in the packages named stored under window and estimator, which may
-// import nothing from outside their own trees. Each of the three also holds the
-// frozen types of version 1, and migrates them, so that no other package knows
-// that version. docs/state.md has the rules for changing the format.
+// The .proto files define format version 2, and the Go types are generated from them.
+// The v1 files hold the frozen types of format version 1 and convert them, so that no
+// other package has to know that version. The packages named stored under window and
+// estimator do the same for their own states, and a test here guards all three schemas.
+// docs/state.md has the rules for changing them.
 package stored
 
-//go:generate go run ./gen
+//go:generate go run ../../../../cmd/internal/protogen

@@ -2,7 +2,6 @@ package stored_test
 
 import (
 	"bytes"
-	"context"
 	"encoding/gob"
 	"errors"
 	"flag"
@@ -56,36 +55,36 @@ func describe(file protoreflect.FileDescriptor) (lines []string) {
 }
 
 func TestStoredFieldsNeverChange(t *testing.T) {
-	paths, _ := filepath.Glob("schema/*.proto")
-	for i, path := range paths {
-		paths[i] = "signcorr/" + filepath.Base(path)
-	}
-	compiler := protocompile.Compiler{Resolver: &protocompile.SourceResolver{
-		Accessor: func(name string) (io.ReadCloser, error) { return os.Open(filepath.Join("schema", filepath.Base(name))) },
-	}}
-	files, err := compiler.Compile(context.Background(), paths...)
-	if err != nil {
-		t.Fatal(err)
-	}
 	var lines []string
-	for _, file := range files {
-		generated, err := protoregistry.GlobalFiles.FindFileByPath("signcorr/" + filepath.Base(file.Path()))
-		if err != nil || !slices.Equal(describe(file), describe(generated)) {
-			t.Fatalf("the Go types differ from %s; run go generate", file.Path())
+	for _, dir := range []string{".", "../../../../estimator/internal/stored", "../../../../window/internal/stored"} {
+		compiler := protocompile.Compiler{Resolver: &protocompile.SourceResolver{
+			Accessor: func(name string) (io.ReadCloser, error) { return os.Open(filepath.Join(dir, filepath.Base(name))) },
+		}}
+		paths, _ := filepath.Glob(dir + "/*.proto")
+		for _, path := range paths {
+			name := "signcorr/" + filepath.Base(path)
+			files, err := compiler.Compile(t.Context(), name)
+			if err != nil {
+				t.Fatal(err)
+			}
+			generated, err := protoregistry.GlobalFiles.FindFileByPath(name)
+			if err != nil || !slices.Equal(describe(files[0]), describe(generated)) {
+				t.Fatalf("the Go types differ from %s; run go generate", path)
+			}
+			lines = append(lines, describe(generated)...)
 		}
-		lines = append(lines, describe(file)...)
 	}
 	for _, line := range testenv.AppendOnly(t, "testdata/fields.txt", lines, *update) {
 		t.Errorf("%q was changed or removed, but saved states hold it; add a new field instead", line)
 	}
 }
 
-// A release that reads only version 1 starts by decoding this much.
+// version1Header is what a release that reads only format version 1 decodes first.
 type version1Header struct {
 	Version, Streams int
 }
 
-func TestTheFirstReleaseSeesThatAStateIsNewer(t *testing.T) {
+func TestAVersion1ReaderSeesThatAStateIsNewer(t *testing.T) {
 	var state bytes.Buffer
 	if _, err := stored.NewWriter(&state, new(stored.Partition)); err != nil {
 		t.Fatal(err)

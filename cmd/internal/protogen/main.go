@@ -1,14 +1,16 @@
-// Command gen generates the Go types of the stored format. It stands in for
-// protoc, so that Go is all that it needs. Run it from the package stored.
+// Command protogen generates Go types from the .proto files in the current folder, and
+// writes them to that folder. It replaces protoc, so that go generate needs only Go.
 package main
 
 import (
 	"bytes"
 	"context"
 	"errors"
+	"io"
 	"log"
 	"os"
 	"os/exec"
+	"path"
 	"path/filepath"
 
 	"github.com/bufbuild/protocompile"
@@ -24,7 +26,7 @@ func main() {
 }
 
 func generate() error {
-	request, err := compile("schema")
+	request, err := compile()
 	if err != nil {
 		return err
 	}
@@ -33,38 +35,34 @@ func generate() error {
 		return err
 	}
 	for _, file := range response.GetFile() {
-		if err := os.WriteFile(filepath.Join("..", "..", "..", "..", file.GetName()), []byte(file.GetContent()), 0o644); err != nil {
+		if err := os.WriteFile(path.Base(file.GetName()), []byte(file.GetContent()), 0o644); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func compile(dir string) (*pluginpb.CodeGeneratorRequest, error) {
-	paths, err := filepath.Glob(filepath.Join(dir, "*.proto"))
-	if err != nil {
-		return nil, err
-	}
-	request := &pluginpb.CodeGeneratorRequest{Parameter: new("module=github.com/signcorr/signcorr")}
-	// A program may link many schemas, and no two may have the same file name.
-	const prefix = "signcorr/"
-	for _, path := range paths {
-		request.FileToGenerate = append(request.FileToGenerate, prefix+filepath.Base(path))
+func compile() (*pluginpb.CodeGeneratorRequest, error) {
+	request := new(pluginpb.CodeGeneratorRequest)
+	names, _ := filepath.Glob("*.proto") // it fails only for a malformed pattern
+	for _, name := range names {
+		// The prefix makes the name unique among all the schemas that a program links.
+		request.FileToGenerate = append(request.FileToGenerate, "signcorr/"+name)
 	}
 	compiler := protocompile.Compiler{
 		SourceInfoMode: protocompile.SourceInfoStandard,
-		Resolver: protocompile.ResolverFunc(func(name string) (protocompile.SearchResult, error) {
-			source, err := os.ReadFile(filepath.Join(dir, filepath.Base(name)))
-			return protocompile.SearchResult{Source: bytes.NewReader(source)}, err
-		}),
+		Resolver: &protocompile.SourceResolver{
+			Accessor: func(name string) (io.ReadCloser, error) { return os.Open(path.Base(name)) },
+		},
 	}
 	files, err := compiler.Compile(context.Background(), request.GetFileToGenerate()...)
-	for _, file := range files {
-		if file != nil {
-			request.ProtoFile = append(request.ProtoFile, protodesc.ToFileDescriptorProto(file))
-		}
+	if err != nil {
+		return nil, err
 	}
-	return request, err
+	for _, file := range files {
+		request.ProtoFile = append(request.ProtoFile, protodesc.ToFileDescriptorProto(file))
+	}
+	return request, nil
 }
 
 func runPlugin(request *pluginpb.CodeGeneratorRequest) (*pluginpb.CodeGeneratorResponse, error) {
