@@ -31,7 +31,7 @@ linters:
   exclusions:
     rules:
       # The generator reads like the assembly it writes only with avo's names unqualified.
-      - path: estimator/internal/gen/
+      - path: cmd/internal/asmgen/
         linters: [revive]
         text: dot-imports
 

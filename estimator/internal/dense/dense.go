@@ -7,7 +7,7 @@
 // digits depend on the kernel alone: not on alignment, nor on the number of workers.
 package dense
 
-//go:generate go run -C ../gen . -pkg dense -out ../dense/dense_amd64.s -arm64 ../dense/dense_arm64.s
+//go:generate go run -C ../../../cmd/internal/asmgen . -pkg dense -out ../../../estimator/internal/dense/dense_amd64.s -arm64 ../../../estimator/internal/dense/dense_arm64.s
 
 import (
 	"slices"

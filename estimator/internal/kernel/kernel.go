@@ -9,7 +9,7 @@
 // The build tag purego leaves out the assembly.
 package kernel
 
-//go:generate go run -C ../gen . -pkg kernel -out ../kernel/kernel_amd64.s -arm64 ../kernel/kernel_arm64.s
+//go:generate go run -C ../../../cmd/internal/asmgen . -pkg kernel -out ../../../estimator/internal/kernel/kernel_amd64.s -arm64 ../../../estimator/internal/kernel/kernel_arm64.s
 
 // Set is an instruction set in which the loops are written.
 type Set uint8

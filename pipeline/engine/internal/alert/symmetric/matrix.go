@@ -1,5 +1,8 @@
 // Package symmetric holds the outlier detector's linear algebra: symmetric matrices
-// that take about half the memory of gonum's, and work on them that allocates nothing.
+// that take about half the memory of gonum's, and products that allocate nothing.
+//
+// The estimator's package dense works on full matrices and sums in another order, so it
+// would double the memory of a baseline and change the last digits of the scores.
 package symmetric
 
 import "slices"

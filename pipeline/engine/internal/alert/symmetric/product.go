@@ -1,9 +1,9 @@
 package symmetric
 
-//go:generate go run -C ../../../../../estimator/internal/gen . -pkg symmetric -out ../../../pipeline/engine/internal/alert/symmetric/product_amd64.s -arm64 ../../../pipeline/engine/internal/alert/symmetric/product_arm64.s
+//go:generate go run -C ../../../../../cmd/internal/asmgen . -pkg symmetric -out ../../../pipeline/engine/internal/alert/symmetric/product_amd64.s -arm64 ../../../pipeline/engine/internal/alert/symmetric/product_arm64.s
 
-// The loops in this file are most of the detector's work. They are written in Go, which
-// is their specification, and in assembly that is generated with the estimator's.
+// The loops in this file are most of the detector's work. Each is written in Go, which is
+// its specification, and in generated assembly, which is several times faster.
 
 // Multiply sets the Vector dst to Av, and returns vᵀAv.
 func (a Matrix) Multiply(dst, v []float64) float64 {

@@ -2,6 +2,15 @@
 
 package symmetric
 
+import (
+	"runtime"
+
+	"golang.org/x/sys/cpu"
+)
+
+// Every arm64 processor has NEON.
+var hasAssembly = runtime.GOARCH == "arm64" || cpu.X86.HasAVX2 && cpu.X86.HasFMA
+
 // In each routine n is a positive multiple of four.
 
 //go:noescape

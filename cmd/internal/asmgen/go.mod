@@ -1,4 +1,4 @@
-module github.com/signcorr/signcorr/estimator/internal/gen
+module github.com/signcorr/signcorr/cmd/internal/asmgen
 
 go 1.26.0
 

@@ -1,8 +1,8 @@
-// Command gen writes the assembly of the package that -pkg names: the estimator's
-// kernel and dense, or the detector's symmetric. It writes amd64's to the file that -out
-// names, and arm64's to the one that -arm64 names. Run it by go generate.
+// Command asmgen writes the assembly of the package that -pkg names: amd64's to the file
+// that -out names, and arm64's to the one that -arm64 names. Each package that has
+// assembly runs it by go generate, for its own files only.
 //
-// Each routine is specified by a Go loop of like name in that package, which also
+// Each routine is specified by a Go loop of a similar name in that package, which also
 // declares it. Here it is described once, over the interface [machine], which [avx] and
 // [neon] implement. This is a module of its own so that users of the library do not
 // depend on avo.
@@ -61,7 +61,7 @@ func main() {
 	flag.Parse()
 	describe, ok := packages[flag.Lookup("pkg").Value.String()]
 	if !ok || *arm64Out == "" {
-		log.Fatal("gen: give -out, -arm64 and -pkg, which is one of ", slices.Sorted(maps.Keys(packages)))
+		log.Fatal("asmgen: give -out, -arm64 and -pkg, which is one of ", slices.Sorted(maps.Keys(packages)))
 	}
 
 	build.ConstraintExpr("!purego")

@@ -5,7 +5,7 @@
 // the cache and every branch to be predicted. It fails if a loop misses its target. Run
 // it from the root of the checkout:
 //
-//	go run -C estimator/internal/gen ./model
+//	go run -C cmd/internal/asmgen ./model
 package main
 
 import (
@@ -74,7 +74,7 @@ func compare() error {
 	}
 	defer func() { _ = os.RemoveAll(dir) }()
 	binary := filepath.Join(dir, "kernel.test") // the tests call every loop, so the linker keeps them
-	build := exec.Command("go", "test", "-C", "../kernel", "-c", "-o", binary)
+	build := exec.Command("go", "test", "-C", "../../../estimator/internal/kernel", "-c", "-o", binary)
 	build.Env = append(os.Environ(), "GOOS=linux", "GOARCH=arm64", "CGO_ENABLED=0")
 	if _, err := output(build); err != nil {
 		return err

@@ -1,8 +1,6 @@
 package main
 
 import (
-	"math"
-
 	. "github.com/mmcloughlin/avo/build"
 	. "github.com/mmcloughlin/avo/operand"
 	"github.com/mmcloughlin/avo/reg"
@@ -32,32 +30,6 @@ const (
 	lessOrEqual = U8(0x12)
 )
 
-// routine begins a function of that signature.
-func routine(name, signature string) { TEXT(name, NOSPLIT, signature) }
-
-// leave ends a function.
-func leave() {
-	VZEROUPPER()
-	RET()
-}
-
-// counter returns a register holding zero.
-func counter() reg.GPVirtual {
-	r := GP64()
-	XORQ(r, r)
-	return r
-}
-
-// loop runs body for i = 0, step, ... while i < n, and at least once.
-func loop(label string, n reg.Register, step int, body func(i reg.Register)) {
-	i := counter()
-	Label(label)
-	body(i)
-	ADDQ(U32(step), i)
-	CMPQ(i, n)
-	JLT(LabelRef(label))
-}
-
 // op returns a new vector set by the instruction from the given operands.
 func (s isa) op(instruction func(...Op), operands ...Op) vector {
 	v := s.vec()
@@ -86,5 +58,3 @@ func (s isa) bits64(pattern uint64) vector {
 	VMOVQ(r, x)
 	return s.op(VPBROADCASTQ, x)
 }
-
-func (s isa) single(v float32) vector { return s.bits32(math.Float32bits(v)) }

@@ -17,10 +17,14 @@ type avx struct {
 	iregs []reg.Register
 }
 
-func (m *avx) begin(name, signature string) { routine(name, signature) }
-func (m *avx) end()                         { leave() }
+func (m *avx) begin(name, signature string) { TEXT(name, NOSPLIT, signature) }
 func (m *avx) suffix() string               { return m.name }
 func (m *avx) bytes() int                   { return m.size }
+
+func (m *avx) end() {
+	VZEROUPPER()
+	RET()
+}
 
 // vreg and ireg give one of avo's registers a number.
 func (m *avx) vreg(v vector) vreg {
@@ -67,11 +71,12 @@ func (m *avx) memory(at memory) Mem {
 }
 
 func (m *avx) integer(from source) ireg {
-	if from == immediate(0) {
-		return m.ireg(counter())
-	}
 	r := m.ireg(GP64())
-	m.compute(r, set, from)
+	if from == immediate(0) {
+		XORQ(m.operand(r), m.operand(r))
+	} else {
+		m.compute(r, set, from)
+	}
 	return r
 }
 
@@ -101,7 +106,12 @@ func (m *avx) storeInteger(dst frameSlot, r ireg) { MOVQ(m.operand(r), dst.Mem) 
 func (m *avx) label(name string)                  { Label(name) }
 
 func (m *avx) loop(label string, n ireg, step int, body func(i ireg)) {
-	loop(label, m.iregs[n-1], step, func(i reg.Register) { body(m.ireg(i)) })
+	i := m.integer(immediate(0))
+	Label(label)
+	body(i)
+	ADDQ(U32(step), m.operand(i))
+	CMPQ(m.operand(i), m.operand(n))
+	JLT(LabelRef(label))
 }
 
 func (m *avx) jumpIfZero(r ireg, label string) {
@@ -203,7 +213,7 @@ func (m *avx) apply(t lane, op vectorOp, dst vreg, args ...source) {
 
 // newton leaves out the halving in (3 − r2·w²)/2.
 func (m *avx) newton() (func(r2, square vreg) vreg, float64) {
-	three := m.single(3)
+	three := m.bits32(math.Float32bits(3))
 	return func(r2, square vreg) vreg {
 		Comment("w *= 3 - r2*w*w. For a missing row that is Inf*0, and the unsigned minimum drops the NaN.")
 		VFNMADD213PS(three, m.vregs[square], m.vregs[r2])

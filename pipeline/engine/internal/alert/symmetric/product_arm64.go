@@ -1,6 +1,0 @@
-//go:build !purego
-
-package symmetric
-
-// Every arm64 processor has NEON.
-const hasAssembly = true
