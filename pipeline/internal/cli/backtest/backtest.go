@@ -9,6 +9,8 @@ package backtest
 import (
 	"cmp"
 	"slices"
+
+	"github.com/signcorr/signcorr/pipeline/internal/watch/episode"
 )
 
 // A Run collects the scored rows of one file. Its zero value is ready for use.
@@ -24,7 +26,9 @@ type Run struct {
 // A Stream is what became of the rows of one key.
 type Stream struct {
 	Rows     []Row // those that were scored and have a label, in order
-	Episodes []Episode
+	Episodes []*episode.Timeline
+
+	open episode.Tracker[string]
 }
 
 // A Row is one row of a stream.

@@ -1,10 +1,10 @@
 package backtest
 
 import (
-	"math"
 	"slices"
 	"sort"
 
+	"github.com/signcorr/signcorr/pipeline/internal/watch/episode"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
@@ -12,36 +12,13 @@ import (
 // rows before an incident catches it, and the rows that close to one are not normal.
 const slack = 20
 
-// never is the row at which something happened that did not.
-const never = math.MaxInt64
-
-// An Episode says at which rows of its stream an episode opened, became critical
-// and was resolved.
-type Episode struct {
-	ID                         string
-	Kind                       message.Kind
-	Opened, Critical, Resolved int64
-	Warned                     bool // it opened as a warning
-}
-
 // Note takes the stream's next alert.
 func (s *Stream) Note(a *message.Alert) {
-	if a.State == message.Firing {
-		s.Episodes = append(s.Episodes, Episode{
-			ID: a.Episode, Kind: a.Kind, Opened: a.Record, Critical: never, Resolved: never, Warned: a.Severity == message.Warning,
-		})
+	if s.open == nil {
+		s.open = episode.Tracker[string]{}
 	}
-	for i := len(s.Episodes) - 1; i >= 0; i-- {
-		e := &s.Episodes[i]
-		if e.ID != a.Episode {
-			continue
-		}
-		if a.State == message.Resolved {
-			e.Resolved = a.Record
-		} else if a.Severity == message.Critical {
-			e.Critical = min(e.Critical, a.Record)
-		}
-		return
+	if e, opened := s.open.Add("", a); opened {
+		s.Episodes = append(s.Episodes, e.Timeline)
 	}
 }
 
@@ -68,12 +45,12 @@ func selections() (all []selection) {
 	return all
 }
 
-// span returns the rows [from, to) in which e is one of those selected. from is never if
+// span returns the rows [from, to) in which e is one of those selected. from is Never if
 // it is not one of them. The span of a whole stream's silence is empty, since no row comes.
-func (s selection) span(e Episode) (from, to int64) {
+func (s selection) span(e *episode.Timeline) (from, to int64) {
 	switch {
 	case s.kind != anything && s.kind != e.Kind, s.severity == message.Warning && !e.Warned:
-		return never, never
+		return episode.Never, episode.Never
 	case s.severity == message.Critical:
 		return e.Critical, e.Resolved
 	case s.severity == message.Warning:
@@ -114,7 +91,7 @@ func (r *Run) addEpisodes(s Stream, incidents []Incident) {
 		open := make([]int, len(normal)+1) // by how many the open episodes rise at each normal row
 		for _, e := range s.Episodes {
 			from, to := selected.span(e)
-			if from == never {
+			if from == episode.Never {
 				continue
 			}
 			first, isNormal := slices.BinarySearch(normal, from)

@@ -7,7 +7,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/signcorr/signcorr/pipeline/internal/watch/metrics"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
@@ -31,8 +30,8 @@ type alert struct {
 	StartsAt time.Time `json:"startsAt"`
 	EndsAt   time.Time `json:"endsAt"`
 
-	episode *episode
-	closing bool
+	delivery *delivery
+	closing  bool
 }
 
 // describe returns the content for a firing message or an update.
@@ -44,20 +43,20 @@ func describe(s observer.Stream, a *message.Alert, extra map[string]string) cont
 			"severity":  string(a.Severity),
 			"episode":   a.Episode,
 			"topic":     s.Topic,
-			"key":       metrics.Label(s.Key),
+			"key":       observer.Label(s.Key),
 		},
 		Annotations: map[string]string{
 			"summary":    strings.ToValidUTF8(a.Summary[:min(len(a.Summary), maxSummaryBytes)], "\uFFFD"),
 			"event_time": a.Time.UTC().Format(time.RFC3339Nano),
 			"record":     strconv.FormatInt(a.Record, 10),
-			"variables":  list(a.Variables, func(v message.Variable) string { return metrics.Label(v.Name) }),
+			"variables":  list(a.Variables, func(v message.Variable) string { return observer.Label(v.Name) }),
 			"pairs": list(a.Pairs, func(p message.Pair) string {
-				return fmt.Sprintf("%s ~ %s: %.2f to %.2f", metrics.Label(p.A), metrics.Label(p.B), p.Before, p.After)
+				return fmt.Sprintf("%s ~ %s: %.2f to %.2f", observer.Label(p.A), observer.Label(p.B), p.Before, p.After)
 			}),
 		},
 	}
 	if len(a.Variables) > 0 {
-		c.Labels["variable"] = metrics.Label(a.Variables[0].Name)
+		c.Labels["variable"] = observer.Label(a.Variables[0].Name)
 	}
 	if a.Score != nil && a.Threshold != nil {
 		c.Annotations["score"] = fmt.Sprintf("%.4g", *a.Score)

@@ -150,23 +150,16 @@ func (n *Notifier) Alert(s observer.Stream, a *message.Alert) {
 	if len(n.targets) == 0 {
 		return
 	}
+	var c content
+	if a.State != message.Resolved {
+		c = describe(s, a, n.labels)
+		if n.Link != nil {
+			c.GeneratorURL = n.Link(s, a.Episode)
+		}
+	}
 	now := time.Now()
-	if a.State == message.Resolved {
-		for _, t := range n.targets {
-			t.queue.resolve(s, a.Episode, now)
-		}
-		return
-	}
-	content := describe(s, a, n.labels)
-	if n.Link != nil {
-		content.GeneratorURL = n.Link(s, a.Episode)
-	}
 	for _, t := range n.targets {
-		if a.State == message.Updated {
-			t.queue.update(s, a.Episode, content, a.Time, now)
-		} else {
-			t.queue.fire(s, a.Episode, content, a.Time, now)
-		}
+		t.queue.add(s, a, c, now)
 	}
 }
 

@@ -20,7 +20,6 @@ import (
 
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
-	"github.com/signcorr/signcorr/pipeline/internal/watch/metrics"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
@@ -40,7 +39,7 @@ func TestDescribe(t *testing.T) {
 	want := content{
 		Labels: map[string]string{
 			"alertname": "SigncorrCorrelationChange", "kind": "correlation_change", "episode": "e1", "severity": "warning",
-			"topic": "plant", "key": metrics.Label("pump\xff"), "variable": "pressure", "team": "ops",
+			"topic": "plant", "key": observer.Label("pump\xff"), "variable": "pressure", "team": "ops",
 		},
 		Annotations: map[string]string{
 			"summary": "pressure no longer moves with flow", "event_time": "2026-01-05T11:02:10Z", "record": "3730",

@@ -6,29 +6,31 @@ import (
 	"time"
 
 	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/watch/episode"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
 const (
-	// maxEpisodes bounds a queue to some tens of megabytes.
-	maxEpisodes = 20_000
-	// leaseResends is how many resends an alert outlives, as in Prometheus.
+	// maxDeliveries bounds a queue to some tens of megabytes.
+	maxDeliveries = 20_000
+	// leaseResends is how long a sent alert stays firing, in resend intervals, as in Prometheus.
 	leaseResends = 4
-	// patience is how long a closed episode waits for an Alertmanager that is down.
-	patience = time.Hour
+	// giveUpAfter is how long a closed episode waits for an Alertmanager that is down.
+	giveUpAfter = time.Hour
 	// skew backdates an alert, so that one that has ended here has also ended for
-	// an Alertmanager whose clock is behind. It would keep the lease otherwise.
+	// an Alertmanager whose clock is behind. It would go on firing there otherwise.
 	skew = 5 * time.Second
 )
 
-// episode is the state of one episode's delivery to one Alertmanager.
-type episode struct {
-	stream observer.Stream
-	id     string
+// delivery is the state of sending one episode to one Alertmanager.
+type delivery struct {
+	stream   observer.Stream
+	id       string
+	timeline episode.Timeline
 	content
 	stale               bool // it began more than alertmanager.max_age ago
-	changed             bool // its annotations have, since it was last due
+	changed             bool // its annotations have changed since it was last due
 	opened, closed      time.Time
 	firstSent, lastSent time.Time
 }
@@ -39,76 +41,71 @@ type queue struct {
 	dropped func()
 
 	mu      sync.Mutex
-	streams map[observer.Stream]map[string]*episode
+	streams map[observer.Stream]map[string]*delivery
 	size    int
 }
 
 func newQueue(cfg config.Alertmanager, dropped func()) *queue {
-	return &queue{cfg: cfg, dropped: dropped, streams: map[observer.Stream]map[string]*episode{}}
+	return &queue{cfg: cfg, dropped: dropped, streams: map[observer.Stream]map[string]*delivery{}}
 }
 
-func (q *queue) fire(s observer.Stream, id string, c content, eventTime, now time.Time) {
+// add takes a message, and the content that describes it unless it is an episode's end.
+func (q *queue) add(s observer.Stream, a *message.Alert, c content, now time.Time) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if e := q.streams[s][id]; e != nil { // replayed from a checkpoint
-		e.closed = time.Time{}
-		return
-	}
-	if q.size >= maxEpisodes {
+	switch d := q.streams[s][a.Episode]; {
+	case d == nil && a.State != message.Firing: // the queue was full when it opened
+	case d == nil && q.size >= maxDeliveries:
 		q.dropped()
-		return
+	case d == nil:
+		q.open(s, a, c, now)
+	case a.State == message.Firing: // replayed from a checkpoint
+		d.closed = time.Time{}
+	case a.State == message.Resolved:
+		q.close(d, now)
+	case d.timeline.Add(a) && c.Labels["severity"] != d.Labels["severity"]:
+		// A new label makes a new alert for Alertmanager, so the warning is closed. The
+		// other labels stay, since the episode's next owner knows only its first message.
+		severity := c.Labels["severity"]
+		c.Labels = maps.Clone(d.Labels)
+		c.Labels["severity"] = severity
+		q.remove(d)
+		q.open(s, a, c, now)
+		if d.id += "/superseded"; q.streams[s][d.id] == nil {
+			q.insert(d)
+			q.close(d, now)
+		}
+	default:
+		d.Annotations, d.changed = c.Annotations, true
 	}
-	if q.streams[s] == nil {
-		q.streams[s] = map[string]*episode{}
+}
+
+func (q *queue) open(s observer.Stream, a *message.Alert, c content, now time.Time) {
+	d := &delivery{stream: s, id: a.Episode, content: c, stale: q.cfg.MaxAge > 0 && now.Sub(a.Time) > q.cfg.MaxAge, opened: now}
+	d.timeline.Add(a)
+	q.insert(d)
+}
+
+func (q *queue) close(d *delivery, now time.Time) {
+	d.closed = now
+	if q.heldBack(d, now) {
+		q.remove(d)
 	}
-	q.streams[s][id] = &episode{stream: s, id: id, content: c, stale: q.isStale(eventTime, now), opened: now}
+}
+
+func (q *queue) insert(d *delivery) {
+	if q.streams[d.stream] == nil {
+		q.streams[d.stream] = map[string]*delivery{}
+	}
+	q.streams[d.stream][d.id] = d
 	q.size++
 }
 
-// update gives an open episode new annotations. A new severity is a new alert to
-// Alertmanager, so the old one is closed.
-func (q *queue) update(s observer.Stream, id string, c content, eventTime, now time.Time) {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	old := q.streams[s][id]
-	if old == nil {
-		return
-	}
-	if c.Labels["severity"] == old.Labels["severity"] || old.Labels["severity"] == string(message.Critical) {
-		old.Annotations, old.changed = c.Annotations, true
-		return
-	}
-	// The other labels stay, since the episode's next owner knows only its first message.
-	labels := maps.Clone(old.Labels)
-	labels["severity"] = c.Labels["severity"]
-	q.streams[s][id] = &episode{stream: s, id: id, content: content{labels, c.Annotations, c.GeneratorURL}, stale: q.isStale(eventTime, now), opened: now}
-	if old.id, old.closed = id+"/superseded", now; !q.onProbation(old, now) && q.streams[s][old.id] == nil {
-		q.streams[s][old.id] = old
-		q.size++
-	}
-}
-
-func (q *queue) isStale(eventTime, now time.Time) bool {
-	return q.cfg.MaxAge > 0 && now.Sub(eventTime) > q.cfg.MaxAge
-}
-
-func (q *queue) resolve(s observer.Stream, id string, now time.Time) {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	e := q.streams[s][id]
-	if e == nil {
-		return
-	}
-	e.closed = now
-	if q.onProbation(e, now) {
-		q.remove(e)
-	}
-}
-
-// onProbation reports whether e may yet prove to be history. A stage that reads
-// old records opens and closes their episodes in moments; no one wants those.
-func (q *queue) onProbation(e *episode, now time.Time) bool {
-	return e.stale && now.Sub(e.opened) < q.cfg.Resend
+// heldBack reports whether d is stale and has not yet been open for alertmanager.resend.
+// A stage that reads old records opens and closes their episodes in moments, and
+// those should page no one.
+func (q *queue) heldBack(d *delivery, now time.Time) bool {
+	return d.stale && now.Sub(d.opened) < q.cfg.Resend
 }
 
 // forget stops renewing a stream's open episodes without resolving them, since
@@ -116,22 +113,22 @@ func (q *queue) onProbation(e *episode, now time.Time) bool {
 func (q *queue) forget(s observer.Stream) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	for _, e := range q.streams[s] {
-		if e.closed.IsZero() {
-			q.remove(e)
+	for _, d := range q.streams[s] {
+		if d.closed.IsZero() {
+			q.remove(d)
 		}
 	}
 }
 
-func (q *queue) remove(e *episode) {
-	episodes := q.streams[e.stream]
-	if episodes[e.id] != e {
+func (q *queue) remove(d *delivery) {
+	deliveries := q.streams[d.stream]
+	if deliveries[d.id] != d {
 		return
 	}
 	q.size--
-	delete(episodes, e.id)
-	if len(episodes) == 0 {
-		delete(q.streams, e.stream)
+	delete(deliveries, d.id)
+	if len(deliveries) == 0 {
+		delete(q.streams, d.stream)
 	}
 }
 
@@ -140,9 +137,9 @@ func (q *queue) due(now time.Time) []alert {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	var alerts []alert
-	for _, episodes := range q.streams {
-		for _, e := range episodes {
-			if a, ok := q.next(e, now); ok {
+	for _, deliveries := range q.streams {
+		for _, d := range deliveries {
+			if a, ok := q.next(d, now); ok {
 				alerts = append(alerts, a)
 			}
 		}
@@ -150,29 +147,29 @@ func (q *queue) due(now time.Time) []alert {
 	return alerts
 }
 
-// next returns what is due for e. Even a closed episode fires first, and for
+// next returns what is due for d. Even a closed episode fires first, and for
 // alertmanager.hold: Alertmanager tells no one of an alert that ends within its
 // route's group_wait, and most outlier episodes are shorter than that.
-func (q *queue) next(e *episode, now time.Time) (a alert, due bool) {
-	a = alert{content: e.content, StartsAt: e.opened.Add(-skew).UTC(), episode: e}
-	closed, announced := !e.closed.IsZero(), !e.firstSent.IsZero()
+func (q *queue) next(d *delivery, now time.Time) (a alert, due bool) {
+	a = alert{content: d.content, StartsAt: d.opened.Add(-skew).UTC(), delivery: d}
+	closed, announced := !d.closed.IsZero(), !d.firstSent.IsZero()
 	switch {
-	case q.onProbation(e, now):
+	case q.heldBack(d, now):
 		return a, false
-	case closed && announced && now.Sub(e.firstSent) >= q.cfg.Hold:
-		if now.Sub(e.lastSent) > leaseResends*q.cfg.Resend { // it has lapsed by itself
-			q.remove(e)
+	case closed && announced && now.Sub(d.firstSent) >= q.cfg.Hold:
+		if now.Sub(d.lastSent) > leaseResends*q.cfg.Resend { // Alertmanager has let it expire
+			q.remove(d)
 			return a, false
 		}
 		a.EndsAt, a.closing = now.Add(-skew).UTC(), true
 		return a, true
-	case closed && !announced && now.Sub(e.closed) > patience:
-		q.remove(e)
+	case closed && !announced && now.Sub(d.closed) > giveUpAfter:
+		q.remove(d)
 		q.dropped()
 		return a, false
 	}
 	a.EndsAt = now.Add(leaseResends * q.cfg.Resend).UTC()
-	due, e.changed = !announced || e.changed || now.Sub(e.lastSent) >= q.cfg.Resend, false
+	due, d.changed = !announced || d.changed || now.Sub(d.lastSent) >= q.cfg.Resend, false
 	return a, due
 }
 
@@ -180,17 +177,17 @@ func (q *queue) delivered(alerts []alert, now time.Time) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	for _, a := range alerts {
-		e := a.episode
+		d := a.delivery
 		switch {
 		case !a.closing:
-			e.lastSent = now
-			if e.firstSent.IsZero() {
-				e.firstSent = now
+			d.lastSent = now
+			if d.firstSent.IsZero() {
+				d.firstSent = now
 			}
-		case e.closed.IsZero(): // it reopened during the request
-			e.lastSent = time.Time{}
+		case d.closed.IsZero(): // it reopened during the request
+			d.lastSent = time.Time{}
 		default:
-			q.remove(e)
+			q.remove(d)
 		}
 	}
 }

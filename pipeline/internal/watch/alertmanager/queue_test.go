@@ -10,6 +10,7 @@ import (
 
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
+	"github.com/signcorr/signcorr/pipeline/message"
 )
 
 // TestSchedule plays events, keyed by their second, for two hours with the
@@ -83,17 +84,21 @@ func TestSchedule(t *testing.T) {
 			)
 			for second := range 7200 {
 				now := time.Unix(int64(1e9+second), 0)
+				add := func(state message.State, severity message.Severity, at time.Time) {
+					a := &message.Alert{Episode: "e", State: state, Severity: severity, Time: at}
+					q.add(s, a, describe(s, a, nil), now)
+				}
 				switch event := tt.events[second]; event {
 				case "fire":
-					q.fire(s, "e", content{Labels: map[string]string{}}, now, now)
+					add(message.Firing, "", now)
 				case "fire old":
-					q.fire(s, "e", content{}, now.AddDate(0, 0, -1), now)
+					add(message.Firing, "", now.AddDate(0, 0, -1))
 				case "worse":
-					q.update(s, "e", content{}, now, now)
+					add(message.Updated, "", now)
 				case "critical":
-					q.update(s, "e", content{Labels: map[string]string{"severity": event}}, now, now)
+					add(message.Updated, message.Critical, now)
 				case "resolve":
-					q.resolve(s, "e", now)
+					add(message.Resolved, "", now)
 				case "forget":
 					q.forget(s)
 				case "down", "up":
@@ -133,10 +138,10 @@ func stateAt(a alert, now time.Time) string {
 func TestQueueIsBounded(t *testing.T) {
 	dropped, now := 0, time.Now()
 	q := newQueue(config.Default().Alertmanager, func() { dropped++ })
-	for i := range maxEpisodes + 3 {
-		q.fire(observer.Stream{}, strconv.Itoa(i), content{}, now, now)
+	for i := range maxDeliveries + 3 {
+		q.add(observer.Stream{}, &message.Alert{Episode: strconv.Itoa(i), State: message.Firing, Time: now}, content{}, now)
 	}
-	if kept := len(q.due(now)); kept != maxEpisodes || dropped != 3 {
+	if kept := len(q.due(now)); kept != maxDeliveries || dropped != 3 {
 		t.Errorf("kept %d and dropped %d", kept, dropped)
 	}
 }

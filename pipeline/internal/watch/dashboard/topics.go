@@ -9,7 +9,6 @@ import (
 
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
-	"github.com/signcorr/signcorr/pipeline/internal/kafka"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
@@ -24,8 +23,8 @@ const (
 	sweepEvery    = time.Minute
 )
 
-// A TopicReader feeds a Dashboard from the output topics, in place of an engine. It is a
-// [kafka.Visitor], and is not safe for concurrent use.
+// A TopicReader feeds a Dashboard from the output topics, in place of an engine. It is the
+// Visitor of a Follower in package kafka, and is not safe for concurrent use.
 type TopicReader struct {
 	store  *store
 	alerts string // the topic
@@ -46,7 +45,7 @@ func (d *Dashboard) TopicReader(cfg *config.Config, log *slog.Logger) *TopicRead
 	return &TopicReader{store: d.store, alerts: cfg.Output.Alerts, idle: cfg.Limits.Idle, log: log, unbegun: map[string]bool{}}
 }
 
-// Visit implements [kafka.Visitor].
+// Visit takes messages in the order in which they were published.
 func (t *TopicReader) Visit(records []record.Raw) {
 	for i := range records {
 		raw := &records[i]
@@ -63,9 +62,9 @@ func (t *TopicReader) Visit(records []record.Raw) {
 	t.sweep()
 }
 
-// VisitOlder implements [kafka.Visitor]. It takes only what says how things stand now:
-// the episodes that are still open or were accepted, and the last result of each stream
-// that has had none since.
+// VisitOlder takes messages from before those visited so far. It keeps only what the
+// present state needs: the episodes that are still open or were accepted, and the last
+// result of each stream that has had none since.
 func (t *TopicReader) VisitOlder(records []record.Raw) {
 	unknown := make(map[observer.Stream][]*record.Raw)
 	for i := range slices.Backward(records) {
@@ -76,7 +75,7 @@ func (t *TopicReader) VisitOlder(records []record.Raw) {
 				continue
 			}
 		}
-		if name := kafka.StreamOf(raw); !t.store.hasResult(name) && !t.expired(raw.Time) {
+		if name := observer.StreamOf(raw); !t.store.hasResult(name) && !t.expired(raw.Time) {
 			unknown[name] = append(unknown[name], raw)
 		}
 	}
@@ -107,16 +106,16 @@ func (t *TopicReader) takeOlderAlert(raw *record.Raw, head message.Head) {
 		t.seen.add(head.Episode)
 	}
 	wanted := !ended || t.knows(raw, head) || head.Resolution == message.Accepted || head.Resolution == message.Expired
-	if wanted && (!t.expired(raw.Time) || t.store.hasResult(kafka.StreamOf(raw))) {
+	if wanted && (!t.expired(raw.Time) || t.store.hasResult(observer.StreamOf(raw))) {
 		t.take(raw, head)
 	}
 }
 
-// NoneOlder implements [kafka.Visitor].
+// NoneOlder notes that VisitOlder will not be called again.
 func (t *TopicReader) NoneOlder() { t.unbegun = nil }
 
 func (t *TopicReader) knows(raw *record.Raw, head message.Head) bool {
-	return t.store.episodes.Find(kafka.StreamOf(raw).ID(), head.Episode) != nil
+	return t.store.episodes.Find(observer.StreamOf(raw).ID(), head.Episode) != nil
 }
 
 // open returns a message's head, or false if it is unreadable or has been seen.
@@ -133,7 +132,7 @@ func (t *TopicReader) take(raw *record.Raw, head message.Head) {
 	if err != nil {
 		t.warn(raw, err)
 	} else if m != nil {
-		t.store.take(kafka.StreamOf(raw), m, raw.Time)
+		t.store.take(observer.StreamOf(raw), m, raw.Time)
 	}
 }
 

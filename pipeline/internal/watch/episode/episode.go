@@ -1,8 +1,9 @@
-// Package episode puts the messages of alerts together into episodes, and keeps a
-// bounded number of those. The dashboard, the report and the terminal show them.
+// Package episode rebuilds episodes from the messages of alerts.
 //
-// An episode comes out the same whether its messages are repeated or come in another
-// order, and is shown as well as it can be if the first ones are missing.
+// A [Timeline] is the rule: what the messages of one episode say of its state, even if they
+// are repeated, reordered or incomplete. A [Tracker] holds the timelines of the episodes
+// that are open. A [Log] holds a bounded number of whole [Episode]s, each a timeline with
+// summaries and readings, for the dashboard, the report and the terminal.
 package episode
 
 import (
@@ -32,8 +33,9 @@ type Episode struct {
 	Steps  []Step  `json:"-"` // oldest first; there is at least one
 	Traces []Trace `json:"-"` // most responsible first; none once a Log has run out of room
 
-	reached int64 // the last record that is known to lie in it
-	changed int64 // the Log's revision
+	timeline Timeline
+	reached  int64 // the last record that is known to lie in it
+	changed  int64 // the Log's revision
 }
 
 // A Step is what one message said of an episode.
@@ -68,13 +70,9 @@ func (e Episode) with(a *message.Alert) *Episode {
 	if a.State == message.Resolved {
 		e.Resolved, e.Resolution = new(a.Time), a.Resolution
 	}
-	if e.Severity != message.Critical {
-		e.Severity = a.Severity
-	}
-	e.State, e.Summary = message.Firing, e.Latest().Summary
-	if !e.Open() {
-		e.State = message.Resolved
-	}
+	e.timeline.Add(a)
+	e.State, e.Severity = e.timeline.State, e.timeline.Severity
+	e.Summary = e.Latest().Summary
 	return e.withReadings(peakOf(a), a.Evidence)
 }
 
@@ -108,7 +106,7 @@ func (e *Episode) suspects() []message.Variable {
 }
 
 // Open reports whether the episode has not ended.
-func (e *Episode) Open() bool { return e.Resolved == nil }
+func (e *Episode) Open() bool { return e.State != message.Resolved }
 
 // Latest returns the last step that says what is wrong, if there is one, or else the end.
 func (e *Episode) Latest() Step {

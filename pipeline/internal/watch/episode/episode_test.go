@@ -56,13 +56,42 @@ func TestAnEpisodeIsTheSameInAnyOrderAndWithRepeats(t *testing.T) {
 	if got != "resolved critical recovered 100 updated120 120 4 b 40 80\n" {
 		t.Errorf("the episode is %s", got)
 	}
-	same := cmp.Options{cmpopts.IgnoreUnexported(Episode{}), cmp.Transformer("text", func(v Value) string { return fmt.Sprint(v) })}
+	if want.timeline != (Timeline{"e", message.Outlier, message.Resolved, message.Critical, true, 100, 110, 200}) {
+		t.Errorf("its timeline is %+v", want.timeline)
+	}
+	same := cmp.Options{cmp.AllowUnexported(Episode{}), cmpopts.IgnoreFields(Episode{}, "changed"), cmp.Transformer("text", func(v Value) string { return fmt.Sprint(v) })}
 	rapid.Check(t, func(t *rapid.T) {
 		shuffled := rapid.Permutation(slices.Concat(messages, messages[:3])).Draw(t, "messages")
 		if diff := cmp.Diff(want, gather(shuffled), same); diff != "" {
 			t.Fatal(diff)
 		}
 	})
+}
+
+func TestATrackerOpensAnEpisodeAtAnyMessageButItsEnd(t *testing.T) {
+	open := Tracker[string]{}
+	for _, want := range []struct {
+		state  message.State
+		row    int
+		latest string // its row and its variable, which is named after a row
+		opened bool
+	}{
+		{"", 2, "2 2", true}, // a published update, whose firing message is missing
+		{"", 3, "3 2", false},
+		{"", 2, "3 2", false},
+		{message.Resolved, 4, "", false},
+		{message.Resolved, 4, "", false},
+		{message.Firing, 1, "1 1", true}, // a replay
+	} {
+		_, opened := open.Add("s", alert("e", want.state, message.Warning, want.row, fmt.Sprint(want.row)))
+		var latest string
+		if len(open) > 0 {
+			latest = fmt.Sprint(open["s"]["e"].Latest.Record, " ", open["s"]["e"].Latest.Variables[0].Name)
+		}
+		if latest != want.latest || opened != want.opened {
+			t.Errorf("got %q and %v, want %+v", latest, opened, want)
+		}
+	}
 }
 
 func TestResultsCarryAnEpisodeOn(t *testing.T) {

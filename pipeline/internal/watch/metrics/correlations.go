@@ -139,7 +139,7 @@ func (c *correlations) Collect(ch chan<- prometheus.Metric) {
 			}
 			// A pair keeps its labels however the columns come to be ordered.
 			a, b := min(p.names[i], p.names[j]), max(p.names[i], p.names[j])
-			ch <- gauge(c.value, p.values[k], streamValues(s, Label(a), Label(b))...)
+			ch <- gauge(c.value, p.values[k], streamValues(s, observer.Label(a), observer.Label(b))...)
 		})
 	}
 	ch <- gauge(c.excess, float64(omitted))

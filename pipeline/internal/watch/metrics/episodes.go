@@ -8,6 +8,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/signcorr/signcorr/pipeline/internal/watch/episode"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
@@ -20,12 +21,7 @@ type episodes struct {
 	excess           *prometheus.Desc
 
 	mu   sync.Mutex
-	open map[observer.Stream]map[string]episode // by id
-}
-
-type episode struct {
-	kind     message.Kind
-	critical bool
+	open episode.Tracker[observer.Stream]
 }
 
 // gauges count some of the open episodes by kind: in all, and for each stream. Critical
@@ -60,7 +56,7 @@ func newEpisodes(maxSeries int) *episodes {
 		},
 		excess: prometheus.NewDesc("signcorr_stream_alerts_omitted_series",
 			"Series of signcorr_stream_alerts_firing and _critical left out because of metrics.max_series.", nil, nil),
-		open: map[observer.Stream]map[string]episode{},
+		open: episode.Tracker[observer.Stream]{},
 	}
 	for _, kind := range kinds() {
 		e.opened.WithLabelValues(string(kind)) // so that increase() sees the first alert
@@ -71,22 +67,9 @@ func newEpisodes(maxSeries int) *episodes {
 func (e *episodes) note(s observer.Stream, a *message.Alert) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	open := e.open[s]
-	if a.State == message.Resolved {
-		delete(open, a.Episode)
-		if len(open) == 0 {
-			delete(e.open, s)
-		}
-		return
-	}
-	if open == nil {
-		open = map[string]episode{}
-		e.open[s] = open
-	}
-	if _, known := open[a.Episode]; !known {
+	if _, opened := e.open.Add(s, a); opened {
 		e.opened.WithLabelValues(string(a.Kind)).Inc()
 	}
-	open[a.Episode] = episode{a.Kind, a.Severity == message.Critical}
 }
 
 func (e *episodes) forget(s observer.Stream) {
@@ -101,9 +84,9 @@ func (e *episodes) count(onlyCritical bool) (map[message.Kind]int, map[alerting]
 	byKind, byStream := map[message.Kind]int{}, map[alerting]int{}
 	for s, open := range e.open {
 		for _, o := range open {
-			if o.critical || !onlyCritical {
-				byKind[o.kind]++
-				byStream[alerting{s, o.kind}]++
+			if o.Severity == message.Critical || !onlyCritical {
+				byKind[o.Kind]++
+				byStream[alerting{s, o.Kind}]++
 			}
 		}
 	}

@@ -4,6 +4,7 @@
 package metrics
 
 import (
+	"strconv"
 	"sync"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -99,4 +100,19 @@ func gauge(desc *prometheus.Desc, value float64, labels ...string) prometheus.Me
 		return prometheus.NewInvalidMetric(desc, err)
 	}
 	return m
+}
+
+// streamLabels returns the names of the labels that identify a stream, and more.
+func streamLabels(more ...string) []string {
+	return append([]string{"topic", "partition", "key"}, more...)
+}
+
+// streamValues returns the values for streamLabels. Prometheus takes an empty
+// label as absent, as the topic and the partition of a merged stream are.
+func streamValues(s observer.Stream, more ...string) []string {
+	partition := ""
+	if s.Topic != "" {
+		partition = strconv.Itoa(s.Partition)
+	}
+	return append([]string{s.Topic, partition, observer.Label(s.Key)}, more...)
 }

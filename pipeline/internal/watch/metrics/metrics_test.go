@@ -155,7 +155,7 @@ func TestProgress(t *testing.T) {
 
 func TestLabelLeavesOrdinaryNamesAlone(t *testing.T) {
 	for _, name := range []string{"", "Durchfluß m³/h", `<img src=x onerror=alert(1)>`, "a\"b\\c\n"} {
-		if got := metrics.Label(name); got != name {
+		if got := observer.Label(name); got != name {
 			t.Errorf("Label(%q) = %q", name, got)
 		}
 	}
@@ -163,13 +163,13 @@ func TestLabelLeavesOrdinaryNamesAlone(t *testing.T) {
 
 // Two names with one label, or a label that is not UTF-8, would fail a scrape.
 func TestAnyNamesCanBeScraped(t *testing.T) {
-	piece := rapid.SampledFrom([]string{"a", "é", "\xff", "\xfe", "\uFFFD", "…#", "\x00", strings.Repeat("界", 40), metrics.Label("\xff")})
+	piece := rapid.SampledFrom([]string{"a", "é", "\xff", "\xfe", "\uFFFD", "…#", "\x00", strings.Repeat("界", 40), observer.Label("\xff")})
 	name := rapid.Map(rapid.SliceOfN(piece, 0, 4), func(pieces []string) string { return strings.Join(pieces, "") })
 	rapid.Check(t, func(t *rapid.T) {
 		names := rapid.SliceOfNDistinct(name, 3, 3, rapid.ID).Draw(t, "names")
 		f := newFixture(config.Metrics{Correlations: true, MaxSeries: 100})
 		for _, name := range names {
-			if label := metrics.Label(name); len(label) > 128 || !utf8.ValidString(label) {
+			if label := observer.Label(name); len(label) > 128 || !utf8.ValidString(label) {
 				t.Fatalf("Label(%q) = %q", name, label)
 			}
 			f.Result(stream(name), result(names...), nil)
