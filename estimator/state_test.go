@@ -10,8 +10,8 @@ import (
 	"github.com/signcorr/signcorr/estimator"
 )
 
-// savedRows returns rows of the series on whose first 200 the released commit
-// made the states in testdata/v1.
+// savedRows returns rows of the series on whose first 200 the releases made the
+// states in testdata/v1 and testdata/v2.
 func savedRows(from, to int) *mat.Dense {
 	x := mat.NewDense(to-from, 3, nil)
 	x.Apply(func(row, j int, _ float64) float64 {
@@ -21,15 +21,22 @@ func savedRows(from, to int) *mat.Dense {
 	return x
 }
 
-func openVersion1(dst encoding.BinaryUnmarshaler, name string) error {
-	state, err := os.ReadFile("testdata/v1/" + name + ".gob")
+func openReleased(dst encoding.BinaryUnmarshaler, version, name string) error {
+	state, err := os.ReadFile("testdata/" + version + "/" + name + ".bin")
 	if err != nil {
 		return err
 	}
 	return dst.UnmarshalBinary(state)
 }
 
-func TestVersion1RecursiveGoesOn(t *testing.T) {
+func TestReleasedStatesGoOn(t *testing.T) {
+	for _, version := range []string{"v1", "v2"} {
+		t.Run(version+"/recursive", func(t *testing.T) { recursiveGoesOn(t, version) })
+		t.Run(version+"/sliding", func(t *testing.T) { slidingKeepsItsStarts(t, version) })
+	}
+}
+
+func recursiveGoesOn(t *testing.T, version string) {
 	goOn := func(r *estimator.Recursive, from int) *estimator.Result {
 		x, result := savedRows(from, 260), new(estimator.Result)
 		for i := range 260 - from {
@@ -46,7 +53,7 @@ func TestVersion1RecursiveGoesOn(t *testing.T) {
 	restored, _ := estimator.NewRecursive(0, 1, estimator.Options{Confidence: 0.95})
 	zero := new(estimator.Recursive)
 	for _, r := range []*estimator.Recursive{restored, zero} {
-		if err := openVersion1(r, "recursive"); err != nil {
+		if err := openReleased(r, version, "recursive"); err != nil {
 			t.Fatal(err)
 		}
 	}
@@ -57,9 +64,9 @@ func TestVersion1RecursiveGoesOn(t *testing.T) {
 	}
 }
 
-func TestVersion1SlidingKeepsItsStarts(t *testing.T) {
+func slidingKeepsItsStarts(t *testing.T, version string) {
 	var restored, cold estimator.Sliding
-	if err := openVersion1(&restored, "sliding"); err != nil {
+	if err := openReleased(&restored, version, "sliding"); err != nil {
 		t.Fatal(err)
 	}
 	var got, want estimator.Result
@@ -85,8 +92,8 @@ func TestOneEstimatorRefusesTheOthersState(t *testing.T) {
 	state, _ := recursive.MarshalBinary()
 	for name, err := range map[string]error{
 		"version 2":           new(estimator.Sliding).UnmarshalBinary(state),
-		"version 1 recursive": openVersion1(new(estimator.Sliding), "recursive"),
-		"version 1 sliding":   openVersion1(recursive, "sliding"),
+		"version 1 recursive": openReleased(new(estimator.Sliding), "v1", "recursive"),
+		"version 1 sliding":   openReleased(recursive, "v1", "sliding"),
 	} {
 		if err == nil {
 			t.Errorf("%s was taken", name)

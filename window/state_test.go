@@ -1,6 +1,7 @@
 package window_test
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"slices"
@@ -35,8 +36,8 @@ func pushAt(s *window.Stream, r *recorder, times ...int64) {
 	}
 }
 
-// The released commit saved this state after the first 100 of these records.
-func TestVersion1StateGoesOn(t *testing.T) {
+// Each release saved its state after the first 100 of these records.
+func TestReleasedStatesGoOn(t *testing.T) {
 	o := window.Options{Duration: 40, Every: 10, Lateness: 5, Align: 2, Fill: 4, Transform: func(string) window.Transform { return window.Diff }}
 	feed := func(s *window.Stream, from, to int) []string {
 		r := new(recorder)
@@ -50,23 +51,22 @@ func TestVersion1StateGoesOn(t *testing.T) {
 		}
 		return r.log
 	}
-	state, err := os.ReadFile("testdata/v1/stream.gob")
-	if err != nil {
-		t.Fatal(err)
-	}
-	calm, restored := newStream(t, o), newStream(t, o)
-	if err := restored.UnmarshalBinary(state); err != nil {
-		t.Fatal(err)
-	}
-	feed(calm, 0, 100)
-	if got, want := restored.Stats().Watermark, calm.Stats().Watermark; got != want {
-		t.Errorf("the watermark is %d, want %d", got, want)
-	}
-	if got, want := feed(restored, 100, 150), feed(calm, 100, 150); !slices.Equal(got, want) || len(want) < 30 {
-		t.Errorf("got  %q\nwant %q", got, want)
-	}
-	if err := new(window.Stream).UnmarshalBinary(state); err == nil || !strings.Contains(err.Error(), "New") {
-		t.Errorf("a zero Stream took a state without options: %v", err)
+	for _, version := range []string{"v1", "v2"} {
+		state, err := os.ReadFile("testdata/" + version + "/stream.bin")
+		calm, restored := newStream(t, o), newStream(t, o)
+		if err := errors.Join(err, restored.UnmarshalBinary(state)); err != nil {
+			t.Fatal(err)
+		}
+		feed(calm, 0, 100)
+		if got, want := restored.Stats().Watermark, calm.Stats().Watermark; got != want {
+			t.Errorf("%s: the watermark is %d, want %d", version, got, want)
+		}
+		if got, want := feed(restored, 100, 150), feed(calm, 100, 150); !slices.Equal(got, want) || len(want) < 30 {
+			t.Errorf("%s:\ngot  %q\nwant %q", version, got, want)
+		}
+		if err := new(window.Stream).UnmarshalBinary(state); err == nil || !strings.Contains(err.Error(), "New") {
+			t.Errorf("%s: a zero Stream took a state that needs options: %v", version, err)
+		}
 	}
 }
 

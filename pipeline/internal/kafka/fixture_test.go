@@ -1,10 +1,14 @@
 package kafka_test
 
 import (
+	"bytes"
+	"encoding/binary"
 	"encoding/json"
+	"hash/crc32"
 	"math"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"testing"
 	"time"
@@ -14,10 +18,10 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/test/kafkatest"
 )
 
-// The checkpoints in testdata were written by the released binary, and cannot be
-// made again by today's.
+// The checkpoints in testdata were written by the releases, and are never made again.
+// testdata/make_test.go says how.
 func readFixture(t *testing.T, name string, dst any) {
-	data, err := os.ReadFile(filepath.Join("testdata", "checkpoint-v1-"+name+".json"))
+	data, err := os.ReadFile(filepath.Join("testdata", "checkpoint-"+name+".json"))
 	must(t, err)
 	must(t, json.Unmarshal(data, dst))
 }
@@ -43,7 +47,7 @@ func fixtureRig(t *testing.T, method string) *rig {
 	return r
 }
 
-// feedAt is feed with the readings' own times as Kafka timestamps, so that the
+// feedAt is feed with the records' own times as Kafka timestamps, so that the
 // streams are not idle however old the fixture gets.
 func (r *rig) feedAt(from, to int) {
 	records := readings(2, from, to, 3)
@@ -53,7 +57,22 @@ func (r *rig) feedAt(from, to int) {
 	r.produce(r.input, records...)
 }
 
-// episodes returns those that the outputs leave in a state.
+// produceChunks writes a fixture's chunks to the checkpoint topic. Since version 2, a
+// checkpoint names its input topic by an id that the broker picks at random, so that id
+// is replaced with the present topic's, and the chunk's checksum is computed again.
+func (r *rig) produceChunks(chunks []record.Raw) {
+	id, err := json.Marshal(r.logs(r.input)[wire.Partition{Topic: r.input}].TopicID)
+	must(r, err)
+	for _, c := range chunks {
+		if old := regexp.MustCompile(`"topic_id":(".*?")`).FindSubmatch(c.Value); old != nil {
+			c.Value = bytes.ReplaceAll(c.Value, old[1], id)
+			binary.BigEndian.PutUint32(c.Value[1:], crc32.Checksum(slices.Concat(c.Key, c.Value[5:]), crc32.MakeTable(crc32.Castagnoli)))
+		}
+		r.produce(r.cfg.Checkpoint.Topic, c)
+	}
+}
+
+// episodes returns the ids of the episodes whose last message has the given state.
 func episodes(outputs []output, state string) (ids []string) {
 	last := make(map[string]string)
 	for _, o := range outputs {
@@ -69,32 +88,43 @@ func episodes(outputs []output, state string) (ids []string) {
 }
 
 // Checkpoints outlive releases. If this fails, mend the code, not the fixture.
-func TestVersion1CheckpointsAreRestored(t *testing.T) {
+func TestReleasedCheckpointsAreRestored(t *testing.T) {
 	t.Parallel()
-	for _, method := range []string{"spatial-sign", "spatial-sign-recursive"} {
+	for _, c := range []struct {
+		name, method string
+		published    int // rows after the checkpoint whose outputs the commit marks as published
+	}{
+		{"v1-spatial-sign", "spatial-sign", 0},
+		{"v1-spatial-sign-recursive", "spatial-sign-recursive", 0},
+		{"v2-spatial-sign", "spatial-sign", 0},
+		{"v2-spatial-sign-recursive", "spatial-sign-recursive", 0},
+		{"v2-published", "spatial-sign", 10},
+	} {
 		var f fixture
-		readFixture(t, method, &f)
-		r := fixtureRig(t, method)
+		readFixture(t, c.name, &f)
+		r := fixtureRig(t, c.method)
 		r.create(r.input)
 		r.produce(r.input, make([]record.Raw, f.Offset)...) // nothing to rebuild the state from
-		r.produce(r.cfg.Checkpoint.Topic, f.Chunks...)
+		r.produceChunks(f.Chunks)
 		r.commit(f.Offset, f.Metadata)
-		r.cfg.Output.Scores = true
+		if r.cfg.Output.Scores = true; c.published > 0 {
+			r.cfg.Kafka.Delivery = "exactly-once"
+		}
 		r.feedAt(fixtureRows, fixtureRows+140)
 		r.runOnce().wantLog("restored the checkpoint")
 
 		outputs, counts := r.outputs()["pump-0"], make(map[string]int)
 		for _, o := range outputs {
 			if counts[o.Type]++; o.Type == "correlation" && counts[o.Type] == 1 && !sameMatrix(o.Correlation, f.Next) {
-				t.Errorf("%s: the first matrix is %v, want %v", method, o.Correlation, f.Next)
+				t.Errorf("%s: the first matrix is %v, want %v", c.name, o.Correlation, f.Next)
 			}
 		}
-		if counts["correlation"] != 14 || counts["score"] != 140 {
-			t.Errorf("%s: got %v, so the window or the baseline had to fill again", method, counts)
+		if rows := 140 - c.published; counts["correlation"] != rows/10 || counts["score"] != rows {
+			t.Errorf("%s: got %v, want a score for each of %d rows and a matrix for every tenth", c.name, counts, rows)
 		}
 		resolved := episodes(outputs, "resolved")
 		if len(f.Episodes) == 0 || slices.ContainsFunc(f.Episodes, func(id string) bool { return !slices.Contains(resolved, id) }) {
-			t.Errorf("%s: resolved the episodes %v, want %v among them", method, resolved, f.Episodes)
+			t.Errorf("%s: resolved the episodes %v, want %v among them", c.name, resolved, f.Episodes)
 		}
 	}
 }
@@ -124,24 +154,26 @@ func (r *rig) matrices(key string) (matrices [][][]float64) {
 	return matrices
 }
 
-func TestAVersion1CheckpointOfMergedPartitionsIsRestored(t *testing.T) {
+func TestReleasedCheckpointsOfMergedPartitionsAreRestored(t *testing.T) {
 	t.Parallel()
-	var f mergeFixture
-	readFixture(t, "merge", &f)
-	r := mergeFixtureRig(t)
-	spoilt := ticksOf(0, 105, 0, 1, 2, 3, 4, 5, 6, 7)
-	for i := range spoilt {
-		spoilt[i].Value = nil // nothing to rebuild the state from
-	}
-	r.produce(r.input, append(spoilt, ticksOf(105, 200, 0, 1, 2, 3, 4, 5, 6, 7)...)...)
-	r.produce(r.cfg.Checkpoint.Topic, f.Chunks...)
-	for partition, commit := range f.Commits {
-		r.commitTo(partition, commit.Next, commit.Metadata)
-	}
-	in := r.runOnce()
-	in.awaitMetric(0, "signcorr_rejected_total")
-	if got := r.matrices(""); len(got) == 0 || !slices.EqualFunc(got, f.Next, sameMatrix) {
-		t.Errorf("got the matrices\n%v\nwant\n%v", got, f.Next)
+	for _, name := range []string{"v1-merge", "v2-merge"} {
+		var f mergeFixture
+		readFixture(t, name, &f)
+		r := mergeFixtureRig(t)
+		emptied := ticksOf(0, 105, 0, 1, 2, 3, 4, 5, 6, 7)
+		for i := range emptied {
+			emptied[i].Value = nil // nothing to rebuild the state from
+		}
+		r.produce(r.input, append(emptied, ticksOf(105, 200, 0, 1, 2, 3, 4, 5, 6, 7)...)...)
+		r.produceChunks(f.Chunks)
+		for partition, commit := range f.Commits {
+			r.commitTo(partition, commit.Next, commit.Metadata)
+		}
+		in := r.runOnce()
+		in.awaitMetric(0, "signcorr_rejected_total")
+		if got := r.matrices(""); len(got) == 0 || !slices.EqualFunc(got, f.Next, sameMatrix) {
+			t.Errorf("%s: got the matrices\n%v\nwant\n%v", name, got, f.Next)
+		}
 	}
 }
 

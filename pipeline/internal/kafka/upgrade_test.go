@@ -14,11 +14,20 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 )
 
-func TestTodaysBinaryGoesOnWhereTheReleasedOneStopped(t *testing.T) {
+func TestUpgradeFromEveryRelease(t *testing.T) {
 	if testing.Short() {
-		t.Skip("builds and runs the released binary")
+		t.Skip("builds and runs the released binaries")
 	}
-	released := testenv.Released(t)
+	t.Parallel()
+	for _, commit := range testenv.Releases(t) {
+		released := testenv.ReleasedBinary(t, commit)
+		t.Run(commit[:7]+"/stop and start", func(t *testing.T) { upgradeAfterAStop(t, released) })
+		t.Run(commit[:7]+"/one at a time", func(t *testing.T) { upgradeOneAtATime(t, released) })
+	}
+}
+
+// upgradeAfterAStop checks that today's binary goes on where a released one stopped.
+func upgradeAfterAStop(t *testing.T, released string) {
 	t.Parallel()
 	r := newRig(t, kafkatest.Brokers(t), 2)
 	r.cfg.Kafka.SessionTimeout, r.cfg.Kafka.Delivery = 10*time.Second, "at-least-once"
@@ -49,18 +58,15 @@ func TestTodaysBinaryGoesOnWhereTheReleasedOneStopped(t *testing.T) {
 	r.wantResults(4 * 41)
 }
 
-// The released binary stops its work to join, and as the leader it moves
-// partitions in one round. It has to share a group with today's all the same.
-func TestInstancesAreUpgradedOneAtATime(t *testing.T) {
-	if testing.Short() {
-		t.Skip("builds and runs the released binary")
-	}
-	released := testenv.Released(t)
+// upgradeOneAtATime checks that a released binary can share a group with today's. That
+// includes 14d545a, which rebalances eagerly: it stops its work to join, and as the
+// leader it moves partitions in one round.
+func upgradeOneAtATime(t *testing.T, released string) {
 	t.Parallel()
 	r := newRig(t, kafkatest.Brokers(t), 6)
 	r.cfg.Kafka.SessionTimeout, r.cfg.Kafka.Delivery = 10*time.Second, "at-least-once"
 	row := 0
-	settle := func(members int) {
+	feedGroupOf := func(members int) {
 		r.awaitMembers(members)
 		r.feed(12, row, row+50)
 		row += 50
@@ -69,17 +75,17 @@ func TestInstancesAreUpgradedOneAtATime(t *testing.T) {
 	var old, today []*process
 	for n := range 2 {
 		old = append(old, r.spawnBinary(released))
-		settle(n + 1)
+		feedGroupOf(n + 1)
 	}
 	today = append(today, r.spawn())
-	settle(3)
+	feedGroupOf(3)
 	today = append(today, r.spawn())
-	settle(4)
-	// One that was given a partition in today's format would stop by itself.
+	feedGroupOf(4)
+	// An old instance that was given a state in a newer format has exited already.
 	for _, p := range old {
 		p.signal(syscall.SIGTERM)
 	}
-	settle(2)
+	feedGroupOf(2)
 	for _, p := range today {
 		if p.terminate(); strings.Contains(p.log.String(), "starting with empty") {
 			t.Error("a state was lost")

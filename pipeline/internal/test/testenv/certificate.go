@@ -16,7 +16,7 @@ import (
 )
 
 // Certificate is a self-signed certificate for 127.0.0.1. It is its own
-// authority, and serves for servers and clients alike.
+// authority, and both servers and clients can use it.
 type Certificate struct {
 	CertFile, KeyFile string
 	pair              tls.Certificate
@@ -26,14 +26,8 @@ type Certificate struct {
 // NewCertificate makes a Certificate, with its PEM files in a temporary folder.
 func NewCertificate(t testing.TB) Certificate {
 	t.Helper()
-	must := func(err error) {
-		t.Helper()
-		if err != nil {
-			t.Fatal(err)
-		}
-	}
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
-	must(err)
+	must(t, err)
 	template := &x509.Certificate{
 		Subject:     pkix.Name{CommonName: rand.Text()},
 		NotBefore:   time.Now().Add(-time.Hour),
@@ -42,21 +36,21 @@ func NewCertificate(t testing.TB) Certificate {
 		IsCA:        true, BasicConstraintsValid: true,
 	}
 	certDER, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
-	must(err)
+	must(t, err)
 	keyDER, err := x509.MarshalPKCS8PrivateKey(key)
-	must(err)
+	must(t, err)
 
 	dir := t.TempDir()
 	c := Certificate{CertFile: filepath.Join(dir, "cert.pem"), KeyFile: filepath.Join(dir, "key.pem"), pool: x509.NewCertPool()}
-	must(os.WriteFile(c.CertFile, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certDER}), 0o600))
-	must(os.WriteFile(c.KeyFile, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: keyDER}), 0o600))
+	must(t, os.WriteFile(c.CertFile, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certDER}), 0o600))
+	must(t, os.WriteFile(c.KeyFile, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: keyDER}), 0o600))
 	c.pair, err = tls.LoadX509KeyPair(c.CertFile, c.KeyFile)
-	must(err)
+	must(t, err)
 	c.pool.AddCert(c.pair.Leaf)
 	return c
 }
 
-// Server returns the configuration of a server that shows the certificate.
+// Server returns the configuration of a server that presents the certificate.
 func (c Certificate) Server() *tls.Config {
 	return &tls.Config{Certificates: []tls.Certificate{c.pair}, ClientCAs: c.pool}
 }

@@ -7,15 +7,13 @@ import (
 	"testing"
 )
 
-// AppendOnly compares lines with a file that has one on each line, and returns
-// those of the file that lines lacks. A line that the file lacks fails the test,
-// unless update is set; then it is added. Nothing is ever removed from the file.
+// AppendOnly compares lines with the lines of a file, and returns those that are only
+// in the file. A line that is not in the file fails the test, unless update is set; then
+// it is appended. Nothing is ever removed from the file.
 func AppendOnly(t testing.TB, path string, lines []string, update bool) (gone []string) {
 	t.Helper()
 	data, err := os.ReadFile(path)
-	if err != nil {
-		t.Fatal(err)
-	}
+	must(t, err)
 	listed := strings.FieldsFunc(string(data), func(r rune) bool { return r == '\n' || r == '\r' })
 	for _, line := range lines {
 		switch {
@@ -27,9 +25,7 @@ func AppendOnly(t testing.TB, path string, lines []string, update bool) (gone []
 		}
 	}
 	if update {
-		if err := os.WriteFile(path, data, 0o644); err != nil {
-			t.Fatal(err)
-		}
+		must(t, os.WriteFile(path, data, 0o644))
 	}
 	return slices.DeleteFunc(listed, func(line string) bool { return slices.Contains(lines, line) })
 }

@@ -1,62 +1,47 @@
 package testenv
 
 import (
-	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"runtime"
-	"sync"
+	"strings"
 	"testing"
 )
 
-// releasedCommit is the first release. What it stored must open for ever.
-const releasedCommit = "14d545aad5fb92addc6823f75f0f3f3449784c52"
-
-// Released returns the path of the signcorr command as it was first released,
-// built from the checkout's history.
-func Released(t testing.TB) string {
+// Releases returns the released commits, oldest first, as .ci/releases lists them.
+func Releases(t testing.TB) []string {
 	t.Helper()
-	if exec.Command(Tool(t, "git"), "-C", Root(), "cat-file", "-e", releasedCommit+"^{commit}").Run() != nil {
-		Missing(t, "needs the git history, with commit "+releasedCommit[:7])
-	}
-	Tool(t, "tar")
-	path, err := buildReleased()
-	if err != nil {
-		t.Fatal(err)
-	}
-	return path
+	list, err := os.ReadFile(filepath.Join(Root(), ".ci", "releases"))
+	must(t, err)
+	return strings.Fields(string(list))
 }
 
-// buildReleased keeps the binary between runs. It appears by a rename, so the
-// tests of several packages may build it at once.
-var buildReleased = sync.OnceValues(func() (string, error) {
-	cache, name := filepath.Join(Root(), ".cache"), "signcorr-"+releasedCommit[:7]
-	if runtime.GOOS == "windows" {
-		name += ".exe"
-	}
-	path := filepath.Join(cache, name)
+// Released returns the path of the latest release's signcorr command.
+func Released(t testing.TB) string {
+	t.Helper()
+	commits := Releases(t)
+	return ReleasedBinary(t, commits[len(commits)-1])
+}
+
+// ReleasedBinary returns the path of the signcorr command of a released commit. It is
+// built from the checkout's history, and cached between runs. It is put in place by a
+// rename, so the tests of several packages may build it at once.
+func ReleasedBinary(t testing.TB, commit string) string {
+	t.Helper()
+	path := cachedProgram("signcorr-" + commit[:7])
 	if _, err := os.Stat(path); err == nil {
-		return path, nil
+		return path
 	}
-	if err := os.MkdirAll(cache, 0o755); err != nil {
-		return "", err
+	if exec.Command(Tool(t, "git"), "-C", Root(), "cat-file", "-e", commit+"^{commit}").Run() != nil {
+		Missing(t, "needs the git history, with commit "+commit[:7])
 	}
-	dir, err := os.MkdirTemp(cache, "released")
-	if err != nil {
-		return "", err
-	}
+	must(t, os.MkdirAll(filepath.Dir(path), 0o755))
+	dir, err := os.MkdirTemp(filepath.Dir(path), "released")
+	must(t, err)
 	defer func() { _ = os.RemoveAll(dir) }() // what is left is only cache
-	for _, args := range [][]string{
-		{"git", "-C", Root(), "archive", "--output", filepath.Join(dir, "source.tar"), releasedCommit},
-		{"tar", "-xf", "source.tar"},
-		{"go", "build", "-buildvcs=false", "-o", name, "./cmd/signcorr"},
-	} {
-		cmd := exec.Command(args[0], args[1:]...)
-		cmd.Dir = dir
-		if out, err := cmd.CombinedOutput(); err != nil {
-			return "", fmt.Errorf("building the released signcorr: %s: %w\n%s", args[0], err, out)
-		}
-	}
-	return path, os.Rename(filepath.Join(dir, name), path)
-})
+	must(t, run(Root(), "git", "archive", "--output", filepath.Join(dir, "source.tar"), commit))
+	must(t, run(dir, Tool(t, "tar"), "-xf", "source.tar"))
+	must(t, run(dir, "go", "build", "-buildvcs=false", "-o", "built", "./cmd/signcorr"))
+	must(t, os.Rename(filepath.Join(dir, "built"), path))
+	return path
+}

@@ -6,7 +6,7 @@ import (
 	"github.com/signcorr/signcorr/config"
 )
 
-// Failer is the part of testing.TB that a property test has too.
+// Failer is the part of testing.TB that rapid's T has too.
 type Failer interface {
 	Helper()
 	Fatal(...any)
@@ -17,12 +17,8 @@ func Settings(t Failer, args ...string) *config.Config {
 	t.Helper()
 	flags := pflag.NewFlagSet("", pflag.ContinueOnError)
 	config.AddFlags(flags)
-	if err := flags.Parse(args); err != nil {
-		t.Fatal(err)
-	}
+	must(t, flags.Parse(args))
 	cfg, err := config.Load(flags)
-	if err != nil {
-		t.Fatal(err)
-	}
+	must(t, err)
 	return cfg
 }

@@ -3,7 +3,6 @@
 package testenv
 
 import (
-	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -52,25 +51,38 @@ func Tool(t testing.TB, name string) string {
 // Binary returns the path of the signcorr command, built from this checkout.
 func Binary(t testing.TB) string {
 	t.Helper()
-	path, err := build()
+	must(t, build())
+	return cachedProgram("signcorr")
+}
+
+// build links into a folder that all packages' tests share. "go build" leaves an output
+// that is up to date alone and replaces any other by renaming, so the command is linked
+// only once and concurrent tests are safe.
+var build = sync.OnceValue(func() error {
+	return run(Root(), "go", "build", "-o", cachedProgram("signcorr"), "./cmd/signcorr")
+})
+
+// cachedProgram returns the path at which a built program is kept.
+func cachedProgram(name string) string {
+	if runtime.GOOS == "windows" {
+		name += ".exe"
+	}
+	return filepath.Join(Root(), ".cache", name)
+}
+
+// run runs a command in dir. Its error includes the command's output.
+func run(dir, name string, args ...string) error {
+	cmd := exec.Command(name, args...)
+	cmd.Dir = dir
+	if out, err := cmd.CombinedOutput(); err != nil {
+		return fmt.Errorf("%s: %w\n%s", cmd, err, out)
+	}
+	return nil
+}
+
+func must(t Failer, err error) {
+	t.Helper()
 	if err != nil {
 		t.Fatal(err)
 	}
-	return path
 }
-
-// build links into a folder that all packages' tests share. "go build" leaves
-// an output that is up to date alone and replaces any other by renaming, so the
-// link is paid once and concurrent tests are safe.
-var build = sync.OnceValues(func() (string, error) {
-	path := filepath.Join(Root(), ".cache", "signcorr")
-	if runtime.GOOS == "windows" {
-		path += ".exe"
-	}
-	cmd := exec.Command("go", "build", "-o", path, "./cmd/signcorr")
-	cmd.Dir = Root()
-	if out, err := cmd.CombinedOutput(); err != nil {
-		return "", errors.Join(fmt.Errorf("building signcorr: %w", err), errors.New(string(out)))
-	}
-	return path, nil
-})

@@ -1,13 +1,14 @@
-// This file made the version 1 fixtures, here and in the testdata of window and
-// estimator. It runs in commit 14d545a alone: copy it into
-// pipeline/internal/engine there, and run
+// This file made the fixtures, here and in the testdata of window and estimator. It
+// runs in the commit that released a format version: 14d545a for version 1, and
+// d3c0232 for version 2. Copy it into pipeline/internal/engine there, and run
 //
-//	FIXTURES=/path/to/a/checkout go test ./pipeline/internal/engine -run MakeFixtures
+//	VERSION=2 FIXTURES=/path/to/a/checkout go test ./pipeline/internal/engine -run MakeFixtures
 package engine
 
 import (
 	"bytes"
 	"compress/gzip"
+	"encoding"
 	"encoding/json"
 	"fmt"
 	"math"
@@ -24,29 +25,36 @@ import (
 	"github.com/signcorr/signcorr/window"
 )
 
-type reading struct {
+type fixtureRecord struct {
 	Offset int64
 	Key    []byte
 	Second int64
 	Names  []string
 	Values []*float64
+	Totals json.RawMessage `json:",omitempty"`
 }
 
-func (r reading) input() Input {
+func (r fixtureRecord) input(t *testing.T) Input {
 	values := make([]float64, len(r.Values))
 	for j, v := range r.Values {
 		if values[j] = math.NaN(); v != nil {
 			values[j] = *v
 		}
 	}
+	rec := record.Record{Key: string(r.Key), Time: r.Second * 1e9, Timed: true, Names: r.Names, Values: values}
+	if r.Totals != nil { // set through JSON, since 14d545a has no such field
+		must(t, json.Unmarshal(fmt.Appendf(nil, `{"Totals":%s}`, r.Totals), &rec))
+	}
 	return Input{
 		Raw:     &record.Raw{Offset: r.Offset, Time: time.Unix(epoch+r.Offset, 0), Key: r.Key, Value: fmt.Append(nil, values), Headers: []record.Header{{Key: "unit", Value: []byte("bar")}}},
-		Records: []record.Record{{Key: string(r.Key), Time: r.Second * 1e9, Timed: true, Names: r.Names, Values: values}},
+		Records: []record.Record{rec},
 	}
 }
 
-func write(t *testing.T, path string, data []byte) {
-	must(t, os.WriteFile(filepath.Join(os.Getenv("FIXTURES"), path), data, 0o644))
+var version = os.Getenv("VERSION")
+
+func write(t *testing.T, pkg, name string, data []byte) {
+	must(t, os.WriteFile(filepath.Join(os.Getenv("FIXTURES"), pkg, "testdata", "v"+version, name), data, 0o644))
 }
 
 func TestMakeFixtures(t *testing.T) {
@@ -75,6 +83,8 @@ func TestMakeFixtures(t *testing.T) {
 		cut, rows int
 		keys      []string
 		trouble   func(f *topic, i int, second *int, v []float64)
+		totals    json.RawMessage
+		since     string // the first version that has the feature
 	}{
 		{name: "defaults", cut: 1125, rows: 1300, trouble: between(1120, 1130, shift)},
 		{name: "warming-up", cut: 333, rows: 620},
@@ -101,12 +111,30 @@ func TestMakeFixtures(t *testing.T) {
 			}
 		}},
 		{name: "owed", args: small, then: with("--alerts.enabled=false"), cut: 330, rows: 450, trouble: between(325, 335, shift)},
+		{name: "covariance", since: "2", args: with("--output.covariance"), cut: 330, rows: 450, trouble: between(325, 326, shift)},
+		{name: "covariance-recursive", since: "2", args: with("--output.covariance", "--estimator.method=spatial-sign-recursive"), cut: 330, rows: 450, trouble: between(325, 326, shift)},
+		{name: "horizon-rows", since: "2", args: with("--input.transform=diff", "--input.horizon=10"), cut: 330, rows: 450},
+		{name: "horizon-time", since: "2", args: with("--input.transform=log-return", "--input.horizon=15s", "--window.size=100s", "--window.step=20s"), cut: 330, rows: 450},
+		{name: "sums", since: "2", args: small, cut: 330, rows: 450, totals: []byte(`[{"Index":0,"Start":1600000000000000000},{"Index":2}]`),
+			trouble: func(_ *topic, i int, _ *int, v []float64) {
+				v[0] += 20 * float64(i)
+				v[2] += 20 * float64(i%400) // reset after the save
+			}},
+		// Two jobs take turns. Each has run four times before the save, and runs once after it.
+		{name: "modes", since: "2", args: small, cut: 1130, rows: 1320, trouble: func(_ *topic, i int, _ *int, v []float64) {
+			if job := i / 100 % 2; i >= 300 && i%100 >= 50 && i%100 < 65 {
+				v[job], v[job+2] = v[job]+30, v[job+2]-20
+			}
+		}},
 	} {
+		if version < c.since {
+			continue
+		}
 		f, names := newTopic(7), []string{"d", "b", "c", "a"}
 		if c.keys == nil {
 			c.keys = []string{"pump"}
 		}
-		var readings []reading
+		var records []fixtureRecord
 		for i := range c.rows {
 			for _, key := range c.keys {
 				second, v := i, f.draw(4)
@@ -116,18 +144,18 @@ func TestMakeFixtures(t *testing.T) {
 				if c.trouble != nil {
 					c.trouble(f, i, &second, v)
 				}
-				r := reading{Offset: int64(len(readings)), Key: []byte(key), Second: epoch + int64(second), Names: names, Values: make([]*float64, 4)}
+				r := fixtureRecord{Offset: int64(len(records)), Key: []byte(key), Second: epoch + int64(second), Names: names, Values: make([]*float64, 4), Totals: c.totals}
 				for j := range v {
 					if !math.IsNaN(v[j]) {
 						r.Values[j] = new(math.Round(v[j]*1e3) / 1e3)
 					}
 				}
-				readings = append(readings, r)
+				records = append(records, r)
 			}
 		}
-		process := func(p *Partition, readings []reading) (out []Output) {
-			for _, r := range readings {
-				out = append(out, p.Process([]Input{r.input()})...)
+		process := func(p *Partition, records []fixtureRecord) (out []Output) {
+			for _, r := range records {
+				out = append(out, p.Process([]Input{r.input(t)})...)
 			}
 			return out
 		}
@@ -135,12 +163,13 @@ func TestMakeFixtures(t *testing.T) {
 			Settings []string
 			State    []byte
 			Open     map[string]string
-			Next     []reading
+			Next     []fixtureRecord
 			Results  []json.RawMessage
 			Rejected []string
-		}{Settings: c.args, Open: map[string]string{}, Next: readings[c.cut*len(c.keys):]}
+			Detected []json.RawMessage
+		}{Settings: c.args, Open: map[string]string{}, Next: records[c.cut*len(c.keys):]}
 		p := newPartition(t, c.args...)
-		for _, a := range messages(t, process(p, readings[:c.cut*len(c.keys)]), Alert) {
+		for _, a := range messages(t, process(p, records[:c.cut*len(c.keys)]), Alert) {
 			if fixture.Open[a.Episode] = a.Kind; a.State == "resolved" {
 				delete(fixture.Open, a.Episode)
 			}
@@ -159,10 +188,16 @@ func TestMakeFixtures(t *testing.T) {
 				fixture.Rejected = append(fixture.Rejected, fmt.Sprintf("%d %s %s %s", o.Raw.Offset, o.Rejection.Reason, o.Raw.Value, o.Raw.Headers))
 			}
 		}
+		scoring := newEngine(t, Options{}, append(slices.Clone(fixture.Settings), "--alerts.enabled", "--output.scores")...)
+		for _, o := range process(restart(t, p, scoring), fixture.Next) {
+			if version != "1" && (o.Class == Alert || o.Class == Score) {
+				fixture.Detected = append(fixture.Detected, o.Value)
+			}
+		}
 		z := gzip.NewWriter(&packed)
 		must(t, json.NewEncoder(z).Encode(fixture))
 		must(t, z.Close())
-		write(t, "pipeline/internal/engine/testdata/v1/"+c.name+".json.gz", packed.Bytes())
+		write(t, "pipeline/engine", c.name+".json.gz", packed.Bytes())
 		t.Log(c.name, fixture.Open, len(fixture.Results), fixture.Rejected, packed.Len())
 	}
 }
@@ -175,6 +210,11 @@ func (nowhere) Settle(window.Record, window.Outcome) {}
 
 func TestMakeFixturesOfTheLibrary(t *testing.T) {
 	value := func(i, j int) float64 { return float64((i*i*(j+3)+7*i)%101 + i%13*5 + 1) }
+	save := func(pkg, name string, m encoding.BinaryMarshaler) {
+		state, err := m.MarshalBinary()
+		must(t, err)
+		write(t, pkg, name+".bin", state)
+	}
 
 	s, err := window.New(window.Options{Duration: 40, Every: 10, Lateness: 5, Align: 2, Fill: 4, Transform: func(string) window.Transform { return window.Diff }})
 	must(t, err)
@@ -185,9 +225,7 @@ func TestMakeFixturesOfTheLibrary(t *testing.T) {
 		}
 		s.Push(r, nowhere{})
 	}
-	state, err := s.MarshalBinary()
-	must(t, err)
-	write(t, "window/testdata/v1/stream.gob", state)
+	save("window", "stream", s)
 
 	sliding, err := estimator.NewSliding(estimator.Options{})
 	must(t, err)
@@ -199,10 +237,6 @@ func TestMakeFixturesOfTheLibrary(t *testing.T) {
 		must(t, recursive.Add(x.RawRowView(i)))
 	}
 	must(t, sliding.Update(new(estimator.Result), x, 200))
-	state, err = sliding.MarshalBinary()
-	must(t, err)
-	write(t, "estimator/testdata/v1/sliding.gob", state)
-	state, err = recursive.MarshalBinary()
-	must(t, err)
-	write(t, "estimator/testdata/v1/recursive.gob", state)
+	save("estimator", "sliding", sliding)
+	save("estimator", "recursive", recursive)
 }
