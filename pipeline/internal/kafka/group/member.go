@@ -182,10 +182,7 @@ func (m *Member) heartbeat(ctx context.Context) error {
 	// Leave time to try a dead connection's successor within the session.
 	ctx, cancel := context.WithTimeout(ctx, max(m.cfg.Session/3, time.Second))
 	defer cancel()
-	req := &wire.HeartbeatRequest{Group: m.cfg.Group, Generation: m.generation, Member: m.id, Instance: m.instance}
-	return wire.Ask(ctx, m.cluster, wire.OfGroup(m.cfg.Group), req, func(res *wire.HeartbeatResponse) error {
-		return wire.Code(res.ErrorCode, "")
-	})
+	return m.cluster.Heartbeat(ctx, wire.Identity{Group: m.cfg.Group, Generation: m.generation, Member: m.id, Instance: m.instance})
 }
 
 // lose gives up partitions without a commit.

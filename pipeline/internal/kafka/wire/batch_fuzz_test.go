@@ -25,7 +25,7 @@ func FuzzSealedBatches(f *testing.F) {
 		header[atMagic] = 2
 		read := func(compression protocol.Attributes, body []byte) ([]record.Raw, int64, error) {
 			header[atAttributes+1] = header[atAttributes+1]&^7 | byte(compression)
-			return readAll(from, []abortedTransaction{{producer: 7, firstOffset: 3}}, seal(slices.Concat(header, body)))
+			return readAll(from, []abortedTransaction{{ProducerID: 7, FirstOffset: 3}}, seal(slices.Concat(header, body)))
 		}
 		plain, next, err := read(0, records)
 		if next < from || slices.ContainsFunc(plain, func(r record.Raw) bool { return r.Offset < from }) {

@@ -1,6 +1,7 @@
 package wire
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -11,82 +12,78 @@ import (
 
 	"github.com/segmentio/kafka-go/protocol"
 	"github.com/segmentio/kafka-go/protocol/apiversions"
+	"github.com/twmb/franz-go/pkg/kbin"
+	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
-// conn is a connection that carries one request at a time, and is closed after
-// any error. So one correlation id serves.
+// conn is a connection to a broker. It carries one request at a time and is closed
+// after any error, so every request can use the correlation id 0.
 type conn struct {
 	*protocol.Conn
 	clientID string
-	offered  []apiversions.ApiKeyResponse
+	offered  []apiversions.ApiKeyResponse // the request versions that the broker supports
 }
 
-// An ownRequest is one that kafka-go lacks, or lacks a version of. kafka-go
-// encodes it by its tags. It can decode only its own responses, short of
-// replacing those for every user of kafka-go in the process.
-type ownRequest interface {
-	protocol.Message
-	protocol.OverrideTypeMessage
-	// versions returns those that may be sent, and the first that has compact
-	// lengths and tagged fields (KIP-482).
-	versions() (oldest, newest, flexible int16)
-	decode(r *reader) any
+// kmsgRequest is a request that kafka-go lacks, has only in too old a version, or
+// decodes wrongly. kmsg encodes it and decodes its response, and it travels over the
+// same kafka-go connections as any other request.
+type kmsgRequest struct {
+	kmsg.Request
+	oldest, newest int16 // the versions that may be sent
+	poll           bool  // it is a Poller's fetch, which waits for records
 }
 
-// own is embedded in each ownRequest.
-type own struct{}
-
-// TypeKey implements [protocol.OverrideTypeMessage], with a number that is far
-// from kafka-go's.
-func (own) TypeKey() protocol.OverrideTypeKey { return 0x5343 }
-
-func init() {
-	for _, req := range []ownRequest{new(metadataRequest), new(fetchRequest), new(epochRequest), new(offsetsRequest), new(HeartbeatRequest)} {
-		protocol.RegisterOverride(req, req, req.TypeKey())
-	}
-}
+// ApiKey implements [protocol.Message].
+func (r kmsgRequest) ApiKey() protocol.ApiKey { return protocol.ApiKey(r.Key()) } //nolint:revive // the name is kafka-go's
 
 func (c *conn) roundTrip(req protocol.Message) (any, error) {
+	if req, ok := req.(kmsgRequest); ok {
+		return c.roundTripKmsg(req)
+	}
 	api := req.ApiKey()
-	ours, ok := req.(ownRequest)
-	if !ok {
-		newest := api.MaxVersion()
-		if api == protocol.DescribeGroups {
-			newest = 4 // later versions add nothing that is used here
-		}
-		version, err := c.version(api, api.MinVersion(), newest)
-		if err != nil {
-			return nil, err
-		}
-		return protocol.RoundTrip(c.Conn, version, 0, c.clientID, req)
+	newest := api.MaxVersion()
+	if api == protocol.DescribeGroups {
+		newest = 4 // later versions add nothing that is used here
 	}
-	oldest, newest, flexible := ours.versions()
-	version, err := c.version(api, oldest, newest)
-	if err == nil {
-		err = protocol.WriteRequest(c.Conn, version, 0, c.clientID, req)
-	}
+	version, err := c.version(api, api.MinVersion(), newest)
 	if err != nil {
 		return nil, err
 	}
-	body, err := c.readFrame()
-	if err != nil {
-		return nil, err
-	}
-	return decodeResponse(ours, body, version, version >= flexible)
+	return protocol.RoundTrip(c.Conn, version, 0, c.clientID, req)
 }
 
-func decodeResponse(req ownRequest, body []byte, version int16, flexible bool) (any, error) {
-	r := &reader{cursor: cursor{rest: body}, version: version, flexible: flexible}
-	r.int32() // the correlation id
-	r.tags()
-	res := req.decode(r)
-	if r.broken {
-		return nil, fmt.Errorf("the broker's response to %v, version %d, is malformed", req.ApiKey(), version)
+func (c *conn) roundTripKmsg(req kmsgRequest) (kmsg.Response, error) {
+	version, err := c.version(req.ApiKey(), req.oldest, req.newest)
+	if err != nil {
+		return nil, err
+	}
+	req.SetVersion(version)
+	frame := kmsg.NewRequestFormatter(kmsg.FormatterClientID(c.clientID)).AppendRequest(nil, req.Request, 0)
+	if frame == nil {
+		return nil, fmt.Errorf("a name in the %v request is too long", req.ApiKey())
+	}
+	if _, err := c.Write(frame); err != nil {
+		return nil, err
+	}
+	if frame, err = c.readFrame(); err != nil {
+		return nil, err
+	}
+	return decodeResponse(req, frame)
+}
+
+func decodeResponse(req kmsgRequest, frame []byte) (kmsg.Response, error) {
+	res, header := req.ResponseKind(), kbin.Reader{Src: frame}
+	header.Int32() // the correlation id
+	if res.IsFlexible() {
+		kmsg.SkipTags(&header)
+	}
+	if !header.Ok() || res.ReadFrom(header.Src) != nil {
+		return nil, fmt.Errorf("the broker's response to %v, version %d, is malformed", req.ApiKey(), req.GetVersion())
 	}
 	return res, nil
 }
 
-// version returns the newest in the range that the broker has.
+// version returns the newest version from oldest to newest that the broker supports.
 func (c *conn) version(api protocol.ApiKey, oldest, newest int16) (int16, error) {
 	for _, o := range c.offered {
 		if v := min(newest, o.MaxVersion); o.ApiKey == int16(api) && v >= max(oldest, o.MinVersion) {
@@ -109,9 +106,13 @@ func (c *conn) readFrame() ([]byte, error) {
 	return body, err
 }
 
-// throttleOf returns the pause that a response asks for. kafka-go's responses
-// share no interface for it, nor one spelling.
+// throttleOf returns the pause that a response asks for. kafka-go's responses have no
+// method for it, and spell the field in two ways, so theirs is found by reflection.
 func throttleOf(res any) time.Duration {
+	if res, ok := res.(kmsg.ThrottleResponse); ok {
+		millis, _ := res.Throttle()
+		return time.Duration(millis) * time.Millisecond
+	}
 	v := reflect.ValueOf(res).Elem()
 	for i := range v.NumField() {
 		if strings.EqualFold(v.Type().Field(i).Name, "ThrottleTimeMs") {
@@ -120,3 +121,6 @@ func throttleOf(res any) time.Duration {
 	}
 	return 0
 }
+
+// orEmpty returns the string that s points to, or "" for null.
+func orEmpty(s *string) string { return *cmp.Or(s, new("")) }

@@ -7,6 +7,7 @@ import (
 	kafkago "github.com/segmentio/kafka-go"
 	"github.com/segmentio/kafka-go/protocol"
 	"github.com/segmentio/kafka-go/protocol/findcoordinator"
+	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
 // Coordinator names the broker that manages a group or a transactional id,
@@ -73,25 +74,15 @@ func askOnce[R any](ctx context.Context, c *Cluster, to Coordinator, req protoco
 	return err
 }
 
-// HeartbeatRequest stands in for kafka-go's. From version 1 on, that swaps the
-// response's two fields, so that every heartbeat seems to succeed.
-type HeartbeatRequest struct {
-	own
-	Group      string `kafka:"min=v1,max=v3"`
-	Generation int32  `kafka:"min=v1,max=v3"`
-	Member     string `kafka:"min=v1,max=v3"`
-	Instance   string `kafka:"min=v3,max=v3,nullable"`
+// Heartbeat tells a group's coordinator that a member is alive. It does not use
+// kafka-go's request, which from version 1 on swaps the response's two fields, so that
+// every heartbeat seems to succeed.
+func (c *Cluster) Heartbeat(ctx context.Context, member Identity) error {
+	req := &kmsg.HeartbeatRequest{Group: member.Group, Generation: member.Generation, MemberID: member.Member}
+	if member.Instance != "" {
+		req.InstanceID = &member.Instance
+	}
+	return Ask(ctx, c, OfGroup(member.Group), kmsgRequest{Request: req, oldest: 1, newest: 3}, func(res *kmsg.HeartbeatResponse) error {
+		return Code(res.ErrorCode, "")
+	})
 }
-
-// HeartbeatResponse answers a [HeartbeatRequest].
-type HeartbeatResponse struct {
-	ThrottleTimeMs int32
-	ErrorCode      int16
-}
-
-// ApiKey implements [protocol.Message].
-func (*HeartbeatRequest) ApiKey() protocol.ApiKey { return protocol.Heartbeat } //nolint:revive // the name is kafka-go's
-
-func (*HeartbeatRequest) versions() (oldest, newest, flexible int16) { return 1, 3, 4 }
-
-func (*HeartbeatRequest) decode(r *reader) any { return &HeartbeatResponse{r.int32(), r.int16()} }

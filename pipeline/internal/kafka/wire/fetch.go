@@ -2,11 +2,10 @@ package wire
 
 import (
 	"context"
-	"encoding/binary"
 	"slices"
 	"time"
 
-	"github.com/segmentio/kafka-go/protocol"
+	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 )
@@ -20,6 +19,9 @@ const (
 // fetchBytes is what is asked of one partition at most. A larger batch is sent
 // all the same.
 const fetchBytes = 1 << 20
+
+// firstFetchByID is the first version of Fetch that names topics by their ids.
+const firstFetchByID = 13
 
 // Fetched is a stretch of a partition, without transaction markers or aborted
 // records. It may have advanced although it has no records.
@@ -46,7 +48,7 @@ func (c *Cluster) fetchOne(ctx context.Context, p Partition, offset int64, isola
 	var answer *fetchAnswer
 	for answer == nil && err == nil {
 		var res *fetchResponse
-		if res, err = Do[*fetchResponse](ctx, c, r.Broker, newFetchRequest(isolation, 0, fetchBytes, ask)); err == nil {
+		if res, err = c.fetch(ctx, r.Broker, newFetchRequest(isolation, 0, fetchBytes, ask)); err == nil {
 			answer, err = res.answer(ask)
 		}
 	}
@@ -66,144 +68,76 @@ type ask struct {
 	bytes     int
 }
 
-// fetchRequest goes beyond kafka-go's, to the version that names topics by id,
-// so that a recreated topic cannot answer for its predecessor.
-type fetchRequest struct {
-	own
-	poll, byID bool
-
-	_            struct{}     `kafka:"min=v12,max=v13,tag"`
-	ReplicaID    int32        `kafka:"min=v4,max=v13"`
-	MaxWaitMs    int32        `kafka:"min=v4,max=v13"`
-	MinBytes     int32        `kafka:"min=v4,max=v13"`
-	MaxBytes     int32        `kafka:"min=v4,max=v13"`
-	Isolation    int8         `kafka:"min=v4,max=v13"`
-	SessionID    int32        `kafka:"min=v7,max=v13"`
-	SessionEpoch int32        `kafka:"min=v7,max=v13"`
-	Topics       []fetchTopic `kafka:"min=v4,max=v13"`
-	Forgotten    []int32      `kafka:"min=v7,max=v13"` // always empty, as there is no session
-	Rack         string       `kafka:"min=v11,max=v13"`
-}
-
-type fetchTopic struct {
-	Name          string           `kafka:"min=v4,max=v12"`
-	IDHigh, IDLow int64            `kafka:"min=v13,max=v13"`
-	Partitions    []fetchPartition `kafka:"min=v4,max=v13"`
-}
-
-type fetchPartition struct {
-	ID           int32 `kafka:"min=v4,max=v13"`
-	CurrentEpoch int32 `kafka:"min=v9,max=v13"`
-	Offset       int64 `kafka:"min=v4,max=v13"`
-	LastEpoch    int32 `kafka:"min=v12,max=v13"`
-	LogStart     int64 `kafka:"min=v5,max=v13"`
-	MaxBytes     int32 `kafka:"min=v4,max=v13"`
-}
-
-// newFetchRequest keeps the order of the asks, in which the broker serves them
-// until the response is full.
-func newFetchRequest(isolation int8, wait time.Duration, bytes int, asks ...*ask) *fetchRequest {
-	req := &fetchRequest{
-		byID: true, ReplicaID: -1, SessionEpoch: -1, Isolation: isolation,
-		MaxWaitMs: int32(wait.Milliseconds()), MinBytes: 1, MaxBytes: int32(bytes),
-	}
+// newFetchRequest keeps the partitions in the order given, in which the broker serves
+// them until the response is full.
+//
+// kafka-go's Fetch is not used. It lacks version 13, which names topics by id so that a
+// recreated topic cannot answer for the deleted one. Its decoder also drops a batch's
+// last offset, epoch and append time, and decompresses it without a bound.
+func newFetchRequest(isolation int8, wait time.Duration, bytes int, asks ...*ask) kmsgRequest {
+	req := kmsg.NewPtrFetchRequest()
+	req.IsolationLevel, req.MaxWaitMillis, req.MinBytes, req.MaxBytes = isolation, int32(wait.Milliseconds()), 1, int32(bytes)
+	newest := int16(firstFetchByID)
 	for _, a := range asks {
-		id := a.route.topicID
-		req.byID = req.byID && id.Known()
-		high, low := int64(binary.BigEndian.Uint64(id[:])), int64(binary.BigEndian.Uint64(id[8:]))
-		i := slices.IndexFunc(req.Topics, func(t fetchTopic) bool { return t.Name == a.partition.Topic && t.IDHigh == high && t.IDLow == low })
-		if i < 0 {
-			i, req.Topics = len(req.Topics), append(req.Topics, fetchTopic{Name: a.partition.Topic, IDHigh: high, IDLow: low})
+		name, id := a.partition.Topic, a.route.topicID
+		if !id.Known() {
+			newest = firstFetchByID - 1
 		}
-		req.Topics[i].Partitions = append(req.Topics[i].Partitions, fetchPartition{
-			ID: int32(a.partition.ID), CurrentEpoch: a.route.Epoch, Offset: a.from.Offset, LastEpoch: NoEpoch, LogStart: -1, MaxBytes: int32(a.bytes),
-		})
+		i := slices.IndexFunc(req.Topics, func(t kmsg.FetchRequestTopic) bool { return t.Topic == name && t.TopicID == id })
+		if i < 0 {
+			i, req.Topics = len(req.Topics), append(req.Topics, kmsg.FetchRequestTopic{Topic: name, TopicID: id})
+		}
+		p := kmsg.NewFetchRequestTopicPartition()
+		p.Partition, p.CurrentLeaderEpoch, p.FetchOffset, p.PartitionMaxBytes = int32(a.partition.ID), a.route.Epoch, a.from.Offset, int32(a.bytes)
+		req.Topics[i].Partitions = append(req.Topics[i].Partitions, p)
 	}
-	return req
+	return kmsgRequest{Request: req, oldest: 4, newest: newest}
 }
 
-func (*fetchRequest) ApiKey() protocol.ApiKey { return protocol.Fetch } //nolint:revive // the name is kafka-go's
-
-func (req *fetchRequest) versions() (oldest, newest, flexible int16) {
-	if req.byID {
-		return 4, 13, 12
-	}
-	return 4, 12, 12
-}
-
-// fetchResponse leaves the record batches as bytes. kafka-go's decoder drops a
-// batch's last offset, epoch and append time, and expands it without a bound.
+// fetchResponse is a response to a fetch, indexed by partition.
 type fetchResponse struct {
-	ThrottleTimeMs int32
-	err            error
-	byID           bool
-	answers        map[fetchKey]*fetchAnswer
+	*kmsg.FetchResponse
+	answers map[fetchKey]*fetchAnswer
 }
 
-// fetchKey has a topic's name or its id, by the version.
+// fetchKey has either a topic's name or its id, depending on the response's version.
 type fetchKey struct {
 	Partition
 	topicID TopicID
 }
 
-type fetchAnswer struct {
-	err     error
-	end     int64 // of what can be read now
-	aborted []abortedTransaction
-	batches []byte
-}
+type (
+	fetchAnswer        = kmsg.FetchResponseTopicPartition
+	abortedTransaction = kmsg.FetchResponseTopicPartitionAbortedTransaction
+)
 
-type abortedTransaction struct{ producer, firstOffset int64 }
-
-func (*fetchRequest) decode(r *reader) any {
-	res := &fetchResponse{ThrottleTimeMs: r.int32(), byID: r.version >= 13, answers: make(map[fetchKey]*fetchAnswer)}
-	if r.version >= 7 {
-		res.err = Code(r.int16(), "")
-		r.int32() // the session
+func (c *Cluster) fetch(ctx context.Context, broker int32, req kmsgRequest) (*fetchResponse, error) {
+	res, err := Do[*kmsg.FetchResponse](ctx, c, broker, req)
+	if err != nil {
+		return nil, err
 	}
-	for range r.structs() {
-		var key fetchKey
-		if res.byID {
-			key.topicID = r.topicID()
-		} else {
-			key.Topic = r.string()
-		}
-		for range r.structs() {
-			key.ID = int(r.int32())
-			res.answers[key] = decodeAnswer(r)
+	answers := make(map[fetchKey]*fetchAnswer)
+	for _, t := range res.Topics {
+		for i, p := range t.Partitions {
+			answers[fetchKey{Partition{t.Topic, int(p.Partition)}, t.TopicID}] = &t.Partitions[i]
 		}
 	}
-	return res
+	return &fetchResponse{res, answers}, nil
 }
 
-func decodeAnswer(r *reader) *fetchAnswer {
-	a := &fetchAnswer{err: Code(r.int16(), ""), end: r.int64()}
-	if stable := r.int64(); stable >= 0 {
-		a.end = stable
-	}
-	if r.version >= 5 {
-		r.int64() // the log's start
-	}
-	for range r.structs() {
-		a.aborted = append(a.aborted, abortedTransaction{r.int64(), r.int64()})
-	}
-	r.int32Since(11) // the preferred replica
-	a.batches = r.take(r.length())
-	return a
-}
-
-// answer returns nil and no error if the broker, being over a quota, sent nothing.
+// answer returns one partition's part of the response. It returns nil and no error if
+// the broker sent nothing because the client is over a quota.
 func (res *fetchResponse) answer(a *ask) (*fetchAnswer, error) {
 	key := fetchKey{Partition: a.partition}
-	if res.byID {
+	if res.Version >= firstFetchByID {
 		key.Topic, key.topicID = "", a.route.topicID
 	}
 	switch answer := res.answers[key]; {
-	case res.err != nil:
-		return nil, res.err
+	case res.ErrorCode != 0:
+		return nil, Code(res.ErrorCode, "")
 	case answer != nil:
-		return answer, answer.err
-	case res.ThrottleTimeMs > 0:
+		return answer, Code(answer.ErrorCode, "")
+	case res.ThrottleMillis > 0:
 		return nil, nil
 	}
 	return nil, errNoAnswer

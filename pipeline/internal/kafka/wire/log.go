@@ -33,8 +33,12 @@ type expandedBatch struct {
 }
 
 func newLog(a *ask, answer *fetchAnswer) *Log {
-	whole, _ := wholeBatches(answer.batches)
-	return &Log{Position: a.from, End: answer.end, partition: a.partition, packed: whole, aborted: answer.aborted, expansion: new(expansion)}
+	whole, _ := wholeBatches(answer.RecordBatches)
+	end := answer.LastStableOffset
+	if end < 0 {
+		end = answer.HighWatermark
+	}
+	return &Log{Position: a.from, End: end, partition: a.partition, packed: whole, aborted: answer.AbortedTransactions, expansion: new(expansion)}
 }
 
 // wholeBatches cuts off the part of a batch that a response may end with, and
@@ -99,7 +103,7 @@ func (l *Log) unreadable(err error) error {
 // committed reports whether the batch holds records to be read.
 func (l *Log) committed(b recordBatch) bool {
 	inAborted := func(t abortedTransaction) bool {
-		return t.producer == b.int64At(atProducerID) && t.firstOffset < b.next()
+		return t.ProducerID == b.int64At(atProducerID) && t.FirstOffset < b.next()
 	}
 	if b.attributes().Control() { // a marker ends its producer's transaction
 		l.aborted = slices.DeleteFunc(l.aborted, inAborted)

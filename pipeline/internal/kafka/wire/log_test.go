@@ -40,7 +40,7 @@ func seal(batch []byte) []byte {
 
 // readAll takes the smallest steps that a log allows.
 func readAll(from int64, aborted []abortedTransaction, data []byte) (records []record.Raw, next int64, err error) {
-	l := newLog(&ask{from: Position{Offset: from}}, &fetchAnswer{aborted: aborted, batches: data})
+	l := newLog(&ask{from: Position{Offset: from}}, &fetchAnswer{AbortedTransactions: aborted, RecordBatches: data})
 	for err == nil && l.Packed() > 0 {
 		for _, err = l.Expand(1, 1<<20); err == nil && l.Unread(); {
 			var some []record.Raw
@@ -69,7 +69,7 @@ func TestLog(t *testing.T) {
 		"a partial last batch":       {batches: [][]byte{encode(0, -1, 0, 0, 0), encode(0, -1, 1, 1, 1)[:40]}, want: []int64{0}, next: 1},
 		"a damaged batch":            {batches: [][]byte{encode(0, -1, 0, 1, 0, 1), damaged}, want: []int64{0, 1}, next: 2, err: errCorrupt},
 		"interleaved transactions": {
-			aborted: []abortedTransaction{{7, 2}, {7, 9}},
+			aborted: []abortedTransaction{{ProducerID: 7, FirstOffset: 2}, {ProducerID: 7, FirstOffset: 9}},
 			batches: [][]byte{
 				encode(protocol.Transactional, 7, 0, 0, 0), encode(marker, 7, 1, 1, 1),
 				encode(protocol.Transactional, 7, 2, 2, 2), encode(protocol.Transactional, 8, 3, 3, 3),
@@ -110,7 +110,7 @@ func TestABatchExpandsNoFurtherThanItsLimit(t *testing.T) {
 		}
 		large.sign(anonymous, -1)
 		open := func() *Log {
-			return newLog(new(ask), &fetchAnswer{batches: slices.Concat(large, encode(0, -1, 2, 2, 2))})
+			return newLog(new(ask), &fetchAnswer{RecordBatches: slices.Concat(large, encode(0, -1, 2, 2, 2))})
 		}
 		if taken, err := open().Expand(1, size+100); err != nil || taken < size || taken > size+100 {
 			t.Errorf("%v: with room enough it took %d bytes, %v", codec, taken, err)

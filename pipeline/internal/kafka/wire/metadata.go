@@ -9,7 +9,7 @@ import (
 	"time"
 
 	kafkago "github.com/segmentio/kafka-go"
-	"github.com/segmentio/kafka-go/protocol"
+	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
 // TopicID tells a topic from an earlier one of its name. It is zero where the
@@ -39,11 +39,10 @@ func (id TopicID) Differs(other TopicID) bool { return id.Known() && other.Known
 
 // Metadata is what a broker says of its cluster.
 type Metadata struct {
-	ThrottleTimeMs int32
-	ClusterID      string
-	Controller     int32
-	Brokers        []Broker
-	Topics         []*TopicMetadata
+	ClusterID  string
+	Controller int32
+	Brokers    []Broker
+	Topics     []*TopicMetadata
 }
 
 // Broker is a member of the cluster.
@@ -70,45 +69,44 @@ type Leader struct {
 
 // Metadata asks the cluster about its brokers and the topics, and creates none.
 func (c *Cluster) Metadata(ctx context.Context, topics ...string) (*Metadata, error) {
-	return c.metadata(ctx, newMetadataRequest(topics))
+	return c.metadata(ctx, &kmsg.MetadataRequest{Topics: topicsNamed(topics)})
 }
 
 // Permissions is Metadata, with the operations that are permitted on each topic.
 func (c *Cluster) Permissions(ctx context.Context, topics ...string) (*Metadata, error) {
-	req := newMetadataRequest(topics)
-	req.TopicOperations = true
-	return c.metadata(ctx, req)
+	return c.metadata(ctx, &kmsg.MetadataRequest{Topics: topicsNamed(topics), IncludeTopicAuthorizedOperations: true})
 }
 
 // AllTopics is Metadata for every topic that the client may see.
 func (c *Cluster) AllTopics(ctx context.Context) (*Metadata, error) {
-	return c.metadata(ctx, new(metadataRequest))
+	return c.metadata(ctx, new(kmsg.MetadataRequest))
 }
 
 // Greet makes a trivial request of one broker.
 func (c *Cluster) Greet(ctx context.Context, broker int32) error {
-	_, err := Do[*Metadata](ctx, c, broker, newMetadataRequest(nil))
+	_, err := Do[*kmsg.MetadataResponse](ctx, c, broker, metadataRequest(&kmsg.MetadataRequest{Topics: topicsNamed(nil)}))
 	return err
 }
 
-func (c *Cluster) metadata(ctx context.Context, req *metadataRequest) (*Metadata, error) {
-	res, err := Do[*Metadata](ctx, c, AnyBroker, req)
+func (c *Cluster) metadata(ctx context.Context, req *kmsg.MetadataRequest) (*Metadata, error) {
+	res, err := Do[*kmsg.MetadataResponse](ctx, c, AnyBroker, metadataRequest(req))
 	if err != nil {
 		return nil, err
 	}
+	m := newMetadata(res)
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for _, b := range res.Brokers {
+	for _, b := range m.Brokers {
 		c.learn(b.ID, b.Address)
 	}
-	for _, t := range res.Topics {
+	for _, t := range m.Topics {
 		if t.Err != nil {
 			delete(c.topics, t.Name)
 		} else if req.Topics != nil || c.topics[t.Name] != nil { // a cluster may have very many
 			c.topics[t.Name] = t
 		}
 	}
-	return res, nil
+	return m, nil
 }
 
 // Topic returns the named topic's description. Its Err says if there is none.
@@ -202,76 +200,43 @@ func (c *Cluster) failed(doing string, p Partition, err error) error {
 	return fmt.Errorf("%s %v: %w", doing, p, err)
 }
 
-// metadataRequest goes beyond kafka-go's, to the version that has topic ids.
-type metadataRequest struct {
-	own
-	_                 struct{}        `kafka:"min=v9,max=v10,tag"`
-	Topics            []metadataTopic `kafka:"min=v4,max=v10,nullable"` // nil for all
-	CreateTopics      bool            `kafka:"min=v4,max=v10"`
-	ClusterOperations bool            `kafka:"min=v8,max=v10"`
-	TopicOperations   bool            `kafka:"min=v8,max=v10"`
+// metadataRequest goes up to version 10, the first with topic ids, which kafka-go lacks.
+func metadataRequest(req *kmsg.MetadataRequest) kmsgRequest {
+	return kmsgRequest{Request: req, oldest: 4, newest: 10}
 }
 
-type metadataTopic struct {
-	IDHigh, IDLow int64  `kafka:"min=v10,max=v10"` // zero, to ask by name
-	Name          string `kafka:"min=v4,max=v10"`
-}
-
-func newMetadataRequest(topics []string) *metadataRequest {
-	req := &metadataRequest{Topics: make([]metadataTopic, len(topics))}
-	for i, name := range topics {
-		req.Topics[i].Name = name
+// topicsNamed never returns nil, since a null list asks about all topics.
+func topicsNamed(names []string) []kmsg.MetadataRequestTopic {
+	topics := make([]kmsg.MetadataRequestTopic, len(names))
+	for i, name := range names {
+		topics[i].Topic = &name
 	}
-	return req
+	return topics
 }
 
-func (*metadataRequest) ApiKey() protocol.ApiKey { return protocol.Metadata } //nolint:revive // the name is kafka-go's
-
-func (*metadataRequest) versions() (oldest, newest, flexible int16) { return 4, 10, 9 }
-
-func (*metadataRequest) decode(r *reader) any {
-	m := &Metadata{ThrottleTimeMs: r.int32()}
-	for range r.structs() {
-		m.Brokers = append(m.Brokers, Broker{ID: r.int32(), Address: hostPort(r.string(), r.int32())})
-		r.string() // the rack
+func newMetadata(res *kmsg.MetadataResponse) *Metadata {
+	m := &Metadata{ClusterID: orEmpty(res.ClusterID), Controller: res.ControllerID}
+	for _, b := range res.Brokers {
+		m.Brokers = append(m.Brokers, Broker{ID: b.NodeID, Address: hostPort(b.Host, b.Port)})
 	}
-	m.ClusterID, m.Controller = r.string(), r.int32()
-	for range r.structs() {
-		m.Topics = append(m.Topics, decodeTopic(r))
+	for _, topic := range res.Topics {
+		t := &TopicMetadata{
+			Name: orEmpty(topic.Topic), ID: topic.TopicID, Err: Code(topic.ErrorCode, ""), Internal: topic.IsInternal,
+			Leaders: slices.Repeat([]Leader{{Broker: -1, Epoch: NoEpoch}}, len(topic.Partitions)), Operations: topic.AuthorizedOperations,
+		}
+		// A partition's error code only says that it has no leader, or that a replica is offline.
+		for _, p := range topic.Partitions {
+			if res.Version < 9 { // brokers this old report stale epochs during a reassignment
+				p.LeaderEpoch = NoEpoch
+			}
+			if p.Partition >= 0 && int(p.Partition) < len(t.Leaders) {
+				t.Leaders[p.Partition] = Leader{Broker: p.Leader, Epoch: p.LeaderEpoch}
+			}
+		}
+		if len(t.Leaders) == 0 {
+			t.Err = cmp.Or(t.Err, refusal(kafkago.LeaderNotAvailable))
+		}
+		m.Topics = append(m.Topics, t)
 	}
 	return m
-}
-
-func decodeTopic(r *reader) *TopicMetadata {
-	t := &TopicMetadata{Err: Code(r.int16(), ""), Name: r.string()}
-	if r.version >= 10 {
-		t.ID = r.topicID()
-	}
-	t.Internal = r.bool()
-	leaders := make(map[int32]Leader)
-	for range r.structs() {
-		r.int16() // an error here only says that there is no leader, or a replica is away
-		id := r.int32()
-		leaders[id] = Leader{Broker: r.int32(), Epoch: r.int32Since(7)}
-		r.skipInt32s() // the replicas,
-		r.skipInt32s() // those in sync,
-		if r.version >= 5 {
-			r.skipInt32s() // and those offline
-		}
-	}
-	t.Operations = r.int32Since(8)
-	for id := range int32(len(leaders)) {
-		leader, ok := leaders[id]
-		if !ok {
-			leader.Broker = -1
-		}
-		if r.version < 9 { // brokers this old report stale epochs during a reassignment
-			leader.Epoch = NoEpoch
-		}
-		t.Leaders = append(t.Leaders, leader)
-	}
-	if len(leaders) == 0 {
-		t.Err = cmp.Or(t.Err, refusal(kafkago.LeaderNotAvailable))
-	}
-	return t
 }

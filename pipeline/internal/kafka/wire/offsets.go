@@ -5,8 +5,8 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/segmentio/kafka-go/protocol"
 	"github.com/segmentio/kafka-go/protocol/offsetcommit"
+	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
 // Offset is a group's position in a partition.
@@ -56,14 +56,25 @@ func partitionError(topic string, partition int32, code int16) error {
 // stable is set, it fails with a [Transient] error while a transaction that
 // would change one of them has not ended.
 func (c *Cluster) Offsets(ctx context.Context, group string, partitions []Partition, stable bool) (map[Partition]Offset, error) {
-	req := &offsetsRequest{Group: group, RequireStable: stable}
+	body := &kmsg.OffsetFetchRequest{Group: group, RequireStable: stable}
 	for name, ids := range byTopic(partitions) {
-		req.Topics = append(req.Topics, offsetsTopic{name, ids})
+		body.Topics = append(body.Topics, kmsg.OffsetFetchRequestTopic{Topic: name, Partitions: ids})
 	}
-	var offsets map[Partition]Offset
-	err := Ask(ctx, c, OfGroup(group), req, func(res *offsetsResponse) error {
-		offsets = res.offsets
-		return res.err
+	req := kmsgRequest{Request: body, oldest: 3, newest: 7}
+	if stable {
+		req.oldest = 7 // the first version with RequireStable, which kafka-go lacks
+	}
+	offsets := make(map[Partition]Offset)
+	err := Ask(ctx, c, OfGroup(group), req, func(res *kmsg.OffsetFetchResponse) error {
+		err := Code(res.ErrorCode, "")
+		for _, t := range res.Topics {
+			for _, p := range t.Partitions {
+				if err = cmp.Or(err, partitionError(t.Topic, p.Partition, p.ErrorCode)); p.Offset >= 0 {
+					offsets[Partition{t.Topic, int(p.Partition)}] = Offset{p.Offset, orEmpty(p.Metadata)}
+				}
+			}
+		}
+		return err
 	})
 	if err != nil {
 		return nil, fmt.Errorf("reading the offsets of group %s: %w", group, err)
@@ -77,50 +88,4 @@ func byTopic(partitions []Partition) map[string][]int32 {
 		topics[p.Topic] = append(topics[p.Topic], int32(p.ID))
 	}
 	return topics
-}
-
-// offsetsRequest goes beyond kafka-go's, to the version that has RequireStable.
-type offsetsRequest struct {
-	own
-	_             struct{}       `kafka:"min=v6,max=v7,tag"`
-	Group         string         `kafka:"min=v3,max=v7"`
-	Topics        []offsetsTopic `kafka:"min=v3,max=v7,nullable"`
-	RequireStable bool           `kafka:"min=v7,max=v7"`
-}
-
-type offsetsTopic struct {
-	Name       string  `kafka:"min=v3,max=v7"`
-	Partitions []int32 `kafka:"min=v3,max=v7"`
-}
-
-type offsetsResponse struct {
-	ThrottleTimeMs int32
-	offsets        map[Partition]Offset
-	err            error
-}
-
-func (*offsetsRequest) ApiKey() protocol.ApiKey { return protocol.OffsetFetch } //nolint:revive // the name is kafka-go's
-
-func (req *offsetsRequest) versions() (oldest, newest, flexible int16) {
-	if req.RequireStable {
-		return 7, 7, 6
-	}
-	return 3, 7, 6
-}
-
-func (*offsetsRequest) decode(r *reader) any {
-	res := &offsetsResponse{ThrottleTimeMs: r.int32(), offsets: make(map[Partition]Offset)}
-	for range r.structs() {
-		topic := r.string()
-		for range r.structs() {
-			id, next := r.int32(), r.int64()
-			r.int32Since(5) // the leader epoch
-			if metadata := r.string(); next >= 0 {
-				res.offsets[Partition{topic, int(id)}] = Offset{next, metadata}
-			}
-			res.err = cmp.Or(res.err, partitionError(topic, id, r.int16()))
-		}
-	}
-	res.err = cmp.Or(Code(r.int16(), ""), res.err)
-	return res
 }

@@ -212,7 +212,7 @@ func (p *Poller) poll(broker int32, wants []*want, wait time.Duration) map[*want
 	req := newFetchRequest(readCommitted, wait, int(min(responseBytes, p.bytes)), asks...)
 	req.poll = true
 	asked := time.Now()
-	res, failure := Do[*fetchResponse](p.ctx, p.cluster, broker, req)
+	res, failure := p.cluster.fetch(p.ctx, broker, req)
 	served := make(map[*want]bool)
 	for _, w := range wants {
 		o := outcome{err: failure}
@@ -245,7 +245,7 @@ func (p *Poller) outcome(w *want, res *fetchResponse, asked time.Time) outcome {
 	log.Asked = asked
 	if log.Packed() == 0 {
 		// A batch above what was asked for comes whole only to the first in line.
-		if _, size := wholeBatches(answer.batches); size > 0 {
+		if _, size := wholeBatches(answer.RecordBatches); size > 0 {
 			w.needed = int(min(size, fetchBytes))
 			w.bytes = max(w.bytes, w.needed)
 		}

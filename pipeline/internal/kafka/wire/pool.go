@@ -42,7 +42,7 @@ func classOf(req protocol.Message) requestClass {
 	case protocol.Produce:
 		return produceClass
 	case protocol.Fetch:
-		if fetch, ok := req.(*fetchRequest); ok && fetch.poll {
+		if fetch, ok := req.(kmsgRequest); ok && fetch.poll {
 			return pollClass
 		}
 		return readClass

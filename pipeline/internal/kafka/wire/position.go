@@ -7,8 +7,8 @@ import (
 	"maps"
 
 	kafkago "github.com/segmentio/kafka-go"
-	"github.com/segmentio/kafka-go/protocol"
 	"github.com/segmentio/kafka-go/protocol/listoffsets"
+	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
 // NoEpoch stands for a leader epoch that is not known.
@@ -58,36 +58,26 @@ func (c *Cluster) locate(ctx context.Context, p Partition, r route, from Positio
 	if from.TopicID.Differs(r.topicID) {
 		return from, ErrReplaced
 	}
-	end := epochEnd{offset: -1}
-	if from.Epoch >= 0 && r.Epoch >= 0 {
-		res, err := Do[*epochEnd](ctx, c, r.Broker, &epochRequest{ReplicaID: -1, Topics: []epochTopic{{
-			Name: p.Topic, Partitions: []epochPartition{{ID: int32(p.ID), CurrentEpoch: r.Epoch, Epoch: from.Epoch}},
-		}}})
-		switch {
-		case err == nil && res.err != nil:
-			return from, res.err
-		case err == nil:
-			end = *res
-		case !errors.Is(err, errors.ErrUnsupported):
-			return from, err
-		}
+	end, err := c.epochEnd(ctx, p, r, from.Epoch)
+	if err != nil {
+		return from, err
 	}
-	if end.offset < 0 {
+	if end.Offset < 0 {
 		offsets, err := c.listOffsets(ctx, r.Broker, []Partition{p}, kafkago.LastOffset, readUncommitted)
 		if err != nil {
 			return from, err
 		}
-		end = epochEnd{offset: offsets[p], epoch: NoEpoch}
+		end = Position{Offset: offsets[p], Epoch: NoEpoch}
 	}
 	at := Position{TopicID: r.topicID, Offset: from.Offset, Epoch: from.Epoch}
-	if end.offset >= from.Offset {
+	if end.Offset >= from.Offset {
 		return at, nil
 	}
 	// Without ids, only a later leader shows that the log is still the same one.
 	if sameTopic := from.TopicID.Known() && r.topicID.Known(); !sameTopic && (from.Epoch < 0 || r.Epoch <= from.Epoch) {
 		return from, ErrReplaced
 	}
-	at.Offset, at.Epoch = end.offset, end.epoch
+	at.Offset, at.Epoch = end.Offset, end.Epoch
 	return at, nil
 }
 
@@ -156,43 +146,27 @@ func (c *Cluster) listOffsets(ctx context.Context, broker int32, partitions []Pa
 	return offsets, err
 }
 
-// epochRequest is OffsetForLeaderEpoch, for one partition. kafka-go lacks it.
-type epochRequest struct {
-	own
-	ReplicaID int32        `kafka:"min=v3,max=v3"`
-	Topics    []epochTopic `kafka:"min=v3,max=v3"`
-}
-
-type epochTopic struct {
-	Name       string           `kafka:"min=v3,max=v3"`
-	Partitions []epochPartition `kafka:"min=v3,max=v3"`
-}
-
-type epochPartition struct {
-	ID, CurrentEpoch, Epoch int32 `kafka:"min=v3,max=v3"`
-}
-
-// epochEnd is where the log's records of an epoch, and of those before it, end.
-type epochEnd struct {
-	ThrottleTimeMs int32
-	err            error
-	epoch          int32
-	offset         int64 // negative if the leader does not know the epoch
-}
-
-func (*epochRequest) ApiKey() protocol.ApiKey { return protocol.OffsetForLeaderEpoch } //nolint:revive // the name is kafka-go's
-
-func (*epochRequest) versions() (oldest, newest, flexible int16) { return 3, 3, 4 }
-
-func (*epochRequest) decode(r *reader) any {
-	res := &epochEnd{ThrottleTimeMs: r.int32(), err: errNoAnswer}
-	for range r.structs() {
-		r.string()
-		for range r.structs() {
-			res.err = Code(r.int16(), "")
-			r.int32() // the partition
-			res.epoch, res.offset = r.int32(), r.int64()
-		}
+// epochEnd returns the position after the last record of a leader epoch, or of the
+// latest epoch before it. The offset is negative if the leader cannot say. kafka-go
+// lacks this request, OffsetForLeaderEpoch.
+func (c *Cluster) epochEnd(ctx context.Context, p Partition, r route, epoch int32) (Position, error) {
+	unknown := Position{Offset: -1}
+	if epoch < 0 || r.Epoch < 0 {
+		return unknown, nil
 	}
-	return res
+	req := &kmsg.OffsetForLeaderEpochRequest{ReplicaID: -1, Topics: []kmsg.OffsetForLeaderEpochRequestTopic{{
+		Topic:      p.Topic,
+		Partitions: []kmsg.OffsetForLeaderEpochRequestTopicPartition{{Partition: int32(p.ID), CurrentLeaderEpoch: r.Epoch, LeaderEpoch: epoch}},
+	}}}
+	res, err := Do[*kmsg.OffsetForLeaderEpochResponse](ctx, c, r.Broker, kmsgRequest{Request: req, oldest: 3, newest: 3})
+	switch {
+	case errors.Is(err, errors.ErrUnsupported):
+		return unknown, nil
+	case err != nil:
+		return unknown, err
+	case len(res.Topics) == 0 || len(res.Topics[0].Partitions) == 0:
+		return unknown, errNoAnswer
+	}
+	end := res.Topics[0].Partitions[0]
+	return Position{Offset: end.EndOffset, Epoch: end.LeaderEpoch}, Code(end.ErrorCode, "")
 }
