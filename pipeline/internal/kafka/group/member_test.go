@@ -2,11 +2,13 @@ package group_test
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"sync"
 	"testing"
 	"time"
 
+	kafkago "github.com/segmentio/kafka-go"
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kmsg"
@@ -15,6 +17,64 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
 	"github.com/signcorr/signcorr/pipeline/internal/test/kafkatest"
 )
+
+// newMember returns a member of group g that reads the two partitions of topic input.
+func newMember(t *testing.T, broker *kfake.Cluster) (*wire.Cluster, *group.Member) {
+	cluster, err := wire.New(kafkatest.Config(broker.ListenAddrs()).Kafka, wire.Events{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(cluster.Close)
+	member := group.NewMember(cluster, group.Config{Group: "g", Session: time.Minute, Rebalance: time.Minute})
+	member.Subscribe(map[string]int{"input": 2})
+	return cluster, member
+}
+
+// onAdopt is an Owner that calls itself when it is assigned partitions.
+type onAdopt func()
+
+func (onAdopt) Joining() func()          { return func() {} }
+func (f onAdopt) Adopt(group.Share)      { f() }
+func (onAdopt) Abandon([]wire.Partition) {}
+
+// The producer's epoch is current throughout, so only the generation and the member id
+// in the commit can tell the broker that the member has been fenced.
+func TestAFencedMemberCannotCommitInATransaction(t *testing.T) {
+	cluster, member := newMember(t, kafkatest.Embedded(t, kfake.SeedTopics(2, "input")))
+	join := func() (identity wire.Identity) {
+		ctx, stop := context.WithTimeout(t.Context(), kafkatest.Patience)
+		defer stop()
+		err := member.Run(ctx, "", onAdopt(stop), wire.Briefly)
+		if err = errors.Join(err, member.Commit(t.Context(), func(id wire.Identity) error { identity = id; return nil })); err != nil {
+			t.Fatal(err)
+		}
+		return identity
+	}
+	fenced := join()
+	if err := member.Leave(t.Context()); err != nil {
+		t.Fatal(err)
+	}
+	current := join() // with a new member id, in a later generation
+
+	producer, input := cluster.NewTransactionalProducer("g/input/0", time.Minute), wire.Partition{Topic: "input"}
+	commit := func(generation int32, memberID string, offset int64) error {
+		by := wire.Identity{Group: "g", Generation: generation, Member: memberID}
+		err := producer.Commit(t.Context(), by, map[wire.Partition]wire.Offset{input: {Next: offset}})
+		return errors.Join(err, producer.End(t.Context(), true))
+	}
+	if err := commit(current.Generation, current.Member, 1); err != nil {
+		t.Errorf("the current member cannot commit: %v", err)
+	}
+	if err := commit(fenced.Generation, current.Member, 2); !wire.Is(err, kafkago.IllegalGeneration) {
+		t.Errorf("a commit with the old generation gave %v", err)
+	}
+	if err := commit(current.Generation, fenced.Member, 3); !wire.Is(err, kafkago.UnknownMemberId) {
+		t.Errorf("a commit with the old member id gave %v", err)
+	}
+	if offsets, err := cluster.Offsets(t.Context(), "g", nil, true); err != nil || offsets[input].Next != 1 {
+		t.Errorf("the group's offsets are %v, %v; want 1", offsets, err)
+	}
+}
 
 // slowOwner starts on its share only once it has been told of a loss, as one does
 // that first has to wait for other work to stop. It ends the member at its next join.
@@ -53,19 +113,13 @@ func (o *slowOwner) Abandon(lost []wire.Partition) {
 func TestAShareThatIsLostWhileItIsAdoptedIsAbandoned(t *testing.T) {
 	broker := kafkatest.Embedded(t, kfake.SeedTopics(2, "input"))
 	broker.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.Heartbeat}, Err: kerr.UnknownMemberID})
-	cluster, err := wire.New(kafkatest.Config(broker.ListenAddrs()).Kafka, wire.Events{})
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer cluster.Close()
-	member := group.NewMember(cluster, group.Config{Group: "g", Session: time.Minute, Rebalance: time.Minute})
-	member.Subscribe(map[string]int{"input": 2})
+	_, member := newMember(t, broker)
 
 	ctx, cancel := context.WithTimeout(t.Context(), kafkatest.Patience)
 	defer cancel()
 	owner := &slowOwner{end: cancel}
 	owner.told, owner.tell = context.WithCancel(ctx)
-	err = member.Run(ctx, "", owner, wire.Briefly)
+	err := member.Run(ctx, "", owner, wire.Briefly)
 	if err != nil || !owner.adopted || len(owner.working) > 0 {
 		t.Errorf("got %v, and the member joins again while %v are worked on", err, owner.working)
 	}
