@@ -84,7 +84,7 @@ func TestCheckpointsReadBackAtAnySize(t *testing.T) {
 	f := newFixture(t)
 	for _, size := range []int{1, 999, 1000, 1001, 5000} {
 		p, data, _ := f.write("g", size)
-		f.write("g", size) // a rival's, which no commit points at
+		f.write("g", size) // another instance's, which no commit points at
 		f.broker.Compact()
 		f.want(p, data, nil)
 	}
@@ -195,7 +195,7 @@ func TestTheLargestPointerFitsInACommit(t *testing.T) {
 }
 
 func TestAnOrdinaryPointerFitsInWhatEventHubsAllows(t *testing.T) {
-	const years = 999_999_999_999 // of records
+	const years = 999_999_999_999 // as many records as arrive in years
 	p := checkpoint.Pointer{
 		Owner: checkpoint.Owner{Group: strings.Repeat("g", 64), Task: "merged"}, ID: strings.Repeat("i", 16), Topic: strings.Repeat("t", 64), Partition: 999,
 		Sequence: years, Offset: years, SweepFrom: years, Chunks: 9999, Journal: merge.Journal{Reached: years}, Published: checkpoint.Mark{Progress: years},
@@ -214,8 +214,8 @@ func TestSearchFindsTheOwnersCheckpointsThatAreNotRetired(t *testing.T) {
 	other, _, _ := f.write("g/input", 1000)
 	f.must(errors.Join(f.Retire(f.Context(), retired), f.Retire(f.Context(), other)))
 	for owner, want := range map[checkpoint.Owner][]checkpoint.Pointer{newer.Owner: {newer, older}, other.Owner: nil, {Group: "new"}: nil} {
-		if found, traces, err := f.Search(f.Context(), owner, topic); err != nil || !reflect.DeepEqual(found, want) || traces != (owner.Group != "new") {
-			t.Errorf("%v: found %+v, traces %v, %v", owner, found, traces, err)
+		if found, anyChunks, err := f.Search(f.Context(), owner, topic); err != nil || !reflect.DeepEqual(found, want) || anyChunks != (owner.Group != "new") {
+			t.Errorf("%v: found %+v, traces %v, %v", owner, found, anyChunks, err)
 		}
 	}
 }

@@ -11,8 +11,8 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
 )
 
-// Manifest says which input a state belongs to. It is a checkpoint's first
-// line, in JSON.
+// Manifest holds the input positions at which a state was saved. It is a checkpoint's
+// first line, in JSON.
 type Manifest struct {
 	Inputs []Input `json:"inputs"`
 	Step   int64   `json:"step,omitempty"` // records merged so far
@@ -24,13 +24,14 @@ type Input struct {
 	Partition int    `json:"partition"`
 	Offset    int64  `json:"offset"`            // the first record that the state lacks
 	Limit     int64  `json:"limit"`             // see merge.State
-	Decoder   []byte `json:"decoder,omitempty"` // what the decoder has to remember
-	// These say which log the offset is in; see [wire.Position].
+	Decoder   []byte `json:"decoder,omitempty"` // the decoder's saved state
+	// TopicID and Epoch identify the log that the offset refers to; see [wire.Position].
 	TopicID wire.TopicID `json:"topic_id,omitzero"`
 	Epoch   int32        `json:"epoch"`
 }
 
-// UnmarshalJSON reads an Input, also of a release that kept no epoch.
+// UnmarshalJSON reads an Input. Older checkpoints have no epoch, which reads as
+// [wire.NoEpoch].
 func (in *Input) UnmarshalJSON(data []byte) error {
 	type fields Input
 	in.Epoch = wire.NoEpoch

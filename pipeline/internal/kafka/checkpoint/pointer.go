@@ -1,10 +1,10 @@
 // Package checkpoint keeps a task's state in a compacted Kafka topic.
 //
-// A checkpoint is a stream of bytes, a [Manifest] and then the engine's state,
-// cut into checksummed chunks. Each chunk has a key of its own, so nothing that
-// is written later can replace it, and all are in one partition. A checkpoint
-// counts only once the group's offset commit holds its [Pointer]. The one before
-// it is then retired with tombstones.
+// A checkpoint is a sequence of bytes, a [Manifest] and then the engine's state, cut into
+// checksummed chunks. Each chunk has a key of its own, so nothing that is written later
+// can replace it, and all are in one partition. A checkpoint takes effect only once the
+// group's offset commit holds its [Pointer]. The previous one is then retired: its chunks
+// are deleted with tombstones.
 package checkpoint
 
 import (
@@ -18,14 +18,15 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/merge"
 )
 
-// version is that of the pointer, the chunks and the manifest together. The
-// engine's state has its own.
+// version is the format version of the pointer, the chunks and the manifest. The engine's
+// state has its own.
 const version = 1
 
 const pointerPrefix = "signcorr/"
 
-// MaxDecisions is the longest journal that a pointer has room for. With names of
-// ordinary length it then fits in the 1,024 bytes that Azure Event Hubs allows.
+// MaxDecisions is the most merge decisions that a pointer's journal may hold. With names
+// of ordinary length the pointer then fits in the 1,024 bytes that Azure Event Hubs
+// allows.
 const MaxDecisions = 12
 
 var (
@@ -37,8 +38,8 @@ var (
 	ErrLost = errors.New("the checkpoint is gone")
 	// ErrDamaged is the error for a checkpoint that is not as it was written.
 	ErrDamaged = errors.New("the checkpoint is damaged")
-	// ErrUnreadable is the error for a checkpoint that is whole, as far as can be
-	// told, but makes no sense to this release. It must be kept.
+	// ErrUnreadable is the error for a checkpoint that appears intact, but that this release
+	// cannot decode. It must not be deleted.
 	ErrUnreadable = errors.New("the checkpoint cannot be decoded")
 )
 
@@ -48,7 +49,7 @@ type Owner struct {
 	Task  string `json:"task"` // "topic/partition", or "merged"
 }
 
-// prefix starts the key of every chunk of the owner's, and of no other's.
+// prefix starts the key of each of the owner's chunks, and of no other owner's.
 func (o Owner) prefix() string {
 	return url.PathEscape(o.Group) + "/" + url.PathEscape(o.Task) + "/"
 }
@@ -57,7 +58,7 @@ func (o Owner) prefix() string {
 // commit, which brokers limit to 4096 bytes.
 type Pointer struct {
 	Owner
-	ID string `json:"id"` // random, so that rivals never share a key
+	ID string `json:"id"` // random, so that two instances running the same task never share a key
 	// Sequence counts the task's checkpoints.
 	Sequence int64 `json:"sequence"`
 
@@ -65,13 +66,13 @@ type Pointer struct {
 	Partition int    `json:"partition"`
 	Offset    int64  `json:"offset"` // of the first chunk
 	Chunks    int    `json:"chunks"`
-	// SweepFrom is the offset from which chunks may lie that were never retired.
+	// SweepFrom is the offset from which there may be abandoned chunks; see [Store.Sweep].
 	SweepFrom int64 `json:"litter"`
 
 	// Original is how many partitions the input topic had when the group began
 	// to read it. Any beyond those were added, and are read from their start.
 	Original int `json:"original,omitempty"`
-	// Journal is what the merge has done since. Only the commit for the
+	// Journal holds the merge's decisions since the checkpoint. Only the commit for the
 	// manifest's first input has it.
 	Journal merge.Journal `json:"journal,omitzero"`
 	// Published is how far beyond the checkpoint the outputs are known to be
@@ -84,7 +85,7 @@ type Mark struct {
 	// Progress is the offset of the next record or, with input.merge, the number
 	// of records merged.
 	Progress int64 `json:"progress"`
-	// Epoch goes with an offset; see [wire.Position].
+	// Epoch is the leader epoch, if Progress is an offset; see [wire.Position].
 	Epoch int32 `json:"epoch"`
 }
 

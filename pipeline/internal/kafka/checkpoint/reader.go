@@ -15,8 +15,8 @@ import (
 // Store reads and retires checkpoints.
 type Store struct {
 	Cluster *wire.Cluster
-	// Policy says how long to keep trying when the cluster fails. An outage
-	// must never be taken for a lost checkpoint.
+	// Policy says how long to retry when the cluster fails. An outage must never be mistaken
+	// for a lost checkpoint.
 	Policy wire.Policy
 }
 
@@ -29,8 +29,8 @@ type Reader struct {
 	err     error
 }
 
-// Open starts to read the checkpoint at p. Reading takes as long as the
-// checkpoint is large, whatever else the topic holds.
+// Open starts to read the checkpoint at p. The time to read it depends only on its size,
+// and not on what else the topic holds.
 func (s Store) Open(ctx context.Context, p Pointer) *Reader {
 	return &Reader{pointer: p, log: s.scan(ctx, p, p.Offset)}
 }
@@ -52,8 +52,8 @@ func (r *Reader) Read(dst []byte) (int, error) {
 	return n, nil
 }
 
-// Err returns the failure that Read has met, if any. Those who decode the
-// stream may well report it as something else.
+// Err returns the error that Read has met, if any. A decoder that reads from r may hide
+// it behind an error of its own.
 func (r *Reader) Err() error { return r.err }
 
 func (r *Reader) chunk() ([]byte, error) {
@@ -87,7 +87,8 @@ type scanner struct {
 	records   []record.Raw
 }
 
-// scan treats what the log does not have, or no log at all, as its end.
+// scan returns a scanner of p's partition, from an offset on. It treats an offset beyond
+// the log, or a missing topic, as the end of the log.
 func (s Store) scan(ctx context.Context, p Pointer, from int64) scanner {
 	partition := wire.Partition{Topic: p.Topic, ID: p.Partition}
 	fetch := func(offset int64) (got wire.Fetched, err error) {
@@ -100,13 +101,13 @@ func (s Store) scan(ctx context.Context, p Pointer, from int64) scanner {
 				got = wire.Fetched{Next: max(offset, bounds.Start)}
 				return err
 			case wire.Is(err, kafkago.UnknownTopicOrPartition):
-				// A broker that has just started may say so too, for a moment.
+				// A broker that has just started may briefly report this for a topic that exists.
 				if absent++; absent > 6 {
 					got, err = wire.Fetched{Next: offset}, nil
 				}
 			case err == nil && got.Next == offset:
-				// A new leader hides the end of its log for a moment. Until it
-				// has caught up, it refuses to list offsets.
+				// A new leader briefly returns nothing from the end of its log. Until it has caught
+				// up it refuses to list offsets, so Bounds detects that case.
 				bounds, err := s.Cluster.Bounds(ctx, partition)
 				if err == nil && offset < bounds.End {
 					got, err = s.Cluster.FetchUncommitted(ctx, partition, offset)

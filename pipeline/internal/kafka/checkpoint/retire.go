@@ -11,8 +11,8 @@ import (
 // sweepBytes bounds what one sweep reads.
 const sweepBytes = 256 << 20
 
-// Retire lets compaction remove a checkpoint that no commit points at, nor ever
-// will.
+// Retire writes tombstones for a checkpoint, so that compaction removes it. No commit may
+// point at it, now or later.
 func (s Store) Retire(ctx context.Context, p Pointer) error {
 	tombstones := make([]*wire.Message, p.Chunks)
 	for i := range tombstones {
@@ -21,9 +21,9 @@ func (s Store) Retire(ctx context.Context, p Pointer) error {
 	return s.produce(ctx, tombstones)
 }
 
-// Sweep retires what crashes have left behind: the chunks of the same owner
-// that lie between the offset from and the committed checkpoint p. None of them
-// can be needed, since a successor writes only after p. It returns their number.
+// Sweep retires the chunks that crashes have left behind: those of the same owner that
+// lie between the offset from and the committed checkpoint p. None of them can be needed,
+// since the task's next owner writes only after p. It returns their number.
 func (s Store) Sweep(ctx context.Context, p Pointer, from int64) (int, error) {
 	abandoned := make(map[string]bool)
 	prefix := p.prefix()
@@ -51,8 +51,8 @@ func (s Store) Sweep(ctx context.Context, p Pointer, from int64) (int, error) {
 	return len(tombstones), s.produce(ctx, tombstones)
 }
 
-// tombstone goes to p's partition, which is no longer the owner's if partitions
-// have been added since.
+// tombstone returns a tombstone pinned to p's partition. If partitions have been added
+// since, the owner's prefix hashes to another one.
 func (p Pointer) tombstone(key string) *wire.Message {
 	return &wire.Message{Raw: record.Raw{Topic: p.Topic, Partition: p.Partition, Key: []byte(key)}, Pinned: true}
 }

@@ -10,14 +10,14 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
 )
 
-// Search finds an owner's checkpoints without a commit that points at them, by
-// reading all of its partition of the topic. It returns those that are not
-// retired, the newest first, and whether the owner has left any trace at all.
+// Search finds an owner's checkpoints when no commit points at them, by reading the
+// owner's whole partition of the topic. It returns those that are not retired, the newest
+// first, and whether it has seen any chunk or tombstone of the owner's.
 //
-// A crash may have cut one short, which shows only when it is decoded. Any that
-// is whole is fit to go on from, since chunks are written only after the outputs
-// that they cover.
-func (s Store) Search(ctx context.Context, owner Owner, topic string) (found []Pointer, traces bool, err error) {
+// A crash may have left one incomplete, which shows only when it is decoded. Any complete
+// one is safe to restore, since chunks are written only after the outputs that they
+// cover.
+func (s Store) Search(ctx context.Context, owner Owner, topic string) (found []Pointer, anyChunks bool, err error) {
 	var partitions int
 	err = wire.Retry(ctx, s.Policy, func() (err error) {
 		partitions, err = s.Cluster.Partitions(ctx, topic)

@@ -57,7 +57,7 @@ func (w *Writer) Write(data []byte) (int, error) {
 	return len(data), nil
 }
 
-// Flush sends what has been written. It must end the checkpoint.
+// Flush sends the chunk that is being filled. Call it once, at the end of the checkpoint.
 func (w *Writer) Flush() error {
 	if w.chunk == nil {
 		return nil
@@ -92,7 +92,7 @@ func (w *Writer) Pointer() (Pointer, error) {
 	return p, nil
 }
 
-// Begun returns a pointer that is good only for retiring what has been sent.
+// Begun returns a pointer to the chunks sent so far. It is only valid for [Store.Retire].
 func (w *Writer) Begun() Pointer {
 	p := w.pointer
 	if len(w.sent) > 0 && w.sent[0].Acked {

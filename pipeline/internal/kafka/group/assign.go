@@ -8,28 +8,29 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
 )
 
-// claim is what a member says when it joins.
-type claim struct {
+// subscriber is what a member tells the group's leader when it joins.
+type subscriber struct {
 	member string
 	topics []string
 	owned  []wire.Partition
-	// working is set if the member goes on with its partitions while it joins.
-	// One of the first release stops first.
-	working bool
+	// cooperative is set if the member keeps working on its partitions while it joins. A
+	// member whose subscription has no user data stops its work first.
+	cooperative bool
 }
 
-// holdBack takes out of the shares the partitions that are to move from a member
-// that still works on them, and returns those by that member. It is to commit and
-// release them, and then to join again so that they are given out.
-func holdBack(claims []claim, shares map[string][]wire.Partition) (releases map[string][]wire.Partition) {
+// withholdMoving removes from the shares the partitions that must move away from a
+// cooperative member, and returns them by that member. The member commits and releases
+// them, and then joins again so that they can be assigned.
+func withholdMoving(subscribers []subscriber, shares map[string][]wire.Partition) (releases map[string][]wire.Partition) {
 	releases = make(map[string][]wire.Partition)
-	owners, held := ownersOf(claims), make(map[wire.Partition]bool)
-	for _, c := range claims {
-		for _, p := range c.owned {
-			// A rival's claim that the leader has preferred leaves nothing to release.
-			rightful := owners[p] == c.member || owners[p] == ""
-			if c.working && rightful && !slices.Contains(shares[c.member], p) {
-				releases[c.member], held[p] = append(releases[c.member], p), true
+	owners, held := ownersOf(subscribers), make(map[wire.Partition]bool)
+	for _, s := range subscribers {
+		for _, p := range s.owned {
+			// If two members claim a partition, only the one that ownersOf chose has to release
+			// it.
+			isOwner := owners[p] == s.member || owners[p] == ""
+			if s.cooperative && isOwner && !slices.Contains(shares[s.member], p) {
+				releases[s.member], held[p] = append(releases[s.member], p), true
 			}
 		}
 	}
@@ -39,30 +40,31 @@ func holdBack(claims []claim, shares map[string][]wire.Partition) (releases map[
 	return releases
 }
 
-func ownersOf(claims []claim) map[wire.Partition]string {
+func ownersOf(subscribers []subscriber) map[wire.Partition]string {
 	owners := make(map[wire.Partition]string)
-	for _, c := range claims {
-		for _, p := range c.owned {
-			if slices.Contains(c.topics, p.Topic) {
-				owners[p] = c.member
+	for _, s := range subscribers {
+		for _, p := range s.owned {
+			if slices.Contains(s.topics, p.Topic) {
+				owners[p] = s.member
 			}
 		}
 	}
 	return owners
 }
 
-// spread gives the members even shares of the partitions, in order, and moves
-// as few as it can, since each move costs a restore.
-func spread(claims []claim, counts map[string]int) map[string][]wire.Partition {
-	owners := ownersOf(claims)
-	partitions := list(counts)
+// assignEvenly gives the members equal shares of the partitions, each sorted. It moves as
+// few partitions as it can, since each move costs a restore.
+func assignEvenly(subscribers []subscriber, counts map[string]int) map[string][]wire.Partition {
+	owners := ownersOf(subscribers)
+	partitions := allPartitions(counts)
 	load := make(map[string]int)
 	for _, p := range partitions {
 		load[owners[p]]++
 	}
-	// Orphans are placed first; then the busiest give to the least busy.
+	// Partitions without an owner are assigned first. Then partitions move from the busiest
+	// members to the least busy.
 	move := func(p wire.Partition) {
-		to := leastBusy(claims, load, p.Topic)
+		to := leastBusy(subscribers, load, p.Topic)
 		if from := owners[p]; from == "" || load[from] > load[to]+1 {
 			owners[p] = to
 			load[from]--
@@ -88,24 +90,24 @@ func spread(claims []claim, counts map[string]int) map[string][]wire.Partition {
 	return shares
 }
 
-func leastBusy(claims []claim, load map[string]int, topic string) (member string) {
-	for _, c := range claims {
-		if slices.Contains(c.topics, topic) && (member == "" || load[c.member] < load[member]) {
-			member = c.member
+func leastBusy(subscribers []subscriber, load map[string]int, topic string) (member string) {
+	for _, s := range subscribers {
+		if slices.Contains(s.topics, topic) && (member == "" || load[s.member] < load[member]) {
+			member = s.member
 		}
 	}
 	return member
 }
 
-// gather gives one member all partitions of its topics: the one that has them
-// already, if it is still there.
-func gather(claims []claim, counts map[string]int) map[string][]wire.Partition {
-	active := slices.MaxFunc(claims, func(a, b claim) int { return cmp.Compare(len(a.owned), len(b.owned)) })
-	share := slices.DeleteFunc(list(counts), func(p wire.Partition) bool { return !slices.Contains(active.topics, p.Topic) })
+// assignToOne gives one member all partitions of its topics. It chooses the member that
+// has them already, if that is still in the group.
+func assignToOne(subscribers []subscriber, counts map[string]int) map[string][]wire.Partition {
+	active := slices.MaxFunc(subscribers, func(a, b subscriber) int { return cmp.Compare(len(a.owned), len(b.owned)) })
+	share := slices.DeleteFunc(allPartitions(counts), func(p wire.Partition) bool { return !slices.Contains(active.topics, p.Topic) })
 	return map[string][]wire.Partition{active.member: share}
 }
 
-func list(counts map[string]int) []wire.Partition {
+func allPartitions(counts map[string]int) []wire.Partition {
 	var partitions []wire.Partition
 	for _, topic := range slices.Sorted(maps.Keys(counts)) {
 		for id := range counts[topic] {

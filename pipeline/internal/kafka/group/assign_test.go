@@ -10,34 +10,34 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
 )
 
-func TestSpreadIsCompleteEvenAndSticky(t *testing.T) {
+func TestAssignEvenlyIsCompleteEvenAndSticky(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		counts := map[string]int{"a": rapid.IntRange(0, 20).Draw(t, "a"), "b": rapid.IntRange(1, 20).Draw(t, "b")}
 		total := counts["a"] + counts["b"]
 		var shares map[string][]wire.Partition
 		for range 5 {
-			var claims []claim
+			var subscribers []subscriber
 			for _, id := range rapid.SliceOfNDistinct(rapid.IntRange(1, 7), 1, 7, rapid.ID).Draw(t, "members") {
 				name := fmt.Sprint(id)
-				claims = append(claims, claim{name, []string{"a", "b"}, shares[name], true})
+				subscribers = append(subscribers, subscriber{name, []string{"a", "b"}, shares[name], true})
 			}
-			shares = spread(claims, counts)
+			shares = assignEvenly(subscribers, counts)
 			owned := make(map[wire.Partition]int)
-			for _, c := range claims {
+			for _, c := range subscribers {
 				share, kept := shares[c.member], 0
 				for _, p := range share {
 					if owned[p]++; slices.Contains(c.owned, p) {
 						kept++
 					}
 				}
-				if extra := len(share) - total/len(claims); extra < 0 || extra > 1 {
+				if extra := len(share) - total/len(subscribers); extra < 0 || extra > 1 {
 					t.Fatalf("member %s has %d of %d partitions: %v", c.member, len(share), total, shares)
 				}
 				if kept != min(len(share), len(c.owned)) {
 					t.Fatalf("member %s went from %v to %v", c.member, c.owned, share)
 				}
 			}
-			for _, p := range list(counts) {
+			for _, p := range allPartitions(counts) {
 				if owned[p] != 1 {
 					t.Fatalf("%v has %d owners", p, owned[p])
 				}
@@ -46,17 +46,17 @@ func TestSpreadIsCompleteEvenAndSticky(t *testing.T) {
 	})
 }
 
-func TestSpreadGivesATopicOnlyToItsReaders(t *testing.T) {
+func TestAssignEvenlyGivesATopicOnlyToItsSubscribers(t *testing.T) {
 	b0 := wire.Partition{Topic: "b"}
-	shares := spread([]claim{{"1", []string{"a"}, []wire.Partition{b0}, true}, {"2", []string{"a", "b"}, nil, true}}, map[string]int{"a": 1, "b": 4})
+	shares := assignEvenly([]subscriber{{"1", []string{"a"}, []wire.Partition{b0}, true}, {"2", []string{"a", "b"}, nil, true}}, map[string]int{"a": 1, "b": 4})
 	if got := fmt.Sprint(shares); got != "map[1:[a/0] 2:[b/0 b/1 b/2 b/3]]" {
 		t.Error(got)
 	}
 }
 
-func TestGatherKeepsTheActiveMember(t *testing.T) {
+func TestAssignToOneKeepsTheActiveMember(t *testing.T) {
 	topics := []string{"a", "b"}
-	shares := gather([]claim{{"1", topics, nil, true}, {"2", topics, []wire.Partition{{Topic: "a"}}, true}}, map[string]int{"a": 2, "b": 1})
+	shares := assignToOne([]subscriber{{"1", topics, nil, true}, {"2", topics, []wire.Partition{{Topic: "a"}}, true}}, map[string]int{"a": 2, "b": 1})
 	if got := fmt.Sprint(shares); got != "map[2:[a/0 a/1 b/0]]" {
 		t.Error(got)
 	}
@@ -64,20 +64,20 @@ func TestGatherKeepsTheActiveMember(t *testing.T) {
 
 // Two rounds end in even shares, and no partition goes straight from a member
 // that works on it to another.
-func TestHoldBackMovesInTwoRounds(t *testing.T) {
+func TestPartitionsMoveInTwoRounds(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		counts := map[string]int{"a": rapid.IntRange(1, 30).Draw(t, "partitions")}
 		var shares map[string][]wire.Partition
 		for range 5 {
 			members := rapid.SliceOfNDistinct(rapid.IntRange(1, 7), 1, 7, rapid.ID).Draw(t, "members")
 			for round := range 2 {
-				var claims []claim
+				var subscribers []subscriber
 				for _, id := range members {
-					claims = append(claims, claim{fmt.Sprint(id), []string{"a"}, shares[fmt.Sprint(id)], true})
+					subscribers = append(subscribers, subscriber{fmt.Sprint(id), []string{"a"}, shares[fmt.Sprint(id)], true})
 				}
-				owners := ownersOf(claims)
-				shares = spread(claims, counts)
-				releases, given := holdBack(claims, shares), 0
+				owners := ownersOf(subscribers)
+				shares = assignEvenly(subscribers, counts)
+				releases, given := withholdMoving(subscribers, shares), 0
 				for member, share := range shares {
 					given += len(share)
 					if i := slices.IndexFunc(share, func(p wire.Partition) bool { return owners[p] != "" && owners[p] != member }); i >= 0 {

@@ -20,11 +20,11 @@ import (
 // of a live group from expiring, and tools show who owns a partition.
 const protocolType = "consumer"
 
-// instructions are the user data of an assignment, in JSON. A leader of the
-// first release sends none, and moves partitions at once.
-type instructions struct {
-	// Release has the partitions that are kept from their next owner until this
-	// member has committed them.
+// assignmentData is the user data of an assignment, in JSON. A leader that is not
+// cooperative sends none, and moves partitions in one round.
+type assignmentData struct {
+	// Release lists the partitions that are withheld from their next owner until this member
+	// has committed them.
 	Release []wire.Partition `json:"release,omitempty"`
 	Moving  bool             `json:"moving,omitempty"` // some member has partitions to release
 	Counts  map[string]int   `json:"counts"`           // the partitions that the leader found in each topic
@@ -33,7 +33,7 @@ type instructions struct {
 // assignment is the outcome of a join.
 type assignment struct {
 	Share
-	rejoin bool // once the share is adopted
+	rejoin bool // the member must join again once it has adopted the share
 }
 
 func (m *Member) protocol() string {
@@ -66,28 +66,28 @@ func (m *Member) tryJoin(ctx context.Context, owner Owner) (assignment, error) {
 	// The broker answers when all members have joined or timed out.
 	ctx, cancel := context.WithTimeout(ctx, max(m.cfg.Rebalance, m.cfg.Session)+wire.RequestTimeout)
 	defer cancel()
-	res, err := m.announce(ctx, topics)
+	res, err := m.sendJoin(ctx, topics)
 	if err != nil {
 		return assignment{}, err
 	}
-	// A round without the member may have given its partitions to others.
+	// If the member has missed a generation, its partitions may have been given to others.
 	if res.GenerationID != m.generation && res.GenerationID != m.generation+1 {
 		m.lose(owner, m.owned)
 	}
 	m.generation = res.GenerationID
 	var assignments []syncgroup.RequestAssignment
 	if res.LeaderID == m.id {
-		if assignments, err = m.lead(ctx, res.Members); err != nil {
+		if assignments, err = m.assign(ctx, res.Members); err != nil {
 			return assignment{}, err
 		}
 	}
-	given, told, err := m.sync(ctx, assignments)
+	given, extra, err := m.sync(ctx, assignments)
 	if err != nil {
 		return assignment{}, err
 	}
 	// A static member gets its predecessor's share, which may be of other topics.
 	share := slices.DeleteFunc(slices.Clone(given), func(p wire.Partition) bool { return !slices.Contains(topics, p.Topic) })
-	held := slices.Concat(share, told.Release)
+	held := slices.Concat(share, extra.Release)
 	m.lose(owner, without(m.owned, held))
 	m.owned = held
 	m.joins++
@@ -95,16 +95,16 @@ func (m *Member) tryJoin(ctx context.Context, owner Owner) (assignment, error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.identity = wire.Identity{Group: m.cfg.Group, Generation: m.generation, Member: m.id, Instance: m.instance}
-	m.joining, m.assumed = false, told.Counts
+	m.joining, m.assignedCounts = false, extra.Counts
 	return assignment{
-		Share:  Share{Generation: m.generation, Partitions: share, Settled: !told.Moving},
-		rejoin: len(told.Release) > 0 || len(share) < len(given),
+		Share:  Share{Generation: m.generation, Partitions: share, Settled: !extra.Moving},
+		rejoin: len(extra.Release) > 0 || len(share) < len(given),
 	}, nil
 }
 
-// announce sends the member's claim.
-func (m *Member) announce(ctx context.Context, topics []string) (res *joingroup.Response, err error) {
-	// Any user data says that the member works while it joins. It differs each
+// sendJoin sends a JoinGroup request with the member's topics and partitions.
+func (m *Member) sendJoin(ctx context.Context, topics []string) (res *joingroup.Response, err error) {
+	// The presence of user data says that the member is cooperative. The data differs each
 	// time, or the broker would not rebalance for a member that is not the leader.
 	subscription := consumer.Subscription{Version: 1, Topics: topics, OwnedPartitions: byTopic(m.owned), UserData: []byte(strconv.Itoa(m.joins))}
 	metadata, err := protocol.Marshal(subscription.Version, subscription)
@@ -126,48 +126,48 @@ func (m *Member) announce(ctx context.Context, topics []string) (res *joingroup.
 	return res, err
 }
 
-// lead shares out the partitions.
-func (m *Member) lead(ctx context.Context, members []joingroup.ResponseMember) ([]syncgroup.RequestAssignment, error) {
-	claims := make([]claim, len(members))
+// assign computes every member's assignment. Only the group's leader calls it.
+func (m *Member) assign(ctx context.Context, members []joingroup.ResponseMember) ([]syncgroup.RequestAssignment, error) {
+	subscribers := make([]subscriber, len(members))
 	var topics []string
 	for i, member := range members {
 		var s consumer.Subscription
 		if err := protocol.Unmarshal(member.Metadata, 1, &s); err != nil {
 			return nil, fmt.Errorf("the subscription of member %s: %w", member.MemberID, err)
 		}
-		claims[i] = claim{member: member.MemberID, topics: s.Topics, owned: flatten(s.OwnedPartitions), working: len(s.UserData) > 0}
+		subscribers[i] = subscriber{member: member.MemberID, topics: s.Topics, owned: flatten(s.OwnedPartitions), cooperative: len(s.UserData) > 0}
 		topics = append(topics, s.Topics...)
 	}
 	slices.Sort(topics)
 	topics = slices.Compact(topics)
 	cluster, err := m.cluster.Metadata(ctx, topics...)
-	if err != nil || len(claims) == 0 {
+	if err != nil || len(subscribers) == 0 {
 		return nil, err
 	}
 	counts, err := Counts(cluster, topics)
 	if err != nil {
 		return nil, err
 	}
-	assign := spread
+	strategy := assignEvenly
 	if m.cfg.Together {
-		assign = gather
+		strategy = assignToOne
 	}
-	shares := assign(claims, counts)
-	releases := holdBack(claims, shares)
-	assignments := make([]syncgroup.RequestAssignment, len(claims))
-	for i, c := range claims {
-		told, _ := json.Marshal(instructions{Release: releases[c.member], Moving: len(releases) > 0, Counts: counts}) // plain values cannot fail
-		data, err := protocol.Marshal(0, consumer.Assignment{AssignedPartitions: byTopic(shares[c.member]), UserData: told})
+	shares := strategy(subscribers, counts)
+	releases := withholdMoving(subscribers, shares)
+	assignments := make([]syncgroup.RequestAssignment, len(subscribers))
+	for i, s := range subscribers {
+		extra, _ := json.Marshal(assignmentData{Release: releases[s.member], Moving: len(releases) > 0, Counts: counts}) // plain values cannot fail
+		data, err := protocol.Marshal(0, consumer.Assignment{AssignedPartitions: byTopic(shares[s.member]), UserData: extra})
 		if err != nil {
 			return nil, err
 		}
-		assignments[i] = syncgroup.RequestAssignment{MemberID: c.member, Assignment: data}
+		assignments[i] = syncgroup.RequestAssignment{MemberID: s.member, Assignment: data}
 	}
 	return assignments, nil
 }
 
-// Counts returns how many partitions each topic has to offer: none if it does
-// not exist, or may not be seen.
+// Counts returns the number of partitions of each topic. That is 0 for a topic that does
+// not exist, or that the client may not describe.
 func Counts(cluster *wire.Metadata, topics []string) (map[string]int, error) {
 	counts := make(map[string]int)
 	for _, name := range topics {
@@ -179,7 +179,7 @@ func Counts(cluster *wire.Metadata, topics []string) (map[string]int, error) {
 	return counts, nil
 }
 
-func (m *Member) sync(ctx context.Context, assignments []syncgroup.RequestAssignment) (_ []wire.Partition, told instructions, err error) {
+func (m *Member) sync(ctx context.Context, assignments []syncgroup.RequestAssignment) (_ []wire.Partition, extra assignmentData, err error) {
 	req := &syncgroup.Request{
 		GroupID: m.cfg.Group, GenerationID: m.generation, MemberID: m.id, GroupInstanceID: m.instance,
 		ProtocolType: protocolType, ProtocolName: m.protocol(), Assignments: assignments,
@@ -192,9 +192,9 @@ func (m *Member) sync(ctx context.Context, assignments []syncgroup.RequestAssign
 		return protocol.Unmarshal(res.Assignments, 0, &share)
 	})
 	if err == nil && len(share.UserData) > 0 {
-		err = json.Unmarshal(share.UserData, &told)
+		err = json.Unmarshal(share.UserData, &extra)
 	}
-	return flatten(share.AssignedPartitions), told, err
+	return flatten(share.AssignedPartitions), extra, err
 }
 
 func byTopic(partitions []wire.Partition) []consumer.TopicPartition {

@@ -1,9 +1,9 @@
-// Package group takes part in a Kafka consumer group: it joins, shares out
-// partitions, sends heartbeats and guards commits.
+// Package group takes part in a Kafka consumer group: it joins, assigns partitions, sends
+// heartbeats, and supplies the identity under which offsets are committed.
 //
-// Rebalances are cooperative (KIP-429). A member goes on with its partitions
-// while it joins. One that has to move is given to nobody in the first round; its
-// owner commits it and joins again, and the second round gives it out.
+// Rebalances are cooperative (KIP-429): a member keeps working on its partitions while it
+// joins. A partition that has to move is assigned to nobody in the first round. Its owner
+// commits it and joins again, and the second round assigns it.
 //
 // kafka-go's ConsumerGroup is not used. It stops all work and heartbeats as soon
 // as a rebalance begins, its commits carry no metadata, and it has no static
@@ -26,7 +26,7 @@ import (
 )
 
 var (
-	// ErrFenced says that the group has moved on without the member, so that
+	// ErrFenced says that the member is no longer in the group's current generation, so that
 	// its partitions may have a new owner.
 	ErrFenced = errors.New("the group has moved on without this instance")
 	// ErrInstanceTaken says that another process has joined under the member's
@@ -44,11 +44,11 @@ type Config struct {
 	Session, Rebalance time.Duration
 }
 
-// Share is what a rebalance gives a member.
+// Share is the set of partitions that a rebalance assigns to a member.
 type Share struct {
 	Generation int32
-	Partitions []wire.Partition // by topic and number
-	// Settled is false while partitions are on their way between members.
+	Partitions []wire.Partition // sorted by topic and number
+	// Settled is false if another round will follow, to assign partitions that are moving.
 	Settled bool
 }
 
@@ -65,24 +65,24 @@ type Owner interface {
 	Abandon([]wire.Partition)
 }
 
-// Member is one instance's place in a group. Its methods may be called while Run
-// is running.
+// Member is one instance's membership of a group. Its methods may be called while Run is
+// running.
 type Member struct {
 	cluster *wire.Cluster
 	cfg     Config
 
-	// These belong to Run.
+	// Only Run's goroutine uses these.
 	id, instance string
-	generation   int32            // the last that it has joined, with or without a share
+	generation   int32            // the last that it has joined, even if it then got no assignment
 	owned        []wire.Partition // those that it works on
 	joins        int
 
-	mu       sync.Mutex
-	identity wire.Identity  // under which it commits
-	joining  bool           // so that identity may be out of date
-	topics   []string       // to subscribe to
-	assumed  map[string]int // the partition counts behind the shares
-	outdated bool
+	mu             sync.Mutex
+	identity       wire.Identity  // under which it commits
+	joining        bool           // a join is under way, so identity may be out of date
+	topics         []string       // to subscribe to
+	assignedCounts map[string]int // the partition counts that the leader's assignment was based on
+	outdated       bool           // the subscription has changed, so the member must join again
 }
 
 // NewMember returns a member that has not joined yet.
@@ -90,26 +90,27 @@ func NewMember(cluster *wire.Cluster, cfg Config) *Member {
 	return &Member{cluster: cluster, cfg: cfg}
 }
 
-// Subscribe says which topics to read, with the number of partitions that each
-// has now. If the shares do not fit those, it starts a rebalance and returns true.
+// Subscribe sets the topics to read, with the number of partitions that each has now. If
+// the current assignment was based on others, it starts a rebalance and returns true.
 func (m *Member) Subscribe(counts map[string]int) (rebalance bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	topics := slices.Sorted(maps.Keys(counts))
 	rebalance = !slices.Equal(topics, m.topics)
 	for topic, n := range counts {
-		rebalance = rebalance || m.assumed != nil && !m.joining && m.assumed[topic] != n
+		rebalance = rebalance || m.assignedCounts != nil && !m.joining && m.assignedCounts[topic] != n
 	}
 	m.topics, m.outdated = topics, m.outdated || rebalance
 	return rebalance
 }
 
-// HeartbeatInterval also bounds how long a rebalance goes unnoticed.
+// HeartbeatInterval returns the time between heartbeats, which is also how long a
+// rebalance can go unnoticed.
 func (m *Member) HeartbeatInterval() time.Duration { return min(m.cfg.Session/4, time.Second) }
 
-// Run keeps the member in the group until ctx ends, and tells report of failures.
-// With an instance id the member is static (KIP-345): the next process of that
-// id takes its place without a rebalance, and Run returns [ErrInstanceTaken].
+// Run keeps the member in the group until ctx ends, and passes failures to report. With
+// an instance id the member is static (KIP-345): the next process with that id takes its
+// place without a rebalance, and Run returns [ErrInstanceTaken].
 func (m *Member) Run(ctx context.Context, instance string, owner Owner, report wire.Policy) error {
 	m.instance = instance
 	for ctx.Err() == nil {
@@ -133,8 +134,8 @@ func (m *Member) Run(ctx context.Context, instance string, owner Owner, report w
 	return nil
 }
 
-// serve sends heartbeats until the member has to join again. While the cluster
-// is out of reach the work goes on: it cannot do harm.
+// serve sends heartbeats until the member has to join again. While the cluster cannot be
+// reached the work continues, which is safe because a fenced member cannot commit.
 func (m *Member) serve(ctx context.Context, a assignment, owner Owner, report wire.Policy) error {
 	adopting, adopted := context.WithCancel(ctx)
 	var wg sync.WaitGroup
@@ -179,7 +180,7 @@ func (m *Member) isOutdated() bool {
 }
 
 func (m *Member) heartbeat(ctx context.Context) error {
-	// Leave time to try a dead connection's successor within the session.
+	// The timeout leaves time within the session to retry on a new connection.
 	ctx, cancel := context.WithTimeout(ctx, max(m.cfg.Session/3, time.Second))
 	defer cancel()
 	return m.cluster.Heartbeat(ctx, wire.Identity{Group: m.cfg.Group, Generation: m.generation, Member: m.id, Instance: m.instance})
@@ -202,9 +203,9 @@ func without(partitions, others []wire.Partition) []wire.Partition {
 	return slices.DeleteFunc(slices.Clone(partitions), func(p wire.Partition) bool { return slices.Contains(others, p) })
 }
 
-// Commit calls commit with the member's identity, and again if a rebalance has
-// come between. It fails with [ErrFenced] if the member is not in the group any
-// more. The Owner's Abandon has to end ctx, since that is all that keeps a lost
+// Commit calls commit with the member's identity, and calls it again if a rebalance has
+// changed the identity meanwhile. It fails with [ErrFenced] if the member is no longer in
+// the group. The Owner's Abandon must cancel ctx, since nothing else keeps a lost
 // partition from being committed under the next identity.
 func (m *Member) Commit(ctx context.Context, commit func(wire.Identity) error) error {
 	const pause = 50 * time.Millisecond // about a rebalance's last step, which is three round trips

@@ -76,15 +76,15 @@ func TestAFencedMemberCannotCommitInATransaction(t *testing.T) {
 	}
 }
 
-// slowOwner starts on its share only once it has been told of a loss, as one does
-// that first has to wait for other work to stop. It ends the member at its next join.
+// slowOwner starts work on its share only after Abandon has been called, like an owner
+// that first has to wait for other work to stop. It stops the member at its next join.
 type slowOwner struct {
-	told    context.Context
-	tell    func()
-	end     func()
-	mu      sync.Mutex
-	adopted bool
-	working []wire.Partition
+	abandoned context.Context
+	onAbandon func()
+	end       func()
+	mu        sync.Mutex
+	adopted   bool
+	working   []wire.Partition
 }
 
 func (o *slowOwner) Joining() func() {
@@ -97,7 +97,7 @@ func (o *slowOwner) Joining() func() {
 }
 
 func (o *slowOwner) Adopt(share group.Share) {
-	<-o.told.Done()
+	<-o.abandoned.Done()
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	o.adopted, o.working = true, slices.Clone(share.Partitions)
@@ -107,7 +107,7 @@ func (o *slowOwner) Abandon(lost []wire.Partition) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	o.working = slices.DeleteFunc(o.working, func(p wire.Partition) bool { return slices.Contains(lost, p) })
-	o.tell()
+	o.onAbandon()
 }
 
 func TestAShareThatIsLostWhileItIsAdoptedIsAbandoned(t *testing.T) {
@@ -118,14 +118,14 @@ func TestAShareThatIsLostWhileItIsAdoptedIsAbandoned(t *testing.T) {
 	ctx, cancel := context.WithTimeout(t.Context(), kafkatest.Patience)
 	defer cancel()
 	owner := &slowOwner{end: cancel}
-	owner.told, owner.tell = context.WithCancel(ctx)
+	owner.abandoned, owner.onAbandon = context.WithCancel(ctx)
 	err := member.Run(ctx, "", owner, wire.Briefly)
 	if err != nil || !owner.adopted || len(owner.working) > 0 {
 		t.Errorf("got %v, and the member joins again while %v are worked on", err, owner.working)
 	}
 }
 
-// A pattern may match nothing for a while.
+// A topic pattern may match nothing for a while.
 func TestATopicThatFollowsNoneStartsARebalance(t *testing.T) {
 	member := group.NewMember(nil, group.Config{})
 	member.Subscribe(map[string]int{"old": 1})

@@ -8,8 +8,8 @@ import (
 // Decide closes the lanes that have kept the others waiting for too long, opens
 // those that may have records again, and returns its decisions.
 //
-// It decides nothing while a journal is being repeated. Should records that the
-// journal counted on be gone, it abandons the rest and says so.
+// It decides nothing while a journal is being replayed. If records that the journal
+// depends on are gone, it drops the rest of the journal and sets abandoned.
 func (m *Merger) Decide() (decisions []Decision, abandoned bool) {
 	if m.step < m.journal.Reached {
 		if !m.stuck() {
@@ -19,8 +19,8 @@ func (m *Merger) Decide() (decisions []Decision, abandoned bool) {
 		abandoned = true
 	}
 	before := len(m.journal.Decisions)
-	m.open()
-	m.close()
+	m.reopenLanes()
+	m.closeIdleLanes()
 	return slices.Clone(m.journal.Decisions[before:]), abandoned
 }
 
@@ -29,39 +29,39 @@ func (m *Merger) decide(lane int, limit int64) {
 	m.apply()
 }
 
-// open opens a lane that has new records, and one that is not known to have
-// none: after a restart, or while its broker is away. After a lull it opens
-// all, or the first lane to resume would leave the others behind.
-func (m *Merger) open() {
+// reopenLanes opens each closed lane that has new records, or that may have some: after a
+// restart, or while its broker is unreachable. After a pause in all input it opens every
+// lane, or the first to resume would be merged ahead of the others.
+func (m *Merger) reopenLanes() {
 	for i := range m.lanes {
 		l := &m.lanes[i]
 		if l.limit == Open {
 			continue
 		}
-		resumed := len(l.entries) > 0 && !l.shows(len(l.entries)-1)
-		if resumed || m.lull || m.arrived.Sub(l.drained) > 2*m.idle {
+		resumed := len(l.entries) > 0 && !l.has(len(l.entries)-1)
+		if resumed || m.afterPause || m.arrived.Sub(l.drained) > 2*m.idle {
 			m.decide(i, Open)
 		}
 	}
-	m.lull = false
+	m.afterPause = false
 }
 
-// close closes a lane once it has had nothing new for a whole idle period
+// closeIdleLanes closes a lane once it has had nothing new for a whole idle period
 // during which the earliest record was waiting.
-func (m *Merger) close() {
+func (m *Merger) closeIdleLanes() {
 	first := m.earliest()
 	if first < 0 {
 		return
 	}
 	head := m.lanes[first].entries[0]
 	for i := range m.lanes {
-		if l := &m.lanes[i]; l.lacks(head.Time) && m.silent(l, head.arrived) {
+		if l := &m.lanes[i]; l.awaitsRecords(head.Time) && m.idleSince(l, head.arrived) {
 			m.decide(i, l.fetched)
 		}
 	}
 }
 
-func (m *Merger) silent(l *lane, since time.Time) bool {
+func (m *Merger) idleSince(l *lane, since time.Time) bool {
 	return l.drained.Sub(since) >= m.idle && l.drained.Sub(l.arrived) >= m.idle
 }
 
@@ -71,13 +71,13 @@ func (m *Merger) stuck() bool {
 		return false
 	}
 	first, waiting := m.earliest(), false
-	least := int64(Untimed)
+	earliestTime := int64(Untimed)
 	if first >= 0 {
-		least = m.lanes[first].entries[0].Time
+		earliestTime = m.lanes[first].entries[0].Time
 	}
 	for i := range m.lanes {
 		l := &m.lanes[i]
-		if l.lacks(least) && !m.silent(l, m.arrived) {
+		if l.awaitsRecords(earliestTime) && !m.idleSince(l, m.arrived) {
 			return false
 		}
 		waiting = waiting || len(l.entries) > 0

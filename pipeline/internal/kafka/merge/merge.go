@@ -1,11 +1,12 @@
-// Package merge puts the records of several partitions, its lanes, into one
-// order by event time. It does no I/O and reads no clock.
+// Package merge puts the records of several partitions into one order by event time. It
+// calls each partition a lane, and a lane's first unmerged record its head. It does no
+// I/O and reads no clock.
 //
-// While every lane has something to show, the order is a function of the data:
-// the earliest head goes next. A lane that stays empty is closed at its current
-// end, so that the others can go on, and is opened again when more arrives.
-// Only those decisions depend on timing, so they are noted in a [Journal]. From
-// the same [State] and Journal, a successor repeats the order exactly.
+// While every lane has a head, the order depends only on the data: the earliest head goes
+// next. A lane that stays empty is closed at its current end, so that the others can
+// continue, and is opened again when more arrives. Only those decisions depend on timing,
+// so they are recorded in a [Journal]. From the same [State] and Journal, a restored
+// Merger repeats the order exactly.
 //
 // The caller's duties:
 //
@@ -22,19 +23,19 @@ import (
 )
 
 const (
-	// Open is the limit of a lane that is waited for.
+	// Open is the limit of a lane that is not closed, so that the merge waits for it.
 	Open = -1
 	// Untimed is the time of a record that has none. It goes first.
 	Untimed = math.MinInt64
 
-	// One absurd timestamp must not hold its lane back for years. So a head that
-	// is more than horizon ahead of the other lanes is compared with the records
-	// behind it, and goes at once if most of those are that much earlier too.
-	horizon   = uint64(time.Minute)
+	// One timestamp far in the future must not block its lane for years. So a head that is
+	// more than maxLead after the earliest head is compared with the next lookahead records
+	// of its lane. If it is that far after most of those too, it is merged at once.
+	maxLead   = uint64(time.Minute)
 	lookahead = 8
 )
 
-// Entry stands for a record.
+// Entry is what the merge needs to know of a record.
 type Entry struct {
 	Offset int64
 	Time   int64 // the event time in nanoseconds, or Untimed
@@ -55,10 +56,10 @@ type Decision struct {
 	Limit int64 `json:"o"`
 }
 
-// Journal is what happened after a State.
+// Journal holds the decisions that were made after a State.
 type Journal struct {
-	// Reached is the step up to which the order is settled. A successor may see
-	// more records than its predecessor did, but decides nothing before this.
+	// Reached is the step up to which the order is fixed. A restored Merger may see more
+	// records than the original did, but makes no new decision before this step.
 	Reached   int64      `json:"reached"`
 	Decisions []Decision `json:"decisions,omitempty"`
 }
@@ -71,16 +72,16 @@ type Merger struct {
 	journal Journal
 	applied int // decisions in the journal that have taken effect
 
-	arrived time.Time // of the latest records in any lane
-	lull    bool      // they were the first for a while
+	arrived    time.Time // when records last arrived in any lane
+	afterPause bool      // records have arrived after an idle period in all lanes
 }
 
 type lane struct {
 	entries []pending
 	fetched int64 // every record before this offset was pushed
 	limit   int64
-	arrived time.Time // of its latest records
-	drained time.Time // it had nothing more at this time
+	arrived time.Time // when its latest records arrived
+	drained time.Time // when it was last known to have no more records
 }
 
 type pending struct {
@@ -88,8 +89,8 @@ type pending struct {
 	arrived time.Time
 }
 
-// New returns a Merger that repeats journal from state, with each lane starting
-// at its offset. It closes a lane that keeps the others waiting for idle.
+// New returns a Merger that replays journal from state, with each lane starting at its
+// offset. It closes a lane that keeps the others waiting for the duration idle.
 func New(offsets []int64, state State, journal Journal, idle time.Duration) *Merger {
 	m := &Merger{lanes: make([]lane, len(offsets)), idle: idle, step: state.Step, journal: journal}
 	for i := range m.lanes {
@@ -102,8 +103,8 @@ func New(offsets []int64, state State, journal Journal, idle time.Duration) *Mer
 	return m
 }
 
-// Hungry reports whether a lane needs more records. Pushing only then bounds
-// what a lane that races ahead holds in memory.
+// Hungry reports whether a lane needs more records. Pushing only then bounds the memory
+// of a lane that is far ahead of the others.
 func (m *Merger) Hungry(lane int) bool { return len(m.lanes[lane].entries) <= lookahead }
 
 // Push appends to a lane all of its records before the offset next.
@@ -117,7 +118,7 @@ func (m *Merger) Push(lane int, entries []Entry, next int64, now time.Time) {
 	for _, e := range entries {
 		l.entries = append(l.entries, pending{e, now})
 	}
-	m.lull = m.lull || now.Sub(m.arrived) >= m.idle
+	m.afterPause = m.afterPause || now.Sub(m.arrived) >= m.idle
 	l.arrived, m.arrived = now, now
 }
 
@@ -141,13 +142,13 @@ func (m *Merger) choose() (int, bool) {
 	if first < 0 {
 		return 0, false
 	}
-	least, choice := m.lanes[first].entries[0].Time, first
+	earliestTime, choice := m.lanes[first].entries[0].Time, first
 	for i := range m.lanes {
 		l := &m.lanes[i]
-		if l.lacks(least) {
+		if l.awaitsRecords(earliestTime) {
 			return 0, false
 		}
-		if choice == first && l.shows(0) && far(l.entries[0].Time, least) && l.stray() {
+		if choice == first && l.has(0) && farAfter(l.entries[0].Time, earliestTime) && l.headIsOutlier() {
 			choice = i
 		}
 	}
@@ -158,35 +159,36 @@ func (m *Merger) choose() (int, bool) {
 func (m *Merger) earliest() int {
 	first := -1
 	for i := range m.lanes {
-		if l := &m.lanes[i]; l.shows(0) && (first < 0 || l.entries[0].Time < m.lanes[first].entries[0].Time) {
+		if l := &m.lanes[i]; l.has(0) && (first < 0 || l.entries[0].Time < m.lanes[first].entries[0].Time) {
 			first = i
 		}
 	}
 	return first
 }
 
-// far reports whether time a is more than the horizon after time b.
-func far(a, b int64) bool { return b != Untimed && a > b && uint64(a)-uint64(b) > horizon }
+// farAfter reports whether time a is more than maxLead after time b.
+func farAfter(a, b int64) bool { return b != Untimed && a > b && uint64(a)-uint64(b) > maxLead }
 
-// shows reports whether the lane has an i-th record within its limit.
-func (l *lane) shows(i int) bool {
+// has reports whether the lane has an i-th record within its limit.
+func (l *lane) has(i int) bool {
 	return i < len(l.entries) && (l.limit == Open || l.entries[i].Offset < l.limit)
 }
 
-// lacks reports whether records that are still to be pushed could change the
-// choice, when the earliest head has the time least.
-func (l *lane) lacks(least int64) bool {
+// awaitsRecords reports whether records that are still to be pushed to the lane could
+// change which record goes next, given the time of the earliest head.
+func (l *lane) awaitsRecords(earliestTime int64) bool {
 	if l.limit != Open && l.fetched >= l.limit {
 		return false
 	}
-	return !l.shows(0) || far(l.entries[0].Time, least) && !l.shows(lookahead)
+	return !l.has(0) || farAfter(l.entries[0].Time, earliestTime) && !l.has(lookahead)
 }
 
-// stray reports whether the head is far ahead of most of the records behind it.
-func (l *lane) stray() bool {
+// headIsOutlier reports whether the head is far later than most of the records that
+// follow it.
+func (l *lane) headIsOutlier() bool {
 	votes := 0
-	for i := 1; i <= lookahead && l.shows(i); i++ {
-		if far(l.entries[0].Time, l.entries[i].Time) {
+	for i := 1; i <= lookahead && l.has(i); i++ {
+		if farAfter(l.entries[0].Time, l.entries[i].Time) {
 			votes++
 		} else if l.entries[i].Time != Untimed {
 			votes--
@@ -209,7 +211,7 @@ func (m *Merger) apply() {
 // Step returns the number of records merged so far.
 func (m *Merger) Step() int64 { return m.step }
 
-// Journal returns what has happened since the last Cut.
+// Journal returns the decisions since the last Cut.
 func (m *Merger) Journal() Journal {
 	return Journal{Reached: max(m.step, m.journal.Reached), Decisions: slices.Clone(m.journal.Decisions)}
 }

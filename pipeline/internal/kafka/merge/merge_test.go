@@ -11,8 +11,8 @@ import (
 
 const idle = 5 * time.Second
 
-// world is a merger with the logs that it reads, on a simulated clock.
-type world struct {
+// simulation is a merger with the logs that it reads, on a simulated clock.
+type simulation struct {
 	*Merger
 	logs    [][]int64 // times by lane and offset
 	written []int     // how much of each log exists yet
@@ -22,67 +22,67 @@ type world struct {
 	now     time.Time
 }
 
-func newWorld(logs ...[]int64) *world {
-	w := &world{logs: logs, written: make([]int, len(logs)), taken: make([]int64, len(logs)), now: time.Unix(1e9, 0)}
-	w.resume(State{Limits: slices.Repeat([]int64{Open}, len(logs))}, Journal{}, w.taken)
-	return w
+func newSimulation(logs ...[]int64) *simulation {
+	sim := &simulation{logs: logs, written: make([]int, len(logs)), taken: make([]int64, len(logs)), now: time.Unix(1e9, 0)}
+	sim.resume(State{Limits: slices.Repeat([]int64{Open}, len(logs))}, Journal{}, sim.taken)
+	return sim
 }
 
-func (w *world) resume(s State, j Journal, offsets []int64) {
-	w.Merger, w.pushed, w.taken = New(offsets, s, j, idle), slices.Clone(offsets), slices.Clone(offsets)
-	w.order = w.order[:s.Step]
+func (sim *simulation) resume(s State, j Journal, offsets []int64) {
+	sim.Merger, sim.pushed, sim.taken = New(offsets, s, j, idle), slices.Clone(offsets), slices.Clone(offsets)
+	sim.order = sim.order[:s.Step]
 }
 
-func (w *world) fetch(lane, most int) {
-	if !w.Hungry(lane) {
+func (sim *simulation) fetch(lane, most int) {
+	if !sim.Hungry(lane) {
 		return
 	}
 	var entries []Entry
-	for ; len(entries) < most && int(w.pushed[lane]) < w.written[lane]; w.pushed[lane]++ {
-		entries = append(entries, Entry{w.pushed[lane], w.logs[lane][w.pushed[lane]]})
+	for ; len(entries) < most && int(sim.pushed[lane]) < sim.written[lane]; sim.pushed[lane]++ {
+		entries = append(entries, Entry{sim.pushed[lane], sim.logs[lane][sim.pushed[lane]]})
 	}
-	w.Push(lane, entries, w.pushed[lane], w.now)
-	if int(w.pushed[lane]) == w.written[lane] {
-		w.Drained(lane, w.now)
+	sim.Push(lane, entries, sim.pushed[lane], sim.now)
+	if int(sim.pushed[lane]) == sim.written[lane] {
+		sim.Drained(lane, sim.now)
 	}
 }
 
-func (w *world) merge(most int) (abandoned bool) {
-	_, abandoned = w.Decide()
+func (sim *simulation) merge(most int) (abandoned bool) {
+	_, abandoned = sim.Decide()
 	for range most {
-		lane, ok := w.Next()
+		lane, ok := sim.Next()
 		if !ok {
 			break
 		}
-		w.order = append(w.order, Decision{Lane: lane, Limit: w.taken[lane]})
-		w.taken[lane]++
+		sim.order = append(sim.order, Decision{Lane: lane, Limit: sim.taken[lane]})
+		sim.taken[lane]++
 	}
 	return abandoned
 }
 
-// pass lets d go by, with prompt fetches.
-func (w *world) pass(d time.Duration) (abandoned bool) {
-	for end := w.now.Add(d); w.now.Before(end); w.now = w.now.Add(idle / 5) {
+// advance moves the clock forward by d, fetching and merging without delay.
+func (sim *simulation) advance(d time.Duration) (abandoned bool) {
+	for end := sim.now.Add(d); sim.now.Before(end); sim.now = sim.now.Add(idle / 5) {
 		for range 50 {
-			for lane := range w.logs {
-				w.fetch(lane, 100)
+			for lane := range sim.logs {
+				sim.fetch(lane, 100)
 			}
-			abandoned = w.merge(100) || abandoned
+			abandoned = sim.merge(100) || abandoned
 		}
 	}
 	return abandoned
 }
 
-func (w *world) write(lanes ...int) {
+func (sim *simulation) write(lanes ...int) {
 	for _, lane := range lanes {
-		w.written[lane] = len(w.logs[lane])
+		sim.written[lane] = len(sim.logs[lane])
 	}
 }
 
-func (w *world) times() []int64 {
+func (sim *simulation) times() []int64 {
 	var times []int64
-	for _, d := range w.order {
-		times = append(times, w.logs[d.Lane][d.Limit])
+	for _, d := range sim.order {
+		times = append(times, sim.logs[d.Lane][d.Limit])
 	}
 	return times
 }
@@ -94,82 +94,82 @@ func seconds(from, to, step int64) (times []int64) {
 	return times
 }
 
-func (w *world) wantSorted(t *testing.T, n int) {
+func (sim *simulation) wantSorted(t *testing.T, n int) {
 	t.Helper()
-	if times := w.times(); len(times) != n || !slices.IsSorted(times) {
+	if times := sim.times(); len(times) != n || !slices.IsSorted(times) {
 		t.Errorf("want %d records in order, got %d: %v", n, len(times), times)
 	}
 }
 
 func TestALaneThatRacesAheadWaits(t *testing.T) {
-	w := newWorld(seconds(0, 40, 2), seconds(1, 40, 2))
-	w.pass(time.Minute) // an empty start is no reason to give up on a lane
-	w.write(0)
-	for range w.logs[1] {
-		w.pass(idle * 3 / 5)
-		w.written[1]++
+	sim := newSimulation(seconds(0, 40, 2), seconds(1, 40, 2))
+	sim.advance(time.Minute) // no lane is closed while all are empty
+	sim.write(0)
+	for range sim.logs[1] {
+		sim.advance(idle * 3 / 5)
+		sim.written[1]++
 	}
-	w.pass(2 * idle)
-	w.wantSorted(t, 40)
+	sim.advance(2 * idle)
+	sim.wantSorted(t, 40)
 }
 
 func TestAnIdleLaneDelaysTheOthersOnce(t *testing.T) {
-	w := newWorld(seconds(0, 20, 1), nil)
-	w.written[0] = 1
-	if w.pass(idle); len(w.order) != 0 {
+	sim := newSimulation(seconds(0, 20, 1), nil)
+	sim.written[0] = 1
+	if sim.advance(idle); len(sim.order) != 0 {
 		t.Fatal("the merge did not wait")
 	}
-	for w.written[0] < 20 {
-		w.written[0]++
-		w.pass(time.Second)
-		w.wantSorted(t, w.written[0])
+	for sim.written[0] < 20 {
+		sim.written[0]++
+		sim.advance(time.Second)
+		sim.wantSorted(t, sim.written[0])
 	}
 }
 
-func TestAllLanesAreAwaitedAgainAfterALull(t *testing.T) {
-	w := newWorld(seconds(0, 40, 2), seconds(1, 40, 2))
-	w.written = []int{10, 10}
-	w.pass(time.Minute)
-	w.write(1)
-	w.pass(time.Second)
-	w.write(0)
-	w.pass(2 * idle)
-	w.wantSorted(t, 40)
+func TestAllLanesAreAwaitedAgainAfterAPause(t *testing.T) {
+	sim := newSimulation(seconds(0, 40, 2), seconds(1, 40, 2))
+	sim.written = []int{10, 10}
+	sim.advance(time.Minute)
+	sim.write(1)
+	sim.advance(time.Second)
+	sim.write(0)
+	sim.advance(2 * idle)
+	sim.wantSorted(t, 40)
 }
 
 func TestAnUnreachableLaneIsNotIdle(t *testing.T) {
-	w := newWorld(seconds(0, 10, 1), seconds(0, 10, 1))
-	w.write(0, 1)
+	sim := newSimulation(seconds(0, 10, 1), seconds(0, 10, 1))
+	sim.write(0, 1)
 	for range 100 {
-		w.now = w.now.Add(time.Second)
-		w.fetch(0, 100)
-		w.merge(100)
+		sim.now = sim.now.Add(time.Second)
+		sim.fetch(0, 100)
+		sim.merge(100)
 	}
-	if len(w.order) != 0 {
-		t.Errorf("merged %d records without lane 1", len(w.order))
+	if len(sim.order) != 0 {
+		t.Errorf("merged %d records without lane 1", len(sim.order))
 	}
 }
 
 func TestAbsurdTimesHoldNoLaneBack(t *testing.T) {
 	for _, absurd := range []int64{4e18, -4e18, Untimed} {
-		w := newWorld(seconds(0, 200, 2), seconds(1, 200, 2))
-		w.logs[0][10], w.logs[0][11], w.logs[1][50] = absurd, absurd, absurd
-		w.write(0, 1)
-		w.pass(3 * idle)
-		if sane := slices.DeleteFunc(w.times(), func(t int64) bool { return t == absurd }); len(sane) != 197 || !slices.IsSorted(sane) {
+		sim := newSimulation(seconds(0, 200, 2), seconds(1, 200, 2))
+		sim.logs[0][10], sim.logs[0][11], sim.logs[1][50] = absurd, absurd, absurd
+		sim.write(0, 1)
+		sim.advance(3 * idle)
+		if sane := slices.DeleteFunc(sim.times(), func(t int64) bool { return t == absurd }); len(sane) != 197 || !slices.IsSorted(sane) {
 			t.Errorf("time %d: got %v", absurd, sane)
 		}
 	}
 }
 
 func TestAJournalWhoseRecordsAreGoneIsAbandoned(t *testing.T) {
-	w := newWorld(seconds(0, 10, 1), nil)
-	w.resume(State{Limits: []int64{Open, Open}}, Journal{Reached: 15}, []int64{0, 0})
-	w.write(0)
-	if !w.pass(3 * idle) {
+	sim := newSimulation(seconds(0, 10, 1), nil)
+	sim.resume(State{Limits: []int64{Open, Open}}, Journal{Reached: 15}, []int64{0, 0})
+	sim.write(0)
+	if !sim.advance(3 * idle) {
 		t.Error("the journal was not abandoned")
 	}
-	w.wantSorted(t, 10)
+	sim.wantSorted(t, 10)
 }
 
 func TestFetchTimingDoesNotChangeTheOrder(t *testing.T) {
@@ -183,75 +183,75 @@ func TestFetchTimingDoesNotChangeTheOrder(t *testing.T) {
 			}
 		}
 		slices.SortStableFunc(want, func(a, b Decision) int { return cmp.Compare(a.Step, b.Step) })
-		w := newWorld(logs...)
+		sim := newSimulation(logs...)
 		for lane := range logs {
-			w.write(lane)
+			sim.write(lane)
 		}
 		for range 50 {
-			w.now = w.now.Add(time.Duration(rapid.IntRange(0, 8).Draw(t, "seconds")) * time.Second)
-			w.fetch(rapid.IntRange(0, len(logs)-1).Draw(t, "lane"), rapid.IntRange(1, 12).Draw(t, "most"))
-			w.merge(20)
+			sim.now = sim.now.Add(time.Duration(rapid.IntRange(0, 8).Draw(t, "seconds")) * time.Second)
+			sim.fetch(rapid.IntRange(0, len(logs)-1).Draw(t, "lane"), rapid.IntRange(1, 12).Draw(t, "most"))
+			sim.merge(20)
 		}
-		w.pass(10 * idle)
+		sim.advance(10 * idle)
 		for i := range want {
 			want[i].Step = 0
 		}
-		if !slices.Equal(w.order, want) {
-			t.Fatalf("got %v, want %v", w.order, want)
+		if !slices.Equal(sim.order, want) {
+			t.Fatalf("got %v, want %v", sim.order, want)
 		}
 	})
 }
 
-// The promise for merged input: whatever the timing, and whenever the merger is
-// replaced by one that has only what was made durable, no order that was once
-// published is contradicted, and every record comes out.
-func TestASuccessorNeverContradictsThePublishedOrder(t *testing.T) {
+// This is the guarantee for merged input. Whatever the timing, and whenever the merger is
+// replaced by one restored from the durable state, the order that was published is never
+// contradicted, and every record is merged.
+func TestARestoredMergerNeverContradictsThePublishedOrder(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		times := rapid.OneOf(rapid.Int64Range(0, 300e9), rapid.Int64Range(0, 300e9), rapid.SampledFrom([]int64{Untimed, 9e18}))
-		w := newWorld(rapid.SliceOfN(rapid.SliceOfN(times, 0, 40), 2, 4).Draw(t, "logs")...)
-		lanes := rapid.IntRange(0, len(w.logs)-1)
-		state, journal, offsets := w.Cut(), w.Journal(), slices.Clone(w.taken)
+		sim := newSimulation(rapid.SliceOfN(rapid.SliceOfN(times, 0, 40), 2, 4).Draw(t, "logs")...)
+		lanes := rapid.IntRange(0, len(sim.logs)-1)
+		state, journal, offsets := sim.Cut(), sim.Journal(), slices.Clone(sim.taken)
 		var published []Decision
 		check := func() {
-			if n := min(len(published), len(w.order)); !slices.Equal(published[:n], w.order[:n]) {
-				t.Fatalf("published %v, then merged %v", published, w.order)
+			if n := min(len(published), len(sim.order)); !slices.Equal(published[:n], sim.order[:n]) {
+				t.Fatalf("published %v, then merged %v", published, sim.order)
 			}
 		}
 		publish := func() {
-			if journal = w.Journal(); len(w.order) > len(published) {
-				published = slices.Clone(w.order)
+			if journal = sim.Journal(); len(sim.order) > len(published) {
+				published = slices.Clone(sim.order)
 			}
 		}
 		for range 300 {
 			switch lane, n := lanes.Draw(t, "lane"), rapid.IntRange(1, 6).Draw(t, "n"); rapid.IntRange(0, 15).Draw(t, "event") {
 			case 0:
-				w.resume(state, journal, offsets)
+				sim.resume(state, journal, offsets)
 			case 1:
-				state, offsets = w.Cut(), slices.Clone(w.taken)
+				state, offsets = sim.Cut(), slices.Clone(sim.taken)
 				publish()
 			case 2, 3:
 				publish()
 			case 4, 5:
-				w.written[lane] = min(w.written[lane]+n, len(w.logs[lane]))
+				sim.written[lane] = min(sim.written[lane]+n, len(sim.logs[lane]))
 			case 6, 7:
-				w.now = w.now.Add(time.Duration(n) * time.Second)
+				sim.now = sim.now.Add(time.Duration(n) * time.Second)
 			case 8, 9, 10, 11, 12:
-				w.fetch(lane, n)
+				sim.fetch(lane, n)
 			default:
-				if w.merge(n) {
+				if sim.merge(n) {
 					t.Fatal("abandoned a journal whose records all exist")
 				}
 			}
 			check()
 		}
 		total := 0
-		for lane, log := range w.logs {
-			w.write(lane)
+		for lane, log := range sim.logs {
+			sim.write(lane)
 			total += len(log)
 		}
-		w.pass(20 * idle)
-		if check(); len(w.order) != total {
-			t.Fatalf("merged %d of %d records", len(w.order), total)
+		sim.advance(20 * idle)
+		if check(); len(sim.order) != total {
+			t.Fatalf("merged %d of %d records", len(sim.order), total)
 		}
 	})
 }

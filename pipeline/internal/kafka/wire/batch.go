@@ -40,15 +40,16 @@ const (
 const (
 	logAppendTime protocol.Attributes = 1 << 3
 
-	// MaxBatchBytes is the largest batch that is ever read, also once expanded.
+	// MaxBatchBytes is the size of the largest batch that is read, before or after
+	// decompression.
 	MaxBatchBytes = 512 << 20
-	// maxHeaders is how many of a record's headers are kept. They serve only the
-	// rejected topic, and an empty one takes 20 times its size in memory.
+	// maxHeaders is how many of a record's headers are kept. They are only copied to the
+	// rejected topic, and an empty one takes 20 times its encoded size in memory.
 	maxHeaders = 1024
 )
 
 var (
-	// ErrTooLarge is the error for a batch that expands beyond a limit.
+	// ErrTooLarge is the error for a batch whose decompressed size is above a limit.
 	ErrTooLarge = errors.New("the record batch expands to too much")
 	errCorrupt  = errors.New("the record batch is corrupt")
 )
@@ -56,8 +57,8 @@ var (
 // recordBatch is a batch as Kafka stores it.
 type recordBatch []byte
 
-// batchSize returns the size of the batch that data starts with, which may be
-// more than data has, or 0 if data ends before saying.
+// batchSize returns the size of the batch that data starts with, which may be more than
+// len(data). It returns 0 if data is too short to hold the length field.
 func batchSize(data []byte) int64 {
 	if len(data) < atLeaderEpoch {
 		return 0
@@ -92,15 +93,15 @@ func (b recordBatch) verify() error {
 	return nil
 }
 
-// zstdDecoder expands into the buffer that it is given and needs no other,
-// whereas kafka-go's takes a window as large as the batch asks for.
+// zstdDecoder decompresses into the buffer that it is given and needs no other, whereas
+// kafka-go's allocates a window as large as the batch asks for.
 var zstdDecoder = sync.OnceValue(func() *zstd.Decoder {
 	d, _ := zstd.NewReader(nil, zstd.WithDecodeAllCapLimit(true), zstd.WithDecoderConcurrency(0)) // the options are valid
 	return d
 })
 
-// expand returns the batch's records in a buffer of at most limit bytes.
-func (b recordBatch) expand(limit int, e *expansion) ([]byte, error) {
+// expand returns the batch's records, decompressed, in a buffer of at most limit bytes.
+func (b recordBatch) expand(limit int, e *sizeEstimator) ([]byte, error) {
 	body, compression := b[atRecords:], b.attributes().Compression()
 	switch {
 	case (compression == 0 || len(body) == 0) && len(body) > limit:
@@ -110,11 +111,11 @@ func (b recordBatch) expand(limit int, e *expansion) ([]byte, error) {
 	case compression.Codec() == nil:
 		return nil, fmt.Errorf("compression codec %d is unknown", compression)
 	}
-	for size := min(e.guess(len(body)), limit); ; size = min(4*size, limit) {
+	for size := min(e.estimate(len(body)), limit); ; size = min(4*size, limit) {
 		out, err := expandInto(make([]byte, size), body, compression)
 		switch {
 		case err == nil:
-			e.learn(len(body), len(out))
+			e.update(len(body), len(out))
 			return out, nil
 		case !errors.Is(err, ErrTooLarge):
 			return nil, fmt.Errorf("%w: %s: %w", errCorrupt, compression, err)
@@ -124,29 +125,30 @@ func (b recordBatch) expand(limit int, e *expansion) ([]byte, error) {
 	}
 }
 
-// expansion guesses a batch's expanded size from those before it in its partition, since
-// most codecs do not say. A batch that is larger is expanded again, into a larger buffer.
-type expansion struct {
-	ratio float64 // the largest of late, with a margin; 0 before the first batch
+// sizeEstimator estimates a batch's decompressed size from earlier batches of its
+// partition, since most codecs do not store it. If the estimate is too low, the batch is
+// decompressed again into a larger buffer.
+type sizeEstimator struct {
+	ratio float64 // a decaying maximum of the compression ratio, with a margin; 0 before the first batch
 }
 
-// usualExpansion is enough for most batches of JSON readings.
-const usualExpansion = 6
+// typicalRatio is a compression ratio that most batches of JSON records stay below.
+const typicalRatio = 6
 
-func (e *expansion) guess(packed int) int {
-	return int(cmp.Or(e.ratio, usualExpansion) * float64(packed))
+func (e *sizeEstimator) estimate(compressed int) int {
+	return int(cmp.Or(e.ratio, typicalRatio) * float64(compressed))
 }
 
-func (e *expansion) learn(packed, expanded int) {
-	// The bound keeps one freak from costing the next batches much memory.
-	const margin, fading, bound = 1.125, 0.95, 4 * usualExpansion
-	e.ratio = min(max(margin*float64(expanded)/float64(packed), fading*e.ratio, 1), bound)
+func (e *sizeEstimator) update(compressed, expanded int) {
+	// The bound keeps one extreme batch from making the next buffers very large.
+	const margin, decay, bound = 1.125, 0.95, 4 * typicalRatio
+	e.ratio = min(max(margin*float64(expanded)/float64(compressed), decay*e.ratio, 1), bound)
 }
 
 func expandInto(dst, body []byte, compression compress.Compression) ([]byte, error) {
 	if compression == compress.Zstd {
 		out, err := zstdDecoder().DecodeAll(body, dst[:0])
-		// It may report a last block that has no room as a corrupt one.
+		// The decoder may report a last block that does not fit as a corrupt one.
 		const blockBytes = 128 << 10
 		if errors.Is(err, zstd.ErrDecoderSizeExceeded) || len(out) > len(dst) || err != nil && len(out)+blockBytes > len(dst) {
 			err = ErrTooLarge
@@ -174,7 +176,7 @@ func expandInto(dst, body []byte, compression compress.Compression) ([]byte, err
 	}
 }
 
-// parseRecord returns one of the batch's records, but for its topic and partition.
+// parseRecord parses one of the batch's records. It does not set the topic and partition.
 func (b recordBatch) parseRecord(data []byte) (raw record.Raw, ok bool) {
 	if len(data) == 0 {
 		return raw, false
@@ -195,8 +197,8 @@ func (b recordBatch) parseRecord(data []byte) (raw record.Raw, ok bool) {
 	return raw, !c.broken
 }
 
-// encodeBatch returns the messages, of size bytes at most, as a batch that is
-// still to be signed. kafka-go's encoder has no place for sequence numbers.
+// encodeBatch encodes the messages, which take at most size bytes, as a batch on which
+// finish must still be called. kafka-go's encoder cannot set sequence numbers.
 func encodeBatch(messages []*Message, size int, attributes protocol.Attributes) (recordBatch, error) {
 	now := time.Now().UnixMilli()
 	millis := func(m *Message) int64 {
@@ -212,12 +214,12 @@ func encodeBatch(messages []*Message, size int, attributes protocol.Attributes) 
 		b = appendRecord(b, &m.Raw, millis(m)-first, int64(i))
 	}
 	if codec := attributes.Compression().Codec(); codec != nil {
-		packed := bytes.NewBuffer(make([]byte, atRecords, atRecords+len(b)/2))
-		w := codec.NewWriter(packed)
+		compressed := bytes.NewBuffer(make([]byte, atRecords, atRecords+len(b)/2))
+		w := codec.NewWriter(compressed)
 		if _, err := w.Write(b[atRecords:]); errors.Join(err, w.Close()) != nil {
 			return nil, fmt.Errorf("compressing with %s failed", codec.Name())
 		}
-		b = packed.Bytes()
+		b = compressed.Bytes()
 	}
 	binary.BigEndian.PutUint32(b[atLength:], uint32(len(b)-atLeaderEpoch))
 	binary.BigEndian.PutUint32(b[atLeaderEpoch:], ^uint32(0))
@@ -230,8 +232,8 @@ func encodeBatch(messages []*Message, size int, attributes protocol.Attributes) 
 	return b, nil
 }
 
-// sign gives the batch its producer and first sequence number, and its checksum.
-func (b recordBatch) sign(by producerID, sequence int32) {
+// finish sets the batch's producer, its first sequence number and its checksum.
+func (b recordBatch) finish(by producerID, sequence int32) {
 	binary.BigEndian.PutUint64(b[atProducerID:], uint64(by.id))
 	binary.BigEndian.PutUint16(b[atProducerEpoch:], uint16(by.epoch))
 	binary.BigEndian.PutUint32(b[atSequence:], uint32(sequence))
@@ -261,7 +263,8 @@ func appendField(b, field []byte) []byte {
 	return append(binary.AppendVarint(b, int64(len(field))), field...)
 }
 
-// fieldSize holds for null too, whose length takes one byte as 0 does.
+// fieldSize returns the encoded size of n bytes. A null field takes as much as an empty
+// one.
 func fieldSize(n int) int { return varintSize(int64(n)) + n }
 
 func varintSize(v int64) int { return (bits.Len64(uint64(v<<1^v>>63)|1) + 6) / 7 }

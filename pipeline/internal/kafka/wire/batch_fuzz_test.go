@@ -11,8 +11,8 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 )
 
-// FuzzSealedBatches compresses and seals whatever it is given, so that every
-// input gets past the checksum and the codec, to the records and transactions.
+// FuzzSealedBatches gives any input a valid checksum and compression, so that it reaches
+// the code that parses records and filters transactions.
 func FuzzSealedBatches(f *testing.F) {
 	for codec, batch := range [][]byte{
 		encode(0, -1, 0, 3, 0, 1, 3), encode(protocol.Transactional, 7, 2, 4, 2, 4), encode(marker, 7, 5, 5, 5),
@@ -25,7 +25,7 @@ func FuzzSealedBatches(f *testing.F) {
 		header[atMagic] = 2
 		read := func(compression protocol.Attributes, body []byte) ([]record.Raw, int64, error) {
 			header[atAttributes+1] = header[atAttributes+1]&^7 | byte(compression)
-			return readAll(from, []abortedTransaction{{ProducerID: 7, FirstOffset: 3}}, seal(slices.Concat(header, body)))
+			return readAll(from, []abortedTransaction{{ProducerID: 7, FirstOffset: 3}}, withChecksum(slices.Concat(header, body)))
 		}
 		plain, next, err := read(0, records)
 		if next < from || slices.ContainsFunc(plain, func(r record.Raw) bool { return r.Offset < from }) {

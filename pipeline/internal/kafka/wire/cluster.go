@@ -1,10 +1,12 @@
 // Package wire makes requests to a Kafka cluster, with kafka-go's protocol
 // package.
 //
-// It stays below kafka-go's Reader, Writer and Transport, because the stage
-// needs what they hide or lack: transaction markers, leader epochs and topic
-// ids, throttle times, the offsets of acknowledged records, sequence numbers,
-// a bound on connections, and why a connection was refused.
+// It does not use kafka-go's Reader, Writer and Transport, because the stage needs what
+// they hide or lack: transaction markers, leader epochs and topic ids, throttle times,
+// the offsets of acknowledged records, sequence numbers, a bound on connections, and why
+// a connection was refused.
+//
+// In this package a record is a Kafka record: a key, a value and headers, as bytes.
 package wire
 
 import (
@@ -25,8 +27,8 @@ import (
 	"github.com/signcorr/signcorr/config"
 )
 
-// RequestTimeout bounds a request whose context has no deadline. It counts from
-// when the request has a connection, so waiting out a quota is no failure.
+// RequestTimeout bounds a request whose context has no deadline. It starts once the
+// request may be sent, so time spent waiting because of a quota does not count.
 const RequestTimeout = 20 * time.Second
 
 // AnyBroker routes a request to a bootstrap broker or, once those have failed,
@@ -41,31 +43,31 @@ type Partition struct {
 
 func (p Partition) String() string { return fmt.Sprintf("%s/%d", p.Topic, p.ID) }
 
-// Events tell of what a cluster does to its client short of refusing a request.
-// Each may be nil, and may be called from any goroutine.
+// Events are callbacks for when the cluster restricts the client without failing a
+// request. Each may be nil, and may be called from any goroutine.
 type Events struct {
 	// Throttled reports that a broker asks for a pause, because of a quota.
 	Throttled func(api protocol.ApiKey, pause time.Duration)
-	// NotIdempotent reports why a producer goes on without sequence numbers.
-	NotIdempotent func(refusal error)
+	// NotIdempotent reports why a producer has to work without sequence numbers.
+	NotIdempotent func(reason error)
 }
 
-// Cluster is a pool of connections to one cluster, and what is known of its
-// layout. It is safe for concurrent use.
+// Cluster holds the connections to one cluster, and caches its metadata. It is safe for
+// concurrent use.
 type Cluster struct {
 	bootstrap   []string
 	dialer      *dialer
 	compression compress.Compression
 	events      Events
-	refreshing  chan struct{} // held while a topic is looked up, so that others can use the answer
+	refreshing  chan struct{} // a lock on topic lookups, so that concurrent callers share one request
 
 	mu           sync.Mutex
 	pools        map[poolKey]*pool
-	brokers      map[int32]string // addresses, as last heard
+	brokers      map[int32]string // the last known address of each broker
 	contact      string           // the address that AnyBroker stands for
 	topics       map[string]*TopicMetadata
 	coordinators map[Coordinator]int32
-	// Requests have failed from failingSince to failedAt, with no long break.
+	// Requests have been failing from failingSince to failedAt; see failed.
 	failingSince, failedAt time.Time
 }
 
@@ -129,7 +131,7 @@ func (c *Cluster) send(ctx context.Context, broker int32, req protocol.Message) 
 	return c.sendTo(ctx, poolKey{address, classOf(req)}, req)
 }
 
-// sendToAny goes round the known addresses until one takes a connection.
+// sendToAny tries the known addresses in turn until one accepts a connection.
 func (c *Cluster) sendToAny(ctx context.Context, req protocol.Message) (any, error) {
 	var first error
 	for tried := make(map[string]bool); ; {
@@ -158,15 +160,15 @@ func (c *Cluster) sendToAny(ctx context.Context, req protocol.Message) (any, err
 	}
 }
 
-// nextContact needs c.mu.
+// nextContact makes AnyBroker stand for the next known address. The caller holds c.mu.
 func (c *Cluster) nextContact() {
-	var round []string
+	var addresses []string
 	for _, address := range slices.Concat(c.bootstrap, slices.Sorted(maps.Values(c.brokers))) {
-		if !slices.Contains(round, address) {
-			round = append(round, address)
+		if !slices.Contains(addresses, address) {
+			addresses = append(addresses, address)
 		}
 	}
-	c.contact = round[(slices.Index(round, c.contact)+1)%len(round)]
+	c.contact = addresses[(slices.Index(addresses, c.contact)+1)%len(addresses)]
 }
 
 func (c *Cluster) sendTo(ctx context.Context, key poolKey, req protocol.Message) (any, error) {
@@ -190,8 +192,9 @@ func (c *Cluster) address(broker int32) string {
 	return c.brokers[broker]
 }
 
-// learn notes where a broker is now. It needs c.mu.
-func (c *Cluster) learn(broker int32, address string) {
+// setAddress records a broker's address. If that has changed, it closes the connections
+// to the old one. The caller holds c.mu.
+func (c *Cluster) setAddress(broker int32, address string) {
 	if old := c.brokers[broker]; old != address {
 		for key, p := range c.pools {
 			if key.address == old || key == (poolKey{address, aliasClass}) {

@@ -10,8 +10,8 @@ import (
 	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
-// Coordinator names the broker that manages a group or a transactional id,
-// whichever broker that is at the time.
+// Coordinator identifies the coordinator of a group or of a transactional id. Which
+// broker has that role can change.
 type Coordinator struct {
 	kind kafkago.CoordinatorKeyType
 	key  string
@@ -25,7 +25,7 @@ func OfTransactions(id string) Coordinator {
 	return Coordinator{kafkago.CoordinatorKeyTypeTransaction, id}
 }
 
-// Find returns the broker that was last known to be the coordinator.
+// Find returns the coordinator's broker id, from the cache if it is there.
 func (c *Cluster) Find(ctx context.Context, of Coordinator) (int32, error) {
 	c.mu.Lock()
 	broker, known := c.coordinators[of]
@@ -42,12 +42,13 @@ func (c *Cluster) Find(ctx context.Context, of Coordinator) (int32, error) {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.learn(res.NodeID, hostPort(res.Host, res.Port))
+	c.setAddress(res.NodeID, hostPort(res.Host, res.Port))
 	c.coordinators[of] = res.NodeID
 	return res.NodeID, nil
 }
 
-// Ask sends req to a coordinator, and returns what check makes of the response.
+// Ask sends req to a coordinator, and returns the result of calling check on the
+// response. If the coordinator may have moved, the next call looks it up again.
 func Ask[R any](ctx context.Context, c *Cluster, to Coordinator, req protocol.Message, check func(R) error) error {
 	err := askOnce(ctx, c, to, req, check)
 	if errors.Is(err, errStale) {

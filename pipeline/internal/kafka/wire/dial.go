@@ -19,19 +19,19 @@ import (
 
 const dialTimeout = 10 * time.Second
 
-// orLimit ends the advice for a connection that is closed without a word, which
-// is also how a broker enforces its limit.
-const orLimit = "; if other connections to it work, it may be at max.connections.per.ip"
+// connectionLimitHint ends the advice for a connection that the broker closes without a
+// response, since that is also how a broker enforces its connection limit.
+const connectionLimitHint = "; if other connections to it work, it may be at max.connections.per.ip"
 
-// dialer opens connections step by step, so that a failure names its step.
-// Most of them would otherwise read "unexpected EOF".
+// dialer opens a connection in separate steps (TCP, TLS, ApiVersions, SASL), so that an
+// error can name the step that failed. Most would otherwise read "unexpected EOF".
 type dialer struct {
 	clientID string
 	tls      *tls.Config // nil for plain text
 	login    *login      // nil without SASL
 }
 
-// dialError is a failure that already names its cause.
+// dialError is a failure to open a connection. Its text already names the cause.
 type dialError struct{ error }
 
 func (e dialError) Unwrap() error { return e.error }
@@ -56,7 +56,8 @@ func newTLS(cfg config.KafkaTLS) (*tls.Config, error) {
 	if cfg.CertFile == "" {
 		return c, nil
 	}
-	// Read for each connection, so that a renewed certificate needs no restart.
+	// The files are read for each connection, so that a renewed certificate needs no
+	// restart.
 	c.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
 		pair, err := tls.LoadX509KeyPair(cfg.CertFile, cfg.KeyFile)
 		if err != nil {
@@ -87,9 +88,10 @@ func (d *dialer) dial(ctx context.Context, address string) (*conn, error) {
 	return c, nil
 }
 
-// open secures socket, makes sure that a broker is at the other end, and logs in.
+// open does the TLS handshake, checks that a Kafka broker is at the other end, and logs
+// in.
 func (d *dialer) open(ctx context.Context, socket net.Conn, address string) (*conn, error) {
-	asked := false // for a client certificate
+	asked := false // whether the broker has asked for a client certificate
 	if d.tls != nil {
 		secure := tls.Client(socket, d.tlsFor(address, &asked))
 		if err := secure.HandshakeContext(ctx); err != nil {
@@ -103,9 +105,9 @@ func (d *dialer) open(ctx context.Context, socket net.Conn, address string) (*co
 	case err != nil && asked: // TLS 1.3 refuses a client certificate only after the handshake
 		return nil, fmt.Errorf("TLS handshake with %s failed: %w; %s", address, err, d.tlsAdvice(err, asked))
 	case err != nil && d.tls == nil:
-		return nil, fmt.Errorf("%s did not answer as a plain-text Kafka broker: %w; if it expects TLS, set kafka.tls.enabled%s", address, err, orLimit)
+		return nil, fmt.Errorf("%s did not answer as a plain-text Kafka broker: %w; if it expects TLS, set kafka.tls.enabled%s", address, err, connectionLimitHint)
 	case err != nil:
-		return nil, fmt.Errorf("%s did not answer as a Kafka broker: %w%s", address, err, orLimit)
+		return nil, fmt.Errorf("%s did not answer as a Kafka broker: %w%s", address, err, connectionLimitHint)
 	case d.login != nil:
 		if err := d.login.run(ctx, broker, address); err != nil {
 			return nil, fmt.Errorf("SASL login to %s failed: %w", address, err)
@@ -142,7 +144,7 @@ func (d *dialer) tlsAdvice(err error, asked bool) string {
 	case asked:
 		return "the broker does not accept the client certificate in kafka.tls.cert_file"
 	}
-	return "if this listener is plain text, unset the kafka.tls settings" + orLimit
+	return "if this listener is plain text, unset the kafka.tls settings" + connectionLimitHint
 }
 
 // explain adds the likely cause to the failure of a request.
@@ -152,7 +154,7 @@ func (d *dialer) explain(api protocol.ApiKey, err error) error {
 		return err
 	case TimedOut(err):
 		return fmt.Errorf("the broker did not answer a %v request in time: %w", api, err)
-	case !hungUp(err):
+	case !closedByPeer(err):
 		return err
 	case d.login == nil && api == protocol.Metadata:
 		return fmt.Errorf("the broker closed the connection: %w; if it requires a SASL login, set kafka.sasl.mechanism", err)
@@ -160,7 +162,7 @@ func (d *dialer) explain(api protocol.ApiKey, err error) error {
 	return fmt.Errorf("the broker closed the connection: %w", err)
 }
 
-func hungUp(err error) bool {
+func closedByPeer(err error) bool {
 	op, ok := errors.AsType[*net.OpError](err)
 	return ok && !op.Timeout() || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
 }

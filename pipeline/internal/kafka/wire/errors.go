@@ -11,10 +11,10 @@ import (
 	kafkago "github.com/segmentio/kafka-go"
 )
 
-// Error is a broker's refusal. It wraps a [kafkago.Error].
+// Error is an error code in a broker's response. It wraps a [kafkago.Error].
 type Error struct {
 	Code    kafkago.Error
-	Message string // the broker's own words, if any
+	Message string // the broker's message, if any
 }
 
 // Code returns the error for a response's error code, or nil for none.
@@ -25,11 +25,11 @@ func Code(code int16, message string) error {
 	return &Error{Code: kafkago.Error(code), Message: message}
 }
 
-func refusal(code kafkago.Error) error { return &Error{Code: code} }
+func brokerError(code kafkago.Error) error { return &Error{Code: code} }
 
 var (
-	errNoAnswer = errors.New("the broker's response leaves the partition out")
-	errNoBroker = refusal(kafkago.BrokerNotAvailable)
+	errPartitionMissing = errors.New("the broker's response leaves the partition out")
+	errNoBroker         = brokerError(kafkago.BrokerNotAvailable)
 )
 
 func (e *Error) Unwrap() error { return e.Code }
@@ -45,7 +45,8 @@ func (e *Error) Error() string {
 	return text
 }
 
-// advice words the refusals that an operator has to act on.
+// advice returns a text that says what to do, for the codes that an operator has to act
+// on.
 func advice(code kafkago.Error) string {
 	switch code {
 	case kafkago.UnknownTopicOrPartition:
@@ -70,30 +71,30 @@ func advice(code kafkago.Error) string {
 	return ""
 }
 
-// Is reports whether err is a refusal with one of the codes.
+// Is reports whether err has one of the broker's error codes.
 func Is(err error, codes ...kafkago.Error) bool {
 	code, ok := errors.AsType[kafkago.Error](err)
 	return ok && slices.Contains(codes, code)
 }
 
-// Transient reports whether err is a refusal that passes by itself within
+// Transient reports whether err is a broker's error that usually ends by itself within
 // moments, as when a topic is new or a leader moves.
 func Transient(err error) bool {
 	code, ok := errors.AsType[kafkago.Error](err)
 	return ok && (code.Temporary() || code == kafkago.BrokerNotAvailable || code == kafkago.ConcurrentTransactions)
 }
 
-// TimedOut reports whether err comes from a wait that was in vain.
+// TimedOut reports whether err is a timeout, in the client or in the broker.
 func TimedOut(err error) bool {
 	return errors.Is(err, context.DeadlineExceeded) || errors.Is(err, os.ErrDeadlineExceeded) || Is(err, kafkago.RequestTimedOut)
 }
 
-// A Policy is told the outcome of each attempt, a success as nil, with the
-// number of failures in a row. It says whether to try again.
+// A Policy decides whether to retry. It is called after each attempt with the number of
+// consecutive failures and the error, which is nil after a success.
 type Policy func(failures int, err error) bool
 
-// Briefly is the Policy for work that a person waits for. It allows transient
-// refusals some ten seconds, and a stale connection one more try.
+// Briefly is the Policy for work that a person waits for. It retries transient errors for
+// about ten seconds, and any other error once, in case the connection was stale.
 func Briefly(failures int, err error) bool {
 	return failures < 2 || Transient(err) && !TimedOut(err) && failures < 12
 }

@@ -16,21 +16,21 @@ const (
 	readCommitted   = 1
 )
 
-// fetchBytes is what is asked of one partition at most. A larger batch is sent
-// all the same.
+// fetchBytes is the most that a fetch requests from one partition. The broker still sends
+// a single batch that is larger.
 const fetchBytes = 1 << 20
 
 // firstFetchByID is the first version of Fetch that names topics by their ids.
 const firstFetchByID = 13
 
-// Fetched is a stretch of a partition, without transaction markers or aborted
-// records. It may have advanced although it has no records.
+// Fetched is a range of a partition's records, without transaction markers or aborted
+// records. Next may therefore have advanced although there are no records.
 type Fetched struct {
 	Records []record.Raw // they share buffers that are never reused
 	Next    int64        // the offset to fetch next
 }
 
-// Fetch reads some committed records from offset on, and waits for none. To
+// Fetch reads some committed records from offset on, and does not wait for new ones. To
 // follow partitions, use a [Poller].
 func (c *Cluster) Fetch(ctx context.Context, p Partition, offset int64) (Fetched, error) {
 	return c.fetchOne(ctx, p, offset, readCommitted)
@@ -44,24 +44,24 @@ func (c *Cluster) FetchUncommitted(ctx context.Context, p Partition, offset int6
 
 func (c *Cluster) fetchOne(ctx context.Context, p Partition, offset int64, isolation int8) (Fetched, error) {
 	r, err := c.route(ctx, p)
-	ask := &ask{partition: p, route: r, from: Position{Offset: offset}, bytes: fetchBytes}
+	f := &partitionFetch{partition: p, route: r, from: Position{Offset: offset}, bytes: fetchBytes}
 	var answer *fetchAnswer
 	for answer == nil && err == nil {
 		var res *fetchResponse
-		if res, err = c.fetch(ctx, r.Broker, newFetchRequest(isolation, 0, fetchBytes, ask)); err == nil {
-			answer, err = res.answer(ask)
+		if res, err = c.fetch(ctx, r.Broker, newFetchRequest(isolation, 0, fetchBytes, f)); err == nil {
+			answer, err = res.answer(f)
 		}
 	}
 	if err != nil {
 		return Fetched{}, c.failed("reading", p, err)
 	}
-	log := newLog(ask, answer)
+	log := newLog(f, answer)
 	records, err := log.ReadSome()
 	return Fetched{Records: records, Next: log.Position.Offset}, err
 }
 
-// ask is one partition's part of a fetch.
-type ask struct {
+// partitionFetch is one partition's part of a fetch request.
+type partitionFetch struct {
 	partition Partition
 	route     route
 	from      Position
@@ -74,12 +74,12 @@ type ask struct {
 // kafka-go's Fetch is not used. It lacks version 13, which names topics by id so that a
 // recreated topic cannot answer for the deleted one. Its decoder also drops a batch's
 // last offset, epoch and append time, and decompresses it without a bound.
-func newFetchRequest(isolation int8, wait time.Duration, bytes int, asks ...*ask) kmsgRequest {
+func newFetchRequest(isolation int8, wait time.Duration, bytes int, fetches ...*partitionFetch) kmsgRequest {
 	req := kmsg.NewPtrFetchRequest()
 	req.IsolationLevel, req.MaxWaitMillis, req.MinBytes, req.MaxBytes = isolation, int32(wait.Milliseconds()), 1, int32(bytes)
 	newest := int16(firstFetchByID)
-	for _, a := range asks {
-		name, id := a.partition.Topic, a.route.topicID
+	for _, f := range fetches {
+		name, id := f.partition.Topic, f.route.topicID
 		if !id.Known() {
 			newest = firstFetchByID - 1
 		}
@@ -88,7 +88,7 @@ func newFetchRequest(isolation int8, wait time.Duration, bytes int, asks ...*ask
 			i, req.Topics = len(req.Topics), append(req.Topics, kmsg.FetchRequestTopic{Topic: name, TopicID: id})
 		}
 		p := kmsg.NewFetchRequestTopicPartition()
-		p.Partition, p.CurrentLeaderEpoch, p.FetchOffset, p.PartitionMaxBytes = int32(a.partition.ID), a.route.Epoch, a.from.Offset, int32(a.bytes)
+		p.Partition, p.CurrentLeaderEpoch, p.FetchOffset, p.PartitionMaxBytes = int32(f.partition.ID), f.route.Epoch, f.from.Offset, int32(f.bytes)
 		req.Topics[i].Partitions = append(req.Topics[i].Partitions, p)
 	}
 	return kmsgRequest{Request: req, oldest: 4, newest: newest}
@@ -127,10 +127,10 @@ func (c *Cluster) fetch(ctx context.Context, broker int32, req kmsgRequest) (*fe
 
 // answer returns one partition's part of the response. It returns nil and no error if
 // the broker sent nothing because the client is over a quota.
-func (res *fetchResponse) answer(a *ask) (*fetchAnswer, error) {
-	key := fetchKey{Partition: a.partition}
+func (res *fetchResponse) answer(f *partitionFetch) (*fetchAnswer, error) {
+	key := fetchKey{Partition: f.partition}
 	if res.Version >= firstFetchByID {
-		key.Topic, key.topicID = "", a.route.topicID
+		key.Topic, key.topicID = "", f.route.topicID
 	}
 	switch answer := res.answers[key]; {
 	case res.ErrorCode != 0:
@@ -140,5 +140,5 @@ func (res *fetchResponse) answer(a *ask) (*fetchAnswer, error) {
 	case res.ThrottleMillis > 0:
 		return nil, nil
 	}
-	return nil, errNoAnswer
+	return nil, errPartitionMissing
 }

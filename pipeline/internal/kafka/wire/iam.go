@@ -49,7 +49,8 @@ func (i *iam) mechanism(ctx context.Context, address string) (sasl.Mechanism, er
 	if cfg.Region = cmp.Or(i.region, regionOf(host), cfg.Region); cfg.Region == "" {
 		return nil, errors.New("the broker's name holds no AWS region; set kafka.sasl.region")
 	}
-	// Asked for here, so that their lack is not reported as the broker's refusal.
+	// Retrieve the credentials now, so that missing ones are not reported as a refusal by
+	// the broker.
 	if _, err := cfg.Credentials.Retrieve(ctx); err != nil {
 		return nil, fmt.Errorf("found no AWS credentials: %w; give the process a role, or set AWS_PROFILE or AWS_ACCESS_KEY_ID", err)
 	}
@@ -63,7 +64,8 @@ func regionOf(host string) string {
 	return ""
 }
 
-// forHost tells a mechanism whom it logs in to, which is part of what it signs.
+// forHost passes the broker's host name to a mechanism, which includes it in the
+// signature.
 type forHost struct {
 	sasl.Mechanism
 	host string

@@ -17,8 +17,8 @@ import (
 
 const marker = protocol.Control | protocol.Transactional
 
-// encode writes a batch with another library's encoder. It spans the offsets
-// base to last, and has records at the offsets given.
+// encode writes a batch with kmsg's encoder, which is independent of ours. The batch
+// spans the offsets base to last, and has records at the offsets given.
 func encode(attributes protocol.Attributes, producer, base, last int64, offsets ...int64) []byte {
 	b := kmsg.RecordBatch{
 		FirstOffset: base, Magic: 2, Attributes: int16(attributes), LastOffsetDelta: int32(last - base),
@@ -29,18 +29,19 @@ func encode(attributes protocol.Attributes, producer, base, last int64, offsets 
 		r.Length = int32(len(r.AppendTo(nil)) - 1)
 		b.Records = r.AppendTo(b.Records)
 	}
-	return seal(b.AppendTo(nil))
+	return withChecksum(b.AppendTo(nil))
 }
 
-func seal(batch []byte) []byte {
+func withChecksum(batch []byte) []byte {
 	binary.BigEndian.PutUint32(batch[atLength:], uint32(len(batch)-atLeaderEpoch))
 	binary.BigEndian.PutUint32(batch[atCRC:], crc32.Checksum(batch[atAttributes:], crc32.MakeTable(crc32.Castagnoli)))
 	return batch
 }
 
-// readAll takes the smallest steps that a log allows.
+// readAll reads one batch and one record at a time, to exercise every point at which a
+// Log can pause.
 func readAll(from int64, aborted []abortedTransaction, data []byte) (records []record.Raw, next int64, err error) {
-	l := newLog(&ask{from: Position{Offset: from}}, &fetchAnswer{AbortedTransactions: aborted, RecordBatches: data})
+	l := newLog(&partitionFetch{from: Position{Offset: from}}, &fetchAnswer{AbortedTransactions: aborted, RecordBatches: data})
 	for err == nil && l.Packed() > 0 {
 		for _, err = l.Expand(1, 1<<20); err == nil && l.Unread(); {
 			var some []record.Raw
@@ -108,9 +109,9 @@ func TestABatchExpandsNoFurtherThanItsLimit(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		large.sign(anonymous, -1)
+		large.finish(noProducerID, -1)
 		open := func() *Log {
-			return newLog(new(ask), &fetchAnswer{RecordBatches: slices.Concat(large, encode(0, -1, 2, 2, 2))})
+			return newLog(new(partitionFetch), &fetchAnswer{RecordBatches: slices.Concat(large, encode(0, -1, 2, 2, 2))})
 		}
 		if taken, err := open().Expand(1, size+100); err != nil || taken < size || taken > size+100 {
 			t.Errorf("%v: with room enough it took %d bytes, %v", codec, taken, err)
@@ -129,8 +130,8 @@ func TestABatchExpandsNoFurtherThanItsLimit(t *testing.T) {
 func TestBuffersFollowHowFarBatchesExpand(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 2))
 	for _, codec := range []protocol.Attributes{protocol.Gzip, protocol.Snappy, protocol.Lz4, protocol.Zstd} {
-		l := newLog(new(ask), new(fetchAnswer))
-		for i, decimals := range []int{6, 6, 0, 0} { // fewer decimals pack better
+		l := newLog(new(partitionFetch), new(fetchAnswer))
+		for i, decimals := range []int{6, 6, 0, 0} { // fewer decimals compress better
 			var value []byte
 			for len(value) < 300_000 {
 				value = fmt.Appendf(value, `{"flow":%.*f}`, decimals, rng.Float64())
@@ -139,8 +140,8 @@ func TestBuffersFollowHowFarBatchesExpand(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			batch.sign(anonymous, -1)
-			l.packed, l.Position = batch, Position{}
+			batch.finish(noProducerID, -1)
+			l.compressed, l.Position = batch, Position{}
 			taken, err := l.Expand(1, MaxBatchBytes)
 			if read, _ := l.Read(1, taken); err != nil || len(read) != 1 || !slices.Equal(read[0].Value, value) {
 				t.Fatalf("%v, batch %d: read %d records, %v", codec, i, len(read), err)
@@ -160,10 +161,10 @@ func FuzzLog(f *testing.F) {
 		if len(data) < atRecords {
 			return
 		}
-		// Past the checksum too, but not into the codecs, which are not ours.
+		// Try again with a valid checksum, but uncompressed: the codecs are not ours to fuzz.
 		batch := slices.Clone(data)
 		batch[atAttributes+1] &^= 7
-		records, _, _ := readAll(2, nil, seal(batch))
+		records, _, _ := readAll(2, nil, withChecksum(batch))
 		for _, r := range records {
 			if r.Offset < 2 {
 				t.Errorf("got offset %d from a fetch at 2", r.Offset)

@@ -12,7 +12,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
-// TopicID tells a topic from an earlier one of its name. It is zero where the
+// TopicID distinguishes a topic from a deleted one of the same name. It is zero if the
 // cluster has no ids, as before Kafka 2.8.
 type TopicID [16]byte
 
@@ -37,7 +37,7 @@ func (id TopicID) Known() bool { return id != TopicID{} }
 // Differs reports whether both ids are known, and are those of different topics.
 func (id TopicID) Differs(other TopicID) bool { return id.Known() && other.Known() && id != other }
 
-// Metadata is what a broker says of its cluster.
+// Metadata describes a cluster's brokers and some of its topics.
 type Metadata struct {
 	ClusterID  string
 	Controller int32
@@ -48,7 +48,7 @@ type Metadata struct {
 // Broker is a member of the cluster.
 type Broker struct {
 	ID      int32
-	Address string // as it advertises itself
+	Address string // its advertised listener
 }
 
 // TopicMetadata describes a topic. It must not be modified.
@@ -82,7 +82,7 @@ func (c *Cluster) AllTopics(ctx context.Context) (*Metadata, error) {
 	return c.metadata(ctx, new(kmsg.MetadataRequest))
 }
 
-// Greet makes a trivial request of one broker.
+// Greet sends a trivial request to one broker, to check that it can be reached.
 func (c *Cluster) Greet(ctx context.Context, broker int32) error {
 	_, err := Do[*kmsg.MetadataResponse](ctx, c, broker, metadataRequest(&kmsg.MetadataRequest{Topics: topicsNamed(nil)}))
 	return err
@@ -97,24 +97,25 @@ func (c *Cluster) metadata(ctx context.Context, req *kmsg.MetadataRequest) (*Met
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, b := range m.Brokers {
-		c.learn(b.ID, b.Address)
+		c.setAddress(b.ID, b.Address)
 	}
 	for _, t := range m.Topics {
 		if t.Err != nil {
 			delete(c.topics, t.Name)
-		} else if req.Topics != nil || c.topics[t.Name] != nil { // a cluster may have very many
+		} else if req.Topics != nil || c.topics[t.Name] != nil { // a list of all topics may be very long, so it adds none to the cache
 			c.topics[t.Name] = t
 		}
 	}
 	return m, nil
 }
 
-// Topic returns the named topic's description. Its Err says if there is none.
+// Topic returns the named topic's description. If m has none, the description's Err is
+// set.
 func (m *Metadata) Topic(name string) *TopicMetadata {
 	if i := slices.IndexFunc(m.Topics, func(t *TopicMetadata) bool { return t.Name == name }); i >= 0 {
 		return m.Topics[i]
 	}
-	return &TopicMetadata{Name: name, Err: refusal(kafkago.UnknownTopicOrPartition)}
+	return &TopicMetadata{Name: name, Err: brokerError(kafkago.UnknownTopicOrPartition)}
 }
 
 // Partitions asks the cluster how many partitions a topic has.
@@ -138,8 +139,8 @@ func (c *Cluster) describe(ctx context.Context, topic string) (*TopicMetadata, e
 	return t, nil
 }
 
-// topic returns a topic as last seen. When a broker fails, all its partitions
-// ask at once, and one request answers them.
+// topic returns a topic's description, from the cache if it is there. When a broker
+// fails, the readers of all its partitions call this at once, and share one request.
 func (c *Cluster) topic(ctx context.Context, name string) (*TopicMetadata, error) {
 	if t := c.cached(name); t != nil {
 		return t, nil
@@ -162,7 +163,7 @@ func (c *Cluster) cached(topic string) *TopicMetadata {
 	return c.topics[topic]
 }
 
-// route is the way to a partition.
+// route is what a request to a partition needs: its leader and its topic's id.
 type route struct {
 	Leader
 	topicID TopicID
@@ -174,17 +175,18 @@ func (c *Cluster) route(ctx context.Context, p Partition) (route, error) {
 	case err != nil:
 		return route{}, err
 	case p.ID >= len(t.Leaders):
-		return route{topicID: t.ID}, refusal(kafkago.UnknownTopicOrPartition)
+		return route{topicID: t.ID}, brokerError(kafkago.UnknownTopicOrPartition)
 	case t.Leaders[p.ID].Broker < 0:
-		return route{topicID: t.ID}, refusal(kafkago.LeaderNotAvailable)
+		return route{topicID: t.ID}, brokerError(kafkago.LeaderNotAvailable)
 	}
 	return route{t.Leaders[p.ID], t.ID}, nil
 }
 
-// failed names the partition in err, and has its leader looked up again.
+// failed adds the partition to err, and drops the topic from the cache so that its
+// leaders are looked up again.
 func (c *Cluster) failed(doing string, p Partition, err error) error {
-	// A broker that is cut off from the others goes on naming old leaders. So
-	// when failures outlast any election, another broker is asked.
+	// A broker that is cut off from the others keeps reporting old leaders. So when failures
+	// last longer than any election, metadata is requested from another broker.
 	const longestPause, longestElection = 5 * time.Second, 15 * time.Second
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -234,7 +236,7 @@ func newMetadata(res *kmsg.MetadataResponse) *Metadata {
 			}
 		}
 		if len(t.Leaders) == 0 {
-			t.Err = cmp.Or(t.Err, refusal(kafkago.LeaderNotAvailable))
+			t.Err = cmp.Or(t.Err, brokerError(kafkago.LeaderNotAvailable))
 		}
 		m.Topics = append(m.Topics, t)
 	}

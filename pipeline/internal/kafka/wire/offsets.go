@@ -15,7 +15,8 @@ type Offset struct {
 	Metadata string
 }
 
-// Identity is what a group knows a member by. It refuses commits from an old one.
+// Identity identifies a member in one generation of a group. The coordinator refuses a
+// commit whose identity is out of date.
 type Identity struct {
 	Group      string
 	Generation int32
@@ -52,9 +53,9 @@ func partitionError(topic string, partition int32, code int16) error {
 	return fmt.Errorf("%v: %w", Partition{topic, int(partition)}, Code(code, ""))
 }
 
-// Offsets returns a group's positions in the partitions, or with nil in all. If
-// stable is set, it fails with a [Transient] error while a transaction that
-// would change one of them has not ended.
+// Offsets returns a group's committed offsets in the partitions, or in all if partitions
+// is nil. If stable is set, it fails with a [Transient] error while an open transaction
+// would change one of them.
 func (c *Cluster) Offsets(ctx context.Context, group string, partitions []Partition, stable bool) (map[Partition]Offset, error) {
 	body := &kmsg.OffsetFetchRequest{Group: group, RequireStable: stable}
 	for name, ids := range byTopic(partitions) {

@@ -13,20 +13,20 @@ import (
 )
 
 const (
-	// A broker holds a poll for at most longestWait when there is nothing to
-	// read. Just after a partition has been served, it is about to ask again and
-	// would miss that poll. So the wait starts at shortestWait, and grows.
-	longestWait, shortestWait = 500 * time.Millisecond, 5 * time.Millisecond
-	// responseBytes is what one poll returns at most. It is enough that a round
-	// trip costs little beside the work on its records.
+	// A broker holds a poll for at most maxPollWait when there is nothing to read. A
+	// partition that has just been served is about to ask again, and would have to wait for
+	// that poll to end. So the wait starts at minPollWait, and grows.
+	maxPollWait, minPollWait = 500 * time.Millisecond, 5 * time.Millisecond
+	// responseBytes is the most that one poll returns. It is enough that a round trip costs
+	// little compared with the work on its records.
 	responseBytes = 4 << 20
-	// leastBytes is asked of a partition however many there are. It is twice the
-	// default batch of Java's producer.
-	leastBytes = 32 << 10
+	// minPartitionBytes is the least that is requested from a partition, however many there
+	// are. It is twice the default batch size of Java's producer.
+	minPartitionBytes = 32 << 10
 )
 
-// ErrDiverged is the error for a position that the log does not have any more.
-// [Cluster.Locate] says where to go on.
+// ErrDiverged is the error for a position that the log no longer has. [Cluster.Locate]
+// says where to continue.
 var ErrDiverged = errors.New("the partition's log has been truncated or replaced")
 
 // A Poller follows any number of partitions with one request at a time to each
@@ -34,32 +34,32 @@ var ErrDiverged = errors.New("the partition's log has been truncated or replaced
 type Poller struct {
 	cluster *Cluster
 	bytes   int64
-	room    *semaphore.Weighted // for the logs that are not closed yet
+	budget  *semaphore.Weighted // bytes held by logs that are not closed yet
 	ctx     context.Context
 	cancel  func()
 	polls   sync.WaitGroup
 
 	mu            sync.Mutex
-	brokers       map[int32]*backlog
+	brokers       map[int32]*brokerQueue
 	subscriptions int
 	waiting       int
 }
 
-// backlog holds those who wait for one broker. It exists while that is polled.
-type backlog struct {
-	wants  []*want   // the longest waiting first
-	active time.Time // when one last came or was served
+// brokerQueue holds the waiters for one broker. It exists while that broker is polled.
+type brokerQueue struct {
+	waiters []*waiter // the longest waiting first
+	active  time.Time // when a waiter last arrived or was served
 }
 
-// want is a call of [Subscription.Next].
-type want struct {
-	ask
-	ctx      context.Context
-	patience time.Duration
-	since    time.Time
-	needed   int          // bytes, for the largest batch that was cut off
-	counted  bool         // against the poller's room
-	served   chan outcome // unbuffered, so that a log is never left unclosed
+// waiter is a call of [Subscription.Next] that waits for records.
+type waiter struct {
+	partitionFetch
+	ctx     context.Context
+	timeout time.Duration
+	since   time.Time
+	needed  int          // the size of the last batch that was too large for the bytes requested
+	counted bool         // whether its log counts against the poller's budget
+	served  chan outcome // unbuffered, so that a log is never left unclosed
 }
 
 type outcome struct {
@@ -67,10 +67,10 @@ type outcome struct {
 	err error
 }
 
-// NewPoller returns a Poller whose open logs hold at most so many bytes, beside
+// NewPoller returns a Poller whose open logs hold at most the given bytes. It also holds
 // one response for each broker.
 func (c *Cluster) NewPoller(bytes int64) *Poller {
-	p := &Poller{cluster: c, bytes: bytes, room: semaphore.NewWeighted(bytes), brokers: make(map[int32]*backlog)}
+	p := &Poller{cluster: c, bytes: bytes, budget: semaphore.NewWeighted(bytes), brokers: make(map[int32]*brokerQueue)}
 	p.ctx, p.cancel = context.WithCancel(context.Background())
 	return p
 }
@@ -85,15 +85,15 @@ func (p *Poller) Close() {
 type Subscription struct {
 	// Patience is how long Next waits for records.
 	Patience time.Duration
-	// Urgent has Next go ahead when the poller's room is taken. It is for a reader
-	// without which the others cannot close their logs.
+	// Urgent lets Next exceed the poller's budget. It is for a partition whose records are
+	// needed before the other partitions' logs can be closed.
 	Urgent bool
 
-	poller    *Poller
-	partition Partition
-	checked   *route // under which the position was last found good
-	needed    int    // see want
-	expansion expansion
+	poller        *Poller
+	partition     Partition
+	checked       *route // the leader and topic id with which the position was last validated
+	needed        int    // see waiter
+	sizeEstimator sizeEstimator
 }
 
 // Subscribe begins to follow a partition.
@@ -101,7 +101,7 @@ func (p *Poller) Subscribe(partition Partition) *Subscription {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.subscriptions++
-	return &Subscription{Patience: 10 * longestWait, poller: p, partition: partition}
+	return &Subscription{Patience: 10 * maxPollWait, poller: p, partition: partition}
 }
 
 // Close ends the subscription.
@@ -111,16 +111,16 @@ func (s *Subscription) Close() {
 	s.poller.subscriptions--
 }
 
-// Next returns what follows a position, which the caller must close. At first,
-// and after an error, it does not wait for records. If retention has deleted
-// the position, the log begins later than that.
+// Next returns the records that follow a position, as a log that the caller must close.
+// The first call, and the first after an error, does not wait for records. If retention
+// has deleted the position, the log begins at a later one.
 func (s *Subscription) Next(ctx context.Context, from Position) (*Log, error) {
 	log, err := s.next(ctx, from)
 	if err != nil {
 		s.checked = nil
 		return nil, s.poller.cluster.failed("reading", s.partition, err)
 	}
-	log.expansion = &s.expansion
+	log.sizeEstimator = &s.sizeEstimator
 	return log, nil
 }
 
@@ -132,8 +132,9 @@ func (s *Subscription) next(ctx context.Context, from Position) (*Log, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	w := &want{ctx: ctx, patience: s.Patience, needed: s.needed, counted: !s.Urgent, served: make(chan outcome)}
-	// The fetch names the leader's epoch, so no election can come between.
+	w := &waiter{ctx: ctx, timeout: s.Patience, needed: s.needed, counted: !s.Urgent, served: make(chan outcome)}
+	// The position is validated once for each leader. The fetch names that leader's epoch,
+	// so it fails if there has been an election since.
 	if s.checked == nil || *s.checked != r {
 		at, err := c.locate(ctx, s.partition, r, from)
 		if errors.Is(err, ErrReplaced) || err == nil && at.Offset != from.Offset {
@@ -141,9 +142,9 @@ func (s *Subscription) next(ctx context.Context, from Position) (*Log, error) {
 		} else if err != nil {
 			return nil, err
 		}
-		from, s.checked, w.patience = at, &r, 0
+		from, s.checked, w.timeout = at, &r, 0
 	}
-	w.ask = ask{partition: s.partition, route: r, from: from}
+	w.partitionFetch = partitionFetch{partition: s.partition, route: r, from: from}
 	s.poller.enqueue(w)
 	select {
 	case <-ctx.Done():
@@ -156,65 +157,65 @@ func (s *Subscription) next(ctx context.Context, from Position) (*Log, error) {
 		if bounds, err := c.Bounds(ctx, s.partition); err == nil && from.Offset < bounds.Start && !from.TopicID.Differs(bounds.TopicID) {
 			return &Log{Position: bounds.At(bounds.Start), End: bounds.Stable, Asked: time.Now()}, nil
 		}
-		return nil, o.err // if it lies beyond the end, the next call finds that
+		return nil, o.err // if the position is beyond the end, the next call's validation finds that
 	}
 }
 
-func (p *Poller) enqueue(w *want) {
+func (p *Poller) enqueue(w *waiter) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	broker := w.route.Broker
 	b := p.brokers[broker]
 	if b == nil {
-		b = new(backlog)
+		b = new(brokerQueue)
 		p.brokers[broker] = b
 		p.polls.Go(func() {
-			for wants, wait := p.due(broker, nil); len(wants) > 0; {
-				wants, wait = p.due(broker, p.poll(broker, wants, wait))
+			for waiters, wait := p.nextPoll(broker, nil); len(waiters) > 0; {
+				waiters, wait = p.nextPoll(broker, p.poll(broker, waiters, wait))
 			}
 		})
 	}
-	w.since, w.bytes = time.Now(), min(max(int(p.bytes)/p.subscriptions, leastBytes, w.needed), fetchBytes)
-	b.wants, b.active = append(b.wants, w), w.since
+	w.since, w.bytes = time.Now(), min(max(int(p.bytes)/p.subscriptions, minPartitionBytes, w.needed), fetchBytes)
+	b.waiters, b.active = append(b.waiters, w), w.since
 	p.waiting++
 }
 
-// due takes those who are served off a broker's backlog. It returns the others,
-// and how long their poll may wait.
-func (p *Poller) due(broker int32, served map[*want]bool) ([]*want, time.Duration) {
+// nextPoll removes the served and cancelled waiters from a broker's queue. It returns the
+// others, and how long the broker may hold their poll.
+func (p *Poller) nextPoll(broker int32, served map[*waiter]bool) ([]*waiter, time.Duration) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	b := p.brokers[broker]
-	before := len(b.wants)
-	b.wants = slices.DeleteFunc(b.wants, func(w *want) bool { return served[w] || w.ctx.Err() != nil })
-	p.waiting -= before - len(b.wants)
-	if len(b.wants) == 0 {
+	before := len(b.waiters)
+	b.waiters = slices.DeleteFunc(b.waiters, func(w *waiter) bool { return served[w] || w.ctx.Err() != nil })
+	p.waiting -= before - len(b.waiters)
+	if len(b.waiters) == 0 {
 		delete(p.brokers, broker)
 	} else if len(served) > 0 {
 		b.active = time.Now()
 	}
-	wait := longestWait
+	wait := maxPollWait
 	if p.waiting < p.subscriptions {
 		wait = min(wait, time.Since(b.active)/4)
 	}
-	for _, w := range b.wants {
-		wait = min(wait, w.patience)
+	for _, w := range b.waiters {
+		wait = min(wait, w.timeout)
 	}
-	return slices.Clone(b.wants), max(wait, shortestWait)
+	return slices.Clone(b.waiters), max(wait, minPollWait)
 }
 
-// poll makes one request, and returns whom it has served.
-func (p *Poller) poll(broker int32, wants []*want, wait time.Duration) map[*want]bool {
-	asks := make([]*ask, len(wants))
-	for i, w := range wants {
-		asks[i] = &w.ask
+// poll makes one fetch request, and returns the waiters that it has served.
+func (p *Poller) poll(broker int32, waiters []*waiter, wait time.Duration) map[*waiter]bool {
+	fetches := make([]*partitionFetch, len(waiters))
+	for i, w := range waiters {
+		fetches[i] = &w.partitionFetch
 	}
-	req := newFetchRequest(readCommitted, wait, int(min(responseBytes, p.bytes)), asks...)
+	req := newFetchRequest(readCommitted, wait, int(min(responseBytes, p.bytes)), fetches...)
 	req.poll = true
 	asked := time.Now()
 	res, failure := p.cluster.fetch(p.ctx, broker, req)
-	served := make(map[*want]bool)
-	for _, w := range wants {
+	served := make(map[*waiter]bool)
+	for _, w := range waiters {
 		o := outcome{err: failure}
 		if failure == nil {
 			o = p.outcome(w, res, asked)
@@ -234,34 +235,35 @@ func (p *Poller) poll(broker int32, wants []*want, wait time.Duration) map[*want
 	return served
 }
 
-// outcome is zero if w has to go on waiting. It holds up the broker's polls
-// while the poller has no room.
-func (p *Poller) outcome(w *want, res *fetchResponse, asked time.Time) outcome {
-	answer, err := res.answer(&w.ask)
+// outcome returns w's part of a response, or zero if w must keep waiting. While the
+// poller's budget is used up it blocks, and so delays the broker's next poll.
+func (p *Poller) outcome(w *waiter, res *fetchResponse, asked time.Time) outcome {
+	answer, err := res.answer(&w.partitionFetch)
 	if answer == nil || err != nil {
 		return outcome{err: err}
 	}
-	log := newLog(&w.ask, answer)
+	log := newLog(&w.partitionFetch, answer)
 	log.Asked = asked
 	if log.Packed() == 0 {
-		// A batch above what was asked for comes whole only to the first in line.
+		// The broker sends a batch that is larger than requested only for the first partition
+		// of a fetch, so request more next time.
 		if _, size := wholeBatches(answer.RecordBatches); size > 0 {
 			w.needed = int(min(size, fetchBytes))
 			w.bytes = max(w.bytes, w.needed)
 		}
-		if crowdedOut := log.End > w.from.Offset; crowdedOut && len(res.answers) > 1 || time.Since(w.since) < w.patience {
+		if responseFull := log.End > w.from.Offset; responseFull && len(res.answers) > 1 || time.Since(w.since) < w.timeout {
 			return outcome{}
 		}
 		return outcome{log: log}
 	}
 	if size := min(int64(log.Packed()), p.bytes); w.counted {
-		if err := p.room.Acquire(w.ctx, size); err != nil {
+		if err := p.budget.Acquire(w.ctx, size); err != nil {
 			return outcome{err: err}
 		}
-		log.release = func() { p.room.Release(size) }
+		log.release = func() { p.budget.Release(size) }
 	}
 	if len(res.answers) > 1 { // so that a slow reader does not hold on to the whole response
-		log.packed = bytes.Clone(log.packed)
+		log.compressed = bytes.Clone(log.compressed)
 	}
 	return outcome{log: log}
 }

@@ -10,9 +10,9 @@ import (
 	"github.com/segmentio/kafka-go/protocol"
 )
 
-// Each class of request has connections of its own. A broker answers a
-// connection's requests in turn, and mutes a connection that is over a quota, so
-// one class must not wait behind another.
+// A requestClass is a kind of request that has connections of its own. A broker answers a
+// connection's requests in order, and stops reading from a connection that is over a
+// quota, so classes that shared one would delay each other.
 type requestClass int
 
 const (
@@ -26,8 +26,8 @@ const (
 	aliasClass
 )
 
-// connections is the most that a class opens to one broker. They add up to 9, or
-// 10 with an alias, however many partitions there are.
+// connections returns how many connections a class may open to one broker. They add up to
+// 9, or 10 with an alias, however many partitions there are.
 func (c requestClass) connections() int {
 	if c == controlClass || c == produceClass {
 		return 3
@@ -50,8 +50,9 @@ func classOf(req protocol.Message) requestClass {
 	return controlClass
 }
 
-// errStale marks the failure of a connection that had been idle. A restart, or
-// the end of a login session, leaves those dead, so it says nothing of the broker.
+// errStale marks the failure of a connection that had been idle. A broker's restart or
+// the end of a login session closes idle connections, so the request is worth repeating
+// on a new one.
 var errStale = errors.New("the broker closed the connection")
 
 type poolKey struct {
@@ -63,25 +64,25 @@ type poolKey struct {
 type pool struct {
 	address string
 	dialer  *dialer
-	turns   chan struct{} // holds a value for each request under way
+	slots   chan struct{} // a semaphore, with one value for each request in flight
 
-	mu     sync.Mutex
-	idle   []*conn
-	muted  time.Time // until when the broker wants no request (KIP-219)
-	closed bool
+	mu             sync.Mutex
+	idle           []*conn
+	throttledUntil time.Time // the broker wants no request before this time (KIP-219)
+	closed         bool
 }
 
 func newPool(key poolKey, d *dialer) *pool {
-	return &pool{address: key.address, dialer: d, turns: make(chan struct{}, key.class.connections())}
+	return &pool{address: key.address, dialer: d, slots: make(chan struct{}, key.class.connections())}
 }
 
 // roundTrip returns the response, and the pause that the broker asks for in it.
 func (p *pool) roundTrip(ctx context.Context, req protocol.Message) (res any, pause time.Duration, err error) {
 	select {
-	case p.turns <- struct{}{}:
-		defer func() { <-p.turns }()
-		for wait := p.mutedFor(); wait > 0 && Sleep(ctx, wait); {
-			wait = p.mutedFor()
+	case p.slots <- struct{}{}:
+		defer func() { <-p.slots }()
+		for wait := p.throttledFor(); wait > 0 && Sleep(ctx, wait); {
+			wait = p.throttledFor()
 		}
 	case <-ctx.Done():
 	}
@@ -102,26 +103,26 @@ func (p *pool) roundTrip(ctx context.Context, req protocol.Message) (res any, pa
 	}
 	stop := context.AfterFunc(ctx, func() { _ = c.SetDeadline(time.Now()) })
 	res, err = c.roundTrip(req)
-	if intact := stop(); err == nil {
+	if reusable := stop(); err == nil {
 		pause = throttleOf(res)
-		p.put(c, intact, pause)
+		p.put(c, reusable, pause)
 		return res, pause, nil
 	}
 	_ = c.Close()
 	switch {
 	case ctx.Err() != nil:
 		err = ctx.Err()
-	case reused && hungUp(err):
+	case reused && closedByPeer(err):
 		p.dropIdle()
 		return nil, 0, fmt.Errorf("%w: %w", errStale, err)
 	}
 	return nil, 0, p.dialer.explain(req.ApiKey(), err)
 }
 
-func (p *pool) mutedFor() time.Duration {
+func (p *pool) throttledFor() time.Duration {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return time.Until(p.muted)
+	return time.Until(p.throttledUntil)
 }
 
 // take returns the connection that was used last, or nil.
@@ -134,13 +135,13 @@ func (p *pool) take() (c *conn) {
 	return c
 }
 
-func (p *pool) put(c *conn, intact bool, pause time.Duration) {
+func (p *pool) put(c *conn, reusable bool, pause time.Duration) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if until := time.Now().Add(pause); until.After(p.muted) {
-		p.muted = until
+	if until := time.Now().Add(pause); until.After(p.throttledUntil) {
+		p.throttledUntil = until
 	}
-	if intact && !p.closed {
+	if reusable && !p.closed {
 		p.idle = append(p.idle, c)
 	} else {
 		_ = c.Close()

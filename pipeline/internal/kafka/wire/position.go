@@ -18,9 +18,9 @@ const NoEpoch = -1
 // whose name another topic has now.
 var ErrReplaced = errors.New("the topic was deleted and created again")
 
-// Position is a place in a partition's log. An offset alone does not say which
-// records lie before it: the topic may be another one by now, or a leader that
-// lacked some records may have written others in their place (KIP-320).
+// Position is a place in a partition's log. An offset alone does not identify the records
+// before it: the topic may have been recreated, or a new leader that lacked some records
+// may have written others at their offsets (KIP-320).
 type Position struct {
 	TopicID TopicID
 	Offset  int64 // of the next record
@@ -40,9 +40,9 @@ func (b Bounds) At(offset int64) Position {
 	return Position{TopicID: b.TopicID, Offset: offset, Epoch: NoEpoch}
 }
 
-// Locate returns where a reader at from has to go on. That is an earlier offset
-// if the log has lost records that the reader has had. It fails with
-// [ErrReplaced] if the log is another one.
+// Locate returns the position from which a reader at from must continue. That is an
+// earlier offset if the log was truncated after the reader had read it. It fails with
+// [ErrReplaced] if the topic was recreated.
 func (c *Cluster) Locate(ctx context.Context, p Partition, from Position) (Position, error) {
 	r, err := c.route(ctx, p)
 	if err == nil {
@@ -73,7 +73,8 @@ func (c *Cluster) locate(ctx context.Context, p Partition, r route, from Positio
 	if end.Offset >= from.Offset {
 		return at, nil
 	}
-	// Without ids, only a later leader shows that the log is still the same one.
+	// The log is shorter than the position. Without topic ids, that counts as truncation
+	// only if there has been an election since, and otherwise as a recreated topic.
 	if sameTopic := from.TopicID.Known() && r.topicID.Known(); !sameTopic && (from.Epoch < 0 || r.Epoch <= from.Epoch) {
 		return from, ErrReplaced
 	}
@@ -104,21 +105,21 @@ func (c *Cluster) Bounds(ctx context.Context, p Partition) (Bounds, error) {
 // StableOffsets returns [Bounds.Stable] for those of the partitions whose leader
 // answers, at the cost of one request for each leader.
 func (c *Cluster) StableOffsets(ctx context.Context, partitions []Partition) map[Partition]int64 {
-	led := make(map[int32][]Partition)
+	byLeader := make(map[int32][]Partition)
 	for _, p := range partitions {
 		if t := c.cached(p.Topic); t != nil && p.ID < len(t.Leaders) && t.Leaders[p.ID].Broker >= 0 {
-			led[t.Leaders[p.ID].Broker] = append(led[t.Leaders[p.ID].Broker], p)
+			byLeader[t.Leaders[p.ID].Broker] = append(byLeader[t.Leaders[p.ID].Broker], p)
 		}
 	}
 	all := make(map[Partition]int64)
-	for broker, partitions := range led {
+	for broker, partitions := range byLeader {
 		offsets, _ := c.listOffsets(ctx, broker, partitions, kafkago.LastOffset, readCommitted)
 		maps.Copy(all, offsets)
 	}
 	return all
 }
 
-// listOffsets returns the offsets that it got, and an error unless that is all.
+// listOffsets returns the offsets that it got, and also an error if any is missing.
 func (c *Cluster) listOffsets(ctx context.Context, broker int32, partitions []Partition, when int64, isolation int8) (map[Partition]int64, error) {
 	req := &listoffsets.Request{ReplicaID: -1, IsolationLevel: isolation}
 	for name, ids := range byTopic(partitions) {
@@ -141,7 +142,7 @@ func (c *Cluster) listOffsets(ctx context.Context, broker int32, partitions []Pa
 		}
 	}
 	if len(offsets) < len(partitions) {
-		err = cmp.Or(err, errNoAnswer)
+		err = cmp.Or(err, errPartitionMissing)
 	}
 	return offsets, err
 }
@@ -165,7 +166,7 @@ func (c *Cluster) epochEnd(ctx context.Context, p Partition, r route, epoch int3
 	case err != nil:
 		return unknown, err
 	case len(res.Topics) == 0 || len(res.Topics[0].Partitions) == 0:
-		return unknown, errNoAnswer
+		return unknown, errPartitionMissing
 	}
 	end := res.Topics[0].Partitions[0]
 	return Position{Offset: end.EndOffset, Epoch: end.LeaderEpoch}, Code(end.ErrorCode, "")

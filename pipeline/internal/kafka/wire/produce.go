@@ -25,7 +25,8 @@ const (
 	brokerTimeoutMillis = 15_000
 
 	batchBytes = 1_000_000 // within Kafka's default max.message.bytes
-	// requestBytes ends a request, which is copied once more as it is sent.
+	// requestBytes is the size at which a request takes no more batches. It is small because
+	// a request is copied once more as it is sent.
 	requestBytes = 4 << 20
 )
 
@@ -38,13 +39,13 @@ type Message struct {
 	Route []byte
 	// Pinned sends the message to Raw's Partition, whatever its key.
 	Pinned bool
-	// Amend, if not nil, is called when the broker refuses this very message.
-	// It reports whether it has changed it into one worth sending instead.
+	// Amend, if not nil, is called when the broker refuses this particular message. It may
+	// change the message, and returns true to have it sent again.
 	Amend func(m *Message, refusal error) bool
 	// Acked is set when all in-sync replicas have the message.
 	Acked bool
 
-	sentIn *outgoing // the batch that the broker may or may not have
+	sentIn *sentBatch // the batch that it was sent in, while the outcome is unknown
 }
 
 // Size is an upper bound on the bytes that m takes in a batch.
@@ -56,17 +57,18 @@ func (m *Message) Size() int {
 	return n
 }
 
-// producerID is what brokers know a producer by.
+// producerID identifies a producer to the brokers.
 type producerID struct {
 	id    int64
 	epoch int16
 }
 
-// anonymous is the id of a producer whose repeats the brokers cannot see.
-var anonymous = producerID{-1, -1}
+// noProducerID is used by a producer that is not idempotent: brokers cannot detect its
+// duplicates.
+var noProducerID = producerID{-1, -1}
 
-// A Producer numbers its batches, so that brokers drop those that it repeats.
-// It is not safe for concurrent use.
+// A Producer gives its batches sequence numbers, so that brokers drop the duplicates that
+// retries cause. It is not safe for concurrent use.
 type Producer struct {
 	cluster     *Cluster
 	id          *producerID // nil until the cluster has given one
@@ -74,17 +76,17 @@ type Producer struct {
 	transaction *transaction // nil unless the producer is transactional
 }
 
-// NewProducer returns an idempotent producer. Where the cluster does not allow
-// that, it works all the same, but a retry may repeat messages.
+// NewProducer returns an idempotent producer. If the cluster does not allow that, the
+// producer still works, but a retry may duplicate messages.
 func (c *Cluster) NewProducer() *Producer {
 	return &Producer{cluster: c, sequences: make(map[Partition]*sequence)}
 }
 
-// Produce is [Producer.Produce] for messages that do no harm if they arrive
-// twice. It spares the request for a producer id, and the brokers' memory of it.
+// Produce is [Producer.Produce] for messages that do no harm if they arrive twice. It
+// needs no producer id, which saves a request, and state on the brokers.
 func (c *Cluster) Produce(ctx context.Context, messages []*Message) error {
 	p := c.NewProducer()
-	p.id = &anonymous
+	p.id = &noProducerID
 	return p.Produce(ctx, messages)
 }
 
@@ -93,20 +95,20 @@ func (c *Cluster) Produce(ctx context.Context, messages []*Message) error {
 // one key in order. Keys are spread over partitions as by Java's producer, and
 // a null key is hashed like an empty one.
 func (p *Producer) Produce(ctx context.Context, messages []*Message) error {
-	queues, unrouted := p.enqueue(ctx, messages)
+	queues, failure := p.enqueue(ctx, messages)
 	if len(queues) == 0 {
-		return unrouted
+		return failure
 	}
 	if err := p.prepare(ctx, queues); err != nil {
 		return err
 	}
-	led := make(map[int32][]*queue)
+	byLeader := make(map[int32][]*queue)
 	for _, q := range queues {
-		led[q.leader] = append(led[q.leader], q)
+		byLeader[q.leader] = append(byLeader[q.leader], q)
 	}
 	var wg sync.WaitGroup
-	errs := make(chan error, len(led))
-	for leader, queues := range led {
+	errs := make(chan error, len(byLeader))
+	for leader, queues := range byLeader {
 		wg.Go(func() {
 			if err := p.drain(ctx, leader, queues); err != nil {
 				errs <- err
@@ -116,12 +118,12 @@ func (p *Producer) Produce(ctx context.Context, messages []*Message) error {
 	wg.Wait()
 	close(errs)
 	for err := range errs {
-		if p.transaction != nil && endsTransaction(err) {
+		if p.transaction != nil && abortsTransaction(err) {
 			return fmt.Errorf("%w: %w", ErrAborted, err)
 		}
-		unrouted = cmp.Or(unrouted, err)
+		failure = cmp.Or(failure, err)
 	}
-	return unrouted
+	return failure
 }
 
 // enqueue sorts messages by partition. It leaves out those that cannot be
@@ -147,7 +149,7 @@ func (p *Producer) enqueue(ctx context.Context, messages []*Message) (queues []*
 		q := byPartition[to]
 		if q == nil {
 			r, err := p.cluster.route(ctx, to)
-			q = &queue{Partition: to, leader: r.Broker, most: len(messages)}
+			q = &queue{Partition: to, leader: r.Broker, maxBatch: len(messages)}
 			if byPartition[to] = q; err == nil {
 				queues = append(queues, q)
 			} else {
@@ -163,7 +165,7 @@ func (m *Message) partition(ids []int) int {
 	switch {
 	case m.Pinned:
 		return m.Partition
-	case m.sentIn != nil && m.sentIn.partition.ID < len(ids): // though partitions were added since
+	case m.sentIn != nil && m.sentIn.partition.ID < len(ids): // even if partitions were added since
 		return m.sentIn.partition.ID
 	case m.Route != nil:
 		return PartitionOf(m.Route, ids...)
@@ -171,7 +173,8 @@ func (m *Message) partition(ids []int) int {
 	return PartitionOf(m.Key, ids...)
 }
 
-// PartitionOf returns the one of the partitions that a key belongs in.
+// PartitionOf returns the partition, among those given, that Java's producer chooses for
+// a key.
 func PartitionOf(key []byte, partitions ...int) int {
 	return kafkago.Murmur2Balancer{Consistent: true}.Balance(kafkago.Message{Key: key}, partitions...)
 }
@@ -179,14 +182,15 @@ func PartitionOf(key []byte, partitions ...int) int {
 // prepare gives each queue its sequence, and adds it to the transaction.
 func (p *Producer) prepare(ctx context.Context, queues []*queue) error {
 	for _, q := range queues {
-		// A sequence cannot go on if the caller has given up a batch in doubt.
-		// The other partitions keep the old id, and with it their protection.
-		if s := p.sequences[q.Partition]; s != nil && (s.refused || s.pending != nil && !s.pending.leads(q.messages)) {
+		// A sequence cannot continue if the caller has dropped a batch whose outcome is
+		// unknown, so it restarts under a new producer id. The other partitions keep the old
+		// id, so that their duplicates are still detected.
+		if s := p.sequences[q.Partition]; s != nil && (s.rejected || s.pending != nil && !s.pending.isPrefixOf(q.messages)) {
 			if p.transaction != nil {
 				return fmt.Errorf("%w: the partitions of topic %s have changed", ErrAborted, q.Topic)
 			}
 			delete(p.sequences, q.Partition)
-			if p.id != nil && *p.id == s.by {
+			if p.id != nil && *p.id == s.producer {
 				p.id = nil
 			}
 		}
@@ -196,7 +200,7 @@ func (p *Producer) prepare(ctx context.Context, queues []*queue) error {
 	}
 	for _, q := range queues {
 		if p.sequences[q.Partition] == nil {
-			p.sequences[q.Partition] = &sequence{by: *p.id}
+			p.sequences[q.Partition] = &sequence{producer: *p.id}
 		}
 		q.sequence = p.sequences[q.Partition]
 	}
@@ -206,8 +210,8 @@ func (p *Producer) prepare(ctx context.Context, queues []*queue) error {
 	return nil
 }
 
-// Init gets the producer its id, unless it has one. For a transactional producer
-// that fences all earlier ones of its name, and ends their transactions.
+// Init obtains a producer id, unless the producer has one. For a transactional producer
+// this fences all earlier ones with its transactional id, and ends their transactions.
 func (p *Producer) Init(ctx context.Context) error {
 	if p.transaction != nil {
 		return p.initTransactions(ctx)
@@ -216,7 +220,7 @@ func (p *Producer) Init(ctx context.Context) error {
 		return nil
 	}
 	res, err := Do[*initproducerid.Response](ctx, p.cluster, AnyBroker, &initproducerid.Request{
-		TransactionTimeoutMs: math.MaxInt32, ProducerID: anonymous.id, ProducerEpoch: anonymous.epoch,
+		TransactionTimeoutMs: math.MaxInt32, ProducerID: noProducerID.id, ProducerEpoch: noProducerID.epoch,
 	})
 	if err == nil {
 		err = Code(res.ErrorCode, "")
@@ -226,7 +230,7 @@ func (p *Producer) Init(ctx context.Context) error {
 	case err == nil:
 		p.id = &producerID{res.ProducerID, res.ProducerEpoch}
 	case errors.Is(err, errors.ErrUnsupported), Is(err, clusterAuthorizationFailed, kafkago.UnsupportedVersion):
-		p.id = &anonymous
+		p.id = &noProducerID
 		if notify := p.cluster.events.NotIdempotent; notify != nil {
 			notify(err)
 		}
@@ -236,18 +240,18 @@ func (p *Producer) Init(ctx context.Context) error {
 	return nil
 }
 
-// drain sends the queues to their leader, one batch of each a request. A queue
-// stops at its first failure, so that no message overtakes another.
+// drain sends the queues to their leader, with at most one batch of each queue in a
+// request. A queue stops at its first failure, so that no message overtakes another.
 func (p *Producer) drain(ctx context.Context, leader int32, queues []*queue) (failure error) {
 	for len(queues) > 0 {
-		n, err := p.seal(queues)
+		n, err := p.encodePending(queues)
 		if err != nil {
 			return err
 		}
 		sent := queues[:n]
 		res, err := p.cluster.send(ctx, leader, p.request(sent))
 		if errors.Is(err, errStale) {
-			res, err = p.cluster.send(ctx, leader, p.request(sent)) // sending uses up a request
+			res, err = p.cluster.send(ctx, leader, p.request(sent)) // built again, since sending consumes its readers
 		}
 		if err != nil {
 			for _, q := range queues {
@@ -257,7 +261,7 @@ func (p *Producer) drain(ctx context.Context, leader int32, queues []*queue) (fa
 		}
 		queues = queues[n:]
 		for _, q := range sent {
-			if err := q.settle(res.(*produce.Response)); err != nil {
+			if err := q.applyResponse(res.(*produce.Response)); err != nil {
 				failure = cmp.Or(failure, p.cluster.failed("writing to", q.Partition, err))
 			} else if len(q.messages) > 0 {
 				queues = append(queues, q)
@@ -267,15 +271,16 @@ func (p *Producer) drain(ctx context.Context, leader int32, queues []*queue) (fa
 	return failure
 }
 
-// seal gives a pending batch to the first n queues, which fill a request.
-func (p *Producer) seal(queues []*queue) (n int, err error) {
+// encodePending makes sure that the first n queues have a pending batch, where n is as
+// many as fill a request.
+func (p *Producer) encodePending(queues []*queue) (n int, err error) {
 	attributes := protocol.Attributes(p.cluster.compression)
 	if p.transaction != nil {
 		attributes |= protocol.Transactional
 	}
 	for total := 0; n < len(queues) && total < requestBytes; n++ {
 		if q := queues[n]; q.pending == nil {
-			if err := q.seal(attributes); err != nil {
+			if err := q.encodePending(attributes); err != nil {
 				return 0, err
 			}
 		}

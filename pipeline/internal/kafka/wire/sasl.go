@@ -25,15 +25,16 @@ const (
 	awsMSKIAM   = "AWS_MSK_IAM"
 )
 
-// login authenticates connections. A broker that limits sessions closes the
-// connection when one ends; the next logs in afresh, with the secrets of then.
+// login authenticates connections. A broker that limits the length of a session closes
+// the connection when it ends. The next connection reads the secrets again and logs in
+// afresh.
 type login struct {
 	cfg  config.KafkaSASL
 	name string // the mechanism, as brokers spell it
 	iam  iam
 
 	mu    sync.Mutex
-	token *oauth2.Token // the last from cfg.TokenURL
+	token *oauth2.Token // the latest token from cfg.TokenURL
 }
 
 func newLogin(cfg config.KafkaSASL) (*login, error) {
@@ -141,7 +142,7 @@ func (l *login) bearerToken(ctx context.Context) (string, error) {
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	// A token that does not say when it expires serves one connection.
+	// A token without an expiry time is used for one connection only.
 	if l.token.Valid() && !l.token.Expiry.IsZero() {
 		return l.token.AccessToken, nil
 	}
@@ -172,7 +173,8 @@ func (b bearer) Start(context.Context) (sasl.StateMachine, []byte, error) {
 	return b, []byte(strings.Join(fields, "\x01") + "\x01\x01"), nil
 }
 
-// Next takes any challenge as a refusal, which it describes in JSON.
+// Next treats any challenge as a refusal: the broker sends one only to describe an error,
+// in JSON.
 func (bearer) Next(_ context.Context, challenge []byte) (bool, []byte, error) {
 	if len(challenge) > 0 {
 		return false, nil, fmt.Errorf("%.200s", challenge)

@@ -9,23 +9,23 @@ import (
 	"github.com/segmentio/kafka-go/protocol/produce"
 )
 
-// sequence is a producer's progress in one partition.
+// sequence holds a producer's sequence numbers for one partition.
 type sequence struct {
-	by      producerID
-	next    int32
-	pending *outgoing // sent, and not answered for certain
-	refused bool      // the broker has lost track of it, so it must start anew
+	producer producerID
+	next     int32
+	pending  *sentBatch // sent, but not known to be stored or refused
+	rejected bool       // the broker has rejected the numbering, so a new sequence must start
 }
 
-// outgoing is an encoded batch. A retry has to send the very same.
-type outgoing struct {
+// sentBatch is an encoded batch. A retry must send the same bytes.
+type sentBatch struct {
 	partition Partition
 	messages  []*Message
 	data      recordBatch
 }
 
-// leads reports whether messages begin with those of the batch.
-func (o *outgoing) leads(messages []*Message) bool {
+// isPrefixOf reports whether messages begin with those of the batch.
+func (o *sentBatch) isPrefixOf(messages []*Message) bool {
 	return len(messages) >= len(o.messages) && slices.Equal(messages[:len(o.messages)], o.messages)
 }
 
@@ -35,32 +35,32 @@ type queue struct {
 	*sequence
 	leader   int32
 	messages []*Message
-	most     int // in a batch; halved to single out a message that is refused
+	maxBatch int // messages in a batch; halved to find the one message that the broker refuses
 }
 
-// seal makes the pending batch of the first messages.
-func (q *queue) seal(attributes protocol.Attributes) error {
+// encodePending encodes the first messages of the queue as its pending batch.
+func (q *queue) encodePending(attributes protocol.Attributes) error {
 	n, size := 0, 0
-	for ; n < min(q.most, len(q.messages)) && (n == 0 || size+q.messages[n].Size() <= batchBytes); n++ {
+	for ; n < min(q.maxBatch, len(q.messages)) && (n == 0 || size+q.messages[n].Size() <= batchBytes); n++ {
 		size += q.messages[n].Size()
 	}
 	data, err := encodeBatch(q.messages[:n], size, attributes)
 	if err != nil {
 		return err
 	}
-	if q.by == anonymous {
+	if q.producer == noProducerID {
 		q.next = -1
 	}
-	data.sign(q.by, q.next)
-	q.pending = &outgoing{q.Partition, q.messages[:n], data}
+	data.finish(q.producer, q.next)
+	q.pending = &sentBatch{q.Partition, q.messages[:n], data}
 	for _, m := range q.pending.messages {
 		m.sentIn = q.pending
 	}
 	return nil
 }
 
-// settle applies the broker's answer to the pending batch.
-func (q *queue) settle(res *produce.Response) error {
+// applyResponse applies the broker's answer to the pending batch.
+func (q *queue) applyResponse(res *produce.Response) error {
 	base, err := q.answer(res)
 	switch {
 	case err == nil, Is(err, kafkago.DuplicateSequenceNumber):
@@ -68,19 +68,19 @@ func (q *queue) settle(res *produce.Response) error {
 		for i, m := range sent {
 			m.Acked, m.Partition, m.Offset = true, q.ID, base+int64(i)
 			if err != nil {
-				m.Offset = -1 // the broker has it, but no longer knows where
+				m.Offset = -1 // the broker has the message, but no longer knows its offset
 			}
 		}
-		q.messages, q.most = q.messages[len(sent):], max(q.most, len(sent)+len(sent)/8+1)
+		q.messages, q.maxBatch = q.messages[len(sent):], max(q.maxBatch, len(sent)+len(sent)/8+1)
 		q.next = (q.next + int32(len(sent))) & math.MaxInt32
 		return nil
 	case Is(err, kafkago.OutOfOrderSequenceNumber, kafkago.UnknownProducerId, kafkago.InvalidProducerEpoch):
 		q.takePending()
-		q.refused = true
+		q.rejected = true
 	case Is(err, kafkago.MessageSizeTooLarge, kafkago.RecordListTooLarge, kafkago.InvalidTimestamp, kafkago.InvalidRecord):
 		sent := q.takePending()
 		if len(sent) > 1 {
-			q.most = len(sent) / 2
+			q.maxBatch = len(sent) / 2
 			return nil
 		}
 		if m := sent[0]; m.Amend != nil && m.Amend(m, err) {
@@ -107,5 +107,5 @@ func (q *queue) answer(res *produce.Response) (base int64, err error) {
 			}
 		}
 	}
-	return 0, errNoAnswer
+	return 0, errPartitionMissing
 }

@@ -16,9 +16,9 @@ import (
 	"github.com/segmentio/kafka-go/protocol/txnoffsetcommit"
 )
 
-// ErrAborted is the error after which a transactional producer is of no more
-// use: it has a successor, or its transaction has timed out or lost a write.
-// Any other error may be retried.
+// ErrAborted is the error after which a transactional producer cannot be used: a newer
+// one has fenced it, or its transaction has timed out or lost a write. Any other error
+// may be retried.
 var ErrAborted = errors.New("the transaction cannot be committed")
 
 // transaction is the state of a transactional producer.
@@ -28,14 +28,14 @@ type transaction struct {
 
 	partitions map[Partition]bool // those in the open transaction
 	hasOffsets bool
-	// unanswered is set when a request may still be on its way to a broker. If
-	// it arrived during a later transaction, it would commit half of that, or put
-	// old offsets in it. So the next transaction takes a new epoch.
+	// unanswered is set when a request may still be on its way to a broker. If it arrived
+	// during a later transaction, it would commit half of that, or put old offsets in it. So
+	// End then sets renew, and the next transaction takes a new epoch.
 	unanswered, renew bool
 }
 
-// NewTransactionalProducer returns a producer whose messages count only once
-// End has committed them. A transaction begins with the first that is sent.
+// NewTransactionalProducer returns a producer whose messages become visible only once End
+// has committed them. A transaction begins with the first message that is sent.
 func (c *Cluster) NewTransactionalProducer(name string, timeout time.Duration) *Producer {
 	p := c.NewProducer()
 	p.transaction = &transaction{name: name, timeout: timeout, partitions: make(map[Partition]bool)}
@@ -51,19 +51,19 @@ func (p *Producer) InTransaction() bool {
 	return t != nil && (len(t.partitions) > 0 || t.hasOffsets)
 }
 
-func endsTransaction(err error) bool {
+func abortsTransaction(err error) bool {
 	const transactionAbortable = 120
 	return Is(err, kafkago.ProducerFenced, kafkago.InvalidProducerEpoch, kafkago.InvalidTransactionState, kafkago.InvalidProducerIDMapping,
 		kafkago.UnknownProducerId, kafkago.OutOfOrderSequenceNumber, transactionAbortable)
 }
 
-// transact makes one of a transaction's requests.
+// transact sends one of a transaction's requests, and notes if its outcome is unknown.
 func transact[R any](ctx context.Context, p *Producer, to Coordinator, req protocol.Message, check func(R) error) error {
 	err := askOnce(ctx, p.cluster, to, req, check)
 	switch {
 	case err == nil:
 		return nil
-	case endsTransaction(err):
+	case abortsTransaction(err):
 		return fmt.Errorf("%w: %w", ErrAborted, err)
 	case !errors.As(err, new(*Error)) && !errors.As(err, new(dialError)):
 		p.transaction.unanswered = true
@@ -76,8 +76,9 @@ func (p *Producer) initTransactions(ctx context.Context) error {
 	if p.id != nil && !t.renew {
 		return nil
 	}
-	// With its id, the producer gets a new epoch only if it has no successor (KIP-360).
-	old := *cmp.Or(p.id, &anonymous)
+	// A producer that sends its old id gets a new epoch only if it has not been fenced
+	// (KIP-360).
+	old := *cmp.Or(p.id, &noProducerID)
 	req := &initproducerid.Request{TransactionalID: t.name, TransactionTimeoutMs: int32(t.timeout.Milliseconds()), ProducerID: old.id, ProducerEpoch: old.epoch}
 	return transact(ctx, p, OfTransactions(t.name), req, func(res *initproducerid.Response) error {
 		if res.ErrorCode == 0 {
