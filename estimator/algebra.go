@@ -4,6 +4,8 @@ import (
 	"math"
 	"sync"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/signcorr/signcorr/estimator/internal/dense"
 	"github.com/signcorr/signcorr/estimator/internal/eigen"
 	"github.com/signcorr/signcorr/estimator/internal/kernel"
@@ -49,7 +51,7 @@ func (a *algebra) rebuild(dst, vectors *dense.Matrix, scales []float64, least fl
 		if !(length > least) {
 			all, length = false, math.NaN()
 		}
-		multiply(row, 1/length)
+		floats.Scale(1/length, row)
 	}
 	a.Gram(dst, &a.root)
 	return all
@@ -61,10 +63,4 @@ func roots(values []float64) []float64 {
 		values[k] = math.Sqrt(max(v, 0))
 	}
 	return values
-}
-
-func multiply(x []float64, factor float64) {
-	for i := range x {
-		x[i] *= factor
-	}
 }

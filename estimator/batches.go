@@ -3,6 +3,8 @@ package estimator
 import (
 	"math"
 	"math/bits"
+
+	"github.com/signcorr/signcorr/estimator/internal/kernel"
 )
 
 // batches is about how many batch means are compared.
@@ -27,7 +29,7 @@ func (b *batching) divide(rows, size int, present func(first, end int) int) {
 	for first := 0; first < rows; first += size {
 		n := float64(present(first, min(first+size, rows)))
 		b.rows = append(b.rows, n)
-		total, squares, df = total+n, squares+n*n, df+smaller(n, 1)
+		total, squares, df = total+n, squares+n*n, df+kernel.Smaller(n, 1)
 	}
 	b.weight, b.precision = 0, 0
 	if df >= 3 {

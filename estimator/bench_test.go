@@ -120,8 +120,8 @@ func BenchmarkRatioDefaultStep(b *testing.B) {
 	for _, cols := range []int{8, 20, 100, 500} {
 		for _, k := range Kernels() {
 			b.Run(fmt.Sprintf("%d/%s", cols, k), func(b *testing.B) {
-				j := standardJob()
-				j.cols, j.rows, j.step, j.opts = cols, 500, 50, Options{Kernel: k, Confidence: 0.95}
+				j := defaultJob(cols)
+				j.opts.Kernel = k
 				ratio(b, "x-pearson", 1, j.sliding(b, 1), j.pearson(1))
 			})
 		}

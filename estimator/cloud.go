@@ -5,6 +5,8 @@ import (
 	"slices"
 	"sync"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/signcorr/signcorr/estimator/internal/dense"
 	"github.com/signcorr/signcorr/estimator/internal/kernel"
 )
@@ -162,7 +164,7 @@ func (c *cloud) conjugate(v *view) {
 	if len(c.lastPull) > 0 && v.ties == 0 {
 		beta = max((dense.Dot(v.pull, v.pull)-dense.Dot(v.pull, c.lastPull))/dense.Dot(c.lastPull, c.lastPull), 0)
 	}
-	multiply(c.direction, beta)
+	floats.Scale(beta, c.direction)
 	if addScaled(c.direction, 1, v.pull); !(dense.Dot(c.direction, v.pull) > 0) {
 		copy(c.direction, v.pull)
 	}

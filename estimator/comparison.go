@@ -74,7 +74,7 @@ func (w *pairWorker) correlate(e bivariate.Estimator, a, b *scored) float64 {
 	x, y := a.scores, b.scores
 	if rows := len(a.column); len(x.Values) < rows || len(y.Values) < rows {
 		u, v := w.rows.complete(a.column, b.column)
-		if unfit(u, v) != "" {
+		if undefinedReason(u, v) != "" {
 			return math.NaN()
 		}
 		// Scores depend on the other values, so losing rows changes them.

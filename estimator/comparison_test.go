@@ -95,6 +95,9 @@ func TestVectorsMatchR(t *testing.T) {
 	readAnswers(t, "r-packages.json", &answers)
 	for _, input := range []string{"normal", "cauchy", "contaminated"} {
 		x, want := readInput(t, input), answers[input]
+		if got, scale := MAD(mat.Col(nil, 0, x)), correlate(t, x, Options{}).Scale[0]; got != scale {
+			t.Errorf("MAD of %s is %v, but the result's scale is %v", input, got, scale)
+		}
 		for name, c := range map[string][2][]float64{
 			"Qn":             {correlate(t, x, Options{Scale: ScaleQn}).Scale, want.Qn},
 			"MAD":            {correlate(t, x, Options{}).Scale, want.MAD},

@@ -113,7 +113,7 @@ func (f *frame) explain(dst *Result) {
 func (f *frame) whyUndefined(i, j int) Reason {
 	s := newScratch()
 	defer s.release()
-	if reason := unfit(s.complete(f.column(i), f.column(j))); reason != "" {
+	if reason := undefinedReason(s.complete(f.column(i), f.column(j))); reason != "" {
 		return reason
 	}
 	return ReasonDegenerate

@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/signcorr/signcorr/estimator/internal/stored"
+	"github.com/signcorr/signcorr/estimator/internal/univariate"
 
 	"github.com/signcorr/signcorr/estimator/internal/kernel"
 )
@@ -32,7 +33,7 @@ func TestNotes(t *testing.T) {
 	if problem := unsound(r); !slices.Equal(r.Notes, want) || problem != "" {
 		t.Errorf("notes are %v, want %v. %s", r.Notes, want, problem)
 	}
-	if want := meanADFactor * 4 / 8; r.Scale[1] != 0 || math.Abs(r.Scale[2]-want) > 1e-15 {
+	if want := univariate.MeanDeviationFactor * 4 / 8; r.Scale[1] != 0 || math.Abs(r.Scale[2]-want) > 1e-15 {
 		t.Errorf("scales are %v, want 0 for the constant and %v for the tied", r.Scale, want)
 	}
 }

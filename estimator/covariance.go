@@ -6,6 +6,7 @@ import (
 	"github.com/signcorr/signcorr/estimator/internal/kernel"
 	"github.com/signcorr/signcorr/estimator/internal/order"
 	"github.com/signcorr/signcorr/estimator/internal/risk"
+	"github.com/signcorr/signcorr/estimator/internal/univariate"
 )
 
 // covariance sets dst.Covariance and dst.AbsorptionRatio.
@@ -28,7 +29,7 @@ func (f *frame) covariance(dst *Result) {
 // riskColumn describes variable j by its median and MAD, whatever the options say.
 func (f *frame) riskColumn(j int, s *scratch) risk.Column {
 	v := &f.vars[j]
-	c := risk.Column{Values: f.column(j), Centre: v.median, Scale: madFactor * v.spread, Unit: v.original(1)}
+	c := risk.Column{Values: f.column(j), Centre: v.median, Scale: univariate.MADFactor * v.spread, Unit: v.original(1)}
 	switch {
 	case v.note == ReasonTooFewRows:
 		c.Scale = math.NaN()
@@ -37,7 +38,7 @@ func (f *frame) riskColumn(j int, s *scratch) risk.Column {
 	case v.ties > v.count/10:
 		// Days without a trade shrink the MAD, until real moves look like bad prices.
 		s.x = resize(s.x, f.rows)
-		c.Scale = madFactor * order.Median(f.deviations(v, c.Values, s.x))
+		c.Scale = univariate.MADFactor * order.Median(f.deviations(v, c.Values, s.x))
 	}
 	return c
 }

@@ -1,6 +1,7 @@
 package estimator
 
 import (
+	"errors"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -199,12 +200,7 @@ func TestGapsDoNotMisleadAnOptimiser(t *testing.T) {
 			for seed := range uint64(years) {
 				x := returns(seed, cols, rho)
 				whole, _ := leastRisk(covariance(x))
-				x.Apply(func(i, j int, v float64) float64 {
-					if missing(i, j) {
-						return math.NaN()
-					}
-					return v
-				}, x)
+				removeCells(x, missing)
 				volatility, forecast := leastRisk(covariance(x))
 				cost, bias = cost+volatility/whole/years, bias+volatility/forecast/years
 			}
@@ -222,12 +218,7 @@ func TestAssetsThatNeverMetHaveTheMarketInCommon(t *testing.T) {
 		mean := 0.0
 		for seed := range uint64(years) {
 			x := returns(seed, 20, rho)
-			x.Apply(func(i, j int, v float64) float64 {
-				if j < 6 && i < 126 == (j < 3) {
-					return math.NaN()
-				}
-				return v
-			}, x)
+			removeCells(x, func(i, j int) bool { return j < 6 && i < 126 == (j < 3) })
 			mean += correlationIn(covariance(x), 2, 3) / years
 		}
 		if math.Abs(mean-rho) > 0.04 {
@@ -271,12 +262,7 @@ func TestGapsMakeNoHedgeOfTwins(t *testing.T) {
 			for seed := range uint64(years) {
 				var x mat.Dense
 				x.Mul(returns(seed, cols, marketRho), mix)
-				x.Apply(func(i, j int, v float64) float64 {
-					if missing(i, j) {
-						return math.NaN()
-					}
-					return v
-				}, &x)
+				removeCells(&x, missing)
 				c := covariance(&x)
 				var w mat.VecDense
 				if err := w.SolveVec(c, mat.NewVecDense(cols, slices.Repeat([]float64{1}, cols))); err != nil {
@@ -381,15 +367,10 @@ func TestRecursiveCovarianceSurvivesARestoreAndARemap(t *testing.T) {
 	x, o := process{rho: 0.4, freedom: 4, then: replaced(0.05, math.NaN())}.rows(1, 300, 3), Options{Covariance: true}
 	calm := newRecursive(t, 3, 100, o)
 	feed(t, calm, window(x, 0, 200))
-	saved, err := calm.MarshalBinary()
-	if err != nil {
-		t.Fatal(err)
-	}
 	restored := newRecursive(t, 0, 1, o)
-	for _, err := range []error{restored.UnmarshalBinary(saved), restored.Remap([]int{2, -1, 0, 1}), restored.Remap([]int{2, 3, 0})} {
-		if err != nil {
-			t.Fatal(err)
-		}
+	restore(t, restored, calm)
+	if err := errors.Join(restored.Remap([]int{2, -1, 0, 1}), restored.Remap([]int{2, 3, 0})); err != nil {
+		t.Fatal(err)
 	}
 	rest := window(x, 200, 100)
 	if got, want := feed(t, restored, rest).Covariance, feed(t, calm, rest).Covariance; !mat.Equal(got, want) {

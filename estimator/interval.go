@@ -1,6 +1,10 @@
 package estimator
 
-import "math"
+import (
+	"math"
+
+	"github.com/signcorr/signcorr/estimator/internal/kernel"
+)
 
 // bound sets Lower and Upper from the correlations and their effective rows.
 //
@@ -42,5 +46,5 @@ func turned(rho, cos, hypotenuse, sinTurn, cosTurn float64) float64 {
 		return 1
 	}
 	kappa := rho*cosTurn + cos*sinTurn
-	return larger(rho, smaller(1, 2*kappa*hypotenuse/(hypotenuse*hypotenuse+kappa*kappa)))
+	return kernel.Larger(rho, kernel.Smaller(1, 2*kappa*hypotenuse/(hypotenuse*hypotenuse+kappa*kappa)))
 }

@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/signcorr/signcorr/estimator/internal/dense"
 	"github.com/signcorr/signcorr/estimator/internal/shape"
 )
@@ -39,27 +41,6 @@ func multivariate(dst *Result, f *frame) {
 	}
 }
 
-// varyTogether reports whether x and y share enough rows, and both vary in those. It
-// is the opposite of unfit, but stops as soon as it knows.
-func varyTogether(x, y []float64) bool {
-	var rows, first int
-	var xVaries, yVaries bool
-	for i := range x {
-		if math.IsNaN(x[i]) || math.IsNaN(y[i]) {
-			continue
-		}
-		if rows == 0 {
-			first = i
-		}
-		rows++
-		xVaries, yVaries = xVaries || x[i] != x[first], yVaries || y[i] != y[first]
-		if rows >= minRows && xVaries && yVaries {
-			return true
-		}
-	}
-	return false
-}
-
 // rowSigns fills a.columns, which has a row for each variable used, with the spatial signs
 // of f's rows in standard units. It reports whether there are gaps, which become zeros. A
 // row with k of its p values gets the squared length k/p, which is what those values would
@@ -91,10 +72,7 @@ func (a *algebra) rowSigns(f *frame, used []int) (gaps bool) {
 		}
 	}
 	for k := range used {
-		row := signs.Row(k)[:len(factors)]
-		for i, factor := range factors {
-			row[i] *= factor
-		}
+		floats.Mul(signs.Row(k), factors)
 	}
 	return gaps
 }

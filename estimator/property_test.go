@@ -2,6 +2,8 @@ package estimator
 
 import (
 	"bytes"
+	"encoding"
+	"errors"
 	"flag"
 	"fmt"
 	"math"
@@ -12,6 +14,9 @@ import (
 	"gonum.org/v1/gonum/mat"
 	"pgregory.net/rapid"
 )
+
+// Property tests draw the same cases on every run, unless -rapid.seed is given.
+func init() { _ = flag.Set("rapid.seed", "1") }
 
 var effort = flag.Int("effort", 1, "multiplies the repetitions of the simulations")
 
@@ -48,19 +53,13 @@ func hostileTable(t *rapid.T) *mat.Dense {
 func unsound(r *Result) string {
 	for j := range r.Correlation.SymmetricDim() {
 		for i := range j {
-			explained := slices.ContainsFunc(r.Notes, func(n Note) bool {
-				return n.Reason != ReasonTied && (n.A == i && n.B == j || n.B == -1 && (n.A == i || n.A == j))
-			})
 			lower, rho, upper := r.Lower.At(i, j), r.Correlation.At(i, j), r.Upper.At(i, j)
-			if explained != math.IsNaN(rho) {
-				return fmt.Sprintf("pair %d,%d is %v with notes %v", i, j, rho, r.Notes)
-			}
-			if !explained && !(-1 <= lower && lower <= rho && rho <= upper && upper <= 1 && r.EffectiveRows.At(i, j) >= 1) {
+			if !math.IsNaN(rho) && !(-1 <= lower && lower <= rho && rho <= upper && upper <= 1 && r.EffectiveRows.At(i, j) >= 1) {
 				return fmt.Sprintf("pair %d,%d is %v in [%v, %v] from %v rows", i, j, rho, lower, upper, r.EffectiveRows.At(i, j))
 			}
 		}
 	}
-	return ""
+	return unexplained(r)
 }
 
 // bitsOf prints every digit of a result that has intervals.
@@ -75,6 +74,15 @@ func update(tb testing.TB, s *Sliding, x mat.Matrix, entered int) *Result {
 		tb.Fatal(err)
 	}
 	return &r
+}
+
+// restore loads the saved state of src into dst.
+func restore(t *testing.T, dst encoding.BinaryUnmarshaler, src encoding.BinaryMarshaler) {
+	t.Helper()
+	saved, err := src.MarshalBinary()
+	if err := errors.Join(err, dst.UnmarshalBinary(saved)); err != nil {
+		t.Fatal(err)
+	}
 }
 
 func TestFloat32AgreesWithFloat64(t *testing.T) {
@@ -196,14 +204,8 @@ func TestSlidingContinuesAfterARestore(t *testing.T) {
 	for _, shape := range shapes() {
 		x, original := shape.rows(1, rows+4*step, 5), newSliding(t, o)
 		for w := range 4 {
-			saved, err := original.MarshalBinary()
-			if err != nil {
-				t.Fatal(err)
-			}
 			restored, x := newSliding(t, o), window(x, w*step, rows)
-			if err := restored.UnmarshalBinary(saved); err != nil {
-				t.Fatal(err)
-			}
+			restore(t, restored, original)
 			if !bytes.Equal(bitsOf(update(t, original, x, step)), bitsOf(update(t, restored, x, step))) {
 				t.Errorf("%s: window %d differs after a restore", shape.name, w)
 			}

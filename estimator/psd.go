@@ -3,6 +3,8 @@ package estimator
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/signcorr/signcorr/estimator/internal/dense"
 	"github.com/signcorr/signcorr/estimator/internal/kernel"
 	"github.com/signcorr/signcorr/estimator/internal/order"
@@ -40,8 +42,7 @@ func makePSD(dst *Result, f *frame, o *Options) {
 	// Mixing in the identity lifts an eigenvalue of -margin above margin.
 	for i := range p {
 		row := data[i*p+i+1 : (i+1)*p]
-		copy(row, a.matrix.Row(i)[i+1:])
-		multiply(row, 1-2*margin)
+		floats.ScaleTo(row, 1-2*margin, a.matrix.Row(i)[i+1:])
 	}
 }
 
@@ -152,9 +153,7 @@ func (a *algebra) soundRows(f *frame, variables []int) bool {
 	}
 	sound := 0
 	for _, bad := range unsound {
-		if !bad {
-			sound++
-		}
+		sound += kernel.Bit(!bad)
 	}
 	if sound < minRows || 3*sound < 2*f.rows {
 		return false

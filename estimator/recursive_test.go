@@ -194,13 +194,7 @@ func TestRecursiveContinuesAfterARestore(t *testing.T) {
 		x := shape.rows(1, 300, 6)
 		original, restored := newRecursive(t, 6, 80, o), newRecursive(t, 0, 1, o)
 		feed(t, original, window(x, 0, 150))
-		saved, err := original.MarshalBinary()
-		if err != nil {
-			t.Fatal(err)
-		}
-		if err := restored.UnmarshalBinary(saved); err != nil {
-			t.Fatal(err)
-		}
+		restore(t, restored, original)
 		if !bytes.Equal(bitsOf(feed(t, original, window(x, 150, 150))), bitsOf(feed(t, restored, window(x, 150, 150)))) {
 			t.Errorf("%s: the restored estimator differs", shape.name)
 		}

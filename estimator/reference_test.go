@@ -10,7 +10,6 @@ import (
 	"strconv"
 	"testing"
 
-	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 )
 
@@ -91,13 +90,11 @@ func TestSpatialSignMatchesReference(t *testing.T) {
 	}
 }
 
-func TestLocationsAndScalesMatchR(t *testing.T) {
+func TestLocationsMatchR(t *testing.T) {
 	var answers map[string]struct {
-		Median        [][]*float64 `json:"sscor location=median"`
-		Mean          [][]*float64 `json:"sscor location=mean"`
-		Joint         [][]*float64 `json:"sscor location=joint"`
-		MAD           []float64    `json:"mad"`
-		SpatialMedian []float64    `json:"spatial median"`
+		Median [][]*float64 `json:"sscor location=median"`
+		Mean   [][]*float64 `json:"sscor location=mean"`
+		Joint  [][]*float64 `json:"sscor location=joint"`
 	}
 	readAnswers(t, "r-packages.json", &answers)
 	for _, name := range []string{"normal", "cauchy", "contaminated"} {
@@ -107,13 +104,6 @@ func TestLocationsAndScalesMatchR(t *testing.T) {
 				checkAnswer(t, correlate(t, x, Options{Kernel: k, Location: LocationMedian}).Correlation, want.Median, 1e-6)
 				checkAnswer(t, correlate(t, x, Options{Kernel: k, Location: LocationMean}).Correlation, want.Mean, 1e-6)
 				checkAnswer(t, correlate(t, x, Options{Kernel: k, Location: LocationJoint}).Correlation, want.Joint, 1e-3)
-			}
-			if got := SpatialMedian(nil, x); !floats.EqualApprox(got, want.SpatialMedian, 1e-5) {
-				t.Errorf("the spatial median is %v, want %v", got, want.SpatialMedian)
-			}
-			scales := correlate(t, x, Options{}).Scale
-			if !floats.EqualApprox(scales, want.MAD, 1e-5) || MAD(mat.Col(nil, 0, x)) != scales[0] {
-				t.Errorf("the MADs are %v, want %v", scales, want.MAD)
 			}
 		})
 	}

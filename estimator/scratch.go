@@ -2,26 +2,10 @@ package estimator
 
 import (
 	"math"
-	"slices"
 	"sync"
 
 	"github.com/signcorr/signcorr/estimator/internal/risk"
 )
-
-// unfit says why a pair's complete rows have no correlation, or returns "".
-func unfit(x, y []float64) Reason {
-	switch {
-	case len(x) < minRows:
-		return ReasonTooFewRows
-	case allEqual(x) || allEqual(y):
-		return ReasonConstant
-	}
-	return ""
-}
-
-func allEqual(x []float64) bool {
-	return !slices.ContainsFunc(x, func(v float64) bool { return v != x[0] })
-}
 
 // scratch is one goroutine's working memory.
 type scratch struct {

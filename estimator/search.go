@@ -155,7 +155,7 @@ func (s *search) step(k kernel.Set) verdict {
 	slope := p.W2/p.Max + 0.05*p.W
 	// The second bound is Cauchy and Schwarz's: signs turn fastest in the
 	// direction in which the Hessian holds the centre hardest.
-	gain := p.W * smaller(slope*inverse, 2*math.Sqrt(inverse))
+	gain := p.W * kernel.Smaller(slope*inverse, 2*math.Sqrt(inverse))
 	truncation := gain * 0.3 * p.W2 * length2
 	s.ties = 0
 	if s.leverage*truncation > tolerance || reach2 > 0.01 {
@@ -218,7 +218,7 @@ func (s *search) correlation() (float64, bool) {
 
 	// xx is a difference, so it has yy's absolute error however small it is.
 	doubt := s.doubt + s.noise(0)/2 + rounding*n/4
-	return kernel.Correlation(xx, xy, yy), sensitivity(xx, xy, yy)*doubt < allowance && smaller(xx, yy) > 1e-3*n
+	return kernel.Correlation(xx, xy, yy), sensitivity(xx, xy, yy)*doubt < allowance && kernel.Smaller(xx, yy) > 1e-3*n
 }
 
 // sensitivity bounds the change in a correlation for a unit change in the sums
@@ -246,20 +246,4 @@ func (h hessian) solve(x, y float64) (kernel.Point, bool) {
 // plus returns a + t·d.
 func plus(a kernel.Point, t float64, d kernel.Point) kernel.Point {
 	return kernel.Point{X: a.X + t*d.X, Y: a.Y + t*d.Y}
-}
-
-// smaller is min without its costly care for NaN, which it ignores in b.
-func smaller(a, b float64) float64 {
-	if b < a {
-		return b
-	}
-	return a
-}
-
-// larger is likewise max.
-func larger(a, b float64) float64 {
-	if b > a {
-		return b
-	}
-	return a
 }

@@ -127,12 +127,12 @@ func (m *signMatrix) effectiveRows(s *search) float64 {
 	// Believe none of an excess under one standard error, and all of one over three.
 	if excess := s.dispersion - factor; excess*s.precision > factor {
 		belief := (excess*s.precision/factor - 1) / 2
-		factor += excess * smaller(belief, 1)
+		factor += excess * kernel.Smaller(belief, 1)
 	}
 	if !m.fixed {
 		factor *= s.pivoting()
 	}
-	return larger(1, (s.rows-s.ties)/factor)
+	return kernel.Larger(1, (s.rows-s.ties)/factor)
 }
 
 // pivoting returns the factor by which an atom, the rows that are tied at both
@@ -159,5 +159,5 @@ func (s *search) pivoting() float64 {
 		share *= max(0, 1-(s.ties-math.Hypot(s.sums.X, s.sums.Y))/math.Sqrt(2*s.rows))
 	}
 	// A small atom's sign is soon averaged over all directions.
-	return 1 + 4*share*share*smaller(float64(atom)*float64(atom)/s.rows, 1)
+	return 1 + 4*share*share*kernel.Smaller(float64(atom)*float64(atom)/s.rows, 1)
 }

@@ -62,3 +62,34 @@ func (r *Result) withhold(i, j int) {
 		r.EffectiveRows.SetSym(i, j, math.NaN())
 	}
 }
+
+// varyTogether reports whether x and y share at least minRows rows, and both vary in those.
+func varyTogether(x, y []float64) bool {
+	var rows, first int
+	var xVaries, yVaries bool
+	for i := range x {
+		if math.IsNaN(x[i]) || math.IsNaN(y[i]) {
+			continue
+		}
+		if rows == 0 {
+			first = i
+		}
+		rows++
+		xVaries, yVaries = xVaries || x[i] != x[first], yVaries || y[i] != y[first]
+		if rows >= minRows && xVaries && yVaries {
+			return true
+		}
+	}
+	return false
+}
+
+// undefinedReason returns why a pair's complete rows have no correlation, or "" if they have one.
+func undefinedReason(x, y []float64) Reason {
+	switch {
+	case len(x) < minRows:
+		return ReasonTooFewRows
+	case !varyTogether(x, y):
+		return ReasonConstant
+	}
+	return ""
+}

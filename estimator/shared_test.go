@@ -19,12 +19,9 @@ func countingEveryRow(t *testing.T, x *mat.Dense, o Options) *Result {
 func TestFewSharedRowsAreNotedOrWithheld(t *testing.T) {
 	// Variables 1 and 2 share the 15 rows from 180, and 3 has only the last 15.
 	x := process{rho: 0.5}.rows(1, 200, 4)
-	x.Apply(func(i, j int, v float64) float64 {
-		if j == 1 && i >= 195 || j == 2 && i < 180 && i%2 == 0 || j == 1 && i < 180 && i%2 == 1 || j == 3 && i < 185 {
-			return math.NaN()
-		}
-		return v
-	}, x)
+	removeCells(x, func(i, j int) bool {
+		return j == 1 && i >= 195 || j == 2 && i < 180 && i%2 == 0 || j == 1 && i < 180 && i%2 == 1 || j == 3 && i < 185
+	})
 	for _, m := range []Method{SpatialSign, Kendall, SpatialSignRecursive} {
 		for least, want := range map[int][]Note{
 			0:  nil,

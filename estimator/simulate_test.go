@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/signcorr/signcorr/estimator/internal/kernel"
+	"github.com/signcorr/signcorr/estimator/internal/univariate"
 )
 
 // process describes a simulated stream, whose variables share one factor.
@@ -104,6 +105,16 @@ func shapes() []namedProcess {
 	}
 }
 
+// removeCells sets the chosen cells of x to NaN.
+func removeCells(x *mat.Dense, chosen func(row, col int) bool) {
+	x.Apply(func(i, j int, v float64) float64 {
+		if chosen(i, j) {
+			return math.NaN()
+		}
+		return v
+	}, x)
+}
+
 func window(x *mat.Dense, first, rows int) *mat.Dense {
 	_, cols := x.Dims()
 	return x.Slice(first, first+rows, 0, cols).(*mat.Dense)
@@ -134,14 +145,14 @@ func plainly(x *mat.Dense) *mat.SymDense {
 			values[i] = math.Abs(v - median)
 			mean += values[i] / float64(len(values))
 		}
-		scale := madFactor * sortedMedian(values)
+		scale := univariate.MADFactor * sortedMedian(values)
 		if scale == 0 {
-			scale = meanADFactor * mean
+			scale = univariate.MeanDeviationFactor * mean
 		}
 		axes[j] = kernel.Axis{Values: column, Centre: median, Factor: 1 / scale}
 		rho.SetSym(j, j, 1)
 		for i := range j {
-			if unfit(new(scratch).complete(axes[i].Values, column)) == "" {
+			if undefinedReason(new(scratch).complete(axes[i].Values, column)) == "" {
 				_, e := (&solver{kernel: kernel.Best(), x: axes[i], y: axes[j]}).median(kernel.Point{})
 				rho.SetSym(i, j, kernel.Correlation(e.SXX, e.SXY, e.SYY))
 			}

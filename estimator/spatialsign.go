@@ -208,7 +208,7 @@ func (m *signMatrix) finish(s *search, scratch *scratch) {
 // solve estimates a pair in float64, from where the search left off.
 func (m *signMatrix) solve(s *search, scratch *scratch) float64 {
 	x, y, k := s.x, s.y, m.frame.kernel
-	if s.rows < minRows || !x.variesBeside(y) || !y.variesBeside(x) {
+	if s.rows < minRows || !varyTogether(x.raw, y.raw) {
 		s.centre = kernel.Point{}
 		return math.NaN()
 	}

@@ -93,21 +93,6 @@ func (z *standard) turns(other *standard) bool {
 	return false
 }
 
-// variesBeside reports whether z takes two values where the other is present.
-func (z *standard) variesBeside(other *standard) bool {
-	first := math.NaN()
-	for i, v := range z.raw {
-		switch {
-		case math.IsNaN(v) || math.IsNaN(other.raw[i]):
-		case math.IsNaN(first):
-			first = v
-		case v != first:
-			return true
-		}
-	}
-	return false
-}
-
 // shared returns the number of rows where both variables are present.
 func shared(x, y *standard) int {
 	if rows := len(x.raw); x.count == rows || y.count == rows {

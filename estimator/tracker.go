@@ -1,6 +1,12 @@
 package estimator
 
-import "math"
+import (
+	"math"
+
+	"github.com/signcorr/signcorr/estimator/internal/kernel"
+	"github.com/signcorr/signcorr/estimator/internal/order"
+	"github.com/signcorr/signcorr/estimator/internal/univariate"
+)
 
 // tracker follows one variable's median and MAD.
 //
@@ -14,7 +20,7 @@ type tracker struct {
 	Last   float64
 
 	Median float64
-	MAD    float64 // without madFactor; 0 while most values are tied
+	MAD    float64 // not scaled to a standard deviation; 0 while most values are tied
 	MeanAD float64 // kept only while MAD is 0
 	Coarse bool    // the sample has several values at its median
 
@@ -62,9 +68,9 @@ func newPace(size float64, rows int64) pace {
 
 func (t *tracker) scale() float64 {
 	if t.MAD > 0 {
-		return min(madFactor*t.MAD, math.MaxFloat64)
+		return min(univariate.MADFactor*t.MAD, math.MaxFloat64)
 	}
-	return min(meanADFactor*t.MeanAD, math.MaxFloat64)
+	return min(univariate.MeanDeviationFactor*t.MeanAD, math.MaxFloat64)
 }
 
 // blur returns the distance from a pair's centre within which signs shrink. On
@@ -133,8 +139,8 @@ func (t *tracker) follow(x, rate, size float64) {
 		return
 	}
 	step := trackerGain * min(rate, maxRate) * t.MAD
-	t.Median += math.Copysign(smaller(1.86*step, deviation), x-t.Median)
-	t.MAD = smaller(t.MAD+math.Copysign(1.17*step, deviation-t.MAD), math.MaxFloat64)
+	t.Median += math.Copysign(kernel.Smaller(1.86*step, deviation), x-t.Median)
+	t.MAD = kernel.Smaller(t.MAD+math.Copysign(1.17*step, deviation-t.MAD), math.MaxFloat64)
 }
 
 // check compares the estimates with the sample's. The limits are over four of
@@ -143,14 +149,11 @@ func (t *tracker) check() (jumped bool) {
 	sample := t.Sample
 	deviations := sample[:min(t.Samples, sampleSize)]
 	median, mad := medianAndMAD(deviations)
-	ties, meanAD := 0, 0.0
+	meanAD := 0.0
 	for _, d := range deviations {
-		if d == 0 {
-			ties++
-		}
 		meanAD += min(d, math.MaxFloat64) / float64(len(deviations))
 	}
-	t.Coarse = ties >= 3
+	t.Coarse = order.Count(deviations, 0) >= 3
 	distance, young := math.Abs(median-t.Median), t.Samples <= sampleSize
 	if !young && distance <= 1.5*max(mad, t.MAD) && mad <= 2.5*t.MAD && t.MAD <= 3.5*mad {
 		return false
@@ -162,13 +165,7 @@ func (t *tracker) check() (jumped bool) {
 
 // correlate updates the running means of the sign and its lagged products.
 func (t *tracker) correlate(x, rate float64) {
-	var above, below uint64
-	if x > t.Median {
-		above = 1
-	}
-	if x < t.Median {
-		below = 1
-	}
+	above, below := uint64(kernel.Bit(x > t.Median)), uint64(kernel.Bit(x < t.Median))
 	t.Above, t.Below = t.Above<<1|above, t.Below<<1|below
 	t.Mean += rate * (float64(int(above-below)) - t.Mean)
 	t.Square += rate * (float64(int(above+below)) - t.Square)

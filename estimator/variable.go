@@ -5,12 +5,7 @@ import (
 
 	"github.com/signcorr/signcorr/estimator/internal/kernel"
 	"github.com/signcorr/signcorr/estimator/internal/order"
-)
-
-// These factors make a scale estimate the standard deviation of normal data.
-const (
-	madFactor    = 1.482602218505602  // 1/Φ⁻¹(¾)
-	meanADFactor = 1.2533141373155003 // √(π/2)
+	"github.com/signcorr/signcorr/estimator/internal/univariate"
 )
 
 // variable describes the present values of one column.
@@ -20,7 +15,7 @@ type variable struct {
 	note          Reason // "" for an ordinary variable
 
 	centre float64 // the median, unless frame.locate has moved it
-	mad    float64 // without madFactor
+	mad    float64 // raw: not scaled to a standard deviation
 	spread float64 // mad, or if that is zero, the median of the deviations that are not
 	ties   int     // about how many rows share a value, near the middle
 
@@ -64,7 +59,7 @@ func (f *frame) describe(j int, s *scratch) {
 		}
 		f.measure(v, column, nil, s.x)
 	}
-	v.centre, v.scale = v.median, madFactor*v.mad
+	v.centre, v.scale = v.median, univariate.MADFactor*v.mad
 	if !v.usable() {
 		return
 	}
@@ -77,11 +72,11 @@ func (f *frame) describe(j int, s *scratch) {
 		return
 	case f.opts.Scale != "" && f.opts.Scale != ScaleMAD:
 		values, _ := s.complete(column, column)
-		v.scale = f.opts.Scale.of(values, v.median, v.scale)
+		v.scale = f.opts.Scale.of(values, v.scale)
 	}
 	if v.scale == 0 || !present(v.scale) {
 		v.note, v.scale = ReasonTied, 0
-		weight := meanADFactor / float64(v.count)
+		weight := univariate.MeanDeviationFactor / float64(v.count)
 		for _, deviation := range f.deviations(v, column, s.x) {
 			v.scale += weight * deviation
 		}
@@ -160,7 +155,7 @@ func MAD(x []float64) float64 {
 	s := newScratch()
 	defer s.release()
 	_, mad := medianAndMAD(s.readings(x))
-	return madFactor * mad
+	return univariate.MADFactor * mad
 }
 
 // readings returns a copy of the values of x that are present. It is valid

@@ -76,12 +76,8 @@ func TestAnotherHorizonStartsTheWindowAgain(t *testing.T) {
 	for at := range int64(10) {
 		s.Push(clock(at), r)
 	}
-	state := must(s.MarshalBinary())(t)
 	o.HorizonRows = 3
-	s, r = newStream(t, o), new(recorder)
-	if err := s.UnmarshalBinary(state); err != nil {
-		t.Fatal(err)
-	}
+	s, r = reopen(t, s, o), new(recorder)
 	for at := range int64(7) {
 		s.Push(clock(10+at), r)
 	}

@@ -74,11 +74,9 @@ func TestOverlapAndStalenessSurviveARestore(t *testing.T) {
 		}
 		return r.last
 	}
-	original, restored := newStream(t, o), newStream(t, o)
+	original := newStream(t, o)
 	push(original, 0, 200)
-	if err := restored.UnmarshalBinary(must(original.MarshalBinary())(t)); err != nil {
-		t.Fatal(err)
-	}
+	restored := reopen(t, original, o)
 	got, want := push(restored, 200, 210), push(original, 200, 210)
 	if got.Overlap != want.Overlap || got.Staleness[0] != want.Staleness[0] || want.Overlap <= 1 || want.Staleness[0].Unchanged == 0 {
 		t.Errorf("got %v and %+v, want %v and %+v, none of them 0", got.Overlap, got.Staleness[0], want.Overlap, want.Staleness[0])

@@ -55,14 +55,6 @@ func resize[T any](buffer *[]T, n int) []T {
 	return *buffer
 }
 
-// count returns 1 for true and 0 for false, and compiles without a branch.
-func count(b bool) int {
-	if b {
-		return 1
-	}
-	return 0
-}
-
 // shrink scales down values so large that their differences could overflow.
 // The factor is a power of two, so no digit changes.
 func shrink(x []float64) {

@@ -3,6 +3,7 @@ package bivariate
 import (
 	"cmp"
 	"encoding/csv"
+	"flag"
 	"math"
 	"math/bits"
 	"math/rand/v2"
@@ -12,6 +13,9 @@ import (
 
 	"pgregory.net/rapid"
 )
+
+// Property tests draw the same cases on every run, unless -rapid.seed is given.
+func init() { _ = flag.Set("rapid.seed", "1") }
 
 func readColumns(t *testing.T, name string) [][]float64 {
 	t.Helper()

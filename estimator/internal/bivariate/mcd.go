@@ -3,6 +3,7 @@ package bivariate
 import (
 	"math"
 
+	"github.com/signcorr/signcorr/estimator/internal/kernel"
 	"github.com/signcorr/signcorr/estimator/internal/order"
 )
 
@@ -23,7 +24,7 @@ func MCD() Estimator {
 		weights := resize(&w.distance, len(x))
 		raw.scaled(mcdFactor(len(x))).distances(weights, x, y)
 		for i, d := range weights {
-			weights[i] = float64(count(d < cutoff))
+			weights[i] = float64(kernel.Bit(d < cutoff))
 		}
 		return weighted(weights, x, y).ellipse().correlation()
 	})
@@ -83,7 +84,7 @@ func (w *Workspace) exchange(m moments, rows []int32, edge float64, x, y []float
 		}
 	}
 	for i, d := range w.distance {
-		if count(d > edge)&count(d < edge*band) == 1 && len(outside) < most {
+		if kernel.Bit(d > edge)&kernel.Bit(d < edge*band) == 1 && len(outside) < most {
 			outside = append(outside, int32(i))
 		}
 	}
@@ -109,18 +110,18 @@ func (w *Workspace) nearest(e ellipse, x, y []float64, h int) (rows []int32, edg
 	n := 0
 	for i, d := range distance {
 		rows[n] = int32(i)
-		n += count(d <= edge)
+		n += kernel.Bit(d <= edge)
 	}
 	if n == h {
 		return rows[:h], edge
 	}
 	ties, kept := h, rows[:0]
 	for _, d := range w.spare[:h] {
-		ties -= count(d < edge)
+		ties -= kernel.Bit(d < edge)
 	}
 	for _, i := range rows[:n] {
 		if distance[i] < edge || ties > 0 {
-			ties -= count(distance[i] == edge)
+			ties -= kernel.Bit(distance[i] == edge)
 			kept = append(kept, i)
 		}
 	}

@@ -3,6 +3,8 @@ package bivariate
 import (
 	"math"
 	"slices"
+
+	"github.com/signcorr/signcorr/estimator/internal/kernel"
 )
 
 // Quadrant is sin(πq/2), where q is the mean product of the signs about the
@@ -13,7 +15,7 @@ func Quadrant() Estimator {
 		Scores: func(w *Workspace, x []float64) Column {
 			median := w.scales.Median(x)
 			for i, v := range x {
-				x[i] = float64(count(v > median) - count(v < median))
+				x[i] = float64(kernel.Bit(v > median) - kernel.Bit(v < median))
 			}
 			return Column{Values: x}
 		},

@@ -1,6 +1,10 @@
 package bivariate
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/signcorr/signcorr/estimator/internal/kernel"
+)
 
 type entry struct {
 	value float64
@@ -16,11 +20,11 @@ func (w *Workspace) Rank(x []float64) {
 		entries[i] = entry{v, int32(i)}
 	}
 	slices.SortFunc(entries, func(a, b entry) int {
-		return count(a.value > b.value) - count(a.value < b.value)
+		return kernel.Bit(a.value > b.value) - kernel.Bit(a.value < b.value)
 	})
 	level := 0
 	for i, e := range entries {
-		level += count(i > 0 && e.value != entries[i-1].value)
+		level += kernel.Bit(i > 0 && e.value != entries[i-1].value)
 		x[e.row] = float64(level)
 	}
 }

@@ -56,9 +56,7 @@ func (m *Matrix) Copy(src *Matrix) {
 func (m *Matrix) DeleteColumns(unwanted []bool) {
 	kept := 0
 	for _, out := range unwanted {
-		if !out {
-			kept++
-		}
+		kept += kernel.Bit(!out)
 	}
 	if kept == m.Cols {
 		return

@@ -38,10 +38,10 @@ func TestSolverMatchesGonum(t *testing.T) {
 			matrix := mat.NewSymDense(p, a)
 			want.Factorize(matrix, false)
 			for _, k := range kernel.Usable() {
-				if got := slices.Sorted(slices.Values(s.Values(k, slices.Clone(a), p))); !floats.EqualApprox(got, want.Values(nil), 1e-10) {
+				if got := slices.Sorted(slices.Values(s.Values(k, a, p))); !floats.EqualApprox(got, want.Values(nil), 1e-10) {
 					t.Errorf("%s, %d, %s: eigenvalues %v, want %v", name, p, k, got, want.Values(nil))
 				}
-				values, vectors := s.Vectors(k, slices.Clone(a), p)
+				values, vectors := s.Vectors(k, a, p)
 				var rebuilt, gram mat.Dense
 				v := mat.NewDense(p, p, vectors)
 				rebuilt.Product(v.T(), mat.NewDiagDense(p, values), v)
@@ -61,11 +61,10 @@ func BenchmarkRatioEigen(b *testing.B) {
 		gonum        mat.EigenSym
 		ours, theirs time.Duration
 	)
-	a, work := scatter(p, 500, 0), make([]float64, p*p)
+	a := scatter(p, 500, 0)
 	for b.Loop() {
-		copy(work, a)
 		start := time.Now()
-		s.Vectors(kernel.Best(), work, p)
+		s.Vectors(kernel.Best(), a, p)
 		middle := time.Now()
 		gonum.Factorize(mat.NewSymDense(p, a), true)
 		ours, theirs = ours+middle.Sub(start), theirs+time.Since(middle)

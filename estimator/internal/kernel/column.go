@@ -49,9 +49,9 @@ func (s Set) Between(dst, x []float64, view View, lo, hi float64) (below, inside
 	for _, v := range x[n:] {
 		v = math.Float64frombits(math.Float64bits(v-view.Centre) & keep)
 		dst[inside] = v
-		below += bit(v < lo)
-		inside += bit(v >= lo) & bit(v <= hi)
-		above += bit(v > hi)
+		below += Bit(v < lo)
+		inside += Bit(v >= lo) & Bit(v <= hi)
+		above += Bit(v > hi)
 	}
 	return below, inside, above
 }
@@ -67,24 +67,16 @@ func (s Set) Ranked(x []float64, lo, hi int) (a, b float64) {
 	for _, candidate := range x {
 		below := 0
 		for _, v := range x {
-			below += bit(v < candidate)
+			below += Bit(v < candidate)
 		}
 		if below <= lo {
-			a = larger(a, candidate)
+			a = Larger(a, candidate)
 		}
 		if below <= hi {
-			b = larger(b, candidate)
+			b = Larger(b, candidate)
 		}
 	}
 	return a, b
-}
-
-// bit compiles without a branch, which on data would be mispredicted.
-func bit(b bool) int {
-	if b {
-		return 1
-	}
-	return 0
 }
 
 // Column is a variable in standard units. Row i is bit i%64 of word i/64 in
@@ -115,9 +107,9 @@ func (s Set) Standardise(dst *Column, x *Axis) float64 {
 			values[i] = Missing
 			continue
 		}
-		values[i], largest = z, larger(largest, math.Abs(float64(z)))
-		above[i/64] |= uint64(bit(z > 0)) << (i % 64)
-		below[i/64] |= uint64(bit(z < 0)) << (i % 64)
+		values[i], largest = z, Larger(largest, math.Abs(float64(z)))
+		above[i/64] |= uint64(Bit(z > 0)) << (i % 64)
+		below[i/64] |= uint64(Bit(z < 0)) << (i % 64)
 		present[i/64] |= 1 << (i % 64)
 	}
 	for i := rows; i < len(dst.Values); i++ {

@@ -50,7 +50,7 @@ func (s Set) Exact(x, y *Axis, counts []float64, c Point) Exact {
 			sx, sy := rows*ux, rows*uy
 			e.X, e.Y = e.X+sx, e.Y+sy
 			e.XX, e.XY = e.XX+w*sx*ux, e.XY+w*sx*uy
-			e.W, e.Max = e.W+rows*w, larger(e.Max, w)
+			e.W, e.Max = e.W+rows*w, Larger(e.Max, w)
 			e.SXX, e.SXY, e.SYY = e.SXX+sx*ux, e.SXY+sx*uy, e.SYY+sy*uy
 		}
 	}

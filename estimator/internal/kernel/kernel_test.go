@@ -220,7 +220,7 @@ func TestStandardise(t *testing.T) {
 			if present && got != float32(z) || !present && got != Missing {
 				t.Errorf("row %d is %v for %v", i, got, z)
 			}
-			want = larger(want, math.Abs(z))
+			want = Larger(want, math.Abs(z))
 		}
 		near(t, "largest", []float64{largest}, []float64{want}, 0)
 	})

@@ -77,7 +77,7 @@ func (s Set) PullInParts(dst *Pull, x, y []float32, c Point, size int) {
 		end := min(first+size, len(y))
 		s.pullPart(&part, x[first:end], y[first:end], c, false)
 		dst.X, dst.Y, dst.XX, dst.XY = dst.X+part.X, dst.Y+part.Y, dst.XX+part.XX, dst.XY+part.XY
-		dst.W, dst.W2, dst.Max = dst.W+part.W, dst.W2+part.W2, larger(dst.Max, part.Max)
+		dst.W, dst.W2, dst.Max = dst.W+part.W, dst.W2+part.W2, Larger(dst.Max, part.Max)
 	}
 }
 
@@ -90,18 +90,10 @@ func pull(dst *Pull, x, y []float32, cx, cy float32) {
 		w := 1 / float32(math.Sqrt(float64(dx*dx+dy*dy+softening)))
 		ux, uy := dx*w, dy*w
 		xx, xy = xx+w*ux*ux, xy+w*ux*uy
-		w1, w2, top = w1+w, w2+w*w, larger(top, w)
+		w1, w2, top = w1+w, w2+w*w, Larger(top, w)
 		gx, gy = gx+float64(ux), gy+float64(uy)
 	}
 	*dst = Pull{X: gx, Y: gy, XX: float64(xx), XY: float64(xy), W: float64(w1), W2: float64(w2), Max: float64(top)}
-}
-
-// larger is max without its costly care for NaN, which it ignores in b.
-func larger[T float32 | float64](a, b T) T {
-	if b > a {
-		return b
-	}
-	return a
 }
 
 // Signs returns Σ ux·uy and Σ uy² about c, which it rounds to float32. Σ ux² is

@@ -27,7 +27,7 @@ func (s Set) Track(p *Pairs, z, blur []float64, gain, keep float64) {
 			var ux, uy float64
 			dx, dy := x-cx[j], y[j]-cy[j]
 			if r2 := dx*dx + dy*dy + softening; !math.IsNaN(r2) {
-				w := 1 / math.Sqrt(larger(r2, blur[i]*blurY[j]))
+				w := 1 / math.Sqrt(Larger(r2, blur[i]*blurY[j]))
 				ux, uy = dx*w, dy*w
 			}
 			cx[j], cy[j] = cx[j]+gain*ux, cy[j]+gain*uy

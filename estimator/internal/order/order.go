@@ -83,11 +83,7 @@ func partition(x []float64, pivot float64) int {
 	n := 0
 	for i, v := range x {
 		x[i], x[n] = x[n], v
-		step := 0
-		if v < pivot {
-			step = 1
-		}
-		n += step
+		n += kernel.Bit(v < pivot)
 	}
 	return n
 }

@@ -1,6 +1,7 @@
 package order
 
 import (
+	"flag"
 	"math"
 	"slices"
 	"testing"
@@ -9,6 +10,9 @@ import (
 
 	"github.com/signcorr/signcorr/estimator/internal/kernel"
 )
+
+// Property tests draw the same cases on every run, unless -rapid.seed is given.
+func init() { _ = flag.Set("rapid.seed", "1") }
 
 func drawValues(t *rapid.T) []float64 {
 	value := rapid.OneOf(rapid.Float64Range(-5, 5), rapid.SampledFrom([]float64{0, 1, math.Inf(1), -math.MaxFloat64}))

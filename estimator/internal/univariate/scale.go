@@ -10,10 +10,10 @@ import (
 
 // Factors that make each scale estimate the standard deviation of normal data.
 const (
-	madFactor       = 1.482602218505602  // 1/Φ⁻¹(3/4)
-	deviationFactor = 1.2533141373155003 // √(π/2)
-	qnFactor        = 2.219144465985076  // 1/(√2·Φ⁻¹(5/8))
-	tauFactor       = 1.0399104841062699 // 1/√E[min(Z², b²)], b = 3·Φ⁻¹(3/4)
+	MADFactor           = 1.482602218505602  // 1/Φ⁻¹(3/4)
+	MeanDeviationFactor = 1.2533141373155003 // √(π/2)
+	qnFactor            = 2.219144465985076  // 1/(√2·Φ⁻¹(5/8))
+	tauFactor           = 1.0399104841062699 // 1/√E[min(Z², b²)], b = 3·Φ⁻¹(3/4)
 )
 
 // Scratch is working memory for the scales, which leave their input as it is.
@@ -37,7 +37,7 @@ func (s *Scratch) MAD(x []float64) (median, scale float64) {
 	for i, v := range x {
 		s.values[i] = math.Abs(v - median)
 	}
-	return median, madFactor * order.Median(s.values)
+	return median, MADFactor * order.Median(s.values)
 }
 
 // MeanDeviation returns the mean absolute deviation from the median. Unlike
@@ -48,7 +48,7 @@ func (s *Scratch) MeanDeviation(x []float64) float64 {
 	for _, v := range x {
 		mean += math.Abs(v-median) / n
 	}
-	return deviationFactor * mean
+	return MeanDeviationFactor * mean
 }
 
 // Tau returns the τ-scale with Maronna and Zamar's constants: the root mean
@@ -56,7 +56,7 @@ func (s *Scratch) MeanDeviation(x []float64) float64 {
 // c₂ = 3 raw MADs. It is 80% efficient on normal data, and zero where the MAD is.
 func (s *Scratch) Tau(x []float64) float64 {
 	median, scale := s.MAD(x)
-	return TauAbout(x, median, scale/madFactor)
+	return TauAbout(x, median, scale/MADFactor)
 }
 
 // TauAbout is Tau for a caller that knows the median of x, and its raw MAD.
