@@ -11,11 +11,12 @@ import (
 	"github.com/signcorr/signcorr/estimator/internal/kernel"
 )
 
-// algebra is the working memory of the steps that take the matrix as a whole.
+// algebra is the working memory of the steps that need a whole matrix at once: the multivariate
+// method and the repair that makes a matrix positive semidefinite.
 type algebra struct {
 	dense.Ops
 	eigen  eigen.Solver
-	matrix dense.Matrix // the one being worked on: symmetric, with both its halves
+	matrix dense.Matrix // the matrix being worked on: symmetric, with both triangles filled
 
 	part, root, rows, columns dense.Matrix
 }
@@ -36,9 +37,9 @@ func (a *algebra) release() {
 // exceeds reports whether all eigenvalues of a.matrix are greater than floor.
 func (a *algebra) exceeds(floor float64) bool { return a.Exceeds(&a.root, &a.matrix, floor) }
 
-// rebuild sets dst to the correlation matrix that has variance scales[k]² along row k
-// of vectors. A variable whose standard deviation there is not above least gets NaN,
-// and then the result is false.
+// rebuild sets dst to the correlation matrix of Σₖ scales[k]²·vₖvₖᵀ, where vₖ is row k of vectors.
+// A variable whose standard deviation in that sum is not above least gets NaN, and then rebuild
+// returns false.
 func (a *algebra) rebuild(dst, vectors *dense.Matrix, scales []float64, least float64) bool {
 	a.Transpose(&a.root, vectors)
 	all := true

@@ -7,22 +7,22 @@ import (
 	"github.com/signcorr/signcorr/estimator/internal/kernel"
 )
 
-// batches is about how many batch means are compared.
+// batches is the approximate number of batches in a batch-means estimate of variance.
 const batches = 16
 
-// A batching says how a pair's rows fall into batches.
+// A batching describes how a pair's rows are divided into consecutive batches.
 type batching struct {
 	rows []float64 // in each batch
 	// With sums b of n rows each, and mean μ, the long-run variance is
 	// Σ(b − μn)² / (Σn − Σn²/Σn). weight is one over that divisor.
 	weight float64
-	// precision is one over the relative standard error of that variance, or 0 if there
-	// are too few batches to go by.
+	// precision is the reciprocal of the relative standard error of that variance, or 0 if there
+	// are too few batches to estimate it.
 	precision float64
 }
 
-// divide sets b for so many rows in batches of size. present counts the pair's rows
-// from first up to end.
+// divide splits the rows into batches of the given size. present counts the pair's complete rows in
+// [first, end).
 func (b *batching) divide(rows, size int, present func(first, end int) int) {
 	b.rows = b.rows[:0]
 	var total, squares, df float64 = 0, 0, -1
@@ -40,7 +40,8 @@ func (b *batching) divide(rows, size int, present func(first, end int) int) {
 // batchBlocks returns how many blocks make a batch.
 func (m *signMatrix) batchBlocks() int { return max(m.blocks/batches, 1) }
 
-// compareBatches sets the dispersion of a pair's sign products, and its precision.
+// compareBatches sets s.dispersion and s.precision from the batch means of the pair's sign
+// products.
 func (m *signMatrix) compareBatches(s *search, scratch *scratch) {
 	b, group := &m.batching, m.batchBlocks()
 	if int(s.rows) < m.frame.rows {
@@ -73,7 +74,7 @@ func merge(sums []float64, group int) []float64 {
 	return sums[:(len(sums)+group-1)/group]
 }
 
-// sharedBetween counts the rows from first up to end where both are present.
+// sharedBetween counts the rows in [first, end) in which both variables are present.
 func (s *search) sharedBetween(first, end int) int {
 	n := 0
 	for first < end {

@@ -188,7 +188,7 @@ func BenchmarkRatioStreams(b *testing.B) {
 }
 
 // BenchmarkRatioGrowth reports a larger step's time over the standard one's,
-// divided by the growth in rows × variables². Up to 1 is no faster than that.
+// divided by the growth in rows × variables². Up to 1, the time grows no faster than that.
 func BenchmarkRatioGrowth(b *testing.B) {
 	for _, size := range [][2]int{{1000, 1000}, {100, 10000}} {
 		small, large := standardJob(), standardJob()

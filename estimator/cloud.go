@@ -11,15 +11,15 @@ import (
 	"github.com/signcorr/signcorr/estimator/internal/kernel"
 )
 
-// cloud is a set of points in any number of dimensions, with a spread of about 1
-// around the origin, and the memory to search for their median.
+// cloud is a set of points in any number of dimensions, with a spread of about 1 around the origin.
+// It also holds the working memory for finding their spatial median.
 type cloud struct {
 	ops    dense.Ops
-	points dense.Matrix // a column each
+	points dense.Matrix // one column for each point
 
-	here, there               view
-	next, direction, lastPull []float64
-	along, across             []float64
+	current, candidate           evaluation
+	next, direction, lastSignSum []float64
+	along, across                []float64
 }
 
 var clouds = sync.Pool{New: func() any { return new(cloud) }}
@@ -36,8 +36,8 @@ func cloudMedian(k kernel.Set, axes []kernel.Axis) []float64 {
 	return slices.Clone(c.median())
 }
 
-// load gathers the rows of the axes. A missing value becomes zero, a row of
-// nothing else is dropped, and one beyond the horizon is drawn in.
+// load copies the rows of the axes into c.points. A missing value becomes zero, a row with no
+// values is dropped, and a row beyond maxDistance is clipped.
 func (c *cloud) load(axes []kernel.Axis) {
 	rows := len(axes[0].Values)
 	c.points.Reset(len(axes), rows)
@@ -58,8 +58,8 @@ func (c *cloud) load(axes []kernel.Axis) {
 	c.next, c.along = dense.Zeros(c.next, len(axes)), dense.Zeros(c.along, rows)
 	c.ops.Squares(c.along, &c.points, c.next)
 	for i, squares := range c.along {
-		if !(squares < horizon*horizon) {
-			c.drawIn(axes, i)
+		if !(squares < maxDistance*maxDistance) {
+			c.clipPoint(axes, i)
 		}
 	}
 	if slices.Contains(missing, len(axes)) {
@@ -71,33 +71,33 @@ func (c *cloud) load(axes []kernel.Axis) {
 	}
 }
 
-// drawIn puts point i on the horizon.
-func (c *cloud) drawIn(axes []kernel.Axis, i int) {
+// clipPoint moves point i to maxDistance from the origin, and keeps its direction.
+func (c *cloud) clipPoint(axes []kernel.Axis, i int) {
 	point := c.next
 	for j := range axes {
-		if point[j] = shrunk(&axes[j], i); math.IsNaN(point[j]) {
+		if point[j] = scaledDown(&axes[j], i); math.IsNaN(point[j]) {
 			point[j] = 0
 		}
 	}
 	for j, v := range Sign(point, point) {
-		c.points.Row(j)[i] = v * horizon
+		c.points.Row(j)[i] = v * maxDistance
 	}
 }
 
-// view is a cloud as seen from a centre.
-type view struct {
-	centre, pull []float64 // pull is the sum of the signs
-	distances    []float64
-	weights      []float64 // 1/distance, or 0 for a tie
-	ties         float64   // points at the centre
-	nearest      int
+// evaluation holds the distances from one centre to the points, and the sums over them.
+type evaluation struct {
+	centre, signSum []float64 // signSum is the sum of the spatial signs: the negative gradient
+	distances       []float64
+	weights         []float64 // 1/distance, or 0 for a tie
+	ties            float64   // points at the centre
+	nearest         int
 }
 
-// look makes v the view from centre.
-func (c *cloud) look(v *view, centre []float64) {
+// evaluate sets v to the evaluation at centre.
+func (c *cloud) evaluate(v *evaluation, centre []float64) {
 	dims, n := c.points.Rows, c.points.Cols
-	*v = view{
-		centre: dense.Zeros(v.centre, dims), pull: dense.Zeros(v.pull, dims),
+	*v = evaluation{
+		centre: dense.Zeros(v.centre, dims), signSum: dense.Zeros(v.signSum, dims),
 		distances: dense.Zeros(v.distances, n), weights: dense.Zeros(v.weights, n),
 	}
 	copy(v.centre, centre)
@@ -114,7 +114,7 @@ func (c *cloud) look(v *view, centre []float64) {
 			weights[i] = 1 / r
 		}
 	}
-	c.ops.Sum(v.pull, &c.points, v.centre, weights)
+	c.ops.Sum(v.signSum, &c.points, v.centre, weights)
 }
 
 func addScaled(dst []float64, t float64, x []float64) {
@@ -123,76 +123,76 @@ func addScaled(dst []float64, t float64, x []float64) {
 	}
 }
 
-func (v *view) optimal() bool {
-	return math.Sqrt(dense.Dot(v.pull, v.pull)) <= v.ties+1e-12*float64(len(v.distances))
+func (v *evaluation) optimal() bool {
+	return math.Sqrt(dense.Dot(v.signSum, v.signSum)) <= v.ties+1e-12*float64(len(v.distances))
 }
 
 // median returns the spatial median, by conjugate gradients with exact line
 // searches. Unlike Weiszfeld's iteration, that is not slowed by rows near a line
-// or by a median near a row. It tries the nearest row as the solver for pairs does.
+// or by a median near a row. Like solver, it tests whether the nearest row is the median.
 func (c *cloud) median() []float64 {
-	v, row, dims := &c.here, &c.there, c.points.Rows
-	c.next, c.direction, c.lastPull = dense.Zeros(c.next, dims), dense.Zeros(c.direction, dims), c.lastPull[:0]
+	v, row, dims := &c.current, &c.candidate, c.points.Rows
+	c.next, c.direction, c.lastSignSum = dense.Zeros(c.next, dims), dense.Zeros(c.direction, dims), c.lastSignSum[:0]
 	next := c.next
-	c.look(v, next)
+	c.evaluate(v, next)
 	for step := 0; step < maxSteps && !v.optimal(); step++ {
-		c.conjugate(v)
-		t := c.minimise(v)
+		c.nextDirection(v)
+		t := c.lineSearch(v)
 		moved := t * math.Sqrt(dense.Dot(c.direction, c.direction))
 		copy(next, v.centre)
 		addScaled(next, t, c.direction)
 		if slices.Equal(next, v.centre) {
 			break
 		}
-		if c.look(v, next); v.ties > 0 || v.distances[v.nearest] > 4*moved {
+		if c.evaluate(v, next); v.ties > 0 || v.distances[v.nearest] > 4*moved {
 			continue
 		}
 		for j := range next {
 			next[j] = c.points.Row(j)[v.nearest]
 		}
-		c.look(row, next)
-		if row.optimal() || dense.Dot(row.pull, v.centre)-dense.Dot(row.pull, row.centre) <= row.ties*v.distances[v.nearest] {
+		c.evaluate(row, next)
+		if row.optimal() || dense.Dot(row.signSum, v.centre)-dense.Dot(row.signSum, row.centre) <= row.ties*v.distances[v.nearest] {
 			v, row = row, v
 		}
 	}
 	return v.centre
 }
 
-// conjugate sets the next direction, by Polak and Ribière's rule.
-func (c *cloud) conjugate(v *view) {
+// nextDirection sets c.direction by the Polak–Ribière rule.
+func (c *cloud) nextDirection(v *evaluation) {
 	beta := 0.0
-	if len(c.lastPull) > 0 && v.ties == 0 {
-		beta = max((dense.Dot(v.pull, v.pull)-dense.Dot(v.pull, c.lastPull))/dense.Dot(c.lastPull, c.lastPull), 0)
+	if len(c.lastSignSum) > 0 && v.ties == 0 {
+		beta = max((dense.Dot(v.signSum, v.signSum)-dense.Dot(v.signSum, c.lastSignSum))/dense.Dot(c.lastSignSum, c.lastSignSum), 0)
 	}
 	floats.Scale(beta, c.direction)
-	if addScaled(c.direction, 1, v.pull); !(dense.Dot(c.direction, v.pull) > 0) {
-		copy(c.direction, v.pull)
+	if addScaled(c.direction, 1, v.signSum); !(dense.Dot(c.direction, v.signSum) > 0) {
+		copy(c.direction, v.signSum)
 	}
-	c.lastPull = append(c.lastPull[:0], v.pull...)
+	c.lastSignSum = append(c.lastSignSum[:0], v.signSum...)
 }
 
-// minimise returns the t that minimises the sum of distances from v.centre + t·c.direction.
-func (c *cloud) minimise(v *view) float64 {
-	// A point lies along[i] down the line, and across[i] squared off it.
+// lineSearch returns the t that minimises the sum of distances from v.centre + t·c.direction.
+func (c *cloud) lineSearch(v *evaluation) float64 {
+	// Point i projects to along[i] on the line, and across[i] is its squared distance from the
+	// line.
 	c.along, c.across = dense.Zeros(c.along, c.points.Cols), resize(c.across, c.points.Cols)
 	along, across, length := c.along, c.across, math.Sqrt(dense.Dot(c.direction, c.direction))
 	c.ops.Along(along, &c.points, v.centre, c.direction)
-	slope, weight, curvature, unit := dense.Dot(v.pull, c.direction)/length, 0.0, 0.0, 1/length
+	slope, weight, curvature, unit := dense.Dot(v.signSum, c.direction)/length, 0.0, 0.0, 1/length
 	for i, w := range v.weights {
 		along[i] *= unit
 		cos := along[i] * w
 		weight, curvature = weight+w, curvature+w*(1-cos*cos)
 	}
-	// Within a fifth of the way to the nearest point, no point's curvature can double.
-	// There Newton's step goes downhill, and is nearly exact. That is the usual case
-	// in many dimensions.
+	// Within a fifth of the distance to the nearest point, no point's curvature can double. There
+	// Newton's step descends and is nearly exact. That is the usual case in many dimensions.
 	if 5*slope < curvature*v.distances[v.nearest] && v.ties == 0 {
 		return slope / curvature / length
 	}
 	for i, r := range v.distances {
 		across[i] = max((r-along[i])*(r+along[i]), 0) + 1e-40
 	}
-	// Weiszfeld's step is always short.
+	// Weiszfeld's step never overshoots, so it is a lower bound.
 	return lineMinimum(along, across, max((slope-v.ties)/weight, 0)) / length
 }
 
@@ -200,7 +200,7 @@ func (c *cloud) minimise(v *view) float64 {
 // of √((t − along)² + across). It takes Newton's steps while they shrink and stay in the
 // bracket, and otherwise halves the bracket, or doubles t if that has no end yet.
 func lineMinimum(along, across []float64, lo float64) float64 {
-	const tolerance, rounds = 1e-6, 300 // enough to double from 1e-18 to the horizon
+	const tolerance, rounds = 1e-6, 300 // enough to double from 1e-18 to maxDistance
 	t, hi, lastStep := lo, math.Inf(1), math.Inf(1)
 	for range rounds {
 		var slope, curvature float64
@@ -213,7 +213,7 @@ func lineMinimum(along, across []float64, lo float64) float64 {
 		} else {
 			hi = t
 		}
-		if hi-lo <= tolerance*lo || lo >= horizon {
+		if hi-lo <= tolerance*lo || lo >= maxDistance {
 			break
 		}
 		step := -slope / curvature

@@ -10,8 +10,8 @@ import (
 	"github.com/signcorr/signcorr/estimator/internal/bivariate"
 )
 
-// byPairs makes a method of an estimator for two variables. Each pair gets the
-// result that its complete rows would give by themselves.
+// byPairs turns an estimator for two variables into a method. Each pair gets the result that its
+// complete rows would give by themselves.
 func byPairs(e bivariate.Estimator) func(*Result, *frame) {
 	return func(dst *Result, f *frame) {
 		variables := make([]scored, f.cols)
@@ -20,7 +20,7 @@ func byPairs(e bivariate.Estimator) func(*Result, *frame) {
 				variables[j] = score(e, f.column(j))
 			}
 		})
-		// A kernel visits a row in about half a nanosecond.
+		// Cost is in nanoseconds, and a unit of work is about half of one.
 		f.each(f.cols-1, 2*e.Cost*f.rows*pairCount(f.cols), func(i int) {
 			w := pairWorkers.Get().(*pairWorker)
 			defer pairWorkers.Put(w)
@@ -33,14 +33,14 @@ func byPairs(e bivariate.Estimator) func(*Result, *frame) {
 	}
 }
 
-// scoringCost is about the cost of sorting, in a kernel's visits to a row.
+// scoringCost is the approximate cost of sorting, in units of work for each row.
 const scoringCost = 100
 
-// scored is a variable made ready for all of its pairs.
+// scored is a variable whose scores have been computed once for all of its pairs.
 type scored struct {
-	// column holds what Scores takes, in row order, with NaN where missing.
+	// column is the input of Scores, in row order, with NaN where a value is missing.
 	column []float64
-	// scores is its result on the present values.
+	// scores is the result of Scores on the values that are present.
 	scores bivariate.Column
 }
 

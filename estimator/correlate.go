@@ -32,14 +32,14 @@ func (o Options) validateForWindows() error {
 	return o.Validate()
 }
 
-// estimate runs a method on a window. It starts from warm, unless that is nil,
-// and leaves there the start for the next window.
+// estimate runs a method on a window. If warm is not nil, the searches start from it, and it is
+// updated for the next window.
 func estimate(dst *Result, x mat.Matrix, o Options, warm *warmStart) error {
 	_, p := x.Dims()
 	if p == 0 {
 		return errNoVariables
 	}
-	if err := o.fit(p); err != nil {
+	if err := o.checkKnown(p); err != nil {
 		return err
 	}
 	m, _ := o.Method.lookup()
@@ -47,7 +47,7 @@ func estimate(dst *Result, x mat.Matrix, o Options, warm *warmStart) error {
 
 	f := newFrame(x, o, warm)
 	defer f.release()
-	f.report(dst)
+	f.reportVariables(dst)
 	m.estimate(dst, f)
 	f.explain(dst)
 	warm.remember(f)
@@ -58,12 +58,12 @@ func estimate(dst *Result, x mat.Matrix, o Options, warm *warmStart) error {
 		f.covariance(dst)
 	}
 	dst.allowForOverlap(float64(f.rows), o.Overlap)
-	dst.bound(o.Confidence)
+	dst.setBounds(o.Confidence)
 	return nil
 }
 
-// report writes to dst what is known of each variable by itself.
-func (f *frame) report(dst *Result) {
+// reportVariables writes each variable's location, scale, notes and diagonal entries to dst.
+func (f *frame) reportVariables(dst *Result) {
 	for j := range f.vars {
 		v := &f.vars[j]
 		dst.Location[j], dst.Scale[j] = v.original(v.median), v.original(v.scale)
@@ -80,8 +80,8 @@ func (f *frame) report(dst *Result) {
 	}
 }
 
-// explain withholds the correlations that rest on too few rows. It adds a note for
-// each that is undefined or sparse, unless a note on a variable accounts for that.
+// explain sets the correlations that rest on too few rows to NaN. It adds a note for each pair that
+// is undefined or sparse, unless a note on one of its variables says so already.
 func (f *frame) explain(dst *Result) {
 	f.markPresent()
 	data, sparse := dst.Correlation.RawSymmetric().Data, f.opts.sparseBelow(float64(f.rows))

@@ -30,7 +30,7 @@ func TestNotes(t *testing.T) {
 		{ReasonConstant, 2, 4}, {ReasonTooFewRows, 4, 5},
 	}
 	r := correlate(t, x, Options{Confidence: 0.95})
-	if problem := unsound(r); !slices.Equal(r.Notes, want) || problem != "" {
+	if problem := inconsistency(r); !slices.Equal(r.Notes, want) || problem != "" {
 		t.Errorf("notes are %v, want %v. %s", r.Notes, want, problem)
 	}
 	if want := univariate.MeanDeviationFactor * 4 / 8; r.Scale[1] != 0 || math.Abs(r.Scale[2]-want) > 1e-15 {
@@ -122,7 +122,7 @@ func TestSavedStateOfAnotherVersionOrShapeIsRefused(t *testing.T) {
 	}
 }
 
-// FuzzSavedState checks that whatever is accepted can be carried on from.
+// FuzzSavedState checks that an estimator keeps working after any state that it accepts.
 func FuzzSavedState(f *testing.F) {
 	x, o := process{rho: 0.5}.rows(1, 200, 3), Options{Confidence: 0.95}
 	sliding, recursive := newSliding(f, o), newRecursive(f, 3, 50, o)
@@ -135,7 +135,7 @@ func FuzzSavedState(f *testing.F) {
 		}
 		f.Add(data)
 	}
-	want := plainly(x)
+	want := referenceEstimate(x)
 	f.Fuzz(func(t *testing.T, data []byte) {
 		if s := newSliding(t, o); s.UnmarshalBinary(data) == nil {
 			if gap := largestGap(update(t, s, x, 5).Correlation, want); gap > accuracy {

@@ -23,7 +23,7 @@ func (f *frame) covariance(dst *Result) {
 		risk.Window(f.kernel, dst.Covariance.RawSymmetric().Data, s.columns, f.opts.Overlap)
 		clear(s.columns) // the pool must not keep a frame's values alive
 	}
-	dst.absorb(f.kernel, s, func(j int) bool { return f.vars[j].note != ReasonTooFewRows })
+	dst.setAbsorptionRatio(f.kernel, s, func(j int) bool { return f.vars[j].note != ReasonTooFewRows })
 }
 
 // riskColumn describes variable j by its median and MAD, whatever the options say.
@@ -36,7 +36,8 @@ func (f *frame) riskColumn(j int, s *scratch) risk.Column {
 	case v.note == ReasonConstant:
 		c.Scale = 0
 	case v.ties > v.count/10:
-		// Days without a trade shrink the MAD, until real moves look like bad prices.
+		// Days without a trade shrink the MAD until real moves look like bad prices, so the zero
+		// deviations are left out.
 		s.x = resize(s.x, f.rows)
 		c.Scale = univariate.MADFactor * order.Median(f.deviations(v, c.Values, s.x))
 	}
@@ -83,7 +84,7 @@ func centre(x []float64) []float64 {
 	return x
 }
 
-// covariance is like frame.covariance.
+// covariance sets dst.Covariance and dst.AbsorptionRatio from the running sums.
 func (r *Recursive) covariance(dst *Result) {
 	s, state := newScratch(), &r.state
 	defer s.release()
@@ -100,11 +101,11 @@ func (r *Recursive) covariance(dst *Result) {
 		}
 	}
 	state.Risk.Estimate(r.kernel, dst.Covariance.RawSymmetric().Data, deviations, r.opts.Overlap)
-	dst.absorb(r.kernel, s, func(j int) bool { return !math.IsNaN(deviations[j]) })
+	dst.setAbsorptionRatio(r.kernel, s, func(j int) bool { return !math.IsNaN(deviations[j]) })
 }
 
-// absorb sets the absorption ratio of the variables whose variance is known.
-func (r *Result) absorb(k kernel.Set, s *scratch, known func(j int) bool) {
+// setAbsorptionRatio sets the absorption ratio of the variables whose variance is known.
+func (r *Result) setAbsorptionRatio(k kernel.Set, s *scratch, known func(j int) bool) {
 	p := r.Covariance.SymmetricDim()
 	s.indices = s.indices[:0]
 	for j := range p {

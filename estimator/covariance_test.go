@@ -158,7 +158,7 @@ func TestCovarianceOfAPegThatRarelyMoves(t *testing.T) {
 		}
 		return math.Copysign(1, v)
 	}, x)
-	x.Set(2900, 0, 100) // a bad price, which the real moves show up
+	x.Set(2900, 0, 100) // a bad price, far larger than the real moves
 	x.Set(2901, 0, -100)
 	o := Options{Covariance: true}
 	for name, r := range map[string]*Result{
@@ -212,7 +212,7 @@ func TestGapsDoNotMisleadAnOptimiser(t *testing.T) {
 	})
 }
 
-func TestAssetsThatNeverMetHaveTheMarketInCommon(t *testing.T) {
+func TestAssetsWithNoSharedRowsHaveTheMarketInCommon(t *testing.T) {
 	const rho, years = 0.7, 30
 	bothWays(t, func(t *testing.T, covariance func(*mat.Dense) *mat.SymDense) {
 		mean := 0.0
@@ -314,7 +314,7 @@ func TestEmptyRowsAreNotCountedAsEvidence(t *testing.T) {
 	})
 }
 
-func TestCovarianceStandsInForWhatItCannotKnow(t *testing.T) {
+func TestCovarianceFillsInUnknownVariances(t *testing.T) {
 	bothWays(t, func(t *testing.T, covariance func(*mat.Dense) *mat.SymDense) {
 		x := returns(1, 5, 0.5)
 		x.SetCol(0, make([]float64, 252))
@@ -365,15 +365,15 @@ func TestAbsorptionIsTheShareOfTheLargestFifth(t *testing.T) {
 
 func TestRecursiveCovarianceSurvivesARestoreAndARemap(t *testing.T) {
 	x, o := process{rho: 0.4, freedom: 4, then: replaced(0.05, math.NaN())}.rows(1, 300, 3), Options{Covariance: true}
-	calm := newRecursive(t, 3, 100, o)
-	feed(t, calm, window(x, 0, 200))
+	uninterrupted := newRecursive(t, 3, 100, o)
+	feed(t, uninterrupted, window(x, 0, 200))
 	restored := newRecursive(t, 0, 1, o)
-	restore(t, restored, calm)
+	restore(t, restored, uninterrupted)
 	if err := errors.Join(restored.Remap([]int{2, -1, 0, 1}), restored.Remap([]int{2, 3, 0})); err != nil {
 		t.Fatal(err)
 	}
 	rest := window(x, 200, 100)
-	if got, want := feed(t, restored, rest).Covariance, feed(t, calm, rest).Covariance; !mat.Equal(got, want) {
+	if got, want := feed(t, restored, rest).Covariance, feed(t, uninterrupted, rest).Covariance; !mat.Equal(got, want) {
 		t.Errorf("got\n%v\nwant\n%v", mat.Formatted(got), mat.Formatted(want))
 	}
 }

@@ -8,7 +8,7 @@
 //
 //	ρ = s₁₂(s₁₁+s₂₂) / √((s₁₁²+s₁₂²)(s₂₂²+s₁₂²)).
 //
-// There are three ways in:
+// There are three entry points:
 //
 //   - [Correlate] estimates one matrix from one table.
 //   - [Sliding] follows a moving window. It gives the same numbers, starting

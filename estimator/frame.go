@@ -9,8 +9,8 @@ import (
 	"github.com/signcorr/signcorr/estimator/internal/kernel"
 )
 
-// frame is a window laid out by column, with each variable described. It is
-// what a method works on. Frames are pooled, so a stream keeps none.
+// frame is a window stored by column, with the statistics of each variable. It is the input of
+// every method. Frames are pooled, so a stream keeps none between windows.
 type frame struct {
 	rows, cols int
 	opts       Options
@@ -24,7 +24,7 @@ type frame struct {
 	present []uint64 // a bit for each value, in the columns that have gaps
 	signs   signMatrix
 
-	// The task is bound once, since making a closure allocates.
+	// loadTask is f.load, stored once because making a method value allocates.
 	loadTask func(int)
 }
 
@@ -38,8 +38,7 @@ var frames = sync.Pool{New: func() any {
 const (
 	// strip is how many columns are loaded together: a cache line of each row.
 	strip = 8
-	// columnCost is roughly how many times longer a step over a column takes
-	// than the spatial sign of a pair.
+	// columnCost is the approximate cost of a pass over a column, in units of work for each row.
 	columnCost = 4
 )
 
@@ -74,7 +73,7 @@ func (f *frame) copyElements() {
 	}
 }
 
-// load describes a strip of columns while they are fresh in the cache.
+// load copies a strip of columns, and computes their statistics while they are in the cache.
 func (f *frame) load(task int) {
 	first := task * strip
 	end := min(first+strip, f.cols)
@@ -93,17 +92,17 @@ func (f *frame) load(task int) {
 // missing, in the units of f.vars[j]. The caller must not change it.
 func (f *frame) column(j int) []float64 { return f.values[j*f.rows:][:f.rows] }
 
-// parallelWork is the least work, in visits to a row, that repays waking
-// another core: about a tenth of a millisecond.
+// parallelWork is the least work for which waking another core pays off: about a tenth of a
+// millisecond. A unit of work is the time that the spatial sign kernel spends on one row of one
+// pair.
 const parallelWork = 1 << 18
 
-// shares reports whether that much work is shared among workers.
-func (f *frame) shares(visits int) bool { return f.opts.Parallel != nil && visits >= parallelWork }
+// isParallel reports whether that much work is divided among workers.
+func (f *frame) isParallel(work int) bool { return f.opts.Parallel != nil && work >= parallelWork }
 
-// each runs task(0) to task(n-1), which together take about as long as that
-// many visits to a row by the spatial sign kernel. Tasks may run concurrently.
-func (f *frame) each(n, visits int, task func(i int)) {
-	if n > 1 && f.shares(visits) {
+// each runs task(0) to task(n-1), perhaps concurrently. work is their total cost.
+func (f *frame) each(n, work int, task func(i int)) {
+	if n > 1 && f.isParallel(work) {
 		f.opts.Parallel(n, task)
 		return
 	}

@@ -78,13 +78,13 @@ func TestIntervalsCoverInOtherConditions(t *testing.T) {
 	}
 }
 
-// Here each variable by itself is white noise, so only the batch means can see
-// that the pair's relation comes in spells.
+// Here each variable by itself is white noise, so only the batch means can detect that the sign of
+// the pair's correlation persists over runs of rows.
 func TestIntervalsSeeDependenceThatNoVariableShows(t *testing.T) {
 	share := coverage(t, 0, 400, func(seed uint64) *Result {
-		x, spells := process{rho: 0.8}.rows(seed, 1000, 2), process{ar: 0.9}.rows(^seed, 1000, 1)
+		x, regime := process{rho: 0.8}.rows(seed, 1000, 2), process{ar: 0.9}.rows(^seed, 1000, 1)
 		for i := range 1000 {
-			x.Set(i, 0, x.At(i, 0)*math.Copysign(1, spells.At(i, 0)))
+			x.Set(i, 0, x.At(i, 0)*math.Copysign(1, regime.At(i, 0)))
 		}
 		return correlate(t, x, Options{Confidence: 0.95})
 	})
@@ -100,7 +100,7 @@ func TestBoundsInvertTheStabilisingTransform(t *testing.T) {
 			r.reset(2, true, false)
 			r.Correlation = mat.NewSymDense(2, []float64{1, rho, rho, 1})
 			r.EffectiveRows.SetSym(0, 1, n)
-			r.bound(0.95)
+			r.setBounds(0.95)
 			half, end := 1.959963984540054/math.Sqrt(n), theory.Stabilise(1)
 			lower, upper := theory.Unstabilise(max(theory.Stabilise(rho)-half, -end)), theory.Unstabilise(min(theory.Stabilise(rho)+half, end))
 			if !(math.Abs(r.Lower.At(0, 1)-lower) < 1e-9 && math.Abs(r.Upper.At(0, 1)-upper) < 1e-9) {

@@ -7,15 +7,15 @@ import (
 	"github.com/signcorr/signcorr/estimator/internal/order"
 )
 
-// A switch is on or off, and a price may tick down, stay or tick up. Two such variables
-// put all their rows on a few points, where rounding errors add up and float32 will not do.
-// So the solver gets those points, each with its number of rows.
+// A switch is on or off, and a price may tick down, stay or tick up. Two such variables put all
+// their rows on a few points, where rounding errors add up and float32 is not precise enough. So
+// the float64 solver is given those points, each with its number of rows.
 
 // levels are the only values that a variable takes below, at and above its centre.
 type levels [3]float64
 
 // findLevels sets z.levels, and reports whether z has no other values.
-func (z *standard) findLevels() bool {
+func (z *standardised) findLevels() bool {
 	if !z.coarse() {
 		return false
 	}
@@ -35,8 +35,8 @@ func (z *standard) findLevels() bool {
 	return rows == z.count
 }
 
-// rowsByLevel returns one word of the rows at each level.
-func (z *standard) rowsByLevel(word int) [len(levels{})]uint64 {
+// rowsByLevel returns, for each level, one word of the bit set of its rows.
+func (z *standardised) rowsByLevel(word int) [len(levels{})]uint64 {
 	below, above := z.Below[word], z.Above[word]
 	return [...]uint64{below, z.Present[word] &^ (below | above), above}
 }
@@ -45,7 +45,7 @@ func (z *standard) rowsByLevel(word int) [len(levels{})]uint64 {
 type contingency struct{ x, y, counts []float64 }
 
 // tabulate fills t from two variables that have levels.
-func (t *contingency) tabulate(x, y *standard) {
+func (t *contingency) tabulate(x, y *standardised) {
 	var counts [len(levels{})][len(levels{})]int
 	for word := range x.Present {
 		columns := y.rowsByLevel(word)

@@ -6,9 +6,9 @@ import (
 	"github.com/signcorr/signcorr/estimator/internal/kernel"
 )
 
-// locate gives each variable one centre for all its pairs, and reports it. That
-// is the known location, the median or the mean if the options say so, and
-// otherwise the joint spatial median.
+// locate gives each variable one centre for all its pairs, and writes it to dst.Location. The
+// centre is the known location, the median or the mean if the options say so, and otherwise the
+// joint spatial median.
 func (f *frame) locate(dst *Result) {
 	switch {
 	case f.opts.KnownLocation != nil:

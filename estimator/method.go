@@ -31,9 +31,9 @@ const (
 type method struct {
 	name Method
 
-	// estimate sets dst.Correlation for the pairs of usable variables, leaving
-	// NaN where it finds no answer. The caller has described the variables,
-	// and afterwards explains each NaN.
+	// estimate sets dst.Correlation for the pairs of usable variables, and leaves NaN where it
+	// finds no answer. The caller has computed the variables' statistics, and afterwards adds a
+	// note for each NaN.
 	estimate func(dst *Result, f *frame)
 
 	// intervals says that estimate also sets dst.EffectiveRows, if that is not
@@ -44,7 +44,7 @@ type method struct {
 // methods is the method table, the default first.
 var methods = []method{
 	{name: SpatialSign, estimate: spatialSign, intervals: true},
-	{name: SpatialSignRecursive, intervals: true}, // has no window: see Recursive
+	{name: SpatialSignRecursive, intervals: true}, // takes no window: see Recursive
 	{name: SpatialSignMultivariate, estimate: multivariate},
 	{name: Pearson, estimate: byPairs(bivariate.Pearson())},
 	{name: Spearman, estimate: byPairs(bivariate.Spearman())},

@@ -10,9 +10,9 @@ import (
 	"github.com/signcorr/signcorr/estimator/internal/shape"
 )
 
-// multivariate takes one spatial sign of each whole row, and maps their
-// covariance matrix to the shape matrix. The result is positive semidefinite,
-// but a wild value in one variable silences its row in every pair.
+// multivariate takes one spatial sign of each whole row, and maps their covariance matrix to the
+// shape matrix. The result is positive semidefinite, but an outlier in one variable shrinks its
+// row's contribution to every other pair.
 func multivariate(dst *Result, f *frame) {
 	f.locate(dst)
 	used := f.usable()
@@ -86,19 +86,19 @@ func (a *algebra) signCovariance(f *frame, used []int, gaps bool) {
 	if !gaps {
 		return
 	}
-	// Entry k, l of sums is the sum of k's squares over the rows that have l.
-	squares, there, sums := &a.rows, &a.root, &a.part
+	// Entry (k, l) of sums is the sum of variable k's squares over the rows in which l is present.
+	squares, presence, sums := &a.rows, &a.root, &a.part
 	squares.Reset(len(used), f.rows)
-	there.Reset(len(used), f.rows)
+	presence.Reset(len(used), f.rows)
 	for k, j := range used {
-		sign, square, is := signs.Row(k), squares.Row(k), there.Row(k)
+		sign, square, isPresent := signs.Row(k), squares.Row(k), presence.Row(k)
 		for i, x := range f.column(j) {
 			if !math.IsNaN(x) {
-				square[i], is[i] = sign[i]*sign[i], 1
+				square[i], isPresent[i] = sign[i]*sign[i], 1
 			}
 		}
 	}
-	a.Product(sums, squares, there)
+	a.Product(sums, squares, presence)
 	sizes := make([]float64, len(used))
 	for k, j := range used {
 		row := m.Row(k)
@@ -112,7 +112,7 @@ func (a *algebra) signCovariance(f *frame, used []int, gaps bool) {
 		sizes[k], row[k] = math.Sqrt(row[k]/float64(f.vars[j].count)), 1
 	}
 	m.Mirror()
-	// Cosines over different rows need not fit together.
+	// Cosines that are taken over different rows need not form a positive semidefinite matrix.
 	if !a.exceeds(0) {
 		a.orthogonalise(nil)
 	}

@@ -73,18 +73,18 @@ type Options struct {
 	// Covariance adds [Result.Covariance] and [Result.AbsorptionRatio].
 	Covariance bool
 
-	// MinRows is the fewest rows that a pair must share to have a correlation.
-	// Three are always needed. If it is set, [ReasonSparse] is noted too. [Recursive]
-	// counts a pair's rows by what their weights are worth.
+	// MinRows is the fewest rows that a pair must share to have a correlation. Three are always
+	// needed. If it is set, [ReasonSparse] is noted too. For [Recursive], a pair's rows are the
+	// effective sample size of their weights.
 	MinRows int
 
-	// Overlap is the number of rows that each value spans, if values are changes
-	// that overlap, such as returns over a minute taken each second. Such rows are
-	// worth fewer, which the intervals and the covariance allow for.
+	// Overlap is the number of rows that each value spans, if values are changes that overlap, such
+	// as returns over a minute taken each second. Such rows are not independent, which the
+	// intervals and the covariance allow for.
 	Overlap float64
 
-	// KnownLocation and KnownScale, where not nil, hold one value a variable
-	// and are used in place of the estimates that Location and Scale name.
+	// KnownLocation and KnownScale, where not nil, hold one value for each variable and are used in
+	// place of the estimates that Location and Scale name.
 	KnownLocation, KnownScale []float64
 
 	// Parallel runs task(0) to task(n-1), perhaps concurrently, and returns
@@ -140,8 +140,8 @@ func (o *Options) setOverlap(rows float64) {
 	}
 }
 
-// fit checks that what is known is known for each variable.
-func (o *Options) fit(variables int) error {
+// checkKnown checks that KnownLocation and KnownScale, where set, have one value for each variable.
+func (o *Options) checkKnown(variables int) error {
 	if o.KnownLocation != nil && len(o.KnownLocation) != variables {
 		return fmt.Errorf("%d known locations for %d variables: give one for each", len(o.KnownLocation), variables)
 	}
@@ -151,5 +151,5 @@ func (o *Options) fit(variables int) error {
 	return nil
 }
 
-// present reports whether v is a reading: neither NaN nor infinite.
+// present reports whether v is neither NaN nor infinite.
 func present(v float64) bool { return math.Abs(v) <= math.MaxFloat64 }

@@ -8,7 +8,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 )
 
-func TestSlidingHeedsEveryOption(t *testing.T) {
+func TestSlidingUsesEveryOption(t *testing.T) {
 	const rows, step, cols = 30, 3, 25 // so few rows that the matrix is indefinite
 	x := process{rho: 0.5, freedom: 3}.rows(1, rows+step, cols)
 	for _, o := range []Options{
@@ -29,7 +29,7 @@ func TestSlidingHeedsEveryOption(t *testing.T) {
 	}
 }
 
-func TestRecursiveHeedsPSD(t *testing.T) {
+func TestRecursiveUsesPSD(t *testing.T) {
 	x := process{rho: 0.5, freedom: 3}.rows(1, 40, 30)
 	for _, psd := range []bool{false, true} {
 		if r := estimateBy(t, x, Options{Method: SpatialSignRecursive, PSD: psd}); factorsWhenRounded(r.Correlation) != psd {
@@ -39,7 +39,7 @@ func TestRecursiveHeedsPSD(t *testing.T) {
 }
 
 func TestOverlapBoundsTheEffectiveRows(t *testing.T) {
-	// These rows are independent, so only the option can lower their worth.
+	// These rows are independent, so only the option can lower the effective rows.
 	const rows, overlap = 600, 60
 	x, o := process{}.rows(1, rows, 2), Options{Confidence: 0.95}
 	sliding, recursive := newSliding(t, o), newRecursive(t, 2, rows, o)

@@ -49,8 +49,8 @@ func hostileTable(t *rapid.T) *mat.Dense {
 	return x
 }
 
-// unsound returns what is wrong with a result that has intervals, or "".
-func unsound(r *Result) string {
+// inconsistency returns what is wrong with a result that has intervals, or "".
+func inconsistency(r *Result) string {
 	for j := range r.Correlation.SymmetricDim() {
 		for i := range j {
 			lower, rho, upper := r.Lower.At(i, j), r.Correlation.At(i, j), r.Upper.At(i, j)
@@ -101,7 +101,7 @@ func TestFloat32AgreesWithFloat64(t *testing.T) {
 				estimators = append(estimators, newSliding(t, Options{Kernel: k}))
 			}
 			for w := range steps {
-				want := plainly(window(x, w*step, rows))
+				want := referenceEstimate(window(x, w*step, rows))
 				for _, s := range estimators {
 					worst = max(worst, largestGap(update(t, s, window(x, w*step, rows), step).Correlation, want))
 				}
@@ -119,7 +119,7 @@ func TestLongWindowsKeepTheirAccuracy(t *testing.T) {
 	}
 	for _, shape := range shapes() {
 		x := shape.rows(1, 50_001, 3)
-		if gap := largestGap(correlate(t, x, Options{}).Correlation, plainly(x)); gap > accuracy {
+		if gap := largestGap(correlate(t, x, Options{}).Correlation, referenceEstimate(x)); gap > accuracy {
 			t.Errorf("%s is off by %g", shape.name, gap)
 		}
 	}
@@ -162,7 +162,7 @@ func TestUnitsDoNotMatter(t *testing.T) {
 	})
 }
 
-func TestEveryEntryIsSoundOrExplained(t *testing.T) {
+func TestEveryEntryIsValidOrExplained(t *testing.T) {
 	rapid.Check(t, func(rt *rapid.T) {
 		s := newSliding(t, Options{
 			Confidence: 0.95,
@@ -170,8 +170,8 @@ func TestEveryEntryIsSoundOrExplained(t *testing.T) {
 			Scale:      rapid.SampledFrom(Scales()).Draw(rt, "scale"),
 			Location:   rapid.SampledFrom(Locations()).Draw(rt, "location"),
 		})
-		for range 4 { // unrelated windows make the worst of warm starts
-			if problem := unsound(update(t, s, hostileTable(rt), 1)); problem != "" {
+		for range 4 { // unrelated windows give the worst warm starts
+			if problem := inconsistency(update(t, s, hostileTable(rt), 1)); problem != "" {
 				rt.Fatal(problem)
 			}
 		}

@@ -75,8 +75,8 @@ func (a *algebra) orthogonalise(f *frame) {
 	}
 }
 
-// linkedVariables lists those with a correlation other than 0. The rest, such
-// as constants, are uncorrelated blocks that need no repair.
+// linkedVariables lists the variables that have a correlation other than 0. The rest, such as
+// constants, are uncorrelated blocks that need no repair.
 func linkedVariables(r *dense.Matrix) []int {
 	linked := make([]int, 0, r.Rows)
 	for i := range r.Rows {
@@ -90,10 +90,10 @@ func linkedVariables(r *dense.Matrix) []int {
 	return linked
 }
 
-// projectionScales returns the τ-scale of the complete rows along each row
-// of vectors, or nil if they cannot be trusted.
+// projectionScales returns the τ-scale of the complete rows along each row of vectors, or nil if
+// there are too few clean rows.
 func (a *algebra) projectionScales(f *frame, variables []int, vectors *dense.Matrix) []float64 {
-	if f == nil || !a.soundRows(f, variables) {
+	if f == nil || !a.loadCleanRows(f, variables) {
 		return nil
 	}
 	a.Product(&a.columns, vectors, &a.rows)
@@ -102,7 +102,7 @@ func (a *algebra) projectionScales(f *frame, variables []int, vectors *dense.Mat
 	return scales
 }
 
-// tauCost is roughly how many times longer than the spatial sign kernel a τ-scale spends on a row.
+// tauCost is the approximate cost of a τ-scale, in units of work for each row.
 const tauCost = 8
 
 // centredTau returns the τ-scale of x, and is fastest if its median is near 0.
@@ -110,29 +110,30 @@ func centredTau(k kernel.Set, x []float64) float64 {
 	s := newScratch()
 	defer s.release()
 	s.x = resize(s.x, len(x))
-	// The MAD of bell-shaped data is a little less than its mean magnitude. Its
-	// spacings, and those of the median, are as in frame.measure.
+	// The MAD of bell-shaped data is a little less than its mean absolute value. The spacings of
+	// the hints are those of normal data, as in frame.measure.
 	guess, n := 0.0, float64(len(x))
 	for _, v := range x {
 		guess += math.Abs(v)
 	}
 	guess *= 0.75 / n
 	ranks := 0.9 * math.Sqrt(n)
-	median := order.Locate(k, s.x, x, kernel.View{}, order.Hint{Spacing: 3.7 * guess / n, Ranks: ranks}).Value
-	mad := order.Locate(k, s.x, x, kernel.View{Centre: median, Magnitude: true}, order.Hint{Value: guess, Spacing: 2.6 * guess / n, Ranks: ranks}).Value
+	median := order.Locate(k, s.x, x, kernel.Deviation{}, order.Hint{Spacing: 3.7 * guess / n, Ranks: ranks}).Value
+	absolute := kernel.Deviation{Centre: median, Absolute: true}
+	mad := order.Locate(k, s.x, x, absolute, order.Hint{Value: guess, Spacing: 2.6 * guess / n, Ranks: ranks}).Value
 	return univariate.TauAbout(x, median, mad)
 }
 
-// soundRows sets a.rows to the complete rows, in τ-scales about the medians. One bad
-// cell spoils all of its row's projections, and one tied variable distorts
-// them. So the result is false if a variable has no τ-scale, or if over a third
-// of the rows have a gap or an outlier: with many variables, a few of each do that.
-func (a *algebra) soundRows(f *frame, variables []int) bool {
+// loadCleanRows sets a.rows to the complete rows, centred on the medians and divided by the
+// τ-scales. One bad cell spoils all of its row's projections, and one tied variable distorts them.
+// So it returns false if a variable has no τ-scale, or if over a third of the rows have a gap or an
+// outlier. With many variables, a few of each are enough for that.
+func (a *algebra) loadCleanRows(f *frame, variables []int) bool {
 	const outlying, limit = 6, 1e100
 	s := newScratch()
 	defer s.release()
 	a.columns.Reset(len(variables), f.rows)
-	gap, unsound := make([]bool, f.rows), make([]bool, f.rows)
+	gap, dirty := make([]bool, f.rows), make([]bool, f.rows)
 	for k, j := range variables {
 		v, column, values := &f.vars[j], f.column(j), f.column(j)
 		if v.count < f.rows {
@@ -146,16 +147,16 @@ func (a *algebra) soundRows(f *frame, variables []int) bool {
 		for i, x := range column {
 			z := (x - v.median) * factor
 			if !(math.Abs(z) < outlying) {
-				unsound[i], gap[i], z = true, gap[i] || math.IsNaN(z), max(-limit, min(z, limit))
+				dirty[i], gap[i], z = true, gap[i] || math.IsNaN(z), max(-limit, min(z, limit))
 			}
 			standard[i] = z
 		}
 	}
-	sound := 0
-	for _, bad := range unsound {
-		sound += kernel.Bit(!bad)
+	clean := 0
+	for _, bad := range dirty {
+		clean += kernel.Bit(!bad)
 	}
-	if sound < minRows || 3*sound < 2*f.rows {
+	if clean < minRows || 3*clean < 2*f.rows {
 		return false
 	}
 	a.columns.DeleteColumns(gap)

@@ -24,7 +24,7 @@ type Recursive struct {
 	kernel kernel.Set `state:"transient"`
 	state  recursiveState
 
-	z, blur []float64 `state:"transient"` // the row in hand
+	z, smoothing []float64 `state:"transient"` // the current row
 }
 
 type recursiveState struct {
@@ -37,10 +37,10 @@ type recursiveState struct {
 	Risk      risk.Running // with no variables unless Options.Covariance is set
 }
 
-// minSize is the shortest memory, in rows. A shorter one is raised to it.
+// minSize is the least effective window size, in rows. A smaller one is raised to it.
 const minSize = 4
 
-// validateForRecursion rejects what cannot be followed a row at a time.
+// validateForRecursion rejects the scales and locations that cannot be updated a row at a time.
 func (o Options) validateForRecursion() error {
 	var errs []error
 	if o.Scale != "" && o.Scale != ScaleMAD && o.Scale != ScaleNone {
@@ -53,11 +53,11 @@ func (o Options) validateForRecursion() error {
 	return errors.Join(errs...)
 }
 
-// NewRecursive returns an estimator for that many variables, whose memory is
-// worth size rows. It ignores o.Method and o.Parallel.
+// NewRecursive returns an estimator for that many variables, whose effective window size is size
+// rows. It ignores o.Method and o.Parallel.
 func NewRecursive(variables int, size float64, o Options) (*Recursive, error) {
 	o.Method = SpatialSignRecursive
-	if err := errors.Join(o.Validate(), o.fit(variables)); err != nil {
+	if err := errors.Join(o.Validate(), o.checkKnown(variables)); err != nil {
 		return nil, err
 	}
 	if variables < 0 || !(size > 0) || !present(size) {
@@ -71,7 +71,7 @@ func NewRecursive(variables int, size float64, o Options) (*Recursive, error) {
 	return r, nil
 }
 
-// startCovariance gives the covariance no history, and variables only if it is wanted.
+// startCovariance clears the covariance's sums, and allocates them only if a covariance is wanted.
 func (r *Recursive) startCovariance() {
 	r.state.Risk = risk.Running{}
 	if r.opts.Covariance {
@@ -91,8 +91,8 @@ func fieldsOf(p *kernel.Pairs) [5]*[]float64 {
 	return [...]*[]float64{&p.CX, &p.CY, &p.XX, &p.XY, &p.YY}
 }
 
-// SetSize changes the memory, in rows, from the next row on. It ignores a size
-// that is not positive and finite.
+// SetSize changes the effective window size, in rows, from the next row on. It ignores a size that
+// is not positive and finite.
 func (r *Recursive) SetSize(size float64) {
 	if size > 0 && present(size) {
 		r.state.Size = max(size, minSize)
@@ -110,12 +110,12 @@ func (r *Recursive) Add(row []float64) error {
 	if len(row) != len(s.Variables) {
 		return fmt.Errorf("a row of %d values for %d variables: call Remap when the columns change", len(row), len(s.Variables))
 	}
-	pace := newPace(s.Size, s.Rows)
-	r.z, r.blur = resize(r.z, len(row)), resize(r.blur, len(row))
+	rates := newRates(s.Size, s.Rows)
+	r.z, r.smoothing = resize(r.z, len(row)), resize(r.smoothing, len(row))
 	for j, x := range row {
 		t := &s.Variables[j]
-		r.z[j], r.blur[j] = r.standardise(j, x), t.blur()
-		if t.add(x, &pace) {
+		r.z[j], r.smoothing[j] = r.standardise(j, x), t.smoothing()
+		if t.add(x, &rates) {
 			r.discount(j, 0.4) // the signs since the jump were taken from the old level
 		} else if float64(t.Absent) > forgottenAfter*s.Size {
 			*t = tracker{}
@@ -123,24 +123,24 @@ func (r *Recursive) Add(row []float64) error {
 			s.Risk.Forget(j)
 		}
 	}
-	// Nothing is forgotten until the weights reach their lasting sum.
-	keep := min((1/pace.rate-1)/s.Weight, 1)
+	// Nothing is forgotten until the sum of the weights reaches its steady-state value.
+	keep := min((1/rates.rate-1)/s.Weight, 1)
 	s.Rows++
 	s.Weight, s.Weight2 = keep*s.Weight+1, keep*keep*s.Weight2+1
 	gain := 0.0
-	if r.followsPairs() {
+	if r.hasPairCentres() {
 		gain = min(1/s.Weight, maxRate)
 	}
-	r.kernel.Track(&s.Pairs, r.z, r.blur, gain, keep)
+	r.kernel.Track(&s.Pairs, r.z, r.smoothing, gain, keep)
 	if r.opts.Covariance {
 		s.Risk.Add(r.kernel, row, s.Size, r.opts.Overlap)
 	}
 	return nil
 }
 
-// followsPairs reports whether each pair has a centre of its own, which takes
-// standard units to move in.
-func (r *Recursive) followsPairs() bool {
+// hasPairCentres reports whether each pair tracks a spatial median of its own. That needs
+// standardised variables, since the step length is in standard units.
+func (r *Recursive) hasPairCentres() bool {
 	return r.opts.KnownLocation == nil && r.opts.Location != LocationMedian && r.opts.Scale != ScaleNone
 }
 
@@ -166,8 +166,8 @@ func (r *Recursive) standardise(j int, x float64) float64 {
 	}
 	centre, scale := r.describe(j)
 	z := (x - centre) / scale
-	if math.Abs(z) > horizon {
-		return math.Copysign(horizon, z)
+	if math.Abs(z) > maxDistance {
+		return math.Copysign(maxDistance, z)
 	}
 	return z
 }
@@ -184,8 +184,8 @@ func (r *Recursive) discount(j int, factor float64) {
 	}
 }
 
-// Estimate sets dst to the present estimate. It changes nothing in r. The only
-// error is that there are no variables.
+// Estimate sets dst to the current estimate. It changes nothing in r. The only error is that there
+// are no variables.
 func (r *Recursive) Estimate(dst *Result) error {
 	s := &r.state
 	p := len(s.Variables)
@@ -198,7 +198,7 @@ func (r *Recursive) Estimate(dst *Result) error {
 		correlation[i*p+i] = 1
 		r.kernel.Correlations(correlation[i*p+i+1:(i+1)*p], &s.Pairs, pairIndex(p, i, i+1), leastWeight)
 	}
-	r.annotate(dst)
+	r.reportVariables(dst)
 	r.explain(dst)
 	if dst.EffectiveRows != nil {
 		r.countRows(dst)
@@ -209,17 +209,17 @@ func (r *Recursive) Estimate(dst *Result) error {
 	if r.opts.Covariance {
 		r.covariance(dst)
 	}
-	dst.allowForOverlap(s.worth(), r.opts.Overlap)
-	dst.bound(r.opts.Confidence)
+	dst.allowForOverlap(s.effectiveSize(), r.opts.Overlap)
+	dst.setBounds(r.opts.Confidence)
 	return nil
 }
 
-// leastWeight is the least sum of weights that gives a pair a correlation: more
-// than two rows have.
+// leastWeight is the least sum of weights that gives a pair a correlation. It is just above the
+// weight of two rows.
 const leastWeight = 2.01
 
-// worth returns the number of rows that the weights are worth: (Σw)²/Σw².
-func (s *recursiveState) worth() float64 { return s.Weight * s.Weight / s.Weight2 }
+// effectiveSize returns Kish's effective sample size of the weights, (Σw)²/Σw².
+func (s *recursiveState) effectiveSize() float64 { return s.Weight * s.Weight / s.Weight2 }
 
 // note returns what is wrong with variable j, or "".
 func (r *Recursive) note(j int) Reason {
@@ -234,11 +234,12 @@ func (r *Recursive) usable(j int) bool { return r.note(j) == "" || r.note(j) == 
 
 // isSparse reports whether variable j has correlations, but from few rows.
 func (r *Recursive) isSparse(j int) bool {
-	return r.usable(j) && float64(r.state.Variables[j].Count) < r.opts.sparseBelow(r.state.worth())
+	return r.usable(j) && float64(r.state.Variables[j].Count) < r.opts.sparseBelow(r.state.effectiveSize())
 }
 
-// annotate reports on each variable, and makes the pairs of those that are not usable undefined.
-func (r *Recursive) annotate(dst *Result) {
+// reportVariables writes each variable's location, scale and notes to dst, and sets the
+// correlations of unusable variables to NaN.
+func (r *Recursive) reportVariables(dst *Result) {
 	s := &r.state
 	p, correlation := len(s.Variables), dst.Correlation.RawSymmetric().Data
 	for j := range p {
@@ -264,14 +265,14 @@ func (r *Recursive) annotate(dst *Result) {
 	}
 }
 
-// explain is like frame.explain. A pair's rows are what the weights of its signs are
-// worth, and a variable's first rows, which have no signs.
+// explain does what frame.explain does. A pair's number of rows is the effective sample size of its
+// signs' weights, plus the first minRows rows, which have no signs.
 func (r *Recursive) explain(dst *Result) {
 	s := &r.state
 	p, correlation := len(s.Variables), dst.Correlation.RawSymmetric().Data
 	weightOf := func(rows float64) float64 { return (rows - minRows) * s.Weight2 / s.Weight }
 	least := max(leastWeight, weightOf(float64(r.opts.MinRows)-0.5))
-	plenty := max(least, weightOf(r.opts.sparseBelow(s.worth())))
+	plenty := max(least, weightOf(r.opts.sparseBelow(s.effectiveSize())))
 	for i := range p {
 		row, first := correlation[i*p+i+1:(i+1)*p], pairIndex(p, i, i+1)
 		xx, yy := s.Pairs.XX[first:][:len(row)], s.Pairs.YY[first:][:len(row)]
@@ -283,7 +284,7 @@ func (r *Recursive) explain(dst *Result) {
 	}
 }
 
-// explainPair notes a pair that has too few rows, or else is undefined, or else is sparse.
+// explainPair adds the first note that applies to a pair: too few rows, degenerate or sparse.
 func (r *Recursive) explainPair(dst *Result, i, j int, tooFewRows bool) {
 	reason := ReasonSparse
 	switch {
@@ -300,16 +301,16 @@ func (r *Recursive) explainPair(dst *Result, i, j int, tooFewRows bool) {
 	}
 }
 
-// countRows sets the effective rows: (Σw)²/Σw² for weights w, less for gaps and
-// for serial dependence.
+// countRows sets the effective rows: (Σw)²/Σw² for weights w, reduced for gaps and for serial
+// dependence.
 func (r *Recursive) countRows(dst *Result) {
 	s, scratch := &r.state, newScratch()
 	defer scratch.release()
-	p, worth := len(s.Variables), s.Weight/s.Weight2
-	scratch.memories = resize(scratch.memories, p)
-	memories := scratch.memories
-	for j := range memories {
-		s.Variables[j].recall(&memories[j], s.Size)
+	p, rowsPerWeight := len(s.Variables), s.Weight/s.Weight2
+	scratch.acfs = resize(scratch.acfs, p)
+	acfs := scratch.acfs
+	for j := range acfs {
+		s.Variables[j].signAutocorrelations(&acfs[j], s.Size)
 	}
 	correlation, rows := dst.Correlation.RawSymmetric().Data, dst.EffectiveRows.RawSymmetric().Data
 	k := 0
@@ -317,7 +318,7 @@ func (r *Recursive) countRows(dst *Result) {
 		rows[i*p+i] = min(float64(s.Variables[i].Count), s.Size)
 		for j := i + 1; j < p; j, k = j+1, k+1 {
 			if rho := correlation[i*p+j]; !math.IsNaN(rho) {
-				rows[i*p+j] = max((s.Pairs.XX[k]+s.Pairs.YY[k])*worth/inflation(&memories[i], &memories[j], rho), 1)
+				rows[i*p+j] = max((s.Pairs.XX[k]+s.Pairs.YY[k])*rowsPerWeight/inflation(&acfs[i], &acfs[j], rho), 1)
 			}
 		}
 	}

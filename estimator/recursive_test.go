@@ -51,21 +51,21 @@ func (e *tally) add(r *Result, rho float64) {
 func (e *tally) bias() float64 { return e.sum / e.n }
 func (e *tally) mse() float64  { return e.squares / e.n }
 
-// contest runs both estimators to the end of streams of that many memories,
-// after spoil has changed them, and returns their errors.
-func contest(t *testing.T, p process, size, memories, runs int, spoil func(*mat.Dense)) (recursive, exact tally) {
+// compareWithWindow runs the recursive and the exact estimator on streams of windows·size rows,
+// after spoil has changed them, and returns their errors at the end.
+func compareWithWindow(t *testing.T, p process, size, windows, runs int, spoil func(*mat.Dense)) (recursive, exact tally) {
 	t.Helper()
 	if testing.Short() {
 		t.Skip("a long simulation")
 	}
 	const cols = 4
 	for seed := range runs * *effort {
-		x := p.rows(uint64(seed), memories*size, cols)
+		x := p.rows(uint64(seed), windows*size, cols)
 		if spoil != nil {
 			spoil(x)
 		}
 		recursive.add(feed(t, newRecursive(t, cols, float64(size), Options{}), x), p.rho)
-		exact.add(correlate(t, window(x, (memories-1)*size, size), Options{}), p.rho)
+		exact.add(correlate(t, window(x, (windows-1)*size, size), Options{}), p.rho)
 	}
 	t.Logf("bias %+.4f against %+.4f; mean squared error %.3f times the exact estimator's",
 		recursive.bias(), exact.bias(), recursive.mse()/exact.mse())
@@ -75,7 +75,7 @@ func contest(t *testing.T, p process, size, memories, runs int, spoil func(*mat.
 func TestRecursiveIsAsPreciseAsAWindow(t *testing.T) {
 	for _, c := range []struct {
 		namedProcess
-		size, memories int
+		size, windows int
 	}{
 		{namedProcess{"normal", process{rho: 0.6}}, 500, 3},
 		{namedProcess{"t3", process{rho: 0.3, freedom: 3}}, 200, 4},
@@ -89,20 +89,20 @@ func TestRecursiveIsAsPreciseAsAWindow(t *testing.T) {
 		{namedProcess{"gaps", process{rho: 0.6, then: replaced(0.2, math.NaN())}}, 300, 3},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			if recursive, exact := contest(t, c.process, c.size, c.memories, 120, nil); !(recursive.mse() <= 1.3*exact.mse()) {
+			if recursive, exact := compareWithWindow(t, c.process, c.size, c.windows, 120, nil); !(recursive.mse() <= 1.3*exact.mse()) {
 				t.Error("want at most 1.3 times")
 			}
 		})
 	}
 }
 
-func TestRecursiveRecoversFromJumpsWithinTwoMemories(t *testing.T) {
+func TestRecursiveRecoversFromJumpsWithinTwoWindows(t *testing.T) {
 	const size = 1000
 	for _, c := range []struct{ level, scale float64 }{
 		{0.7, 1}, {1.5, 1}, {10, 1}, {-1e9, 1}, {0, 2.2}, {0, 0.3}, {0, 1e6}, {0, 1e-6}, {50, 0.01},
 	} {
 		t.Run(fmt.Sprintf("level %v scale %v", c.level, c.scale), func(t *testing.T) {
-			recursive, exact := contest(t, process{rho: 0.6, freedom: 3}, size, 4, 40, func(x *mat.Dense) {
+			recursive, exact := compareWithWindow(t, process{rho: 0.6, freedom: 3}, size, 4, 40, func(x *mat.Dense) {
 				for i := 2 * size; i < 4*size; i++ {
 					row := x.RawRowView(i)
 					row[0], row[1] = row[0]*c.scale+c.level, row[1]*c.scale-c.level
@@ -124,7 +124,7 @@ func TestRecursiveResistsOutliersAsAWindowDoes(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			rng := rand.New(rand.NewPCG(1, 2))
-			recursive, exact := contest(t, process{rho: 0.6}, size, 3, 100, func(x *mat.Dense) {
+			recursive, exact := compareWithWindow(t, process{rho: 0.6}, size, 3, 100, func(x *mat.Dense) {
 				for i := range 3 * size {
 					if rng.Float64() < 0.1 {
 						for j := range x.RawRowView(i) {
@@ -159,7 +159,7 @@ func TestRecursiveExplainsAnyStream(t *testing.T) {
 		rows, cols := x.Dims()
 		r := newRecursive(t, cols, rapid.SampledFrom([]float64{0.5, 10, 1e9}).Draw(rt, "size"), Options{Confidence: 0.95})
 		for i := range rows {
-			if problem := unsound(feed(t, r, window(x, i, 1))); problem != "" {
+			if problem := inconsistency(feed(t, r, window(x, i, 1))); problem != "" {
 				rt.Fatalf("after row %d: %s", i, problem)
 			}
 		}

@@ -18,13 +18,11 @@ type Result struct {
 	// level is zero or the method has no intervals.
 	Lower, Upper *mat.SymDense
 
-	// EffectiveRows is the number of independent rows that each pair's rows
-	// are worth: h(ρ̂) has variance 1/EffectiveRows, where
+	// EffectiveRows is each pair's effective sample size: h(ρ̂) has variance 1/EffectiveRows, where
 	// h(ρ) = √2·asin(ρ/(1+√(1−ρ²))). It is at most the number of rows.
 	//
-	// It is itself an estimate. For independent rows its error is slight, and
-	// on the safe side. For dependent rows, allow it about as many degrees of
-	// freedom as there are effective rows.
+	// It is itself an estimate. For independent rows its error is small and conservative. For
+	// dependent rows, allow it about as many degrees of freedom as there are effective rows.
 	EffectiveRows *mat.SymDense
 
 	// Location and Scale describe each variable in its own units. Location is
@@ -62,7 +60,7 @@ const (
 	// with such a variable in the rows where both are present.
 	ReasonConstant Reason = "constant"
 	// ReasonTied is for a variable so often equal to its median that its
-	// scale is zero. The mean absolute deviation stands in.
+	// scale is zero. The mean absolute deviation is used instead.
 	ReasonTied Reason = "tied"
 	// ReasonTooFewRows is for a variable or a pair with under three rows, or
 	// under Options.MinRows.
@@ -75,7 +73,7 @@ const (
 	ReasonSparse Reason = "sparse"
 )
 
-// minRows is the fewest rows that say anything: two are always on a line.
+// minRows is the fewest rows that give a correlation, since two always lie on a line.
 const minRows = 3
 
 // Note is a remark on variable A if B is -1, or else on the pair A < B.

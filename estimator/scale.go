@@ -25,8 +25,8 @@ func Scales() []Scale { return []Scale{ScaleMAD, ScaleQn, ScaleTau, ScaleSD, Sca
 
 var scaleScratches = sync.Pool{New: func() any { return new(univariate.Scratch) }}
 
-// of returns the scale of at least three finite values, not all equal, whose
-// MAD is given. If it returns zero, the variable counts as tied.
+// of returns the scale of at least three finite values that are not all equal, and whose MAD is
+// given. If it returns zero, the variable counts as tied.
 func (s Scale) of(values []float64, mad float64) float64 {
 	work := scaleScratches.Get().(*univariate.Scratch)
 	defer scaleScratches.Put(work)

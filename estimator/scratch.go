@@ -11,10 +11,10 @@ import (
 type scratch struct {
 	x, y     []float64
 	blocks   []float64
-	searches [together]search
+	searches [groupSize]search
 	batching batching
 	table    contingency
-	memories []memory
+	acfs     []autocorrelations
 	columns  []risk.Column
 	indices  []int
 }

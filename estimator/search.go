@@ -8,62 +8,63 @@ import (
 
 // search finds one pair's spatial median by Newton's method in float32.
 //
-// Its last step is not checked by another pass. Instead the search estimates
-// how far that step and rounding can have moved the correlation, and gives up
-// if that is too far. It has no line search: it gives up there too.
+// Its last step is not checked by another pass over the rows. Instead the search estimates the
+// error that this step and rounding leave in the correlation, and gives up if that is too large. It
+// also gives up where a line search would be needed. The float64 solver then takes over.
 type search struct {
 	i, j int
-	x, y *standard
+	x, y *standardised
 	warm *warmPair // nil if nothing is kept
-	rows float64   // where both are present
-	// alike is about how many rows share a point, near the middle.
-	alike float64
+	rows float64   // the number of rows in which both are present
+	// multiplicity is the approximate number of rows that share one point, near the centre.
+	multiplicity float64
 
-	quick      bool // the search has not given up
-	thin       bool // the rows are close to a line
-	rough      bool // the next pass cannot be the last
-	predicting bool // edge is in use
+	inFloat32  bool // the float32 search has not given up
+	collinear  bool // the rows are close to a line
+	rough      bool // the next pass uses the fast approximation, so it cannot be the last
+	predicting bool // edgeSums is in use, to predict the next median
 
-	centre kernel.Point
-	sums   kernel.Pull // over all rows, at the last pass
-	edge   kernel.Pull // over the rows that enter, and later those that leave
-	ties   float64     // rows at the centre
+	centre   kernel.Point
+	sums     kernel.Derivatives // over all rows, at the last pass
+	edgeSums kernel.Derivatives // over the rows that enter, and later those that leave
+	ties     float64            // rows at the centre
 
 	xy, yy float64   // the sums of sign products about the answer
 	blocks []float64 // xy, by blocks of rows
 
 	rho float64 // the correlation
-	// dispersion is the long-run variance of the sign products, by their batch means, over
-	// that for independent rows. precision is that of their batching.
+	// dispersion is the long-run variance of the sign products, estimated by batch means, divided
+	// by their variance for independent rows. precision is batching.precision for that estimate.
 	dispersion, precision float64
 
-	lastPull float64 // the squared length of the sum of signs before the last step
-	creeps   int     // shortened steps since the last of those visits
-	visits   int     // to rows that were not the median
-	leverage float64 // bounds the sensitivity, which is not known until the end
-	doubt    float64 // the error in the sum of sign products, from the centre's
+	lastGradient2    float64 // the gradient's squared length before the last step
+	shortSteps       int     // shortened steps since the centre was last moved to a row
+	visits           int     // rows that were tested, and were not the median
+	sensitivityBound float64 // a guess, since the sensitivity is not known until the end
+	sumError         float64 // the error that the centre's error causes in the sum of sign products
 }
 
 const (
-	// tolerance bounds the estimated error of a correlation from the last step,
-	// and allowance twice that with rounding added. The estimates are generous:
-	// TestFloat32AgreesWithFloat64 measures the errors that occur. With both half as
-	// large again they reach 4.1e-7 and not 2.7e-7, and a step is at most 2% faster.
-	tolerance, allowance = 3e-7, 7.5e-7
+	// tolerance bounds the estimated error that the last step leaves in a correlation. errorBudget
+	// bounds twice that error plus the rounding error. The estimates are conservative:
+	// TestFloat32AgreesWithFloat64 measures the errors that occur. With both limits half as large
+	// again, those reach 4.1e-7 instead of 2.7e-7, and a window is at most 2% faster.
+	tolerance, errorBudget = 3e-7, 7.5e-7
 	// rounding is the error of one term of a sum in float32.
 	rounding = 1e-7
-	// fewestQuickRows is where rounding starts to average out enough for float32.
-	fewestQuickRows = 16
-	// roughReach bounds a step's squared length times the largest weight, which is about
-	// how far it misses. After a longer step, the next pass is seldom the last. At this
-	// value 97% of the default step's searches need one full pass.
-	roughReach = 0.002
-	// maxPasses is where a search that has not settled gives up.
+	// minFloat32Rows is the number of rows from which rounding errors average out enough for
+	// float32.
+	minFloat32Rows = 16
+	// roughLimit bounds a step's squared length times the largest weight, which approximates the
+	// step's error. After a longer step the next pass is seldom the last, so it may be rough. At
+	// this value, 97% of searches with the default window need one full pass.
+	roughLimit = 0.002
+	// maxPasses is the number of passes after which a search that has not converged gives up.
 	maxPasses = 12
 )
 
-// moveTo sets the centre, as the kernels will see it. A point that is far out,
-// or not a number, is a worse start than the variables' medians.
+// moveTo sets the centre, rounded to float32 as the kernels round it. A point that is far out or
+// NaN is replaced by the variables' medians, which are a better start.
 func (s *search) moveTo(c kernel.Point) {
 	if !(c.X*c.X+c.Y*c.Y < 16*16) {
 		c = kernel.Point{}
@@ -71,154 +72,153 @@ func (s *search) moveTo(c kernel.Point) {
 	s.centre = kernel.Point{X: float64(float32(c.X)), Y: float64(float32(c.Y))}
 }
 
-// pass takes the sums at the centre.
+// pass computes the derivatives at the centre.
 func (s *search) pass(k kernel.Set) {
 	switch {
 	case s.rough:
-		k.RoughPull(&s.sums, s.x.rows, s.y.rows, s.centre)
-	case s.alike > 16: // long sums of equal terms drift
-		k.PullInParts(&s.sums, s.x.rows, s.y.rows, s.centre, 128)
+		k.RoughDerivatives(&s.sums, s.x.rows, s.y.rows, s.centre)
+	case s.multiplicity > 16: // rounding errors build up in long sums of equal terms
+		k.DerivativesInParts(&s.sums, s.x.rows, s.y.rows, s.centre, 128)
 	default:
-		k.Pull(&s.sums, s.x.rows, s.y.rows, s.centre)
+		k.Derivatives(&s.sums, s.x.rows, s.y.rows, s.centre)
 	}
 }
 
-// verdict is what a search makes of a pass.
-type verdict int
+// searchStatus is the state of a search after a pass.
+type searchStatus int
 
 const (
-	again   verdict = iota // the centre has moved, and needs a pass
-	settled                // the centre is the answer
-	stuck
+	searching searchStatus = iota // the centre has moved, and needs a pass
+	converged                     // the centre is the answer
+	failed
 )
 
-// advance acts on the sums at the centre. A fixed centre only needs its ties
-// counted.
-func (s *search) advance(k kernel.Set, fixed bool) verdict {
+// advance takes the next step, given the derivatives at the centre. A fixed centre only needs its
+// ties counted.
+func (s *search) advance(k kernel.Set, fixed bool) searchStatus {
 	p := &s.sums
-	pull := p.X*p.X + p.Y*p.Y
+	gradient2 := p.X*p.X + p.Y*p.Y
 	onRow := p.Max > 0.5/kernel.TieRadius
 	switch {
 	case onRow && s.rough: // only a full pass can count the rows there
 		s.rough = false
-		return again
+		return searching
 	case onRow || fixed:
-		return s.atRow(math.Sqrt(pull), fixed)
-	case pull > s.lastPull/4 && !s.thin:
+		return s.atRow(math.Sqrt(gradient2), fixed)
+	case gradient2 > s.lastGradient2/4 && !s.collinear:
 		// Newton's method stalls at the kink around a row.
 		return s.visitNearest(k)
 	}
-	s.lastPull = pull
+	s.lastGradient2 = gradient2
 	return s.step(k)
 }
 
 // visitNearest moves the centre to the nearest row.
-func (s *search) visitNearest(k kernel.Set) verdict {
+func (s *search) visitNearest(k kernel.Set) searchStatus {
 	s.rough = false
 	row := k.Within(s.x.rows, s.y.rows, s.centre, 1.001/s.sums.Max)
 	if row < 0 {
-		return stuck
+		return failed
 	}
 	s.moveTo(kernel.Point{X: float64(s.x.rows[row]), Y: float64(s.y.rows[row])})
-	return again
+	return searching
 }
 
 // step takes a Newton step.
-func (s *search) step(k kernel.Set) verdict {
+func (s *search) step(k kernel.Set) searchStatus {
 	p := &s.sums
 	h := hessianOf(p)
 	det := h.xx*h.yy - h.xy*h.xy
-	if !(det > 1e-3*p.W*p.W || s.thin && det > 1e-5*p.W*p.W) {
+	if !(det > 1e-3*p.W*p.W || s.collinear && det > 1e-5*p.W*p.W) {
 		// The rows are too close to a line, on which the variables' medians lie too.
 		s.centre = kernel.Point{}
-		return stuck
+		return failed
 	}
 	inverse := 1 / det
 	d := kernel.Point{X: (h.yy*p.X - h.xy*p.Y) * inverse, Y: (h.xx*p.Y - h.xy*p.X) * inverse}
 	length2 := d.X*d.X + d.Y*d.Y
-	reach2 := length2 * p.Max * p.Max // the step, against the distance to the nearest row
-	if s.thin && reach2 > thinReach*thinReach {
-		return s.creep(k, plus(s.centre, thinReach/math.Sqrt(reach2), d))
+	reach2 := length2 * p.Max * p.Max // (step / distance to the nearest row)²
+	if s.collinear && reach2 > collinearStep*collinearStep {
+		return s.shortStep(k, plus(s.centre, collinearStep/math.Sqrt(reach2), d))
 	}
 	s.moveTo(plus(s.centre, 1, d))
 
 	if s.rough {
-		// The next pull is compared with this one, which is only as good as its terms.
-		s.rough, s.lastPull = length2*p.Max > roughReach, s.lastPull+1e-6*s.rows
-		return again
+		// The next gradient is compared with this one, so allow for this one's approximation error.
+		s.rough, s.lastGradient2 = length2*p.Max > roughLimit, s.lastGradient2+1e-6*s.rows
+		return searching
 	}
 
-	// Newton's step misses by the signs' second derivatives, each at most
-	// 0.58·w², through the inverse Hessian. The miss moves each sign product by
-	// up to w. The near rows count in full there, while the far ones' terms
-	// mostly cancel.
+	// The error of Newton's step is the signs' second derivatives, each at most 0.58·w², times the
+	// inverse Hessian. That error changes each sign product by up to w times its size. The terms of
+	// near rows count in full, while those of far rows mostly cancel.
 	slope := p.W2/p.Max + 0.05*p.W
-	// The second bound is Cauchy and Schwarz's: signs turn fastest in the
-	// direction in which the Hessian holds the centre hardest.
+	// The second bound is from the Cauchy–Schwarz inequality: signs change fastest in the direction
+	// in which the curvature is greatest, and there the centre's error is least.
 	gain := p.W * kernel.Smaller(slope*inverse, 2*math.Sqrt(inverse))
 	truncation := gain * 0.3 * p.W2 * length2
 	s.ties = 0
-	if s.leverage*truncation > tolerance || reach2 > 0.01 {
-		return again
+	if s.sensitivityBound*truncation > tolerance || reach2 > 0.01 {
+		return searching
 	}
 	far := math.Abs(s.centre.X) + math.Abs(s.centre.Y) // where float32 is coarser
-	s.doubt = 2*truncation + gain*0.3*s.noise(far*far*p.W2) + slope*rounding*far
-	return settled
+	s.sumError = 2*truncation + gain*0.3*s.noise(far*far*p.W2) + slope*rounding*far
+	return converged
 }
 
 // noise returns the rounding error of the sum of signs, given the sum of the
 // squared factors by which nearness to the centre magnifies it. Equal rows round
 // alike, so their errors add up rather than cancel.
 func (s *search) noise(magnified float64) float64 {
-	return rounding * math.Sqrt(s.alike*(s.rows+magnified))
+	return rounding * math.Sqrt(s.multiplicity*(s.rows+magnified))
 }
 
-// atRow applies the exact test at a centre that is a row, and steps off along
-// the other rows' pull if it fails.
-func (s *search) atRow(pull float64, fixed bool) verdict {
-	// The weights of the rows at the centre swamp the others', and so count
-	// them, unless some row is so near as to count in part.
+// atRow applies the exact optimality test at a centre that is a row. If that fails, it steps away
+// in the direction of the sum of the other rows' signs.
+func (s *search) atRow(gradient float64, fixed bool) searchStatus {
+	// Each row at the centre has the weight 1/TieRadius, which dwarfs the others. So the sum of the
+	// weights counts those rows, unless another row is near enough to add a fraction.
 	p := &s.sums
 	count := p.W * kernel.TieRadius
-	s.ties, s.doubt = math.Floor(count+0.5), 0
+	s.ties, s.sumError = math.Floor(count+0.5), 0
 	if math.Abs(count-s.ties) > 1e-4+2e-6*count {
-		return stuck
+		return failed
 	}
-	if fixed || pull < s.ties-4*s.noise(0) {
-		// The signs of close neighbours need all their digits. Near zero float32
-		// has them, and on a grid no neighbour is close.
+	if fixed || gradient < s.ties-4*s.noise(0) {
+		// The signs of rows very near the centre need all their digits. float32 has them near zero,
+		// and on a coarse grid no row is that near.
 		if s.centre == (kernel.Point{}) || s.x.coarse() && s.y.coarse() {
-			return settled
+			return converged
 		}
-		// On a line two digits will do, which takes a neighbour within 1e-5 of the
-		// centre's own distance from zero to spoil.
-		if s.thin {
-			s.doubt = 0.01
-			return settled
+		// For collinear rows two digits are enough. Only a row within a relative distance of 1e-5
+		// from the centre would have fewer.
+		if s.collinear {
+			s.sumError = 0.01
+			return converged
 		}
-		return stuck
+		return failed
 	}
-	// Without W, take the curvature along x to be that along y.
-	length := (pull - s.ties) / (p.XX - 2*p.XY*p.X*p.Y/(pull*pull))
+	// W is dominated by the tied rows, so the curvature along x is taken to equal that along y.
+	length := (gradient - s.ties) / (p.XX - 2*p.XY*p.X*p.Y/(gradient*gradient))
 	if s.visits++; s.visits > 2 || !(length > 1e-5 && length < 4) {
-		return stuck
+		return failed
 	}
-	s.moveTo(plus(s.centre, length/pull, kernel.Point{X: p.X, Y: p.Y}))
-	s.lastPull = math.Inf(1)
-	return again
+	s.moveTo(plus(s.centre, length/gradient, kernel.Point{X: p.X, Y: p.Y}))
+	s.lastGradient2 = math.Inf(1)
+	return searching
 }
 
-// correlation returns the estimate, if the search can vouch for it.
+// correlation returns the estimate, and whether its estimated error is within errorBudget.
 func (s *search) correlation() (float64, bool) {
-	if !s.quick {
+	if !s.inFloat32 {
 		return 0, false
 	}
 	n, xy, yy := s.rows-s.ties, s.xy, s.yy
 	xx := n - yy
 
 	// xx is a difference, so it has yy's absolute error however small it is.
-	doubt := s.doubt + s.noise(0)/2 + rounding*n/4
-	return kernel.Correlation(xx, xy, yy), sensitivity(xx, xy, yy)*doubt < allowance && kernel.Smaller(xx, yy) > 1e-3*n
+	sumError := s.sumError + s.noise(0)/2 + rounding*n/4
+	return kernel.Correlation(xx, xy, yy), sensitivity(xx, xy, yy)*sumError < errorBudget && kernel.Smaller(xx, yy) > 1e-3*n
 }
 
 // sensitivity bounds the change in a correlation for a unit change in the sums
@@ -234,7 +234,7 @@ func sensitivity(xx, xy, yy float64) float64 {
 // hessian is the second derivative of the sum of distances.
 type hessian struct{ xx, xy, yy float64 }
 
-func hessianOf(p *kernel.Pull) hessian { return hessian{p.W - p.XX, -p.XY, p.XX} }
+func hessianOf(p *kernel.Derivatives) hessian { return hessian{p.W - p.XX, -p.XY, p.XX} }
 
 // solve returns h⁻¹(x, y), if h is positive definite.
 func (h hessian) solve(x, y float64) (kernel.Point, bool) {

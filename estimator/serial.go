@@ -7,8 +7,8 @@ import (
 	"github.com/signcorr/signcorr/estimator/internal/kernel"
 )
 
-// The estimate moves with the mean of the sign products ux·uy, so serial
-// dependence inflates its variance by the sum of their autocorrelations.
+// The estimate is a function of the mean of the sign products ux·uy, so serial dependence inflates
+// its variance by the sum of their autocorrelations.
 //
 // That sum is estimated in two ways. Bartlett's formula takes it from each
 // variable's own autocorrelations, which costs little and has little noise, but
@@ -26,22 +26,24 @@ func lag(k int) int {
 	return (3 - k&1) << ((k - 1) / 2)
 }
 
-// memory holds the autocorrelations of a variable's sign, until they fade. They
-// are weighted so that for two variables the dot product is Bartlett's sum.
-type memory struct {
+// autocorrelations holds those of a variable's sign at the lags of the grid, up to the first that
+// is not significant. They are weighted so that the dot product for two variables is Bartlett's
+// sum.
+type autocorrelations struct {
 	lags  int
 	terms [maxLags]float64
 }
 
-// add appends the autocorrelation at the next lag, estimated from n products.
-// It returns false instead if that is lost in noise.
-func (m *memory) add(autocorrelation, n float64) bool {
+// add appends the autocorrelation at the next lag, estimated from n products. It returns false
+// instead if that is not significant.
+func (m *autocorrelations) add(autocorrelation, n float64) bool {
 	faded := !(autocorrelation*autocorrelation*n > 4) || m.lags > 0 && m.terms[0] > 0 && autocorrelation < 0
 	if faded || m.lags == maxLags {
 		return false
 	}
-	// For normal data the sign products' autocorrelation is close to π²/8 times
-	// the product of the signs'. A lag stands for its neighbours too, either way.
+	// For normal data the sign products' autocorrelation is close to π²/8 times the product of the
+	// signs' autocorrelations. A lag on the grid also represents the lags around it, and their
+	// negatives.
 	width := float64(lag(m.lags+1) - lag(m.lags-1))
 	m.terms[m.lags] = autocorrelation * math.Sqrt(math.Pi*math.Pi/8*width)
 	m.lags++
@@ -49,7 +51,7 @@ func (m *memory) add(autocorrelation, n float64) bool {
 }
 
 // measure fills m from the signs of a column.
-func (m *memory) measure(c *kernel.Column, rows int) {
+func (m *autocorrelations) measure(c *kernel.Column, rows int) {
 	var above, below, count int
 	for i := range c.Present {
 		above += bits.OnesCount64(c.Above[i])
@@ -84,7 +86,7 @@ func signProducts(c *kernel.Column, lag int) (sum, n float64) {
 
 // inflation returns the factor, at least 1, by which Bartlett's formula says
 // that serial dependence multiplies the variance of a correlation rho.
-func inflation(x, y *memory, rho float64) float64 {
+func inflation(x, y *autocorrelations, rho float64) float64 {
 	sum := 0.0
 	for k := range min(x.lags, y.lags) {
 		sum += x.terms[k] * y.terms[k]
@@ -92,21 +94,21 @@ func inflation(x, y *memory, rho float64) float64 {
 	if sum <= 0 {
 		return 1
 	}
-	// As the rows close in on a line the product depends on finer turns of the
-	// sign, which are forgotten sooner.
+	// As |ρ| approaches 1, the product depends on smaller changes in the sign's direction, whose
+	// autocorrelation decays faster.
 	return 1 + sum*(0.3+0.7*math.Sqrt(math.Sqrt(1-rho*rho)))
 }
 
-// allowForOverlap lowers the effective rows to what a window of that many rows is
-// worth when each value is a change over overlap rows. The estimates from the data see
-// most of that dependence, but not where the window is only a few overlaps long.
+// allowForOverlap caps the effective rows at their theoretical value for a window of that many
+// rows, in which each value is a change over overlap rows. The estimates from the data capture most
+// of that dependence, but not if the window is only a few overlaps long.
 func (r *Result) allowForOverlap(rows, overlap float64) {
 	if r.EffectiveRows == nil || overlap <= 1 {
 		return
 	}
 	// The changes' autocorrelation falls in a straight line, and that of their signs
 	// is 2/π times its arcsine.
-	var m memory
+	var m autocorrelations
 	for float64(lag(m.lags)) < overlap {
 		if !m.add(2/math.Pi*math.Asin(1-float64(lag(m.lags))/overlap), math.Inf(1)) {
 			break
@@ -121,27 +123,28 @@ func (r *Result) allowForOverlap(rows, overlap float64) {
 	}
 }
 
-// effectiveRows returns how many independent rows a pair's are worth.
+// effectiveRows returns a pair's effective sample size.
 func (m *signMatrix) effectiveRows(s *search) float64 {
-	factor := inflation(&s.x.memory, &s.y.memory, s.rho)
-	// Believe none of an excess under one standard error, and all of one over three.
+	factor := inflation(&s.x.acf, &s.y.acf, s.rho)
+	// The excess of the batch means over Bartlett's formula is ignored if it is under one standard
+	// error, and counts in full from three.
 	if excess := s.dispersion - factor; excess*s.precision > factor {
-		belief := (excess*s.precision/factor - 1) / 2
-		factor += excess * kernel.Smaller(belief, 1)
+		weight := (excess*s.precision/factor - 1) / 2
+		factor += excess * kernel.Smaller(weight, 1)
 	}
 	if !m.fixed {
-		factor *= s.pivoting()
+		factor *= s.atomInflation()
 	}
 	return kernel.Larger(1, (s.rows-s.ties)/factor)
 }
 
-// pivoting returns the factor by which an atom, the rows that are tied at both
-// variables' medians, multiplies the variance.
+// atomInflation returns the factor by which an atom multiplies the variance. An atom is the set of
+// rows that are tied at both variables' medians.
 //
-// A centre beside an atom gives all those rows one sign, which turns as the
-// other rows' pull does. That pull has variance n/2, against n/8 for the sum of
-// sign products, and the atom takes up its share of the Hessian.
-func (s *search) pivoting() float64 {
+// A centre near an atom gives all those rows one sign, whose direction follows the sum of the other
+// rows' signs. That sum has variance n/2, against n/8 for the sum of sign products. The atom
+// absorbs it in proportion to its share of the Hessian.
+func (s *search) atomInflation() float64 {
 	if s.x.ties < 2 || s.y.ties < 2 {
 		return 1
 	}
@@ -154,8 +157,8 @@ func (s *search) pivoting() float64 {
 	}
 	share := float64(atom) / (float64(atom) + 0.6*s.rows*math.Hypot(s.centre.X, s.centre.Y))
 	if s.ties > 0 {
-		// The centre is on it. Another sample's would be too, unless the pull
-		// is within two standard errors of moving it.
+		// The centre is on the atom. It would be in another sample too, unless the sum of signs is
+		// within two standard errors of moving it off.
 		share *= max(0, 1-(s.ties-math.Hypot(s.sums.X, s.sums.Y))/math.Sqrt(2*s.rows))
 	}
 	// A small atom's sign is soon averaged over all directions.

@@ -12,8 +12,8 @@ const sparseRows = 30
 // leastRows returns the fewest rows that give a variable or a pair a correlation.
 func (o *Options) leastRows() int { return max(o.MinRows, minRows) }
 
-// sparseBelow returns the rows, of a window that long, below which ReasonSparse is noted.
-// A window that is short as a whole is no news to the caller.
+// sparseBelow returns the number of rows below which ReasonSparse is noted, for a window of that
+// length. A short window gets no note by itself, since the caller chose it.
 func (o *Options) sparseBelow(window float64) float64 {
 	if o.MinRows == 0 {
 		return 0

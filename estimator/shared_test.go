@@ -8,7 +8,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 )
 
-// countingEveryRow is estimateBy with so long a memory that the recursive method forgets nothing.
+// countingEveryRow is estimateBy with so large a size that the recursive method forgets nothing.
 func countingEveryRow(t *testing.T, x *mat.Dense, o Options) *Result {
 	if o.Method == SpatialSignRecursive {
 		return feed(t, newRecursive(t, x.RawMatrix().Cols, 1000, o), x)

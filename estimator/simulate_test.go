@@ -78,10 +78,10 @@ func shapes() []namedProcess {
 		{"cauchy", process{rho: 0.2, freedom: 1}},
 		{"close", process{rho: 0.97}},
 		{"nearly collinear", process{rho: 1 - 1e-7}},
-		{"thin", process{rho: 0.99995, freedom: 3}},
-		{"thin, with gaps", process{rho: 1 - 1e-6, then: replaced(0.2, math.NaN())}},
-		{"thin and rounded", process{rho: 1, then: roundedTo(0.003, 0)}},
-		{"one sign, not thin", process{rho: 1, then: func(v float64, r *rand.Rand) float64 { return v * math.Exp(r.NormFloat64()) }}},
+		{"collinear, fat tails", process{rho: 0.99995, freedom: 3}},
+		{"collinear, with gaps", process{rho: 1 - 1e-6, then: replaced(0.2, math.NaN())}},
+		{"collinear and rounded", process{rho: 1, then: roundedTo(0.003, 0)}},
+		{"one sign, not collinear", process{rho: 1, then: func(v float64, r *rand.Rand) float64 { return v * math.Exp(r.NormFloat64()) }}},
 		{"two levels or so", process{rho: 0.3, freedom: 3, then: roundedTo(2, 1)}},
 		{"slow", process{rho: 0.3, ar: 0.995}},
 		{"lognormal", process{rho: 0.3, then: mapped(func(v float64) float64 { return math.Exp(1.5 * v) })}},
@@ -129,9 +129,9 @@ func sortedMedian(x []float64) float64 {
 	return (x[(len(x)-1)/2] + x[len(x)/2]) / 2
 }
 
-// plainly is the estimator in float64 with no shortcuts but the solver, which
-// is tested by itself.
-func plainly(x *mat.Dense) *mat.SymDense {
+// referenceEstimate is the estimator in float64, with no optimisations. It shares only the solver,
+// which has tests of its own.
+func referenceEstimate(x *mat.Dense) *mat.SymDense {
 	_, p := x.Dims()
 	axes, rho := make([]kernel.Axis, p), undefined(nil, p)
 	for j := range axes {

@@ -2,9 +2,9 @@ package estimator
 
 import "gonum.org/v1/gonum/mat"
 
-// Sliding estimates the correlation matrix of a moving window. Its results
-// equal those of [Correlate] to 1e-6, but it starts the search for each median
-// from the last window's. It keeps those starts only, not the rows.
+// Sliding estimates the correlation matrix of a moving window. Its results equal those of
+// [Correlate] to 1e-6, but it is faster because it starts the search for each median from the last
+// window's. It keeps only those starting points, not the rows.
 //
 // A Sliding is not safe for concurrent use.
 type Sliding struct {

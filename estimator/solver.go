@@ -9,11 +9,10 @@ import (
 // solver finds the spatial median of any pair, in float64 and in units in which
 // the rows' spread is about 1.
 //
-// The sum of distances is convex, with a kink at each row. Between rows the
-// solver takes damped Newton steps with a line search. When a step would pass
-// the nearest row it tries that row, which is the median if the others' signs
-// sum to a vector no longer than its multiplicity. It never evaluates the sum
-// itself, whose digits one spike would swamp, but only its slopes.
+// The sum of distances is convex, with a kink at each row. Between rows the solver takes damped
+// Newton steps with a line search. When a step would pass the nearest row it tests that row, which
+// is the median if the others' signs sum to a vector no longer than its multiplicity. It evaluates
+// only the derivatives of the sum, since one huge value would leave the sum itself no precision.
 type solver struct {
 	kernel kernel.Set
 	x, y   kernel.Axis
@@ -25,24 +24,24 @@ type solver struct {
 }
 
 const (
-	// maxSteps is a backstop. Hard cases take a few dozen.
+	// maxSteps is a safety limit. Hard cases take a few dozen steps.
 	maxSteps = 300
-	// horizon is a distance beyond which only a row's direction matters.
-	horizon = 1e60
+	// maxDistance is the distance beyond which only a row's direction matters.
+	maxDistance = 1e60
 )
 
 func (s *solver) at(c kernel.Point) kernel.Exact { return s.kernel.Exact(&s.x, &s.y, s.counts, c) }
 
-// rein replaces the axes by copies in which rows beyond the horizon are drawn in
-// along their directions, so that nothing overflows.
-func (s *solver) rein(scratch *scratch) {
+// clipFarRows replaces the axes by copies in which rows beyond maxDistance are moved to that
+// distance, in the same direction, so that nothing overflows.
+func (s *solver) clipFarRows(scratch *scratch) {
 	n := len(s.x.Values)
 	scratch.x, scratch.y = resize(scratch.x, n), resize(scratch.y, n)
 	for i := range n {
 		x, y := s.x.At(i), s.y.At(i)
-		if math.Abs(x) > horizon || math.Abs(y) > horizon {
-			x, y = shrunk(&s.x, i), shrunk(&s.y, i)
-			factor := horizon / math.Hypot(x, y)
+		if math.Abs(x) > maxDistance || math.Abs(y) > maxDistance {
+			x, y = scaledDown(&s.x, i), scaledDown(&s.y, i)
+			factor := maxDistance / math.Hypot(x, y)
 			x, y = x*factor, y*factor
 		}
 		scratch.x[i], scratch.y[i] = x, y
@@ -50,8 +49,8 @@ func (s *solver) rein(scratch *scratch) {
 	s.x, s.y = kernel.Axis{Values: scratch.x, Factor: 1}, kernel.Axis{Values: scratch.y, Factor: 1}
 }
 
-// shrunk returns a.At(i) times a power of two, without overflow.
-func shrunk(a *kernel.Axis, i int) float64 {
+// scaledDown returns a.At(i) times a power of two, without overflow.
+func scaledDown(a *kernel.Axis, i int) float64 {
 	const power = 0x1p-500
 	return (a.Values[i]*power - a.Centre*power) * a.Factor
 }
@@ -79,7 +78,7 @@ func (s *solver) median(c kernel.Point) (kernel.Point, kernel.Exact) {
 		if step > 20 {
 			overshoot = 0
 		}
-		next, sums := s.along(c, d, slope(&e, d)+e.Ties*length, overshoot)
+		next, sums := s.lineSearch(c, d, slope(&e, d)+e.Ties*length, overshoot)
 		if next == c {
 			break
 		}
@@ -89,7 +88,7 @@ func (s *solver) median(c kernel.Point) (kernel.Point, kernel.Exact) {
 	return c, e
 }
 
-// optimal is the exact test, with room for rounding.
+// optimal is the exact test for a spatial median, with a tolerance for rounding.
 func optimal(e *kernel.Exact) bool {
 	return math.Sqrt(e.X*e.X+e.Y*e.Y) <= e.Ties+1e-13*(e.SXX+e.SYY)
 }
@@ -109,20 +108,20 @@ func slope(e *kernel.Exact, d kernel.Point) float64 { return -(e.X*d.X + e.Y*d.Y
 
 // descent returns a step no longer than radius.
 func descent(e *kernel.Exact, radius float64) kernel.Point {
-	h, pull := hessianOf(&e.Pull), math.Sqrt(e.X*e.X+e.Y*e.Y)
-	damping := (pull-e.Ties)/radius + 1e-13*e.W
-	if e.Ties > 0 { // from a row, only directions near the pull's lead down
-		ux, uy := e.X/pull, e.Y/pull
+	h, gradient := hessianOf(&e.Derivatives), math.Sqrt(e.X*e.X+e.Y*e.Y)
+	damping := (gradient-e.Ties)/radius + 1e-13*e.W
+	if e.Ties > 0 { // from a row, only directions near that of the sum of signs descend
+		ux, uy := e.X/gradient, e.Y/gradient
 		curvature := h.xx*ux*ux + 2*h.xy*ux*uy + h.yy*uy*uy
-		return plus(kernel.Point{}, (pull-e.Ties)/(curvature+damping), kernel.Point{X: ux, Y: uy})
+		return plus(kernel.Point{}, (gradient-e.Ties)/(curvature+damping), kernel.Point{X: ux, Y: uy})
 	}
 	h.xx, h.yy = h.xx+damping, h.yy+damping
 	d, _ := h.solve(e.X, e.Y)
 	return d
 }
 
-// tryNearest returns the row nearest c, at that distance, and the sums about it.
-// By convexity it is better than c if the way from it to c begins uphill.
+// tryNearest returns the row nearest c, which is at the given distance, and the sums about it. By
+// convexity the row is better than c if the slope from it towards c is not negative.
 func (s *solver) tryNearest(c kernel.Point, distance float64) (row kernel.Point, sums kernel.Exact, better bool) {
 	least := math.Inf(1)
 	for i := 0; i < len(s.x.Values) && least > distance*distance*(1+1e-9); i++ {
@@ -135,11 +134,11 @@ func (s *solver) tryNearest(c kernel.Point, distance float64) (row kernel.Point,
 	return row, sums, optimal(&sums) || slope(&sums, plus(c, -1, row))+sums.Ties*math.Sqrt(least) >= 0
 }
 
-// along returns a point between c and c+d, and the sums about it, where the
-// slope has lost much of its starting value, which is negative, or is positive
-// by no more than the share overshoot of it.
-func (s *solver) along(c, d kernel.Point, start, overshoot float64) (kernel.Point, kernel.Exact) {
-	const patience, limit = 6, 60
+// lineSearch returns a point between c and c+d, and the sums about it. start is the slope at c,
+// which is negative. At the point returned, the slope has either risen well towards zero, or is
+// positive by at most overshoot·|start|.
+func (s *solver) lineSearch(c, d kernel.Point, start, overshoot float64) (kernel.Point, kernel.Exact) {
+	const secantTries, limit = 6, 60
 	lo, hi, slopeLo, slopeHi := 0.0, 1.0, start, 0.0
 	length := math.Hypot(d.X, d.Y)
 	for try, t := 0, 1.0; try < limit; try++ {
@@ -149,15 +148,15 @@ func (s *solver) along(c, d kernel.Point, start, overshoot float64) (kernel.Poin
 		switch {
 		case arriving > -overshoot*start:
 			hi, slopeHi = t, arriving
-		case try == 0 || try >= patience || arriving > start/2 || e.Ties > 0:
+		case try == 0 || try >= secantTries || arriving > start/2 || e.Ties > 0:
 			return point, e
 		default:
 			lo, slopeLo = t, arriving
 		}
-		if try >= patience && lo > 0 {
+		if try >= secantTries && lo > 0 {
 			break
 		}
-		// The secant, kept off the ends so that the bracket always shrinks.
+		// The secant step is kept away from the ends, so that the bracket always shrinks.
 		t = lo + (hi-lo)*max(0.1, min(slopeLo/(slopeLo-slopeHi), 0.9))
 	}
 	point := plus(c, lo, d)

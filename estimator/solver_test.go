@@ -11,19 +11,19 @@ import (
 	"pgregory.net/rapid"
 )
 
-// excessPull returns by how much c fails the condition for a spatial median: the
-// other rows' signs sum to a vector no longer than the number of rows at c.
-func excessPull(x *mat.Dense, c []float64) float64 {
-	pull, ties := make([]float64, len(c)), 0.0
+// optimalityGap returns by how much c fails the condition for a spatial median: the other rows'
+// signs sum to a vector no longer than the number of rows at c.
+func optimalityGap(x *mat.Dense, c []float64) float64 {
+	signSum, ties := make([]float64, len(c)), 0.0
 	for i := range x.RawMatrix().Rows {
 		offset := floats.SubTo(make([]float64, len(c)), x.RawRowView(i), c)
 		if r := floats.Norm(offset, 2); r < 1e-9 {
 			ties++
 		} else if present(r) {
-			floats.AddScaled(pull, 1/r, offset)
+			floats.AddScaled(signSum, 1/r, offset)
 		}
 	}
-	return floats.Norm(pull, 2) - ties
+	return floats.Norm(signSum, 2) - ties
 }
 
 // drawGrid draws a few points of a small grid, where medians are often rows,
@@ -46,8 +46,8 @@ func TestSpatialMedianIsOptimal(t *testing.T) {
 			if !math.IsNaN(c[0]) {
 				rt.Fatalf("got %v from no complete row", c)
 			}
-		} else if excess := excessPull(x, c); !(excess < 1e-5) || floats.HasNaN(c) {
-			rt.Fatalf("%v has an excess pull of %g", c, excess)
+		} else if excess := optimalityGap(x, c); !(excess < 1e-5) || floats.HasNaN(c) {
+			rt.Fatalf("%v has an optimality gap of %g", c, excess)
 		}
 	})
 }
@@ -57,7 +57,7 @@ func TestSlidingEqualsOneShotOnGrids(t *testing.T) {
 		rows := rapid.IntRange(3, 60).Draw(rt, "rows")
 		x, s := drawGrid(rt, rows+5, 3), newSliding(t, Options{Kernel: rapid.SampledFrom(Kernels()).Draw(rt, "kernel")})
 		for w := range 6 {
-			if gap := largestGap(update(t, s, window(x, w, rows), 1).Correlation, plainly(window(x, w, rows))); gap > accuracy {
+			if gap := largestGap(update(t, s, window(x, w, rows), 1).Correlation, referenceEstimate(window(x, w, rows))); gap > accuracy {
 				rt.Fatalf("window %d is off by %g", w, gap)
 			}
 		}

@@ -49,7 +49,7 @@ func SpatialMedian(dst []float64, x mat.Matrix) []float64 {
 		s := newScratch()
 		defer s.release()
 		pair := solver{kernel: kernel.Best(), x: axes[0], y: axes[1]}
-		pair.rein(s)
+		pair.clipFarRows(s)
 		c, _ := pair.median(kernel.Point{})
 		centre = []float64{c.X, c.Y}
 	} else {

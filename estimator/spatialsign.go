@@ -10,19 +10,19 @@ import (
 
 // signMatrix is the working state of the spatial sign method on one frame.
 //
-// A pair is first tried in float32, by a search that estimates its own error.
-// The few pairs that it cannot vouch for go to a solver in float64.
+// A pair is first tried in float32, by a search that estimates its own error. The few pairs for
+// which that error is too large go to a solver in float64.
 type signMatrix struct {
 	frame *frame
 	dst   *Result
-	vars  []standard
+	vars  []standardised
 	warm  []warmPair // nil if nothing is kept
 
 	fixed             bool // signs are taken from the variables' own centres
-	startsFar         bool // a search will seldom be over in one pass
+	startsFar         bool // the starting points are too far off for one pass to be enough
 	blocks, blockRows int  // how the rows are divided for summing signs
 	band              int  // the rows of the matrix that make one task
-	edge              int  // the rows at each end that predict the next medians, or 0
+	edgeRows          int  // the rows at each end that predict the next medians, or 0
 
 	batching batching // of a pair that has no gaps
 
@@ -32,9 +32,9 @@ type signMatrix struct {
 	standardiseTask, pairsTask func(int)
 }
 
-// nearStep is the share of the window, as one over it, up to which a step leaves the
-// medians so near that one pass finds most of them. At a hundredth it finds 5 in 6.
-const nearStep = 30
+// A window that moves by at most 1/smallStepDivisor of its rows changes the medians so little that
+// one pass finds most of them. At a hundredth, one pass finds 5 in 6.
+const smallStepDivisor = 30
 
 func (m *signMatrix) bind(f *frame) {
 	m.frame, m.standardiseTask, m.pairsTask = f, m.standardise, m.pairs
@@ -43,7 +43,7 @@ func (m *signMatrix) bind(f *frame) {
 func spatialSign(dst *Result, f *frame) {
 	m := &f.signs
 	m.fixed = f.opts.KnownLocation != nil || f.opts.Location != "" && f.opts.Location != LocationSpatialMedian
-	m.dst, m.warm, m.edge = dst, nil, 0
+	m.dst, m.warm, m.edgeRows = dst, nil, 0
 	if m.fixed {
 		f.locate(dst)
 	} else {
@@ -51,16 +51,16 @@ func spatialSign(dst *Result, f *frame) {
 	}
 	// Prediction must cost well under the pass over all rows that it saves.
 	if m.warm != nil && f.warm.entered > 0 && 2*inLanes(f.warm.entered) <= f.rows/3 {
-		m.edge = f.warm.entered
+		m.edgeRows = f.warm.entered
 	}
-	m.startsFar = !m.fixed && (m.edge == 0 || m.edge > f.rows/nearStep)
+	m.startsFar = !m.fixed && (m.edgeRows == 0 || m.edgeRows > f.rows/smallStepDivisor)
 	m.allocate()
 	f.each(f.cols, f.cols*f.rows*columnCost/2, m.standardiseTask)
-	visits := pairCount(f.cols) * f.rows
-	if m.band = together; f.shares(visits) { // workers need many tasks to finish together
-		m.band = max(1, min(f.cols/64, together))
+	work := pairCount(f.cols) * f.rows
+	if m.band = groupSize; f.isParallel(work) { // workers need many tasks to finish together
+		m.band = max(1, min(f.cols/64, groupSize))
 	}
-	f.each((f.cols+m.band-2)/m.band, visits, m.pairsTask)
+	f.each((f.cols+m.band-2)/m.band, work, m.pairsTask)
 	m.dst, m.warm = nil, nil
 }
 
@@ -76,24 +76,24 @@ func (m *signMatrix) allocate() {
 	m.vars = resize(m.vars, f.cols)
 	m.words = resize(m.words, 3*f.cols*wordsFor(padded))
 
-	// Start on a cache line, since a vector that straddles two loads slowly.
+	// The floats are aligned to a cache line, since a vector that straddles two loads slowly.
 	const line = 64 / 4
-	if n := f.cols * (padded + 2*inLanes(m.edge)); n > len(m.floats) {
+	if n := f.cols * (padded + 2*inLanes(m.edgeRows)); n > len(m.floats) {
 		m.floats = resize(m.floats, n+line)
 		m.floats = m.floats[-uintptr(unsafe.Pointer(&m.floats[0]))/4%line : cap(m.floats)]
 	}
 }
 
-// together is how many pairs go through each stage before the next. Each stage
-// of a pair waits on the one before, so the processor needs others to work on.
-const together = 8
+// groupSize is how many pairs go through each stage before the next stage begins. A pair's stages
+// depend on each other, so interleaving pairs keeps the processor busy.
+const groupSize = 8
 
-// pairs estimates a band of the matrix's rows. It goes column by column, so that
-// the band's variables stay in the cache and each other is fetched once.
+// pairs estimates a band of the matrix's rows. It goes column by column, so that the band's
+// variables stay in the cache and each other variable is fetched once.
 func (m *signMatrix) pairs(task int) {
 	s := newScratch()
 	defer s.release()
-	s.blocks = resize(s.blocks, together*m.blocks)
+	s.blocks = resize(s.blocks, groupSize*m.blocks)
 	first, n := task*m.band, 0
 	for j := first + 1; j < len(m.vars); j++ {
 		for i := first; i < min(first+m.band, j); i++ {
@@ -101,7 +101,7 @@ func (m *signMatrix) pairs(task int) {
 				continue
 			}
 			m.begin(&s.searches[n], i, j, s.blocks[n*m.blocks:][:m.blocks])
-			if n++; n == together {
+			if n++; n == groupSize {
 				m.run(s.searches[:], s)
 				n = 0
 			}
@@ -111,40 +111,40 @@ func (m *signMatrix) pairs(task int) {
 	clear(s.searches[:]) // the pool must not keep a stream's state alive
 }
 
-// begin readies s for the pair i < j.
+// begin prepares s for the pair i < j.
 func (m *signMatrix) begin(s *search, i, j int, blocks []float64) {
 	x, y := &m.vars[i], &m.vars[j]
 	s.i, s.j, s.x, s.y, s.blocks = i, j, x, y, blocks
 	s.rows, s.ties, s.centre = float64(shared(x, y)), 0, kernel.Point{}
-	s.lastPull, s.visits, s.alike = math.Inf(1), 0, 1+float64(x.ties-1)*y.tiedShare
-	tabular := x.few && y.few
-	s.quick = x.tame && y.tame && s.rows >= fewestQuickRows && !tabular
+	s.lastGradient2, s.visits, s.multiplicity = math.Inf(1), 0, 1+float64(x.ties-1)*y.tiedShare
+	tabular := x.hasLevels && y.hasLevels
+	s.inFloat32 = x.fitsFloat32 && y.fitsFloat32 && s.rows >= minFloat32Rows && !tabular
 	// On tied data the median is often a row, and only a full pass can show that.
-	s.rough = m.startsFar && s.alike < 2
+	s.rough = m.startsFar && s.multiplicity < 2
 	if s.warm = nil; m.warm != nil {
 		s.warm = &m.warm[pairIndex(len(m.vars), i, j)]
 	}
-	s.noteThinness()
-	if s.thin {
+	s.checkCollinear()
+	if s.collinear {
 		s.predicting, s.rough = false, false
 		return
 	}
-	if s.predicting = s.recall(m.edge > 0 && s.quick); s.predicting {
-		m.frame.kernel.RoughPull(&s.edge, x.entering, y.entering, s.centre)
+	if s.predicting = s.startFromLast(m.edgeRows > 0 && s.inFloat32); s.predicting {
+		m.frame.kernel.RoughDerivatives(&s.edgeSums, x.entering, y.entering, s.centre)
 	}
 }
 
 // run takes a group of pairs through the stages.
 func (m *signMatrix) run(group []search, scratch *scratch) {
 	k := m.frame.kernel
-	m.settle(group)
+	m.findMedians(group)
 	for i := range group {
 		s := &group[i]
-		if s.quick {
+		if s.inFloat32 {
 			s.xy, s.yy = k.Signs(s.blocks, s.x.Values, s.y.Values, m.blockRows, s.centre)
 		}
-		if s.predicting = s.quick && m.edge > 0 && s.ties == 0 && !s.thin; s.predicting {
-			k.RoughPull(&s.edge, s.x.leaving, s.y.leaving, s.centre)
+		if s.predicting = s.inFloat32 && m.edgeRows > 0 && s.ties == 0 && !s.collinear; s.predicting {
+			k.RoughDerivatives(&s.edgeSums, s.x.leaving, s.y.leaving, s.centre)
 		}
 	}
 	for i := range group {
@@ -164,16 +164,16 @@ func (m *signMatrix) run(group []search, scratch *scratch) {
 	}
 }
 
-// settle finds the medians of a group in float32, a pass at a time.
-func (m *signMatrix) settle(group []search) {
+// findMedians runs the float32 searches of a group, one pass at a time.
+func (m *signMatrix) findMedians(group []search) {
 	k := m.frame.kernel
 	var moving uint // a bit for each search that needs another pass
 	for i := range group {
 		s := &group[i]
 		if s.predicting {
-			s.predict(&s.edge)
+			s.predict(&s.edgeSums)
 		}
-		if s.quick {
+		if s.inFloat32 {
 			moving |= 1 << i
 		}
 	}
@@ -183,24 +183,24 @@ func (m *signMatrix) settle(group []search) {
 		}
 		for rest := moving; rest != 0; rest &= rest - 1 {
 			i := bits.TrailingZeros(rest)
-			if next := group[i].advance(k, m.fixed); next != again || pass == maxPasses {
-				group[i].quick = next == settled
+			if next := group[i].advance(k, m.fixed); next != searching || pass == maxPasses {
+				group[i].inFloat32 = next == converged
 				moving &^= 1 << i
 			}
 		}
 	}
 }
 
-// finish writes a pair's correlation, and leaves its start for the next window.
+// finish writes a pair's correlation, and saves its warm start for the next window.
 func (m *signMatrix) finish(s *search, scratch *scratch) {
 	rho, ok := s.correlation()
-	if !ok || s.x.turns(s.y) || s.y.turns(s.x) {
+	if !ok || s.x.clippingChangesSign(s.y) || s.y.clippingChangesSign(s.x) {
 		rho = m.solve(s, scratch)
 	}
 	if s.predicting {
-		s.leave(&s.edge)
+		s.saveStart(&s.edgeSums)
 	} else if s.warm != nil {
-		s.leave(nil)
+		s.saveStart(nil)
 	}
 	s.rho, m.dst.Correlation.RawSymmetric().Data[s.i*len(m.vars)+s.j] = rho, rho
 }
@@ -213,18 +213,18 @@ func (m *signMatrix) solve(s *search, scratch *scratch) float64 {
 		return math.NaN()
 	}
 	// The solver's unit is the larger of the two spreads.
-	unit, tame := max(x.size(), y.size()), x.tame && y.tame
+	unit, fitsFloat32 := max(x.size(), y.size()), x.fitsFloat32 && y.fitsFloat32
 	solver := solver{kernel: k, tolerance: tolerance / 2, x: x.axis(x.raw, unit), y: y.axis(y.raw, unit)}
-	if table := &scratch.table; x.few && y.few {
+	if table := &scratch.table; x.hasLevels && y.hasLevels {
 		table.tabulate(x, y)
 		solver.x.Values, solver.y.Values, solver.counts = table.x, table.y, table.counts
 	}
 	start := plus(kernel.Point{}, 1/unit, s.centre)
-	if !tame {
+	if !fitsFloat32 {
 		start = kernel.Point{}
 	}
-	if !tame || len(x.spikes)+len(y.spikes) > 0 {
-		solver.rein(scratch)
+	if !fitsFloat32 || len(x.spikes)+len(y.spikes) > 0 {
+		solver.clipFarRows(scratch)
 	}
 	var sums kernel.Exact
 	if m.fixed {
@@ -234,9 +234,9 @@ func (m *signMatrix) solve(s *search, scratch *scratch) float64 {
 		s.centre = plus(kernel.Point{}, unit, start)
 	}
 	s.ties, s.sums.X, s.sums.Y = sums.Ties, sums.X, sums.Y
-	if !tame {
+	if !fitsFloat32 {
 		s.centre, s.blocks = kernel.Point{}, nil
-	} else if !s.quick && m.dst.EffectiveRows != nil {
+	} else if !s.inFloat32 && m.dst.EffectiveRows != nil {
 		s.xy, s.yy = k.Signs(s.blocks, x.Values, y.Values, m.blockRows, s.centre)
 	}
 	return kernel.Correlation(sums.SXX, sums.SXY, sums.SYY)

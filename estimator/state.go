@@ -8,7 +8,7 @@ import (
 	"github.com/signcorr/signcorr/estimator/internal/stored"
 )
 
-// The numbers that a saved Sliding has for each variable and each pair.
+// A saved Sliding has this many numbers for each variable and for each pair.
 const warmVariableSize, warmPairSize = 3, 5
 
 // MarshalBinary saves the warm starts, without the options.
@@ -77,20 +77,20 @@ func (r *Recursive) UnmarshalBinary(data []byte) error {
 		Variables: make([]tracker, len(saved.Variables)),
 		Pairs:     kernel.Pairs{CX: saved.CentreX, CY: saved.CentreY, XX: saved.Xx, XY: saved.Xy, YY: saved.Yy},
 	}
-	sound := s.Size >= minSize && present(s.Size) && s.Rows >= 0
+	valid := s.Size >= minSize && present(s.Size) && s.Rows >= 0
 	for _, field := range fieldsOf(&s.Pairs) {
-		sound = sound && len(*field) == pairCount(len(s.Variables))
+		valid = valid && len(*field) == pairCount(len(s.Variables))
 	}
 	for j, t := range saved.Variables {
-		sound = sound && s.Variables[j].load(t)
+		valid = valid && s.Variables[j].load(t)
 	}
 	if saved.Covariance != nil {
-		sound = sound && s.Risk.Load(saved.Covariance) && len(s.Risk.Variables) == len(s.Variables)
+		valid = valid && s.Risk.Load(saved.Covariance) && len(s.Risk.Variables) == len(s.Variables)
 	}
-	if !sound {
+	if !valid {
 		return fmt.Errorf("saved recursive estimator is damaged: its parts do not fit %d variables", len(s.Variables))
 	}
-	if err := r.opts.fit(len(s.Variables)); err != nil {
+	if err := r.opts.checkKnown(len(s.Variables)); err != nil {
 		return err
 	}
 	r.state = s
@@ -110,7 +110,7 @@ func (t *tracker) save() *stored.Tracker {
 	}
 }
 
-// load sets t, and reports whether what was saved is sound.
+// load sets t, and reports whether the saved tracker is valid.
 func (t *tracker) load(v *stored.Tracker) bool {
 	*t = tracker{
 		Count: v.Count, Still: v.Still, Absent: v.Absent, Last: v.Last,

@@ -10,12 +10,12 @@ import (
 
 // tracker follows one variable's median and MAD.
 //
-// Gradient steps are efficient, but their length is tied to the scale, so they
-// would take without bound to follow a large jump. A small sample of recent
-// values stands guard: when it plainly disagrees, its estimates take over.
+// Gradient steps are efficient, but their length is proportional to the scale, so the time to
+// follow a jump grows with its size. So the tracker also keeps a small sample of recent values.
+// When the sample's median and MAD clearly disagree with the tracked ones, they replace them.
 type tracker struct {
 	Count  int64 // values seen
-	Still  int64 // values since one differed from the last
+	Still  int64 // consecutive values equal to the one before
 	Absent int64 // rows since the last value
 	Last   float64
 
@@ -24,9 +24,9 @@ type tracker struct {
 	MeanAD float64 // kept only while MAD is 0
 	Coarse bool    // the sample has several values at its median
 
-	Sample  [sampleSize]float64 // a ring
+	Sample  [sampleSize]float64 // a ring buffer
 	Samples int64               // values ever put in it
-	Due     float64             // values to pass over before the next is taken
+	Due     float64             // values to skip before the next is sampled
 
 	// Above and Below hold the recent signs about the median, newest lowest.
 	// The rest are running means of the sign, its square and its lagged products.
@@ -37,33 +37,33 @@ type tracker struct {
 
 const (
 	sampleSize  = 31
-	sampleSpan  = 1.0 / 3 // the share of the memory that the sample covers
+	sampleSpan  = 1.0 / 3 // the share of the effective window that the sample covers
 	checkEvery  = 8       // samples
-	trackedLags = 11      // those of the grid that fit in 64 bits
+	trackedLags = 11      // the lags of the grid that fit in 64 bits
 
-	// trackerGain is the gradient steps' rate over the forgetting rate. A larger
-	// one follows small changes sooner, but its jitter blurs close correlations.
+	// trackerGain is the ratio of the gradient steps' rate to the forgetting rate. A larger one
+	// follows small changes sooner, but its noise weakens correlations near ±1.
 	trackerGain = 1.2
-	// maxRate keeps the steps short while few rows count.
+	// maxRate keeps the steps short while there are few rows.
 	maxRate = 0.05
 
-	// forgottenAfter is how many memories' absence erases a variable.
+	// forgottenAfter is the absence, in effective window sizes, after which a variable is erased.
 	forgottenAfter = 20
 )
 
-// pace is what the size implies for the row in hand.
-type pace struct {
+// rates holds the parameters that follow from the effective window size, for the current row.
+type rates struct {
 	size   float64
-	rate   float64 // of forgetting: weights (1−rate)^age are worth size rows
+	rate   float64 // of forgetting: the weights (1−rate)^age have an effective sample size of size
 	stride float64 // values between samples
 }
 
-func newPace(size float64, rows int64) pace {
-	// While the stream is younger than the memory, the sample covers a share of
-	// its age. An irrational wobble keeps it from locking on to a cycle.
-	_, wobble := math.Modf(float64(rows%(1<<32)) * math.Phi)
+func newRates(size float64, rows int64) rates {
+	// Until the stream has size rows, the sample covers a share of the rows so far. The stride is
+	// jittered by the golden ratio, so that the sample does not alias with a periodic signal.
+	_, jitter := math.Modf(float64(rows%(1<<32)) * math.Phi)
 	stride := min(size, float64(rows)) * sampleSpan / sampleSize
-	return pace{size: size, rate: 2 / (size + 1), stride: stride * (0.5 + wobble)}
+	return rates{size: size, rate: 2 / (size + 1), stride: stride * (0.5 + jitter)}
 }
 
 func (t *tracker) scale() float64 {
@@ -73,10 +73,10 @@ func (t *tracker) scale() float64 {
 	return min(univariate.MeanDeviationFactor*t.MeanAD, math.MaxFloat64)
 }
 
-// blur returns the distance from a pair's centre within which signs shrink. On
-// a grid the spatial median is often a row, whose sign is zero. A centre that
-// moves by steps is never exactly there, and would give it a sign at random.
-func (t *tracker) blur() float64 {
+// smoothing returns the distance from a pair's centre within which signs shrink towards zero. For
+// data on a grid the spatial median is often a row, whose sign is zero. A centre that moves by
+// steps is never exactly there, and would give that row a random sign.
+func (t *tracker) smoothing() float64 {
 	if t.Coarse {
 		return 0.25
 	}
@@ -96,7 +96,7 @@ func (t *tracker) note(size float64) Reason {
 }
 
 // add takes in a value, and reports whether it has found that the level jumped.
-func (t *tracker) add(x float64, p *pace) (jumped bool) {
+func (t *tracker) add(x float64, p *rates) (jumped bool) {
 	if !present(x) {
 		t.Absent++
 		t.Above, t.Below = t.Above<<1, t.Below<<1
@@ -112,22 +112,22 @@ func (t *tracker) add(x float64, p *pace) (jumped bool) {
 	if count := float64(t.Count); count < p.size {
 		rate = max(rate, 1/count)
 	}
-	t.correlate(x, rate)
-	t.follow(x, rate, p.size)
+	t.updateSigns(x, rate)
+	t.gradientStep(x, rate, p.size)
 	if t.Due--; t.Due <= 0 || t.Samples < sampleSize {
 		t.Sample[t.Samples%sampleSize] = x
 		t.Samples++
 		t.Due = max(t.Due, -1) + p.stride
 		if t.Samples <= sampleSize || t.Samples%checkEvery == 0 {
-			return t.check()
+			return t.compareWithSample()
 		}
 	}
 	return false
 }
 
-// follow takes a gradient step. The factors are half the reciprocals of the
-// normal's densities at the median and at the MAD, in MADs.
-func (t *tracker) follow(x, rate, size float64) {
+// gradientStep updates the median and the MAD. The factors are half the reciprocals of the normal
+// densities at the median and at the MAD, in MADs.
+func (t *tracker) gradientStep(x, rate, size float64) {
 	deviation := min(math.Abs(x-t.Median), math.MaxFloat64)
 	if t.MAD == 0 {
 		if t.MeanAD > 0 { // so that a spike is soon forgotten
@@ -143,9 +143,9 @@ func (t *tracker) follow(x, rate, size float64) {
 	t.MAD = kernel.Smaller(t.MAD+math.Copysign(1.17*step, deviation-t.MAD), math.MaxFloat64)
 }
 
-// check compares the estimates with the sample's. The limits are over four of
-// the sample's standard errors.
-func (t *tracker) check() (jumped bool) {
+// compareWithSample replaces the estimates by the sample's if they differ too much. The limits are
+// over four of the sample's standard errors.
+func (t *tracker) compareWithSample() (jumped bool) {
 	sample := t.Sample
 	deviations := sample[:min(t.Samples, sampleSize)]
 	median, mad := medianAndMAD(deviations)
@@ -163,8 +163,8 @@ func (t *tracker) check() (jumped bool) {
 	return jumped
 }
 
-// correlate updates the running means of the sign and its lagged products.
-func (t *tracker) correlate(x, rate float64) {
+// updateSigns updates the running means of the sign and its lagged products.
+func (t *tracker) updateSigns(x, rate float64) {
 	above, below := uint64(kernel.Bit(x > t.Median)), uint64(kernel.Bit(x < t.Median))
 	t.Above, t.Below = t.Above<<1|above, t.Below<<1|below
 	t.Mean += rate * (float64(int(above-below)) - t.Mean)
@@ -176,8 +176,8 @@ func (t *tracker) correlate(x, rate float64) {
 	}
 }
 
-// recall fills m from the running means.
-func (t *tracker) recall(m *memory, size float64) {
+// signAutocorrelations fills m from the running means.
+func (t *tracker) signAutocorrelations(m *autocorrelations, size float64) {
 	m.lags = 0
 	for _, product := range t.Lagged {
 		if !m.add((product-t.Mean*t.Mean)/(t.Square-t.Mean*t.Mean), min(float64(t.Count), size)) {

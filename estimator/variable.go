@@ -16,11 +16,11 @@ type variable struct {
 
 	centre float64 // the median, unless frame.locate has moved it
 	mad    float64 // raw: not scaled to a standard deviation
-	spread float64 // mad, or if that is zero, the median of the deviations that are not
+	spread float64 // mad, or if that is zero, the median of the nonzero deviations
 	ties   int     // about how many rows share a value, near the middle
 
-	// A column whose spread is so extreme that squares would overflow or
-	// vanish is divided by 2^exponent, and all the above follow it.
+	// A column whose spread is so extreme that squares would overflow or underflow is divided by
+	// 2^exponent, and the fields above are in those units.
 	exponent int
 }
 
@@ -35,11 +35,11 @@ func (v *variable) axis(column []float64, unit float64) kernel.Axis {
 	return kernel.Axis{Values: column, Centre: v.centre, Factor: v.size() / unit / v.spread}
 }
 
-// original converts from the column's units to the caller's, and local back.
+// original converts from the column's units to the caller's, and local converts back.
 func (v *variable) original(x float64) float64 { return shift(x, v.exponent) }
 func (v *variable) local(x float64) float64    { return shift(x, -v.exponent) }
 
-// shift returns x·2^exponent, stopping short of overflow.
+// shift returns x·2^exponent, clamped to the finite range.
 func shift(x float64, exponent int) float64 {
 	if exponent == 0 {
 		return x
@@ -83,8 +83,8 @@ func (f *frame) describe(j int, s *scratch) {
 	}
 }
 
-// measure finds the median and the spread of a column. It looks for them near
-// those of the last window, or if that is nil, near those of a sample.
+// measure finds the median and the spread of a column. It looks for them near those of the last
+// window, or if last is nil, near those of a subsample.
 func (f *frame) measure(v *variable, column []float64, last *warmVariable, work []float64) {
 	var guess warmVariable
 	var ranks float64
@@ -96,9 +96,9 @@ func (f *frame) measure(v *variable, column []float64, last *warmVariable, work 
 	}
 	// The spacings are those of normal data: 1/(rows·density).
 	unit := guess.MAD / float64(f.rows)
-	median := order.Locate(f.kernel, work, column, kernel.View{},
+	median := order.Locate(f.kernel, work, column, kernel.Deviation{},
 		order.Hint{Value: guess.Median, Spacing: 3.7 * unit, Ranks: ranks})
-	mad := order.Locate(f.kernel, work, column, kernel.View{Centre: median.Value, Magnitude: true},
+	mad := order.Locate(f.kernel, work, column, kernel.Deviation{Centre: median.Value, Absolute: true},
 		order.Hint{Value: guess.MAD, Spacing: 2.6 * unit, Ranks: ranks})
 
 	v.count, v.median, v.mad, v.spread = median.Count, median.Value, mad.Value, mad.Value
@@ -115,8 +115,8 @@ func (f *frame) measure(v *variable, column []float64, last *warmVariable, work 
 // deviations returns, in work, the absolute deviations from the median that are
 // not zero.
 func (f *frame) deviations(v *variable, column, work []float64) []float64 {
-	view := kernel.View{Centre: v.median, Magnitude: true}
-	_, n, _ := f.kernel.Between(work, column, view, math.SmallestNonzeroFloat64, math.Inf(1))
+	absolute := kernel.Deviation{Centre: v.median, Absolute: true}
+	_, n, _ := f.kernel.Between(work, column, absolute, math.SmallestNonzeroFloat64, math.Inf(1))
 	return work[:n]
 }
 
@@ -146,7 +146,7 @@ func medianAndMAD(values []float64) (median, mad float64) {
 func Median(x []float64) float64 {
 	s := newScratch()
 	defer s.release()
-	return order.Median(s.readings(x))
+	return order.Median(s.presentValues(x))
 }
 
 // MAD returns 1.4826 times the median absolute deviation from the median, of
@@ -154,14 +154,14 @@ func Median(x []float64) float64 {
 func MAD(x []float64) float64 {
 	s := newScratch()
 	defer s.release()
-	_, mad := medianAndMAD(s.readings(x))
+	_, mad := medianAndMAD(s.presentValues(x))
 	return univariate.MADFactor * mad
 }
 
-// readings returns a copy of the values of x that are present. It is valid
-// until s is next used.
-func (s *scratch) readings(x []float64) []float64 {
+// presentValues returns a copy of the values of x that are present. It is valid until s is next
+// used.
+func (s *scratch) presentValues(x []float64) []float64 {
 	s.x = resize(s.x, len(x))
-	_, n, _ := kernel.Best().Between(s.x, x, kernel.View{}, -math.MaxFloat64, math.MaxFloat64)
+	_, n, _ := kernel.Best().Between(s.x, x, kernel.Deviation{}, -math.MaxFloat64, math.MaxFloat64)
 	return s.x[:n]
 }

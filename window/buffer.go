@@ -54,8 +54,8 @@ func (b *buffer) add(t int64, row []float64, limit int) {
 	b.values = append(b.values, row...)
 }
 
-// slack trades memory for copying: with room for one more row in every slack,
-// that many are moved for each one added.
+// slack trades memory for copying. With spare room for 1/slack of the rows, about slack rows are
+// moved for each one added.
 const slack = 16
 
 // makeRoom moves the rows to the front, or to new memory if that would free too

@@ -2,21 +2,21 @@ package window
 
 import "math"
 
-// past holds the rows that changes will later be taken from. When a row is as old as
-// the horizon it leaves, and becomes the columns' previous values. With a horizon of
-// one row, each row goes there at once.
-type past struct {
+// history holds the rows that changes will later be taken from. When a row is as old as the horizon
+// it leaves, and its values become the columns' previous values. With a horizon of one row, that
+// happens to each row at once.
+type history struct {
 	waiting buffer // untransformed rows that are younger than the horizon
-	numbers buffer // in place of a time, what seen was when each of those came
-	seen    int64  // rows so far, with those too early to have a change
+	numbers buffer // the number of each waiting row, stored in place of a time
+	seen    int64  // rows so far, including those too early to have a change
 
 	// The time and number of the row that the columns' previous values are from.
 	previousTime, previousNumber int64
 
-	overlap float64 // the mean number of rows that a change spans, of late
+	overlap float64 // the running mean of the number of rows that a change spans
 }
 
-func (p *past) drop(n int) {
+func (p *history) drop(n int) {
 	p.waiting.drop(n)
 	p.numbers.drop(n)
 }
@@ -45,21 +45,21 @@ func (s *Stream) takeChanges(t int64, values []float64) (span float64, ready boo
 			c.previous = v
 		}
 	}
-	span = float64(t) - float64(s.past.previousTime)
+	span = float64(t) - float64(s.history.previousTime)
 	if !delayed {
-		s.begun, s.past.previousTime = true, t
+		s.begun, s.history.previousTime = true, t
 	}
 	return span, ready
 }
 
-// pause is how many horizons without a row make a break in the stream. A night is one
-// for a horizon of an hour, and a long weekend is none for a horizon of a day.
-const pause = 10
+// pauseHorizons is the gap, in horizons, that counts as a pause in the stream. So a night is a
+// pause for a horizon of an hour, but a long weekend is not for a horizon of a day.
+const pauseHorizons = 10
 
-// delay adds a row to those that wait, and lets go of those that are now old enough.
-// It reports whether the row has changes to emit.
+// delay adds a row to the history, and removes the rows that are now as old as the horizon. It
+// reports whether the row has changes to emit.
 func (s *Stream) delay(t int64, values []float64) (ready bool) {
-	p, o := &s.past, &s.opts
+	p, o := &s.history, &s.opts
 	w := &p.waiting
 	for w.len() > 0 && (w.len() == o.HorizonRows || o.Horizon > 0 && w.firstTime() <= addTime(t, -int64(o.Horizon))) {
 		for j, v := range w.row(w.head) {
@@ -71,20 +71,21 @@ func (s *Stream) delay(t int64, values []float64) (ready bool) {
 	p.seen++
 	// Each row of the first horizon after a pause would repeat the change across it.
 	repeats := o.Horizon > 0 && w.len() > 0 && w.firstTime() < t &&
-		float64(w.firstTime())-float64(p.previousTime) > pause*float64(o.Horizon)
+		float64(w.firstTime())-float64(p.previousTime) > pauseHorizons*float64(o.Horizon)
 	ready = s.begun && !repeats
 	if ready {
-		p.overlap += (float64(p.seen-p.previousNumber) - p.overlap) / s.memory()
+		p.overlap += (float64(p.seen-p.previousNumber) - p.overlap) / s.averagingRows()
 	}
 	if o.Horizon > 0 {
-		// Of rows at one time only the last can be wanted. In a plain count window time may
-		// also go back, and a row from the future must not hold up those behind it.
+		// Of several rows with the same time, only the last is needed. In a plain count window time
+		// may also go back, and a row with a future time must not block the rows after it.
 		for w.len() > 0 && w.lastTime() >= t {
 			w.dropLast()
 			p.numbers.dropLast()
 		}
-		// To bound the memory, a crowded horizon takes no row that is close to the last.
-		if w.len() >= landmarks && t <= addTime(w.lastTime(), int64(o.Horizon/landmarks)) {
+		// To bound the memory, a history with many rows skips a row that is close in time to the
+		// last.
+		if w.len() >= maxKeptTimes && t <= addTime(w.lastTime(), int64(o.Horizon/maxKeptTimes)) {
 			return ready
 		}
 	}
@@ -93,9 +94,9 @@ func (s *Stream) delay(t int64, values []float64) (ready bool) {
 	return ready
 }
 
-// memory returns how many rows the running means reach over: those of the window,
-// with the one that is being added.
-func (s *Stream) memory() float64 {
+// averagingRows returns the number of rows that the running means average over: those of the
+// window, including the one that is being added.
+func (s *Stream) averagingRows() float64 {
 	if s.opts.Size > 0 {
 		return float64(min(s.counted()+1, int64(s.opts.Size)))
 	}

@@ -10,8 +10,8 @@ import (
 type columns struct {
 	names      []string
 	state      []column
-	index      map[string]int // reserved for a name that only waiting records have
-	transforms bool           // some column has one
+	index      map[string]int // a name's column, or reserved if only waiting records have it
+	transforms bool           // some column has a transform
 
 	// The last names looked up, and their columns.
 	cached  []string `state:"transient"`
@@ -20,7 +20,7 @@ type columns struct {
 
 const reserved = -1
 
-// column is what is remembered of one variable.
+// column is the state of one variable.
 type column struct {
 	value     float64 // the last reading, or NaN
 	valueTime int64   // its time
@@ -108,13 +108,13 @@ func (s *Stream) setColumns(names []string) {
 		s.rows.rearrange(from)
 	}
 	if s.opts.delays() {
-		s.past.waiting.rearrange(from)
+		s.history.waiting.rearrange(from)
 	}
 	c.names, c.state = names, state
 	s.indexColumns()
 }
 
-// indexColumns derives all that follows from the names.
+// indexColumns rebuilds the index and the transforms from the names.
 func (s *Stream) indexColumns() {
 	c := &s.cols
 	c.index, c.cached, c.transforms = make(map[string]int, len(c.names)), nil, false
@@ -128,7 +128,7 @@ func (s *Stream) indexColumns() {
 	s.reserveWaiting()
 }
 
-// reserveWaiting makes the reserved names those of the records that now wait.
+// reserveWaiting resets the reserved names to those of the pending and held records.
 func (s *Stream) reserveWaiting() {
 	c := &s.cols
 	if len(c.index) > len(c.names) {
@@ -137,7 +137,7 @@ func (s *Stream) reserveWaiting() {
 	for _, r := range s.order.pending {
 		c.reserve(r.Names)
 	}
-	for _, x := range s.order.suspects {
+	for _, x := range s.order.held {
 		c.reserve(x.Names)
 	}
 }

@@ -4,9 +4,9 @@
 // its [Options] and the records pushed, and on nothing else. A record passes
 // through up to three steps:
 //
-//	order    wait for lateness; set aside times that may be absurd
+//	order    wait for lateness; hold records whose time jumps far ahead
 //	align    gather readings on a grid, carry values forward, take changes over the horizon
-//	slice    keep the rows of the window, and emit it at every step
+//	emit     keep the rows of the window, and emit it at every step
 //
 // Only time windows and gathered rows need the first step. A plain count window
 // takes records as they come, and none is late.

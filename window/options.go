@@ -17,11 +17,11 @@ type Options struct {
 	// Lateness is how far the watermark trails the newest time. Rows wait for it.
 	Lateness time.Duration
 
-	// Align gathers the readings of each interval of this length into one row,
-	// timed at the interval's start. A variable's latest reading wins, and an
-	// interval with no reading has no row. One nanosecond gathers equal times.
+	// Align gathers the readings of each interval of this length into one row, whose time is the
+	// interval's start. A variable's latest reading is used, and an interval with no reading has no
+	// row. With one nanosecond, readings with equal times are gathered.
 	Align time.Duration
-	// Fill is how long a variable's last reading stands in for a missing one.
+	// Fill is how long a variable's last reading is carried forward in place of a missing one.
 	Fill time.Duration
 	// Transform chooses each variable's transform; nil leaves all as they are.
 	Transform func(name string) Transform

@@ -9,29 +9,28 @@ import (
 // order puts records in time order.
 type order struct {
 	started      bool
-	maxEventTime int64 // the newest time that is believed
-	// watermark is maxEventTime less the lateness. It stands still for a while
+	maxEventTime int64 // the newest time that has been accepted
+	// watermark is maxEventTime minus the lateness. It stands still for a while
 	// if a state is restored with more lateness, since it must never go back.
 	watermark int64
-	gaps      [3]int64 // by how much maxEventTime last advanced
-	pending   []Record // wait for the watermark, oldest first
+	gaps      [3]int64 // the last three advances of maxEventTime
+	pending   []Record // records that wait for the watermark, oldest first
 
-	suspects []suspect // wait to be believed, in order of arrival
-	claims   int       // changes of time among the suspects since a record was taken
+	held      []heldRecord // records whose time needs confirmation, in order of arrival
+	heldTimes int          // changes of time among the records held since one was last taken
 
-	// For going back on a jump that was believed wrongly.
-	beforeJump int64 // maxEventTime before the last jump
-	advances   int64 // of maxEventTime since that jump
-	behind     int64 // late records in a row that carry on from beforeJump
-	trail      int64 // the time of the last of those
+	// These fields detect a jump that was accepted wrongly.
+	beforeJump    int64 // maxEventTime before the last jump
+	advances      int64 // of maxEventTime since that jump
+	rewindRecords int64 // consecutive late records that continue from beforeJump
+	rewindTime    int64 // the time of the last of those
 
 	repeat repeat
 }
 
-// repeat follows the records that come in a row with one time, as they do from
-// a clock that is stuck. A row in long form is many records too, so only those
-// that start with the same variable as the first are counted, and those whose
-// readings the caller has withheld.
+// repeat counts consecutive records with the same time, such as a stuck clock gives. A row in long
+// form also consists of many records with one time. So it counts only the records that start with
+// the same variable as the first, and those whose readings the caller has withheld.
 type repeat struct {
 	time  int64
 	name  string
@@ -61,7 +60,7 @@ func (s *Stream) watermark() int64 {
 	return s.order.watermark
 }
 
-func (s *Stream) offer(r Record, sink Sink) Outcome {
+func (s *Stream) pushOrdered(r Record, sink Sink) Outcome {
 	if r.Time <= -timeRange || r.Time >= timeRange {
 		return OutOfRange
 	}
@@ -75,18 +74,18 @@ func (s *Stream) offer(r Record, sink Sink) Outcome {
 	if s.far(r.Time) {
 		return s.hold(r, sink)
 	}
-	s.order.claims = 0
+	s.order.heldTimes = 0
 	advances := r.Time > s.order.maxEventTime
 	if advances {
-		s.review(r.Time, sink)
+		s.reviewHeld(r.Time, sink)
 	}
 	s.take(r, sink)
 	return Taken
 }
 
-// late reports whether time t comes too late to change nothing already emitted.
-// That is more lenient than the watermark: it admits a straggler whose row and
-// windows are all still open.
+// late reports whether a record at time t would change a row or a window that has been emitted.
+// That is more lenient than the watermark: it admits an out-of-order record whose row and windows
+// are all still open.
 func (s *Stream) late(t int64) bool {
 	mark := s.watermark()
 	switch {
@@ -107,7 +106,7 @@ func (s *Stream) take(r Record, sink Sink) {
 		o.started, o.maxEventTime, o.watermark, o.beforeJump = true, r.Time, math.MinInt64, math.MinInt64
 	} else if r.Time > o.maxEventTime {
 		o.gaps = [3]int64{r.Time - o.maxEventTime, o.gaps[0], o.gaps[1]}
-		o.maxEventTime, o.behind = r.Time, 0
+		o.maxEventTime, o.rewindRecords = r.Time, 0
 		o.advances++
 	}
 	mark := max(o.watermark, addTime(o.maxEventTime, -int64(s.opts.Lateness)))
@@ -115,24 +114,24 @@ func (s *Stream) take(r Record, sink Sink) {
 	if len(o.pending) == 0 && r.Time <= mark {
 		s.read(r, sink)
 	} else {
-		s.wait(r)
+		s.enqueue(r)
 		s.release(mark, sink)
 	}
 	s.closeUpTo(mark, sink)
 }
 
-// wait queues a record behind all others of its time or earlier.
-func (s *Stream) wait(r Record) {
+// enqueue adds a record to the pending ones, after all those of its time or earlier.
+func (s *Stream) enqueue(r Record) {
 	if len(r.Names) == 0 {
 		return
 	}
 	o := &s.order
 	i := sort.Search(len(o.pending), func(i int) bool { return o.pending[i].Time > r.Time })
-	o.pending = slices.Insert(o.pending, i, s.keep(r))
+	o.pending = slices.Insert(o.pending, i, s.retain(r))
 }
 
-// keep returns a copy of r that outlives the call to Push.
-func (s *Stream) keep(r Record) Record {
+// retain returns a copy of r that outlives the call to Push, and reserves its names.
+func (s *Stream) retain(r Record) Record {
 	s.cols.reserve(r.Names)
 	r.Values = slices.Clone(r.Values)
 	return r
@@ -151,7 +150,7 @@ func (s *Stream) release(mark int64, sink Sink) {
 // closeUpTo emits the row and the time windows that end at or before t.
 func (s *Stream) closeUpTo(t int64, sink Sink) {
 	if s.opts.Align > 0 {
-		if t = floorTime(t, int64(s.opts.Align)); t > s.cell.time {
+		if t = floorTime(t, int64(s.opts.Align)); t > s.openRow.time {
 			s.closeRow(sink)
 		}
 	}

@@ -54,7 +54,7 @@ func drawOptions(t *rapid.T) window.Options {
 	return o
 }
 
-// drawRecords makes a stream with disorder, gaps, absurd times and changing names.
+// drawRecords makes a stream with disorder, gaps, wrong times and changing names.
 func drawRecords(t *rapid.T) []window.Record {
 	layouts := [][]string{{"a", "b"}, {"a", "b"}, {"b", "a"}, {"c"}, {"d", "a"}, nil}
 	var now int64
@@ -74,7 +74,7 @@ func drawRecords(t *rapid.T) []window.Record {
 func TestPeeksAndRestartsChangeNothing(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		o, records := drawOptions(t), drawRecords(t)
-		calm, disturbed := newStream(t, o), newStream(t, o)
+		uninterrupted, disturbed := newStream(t, o), newStream(t, o)
 		var want, got recorder
 		for _, r := range records {
 			switch rapid.IntRange(0, 9).Draw(t, "disturbance") {
@@ -90,17 +90,17 @@ func TestPeeksAndRestartsChangeNothing(t *testing.T) {
 					t.Fatal(err)
 				}
 			}
-			if a, b := want.push(calm, r), got.push(disturbed, r); a != b || calm.Stats() != disturbed.Stats() {
-				t.Fatalf("record %d: %v %+v, want %v %+v", r.Ref, b, disturbed.Stats(), a, calm.Stats())
+			if a, b := want.push(uninterrupted, r), got.push(disturbed, r); a != b || uninterrupted.Stats() != disturbed.Stats() {
+				t.Fatalf("record %d: %v %+v, want %v %+v", r.Ref, b, disturbed.Stats(), a, uninterrupted.Stats())
 			}
 		}
-		calm.Flush(&want)
+		uninterrupted.Flush(&want)
 		disturbed.Flush(&got)
 		if !slices.Equal(want.log, got.log) {
 			t.Fatalf("got  %q\nwant %q", got.log, want.log)
 		}
 		if n := want.count(window.Held); n > 0 {
-			t.Fatalf("%d held records were never settled", n)
+			t.Fatalf("%d held records never got an outcome", n)
 		}
 	})
 }

@@ -5,22 +5,22 @@ import (
 	"slices"
 )
 
-// cell is the row that is being gathered. Its values are in the columns.
-type cell struct {
+// openRow is the row that is being gathered. Its values are in the columns.
+type openRow struct {
 	open   bool
 	time   int64
 	ref    int64
 	values []float64 `state:"transient"` // scratch for the finished row
 }
 
-// read adds a record's readings to the open row. Records come in time order,
-// but for stragglers and in plain count windows.
+// read adds a record's readings to the open row. Records come in time order, except in plain count
+// windows and where late admits one that is behind the watermark.
 func (s *Stream) read(r Record, sink Sink) {
 	if len(r.Names) == 0 {
 		return
 	}
 	s.closeUpTo(r.Time, sink)
-	s.cell.open, s.cell.time, s.cell.ref = true, s.rowTime(r.Time), r.Ref
+	s.openRow.open, s.openRow.time, s.openRow.ref = true, s.rowTime(r.Time), r.Ref
 	for i, j := range s.lookup(r.Names) {
 		c, v := &s.cols.state[j], r.Values[i]
 		c.lastRow = s.count
@@ -43,11 +43,11 @@ func (s *Stream) rowTime(t int64) int64 {
 
 // closeRow finishes the open row, if there is one, and emits it.
 func (s *Stream) closeRow(sink Sink) {
-	if !s.cell.open {
+	if !s.openRow.open {
 		return
 	}
-	time, ref := s.cell.time, s.cell.ref
-	values := slices.Grow(s.cell.values[:0], len(s.cols.state))[:len(s.cols.state)]
+	time, ref := s.openRow.time, s.openRow.ref
+	values := slices.Grow(s.openRow.values[:0], len(s.cols.state))[:len(s.cols.state)]
 	for j := range s.cols.state {
 		c := &s.cols.state[j]
 		values[j] = c.value
@@ -67,18 +67,18 @@ func (s *Stream) closeRow(sink Sink) {
 	for j := range s.cols.state {
 		s.cols.state[j].fresh = false
 	}
-	s.cell = cell{values: values}
+	s.openRow = openRow{values: values}
 	if !ready {
 		s.lastTime = time
 		return
 	}
-	s.addRow(Row{Index: s.count, Time: time, Names: s.cols.names, Values: values, Ref: ref, Overlap: s.past.overlap}, sink)
+	s.addRow(Row{Index: s.count, Time: time, Names: s.cols.names, Values: values, Ref: ref, Overlap: s.history.overlap}, sink)
 }
 
 // carried returns a column's last reading if it is recent enough, or else NaN.
 func (s *Stream) carried(c *column) float64 {
 	at := s.rowTime(c.valueTime)
-	if s.opts.Fill == 0 || math.IsNaN(c.value) || at > s.cell.time || s.cell.time > addTime(at, int64(s.opts.Fill)) {
+	if s.opts.Fill == 0 || math.IsNaN(c.value) || at > s.openRow.time || s.openRow.time > addTime(at, int64(s.opts.Fill)) {
 		return math.NaN()
 	}
 	c.lastRow = s.count

@@ -9,9 +9,9 @@ import (
 type Staleness struct {
 	// Lag is the mean time by which its last reading trails the newest in each row.
 	Lag time.Duration
-	// Share is the mean share of a change's span that the lag is, and 0 without a transform.
-	// The change then covers another stretch of time than the other variables' do, so a
-	// pair loses up to the sum of its two shares of its correlation.
+	// Share is the mean ratio of the lag to a change's span, and 0 without a transform. A lagging
+	// change covers a different stretch of time than the other variables' changes, so a pair's
+	// correlation shrinks by a fraction of up to the sum of its two shares.
 	Share float64
 	// Carried is the share of rows in which a variable without a transform was carried forward.
 	Carried float64
@@ -19,11 +19,11 @@ type Staleness struct {
 	Unchanged float64
 }
 
-// staleness holds the running means behind a Staleness, and the rows behind the last two.
+// staleness holds the running means for a Staleness. rows counts the rows in share and repeats.
 type staleness struct{ lag, share, repeats, rows float64 }
 
-// longestLag is the most spans for which a lag counts. Otherwise the few rows before an
-// asset's first trade of the morning would outweigh the whole day's.
+// longestLag caps a lag, in spans of a change. Otherwise the few rows before an asset's first trade
+// of the morning would outweigh the whole day's.
 const longestLag = 100
 
 // watchesStaleness reports whether a value can be out of date in a way that matters.
@@ -31,13 +31,13 @@ func (s *Stream) watchesStaleness() bool { return s.cols.transforms || s.opts.Fi
 
 // measureStaleness takes in the finished values of the open row, whose changes have that span.
 func (s *Stream) measureStaleness(values []float64, span float64) {
-	newest, present := s.cell.time, 0
+	newest, present := s.openRow.time, 0
 	for j, v := range values {
 		if !math.IsNaN(v) {
 			newest, present = max(newest, s.cols.state[j].valueTime), present+1
 		}
 	}
-	memory := s.memory()
+	averagingRows := s.averagingRows()
 	for j, v := range values {
 		c := &s.cols.state[j]
 		m, lag := &c.staleness, float64(newest)-float64(c.valueTime)
@@ -47,7 +47,7 @@ func (s *Stream) measureStaleness(values []float64, span float64) {
 		}
 		// The lag also counts where the reading is too old to use, since a longer span would use it.
 		if !math.IsNaN(v) || c.transform != None && span > 0 && !math.IsNaN(c.value) {
-			m.lag += (lag - m.lag) / memory
+			m.lag += (lag - m.lag) / averagingRows
 		}
 		if math.IsNaN(v) || present < 2 { // the value is in no correlation
 			continue
@@ -55,7 +55,7 @@ func (s *Stream) measureStaleness(values []float64, span float64) {
 		if c.transform == None && !c.fresh || c.transform == LogReturn && v == 0 {
 			repeat = 1
 		}
-		m.rows = min(m.rows+1, memory)
+		m.rows = min(m.rows+1, averagingRows)
 		m.share += (share - m.share) / m.rows
 		m.repeats += (repeat - m.repeats) / m.rows
 	}

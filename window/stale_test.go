@@ -52,7 +52,7 @@ func TestStaleness(t *testing.T) {
 		"a lag beyond the span":   {window.Options{Fill: time.Hour, Transform: diffs}, oneInFive, always, window.Staleness{Lag: 2 * time.Second, Share: 0.8}},
 		"lags count to 100 spans": {window.Options{Fill: time.Hour, Transform: diffs}, once, always, window.Staleness{Lag: 95050 * time.Millisecond, Share: 1}},
 		"prices that came filled": {window.Options{Transform: returns}, stairs, always, window.Staleness{Unchanged: 0.75}},
-		"a counter may rest":      {window.Options{Transform: diffs}, stairs, always, window.Staleness{}},
+		"an unchanged counter":    {window.Options{Transform: diffs}, stairs, always, window.Staleness{}},
 		"rows with no pair":       {window.Options{Transform: returns}, lateStair, firstHalf, window.Staleness{}},
 	} {
 		got := stalenessOf(t, c.options, c.reading, c.partner)

@@ -17,7 +17,7 @@ func (s *Stream) MarshalBinary() ([]byte, error) {
 		TimeSteps: stored.Steps(s.rows.times[s.rows.head:]), Values: stored.NewFloats(s.rows.all()),
 		Rows: s.count, FirstRow: s.first, Entered: int64(s.entered), WindowEnd: s.end, LastTime: s.lastTime,
 		Begun: s.begun, NonPositive: s.nonPositive,
-		Horizon: s.past.save(),
+		Horizon: s.history.save(),
 	}
 	for j, c := range s.cols.state {
 		v.Columns = append(v.Columns, &stored.Column{
@@ -25,8 +25,8 @@ func (s *Stream) MarshalBinary() ([]byte, error) {
 			Lag: c.staleness.lag, StaleShare: c.staleness.share, Repeats: c.staleness.repeats, StaleRows: c.staleness.rows,
 		})
 	}
-	if s.cell.open {
-		v.OpenRow = &stored.OpenRow{Time: s.cell.time, Ref: s.cell.ref}
+	if s.openRow.open {
+		v.OpenRow = &stored.OpenRow{Time: s.openRow.time, Ref: s.openRow.ref}
 	}
 	return stored.Marshal(v)
 }
@@ -34,7 +34,7 @@ func (s *Stream) MarshalBinary() ([]byte, error) {
 // UnmarshalBinary restores a state that any release saved. With the options of
 // the saved Stream, s then emits exactly what that one would have.
 //
-// With other options, s keeps the rows that suit them, and goes on from there.
+// With other options, s keeps the rows that those can use, and continues from there.
 // A zero Stream takes the saved options. It is an error if those included a
 // Transform, which cannot be saved. A state of format version 1 holds no
 // options, so it needs a Stream that [New] made with the same ones.
@@ -66,10 +66,10 @@ func (s *Stream) UnmarshalBinary(data []byte) error {
 func load(v *stored.Stream, o Options) (*Stream, error) {
 	s := &Stream{
 		opts: o, made: true, order: loadOrder(v.Order),
-		cell:  cell{open: v.OpenRow != nil, time: v.OpenRow.GetTime(), ref: v.OpenRow.GetRef()},
-		rows:  buffer{times: stored.Times(v.TimeSteps), values: v.Values.List()},
-		count: v.Rows, first: v.FirstRow, entered: int(v.Entered), end: v.WindowEnd, lastTime: v.LastTime,
-		begun: v.Begun, nonPositive: v.NonPositive, past: loadPast(v.Horizon),
+		openRow: openRow{open: v.OpenRow != nil, time: v.OpenRow.GetTime(), ref: v.OpenRow.GetRef()},
+		rows:    buffer{times: stored.Times(v.TimeSteps), values: v.Values.List()},
+		count:   v.Rows, first: v.FirstRow, entered: int(v.Entered), end: v.WindowEnd, lastTime: v.LastTime,
+		begun: v.Begun, nonPositive: v.NonPositive, history: loadHistory(v.Horizon),
 	}
 	for _, c := range v.Columns {
 		s.cols.names = append(s.cols.names, c.Name)
@@ -82,7 +82,7 @@ func load(v *stored.Stream, o Options) (*Stream, error) {
 		s.rows.width = len(v.Columns)
 	}
 	if o.delays() {
-		s.past.waiting.width = len(v.Columns)
+		s.history.waiting.width = len(v.Columns)
 	}
 	if v.Options == nil && s.order.started {
 		s.order.watermark = addTime(s.order.maxEventTime, -int64(o.Lateness))
@@ -99,13 +99,13 @@ func (s *Stream) consistent() bool {
 	if size := int64(s.opts.Size); size > 0 && s.opts.stride() == 1 && kept != min(s.counted(), size) {
 		return false
 	}
-	w := &s.past.waiting
-	if len(w.values) != w.len()*w.width || w.len() != s.past.numbers.len() || s.opts.Horizon == 0 && w.len() > s.opts.HorizonRows {
+	w := &s.history.waiting
+	if len(w.values) != w.len()*w.width || w.len() != s.history.numbers.len() || s.opts.Horizon == 0 && w.len() > s.opts.HorizonRows {
 		return false
 	}
 	return len(s.rows.values) == len(s.rows.times)*s.rows.width && s.first >= 0 && s.counted() >= kept && s.entered >= 0 &&
-		o.claims >= 0 && o.claims <= len(o.suspects) && !slices.ContainsFunc(o.pending, ragged) &&
-		!slices.ContainsFunc(o.suspects, func(x suspect) bool { return ragged(x.Record) })
+		o.heldTimes >= 0 && o.heldTimes <= len(o.held) && !slices.ContainsFunc(o.pending, ragged) &&
+		!slices.ContainsFunc(o.held, func(x heldRecord) bool { return ragged(x.Record) })
 }
 
 // adapt changes the options, and keeps the rows that the new windows can use.
@@ -143,16 +143,16 @@ func (s *Stream) adapt(o Options) {
 
 // restartChanges forgets the rows that changes are taken from.
 func (s *Stream) restartChanges() {
-	s.begun, s.past = false, past{}
+	s.begun, s.history = false, history{}
 	if s.opts.delays() {
-		s.past.waiting.width = len(s.cols.names)
+		s.history.waiting.width = len(s.cols.names)
 	}
 	for j := range s.cols.state {
 		s.cols.state[j].previous, s.cols.state[j].staleness = math.NaN(), staleness{}
 	}
 }
 
-func (p *past) save() *stored.Horizon {
+func (p *history) save() *stored.Horizon {
 	w := &p.waiting
 	return &stored.Horizon{
 		TimeSteps: stored.Steps(w.times[w.head:]), Values: stored.NewFloats(w.all()),
@@ -161,8 +161,8 @@ func (p *past) save() *stored.Horizon {
 	}
 }
 
-func loadPast(v *stored.Horizon) past {
-	return past{
+func loadHistory(v *stored.Horizon) history {
+	return history{
 		waiting: buffer{times: stored.Times(v.GetTimeSteps()), values: v.GetValues().List()},
 		numbers: buffer{times: stored.Times(v.GetNumberSteps())}, seen: v.GetSeen(),
 		previousTime: v.GetPreviousTime(), previousNumber: v.GetPreviousNumber(), overlap: v.GetOverlap(),
@@ -189,14 +189,14 @@ func loadOptions(v *stored.Options) Options {
 
 func (o *order) save() *stored.Order {
 	v := &stored.Order{
-		Started: o.started, MaxEventTime: o.maxEventTime, Watermark: o.watermark, Gaps: o.gaps[:], Claims: int64(o.claims),
-		BeforeJump: o.beforeJump, Advances: o.advances, Behind: o.behind, Trail: o.trail,
+		Started: o.started, MaxEventTime: o.maxEventTime, Watermark: o.watermark, Gaps: o.gaps[:], Claims: int64(o.heldTimes),
+		BeforeJump: o.beforeJump, Advances: o.advances, Behind: o.rewindRecords, Trail: o.rewindTime,
 		RepeatedTime: o.repeat.time, RepeatedName: o.repeat.name, Repeats: o.repeat.count,
 	}
 	for _, r := range o.pending {
 		v.Pending = append(v.Pending, saveRecord(r, 0))
 	}
-	for _, x := range o.suspects {
+	for _, x := range o.held {
 		v.Suspects = append(v.Suspects, saveRecord(x.Record, x.age))
 	}
 	return v
@@ -207,8 +207,8 @@ func loadOrder(v *stored.Order) order {
 		return order{}
 	}
 	o := order{
-		started: v.Started, maxEventTime: v.MaxEventTime, watermark: v.Watermark, claims: int(v.Claims),
-		beforeJump: v.BeforeJump, advances: v.Advances, behind: v.Behind, trail: v.Trail,
+		started: v.Started, maxEventTime: v.MaxEventTime, watermark: v.Watermark, heldTimes: int(v.Claims),
+		beforeJump: v.BeforeJump, advances: v.Advances, rewindRecords: v.Behind, rewindTime: v.Trail,
 		repeat: repeat{time: v.RepeatedTime, name: v.RepeatedName, count: v.Repeats},
 	}
 	copy(o.gaps[:], v.Gaps)
@@ -216,7 +216,7 @@ func loadOrder(v *stored.Order) order {
 		o.pending = append(o.pending, loadRecord(r))
 	}
 	for _, r := range v.Suspects {
-		o.suspects = append(o.suspects, suspect{Record: loadRecord(r), age: int(r.Age)})
+		o.held = append(o.held, heldRecord{Record: loadRecord(r), age: int(r.Age)})
 	}
 	return o
 }

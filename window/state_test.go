@@ -160,7 +160,7 @@ func TestAnyChangeOfOptionsGivesSoundWindows(t *testing.T) {
 			}
 		}
 		if s.Flush(r); r.count(window.Held) > 0 {
-			t.Fatalf("%d held records were never settled", r.count(window.Held))
+			t.Fatalf("%d held records never got an outcome", r.count(window.Held))
 		}
 	})
 }

@@ -10,11 +10,11 @@ import (
 type Record struct {
 	Time int64 // nanoseconds since the Unix epoch
 	// Names must be distinct and never modified afterwards. Passing the same
-	// slice again saves looking them up. A record with none only moves the
-	// stream's time on.
+	// slice again saves looking them up. A record with no names only advances the
+	// stream's time.
 	Names  []string
 	Values []float64 // one for each name; NaN and ±Inf are no reading
-	Ref    int64     // the caller's own number for the record
+	Ref    int64     // an identifier chosen by the caller
 }
 
 // A Row holds one value for each of the stream's variables at one time.
@@ -23,8 +23,8 @@ type Row struct {
 	Time   int64     // nanoseconds since the Unix epoch
 	Names  []string  // never modified; a new slice when variables come or go
 	Values []float64 // NaN where there is no reading
-	Ref    int64     // that of the last record in the row
-	// Overlap is the mean number of rows that a change spans of late, or 0 with no horizon.
+	Ref    int64     // the Ref of the last record in the row
+	// Overlap is the running mean of the number of rows that a change spans, or 0 with no horizon.
 	Overlap float64
 }
 
@@ -49,8 +49,8 @@ type Sink interface {
 	// Row receives each row once, before any window that holds it.
 	Row(Row)
 	Window(Window)
-	// Settle gives the fate of a record that was Held: Taken or Future.
-	Settle(r Record, fate Outcome)
+	// Settle reports the final outcome of a record that was Held: Taken or Future.
+	Settle(r Record, outcome Outcome)
 }
 
 // An Outcome says what became of a record.
@@ -60,12 +60,13 @@ type Outcome int
 const (
 	// Taken means that the record is, or will be, in a row.
 	Taken Outcome = iota
-	// Held means that the record's time jumps far ahead. The records after it
-	// will show whether the time is a real gap or absurd.
+	// Held means that the record's time jumps far ahead. The records after it will show whether
+	// that is a real gap or a wrong clock.
 	Held
 	// Late means that the record's row, or a window that holds it, is closed.
 	Late
-	// Future means that the stream went on at times far before the record's.
+	// Future means that the record was refused, because the stream continued at times far before
+	// the record's.
 	Future
 	// OutOfRange means that the time is not within 146 years of 1970.
 	OutOfRange
@@ -73,13 +74,13 @@ const (
 
 // A Stream holds the state of one stream. Make it with [New].
 type Stream struct {
-	opts  Options `state:"transient"`
-	made  bool    `state:"transient"` // by New, so opts are the caller's
-	order order
-	cols  columns
-	cell  cell
-	rows  buffer
-	past  past
+	opts    Options `state:"transient"`
+	made    bool    `state:"transient"` // by New, so opts are the caller's
+	order   order
+	cols    columns
+	openRow openRow
+	rows    buffer
+	history history
 
 	count       int64 // rows so far
 	first       int64 // the row from which count windows are counted; 0 unless the options changed
@@ -105,10 +106,10 @@ func (s *Stream) Push(r Record, sink Sink) Outcome {
 		panic("window: a record needs one value for each name")
 	}
 	if s.opts.ordered() {
-		return s.offer(r, sink)
+		return s.pushOrdered(r, sink)
 	}
-	if s.order.started || len(s.order.suspects) > 0 { // restored from options that ordered records
-		s.settleAll(sink)
+	if s.order.started || len(s.order.held) > 0 { // restored from options that ordered records
+		s.releaseHeld(sink)
 		s.drain(sink)
 		s.order = order{}
 	}
@@ -120,16 +121,16 @@ func (s *Stream) Push(r Record, sink Sink) Outcome {
 // remains. The open time window is emitted as partial, and so is a count window
 // that never filled. The Stream must not be used afterwards.
 func (s *Stream) Flush(sink Sink) {
-	s.settleAll(sink)
+	s.releaseHeld(sink)
 	s.drain(sink)
 	if s.opts.Size == 0 || s.counted() < int64(s.opts.Size) {
 		s.emitOpen(sink, s.opts.Size > 0 || s.opts.Duration > 0)
 	}
 }
 
-// Peek sends sink the rows that still wait and, as partial, the windows that
-// hold rows not yet in any window. It changes nothing: later calls emit the
-// same rows and windows as they would have without it.
+// Peek sends sink the rows of the records that wait for the watermark. It also sends, as partial,
+// the windows that hold rows not yet in any window. It changes nothing: later calls emit the same
+// rows and windows as they would have without it.
 func (s *Stream) Peek(sink Sink) {
 	c := s.clone()
 	sink = partialSink{sink}
@@ -142,8 +143,8 @@ func (s *Stream) clone() *Stream {
 	c := *s
 	c.order.pending = slices.Clone(s.order.pending)
 	c.cols.state, c.cols.index = slices.Clone(s.cols.state), maps.Clone(s.cols.index)
-	c.cols.cached, c.cols.columns, c.cell.values = nil, nil, nil
-	c.rows, c.past.waiting, c.past.numbers = s.rows.clone(), s.past.waiting.clone(), s.past.numbers.clone()
+	c.cols.cached, c.cols.columns, c.openRow.values = nil, nil, nil
+	c.rows, c.history.waiting, c.history.numbers = s.rows.clone(), s.history.waiting.clone(), s.history.numbers.clone()
 	return &c
 }
 
@@ -159,13 +160,13 @@ type Stats struct {
 	Rows        int64   // emitted so far
 	Kept        int     // rows in the window
 	Waiting     int     // records that wait for the watermark or are held
-	Variables   int     // with those that only waiting records name
+	Variables   int     // including those that only waiting records name
 	Watermark   int64   // math.MinInt64 while there is none
 	Filled      float64 // grows from 0 to 1 until the first window is due
 	NonPositive int64   // values so far that LogReturn could not use
-	// Repeats counts the latest records that all have one time, without the
-	// further parts of a row. It grows for as long as a clock is stuck, and is 0
-	// where times close neither rows nor windows.
+	// Repeats counts the latest consecutive records that have the same time. The records that make
+	// up one row in long form count once. It grows for as long as a clock is stuck, and is 0 unless
+	// Duration or Align is set.
 	Repeats int64
 }
 
@@ -180,7 +181,7 @@ func (s *Stream) Stats() Stats {
 	return Stats{
 		Rows:        s.count,
 		Kept:        s.rows.len(),
-		Waiting:     len(s.order.pending) + len(s.order.suspects),
+		Waiting:     len(s.order.pending) + len(s.order.held),
 		Variables:   len(s.cols.index),
 		Watermark:   s.watermark(),
 		Filled:      filled,

@@ -19,7 +19,7 @@ import (
 	"github.com/signcorr/signcorr/estimator/theory"
 )
 
-// Alternative is what a small p-value speaks for.
+// Alternative is the alternative hypothesis of a test.
 type Alternative string
 
 // The alternatives. The default is TwoSided.
@@ -49,17 +49,18 @@ type Options struct {
 
 // Result is the outcome of a test.
 type Result struct {
-	// Estimate is the correlation, or the first less the second.
+	// Estimate is the correlation, or the first correlation minus the second.
 	Estimate float64
-	// Lower and Upper bound it. A one-sided interval ends where the range does.
+	// Lower and Upper are its confidence limits. A one-sided interval extends to the end of the
+	// possible range.
 	Lower, Upper float64
 	// Statistic is standard normal under the null hypothesis.
 	Statistic float64
 	PValue    float64
 }
 
-// OneSample tests whether the correlation of x and y is null. Rows with a NaN
-// or an infinity are left out. It is an error if the correlation is undefined.
+// OneSample tests whether the correlation of x and y equals null. Rows with a NaN or an infinity
+// are left out. It is an error if the correlation is undefined.
 func OneSample(x, y []float64, null float64, o Options) (Result, error) {
 	if !(math.Abs(null) <= 1) {
 		return Result{}, fmt.Errorf("the null correlation is %v: it must be from -1 to 1", null)
@@ -142,7 +143,7 @@ func completeRows(x, y []float64) (n float64) {
 	return n
 }
 
-// criticalValue returns how many standard errors the interval reaches out.
+// criticalValue returns the distance from the estimate to a confidence limit, in standard errors.
 func (o Options) criticalValue() (float64, error) {
 	level := cmp.Or(o.Confidence, 0.95)
 	if !(level > 0 && level < 1) {
@@ -157,7 +158,7 @@ func (o Options) criticalValue() (float64, error) {
 	return 0, fmt.Errorf("unknown alternative %q: use %s, %s or %s", o.Alternative, TwoSided, Less, Greater)
 }
 
-// conclude adds the p-value, and opens a one-sided interval out to ±limit.
+// conclude adds the p-value, and extends a one-sided interval to ±limit.
 func (o Options) conclude(r Result, limit float64) Result {
 	switch o.Alternative {
 	case Less:

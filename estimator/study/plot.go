@@ -24,7 +24,7 @@ type panel struct {
 	series []series
 }
 
-// panels shares the methods out by family, since thirteen lines are too many to
+// panels groups the methods by family, since thirteen lines are too many to
 // tell apart. The spatial sign is in every panel, for comparison.
 func (r *result) panels() []panel {
 	const mostLines = 6

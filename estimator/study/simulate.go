@@ -13,8 +13,8 @@ import (
 	"github.com/signcorr/signcorr/estimator"
 )
 
-// lab runs the simulations of one experiment.
-type lab struct {
+// simulation holds the options with which one experiment is simulated.
+type simulation struct {
 	methods                           []estimator.Method // Pearson first
 	repetitions, largeSample, workers int
 	seed                              uint64
@@ -33,12 +33,11 @@ type setting struct {
 // trials holds each method's estimates for one setting, by repetition.
 type trials [][]float64
 
-// measure simulates each setting, and adds to each of the results what its
-// statistic makes of each method's estimates.
-func (l lab) measure(ctx context.Context, settings []setting, results ...*result) ([]*result, error) {
+// measure simulates each setting, and adds to each result its statistic of each method's estimates.
+func (sim simulation) measure(ctx context.Context, settings []setting, results ...*result) ([]*result, error) {
 	var first trials
 	for k, s := range settings {
-		t, err := l.simulate(ctx, s, func(done int) { l.progress(k*l.repetitions+done, len(settings)*l.repetitions) })
+		t, err := sim.simulate(ctx, s, func(done int) { sim.progress(k*sim.repetitions+done, len(settings)*sim.repetitions) })
 		if err != nil {
 			return nil, err
 		}
@@ -46,7 +45,7 @@ func (l lab) measure(ctx context.Context, settings []setting, results ...*result
 			first = t
 		}
 		for _, r := range results {
-			for m, method := range l.methods {
+			for m, method := range sim.methods {
 				p := r.statistic(outcome{setting: s, estimates: t[m], pearson: t[0], atFirst: first[m]})
 				p.x, p.label, p.published = s.x, s.label, math.NaN()
 				r.add(string(method), p)
@@ -59,22 +58,22 @@ func (l lab) measure(ctx context.Context, settings []setting, results ...*result
 // simulate applies every method to the same samples. Repetition i has a random
 // stream of its own, so it does not matter which worker takes it. It has that
 // stream in every setting, which takes most of the noise out of comparisons.
-func (l lab) simulate(ctx context.Context, s setting, progress func(done int)) (trials, error) {
-	t := make(trials, len(l.methods))
+func (sim simulation) simulate(ctx context.Context, s setting, progress func(done int)) (trials, error) {
+	t := make(trials, len(sim.methods))
 	for m := range t {
-		t[m] = make([]float64, l.repetitions)
+		t[m] = make([]float64, sim.repetitions)
 	}
 	var mu sync.Mutex
 	var done int
 	group, ctx := errgroup.WithContext(ctx)
-	workers := min(l.workers, l.repetitions)
+	workers := min(sim.workers, sim.repetitions)
 	for worker := range workers {
 		group.Go(func() error {
 			var r estimator.Result
 			sample := mat.NewDense(s.rows, 2, nil)
-			for i := worker; i < l.repetitions && ctx.Err() == nil; i += workers {
-				s.draw.fill(sample, stream(l.seed, i))
-				for m, method := range l.methods {
+			for i := worker; i < sim.repetitions && ctx.Err() == nil; i += workers {
+				s.draw.fill(sample, stream(sim.seed, i))
+				for m, method := range sim.methods {
 					if err := estimator.Correlate(&r, sample, estimator.Options{Method: method}); err != nil {
 						return err
 					}

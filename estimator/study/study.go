@@ -24,7 +24,7 @@ type Options struct {
 	Experiments []string
 
 	// Methods are the estimators to compare. None means the paper's thirteen.
-	// Pearson, the yardstick, is always among them.
+	// Pearson, the reference, is always among them.
 	Methods []estimator.Method
 
 	// Paper asks for the paper's 50,000 or 100,000 samples for each setting.
@@ -103,7 +103,7 @@ func Run(ctx context.Context, dir string, out io.Writer, o Options) error {
 		if len(o.Experiments) > 0 && !slices.Contains(o.Experiments, e.name) {
 			continue
 		}
-		results, err := e.run(ctx, o.lab(e))
+		results, err := e.run(ctx, o.simulation(e))
 		if err != nil {
 			return fmt.Errorf("%s: %w", e.name, err)
 		}
@@ -116,9 +116,9 @@ func Run(ctx context.Context, dir string, out io.Writer, o Options) error {
 	return nil
 }
 
-// lab fills in the defaults for one experiment.
-func (o Options) lab(e experiment) lab {
-	l := lab{
+// simulation fills in the defaults for one experiment.
+func (o Options) simulation(e experiment) simulation {
+	sim := simulation{
 		methods:     []estimator.Method{estimator.Pearson},
 		repetitions: cmp.Or(o.Repetitions, e.quick),
 		largeSample: cmp.Or(o.LargeSample, 1000),
@@ -127,10 +127,10 @@ func (o Options) lab(e experiment) lab {
 		progress:    func(int, int) {},
 	}
 	if o.Paper {
-		l.repetitions = e.paper
+		sim.repetitions = e.paper
 	}
 	if o.Progress != nil {
-		l.progress = func(done, total int) { o.Progress(e.name, done, total) }
+		sim.progress = func(done, total int) { o.Progress(e.name, done, total) }
 	}
 	methods := o.Methods
 	if len(methods) == 0 {
@@ -139,9 +139,9 @@ func (o Options) lab(e experiment) lab {
 		}
 	}
 	for _, m := range methods {
-		if !slices.Contains(l.methods, m) {
-			l.methods = append(l.methods, m)
+		if !slices.Contains(sim.methods, m) {
+			sim.methods = append(sim.methods, m)
 		}
 	}
-	return l
+	return sim
 }

@@ -26,17 +26,17 @@ func TestTable2Sample(t *testing.T) {
 	if testing.Short() {
 		t.Skip("simulates")
 	}
-	l := Options{Repetitions: 1000, Seed: 1}.lab(experiment{})
+	sim := Options{Repetitions: 1000, Seed: 1}.simulation(experiment{})
 	for _, column := range []int{0, 6} {
 		s := table2Settings()[column]
-		estimates, err := l.simulate(t.Context(), s, func(int) {})
+		estimates, err := sim.simulate(t.Context(), s, func(int) {})
 		if err != nil {
 			t.Fatal(err)
 		}
 		for m, paper := range publishedResults() {
 			p := meanSquaredError(outcome{setting: s, estimates: estimates[m]})
 			p.published = paper.meanSquaredError[column]
-			if cell := (tolerance{relative: 0.1}).cell(p); strings.HasSuffix(cell, "!") || p.samples != l.repetitions {
+			if cell := (tolerance{relative: 0.1}).cell(p); strings.HasSuffix(cell, "!") || p.samples != sim.repetitions {
 				t.Errorf("%s, %s: %s from %d samples", paper.method, s.label, cell, p.samples)
 			}
 		}
@@ -48,7 +48,7 @@ func TestTable1Sample(t *testing.T) {
 		t.Skip("simulates")
 	}
 	methods := []estimator.Method{estimator.SpatialSign, estimator.Quadrant, estimator.Kendall, estimator.GKTau, estimator.SEstimator}
-	results, err := table1(t.Context(), Options{Methods: methods, Repetitions: 800, LargeSample: 250, Seed: 1}.lab(experiment{}))
+	results, err := table1(t.Context(), Options{Methods: methods, Repetitions: 800, LargeSample: 250, Seed: 1}.simulation(experiment{}))
 	if err != nil {
 		t.Fatal(err)
 	}

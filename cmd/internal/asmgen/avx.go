@@ -56,7 +56,7 @@ func (m *avx) operand(s source) Op {
 		return m.memory(s)
 	case frameSlot:
 		return s.Mem
-	case Mem: // parked
+	case Mem: // spilled
 		return s
 	}
 	panic(fmt.Sprintf("%T is no source", s))
@@ -144,7 +144,7 @@ func (m *avx) broadcast(t lane, from source) vreg {
 	return m.vreg(m.op(byLane{f32: VBROADCASTSS, f64: VBROADCASTSD, i64: VPBROADCASTQ}[t], m.operand(from)))
 }
 
-func (m *avx) park(v vreg) source {
+func (m *avx) spill(v vreg) source {
 	local := AllocLocal(m.size)
 	VMOVUPD(m.vregs[v], local)
 	return local

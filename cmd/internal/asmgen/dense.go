@@ -80,7 +80,7 @@ func denseSweep(m machine) {
 	s.end()
 }
 
-// eachOffset runs body on each vector of columns, less the centre, in four rows.
+// eachOffset runs body on each vector of columns, minus the centre, in four rows.
 func eachOffset(s lanes, body func(i ireg, offsets [4]vreg)) {
 	rows, centre := firstRows(s, "a", 4), fourSplats(s, "centre")
 	s.loop("columns", s.count("n"), 4, func(i ireg) {

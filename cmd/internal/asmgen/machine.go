@@ -5,7 +5,7 @@ import "github.com/mmcloughlin/avo/operand"
 // A machine writes routines in one instruction set. The loops are described over this
 // interface alone, mostly through [lanes].
 //
-// A vector has 256 bits, or 512 with AVX-512, which only the loops pull and signs may
+// A vector has 256 bits, or 512 with AVX-512, which only the loops derivatives and signs may
 // use. A half vector has 128. A mask is a vector whose lanes are all ones or all zeros.
 type machine interface {
 	// begin and end enclose a function. Its name ends in the suffix.
@@ -46,8 +46,8 @@ type vectors interface {
 	// constant and broadcast fill each lane with the same bits. The result is read-only.
 	constant(t lane, bits uint64) vreg
 	broadcast(t lane, from source) vreg
-	// park moves a constant or a broadcast to the stack, to free its register.
-	park(v vreg) source
+	// spill moves a constant or a broadcast to the stack, to free its register.
+	spill(v vreg) source
 	store(t lane, dst memory, v vreg)
 
 	// apply sets dst to the operation's result. Of an operation's first two
@@ -90,7 +90,7 @@ type shuffles interface {
 	packer() func(dst memory, count ireg, v, mask vreg)
 }
 
-// source is where a value is: a vreg, ireg, immediate, memory or frameSlot, or what park returns.
+// source is where a value is: a vreg, ireg, immediate, memory or frameSlot, or what spill returns.
 type source any
 
 type (
@@ -151,7 +151,7 @@ const (
 	sqrt
 	quickDiv    // a/b to within three roundings, for b from 1e-30 to 1e30 or +Inf
 	rsqrt       // 1/√a to at least 11 bits, and 0 for +Inf
-	minimum     // NaN if b is; a is not
+	minimum     // NaN if b is NaN; a must not be NaN
 	maximum     // likewise
 	maxNumber   // b if a is NaN
 	maxPositive // for numbers whose sign bit is clear, which compare as integers

@@ -23,8 +23,8 @@ import (
 var packages = map[string]func(m machine, wider ...machine){
 	"kernel": func(m machine, wider ...machine) {
 		for _, m := range append(wider, m) {
-			pull(m, "pull", false)
-			pull(m, "roughPull", true)
+			derivatives(m, "derivatives", false)
+			derivatives(m, "roughDerivatives", true)
 			signs(m)
 		}
 		within(m)

@@ -19,13 +19,13 @@ type neon struct {
 	file      bytes.Buffer
 	name      string
 	signature *gotypes.Signature
-	frame     int // bytes of parked vectors
+	frame     int // bytes of spilled vectors
 	vregs     [][]*register
 	iregs     []*register
 }
 
-// parked is how far below the top of the frame a read-only vector is kept.
-type parked int
+// spilled is how far below the top of the frame a read-only vector is kept.
+type spilled int
 
 func newNEON() *neon {
 	m := new(neon)
@@ -162,10 +162,10 @@ func (m *neon) broadcast(t lane, from source) vreg {
 	return m.vreg(v, v)
 }
 
-func (m *neon) park(v vreg) source {
+func (m *neon) spill(v vreg) source {
 	m.frame += 16
-	m.emit("FMOVQ F%d, parked-%d(SP)", m.vregs[v][0], m.frame)
-	return parked(m.frame)
+	m.emit("FMOVQ F%d, spilled-%d(SP)", m.vregs[v][0], m.frame)
+	return spilled(m.frame)
 }
 
 func (m *neon) store(_ lane, dst memory, v vreg) {
@@ -179,8 +179,8 @@ func (m *neon) halves(s source) []*register {
 	case memory:
 		m.emit("FLDPQ %d(R%d), (F%d, F%d)", s.offset, m.base(s), low, high)
 		return []*register{low, high}
-	case parked:
-		m.emit("FMOVQ parked-%d(SP), F%d", s, low)
+	case spilled:
+		m.emit("FMOVQ spilled-%d(SP), F%d", s, low)
 		return []*register{low, low}
 	}
 	return m.vregs[s.(vreg)]

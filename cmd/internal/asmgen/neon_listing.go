@@ -66,7 +66,7 @@ func (l *listing) lifetimes() []*register {
 			}
 		}
 	}
-	// What a loop takes from before it is needed again in its next round.
+	// A register that is set before a loop and read in it must live through the whole loop.
 	for _, loop := range l.loops {
 		for _, r := range all {
 			if r.first < loop[0] && r.last > loop[0] {

@@ -6,7 +6,7 @@ const (
 	missing   = 1e30
 )
 
-// plane is a pair of float32 columns seen from a centre.
+// plane is a pair of float32 columns and a centre.
 type plane struct {
 	lanes
 	x, y         memory
@@ -17,8 +17,8 @@ func loadPlane(s lanes) plane {
 	return plane{s, s.pointer("x"), s.pointer("y"), s.argument("cx"), s.argument("cy"), s.number(softening)}
 }
 
-// offsets returns the centre less the rows from i on, and their softened
-// squared length. That is +Inf for a missing row.
+// offsets returns the centre minus the rows from i on, and their softened squared length. That is
+// +Inf for a missing row.
 func (p plane) offsets(i ireg) (dx, dy, r2 vreg) {
 	dx = p.op(sub, p.cx, p.x.at(i, 4))
 	dy = p.op(sub, p.cy, p.y.at(i, 4))
@@ -31,7 +31,7 @@ func (p plane) offsets(i ireg) (dx, dy, r2 vreg) {
 // eachWeight runs body on the offsets of each vector of rows, and on w ≈ 1/√r2.
 //
 // A long body fills the processor's queue with instructions that wait for w. With AVX-512
-// there are registers to compute w a round ahead, which makes pull 7% faster on a Zen 5.
+// there are registers to compute w a round ahead, which makes derivatives 7% faster on a Zen 5.
 // The first round then has rows of weight zero.
 func (p plane) eachWeight(body func(dx, dy, r2, w vreg)) {
 	weigh := func(i ireg) [4]vreg {
@@ -54,9 +54,10 @@ func (p plane) eachWeight(body func(dx, dy, r2, w vreg)) {
 	use(ready)
 }
 
-// pull is bound by its arithmetic, so it lets Newton's refinement of 1/r be off by a
-// constant factor, and rescales the sums at the end. A rough one does not refine, and has no W2.
-func pull(m machine, name string, rough bool) {
+// derivatives is limited by its arithmetic, so it lets Newton's refinement of 1/r be off by a
+// constant factor, and rescales the sums at the end. The rough variant does not refine, and has no
+// W2.
+func derivatives(m machine, name string, rough bool) {
 	s := define(m, f32, name, "func(dst *[7]float64, x, y *float32, n int, cx, cy float32)")
 	p := loadPlane(s)
 	var refinement func(r2, square vreg) vreg
@@ -139,9 +140,9 @@ func exact(m machine) {
 	k := s.pointer("k")
 	var constants [7]source
 	for i := range constants {
-		constants[i] = s.park(s.splat(k.plus(8 * i)))
+		constants[i] = s.spill(s.splat(k.plus(8 * i)))
 	}
-	tie, one := constants[6], s.park(s.number(1))
+	tie, one := constants[6], s.spill(s.number(1))
 
 	var sums [10]vreg
 	for i := range sums {

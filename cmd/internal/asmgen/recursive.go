@@ -1,10 +1,10 @@
 package main
 
 func track(m machine) {
-	s := define(m, f64, "track", "func(cx, cy, xx, xy, yy, y, blurY *float64, n int, x, blurX, gain, keep float64)")
+	s := define(m, f64, "track", "func(cx, cy, xx, xy, yy, y, smoothingY *float64, n int, x, smoothingX, gain, keep float64)")
 	cx, cy, xx, xy, yy := s.pointer("cx"), s.pointer("cy"), s.pointer("xx"), s.pointer("xy"), s.pointer("yy")
-	y, blurY := s.pointer("y"), s.pointer("blurY")
-	x, blurX, gain, keep := s.argument("x"), s.argument("blurX"), s.argument("gain"), s.argument("keep")
+	y, smoothingY := s.pointer("y"), s.pointer("smoothingY")
+	x, smoothingX, gain, keep := s.argument("x"), s.argument("smoothingX"), s.argument("gain"), s.argument("keep")
 	one, soft := s.number(1), s.number(softening)
 	s.loop("pairs", s.count("n"), 4, func(i ireg) {
 		dx := s.op(sub, x, cx.at(i, 8))
@@ -13,7 +13,7 @@ func track(m machine) {
 		s.addProduct(w, dx, dx)
 		s.addProduct(w, dy, dy)
 		ok := s.op(isNumber, w)
-		s.update(w, maxNumber, s.op(mul, blurX, blurY.at(i, 8)))
+		s.update(w, maxNumber, s.op(mul, smoothingX, smoothingY.at(i, 8)))
 		s.apply(f64, sqrt, w, w)
 		s.apply(f64, div, w, one, w)
 		ux, uy := s.op(and, s.op(mul, dx, w), ok), s.op(and, s.op(mul, dy, w), ok)

@@ -55,9 +55,9 @@ func resize[T any](buffer *[]T, n int) []T {
 	return *buffer
 }
 
-// shrink scales down values so large that their differences could overflow.
-// The factor is a power of two, so no digit changes.
-func shrink(x []float64) {
+// scaleDown scales down values so large that their differences could overflow. The factor is a
+// power of two, so no digit changes.
+func scaleDown(x []float64) {
 	if slices.ContainsFunc(x, func(v float64) bool { return math.Abs(v) > 1e300 }) {
 		for i := range x {
 			x[i] *= 0x1p-32

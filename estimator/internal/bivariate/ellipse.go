@@ -8,21 +8,21 @@ type ellipse struct{ x, y, xx, xy, yy float64 }
 // Data are standardised, so these thresholds can be absolute.
 const (
 	ridge    = 1e-14 // share of the trace that is added to a singular matrix
-	point    = 1e-24 // a trace below this is a point
+	minTrace = 1e-24 // an ellipse with a smaller trace counts as a point
 	flatness = 1e-12 // a variance below this share of the trace is zero
 
 	// cancellation bounds the relative error of a sum of a million equal terms.
 	cancellation = 1e-10
 )
 
-// regular returns e with just enough added to its diagonal to be inverted.
-// Rows on a line then give a very thin ellipse and need no case of their own.
-func (e ellipse) regular() ellipse {
+// regularised returns e with just enough added to its diagonal to be inverted. Rows on a line then
+// give a very thin ellipse and need no special case.
+func (e ellipse) regularised() ellipse {
 	e.xx, e.yy = max(e.xx, 0), max(e.yy, 0)
 	if limit := math.Sqrt(e.xx * e.yy); math.Abs(e.xy) > limit {
 		e.xy = math.Copysign(limit, e.xy)
 	}
-	r := ridge*(e.xx+e.yy) + point/4
+	r := ridge*(e.xx+e.yy) + minTrace/4
 	e.xx += r
 	e.yy += r
 	return e
@@ -43,7 +43,7 @@ func (e ellipse) near(f ellipse, tolerance float64) bool {
 
 // correlation is NaN for a point and for a line along either axis.
 func (e ellipse) correlation() float64 {
-	if trace := e.xx + e.yy; trace < point || min(e.xx, e.yy) < flatness*trace {
+	if trace := e.xx + e.yy; trace < minTrace || min(e.xx, e.yy) < flatness*trace {
 		return math.NaN()
 	}
 	return e.xy / math.Sqrt(e.xx*e.yy)
@@ -70,15 +70,15 @@ func (m moments) plus(w, x, y float64) moments {
 	return moments{m.w + w, m.x + w*x, m.y + w*y, m.xx + w*x*x, m.xy + w*x*y, m.yy + w*y*y}
 }
 
-// ellipse returns the weighted mean and covariance, made regular.
+// ellipse returns the weighted mean and covariance, regularised.
 func (m moments) ellipse() ellipse {
 	f := 1 / m.w
 	x, y := f*m.x, f*m.y
-	return ellipse{x, y, variance(f*m.xx, x), f*m.xy - x*y, variance(f*m.yy, y)}.regular()
+	return ellipse{x, y, variance(f*m.xx, x), f*m.xy - x*y, variance(f*m.yy, y)}.regularised()
 }
 
-// variance returns the mean square less the squared mean. For equal values that
-// difference is rounding error, which must not be taken for a shape.
+// variance returns the mean square minus the squared mean. For equal values that difference is
+// rounding error, so it is set to zero.
 func variance(meanSquare, mean float64) float64 {
 	if v := meanSquare - mean*mean; v > cancellation*meanSquare {
 		return v

@@ -14,7 +14,7 @@ func GKTau() Estimator { return gnanadesikanKettenring((*univariate.Scratch).Tau
 
 // gnanadesikanKettenring is (σ²(u+v) - σ²(u-v)) / (σ²(u+v) + σ²(u-v)), where u
 // and v are the variables divided by their own σ. Where ties make a robust σ
-// zero, the mean absolute deviation stands in for all four, since the formula
+// zero, the mean absolute deviation replaces all four, since the formula
 // holds only if they are of one kind.
 func gnanadesikanKettenring(sigma scaleFunc, cost int) Estimator {
 	deviation := (*univariate.Scratch).MeanDeviation

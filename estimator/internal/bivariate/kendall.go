@@ -14,8 +14,8 @@ func Kendall() Estimator {
 	}
 }
 
-// tauB visits the rows level by level of x, and compares each with those of
-// lower levels, whose y it has counted.
+// tauB visits the rows in the order of x. It compares each with the rows of smaller x, whose y it
+// has counted in a Fenwick tree.
 func tauB(w *Workspace, x, y []float64) float64 {
 	untiedY, levelsY := untiedPairs(w.below(y)), len(w.counts)
 	ends := w.below(x)
@@ -31,7 +31,7 @@ func tauB(w *Workspace, x, y []float64) float64 {
 
 	clear(counts)
 	seen, equal := fenwick(counts[:levelsY]), counts[levelsY:]
-	var balance int64 // concordant less discordant pairs
+	var balance int64 // concordant minus discordant pairs
 	var start int32
 	for _, end := range ends {
 		group := sorted[start:end]

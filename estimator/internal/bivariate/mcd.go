@@ -49,9 +49,9 @@ func mcdFactor(n int) float64 {
 	return h / (h - 1) * consistency * smallSample
 }
 
-// concentrate takes C-steps: each fits the h rows nearest to the last fit,
-// which cannot increase the determinant. They stall easily, since the rows in a
-// fit draw it towards themselves; then an exchange of two rows may go on.
+// concentrate takes C-steps: each fits the h rows nearest to the last fit, which cannot increase
+// the determinant. They stall easily, since the rows in a fit attract it. Then it tries exchanging
+// one row for another.
 func concentrate(w *Workspace, e ellipse, x, y []float64, steps int) fit {
 	best := fit{e, math.Inf(1)}
 	for range steps {
@@ -71,9 +71,8 @@ func concentrate(w *Workspace, e ellipse, x, y []float64, steps int) fit {
 // beatenBy reports whether e's determinant is smaller by more than rounding.
 func (f fit) beatenBy(e ellipse) bool { return e.det() < f.objective*(1-1e-12) }
 
-// exchange returns the best fit that swaps one of the rows, whose sums are m,
-// for one outside. Only rows close to the edge, the distance that parts the two
-// groups, stand a chance.
+// exchange returns the best fit that swaps one of the rows, whose sums are m, for one outside. edge
+// is the distance that separates the two groups, and only rows near it are tried.
 func (w *Workspace) exchange(m moments, rows []int32, edge float64, x, y []float64) ellipse {
 	const most = 8
 	band := 1 + 8/m.w

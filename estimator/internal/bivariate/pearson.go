@@ -15,7 +15,7 @@ func Pearson() Estimator {
 func unitVector(_ *Workspace, x []float64) Column {
 	// Bringing the range to 1 first keeps the sums from overflowing, underflowing
 	// or losing their digits to a large offset.
-	shrink(x)
+	scaleDown(x)
 	low := floats.Min(x)
 	span := floats.Max(x) - low
 	var mean, squares float64

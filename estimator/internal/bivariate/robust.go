@@ -17,11 +17,11 @@ func mad(s *univariate.Scratch, x []float64) float64 {
 
 // standardised returns scores with median 0 and the given scale 1.
 func standardised(of scaleFunc) func(*Workspace, []float64) Column {
-	// Rows beyond this are as good as infinitely far, yet a determinant, which
-	// is of the fourth degree, stays finite.
+	// Values are clipped here. That is as good as infinitely far, yet a determinant, which is of
+	// the fourth degree, stays finite.
 	const limit = 1e50
 	return func(w *Workspace, x []float64) Column {
-		shrink(x)
+		scaleDown(x)
 		median, scale := w.scales.Median(x), of(&w.scales, x)
 		tied := scale == 0
 		if tied {
@@ -59,7 +59,7 @@ func highBreakdown(pair func(w *Workspace, x, y []float64) float64) Estimator {
 }
 
 // unlessArtefact returns rho, or NaN if it is ±1 only because the data are coarse.
-// An estimator that heeds half of the rows gives ±1 when half lie on a line.
+// An estimator that fits half of the rows gives ±1 when half lie on a line.
 // That is right for an exact relation with outliers. But variables with a few
 // levels each put half of the rows on a diagonal at quite modest correlations.
 func (w *Workspace) unlessArtefact(rho float64, x, y []float64) float64 {
@@ -77,12 +77,12 @@ func (w *Workspace) unlessArtefact(rho float64, x, y []float64) float64 {
 	return math.NaN()
 }
 
-// coarse reports whether the middle half of x repeats each value it takes at
-// least twice, on average, and takes no more than a handful.
+// coarse reports whether the middle half of x has at most maxLevels distinct values, each repeated
+// at least twice on average.
 func (w *Workspace) coarse(x []float64) bool {
-	const handful = 5
+	const maxLevels = 5
 	w.spare = append(w.spare[:0], x...)
 	slices.Sort(w.spare)
 	middle := w.spare[len(x)/4 : len(x)-len(x)/4]
-	return len(slices.Compact(middle)) <= min(handful, len(middle)/2)
+	return len(slices.Compact(middle)) <= min(maxLevels, len(middle)/2)
 }

@@ -23,21 +23,21 @@ func fastS(w *Workspace, x, y []float64) fit {
 // reweight takes I-steps: each fits the rows with weights (1-t)₊², and rescales
 // the fit to meet the constraint. The objective is the determinant.
 func reweight(w *Workspace, e ellipse, x, y []float64, steps int) fit {
-	const normalRatio = 5.1 // of the solution to the median distance, for normal data
+	const normalRatio = 5.1 // the scale divided by the median distance, for normal data
 	t := resize(&w.distance, len(x))
 	e.distances(t, x, y)
 	w.spare = append(w.spare[:0], t...)
 	scale := normalRatio * order.Select(w.spare, len(t)/2)
 	if scale == 0 { // most rows are at the centre
-		return fit{ellipse{x: e.x, y: e.y}.regular(), 0}
+		return fit{ellipse{x: e.x, y: e.y}.regularised(), 0}
 	}
-	for e = e.scaled(scale); steps > 0 && e.xx+e.yy > point; steps-- {
+	for e = e.scaled(scale); steps > 0 && e.xx+e.yy > minTrace; steps-- {
 		for i := range t {
 			u := positive(1 - t[i]*(1/scale))
 			t[i] = u * u
 		}
 		next := weighted(t, x, y).ellipse()
-		if next.xx+next.yy < point { // half of the rows coincide, and rescaling would invent a shape
+		if next.xx+next.yy < minTrace { // half of the rows coincide, and rescaling would magnify rounding errors
 			return fit{next, 0}
 		}
 		next.distances(t, x, y)

@@ -35,9 +35,9 @@ func stahelDonoho(w *Workspace, x, y []float64) float64 {
 	return e.correlation()
 }
 
-// outlyingness returns each row's r. In the plane an even fan of directions
-// does better than a random search, once the cloud has been made round: its
-// axes are the sum and the difference of the standardised variables.
+// outlyingness returns each row's r. In the plane, evenly spaced directions do better than random
+// ones, once the data have been whitened. The principal axes for that are the sum and the
+// difference of the standardised variables.
 func outlyingness(w *Workspace, x, y []float64) []float64 {
 	const directions = 180
 	n := len(x)
@@ -45,7 +45,7 @@ func outlyingness(w *Workspace, x, y []float64) []float64 {
 	_, sumScale := w.scales.MAD(sum)
 	_, differenceScale := w.scales.MAD(difference)
 	// Rounding errors across a line of rows must not count as spread.
-	floor := 1e-9*max(sumScale, differenceScale) + point
+	floor := 1e-9*max(sumScale, differenceScale) + minTrace
 	sumScale, differenceScale = max(sumScale, floor), max(differenceScale, floor)
 
 	// Tyler's modified MAD, one order statistic up, keeps the breakdown point.

@@ -3,7 +3,7 @@ package bivariate
 import "math"
 
 // Tyler is the correlation of Tyler's M-estimator of shape: the V that is
-// proportional to Σ zzᵀ/(zᵀV⁻¹z). The z are the rows, in MADs, less their
+// proportional to Σ zzᵀ/(zᵀV⁻¹z). The z are the rows, in MADs, minus their
 // spatial median, which the given function finds. A row at the median is left out.
 func Tyler(spatialMedian func(x, y []float64) (cx, cy float64)) Estimator {
 	pair := func(w *Workspace, a, b Column) float64 {
@@ -11,7 +11,7 @@ func Tyler(spatialMedian func(x, y []float64) (cx, cy float64)) Estimator {
 		cx, cy := spatialMedian(x, y)
 		u, v := resize(&w.u, len(x))[:0], resize(&w.v, len(x))[:0]
 		for i := range x {
-			if dx, dy := x[i]-cx, y[i]-cy; dx*dx+dy*dy > point {
+			if dx, dy := x[i]-cx, y[i]-cy; dx*dx+dy*dy > minTrace {
 				u, v = append(u, dx), append(v, dy)
 			}
 		}
@@ -37,10 +37,10 @@ func tylerShape(x, y []float64) ellipse {
 			next.xy += weight * u * v
 			next.yy += weight * v * v
 		}
-		next = next.scaled(1 / (next.xx + next.yy)).regular()
-		// A shape that is still getting thinner has not settled, however small the step.
-		settled := next.near(e, max(1e-8*math.Abs(next.det()), tolerance))
-		if e = next; settled || math.IsNaN(e.xx) {
+		next = next.scaled(1 / (next.xx + next.yy)).regularised()
+		// A shape that is still getting thinner has not converged, however small the step.
+		converged := next.near(e, max(1e-8*math.Abs(next.det()), tolerance))
+		if e = next; converged || math.IsNaN(e.xx) {
 			break
 		}
 	}

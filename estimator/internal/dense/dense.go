@@ -1,10 +1,10 @@
-// Package dense holds the work on whole matrices of float64: products, rotations
-// and factors.
+// Package dense implements operations on whole matrices of float64: products, rotations and
+// factorisations.
 //
-// A matrix is padded with zeros, so that the assembly has no edges to deal with.
-// Each operation is also written in Go, on the loops of package kernel. That is its
-// specification, and what processors without AVX2 or NEON run. Unlike gonum's, the last
-// digits depend on the kernel alone: not on alignment, nor on the number of workers.
+// A matrix is padded with zeros, so that the assembly needs no code for remainders. Each operation
+// is also written in Go, using the loops of package kernel. That is its specification, and what
+// processors without AVX2 or NEON run. Unlike gonum's, the last digits depend on the kernel alone:
+// not on alignment, nor on the number of workers.
 package dense
 
 //go:generate go run -C ../../../cmd/internal/asmgen . -pkg dense -out ../../../estimator/internal/dense/dense_amd64.s -arm64 ../../../estimator/internal/dense/dense_arm64.s
@@ -28,7 +28,8 @@ func Zeros(x []float64, n int) []float64 {
 	return x[:n]
 }
 
-// first returns where a vector starts, having checked for the assembly that it has n values.
+// first returns a pointer to x[0]. It checks that x has n values, since the assembly checks no
+// bounds.
 func first(x []float64, n int) *float64 { return &x[:n][0] }
 
 // Matrix is stored row by row. Its zero value is empty.
@@ -83,7 +84,7 @@ func (m *Matrix) Mirror() {
 	}
 }
 
-// Ops does the operations.
+// Ops runs the operations, with a choice of kernel and of workers.
 type Ops struct {
 	Kernel kernel.Set
 	// Parallel, if not nil, runs task(0) to task(n-1), perhaps concurrently.
@@ -92,9 +93,11 @@ type Ops struct {
 
 func (o Ops) assembly() bool { return hasAssembly && o.Kernel != kernel.Go }
 
-// Shares reports whether so many multiplications repay waking another core: about a
-// tenth of a millisecond of them. Callers ask first, since making a task allocates.
-func (o Ops) Shares(multiplications int) bool { return o.Parallel != nil && multiplications >= 1<<21 }
+// IsParallel reports whether that many multiplications are divided among workers, which pays off
+// from about a tenth of a millisecond. Callers check first, since making a task allocates.
+func (o Ops) IsParallel(multiplications int) bool {
+	return o.Parallel != nil && multiplications >= 1<<21
+}
 
 // Transpose sets dst to the transpose of src, whose values must be finite.
 func (o Ops) Transpose(dst, src *Matrix) {

@@ -1,6 +1,6 @@
 package dense
 
-// In these operations each column of m is a point, and its offset is that point less centre.
+// In these operations each column of m is a point, and its offset is that point minus centre.
 // The subtraction comes first, so that a point near the centre loses no digits.
 
 // Squares sets dst[i] to the squared length of offset i.

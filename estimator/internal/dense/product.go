@@ -2,7 +2,7 @@ package dense
 
 import "math"
 
-// Dot returns the dot product of two vectors of any kind.
+// Dot returns the dot product of two vectors, which need no padding.
 func Dot(x, y []float64) float64 {
 	var a, b, c, d float64 // one sum would wait for each addition
 	for y = y[:len(x)]; len(x) >= 4 && len(y) >= 4; x, y = x[4:], y[4:] {
@@ -35,7 +35,7 @@ func (o Ops) product(dst, a, b *Matrix, lower bool) {
 		return
 	}
 	bands := (a.Rows + band - 1) / band
-	if o.Shares(a.Rows * b.Rows * a.Cols) {
+	if o.IsParallel(a.Rows * b.Rows * a.Cols) {
 		o.Parallel(bands, func(i int) { o.productBand(dst, a, b, (bands-1-i)*band, lower) })
 		return
 	}
@@ -66,9 +66,9 @@ func (o Ops) productBand(dst, a, b *Matrix, from int, lower bool) {
 // Outer is the matrix U·Xᵀ.
 type Outer struct{ U, X []float64 }
 
-// Update adds one or two terms to rows of m, and then sets dst[i] to the dot product of row
-// i with z. Doing both in one pass halves the traffic to memory. The rows run from a multiple
-// of four up to to, and the columns up to cols. Both ends are rounded up to such multiples.
+// Update adds one or two terms to rows [from, to) and columns [0, cols) of m, and then sets dst[i]
+// to the dot product of row i with z. Doing both in one pass halves the memory traffic. from must
+// be a multiple of four, and to and cols are rounded up to such multiples.
 func (o Ops) Update(dst []float64, m *Matrix, from, to, cols int, z []float64, terms ...Outer) {
 	to, cols = padded(to), padded(cols)
 	if !o.assembly() {
@@ -91,11 +91,11 @@ func (o Ops) Update(dst []float64, m *Matrix, from, to, cols int, z []float64, t
 	}
 }
 
-// Exceeds reports whether all eigenvalues of the symmetric matrix a are above floor,
-// by trying to make in work the Cholesky factor of a − floor·I.
+// Exceeds reports whether all eigenvalues of the symmetric matrix a are above floor. It does so by
+// attempting the Cholesky factorisation of a − floor·I, in work.
 func (o Ops) Exceeds(work, a *Matrix, floor float64) bool {
-	// The factor grows by bands of rows, so that one that fails early costs little.
-	// Its extra row holds the products of the row at hand with those below.
+	// The factor grows by bands of rows, so that an early failure costs little. Its extra row holds
+	// the products of the current row with those below.
 	p := a.Rows
 	work.Reset(p+1, p)
 	products := work.Row(p)

@@ -7,7 +7,7 @@ type Sweeps struct {
 	panels    []float64
 }
 
-// A run turns rows i and i+1, for each i from first and before last.
+// A run rotates rows i and i+1, for each i in [first, last).
 type run struct{ first, last int }
 
 // Add appends the rotations of the rows first and first+1, and so on up to last-1 and
@@ -37,7 +37,7 @@ func (o Ops) Rotate(m *Matrix, s *Sweeps) {
 				o.Kernel.Rotate(m.Row(i), m.Row(i+1), rotations[0], rotations[1])
 			}
 		}
-	case o.Shares(4 * s.Len() * m.Cols):
+	case o.IsParallel(4 * s.Len() * m.Cols):
 		s.panels = Zeros(s.panels, panels*size)
 		o.Parallel(panels, func(i int) { s.rotatePanel(s.panels[i*size:][:size], m, i*panelWidth) })
 	default:

@@ -15,7 +15,7 @@ import (
 
 // Solver holds working memory. Its zero value is ready for use.
 //
-// Its methods take a symmetric matrix with both its halves. The entries must be
+// Its methods take a symmetric matrix with both triangles filled. The entries must be
 // finite, and their squares too. What the methods return is in no particular order,
 // and is valid until the next call.
 type Solver struct {
@@ -43,7 +43,7 @@ func (s *Solver) Values(k kernel.Set, a []float64, p int) []float64 {
 	return s.diagonal
 }
 
-// Vectors is Decompose for matrices that are stored so.
+// Vectors is like Decompose, for matrices that are stored row by row in a slice.
 func (s *Solver) Vectors(k kernel.Set, a []float64, p int) (values, vectors []float64) {
 	s.load(a, p)
 	s.solve(dense.Ops{Kernel: k}, true)
@@ -101,8 +101,8 @@ func (s *Solver) tridiagonalise() {
 	}
 }
 
-// reflect replaces x by the v for which I − vvᵀ turns x on to its last axis, and
-// returns where on that axis it lands.
+// reflect replaces x by the v for which I − vvᵀ maps x on to its last axis, and returns the
+// coordinate of that image.
 func reflect(x []float64) float64 {
 	squares, last := dense.Dot(x, x), x[len(x)-1]
 	if squares < 1e-290 { // too near underflow to divide by
@@ -128,7 +128,7 @@ func (s *Solver) multiplyReflections() {
 	s.vectors.Reset(p, p)
 	s.w = dense.Zeros(s.w, p)
 	bands := (p + band - 1) / band
-	if s.ops.Shares(p * p * p) {
+	if s.ops.IsParallel(p * p * p) {
 		s.ops.Parallel(bands, func(i int) { s.reflectBand(i * band) })
 		return
 	}
@@ -137,8 +137,9 @@ func (s *Solver) multiplyReflections() {
 	}
 }
 
-// reflectBand takes rows of the identity through the reflections. Those up to a
-// row's own leave it as it is. As above, each is completed in the pass for the next.
+// reflectBand applies the reflections to a band of rows of the identity. Reflections before a row's
+// index do not change it. As in tridiagonalise, each update is deferred to the pass for the next
+// reflection.
 func (s *Solver) reflectBand(from int) {
 	to := min(from+band, s.p)
 	for i := from; i < to; i++ {
@@ -153,11 +154,11 @@ func (s *Solver) reflectBand(from int) {
 	}
 }
 
-// diagonalise sweeps the last block that is still joined up, until none is left.
-// It turns the rows of s.vectors likewise, if those are wanted.
+// diagonalise applies QR sweeps to the last unreduced block, until the matrix is diagonal. It
+// applies the same rotations to the rows of s.vectors, if those are wanted.
 func (s *Solver) diagonalise(vectors bool) {
-	// Rotations are saved up, to this many a row, so that the vectors pass through
-	// the cache once for them all.
+	// Rotations are batched, up to this many for each row, so that the vectors pass through the
+	// cache once for them all.
 	const saved = 128
 	// An eigenvalue takes about two sweeps. The bound matters only if a is not finite.
 	const epsilon, sweepsEach = 0x1p-52, 30

@@ -11,10 +11,10 @@ const hasAssembly = true
 // rankedVector at least that width.
 
 //go:noescape
-func pullVector(dst *Pull, x, y *float32, n int, cx, cy float32)
+func derivativesVector(dst *Derivatives, x, y *float32, n int, cx, cy float32)
 
 //go:noescape
-func roughPullVector(dst *Pull, x, y *float32, n int, cx, cy float32)
+func roughDerivativesVector(dst *Derivatives, x, y *float32, n int, cx, cy float32)
 
 //go:noescape
 func signsVector(dst *float64, x, y *float32, n, size int, cx, cy float32) (xy, yy float64)
@@ -38,7 +38,7 @@ func rankedVector(x *float64, n, lo, hi int) (a, b float64)
 func standardiseVector(dst *float32, above, below, present *uint64, x *float64, n int, centre, factor float64) float32
 
 //go:noescape
-func trackVector(cx, cy, xx, xy, yy, y, blurY *float64, n int, x, blurX, gain, keep float64)
+func trackVector(cx, cy, xx, xy, yy, y, smoothingY *float64, n int, x, smoothingX, gain, keep float64)
 
 //go:noescape
 func correlationsVector(dst, xx, xy, yy *float64, n int, least float64)

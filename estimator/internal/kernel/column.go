@@ -11,7 +11,7 @@ func (s Set) Transpose(dst, src []float64, stride, cols int) {
 	}
 	src = src[:(rows-1)*stride+cols]
 	done := 0
-	if n := s.whole(rows, 4); n > 0 && cols >= 4 {
+	if n := s.vectorised(rows, 4); n > 0 && cols >= 4 {
 		for j := 0; j < cols; j += 4 {
 			first := min(j, cols-4) // the last four may overlap the others
 			transposeVector(&dst[first*rows], rows, &src[first], stride, n)
@@ -27,27 +27,27 @@ func (s Set) Transpose(dst, src []float64, stride, cols int) {
 	}
 }
 
-// View says what to see of a value v: v − Centre, or its magnitude.
-type View struct {
-	Centre    float64
-	Magnitude bool
+// Deviation maps a value v to v − Centre, or to the absolute value of that.
+type Deviation struct {
+	Centre   float64
+	Absolute bool
 }
 
-// Between views each value of x that is not NaN, and counts those below lo,
-// those from lo to hi, and those above. It copies the middle kind to the front
-// of dst, which is at least as long as x and is otherwise overwritten.
-func (s Set) Between(dst, x []float64, view View, lo, hi float64) (below, inside, above int) {
+// Between takes the deviation of each value of x that is not NaN, and counts those below lo, those
+// from lo to hi, and those above. It copies those from lo to hi to the front of dst, which is at
+// least as long as x and is otherwise overwritten.
+func (s Set) Between(dst, x []float64, deviation Deviation, lo, hi float64) (below, inside, above int) {
 	dst = dst[:len(x)]
 	keep := uint64(math.MaxUint64)
-	if view.Magnitude {
+	if deviation.Absolute {
 		keep >>= 1
 	}
-	n := s.whole(len(x), 4)
+	n := s.vectorised(len(x), 4)
 	if n > 0 {
-		below, inside, above = betweenVector(&dst[0], &x[0], n, view.Centre, keep, lo, hi)
+		below, inside, above = betweenVector(&dst[0], &x[0], n, deviation.Centre, keep, lo, hi)
 	}
 	for _, v := range x[n:] {
-		v = math.Float64frombits(math.Float64bits(v-view.Centre) & keep)
+		v = math.Float64frombits(math.Float64bits(v-deviation.Centre) & keep)
 		dst[inside] = v
 		below += Bit(v < lo)
 		inside += Bit(v >= lo) & Bit(v <= hi)
@@ -56,11 +56,11 @@ func (s Set) Between(dst, x []float64, view View, lo, hi float64) (below, inside
 	return below, inside, above
 }
 
-// Ranked returns the values of rank lo and hi, counted from 0, in x, which holds
-// no NaN. It compares all with all, and so is for a few values only: there it
-// beats partitioning, having no branch to mispredict.
+// Ranked returns the values of rank lo and hi, counted from 0, in x, which holds no NaN. It takes
+// quadratic time, and so is for a few values only. There it beats partitioning, since it has no
+// branch to mispredict.
 func (s Set) Ranked(x []float64, lo, hi int) (a, b float64) {
-	if s.whole(len(x), 4) > 0 {
+	if s.vectorised(len(x), 4) > 0 {
 		return rankedVector(&x[0], len(x), lo, hi)
 	}
 	a, b = math.Inf(-1), math.Inf(-1)
@@ -97,7 +97,7 @@ func (s Set) Standardise(dst *Column, x *Axis) float64 {
 	clear(dst.Below)
 	clear(dst.Present)
 	largest := 0.0
-	n := s.whole(rows, 8)
+	n := s.vectorised(rows, 8)
 	if n > 0 {
 		largest = float64(standardiseVector(&values[0], &above[0], &below[0], &present[0], &x.Values[0], n, x.Centre, x.Factor))
 	}

@@ -13,9 +13,9 @@ type Axis struct {
 func (a *Axis) At(i int) float64 { return float64((a.Values[i] - a.Centre) * a.Factor) }
 
 // Exact holds sums in float64 over the rows farther than TieRadius from a
-// centre. Its Pull has no W2.
+// centre. W2 is not computed.
 type Exact struct {
-	Pull
+	Derivatives
 	SXX, SXY, SYY float64 // Σ ux², Σ ux·uy, Σ uy²
 	Ties          float64 // the number of rows left out for being nearer
 }
@@ -24,16 +24,16 @@ type Exact struct {
 // nil, it says how many rows each point stands for.
 func (s Set) Exact(x, y *Axis, counts []float64, c Point) Exact {
 	if counts != nil {
-		s = Go // for so few points
+		s = Go // there are too few points for the assembly to help
 	}
 	var e Exact
-	n := s.whole(min(len(x.Values), len(y.Values)), 4)
+	n := s.vectorised(min(len(x.Values), len(y.Values)), 4)
 	if n > 0 {
 		var v [10]float64
 		exactVector(&v, &x.Values[0], &y.Values[0], n, &[7]float64{x.Centre, x.Factor, c.X, y.Centre, y.Factor, c.Y, softening})
 		e = Exact{
-			Pull: Pull{X: v[0], Y: v[1], XX: v[2], XY: v[3], W: v[4], Max: v[9]},
-			SXX:  v[5], SXY: v[6], SYY: v[7], Ties: v[8],
+			Derivatives: Derivatives{X: v[0], Y: v[1], XX: v[2], XY: v[3], W: v[4], Max: v[9]},
+			SXX:         v[5], SXY: v[6], SYY: v[7], Ties: v[8],
 		}
 	}
 	for i := n; i < len(x.Values); i++ {

@@ -1,10 +1,10 @@
 // Package kernel holds the estimator's inner loops.
 //
-// Each loop is written in Go, which is its specification and what processors
-// other than amd64 and arm64 run. Its assembly takes the whole vectors of the input and
-// leaves the rest to that Go. The two loops that take nearly all the time,
-// [Set.Pull] and [Set.Signs], exist in AVX-512 as well as AVX2. The others are
-// bound by memory or by the divider, and use AVX2 under both sets. All exist in NEON.
+// Each loop is written in Go, which is its specification and what processors other than amd64 and
+// arm64 run. Its assembly takes the whole vectors of the input and leaves the remainder to the Go
+// loop. The two loops that take nearly all the time, [Set.Derivatives] and [Set.Signs], exist in
+// AVX-512 as well as AVX2. The others are limited by memory or by division, and use AVX2 under both
+// sets. All exist in NEON.
 //
 // The build tag purego leaves out the assembly.
 package kernel
@@ -40,9 +40,9 @@ func Named(name string) (Set, bool) {
 	return Go, false
 }
 
-// whole returns how many of n elements the assembly takes, in vectors of the
-// given width, a power of two.
-func (s Set) whole(n, width int) int {
+// vectorised returns how many of n elements the assembly takes, in vectors of the given width, a
+// power of two.
+func (s Set) vectorised(n, width int) int {
 	if !hasAssembly || s == Go {
 		return 0
 	}

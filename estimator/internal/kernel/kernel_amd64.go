@@ -18,10 +18,10 @@ func Best() Set {
 // These are like the routines in assembly.go, with vectors of twice the width.
 
 //go:noescape
-func pullAVX512(dst *Pull, x, y *float32, n int, cx, cy float32)
+func derivativesAVX512(dst *Derivatives, x, y *float32, n int, cx, cy float32)
 
 //go:noescape
-func roughPullAVX512(dst *Pull, x, y *float32, n int, cx, cy float32)
+func roughDerivativesAVX512(dst *Derivatives, x, y *float32, n int, cx, cy float32)
 
 //go:noescape
 func signsAVX512(dst *float64, x, y *float32, n, size int, cx, cy float32) (xy, yy float64)

@@ -4,9 +4,9 @@
 
 #include "textflag.h"
 
-// func pullAVX512(dst *[7]float64, x *float32, y *float32, n int, cx float32, cy float32)
+// func derivativesAVX512(dst *[7]float64, x *float32, y *float32, n int, cx float32, cy float32)
 // Requires: AVX, AVX512DQ, AVX512F
-TEXT ·pullAVX512(SB), NOSPLIT, $0-40
+TEXT ·derivativesAVX512(SB), NOSPLIT, $0-40
 	MOVQ         x+8(FP), AX
 	MOVQ         y+16(FP), CX
 	VBROADCASTSS cx+32(FP), Z0
@@ -129,9 +129,9 @@ DATA rescale<>+48(SB)/8, $0x3fe0000000000000
 DATA rescale<>+56(SB)/8, $0x0000000000000000
 GLOBL rescale<>(SB), RODATA|NOPTR, $64
 
-// func roughPullAVX512(dst *[7]float64, x *float32, y *float32, n int, cx float32, cy float32)
+// func roughDerivativesAVX512(dst *[7]float64, x *float32, y *float32, n int, cx float32, cy float32)
 // Requires: AVX, AVX512DQ, AVX512F
-TEXT ·roughPullAVX512(SB), NOSPLIT, $0-40
+TEXT ·roughDerivativesAVX512(SB), NOSPLIT, $0-40
 	MOVQ         x+8(FP), AX
 	MOVQ         y+16(FP), CX
 	VBROADCASTSS cx+32(FP), Z0
@@ -283,9 +283,9 @@ rows:
 	VZEROUPPER
 	RET
 
-// func pullVector(dst *[7]float64, x *float32, y *float32, n int, cx float32, cy float32)
+// func derivativesVector(dst *[7]float64, x *float32, y *float32, n int, cx float32, cy float32)
 // Requires: AVX, AVX2, FMA3
-TEXT ·pullVector(SB), NOSPLIT, $0-40
+TEXT ·derivativesVector(SB), NOSPLIT, $0-40
 	MOVQ         x+8(FP), AX
 	MOVQ         y+16(FP), CX
 	VBROADCASTSS cx+32(FP), Y0
@@ -360,9 +360,9 @@ rows:
 	VZEROUPPER
 	RET
 
-// func roughPullVector(dst *[7]float64, x *float32, y *float32, n int, cx float32, cy float32)
+// func roughDerivativesVector(dst *[7]float64, x *float32, y *float32, n int, cx float32, cy float32)
 // Requires: AVX, AVX2, FMA3
-TEXT ·roughPullVector(SB), NOSPLIT, $0-40
+TEXT ·roughDerivativesVector(SB), NOSPLIT, $0-40
 	MOVQ         x+8(FP), AX
 	MOVQ         y+16(FP), CX
 	VBROADCASTSS cx+32(FP), Y0
@@ -871,7 +871,7 @@ rows:
 	VZEROUPPER
 	RET
 
-// func trackVector(cx *float64, cy *float64, xx *float64, xy *float64, yy *float64, y *float64, blurY *float64, n int, x float64, blurX float64, gain float64, keep float64)
+// func trackVector(cx *float64, cy *float64, xx *float64, xy *float64, yy *float64, y *float64, smoothingY *float64, n int, x float64, smoothingX float64, gain float64, keep float64)
 // Requires: AVX, AVX2, FMA3
 TEXT ·trackVector(SB), NOSPLIT, $0-96
 	MOVQ         cx+0(FP), AX
@@ -880,9 +880,9 @@ TEXT ·trackVector(SB), NOSPLIT, $0-96
 	MOVQ         xy+24(FP), BX
 	MOVQ         yy+32(FP), SI
 	MOVQ         y+40(FP), DI
-	MOVQ         blurY+48(FP), R8
+	MOVQ         smoothingY+48(FP), R8
 	VBROADCASTSD x+64(FP), Y0
-	VBROADCASTSD blurX+72(FP), Y1
+	VBROADCASTSD smoothingX+72(FP), Y1
 	VBROADCASTSD gain+80(FP), Y2
 	VBROADCASTSD keep+88(FP), Y3
 	MOVQ         $0x3ff0000000000000, R9

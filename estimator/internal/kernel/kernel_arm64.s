@@ -4,8 +4,8 @@
 
 #include "textflag.h"
 
-// func pullVector(dst *[7]float64, x *float32, y *float32, n int, cx float32, cy float32)
-TEXT ·pullVector(SB), NOSPLIT, $0-40
+// func derivativesVector(dst *[7]float64, x *float32, y *float32, n int, cx float32, cy float32)
+TEXT ·derivativesVector(SB), NOSPLIT, $0-40
 	MOVD   x+8(FP), R0
 	MOVD   y+16(FP), R1
 	FMOVS  cx+32(FP), F0
@@ -109,8 +109,8 @@ rows:
 	FMOVD  F0, 48(R0)
 	RET
 
-// func roughPullVector(dst *[7]float64, x *float32, y *float32, n int, cx float32, cy float32)
-TEXT ·roughPullVector(SB), NOSPLIT, $0-40
+// func roughDerivativesVector(dst *[7]float64, x *float32, y *float32, n int, cx float32, cy float32)
+TEXT ·roughDerivativesVector(SB), NOSPLIT, $0-40
 	MOVD   x+8(FP), R0
 	MOVD   y+16(FP), R1
 	FMOVS  cx+32(FP), F0
@@ -328,28 +328,28 @@ done:
 TEXT ·exactVector(SB), NOSPLIT, $128-40
 	MOVD   k+32(FP), R0
 	VLD1R  (R0), [V0.D2]
-	FMOVQ  F0, parked-16(SP)
+	FMOVQ  F0, spilled-16(SP)
 	ADD    $8, R0, R1
 	VLD1R  (R1), [V0.D2]
-	FMOVQ  F0, parked-32(SP)
+	FMOVQ  F0, spilled-32(SP)
 	ADD    $16, R0, R1
 	VLD1R  (R1), [V0.D2]
-	FMOVQ  F0, parked-48(SP)
+	FMOVQ  F0, spilled-48(SP)
 	ADD    $24, R0, R1
 	VLD1R  (R1), [V0.D2]
-	FMOVQ  F0, parked-64(SP)
+	FMOVQ  F0, spilled-64(SP)
 	ADD    $32, R0, R1
 	VLD1R  (R1), [V0.D2]
-	FMOVQ  F0, parked-80(SP)
+	FMOVQ  F0, spilled-80(SP)
 	ADD    $40, R0, R1
 	VLD1R  (R1), [V0.D2]
-	FMOVQ  F0, parked-96(SP)
+	FMOVQ  F0, spilled-96(SP)
 	ADD    $48, R0, R0
 	VLD1R  (R0), [V0.D2]
-	FMOVQ  F0, parked-112(SP)
+	FMOVQ  F0, spilled-112(SP)
 	MOVD   $0x3ff0000000000000, R0
 	VDUP   R0, V0.D2
-	FMOVQ  F0, parked-128(SP)
+	FMOVQ  F0, spilled-128(SP)
 	VMOVI  $0, V0.B16
 	VMOVI  $0, V1.B16
 	VMOVI  $0, V2.B16
@@ -378,45 +378,45 @@ TEXT ·exactVector(SB), NOSPLIT, $128-40
 rows:
 	ADD    R3<<3, R0, R4
 	FLDPQ  0(R4), (F20, F21)
-	FMOVQ  parked-16(SP), F22
+	FMOVQ  spilled-16(SP), F22
 	WORD   $0x4ef6d694 // fsub v20.2d, v20.2d, v22.2d
 	WORD   $0x4ef6d6b5 // fsub v21.2d, v21.2d, v22.2d
-	FMOVQ  parked-32(SP), F22
+	FMOVQ  spilled-32(SP), F22
 	WORD   $0x6e76de94 // fmul v20.2d, v20.2d, v22.2d
 	WORD   $0x6e76deb5 // fmul v21.2d, v21.2d, v22.2d
-	FMOVQ  parked-48(SP), F22
+	FMOVQ  spilled-48(SP), F22
 	WORD   $0x4ef6d694 // fsub v20.2d, v20.2d, v22.2d
 	WORD   $0x4ef6d6b5 // fsub v21.2d, v21.2d, v22.2d
 	ADD    R3<<3, R1, R4
 	FLDPQ  0(R4), (F22, F23)
-	FMOVQ  parked-64(SP), F24
+	FMOVQ  spilled-64(SP), F24
 	WORD   $0x4ef8d6d6 // fsub v22.2d, v22.2d, v24.2d
 	WORD   $0x4ef8d6f7 // fsub v23.2d, v23.2d, v24.2d
-	FMOVQ  parked-80(SP), F24
+	FMOVQ  spilled-80(SP), F24
 	WORD   $0x6e78ded6 // fmul v22.2d, v22.2d, v24.2d
 	WORD   $0x6e78def7 // fmul v23.2d, v23.2d, v24.2d
-	FMOVQ  parked-96(SP), F24
+	FMOVQ  spilled-96(SP), F24
 	WORD   $0x4ef8d6d6 // fsub v22.2d, v22.2d, v24.2d
 	WORD   $0x4ef8d6f7 // fsub v23.2d, v23.2d, v24.2d
 	WORD   $0x6e74de98 // fmul v24.2d, v20.2d, v20.2d
 	WORD   $0x6e75deb9 // fmul v25.2d, v21.2d, v21.2d
 	VFMLA  V22.D2, V22.D2, V24.D2
 	VFMLA  V23.D2, V23.D2, V25.D2
-	FMOVQ  parked-112(SP), F26
+	FMOVQ  spilled-112(SP), F26
 	WORD   $0x6e78e75b // fcmge v27.2d, v26.2d, v24.2d
 	WORD   $0x6e79e75a // fcmge v26.2d, v26.2d, v25.2d
 	WORD   $0x4e78e71c // fcmeq v28.2d, v24.2d, v24.2d
 	WORD   $0x4e79e73d // fcmeq v29.2d, v25.2d, v25.2d
 	WORD   $0x4e7b1f9c // bic v28.16b, v28.16b, v27.16b
 	WORD   $0x4e7a1fbd // bic v29.16b, v29.16b, v26.16b
-	FMOVQ  parked-128(SP), F30
+	FMOVQ  spilled-128(SP), F30
 	VAND   V30.B16, V27.B16, V27.B16
 	VAND   V30.B16, V26.B16, V26.B16
 	WORD   $0x4e7bd610 // fadd v16.2d, v16.2d, v27.2d
 	WORD   $0x4e7ad631 // fadd v17.2d, v17.2d, v26.2d
 	WORD   $0x6ee1fb18 // fsqrt v24.2d, v24.2d
 	WORD   $0x6ee1fb39 // fsqrt v25.2d, v25.2d
-	FMOVQ  parked-128(SP), F26
+	FMOVQ  spilled-128(SP), F26
 	VMOV   V26.B16, V27.B16
 	VMOV   V26.B16, V26.B16
 	WORD   $0x6e78ff78 // fdiv v24.2d, v27.2d, v24.2d
@@ -769,7 +769,7 @@ rows:
 	FMOVS  F0, ret+64(FP)
 	RET
 
-// func trackVector(cx *float64, cy *float64, xx *float64, xy *float64, yy *float64, y *float64, blurY *float64, n int, x float64, blurX float64, gain float64, keep float64)
+// func trackVector(cx *float64, cy *float64, xx *float64, xy *float64, yy *float64, y *float64, smoothingY *float64, n int, x float64, smoothingX float64, gain float64, keep float64)
 TEXT ·trackVector(SB), NOSPLIT, $0-96
 	MOVD   cx+0(FP), R0
 	MOVD   cy+8(FP), R1
@@ -777,10 +777,10 @@ TEXT ·trackVector(SB), NOSPLIT, $0-96
 	MOVD   xy+24(FP), R3
 	MOVD   yy+32(FP), R4
 	MOVD   y+40(FP), R5
-	MOVD   blurY+48(FP), R6
+	MOVD   smoothingY+48(FP), R6
 	FMOVD  x+64(FP), F0
 	VDUP   V0.D[0], V0.D2
-	FMOVD  blurX+72(FP), F1
+	FMOVD  smoothingX+72(FP), F1
 	VDUP   V1.D[0], V1.D2
 	FMOVD  gain+80(FP), F2
 	VDUP   V2.D[0], V2.D2

@@ -7,10 +7,10 @@ const hasAssembly = false
 // Best returns the best set that this processor can run.
 func Best() Set { return Go }
 
-// These stand in for the assembly. Set.whole keeps them from being called.
+// These stand in for the assembly. Set.vectorised keeps them from being called.
 
-func pullVector(*Pull, *float32, *float32, int, float32, float32)      {}
-func roughPullVector(*Pull, *float32, *float32, int, float32, float32) {}
+func derivativesVector(*Derivatives, *float32, *float32, int, float32, float32)      {}
+func roughDerivativesVector(*Derivatives, *float32, *float32, int, float32, float32) {}
 
 func signsVector(*float64, *float32, *float32, int, int, float32, float32) (_, _ float64) { return }
 

@@ -21,8 +21,8 @@ func eachSet(t *testing.T, test func(t *testing.T, s Set, n int, rng *rand.Rand)
 	}
 }
 
-// fenced returns a slice of n values between runs of a fence, which spoils the
-// sums if it is read, and a check that it was not written.
+// fenced returns a slice of n values with guard values on both sides. Reading a guard spoils the
+// sums, and writing one fails the test when it ends.
 func fenced[T comparable](t *testing.T, n int, fence T) []T {
 	t.Helper()
 	const width = 32
@@ -79,26 +79,26 @@ func near(t *testing.T, what string, got, want []float64, tolerance float64) {
 	}
 }
 
-func (p *Pull) list() []float64 { return []float64{p.X, p.Y, p.XX, p.XY, p.W, p.Max} }
+func (p *Derivatives) list() []float64 { return []float64{p.X, p.Y, p.XX, p.XY, p.W, p.Max} }
 
-func TestPull(t *testing.T) {
+func TestDerivatives(t *testing.T) {
 	eachSet(t, func(t *testing.T, s Set, n int, rng *rand.Rand) {
 		x, y, c := values(t, n, rng), values(t, n, rng), Point{0.125, -0.25}
 		zx, zy := column(t, s, x).Values, column(t, s, y).Values
-		var got Pull
+		var got Derivatives
 		want := sumsAbout(x, y, c)
-		s.Pull(&got, zx, zy, c)
+		s.Derivatives(&got, zx, zy, c)
 		near(t, "sums", got.list(), want.list(), 1e-5*want.W)
 		near(t, "signs", got.list()[:2], want.list()[:2], 3e-7*float64(n))
 		near(t, "Σ w²", []float64{got.W2}, []float64{want.W2}, 1e-3*want.W2)
-		s.PullInParts(&got, zx, zy, c, 48)
+		s.DerivativesInParts(&got, zx, zy, c, 48)
 		near(t, "sums in parts", got.list(), want.list(), 1e-5*want.W)
-		s.RoughPull(&got, zx, zy, c)
+		s.RoughDerivatives(&got, zx, zy, c)
 		near(t, "rough sums", got.list(), want.list(), 2e-3*want.W)
 		near(t, "rough signs", got.list()[:2], want.list()[:2], 4e-4*float64(n))
 
 		want = sumsAbout(x, y, Point{})
-		s.Pull(&got, zx, zy, Point{})
+		s.Derivatives(&got, zx, zy, Point{})
 		near(t, "at a row", []float64{got.X, got.Y, got.W * TieRadius}, []float64{want.X, want.Y, want.Ties}, 1e-6*float64(n))
 	})
 }
@@ -167,11 +167,11 @@ func TestTranspose(t *testing.T) {
 func TestBetween(t *testing.T) {
 	eachSet(t, func(t *testing.T, s Set, n int, rng *rand.Rand) {
 		x, dst := values(t, n, rng), fenced(t, n, 9.0)
-		for _, view := range []View{{Centre: -0.25}, {Centre: 1, Magnitude: true}} {
+		for _, deviation := range []Deviation{{Centre: -0.25}, {Centre: 1, Absolute: true}} {
 			var want []float64
 			var counts [2]int
 			for _, v := range x {
-				if v -= view.Centre; view.Magnitude {
+				if v -= deviation.Centre; deviation.Absolute {
 					v = math.Abs(v)
 				}
 				switch {
@@ -183,7 +183,7 @@ func TestBetween(t *testing.T) {
 					counts[1]++
 				}
 			}
-			below, inside, above := s.Between(dst, x, view, 0.25, 1)
+			below, inside, above := s.Between(dst, x, deviation, 0.25, 1)
 			if near(t, "values", dst[:inside], want, 0); counts != [2]int{below, above} {
 				t.Errorf("%d below and %d above, want %v", below, above, counts)
 			}
@@ -240,9 +240,9 @@ func TestTrackAndCorrelationsAgreeWithGo(t *testing.T) {
 			states[i], rho[i] = Pairs{field(), field(), field(), field(), field()}, field()
 		}
 		for range 8 {
-			z, blur := values(t, n, rng), slices.Repeat([]float64{0, 0.5}, n)[:n]
+			z, smoothing := values(t, n, rng), slices.Repeat([]float64{0, 0.5}, n)[:n]
 			for i, set := range []Set{s, Go} {
-				set.Track(&states[i], z, blur, 0.1, 0.9)
+				set.Track(&states[i], z, smoothing, 0.1, 0.9)
 				set.Correlations(rho[i], &states[i], 0, 2)
 			}
 			near(t, "centres", slices.Concat(states[0].CX, states[0].CY), slices.Concat(states[1].CX, states[1].CY), 1e-12)

@@ -41,7 +41,7 @@ func (s Set) AddOuter(a []float64, stride int, u, x []float64) {
 
 // block returns how many rows and columns of a the assembly takes.
 func (s Set) block(rows int, a []float64, stride, cols int) (int, int) {
-	if rows, cols = s.whole(rows, 4), s.whole(cols, 4); rows == 0 || cols == 0 {
+	if rows, cols = s.vectorised(rows, 4), s.vectorised(cols, 4); rows == 0 || cols == 0 {
 		return 0, 0
 	}
 	_ = a[(rows-1)*stride+cols-1] // the assembly checks no bounds
@@ -51,7 +51,7 @@ func (s Set) block(rows int, a []float64, stride, cols int) (int, int) {
 // Rotate replaces x and y by cos·x + sin·y and cos·y − sin·x.
 func (s Set) Rotate(x, y []float64, cos, sin float64) {
 	y = y[:len(x)]
-	n := s.whole(len(x), 4)
+	n := s.vectorised(len(x), 4)
 	if n > 0 {
 		rotateVector(&x[0], &y[0], n, cos, sin)
 	}
@@ -60,7 +60,8 @@ func (s Set) Rotate(x, y []float64, cos, sin float64) {
 	}
 }
 
-// Gram sets the p×p matrix dst to the dot products of the p rows that make up a.
+// Gram sets the p×p matrix dst to the dot products of the p rows that make up a. Unlike
+// dense.Ops.Gram it needs no padding, and it sums in another order.
 func (s Set) Gram(dst, a []float64, p int) {
 	const band = 4 // rows that stay in the cache while the others pass by
 	n := len(a) / p

@@ -27,10 +27,10 @@ const (
 // Point is a point in the plane of a pair, in standard units.
 type Point struct{ X, Y float64 }
 
-// Pull sums over a pair's rows, each at distance 1/w from a centre and with
-// spatial sign u. The sum of distances has gradient −(X, Y) and Hessian
-// [[W−XX, −XY], [−XY, XX]].
-type Pull struct {
+// Derivatives holds sums over a pair's rows, each at distance 1/w from a centre and with spatial
+// sign u. They give the derivatives of the sum of distances, whose gradient is −(X, Y) and whose
+// Hessian is [[W−XX, −XY], [−XY, XX]].
+type Derivatives struct {
 	X, Y   float64 // Σ u
 	XX, XY float64 // Σ w·ux², Σ w·ux·uy
 	W      float64 // Σ w
@@ -38,50 +38,52 @@ type Pull struct {
 	Max    float64 // max w
 }
 
-// Pull sets dst to the sums about c, which it rounds to float32. The columns
+// Derivatives sets dst to the sums about c, which it rounds to float32. The columns
 // are not empty.
-func (s Set) Pull(dst *Pull, x, y []float32, c Point) {
+func (s Set) Derivatives(dst *Derivatives, x, y []float32, c Point) {
 	if len(x) > chunk {
-		s.PullInParts(dst, x, y, c, chunk)
+		s.DerivativesInParts(dst, x, y, c, chunk)
 	} else {
-		s.pullPart(dst, x, y, c, false)
+		s.derivativesPart(dst, x, y, c, false)
 	}
 }
 
-// RoughPull is Pull to three digits in each term, and without W2, at three fifths
-// of the cost. That is enough for every step of a search but the last.
-func (s Set) RoughPull(dst *Pull, x, y []float32, c Point) { s.pullPart(dst, x, y, c, true) }
+// RoughDerivatives is like Derivatives, to three digits in each term and without W2, at three
+// fifths of the cost. That is enough for every step of a search but the last.
+func (s Set) RoughDerivatives(dst *Derivatives, x, y []float32, c Point) {
+	s.derivativesPart(dst, x, y, c, true)
+}
 
-func (s Set) pullPart(dst *Pull, x, y []float32, c Point, rough bool) {
+func (s Set) derivativesPart(dst *Derivatives, x, y []float32, c Point, rough bool) {
 	n, cx, cy := len(x)&^(Lanes-1), float32(c.X), float32(c.Y)
 	switch y = y[:n]; {
-	case s.whole(n, Lanes) == 0:
-		pull(dst, x[:n], y, cx, cy)
+	case s.vectorised(n, Lanes) == 0:
+		derivatives(dst, x[:n], y, cx, cy)
 	case s == AVX512 && rough:
-		roughPullAVX512(dst, &x[0], &y[0], n, cx, cy)
+		roughDerivativesAVX512(dst, &x[0], &y[0], n, cx, cy)
 	case s == AVX512:
-		pullAVX512(dst, &x[0], &y[0], n, cx, cy)
+		derivativesAVX512(dst, &x[0], &y[0], n, cx, cy)
 	case rough:
-		roughPullVector(dst, &x[0], &y[0], n, cx, cy)
+		roughDerivativesVector(dst, &x[0], &y[0], n, cx, cy)
 	default:
-		pullVector(dst, &x[0], &y[0], n, cx, cy)
+		derivativesVector(dst, &x[0], &y[0], n, cx, cy)
 	}
 }
 
-// PullInParts is Pull with the sums moved to float64 every size rows, a multiple
-// of Lanes. Shorter parts are slower and round less.
-func (s Set) PullInParts(dst *Pull, x, y []float32, c Point, size int) {
-	*dst = Pull{}
+// DerivativesInParts is like Derivatives, with the sums moved to float64 every size rows, a
+// multiple of Lanes. Shorter parts are slower and have less rounding error.
+func (s Set) DerivativesInParts(dst *Derivatives, x, y []float32, c Point, size int) {
+	*dst = Derivatives{}
 	for first := 0; first < len(y); first += size {
-		var part Pull
+		var part Derivatives
 		end := min(first+size, len(y))
-		s.pullPart(&part, x[first:end], y[first:end], c, false)
+		s.derivativesPart(&part, x[first:end], y[first:end], c, false)
 		dst.X, dst.Y, dst.XX, dst.XY = dst.X+part.X, dst.Y+part.Y, dst.XX+part.XX, dst.XY+part.XY
 		dst.W, dst.W2, dst.Max = dst.W+part.W, dst.W2+part.W2, Larger(dst.Max, part.Max)
 	}
 }
 
-func pull(dst *Pull, x, y []float32, cx, cy float32) {
+func derivatives(dst *Derivatives, x, y []float32, cx, cy float32) {
 	var gx, gy float64 // one long sum in float32 would lose too much
 	var xx, xy, w1, w2, top float32
 	y = y[:len(x)]
@@ -93,7 +95,7 @@ func pull(dst *Pull, x, y []float32, cx, cy float32) {
 		w1, w2, top = w1+w, w2+w*w, Larger(top, w)
 		gx, gy = gx+float64(ux), gy+float64(uy)
 	}
-	*dst = Pull{X: gx, Y: gy, XX: float64(xx), XY: float64(xy), W: float64(w1), W2: float64(w2), Max: float64(top)}
+	*dst = Derivatives{X: gx, Y: gy, XX: float64(xx), XY: float64(xy), W: float64(w1), W2: float64(w2), Max: float64(top)}
 }
 
 // Signs returns Σ ux·uy and Σ uy² about c, which it rounds to float32. Σ ux² is
@@ -106,7 +108,7 @@ func (s Set) Signs(dst []float64, x, y []float32, size int, c Point) (xy, yy flo
 	x, y = x[:n], y[:n]
 	cx, cy := float32(c.X), float32(c.Y)
 	switch {
-	case s.whole(n, Lanes) == 0:
+	case s.vectorised(n, Lanes) == 0:
 		return signs(dst, x, y, size, cx, cy)
 	case s == AVX512:
 		return signsAVX512(&dst[0], &x[0], &y[0], n, size, cx, cy)
@@ -131,7 +133,7 @@ func signs(dst []float64, x, y []float32, size int, cx, cy float32) (xy, yy floa
 func (s Set) Within(x, y []float32, c Point, radius float64) int {
 	y = y[:len(x)]
 	cx, cy, limit := float32(c.X), float32(c.Y), float32(radius*radius)
-	if n := s.whole(len(x), Lanes); n > 0 {
+	if n := s.vectorised(len(x), Lanes); n > 0 {
 		return withinVector(&x[0], &y[0], n, cx, cy, limit)
 	}
 	for i := range x {

@@ -6,14 +6,14 @@ import (
 	"github.com/signcorr/signcorr/estimator/internal/kernel"
 )
 
-// Hint is a belief about a median. A wrong one costs only time.
+// Hint is a guess at a median. A wrong one costs only time.
 type Hint struct {
 	Value   float64
 	Spacing float64 // the usual gap between neighbouring values there
 	Ranks   float64 // how many ranks away the median may be
 }
 
-// Found is a median.
+// Found is the result of Locate.
 type Found struct {
 	Value float64 // NaN if Count is 0
 	Count int     // of the values that are not NaN
@@ -27,17 +27,17 @@ const (
 	Few = 32
 )
 
-// Locate finds the median of the values of x that are not NaN, as seen through
-// view. It counts those on either side of a bracket around the hint, a vector at
-// a time, and selects only among the few within. work is at least as long as x.
-func Locate(k kernel.Set, work, x []float64, view kernel.View, hint Hint) Found {
+// Locate finds the median of the deviations of the values of x that are not NaN. It counts those on
+// either side of a bracket around the hint, a vector at a time, and selects only among the few
+// within. work is at least as long as x.
+func Locate(k kernel.Set, work, x []float64, deviation kernel.Deviation, hint Hint) Found {
 	for try := 0; ; try++ {
 		reach := hint.Ranks * hint.Spacing
 		lo, hi := hint.Value-reach, hint.Value+reach
 		if try >= tries || len(x) <= Few || !(lo <= hi) {
 			lo, hi = math.Inf(-1), math.Inf(1)
 		}
-		below, inside, above := k.Between(work, x, view, lo, hi)
+		below, inside, above := k.Between(work, x, deviation, lo, hi)
 		count := below + inside + above
 		if count == 0 {
 			return Found{Value: math.NaN()}
@@ -56,15 +56,15 @@ func Locate(k kernel.Set, work, x []float64, view kernel.View, hint Hint) Found 
 	}
 }
 
-// corrected returns the hint to try after the bracket from lo to hi missed,
-// by -under ranks if that is positive and otherwise by over.
+// corrected returns the hint to try after the bracket from lo to hi missed. The median is -under
+// ranks below the bracket if under is negative, and otherwise over ranks above it.
 func (h Hint) corrected(lo, hi float64, under, over, try int) Hint {
 	edge, miss := hi, float64(over)
 	if under < 0 {
 		edge, miss = lo, float64(under)
 	}
 	if try > 0 {
-		h.Spacing *= 3 // the values are sparser than was thought, or lumpy
+		h.Spacing *= 3 // the values are sparser than the hint said, or clustered
 	}
 	return Hint{Value: edge + miss*h.Spacing, Spacing: h.Spacing, Ranks: 10 + math.Abs(miss)/3}
 }

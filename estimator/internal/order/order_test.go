@@ -44,7 +44,7 @@ func TestLocateIsRightWhateverTheHint(t *testing.T) {
 		hint := Hint{Value: wild.Draw(t, "value"), Spacing: wild.Draw(t, "spacing") / 50, Ranks: 5}
 		x = append(x, math.NaN())
 		for _, k := range kernel.Usable() {
-			if got := Locate(k, make([]float64, len(x)), x, kernel.View{}, hint); got != want {
+			if got := Locate(k, make([]float64, len(x)), x, kernel.Deviation{}, hint); got != want {
 				t.Fatalf("%v found %+v, want %+v", k, got, want)
 			}
 		}

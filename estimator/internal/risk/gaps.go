@@ -25,7 +25,8 @@ func (s *solver) correlate(r []float64, sums Products) {
 // which an optimiser takes for hedges. With zeros for its gaps it would look
 // independent of the market, which is as attractive.
 func (s *solver) complete(r []float64) {
-	// With forgetting, rows are worth more than their weight, but not a new variable's.
+	// With forgetting, the effective sample size exceeds the sum of the weights, but not for a new
+	// variable.
 	q, n := len(s.used), max(min(s.rows, s.weight), 3)
 	loadings := s.fitFactor(r)
 	for a := range q {
@@ -37,7 +38,7 @@ func (s *solver) complete(r []float64) {
 			rho, rows, implied := r[a*q+b], share*n, loadings[a]*loadings[b]
 			move := (1 - share) * (implied - rho)
 			// A move of over two standard errors would contradict the rows that there
-			// are, and part a pair as close as a currency and its peg.
+			// are, and separate a pair as close as a currency and its peg.
 			if rows > fewRows {
 				most := 2 * (1 - rho*rho) * math.Sqrt(1/rows-1/n)
 				move = max(-most, min(move, most))
@@ -50,8 +51,8 @@ func (s *solver) complete(r []float64) {
 	}
 }
 
-// evidence returns how far a correlation from so many rows of n is believed, from 0 to 1.
-// Two rows are always on a line, so they are no evidence.
+// evidence returns the weight, from 0 to 1, of a correlation from that many rows out of n. Two rows
+// always lie on a line, so they have no weight.
 func evidence(rows, n float64) float64 {
 	if rows <= 2 {
 		return 0
@@ -67,7 +68,7 @@ const fewRows = 10
 func (s *solver) fitFactor(r []float64) []float64 {
 	const rounds = 6 // a dominant factor needs two, and another matters little
 	q, loadings := len(s.used), s.loadings
-	// The start is the row of the variable that has most to do with the others.
+	// The starting values are the row of the variable that correlates most with the others.
 	best := -1.0
 	for a := range q {
 		strength := 0.0

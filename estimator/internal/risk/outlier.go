@@ -12,8 +12,8 @@ const (
 	// that, while a doubled price is beyond it at a daily volatility of up to 5%.
 	outlying = 12
 
-	// neighbours is how many of a variable's values give its size of late. One
-	// bad price spoils two of them, which their median ignores.
+	// neighbours is how many of a variable's values give its recent typical size. One bad price
+	// spoils two of them, which their median ignores.
 	neighbours = 11
 
 	// crash is the most by which a row that is large as a whole raises the limit.
@@ -25,14 +25,14 @@ const (
 	largest = 1e140
 )
 
-// isBad reports whether a value, at that distance from its centre, is to be left
-// out. Its variable has the given scale, and of late the given typical distance.
-// rowSize is what sizeOfRow returns.
+// isBad reports whether a value, at that distance from its centre, is to be left out. scale is its
+// variable's scale, and recentSize the typical distance of its recent values. rowSize is what
+// sizeOfRow returns.
 //
 // Real moves come together: with other assets' in a crash, and with the asset's
 // own next moves when a peg breaks. A bad price comes alone.
-func isBad(distance, scale, ofLate, rowSize float64) bool {
-	return distance > outlying*max(scale*rowSize, ofLate)
+func isBad(distance, scale, recentSize, rowSize float64) bool {
+	return distance > outlying*max(scale*rowSize, recentSize)
 }
 
 // sizeOfRow returns the factor, from 1 to crash, by which a row is large as a

@@ -16,7 +16,7 @@ type Running struct {
 	Variables []Variable
 	Weight    float64 // the sum of the rows' weights
 
-	x, present, work []float64 `state:"transient"` // the row in hand
+	x, present, work []float64 `state:"transient"` // the current row
 }
 
 // Variable is what Running knows of one variable, beside its sums.
@@ -28,7 +28,7 @@ type Variable struct {
 	// Latest is a ring of the last values that do not overlap, bad ones too.
 	Latest [neighbours]float64
 	Taken  int64 // values ever put in it
-	Due    int64 // values to pass over before the next is taken
+	Due    int64 // values to skip before the next is taken
 }
 
 // warmUp is how many values a variable needs before one can be judged by the
@@ -74,11 +74,11 @@ func (r *Running) Forget(j int) {
 }
 
 // Add takes in a row of changes over overlap rows, with NaN or ±Inf for a missing
-// value. The memory is worth size rows.
+// value. size is the effective window size, in rows.
 func (r *Running) Add(k kernel.Set, row []float64, size, overlap float64) {
 	p := len(row)
 	r.x, r.present = resize(r.x, p), resize(r.present, p)
-	// Nothing is forgotten until the weights reach their lasting sum.
+	// Nothing is forgotten until the sum of the weights reaches its steady-state value.
 	keep := min((size-1)/2/r.Weight, 1)
 	r.Weight = keep*r.Weight + 1
 	r.screen(row, overlap)
@@ -135,7 +135,7 @@ func (r *Running) screen(row []float64, overlap float64) {
 			continue
 		}
 		// A variable that has never moved has nothing to judge its first move by.
-		if ofLate := r.Variables[j].ofLate(); max(scale, ofLate) > 0 && isBad(distance, scale, ofLate, rowSize) {
+		if recentSize := r.Variables[j].recentSize(); max(scale, recentSize) > 0 && isBad(distance, scale, recentSize, rowSize) {
 			r.x[j], r.present[j] = 0, 0
 		}
 	}
@@ -151,9 +151,9 @@ func (v *Variable) remember(value, overlap float64) {
 	}
 }
 
-// ofLate returns the median distance of the latest moves from the mean, or 0 if there
+// recentSize returns the median distance of the latest moves from the mean, or 0 if there
 // are none. Days without a trade are left out, or each move of a peg would look bad.
-func (v *Variable) ofLate() float64 {
+func (v *Variable) recentSize() float64 {
 	var distances [neighbours]float64
 	moves := distances[:0]
 	for _, value := range v.Latest {
@@ -173,13 +173,13 @@ func (r *Running) variance(j int) float64 {
 	return r.Plain.Cross[at] / max(r.Shared[at], 1)
 }
 
-// scale stands in for a robust scale. The variance has no bad values in it.
+// scale approximates a robust scale by the standard deviation, which excludes bad values.
 func (r *Running) scale(j int) float64 {
 	const madOverSD = 0.78 // for Student's t with 4 degrees of freedom
 	return madOverSD * math.Sqrt(r.variance(j))
 }
 
-// accumulate adds the products of the row in hand.
+// accumulate adds the products of the current row.
 func (r *Running) accumulate(k kernel.Set, dst Products) {
 	p := len(r.x)
 	r.work = resize(r.work, p)
@@ -203,7 +203,8 @@ func (r *Running) Deviation(j int) float64 {
 // Estimate sets the p×p matrix dst to the covariance. Each of the deviations is what
 // Deviation returns, or else 0 for a constant or NaN for a variable to leave out.
 func (r *Running) Estimate(k kernel.Set, dst, deviations []float64, overlap float64) {
-	// Weights w are worth (Σw)²/Σw² rows. Those of the variable that has most stand for all.
+	// The effective sample size of weights w is (Σw)²/Σw². That of the variable with the most
+	// weight is used for all.
 	var most, rowsPerWeight float64
 	for j, deviation := range deviations {
 		if weight := r.Shared[j*len(deviations)+j]; deviation > 0 && weight > most {

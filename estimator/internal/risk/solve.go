@@ -20,7 +20,7 @@ type solver struct {
 	p      int
 	used   []int
 	weight float64   // of the rows of the variable that has most
-	rows   float64   // how many independent rows those are worth
+	rows   float64   // the effective sample size of those rows
 	shares []float64 // of those rows, that each pair has
 	gaps   bool      // some share is below 1
 
@@ -55,14 +55,14 @@ const (
 	// a tenth of its variance; with no bound it loses a sixth.
 	mostAdjustment = 1.05
 
-	// seasoned is how many rows an asset needs for its variance to be taken as it is.
+	// minHistory is how many rows an asset needs for its variance to be taken as it is.
 	// Its standard error is then about a quarter.
-	seasoned = 30
+	minHistory = 30
 )
 
-// solve sets the p×p matrix dst. A variable's standard deviation is 0 if it is
-// constant, and NaN if it is unknown. A unit of weight is worth rowsPerWeight
-// independent rows, and 1 in a variable's sums is its element of sumUnits in dst.
+// solve sets the p×p matrix dst. A variable's standard deviation is 0 if it is constant, and NaN if
+// it is unknown. A unit of weight counts as rowsPerWeight independent rows, and 1 in a variable's
+// sums is its element of sumUnits in dst.
 func solve(k kernel.Set, dst []float64, sums *Sums, deviations, sumUnits []float64, rowsPerWeight float64) {
 	s := solvers.Get().(*solver)
 	defer solvers.Put(s)
@@ -86,7 +86,7 @@ func solve(k kernel.Set, dst []float64, sums *Sums, deviations, sumUnits []float
 			}
 		}
 	}
-	s.standIn(dst, sums, deviations)
+	s.fillUnknownVariances(dst, sums, deviations)
 }
 
 // units returns the factors for the rows and columns of s.matrix that put the squares
@@ -126,7 +126,7 @@ func (s *solver) choose(k kernel.Set, sums *Sums, deviations []float64, rowsPerW
 
 // measureSteadiness finds each variable's spread among the signs over its spread
 // among the rows, scaled to a mean square of 1. The signs tell better than the rows
-// how variances compare, since a few wild days decide those of the rows.
+// how variances compare, since a few extreme days decide those of the rows.
 func (s *solver) measureSteadiness(sums *Sums) {
 	total := 0.0
 	for a, j := range s.used {
@@ -185,7 +185,7 @@ func (s *solver) factorise(sums *Sums, sumUnits []float64) {
 // rescale gives each of the leading eigenvectors, and the others together, the
 // variance that the rows have along them. It takes the rows' correlations in s.matrix.
 //
-// Signs understate large eigenvalues, the more so since correlations rise on wild
+// Signs understate large eigenvalues, the more so since correlations rise on extreme
 // days. By the signs alone, an equal-weight portfolio's risk is 16% above its forecast,
 // against 6% with this.
 func (s *solver) rescale(sample, vectors []float64) {
@@ -222,7 +222,8 @@ func (s *solver) rescale(sample, vectors []float64) {
 	}
 }
 
-// standIn sets the variances that the rows cannot give, by those of the other variables.
+// fillUnknownVariances sets the variances that the rows cannot give, from those of the other
+// variables.
 //
 //   - A constant gets a millionth of the median, or the least if that is less, so that
 //     the matrix is positive definite.
@@ -230,8 +231,8 @@ func (s *solver) rescale(sample, vectors []float64) {
 //   - That of a new listing is raised towards the median, since a few quiet days
 //     would draw an optimiser to it.
 //
-// If nothing varies there is no such yardstick, and the matrix is undefined.
-func (s *solver) standIn(dst []float64, sums *Sums, deviations []float64) {
+// If nothing varies there is nothing to compare with, and the matrix is undefined.
+func (s *solver) fillUnknownVariances(dst []float64, sums *Sums, deviations []float64) {
 	p, variances := s.p, s.values
 	if len(s.used) == 0 {
 		for i := range dst {
@@ -244,7 +245,7 @@ func (s *solver) standIn(dst []float64, sums *Sums, deviations []float64) {
 	}
 	median := order.Median(variances)
 	least, greatest := min(slices.Min(variances), 1e-6*median), slices.Max(variances)
-	enough := s.weight * min(seasoned/min(s.rows, s.weight), 0.5) // in a short window, no variable is newer than another
+	enough := s.weight * min(minHistory/min(s.rows, s.weight), 0.5) // in a short window, no variable is newer than another
 	for j, deviation := range deviations {
 		variance := &dst[j*p+j]
 		if deviation == 0 {

@@ -18,7 +18,7 @@ func (r *Running) Save() *stored.Covariance {
 	return saved
 }
 
-// Load sets r, and reports whether what was saved is sound.
+// Load sets r, and reports whether the saved covariance is valid.
 func (r *Running) Load(saved *stored.Covariance) bool {
 	*r = Running{Weight: saved.Weight, Sums: Sums{
 		Plain:  Products{Cross: saved.PlainCross, Squares: saved.PlainSquares},

@@ -7,7 +7,7 @@ import (
 
 // Sums is what a covariance is made from, for p variables.
 type Sums struct {
-	// Plain is of the rows less their means, and Signs of their spatial signs.
+	// Plain is of the centred rows, and Signs of their spatial signs.
 	Plain, Signs Products
 	// Shared[i*p+j] is the weight of the rows in which i and j are both present.
 	Shared []float64
@@ -27,8 +27,8 @@ func (s *Sums) matrices() [5]*[]float64 {
 // signFactor returns what turns a row into its spatial sign, given the sum of its
 // k standardised values' squares.
 //
-// A quiet row is not blown up to full length. On a holiday its direction is only
-// that of rounding errors.
+// A quiet row is not scaled up to full length, since on a holiday its direction is only that of
+// rounding errors.
 func signFactor(squares, k float64) float64 {
 	const quiet = 2.0 / 3 // about the median mean square of fat-tailed rows
 	return 1 / math.Sqrt(max(squares/max(k, 1), quiet))
@@ -45,9 +45,9 @@ func recentKeep(rows, overlap float64) float64 {
 	return math.Exp2(-1 / max(rows/10, 23*max(overlap, 1)))
 }
 
-// independentRows returns what rows are worth, for their second moments, when each
-// is a change over overlap rows. Their autocorrelations fall in a straight line,
-// and the squares of those sum to (2h²+1)/3h.
+// independentRows returns the effective sample size of rows, for their second moments, when each is
+// a change over h = overlap rows. Their autocorrelations fall in a straight line, and the squares
+// of those sum to (2h²+1)/3h.
 func independentRows(rows, overlap float64) float64 {
 	h := max(overlap, 1)
 	return rows * 3 * h / (2*h*h + 1)

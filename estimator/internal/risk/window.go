@@ -115,8 +115,8 @@ func (w *window) dropBad() {
 		// The neighbours lie on both sides, as far as the window allows.
 		after := min((w.n-1-t)/step, neighbours/2)
 		first := t - step*min(t/step, neighbours-1-after)
-		ofLate := order.Median(w.distances(w.column(j)[first:], step, neighbours))
-		if isBad(math.Abs(w.z[at]), 1, ofLate, w.size[t]) {
+		recentSize := order.Median(w.distances(w.column(j)[first:], step, neighbours))
+		if isBad(math.Abs(w.z[at]), 1, recentSize, w.size[t]) {
 			bad = append(bad, at)
 		}
 	}

@@ -12,8 +12,8 @@ import (
 	"sync"
 )
 
-// DropNoise sets to zero the eigenvalues that rounding alone could have made. They
-// would grow under a square root.
+// DropNoise sets to zero the eigenvalues that are within rounding error of zero, since a square
+// root would magnify them.
 func DropNoise(values []float64) {
 	noise := 1e-15 * float64(len(values)) * slices.Max(values)
 	for i, v := range values {
@@ -67,9 +67,9 @@ func integrate(delta, lambda []float64) {
 
 // FromSign returns λ for the given δ.
 //
-// The step λᵢ ← λᵢ·δᵢ/δᵢ(λ) removes between half and all of the error in log λ. So it is
-// stretched by between 1 and 2, as Barzilai and Borwein do: by what would have been
-// best for the step before. That takes a third of the rounds.
+// The step λᵢ ← λᵢ·δᵢ/δᵢ(λ) removes between half and all of the error in log λ. So it is lengthened
+// by a factor from 1 to 2: the one that would have been best for the step before, as in Barzilai
+// and Borwein's method. That cuts the iterations to a third.
 func FromSign(delta []float64) []float64 {
 	const tolerance, maxRounds = 1e-12, 500
 	delta = normalise(slices.Clone(delta))

@@ -8,8 +8,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 )
 
-// slowly takes the integral by small, even steps in log x.
-func slowly(lambda []float64) []float64 {
+// bruteForce computes the integral by small, even steps in log x.
+func bruteForce(lambda []float64) []float64 {
 	delta := make([]float64, len(lambda))
 	for t := -40.0; t < 130; t += 0.125 {
 		x, logWeight := math.Exp(t), 0.0
@@ -31,7 +31,7 @@ func TestBothMapsMatchTheIntegral(t *testing.T) {
 			for i := range p {
 				lambda[i] = math.Exp(spread * rng.NormFloat64())
 			}
-			delta := slowly(normalise(lambda))
+			delta := bruteForce(normalise(lambda))
 			if got := ToSign(lambda); !floats.EqualApprox(got, delta, 1e-12) {
 				t.Errorf("%d values, spread %v: δ is off by %g", p, spread, floats.Distance(got, delta, math.Inf(1)))
 			}

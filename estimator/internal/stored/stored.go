@@ -1,5 +1,4 @@
-// Package stored holds the format in which estimators are saved. The schema is
-// estimator.proto.
+// Package stored holds the format in which estimators are saved, which estimator.proto defines.
 package stored
 
 //go:generate go run ../../../cmd/internal/protogen

@@ -6,9 +6,8 @@ import (
 	"fmt"
 )
 
-// v1State is version 1, in encoding/gob: a Sliding has Warm, and a Recursive
-// has State. Gob matches fields by name and passes over those that it does not
-// find, so never change one.
+// v1State is format version 1, in encoding/gob: a Sliding has Warm, and a Recursive has State. Gob
+// matches fields by name and silently skips those that it does not find, so never change one.
 type v1State struct {
 	Version int
 	Warm    struct {

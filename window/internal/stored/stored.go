@@ -1,5 +1,4 @@
-// Package stored holds the format in which a window.Stream is saved. The schema
-// is window.proto.
+// Package stored holds the format in which a window.Stream is saved, which window.proto defines.
 package stored
 
 //go:generate go run ../../../cmd/internal/protogen
@@ -33,7 +32,7 @@ func Unmarshal(data []byte) (*Stream, error) {
 	return s, proto.Unmarshal(data[2:], s)
 }
 
-// Steps returns the distance of each time from the one before.
+// Steps returns the difference between each time and the one before.
 func Steps(times []int64) []int64 {
 	steps, last := make([]int64, len(times)), int64(0)
 	for i, t := range times {

@@ -7,8 +7,8 @@ import (
 	"fmt"
 )
 
-// Version 1 is encoding/gob of these types. Gob matches fields by name and
-// passes over those that it does not find, so never change one.
+// Format version 1 is the encoding/gob form of these types. Gob matches fields by name and silently
+// skips those that it does not find, so never change one.
 
 type v1Stream struct {
 	Version int

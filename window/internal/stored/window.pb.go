@@ -28,7 +28,7 @@ type Stream struct {
 	Order   *Order                 `protobuf:"bytes,2,opt,name=order" json:"order,omitempty"`
 	Columns []*Column              `protobuf:"bytes,3,rep,name=columns" json:"columns,omitempty"`
 	OpenRow *OpenRow               `protobuf:"bytes,4,opt,name=open_row,json=openRow" json:"open_row,omitempty"` // absent if no row is being gathered
-	// The rows that are kept. Each time is stored as its distance from the one before.
+	// The rows that are kept. Each time is stored as its difference from the one before.
 	TimeSteps     []int64  `protobuf:"zigzag64,5,rep,packed,name=time_steps,json=timeSteps" json:"time_steps,omitempty"`
 	Values        *Floats  `protobuf:"bytes,6,opt,name=values" json:"values,omitempty"`                      // row by row; empty with Options.discard
 	Rows          int64    `protobuf:"varint,7,opt,name=rows" json:"rows,omitempty"`                         // emitted so far
@@ -404,7 +404,7 @@ type Order struct {
 	Watermark     int64                  `protobuf:"zigzag64,3,opt,name=watermark" json:"watermark,omitempty"`
 	Gaps          []int64                `protobuf:"varint,4,rep,packed,name=gaps" json:"gaps,omitempty"` // three, the latest first
 	Pending       []*Record              `protobuf:"bytes,5,rep,name=pending" json:"pending,omitempty"`
-	Suspects      []*Record              `protobuf:"bytes,6,rep,name=suspects" json:"suspects,omitempty"`
+	Suspects      []*Record              `protobuf:"bytes,6,rep,name=suspects" json:"suspects,omitempty"` // held until their time is confirmed
 	Claims        int64                  `protobuf:"varint,7,opt,name=claims" json:"claims,omitempty"`
 	BeforeJump    int64                  `protobuf:"zigzag64,8,opt,name=before_jump,json=beforeJump" json:"before_jump,omitempty"`
 	Advances      int64                  `protobuf:"varint,9,opt,name=advances" json:"advances,omitempty"`
@@ -551,7 +551,7 @@ type Record struct {
 	Names         []string               `protobuf:"bytes,2,rep,name=names" json:"names,omitempty"`
 	Values        []float64              `protobuf:"fixed64,3,rep,packed,name=values" json:"values,omitempty"`
 	Ref           int64                  `protobuf:"zigzag64,4,opt,name=ref" json:"ref,omitempty"`
-	Age           int64                  `protobuf:"varint,5,opt,name=age" json:"age,omitempty"` // of a suspect
+	Age           int64                  `protobuf:"varint,5,opt,name=age" json:"age,omitempty"` // of a held record
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -629,7 +629,7 @@ type Column struct {
 	Fresh     bool                   `protobuf:"varint,4,opt,name=fresh" json:"fresh,omitempty"`
 	Previous  float64                `protobuf:"fixed64,5,opt,name=previous" json:"previous,omitempty"`
 	LastRow   int64                  `protobuf:"varint,6,opt,name=last_row,json=lastRow" json:"last_row,omitempty"`
-	// Running means of how far the readings trail their rows, and the rows behind those.
+	// Running means of how stale the readings are. stale_rows counts the rows in stale_share and repeats.
 	Lag           float64 `protobuf:"fixed64,7,opt,name=lag" json:"lag,omitempty"`
 	StaleShare    float64 `protobuf:"fixed64,8,opt,name=stale_share,json=staleShare" json:"stale_share,omitempty"`
 	StaleRows     float64 `protobuf:"fixed64,9,opt,name=stale_rows,json=staleRows" json:"stale_rows,omitempty"`

@@ -40,8 +40,8 @@ var comparisons = []struct {
 	target      float64 // the largest ratio of NEON's cycles to Go's
 }{
 	// These run for every pair, and take nearly all the time.
-	{"Pull", loop{"pull", "fsqrt"}, loop{"pullVector.abi0", "frsqrte"}, 8, 1. / 3},
-	{"RoughPull", loop{"pull", "fsqrt"}, loop{"roughPullVector.abi0", "frsqrte"}, 8, 1. / 3},
+	{"Derivatives", loop{"derivatives", "fsqrt"}, loop{"derivativesVector.abi0", "frsqrte"}, 8, 1. / 3},
+	{"RoughDerivatives", loop{"derivatives", "fsqrt"}, loop{"roughDerivativesVector.abi0", "frsqrte"}, 8, 1. / 3},
 	{"Signs", loop{"signs", "fdiv"}, loop{"signsVector.abi0", "fmla"}, 8, 1. / 3},
 	// These run for every variable, or for a few pairs, and only have to beat Go. All but
 	// Within read float64, of which a register holds just two.

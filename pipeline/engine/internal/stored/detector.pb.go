@@ -28,8 +28,7 @@ type Detector struct {
 	Time      int64                  `protobuf:"zigzag64,3,opt,name=time" json:"time,omitempty"`
 	Names     []string               `protobuf:"bytes,4,rep,name=names" json:"names,omitempty"` // of the last row
 	Variables []*Variable            `protobuf:"bytes,5,rep,name=variables" json:"variables,omitempty"`
-	// The ring of recent rows. Its times are by slot, each as the change in the step
-	// from the one before.
+	// The ring buffer of recent rows. Its times are stored by slot, as second differences.
 	RingSize      int64         `protobuf:"varint,6,opt,name=ring_size,json=ringSize" json:"ring_size,omitempty"`
 	RingLast      int64         `protobuf:"varint,7,opt,name=ring_last,json=ringLast" json:"ring_last,omitempty"`
 	RingTimes     []int64       `protobuf:"zigzag64,8,rep,packed,name=ring_times,json=ringTimes" json:"ring_times,omitempty"`
@@ -174,15 +173,15 @@ func (x *Detector) GetEpisodes() []*Episode {
 type Variable struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Name  string                 `protobuf:"bytes,1,opt,name=name" json:"name,omitempty"`
-	// The halves of its values, by slot. low is empty if narrow.
+	// The high and low 32 bits of its values, by slot. low is empty if narrow is set.
 	High    []uint32 `protobuf:"fixed32,2,rep,packed,name=high" json:"high,omitempty"`
 	Low     []uint32 `protobuf:"fixed32,3,rep,packed,name=low" json:"low,omitempty"`
 	Narrow  bool     `protobuf:"varint,4,opt,name=narrow" json:"narrow,omitempty"`
 	Settled bool     `protobuf:"varint,5,opt,name=settled" json:"settled,omitempty"`
 	Fine    int64    `protobuf:"zigzag64,6,opt,name=fine" json:"fine,omitempty"`
 	Last    float64  `protobuf:"fixed64,7,opt,name=last" json:"last,omitempty"`
-	// The steps that moved and those that rose, word by word in turn. If there are none,
-	// they are worked out from the values.
+	// Two bit sets, interleaved word by word: the steps in which the value changed, and those in which
+	// it rose. If they are absent, they are recomputed from the values.
 	Signs          []uint64 `protobuf:"fixed64,8,rep,packed,name=signs" json:"signs,omitempty"`
 	Windows        int64    `protobuf:"varint,9,opt,name=windows" json:"windows,omitempty"`
 	Readings       *Rhythm  `protobuf:"bytes,10,opt,name=readings" json:"readings,omitempty"`
@@ -957,7 +956,7 @@ type Outliers struct {
 	Grave       float64          `protobuf:"fixed64,18,opt,name=grave" json:"grave,omitempty"`
 	Spell       *Spell           `protobuf:"bytes,19,opt,name=spell" json:"spell,omitempty"`
 	// A byte for each row that is not yet learnt: its mode, plus 32 if it was flagged, 64
-	// if it is held, and 128 if its pull is not 1. Those pulls follow in order.
+	// if it is held, and 128 if its clip factor is not 1. pulls lists those factors in order.
 	Backlog       []byte    `protobuf:"bytes,20,opt,name=backlog" json:"backlog,omitempty"`
 	Pulls         []float32 `protobuf:"fixed32,21,rep,packed,name=pulls" json:"pulls,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -1499,6 +1498,7 @@ func (x *Sample) GetPeaks() []float32 {
 	return nil
 }
 
+// Spell is a run of flagged rows.
 type Spell struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Rows          int64                  `protobuf:"varint,1,opt,name=rows" json:"rows,omitempty"`

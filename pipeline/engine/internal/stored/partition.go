@@ -12,20 +12,20 @@ import (
 	"google.golang.org/protobuf/proto"
 )
 
-// Version is that of the format that this release writes. Raise it whenever an
-// older release would misread a state.
+// Version is the format version that this release writes. Raise it whenever an older release would
+// misread a state.
 const Version = 2
 
 // ErrNewerFormat reports a state that a later release saved.
 var ErrNewerFormat = errors.New("the state was saved by a newer release of signcorr")
 
-// preamble starts every state, in encoding/gob. That is where releases that know
-// only version 1 look for the version. They leave a newer state untouched, but
-// would take one that they cannot decode for damaged, and discard it.
+// preamble starts every state, in encoding/gob, because releases that read only format version 1
+// look for the version there. They leave a newer state untouched, but would discard one that they
+// cannot decode as damaged.
 type preamble struct{ Version int }
 
-// A Writer writes a partition's state: the preamble, and then the Partition and
-// each Stream, after their lengths as varints.
+// A Writer writes a partition's state: the preamble, and then the Partition and each Stream, each
+// preceded by its length as a varint.
 type Writer struct {
 	w   io.Writer
 	buf []byte
@@ -52,7 +52,7 @@ func (w *Writer) write(m proto.Message) (err error) {
 	return err
 }
 
-// A Reader reads a partition's state of any version, as the current one.
+// A Reader reads a partition's state of any version, and converts it to the current version.
 type Reader struct {
 	Partition *Partition
 	// Version is the one in which the state was saved.
@@ -99,7 +99,7 @@ func (r *Reader) Read() (*Stream, error) {
 
 func (r *Reader) read(m proto.Message) error {
 	size, err := binary.ReadUvarint(r.r)
-	// The memory grows with the bytes that come, so a wrong length costs nothing.
+	// The buffer grows only as bytes arrive, so a corrupt length cannot cause a huge allocation.
 	for r.buf = r.buf[:0]; err == nil && uint64(len(r.buf)) < size; {
 		from := len(r.buf)
 		n := int(min(size-uint64(from), uint64(max(from, 4<<20))))

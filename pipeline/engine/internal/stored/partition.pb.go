@@ -72,10 +72,10 @@ func (Output_Class) EnumDescriptor() ([]byte, []int) {
 
 type Partition struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Settings      map[string]string      `protobuf:"bytes,1,rep,name=settings" json:"settings,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"` // all that shape the state or the messages, defaults included
+	Settings      map[string]string      `protobuf:"bytes,1,rep,name=settings" json:"settings,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"` // those that affect the state or the messages, defaults included
 	Clock         *IdleClock             `protobuf:"bytes,2,opt,name=clock" json:"clock,omitempty"`
 	Streams       int64                  `protobuf:"varint,3,opt,name=streams" json:"streams,omitempty"`
-	Owed          []*Output              `protobuf:"bytes,4,rep,name=owed" json:"owed,omitempty"` // made while restoring, and not yet handed over
+	Owed          []*Output              `protobuf:"bytes,4,rep,name=owed" json:"owed,omitempty"` // messages made while restoring, and not yet emitted
 	Silence       *SilenceClock          `protobuf:"bytes,5,opt,name=silence" json:"silence,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -561,7 +561,7 @@ func (x *Sum) GetChange() float64 {
 	return 0
 }
 
-// HeldRecord is a Kafka record whose time is in doubt.
+// HeldRecord is a Kafka record whose time jumps far ahead and is not yet confirmed.
 type HeldRecord struct {
 	state                protoimpl.MessageState `protogen:"open.v1"`
 	EventTime            int64                  `protobuf:"zigzag64,1,opt,name=event_time,json=eventTime" json:"event_time,omitempty"`
@@ -570,7 +570,7 @@ type HeldRecord struct {
 	Offset               int64                  `protobuf:"zigzag64,4,opt,name=offset" json:"offset,omitempty"`
 	TimestampSeconds     int64                  `protobuf:"zigzag64,5,opt,name=timestamp_seconds,json=timestampSeconds" json:"timestamp_seconds,omitempty"`
 	TimestampNanoseconds int64                  `protobuf:"varint,6,opt,name=timestamp_nanoseconds,json=timestampNanoseconds" json:"timestamp_nanoseconds,omitempty"`
-	// Kafka tells a null from no bytes.
+	// Kafka distinguishes null from empty.
 	Key           []byte    `protobuf:"bytes,7,opt,name=key" json:"key,omitempty"`
 	Value         []byte    `protobuf:"bytes,8,opt,name=value" json:"value,omitempty"`
 	Headers       []*Header `protobuf:"bytes,9,rep,name=headers" json:"headers,omitempty"`

@@ -1,7 +1,7 @@
 package stored
 
-// Differences returns the change in each step from one time to the next, which is
-// nothing where the times are regular. An overflow cancels out in Sums.
+// Differences returns the second differences of times, which are zero where the times are evenly
+// spaced. An overflow cancels out in Sums.
 func Differences(times []int64) []int64 {
 	changes := make([]int64, len(times))
 	var last, step int64

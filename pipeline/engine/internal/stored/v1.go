@@ -6,9 +6,8 @@ import (
 	"time"
 )
 
-// Version 1 is a gob stream: a v1Header, and then a v1Stream for each stream.
-// Gob matches fields by name and passes over those that it does not find, so
-// never change one.
+// Format version 1 is a gob stream: a v1Header, and then a v1Stream for each stream. Gob matches
+// fields by name and silently skips those that it does not find, so never change one.
 
 type v1Header struct {
 	Version  int
@@ -57,8 +56,8 @@ func (h *v1Header) migrate() *Partition {
 	return p
 }
 
-// migrate leaves the window and the estimator as they are, since their packages
-// read every version. frozen says whether the baseline was.
+// migrate leaves the window and the estimator as they are, since their packages read every version.
+// frozen says whether the stream had a frozen baseline.
 func (v *v1Stream) migrate(frozen bool) (*Stream, error) {
 	s := &Stream{
 		Key: v.Key, Digest: v.History.Digest, FirstDigest: v.History.First, Rows: v.History.Rows,

@@ -125,8 +125,8 @@ func (v *v1Variable) migrate() *Variable {
 	}
 }
 
-// blankUnlearnt makes those rows missing that were held out of the baseline, or came
-// before a change that it accepted.
+// blankUnlearnt marks as missing the rows that were kept out of the baseline, or that came before a
+// change that it accepted.
 func (v *v1Detector) blankUnlearnt(variables []*Variable) {
 	const missing = 0x7ff80000 // the high half of a NaN
 	h := &v.State.History
@@ -143,7 +143,7 @@ func (v *v1Detector) blankUnlearnt(variables []*Variable) {
 	}
 }
 
-// pairs takes the oldest reference for the usual correlations. The ranges are yet to be learnt.
+// pairs uses the oldest reference as the usual correlations. Their ranges are left to be learnt.
 func (v *v1Detector) pairs() []float32 {
 	s, nan := &v.State, float32(math.NaN())
 	var names []string
@@ -166,7 +166,7 @@ func (v *v1Detector) pairs() []float32 {
 	return pairs
 }
 
-// episodes returns the open ones as warnings, each with its first row for its peak.
+// episodes returns the open episodes as warnings, each with its first row as its peak.
 func (v *v1Detector) episodes() (episodes []*Episode) {
 	s, numbers := &v.State, 0
 	restore := func(number *float64) *float64 {

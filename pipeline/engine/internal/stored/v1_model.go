@@ -16,8 +16,8 @@ type v1Model struct {
 	}
 	Columns                    []int
 	Centre, Scale, Persistence []float64
-	// Metrics are for the row, its moving average, and its step less the part that the
-	// persistence explains. Tails are for the squared distances of those, and the jump.
+	// Metrics are for the row, its moving average, and its AR(1) innovation, whose coefficient is
+	// Persistence. Tails are for the squared distances of those three, and for the jump statistic.
 	Metrics           [3]struct{ Mean, Precision []float64 }
 	Tails             [4]v1Tail
 	Margin            float64 // by which the limits were raised
@@ -33,7 +33,7 @@ type v1Tail struct {
 	Weight, Mean                  [5]float64
 }
 
-// migrate turns the model of a baseline of so many rows into sums over those rows.
+// migrate converts the model of a baseline with that many rows into sums over those rows.
 func (m *v1Model) migrate(names []string, variables []*Variable, rows int64) (o *Outliers, ok bool) {
 	p, weight := len(variables), float64(rows)
 	place := func(column int) int {
@@ -75,8 +75,9 @@ func (m *v1Model) migrate(names []string, variables []*Variable, rows int64) (o 
 	o.AverageSums = v1Sums(m.Metrics[1].Precision, same, places, p)
 	o.StepSums = v1Sums(m.Metrics[2].Precision, differenced, places, p)
 
-	// Distances are now for each variable, and residuals and jumps in fours. No residual
-	// exceeds the row's distance, so its tail errs on the safe side.
+	// Format version 2 divides distances by the number of variables, and residuals and jumps by
+	// four. No residual exceeds the row's distance, so using that distance's tail for it is
+	// conservative.
 	each := 1 / float64(max(n+len(m.Constants), 1))
 	o.Tests = map[string]*Test{
 		"residual": {Older: m.Tails[0].sample(m.Margin / 4)},
@@ -87,7 +88,7 @@ func (m *v1Model) migrate(names []string, variables []*Variable, rows int64) (o 
 	if m.Brief {
 		delete(o.Tests, "shift")
 	}
-	// Start is the 85th percentile, a little under the 90th that is usual.
+	// Start is the 85th percentile, a little under the 90th, which UsualLevel holds.
 	o.UsualLevel = max(1.1*m.Tails[0].Start*each, 1)
 	o.UsualStep = o.UsualLevel
 	return o, o.LevelSums != nil && o.AverageSums != nil && o.StepSums != nil || p == 0
@@ -122,8 +123,8 @@ func v1Sums(precision, scales []float64, places []int, p int) []float64 {
 	return sums
 }
 
-// sample returns evenly spaced quantiles of the likeliest shape, times scale, in as many
-// clusters as the tail had.
+// sample returns evenly spaced quantiles of the tail's most probable shape, multiplied by scale, in
+// as many clusters as the tail had.
 func (t *v1Tail) sample(scale float64) *Sample {
 	s := &Sample{Rows: int64(max(t.Count, 20)), Floor: float32(scale * t.Start)}
 	shape := max(slices.Index(t.Weight[:], slices.Max(t.Weight[:])), 0)

@@ -14,7 +14,7 @@ type Batch struct {
 	to      Matrix
 	n       int       // the padded order
 	vectors []float64 // batchSize of them
-	count   int       // of those that are waiting
+	count   int       // how many of them are waiting to be added
 }
 
 // Begin makes a, which is of order p, the Matrix to add to.
@@ -36,7 +36,7 @@ func (b *Batch) Add(scale float64, v []float64) {
 	}
 }
 
-// Flush adds the products that are waiting, and lets go of the Matrix.
+// Flush adds the products that are waiting, and releases the Matrix.
 func (b *Batch) Flush() {
 	if b.count > 0 {
 		clear(b.vectors[b.count*b.n:])
@@ -45,9 +45,9 @@ func (b *Batch) Flush() {
 	b.to, b.count = nil, 0
 }
 
-// Invert overwrites a, which is positive definite and of order p, with its inverse. A
-// variable that the earlier ones leave no variance, as rounding may, is given as much as it
-// had to begin with. It uses b for its work.
+// Invert overwrites a, which is positive definite and of order p, with its inverse. If rounding
+// leaves a variable no variance given the earlier ones, its original variance is used instead. b is
+// working memory.
 //
 // This is the sweep operator, on the negated matrix and with a unit diagonal. To sweep
 // column k, whose elements are −c, is then to add (c−eₖ)(c−eₖ)ᵀ/cₖ + 2eₖeₖᵀ.

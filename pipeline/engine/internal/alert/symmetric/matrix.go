@@ -2,7 +2,7 @@
 // that take about half the memory of gonum's, and products that allocate nothing.
 //
 // The estimator's package dense works on full matrices and sums in another order, so it
-// would double the memory of a baseline and change the last digits of the scores.
+// would double the memory of the matrices and change the last digits of the scores.
 package symmetric
 
 import "slices"

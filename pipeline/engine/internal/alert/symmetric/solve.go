@@ -2,7 +2,7 @@ package symmetric
 
 import "slices"
 
-// A Solver fills the gaps of vectors. Its zero value is ready for use.
+// A Solver imputes the missing elements of vectors. Its zero value is ready for use.
 type Solver struct {
 	column []float64
 	system []float64 // a lower triangle, row after row

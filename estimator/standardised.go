@@ -7,8 +7,8 @@ import (
 	"github.com/signcorr/signcorr/estimator/internal/kernel"
 )
 
-// standard is a variable in standard units, as the pair kernels take it.
-type standard struct {
+// standardised is a variable in standard units, in the form that the pair kernels take.
+type standardised struct {
 	*variable
 	kernel.Column
 	raw []float64
@@ -17,63 +17,63 @@ type standard struct {
 	// padded copies of its last and first few.
 	rows, entering, leaving []float32
 
-	// tame says that the variable's size is moderate enough for float32.
-	tame bool
+	// fitsFloat32 says that the variable's spread in standard units is moderate enough for float32.
+	fitsFloat32 bool
 	// tiedShare is the share of its values that equal any one near the middle.
 	tiedShare float64
-	// few says that it has no values but its levels.
-	few    bool
-	levels levels
+	// hasLevels says that the variable takes no values other than its three levels.
+	hasLevels bool
+	levels    levels
 	// spikes are the rows whose values had to be clipped.
 	spikes []int
 
-	// stretched and moved map the last window's standard units to these.
-	stretched, moved float64
+	// lastScale and lastShift map the last window's standard units to this window's.
+	lastScale, lastShift float64
 
-	memory memory
+	acf autocorrelations
 }
 
 // fromLast converts a coordinate from the last window's standard units.
-func (z *standard) fromLast(c float32) float64 { return float64(c)*z.stretched + z.moved }
+func (z *standardised) fromLast(c float32) float64 { return float64(c)*z.lastScale + z.lastShift }
 
 // coarse reports whether the variable takes few distinct values.
-func (z *standard) coarse() bool { return z.ties >= 3 && z.ties*50 >= z.count }
+func (z *standardised) coarse() bool { return z.ties >= 3 && z.ties*50 >= z.count }
 
-// standardise lays out variable j.
+// standardise fills in m.vars[j].
 func (m *signMatrix) standardise(j int) {
 	f, z := m.frame, &m.vars[j]
 	if z.variable = &f.vars[j]; !z.usable() {
 		return
 	}
 	z.raw = f.column(j)
-	padded, edge := m.blocks*m.blockRows, inLanes(m.edge)
-	floats := m.floats[j*(padded+2*edge):]
-	z.Values, z.entering, z.leaving = floats[:padded], floats[padded:][:edge], floats[padded+edge:][:edge]
+	padded, edgeRows := m.blocks*m.blockRows, inLanes(m.edgeRows)
+	floats := m.floats[j*(padded+2*edgeRows):]
+	z.Values, z.entering, z.leaving = floats[:padded], floats[padded:][:edgeRows], floats[padded+edgeRows:][:edgeRows]
 	z.rows = z.Values[:inLanes(f.rows)]
 	n := wordsFor(padded)
 	words := m.words[3*j*n:]
 	z.Above, z.Below, z.Present = words[:n], words[n:2*n], words[2*n:3*n]
 
 	largest := f.kernel.Standardise(&z.Column, &kernel.Axis{Values: z.raw, Centre: z.centre, Factor: 1 / z.scale})
-	z.tame = z.size() > 1e-4 && z.size() < 1e4
-	z.tiedShare, z.few = float64(z.ties-1)/float64(z.count), z.findLevels()
+	z.fitsFloat32 = z.size() > 1e-4 && z.size() < 1e4
+	z.tiedShare, z.hasLevels = float64(z.ties-1)/float64(z.count), z.findLevels()
 	if z.spikes = z.spikes[:0]; largest > kernel.Largest {
 		z.clip()
 	}
 
-	fill(z.entering[copy(z.entering, z.Values[f.rows-m.edge:f.rows]):], kernel.Missing)
-	fill(z.leaving[copy(z.leaving, z.Values[:m.edge]):], kernel.Missing)
-	z.stretched, z.moved = 1, 0
+	fill(z.entering[copy(z.entering, z.Values[f.rows-m.edgeRows:f.rows]):], kernel.Missing)
+	fill(z.leaving[copy(z.leaving, z.Values[:m.edgeRows]):], kernel.Missing)
+	z.lastScale, z.lastShift = 1, 0
 	if last := f.warm.variable(j); last != nil {
-		z.stretched, z.moved = last.Scale/z.scale, (last.Median-z.median)/z.scale
+		z.lastScale, z.lastShift = last.Scale/z.scale, (last.Median-z.median)/z.scale
 	}
 	if m.dst.EffectiveRows != nil {
-		z.memory.measure(&z.Column, f.rows)
+		z.acf.measure(&z.Column, f.rows)
 	}
 }
 
 // clip brings spikes within the kernels' range.
-func (z *standard) clip() {
+func (z *standardised) clip() {
 	for i, v := range z.Values[:len(z.raw)] {
 		if (v > kernel.Largest || v < -kernel.Largest) && !math.IsNaN(z.raw[i]) {
 			z.Values[i] = max(-kernel.Largest, min(v, kernel.Largest))
@@ -82,9 +82,9 @@ func (z *standard) clip() {
 	}
 }
 
-// turns reports whether clipping z turned the sign of some row, as it does
-// unless the spike still dwarfs the other variable's value.
-func (z *standard) turns(other *standard) bool {
+// clippingChangesSign reports whether clipping z changed the spatial sign of some row. It does
+// unless the clipped value is still far larger than the other variable's.
+func (z *standardised) clippingChangesSign(other *standardised) bool {
 	for _, i := range z.spikes {
 		if v := other.Values[i]; v != kernel.Missing && max(v, -v) > kernel.Largest*1e-8 {
 			return true
@@ -94,7 +94,7 @@ func (z *standard) turns(other *standard) bool {
 }
 
 // shared returns the number of rows where both variables are present.
-func shared(x, y *standard) int {
+func shared(x, y *standardised) int {
 	if rows := len(x.raw); x.count == rows || y.count == rows {
 		return min(x.count, y.count)
 	}

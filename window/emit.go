@@ -2,14 +2,14 @@ package window
 
 import "math"
 
-// landmarks bounds the times that a count window keeps with Discard. A Horizon keeps at
-// most twice as many rows. Either way a span is then right to one part in this many.
-const landmarks = 4096
+// maxKeptTimes bounds the times that a count window keeps with Discard. A Horizon keeps at most
+// twice as many rows. Either way, the relative error of a span is at most 1/maxKeptTimes.
+const maxKeptTimes = 4096
 
-// stride is how many rows there are to each that is kept.
+// stride returns n where a count window keeps the time of every n-th row.
 func (o Options) stride() int {
 	if o.Discard && o.Size > 0 {
-		return (o.Size-1)/landmarks + 1
+		return (o.Size-1)/maxKeptTimes + 1
 	}
 	return 1
 }
@@ -42,7 +42,7 @@ func (s *Stream) addRow(row Row, sink Sink) {
 	s.entered++
 	s.lastTime = row.Time
 	sink.Row(row)
-	if past := s.counted() - int64(size); size > 0 && past >= 0 && past%int64(s.opts.Step) == 0 {
+	if beyond := s.counted() - int64(size); size > 0 && beyond >= 0 && beyond%int64(s.opts.Step) == 0 {
 		s.emit(sink, false)
 	}
 }
@@ -59,7 +59,7 @@ func (s *Stream) closeWindows(t int64, sink Sink) {
 // start returns where the next time window begins.
 func (s *Stream) start() int64 { return addTime(s.end, -int64(s.opts.Duration)) }
 
-// emitOpen emits the open window if it has rows that no window has had.
+// emitOpen emits the open window if it has rows that no earlier window included.
 func (s *Stream) emitOpen(sink Sink, partial bool) {
 	if s.entered > 0 {
 		s.emit(sink, partial)
@@ -85,6 +85,6 @@ func (s *Stream) emit(sink Sink, partial bool) {
 	s.dropColumns(w.Rows)
 	w.Entered, s.entered = min(s.entered, w.Rows), 0
 	w.Names, w.Values = s.cols.names, s.rows.all()
-	w.Overlap, w.Staleness = s.past.overlap, s.staleness()
+	w.Overlap, w.Staleness = s.history.overlap, s.staleness()
 	sink.Window(w)
 }
