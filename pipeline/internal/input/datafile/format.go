@@ -2,6 +2,7 @@ package datafile
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"io"
 	"regexp"
@@ -30,23 +31,21 @@ func newFormat(text *source.Text, cfg *config.Config) (format, error) {
 	if err != nil {
 		return nil, err
 	}
-	name := cfg.Input.Format
-	if name == "auto" {
-		name = detectFormat(head)
-	}
-	switch name {
-	case "csv":
-		return newTableFormat(text, cfg)
-	case "json", series.OTLP, series.SenML:
-		values := source.NewValues(text)
-		values.WholeArrays = name == series.SenML || series.DetectJSON(firstArray.Find(head)) == series.SenML
-		return &jsonFormat{values: values}, nil
-	case "influx":
-		return &influxFormat{text: text}, nil
-	case "markup":
+	f := cmp.Or(decode.FormatNamed(cfg.Input.Format), detectFormat(head))
+	if f == nil {
 		return nil, errors.New("this is HTML or XML, as a failed download or a spreadsheet's web export leaves; signcorr needs CSV or JSON")
 	}
-	return nil, &config.Error{Problems: []string{"input.format: " + name + " is for topics; a file may be csv, json, influx, senml or otlp in JSON"}}
+	switch f.Entry {
+	case decode.TableRow:
+		return newTableFormat(text, cfg)
+	case decode.JSONValue:
+		values := source.NewValues(text)
+		values.WholeArrays = f == decode.SenML || series.DetectJSON(firstArray.Find(head)) == series.SenML
+		return &jsonFormat{format: f, values: values}, nil
+	case decode.Line:
+		return &influxFormat{format: f, text: text}, nil
+	}
+	return nil, &config.Error{Problems: []string{"input.format: " + f.Name + " is for topics; a file may be csv, json, influx, senml or otlp in JSON"}}
 }
 
 var (
@@ -57,25 +56,25 @@ var (
 )
 
 // detectFormat goes by the first lines that are not comments. It looks at two,
-// because the tail of a log starts in the middle of one.
-func detectFormat(head []byte) string {
+// because the tail of a log starts in the middle of one. It returns nil for HTML or XML.
+func detectFormat(head []byte) *decode.Format {
 	looked := 0
 	for line := range bytes.FieldsFuncSeq(head, func(r rune) bool { return r == '\n' || r == '\r' }) {
 		switch line = bytes.TrimSpace(line); {
 		case len(line) == 0 || line[0] == '#' || line[0] == '`' || bytes.HasPrefix(line, []byte("//")):
 			continue
 		case jsonStart.Match(line) && (looked == 0 || line[0] == '{'):
-			return "json"
+			return decode.JSON
 		case markupStart.Match(line):
-			return "markup"
-		case looked == 0 && decode.Detect(line) == "influx" && metricEnd.Match(line):
-			return "influx"
+			return nil
+		case looked == 0 && decode.Detect(line) == decode.Influx && metricEnd.Match(line):
+			return decode.Influx
 		}
 		if looked++; looked == 2 {
 			break
 		}
 	}
-	return "csv"
+	return decode.CSV
 }
 
 // metricEnd tells line protocol from a title such as "Run gain=2".
@@ -83,6 +82,7 @@ var metricEnd = regexp.MustCompile(` -?\d{9,}$|^\S+,\S+=\S+ \S+=\S+$|^\S+ \S+=\S
 
 // jsonFormat reads JSON Lines, indented JSON and arrays of records.
 type jsonFormat struct {
+	format *decode.Format
 	values *source.Values
 	value  []byte
 	count  int
@@ -99,7 +99,7 @@ func (f *jsonFormat) next() (line, size int, err error) {
 }
 
 func (f *jsonFormat) decode(dst []record.Record, m *decode.Mapper) ([]record.Record, error) {
-	return m.JSON(dst, f.value, decode.Origin{Line: f.line})
+	return m.Read(dst, f.format, f.value, decode.Origin{Line: f.line})
 }
 
 var tenthElement = regexp.MustCompile(`\.9(?:\.|$)`)
@@ -117,8 +117,9 @@ func (f *jsonFormat) describe(r *decode.Reading) {
 
 // influxFormat reads line protocol.
 type influxFormat struct {
-	text *source.Text
-	line []byte
+	format *decode.Format
+	text   *source.Text
+	line   []byte
 }
 
 func (f *influxFormat) next() (line, size int, err error) {
@@ -134,7 +135,7 @@ func (f *influxFormat) next() (line, size int, err error) {
 }
 
 func (f *influxFormat) decode(dst []record.Record, m *decode.Mapper) ([]record.Record, error) {
-	return m.LineProtocol(dst, f.line, decode.Origin{})
+	return m.Read(dst, f.format, f.line, decode.Origin{})
 }
 
 func (*influxFormat) describe(*decode.Reading) {}

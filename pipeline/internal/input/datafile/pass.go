@@ -18,7 +18,6 @@ type pass struct {
 	format format
 	mapper *decode.Mapper
 	limits config.Limits
-	sums   decode.StreamSums
 
 	// The current entry, of which the first yielded records are gone.
 	line    int
@@ -40,7 +39,7 @@ const (
 
 // newPass starts to read with cfg, in one of the source's ways.
 func (r *Reader) newPass(cfg *config.Config, start func(label string) (*source.Text, error), label string) (p *pass, err error) {
-	p = &pass{limits: cfg.Limits, sums: make(decode.StreamSums)}
+	p = &pass{limits: cfg.Limits}
 	if r.parquet != nil {
 		f := &parquetFormat{interrupted: r.source.Interrupted}
 		f.reader, err = parquet.NewReader(r.parquet, int64(cfg.Limits.RecordBytes))
@@ -52,7 +51,8 @@ func (r *Reader) newPass(cfg *config.Config, start func(label string) (*source.T
 		return nil, err
 	}
 	if t, ok := p.format.(*tableFormat); ok {
-		t.ragged, r.file.Date = r.ragged, t.date(r.given.TimeLayout)
+		t.ragged, t.sheet = r.ragged, r.sheets.Read
+		r.file.Date = t.date(r.given.TimeLayout)
 	}
 	p.mapper, err = decode.NewMapper(cfg, r.file)
 	return p, err
@@ -64,7 +64,7 @@ func (p *pass) next() (Row, error) {
 			return Row{Line: p.line}, err
 		}
 	}
-	row := Row{Record: p.sums.Changes(p.records[p.yielded], p.limits), Line: p.line}
+	row := Row{Record: p.records[p.yielded], Line: p.line}
 	if labels := p.mapper.Labels; len(labels) > 0 {
 		row.Label = labels[p.yielded]
 	}

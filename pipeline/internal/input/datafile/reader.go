@@ -20,7 +20,6 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"strings"
 
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/cli/advice"
@@ -157,9 +156,6 @@ func (r *Reader) Next() (row Row, err error) {
 func (r *Reader) Reading() decode.Reading {
 	reading := r.pass.mapper.Reading()
 	r.pass.format.describe(&reading)
-	if r.sheets.Read != "" {
-		reading.Format = strings.Replace(reading.Format, "table separated by tabs", fmt.Sprintf("xlsx, sheet %q", r.sheets.Read), 1)
-	}
 	if r.settled.Commas {
 		reading.Format += ", with decimal commas"
 	}

@@ -24,6 +24,7 @@ type tableFormat struct {
 	reader *table.Reader
 	in     *config.Input
 	survey *decode.Survey // is told of each header; may be nil
+	sheet  string         // the workbook's sheet that the text was made from, if any
 	ragged bool           // rows leave out their last cells when those are empty
 
 	familiar bool // the survey has no need of more rows like the last
@@ -154,8 +155,11 @@ func (f *tableFormat) date(layout string) time.Time {
 }
 
 func (f *tableFormat) describe(r *decode.Reading) {
-	separator := f.reader.Separator()
-	r.Format = "table separated by " + cmp.Or(separatorNames[separator], fmt.Sprintf("%q", separator))
+	if separator := f.reader.Separator(); f.sheet == "" {
+		r.Format = "table separated by " + cmp.Or(separatorNames[separator], fmt.Sprintf("%q", separator))
+	} else {
+		r.Format = fmt.Sprintf("xlsx, sheet %q", f.sheet)
+	}
 	if f.reader.Header().Line > 0 {
 		r.Format += ", header on " + f.headers.String()
 	} else if r.Format += ", no header"; len(f.in.Columns) == 0 {

@@ -18,13 +18,12 @@ type csvReader struct {
 	splitter cells.Splitter
 }
 
-// csv reads lines of values, and takes note of a header among them.
-func (d *Decoder) csv(dst []record.Record, data []byte, o *Origin) ([]record.Record, error) {
-	c := &d.lines
-	d.mapper.account.formats.add("CSV")
+// readCSV reads lines of values, and takes note of a header among them.
+func (m *Mapper) readCSV(dst []record.Record, data []byte, o Origin) ([]record.Record, error) {
+	c := &m.csv
 	var b batch
 	for len(data) > 0 && !b.hopeless() {
-		rest, err := c.split(data, d.mapper.doc)
+		rest, err := c.split(data, m.doc)
 		if err != nil {
 			b.add(err)
 			break
@@ -32,12 +31,12 @@ func (d *Decoder) csv(dst []record.Record, data []byte, o *Origin) ([]record.Rec
 		line := data[:len(data)-len(rest)]
 		switch data = rest; {
 		case len(bytes.TrimSpace(line)) == 0:
-		case c.isHeader(d.mapper):
-			b.add(d.takeHeader(line))
+		case c.isHeader(m):
+			b.add(m.takeHeader(line))
 		default:
 			o.Separator = c.splitter.Separator
-			if err = c.nameCells(d.mapper); err == nil {
-				dst, err = d.mapper.mapFields(dst, c.cells, o, false)
+			if err = c.nameCells(m); err == nil {
+				dst, err = m.mapFields(dst, c.cells, &o, false)
 			}
 			b.add(err)
 		}
@@ -115,8 +114,8 @@ func (c *csvReader) isHeader(m *Mapper) bool {
 // takeHeader makes the cells the names of the columns. Once there are names, a
 // line of text must share one of them, or have more: otherwise one stray
 // message, such as "error, no data", would rename every variable.
-func (d *Decoder) takeHeader(line []byte) error {
-	c, columns := &d.lines, d.mapper.rules.Columns
+func (m *Mapper) takeHeader(line []byte) error {
+	c, columns := &m.csv, m.rules.Columns
 	if len(columns) > 0 {
 		if len(c.cells) < len(columns) {
 			return record.Reject(record.NoReadings, "the line %.60q holds no number", bytes.TrimSpace(line))
@@ -130,7 +129,7 @@ func (d *Decoder) takeHeader(line []byte) error {
 	c.header, c.names = bytes.Clone(line), names
 	// In a topic of any format, prose must not vanish for having a comma.
 	prose := bytes.Contains(line, []byte(", ")) && !bytes.Contains(line, []byte(`"`)) || bytes.ContainsAny(line, "{}<>=!")
-	if prose && d.mapper.rules.Format != "csv" {
+	if prose && m.rules.Format == "auto" {
 		return record.Reject(record.NoReadings, "the line %.60q holds no number; it is the header of any CSV lines that follow", bytes.TrimSpace(line))
 	}
 	return nil

@@ -90,21 +90,21 @@ func (f *Formats) readAll(ctx context.Context, m *Mapper, samples []*record.Raw,
 		partition int
 	}
 	d := &Decoder{formats: f, mapper: m, schema: f.registry.Try}
+	m.sums = make(map[string]*record.Sums)
 	headers := make(map[source]csvReader)
 	var rejections Reading
-	sums := make(StreamSums)
 	for _, raw := range samples {
 		from := source{raw.Topic, raw.Partition}
-		d.lines = headers[from]
+		d.mapper.csv = headers[from]
 		records, err := d.decode(ctx, nil, raw)
-		headers[from] = d.lines
+		headers[from] = d.mapper.csv
 		if rejection := record.AsRejection(err); rejection != nil {
 			rejections.Reject(rejection)
 		} else if err != nil {
 			return nil, err
 		}
 		for i := 0; i < len(records) && yield != nil; i++ {
-			yield(sums.Changes(records[i], f.cfg.Limits))
+			yield(records[i])
 		}
 	}
 	return rejections.Rejected, nil
@@ -114,7 +114,6 @@ func (f *Formats) readAll(ctx context.Context, m *Mapper, samples []*record.Raw,
 type Decoder struct {
 	formats *Formats
 	mapper  *Mapper
-	lines   csvReader
 	keyText []byte // scratch
 	decoded int
 	schema  func(context.Context, registry.ID) (*registry.Schema, error) // waits for the registry, or does not
@@ -183,101 +182,43 @@ func (d *Decoder) decode(ctx context.Context, dst []record.Record, raw *record.R
 	switch schema := d.formats.schema; {
 	case schema != nil:
 		return d.mapper.binary(dst, schema, registry.ID{}, raw.Value, &o)
-	case r.Format == series.OTLP, r.Format == "auto" && series.IsOTLP(raw.Value):
-		return d.mapper.Points(dst, series.OTLP, raw.Value, o)
-	}
-	if r.Format == "auto" && len(raw.Headers) == 0 && bytes.HasPrefix(raw.Value, []byte("{")) { // by far the commonest
-		return d.mapper.JSON(dst, raw.Value, o)
+	case r.format == OTLP, r.format == nil && series.IsOTLP(raw.Value):
+		return d.mapper.Read(dst, OTLP, raw.Value, o)
+	case r.format == nil && len(raw.Headers) == 0 && bytes.HasPrefix(raw.Value, []byte("{")): // by far the commonest
+		return d.mapper.Read(dst, JSON, raw.Value, o)
 	}
 	if id, body, ok := registry.Unframe(raw.Value, raw.Headers, registry.ValueHeader); ok {
 		return d.framed(ctx, dst, id, body, o)
 	}
-	text := bytes.TrimPrefix(raw.Value, []byte("\uFEFF"))
-	if len(bytes.TrimSpace(text)) == 0 {
-		return dst, record.Reject(record.Empty, "the record is blank")
-	}
-	format := r.Format
-	if format == "auto" {
+	text, format := bytes.TrimPrefix(raw.Value, []byte("\uFEFF")), r.format
+	if format == nil {
 		format = Detect(text)
 	}
-	switch format {
-	case "json", series.SenML:
-		return d.mapper.JSON(dst, text, o)
-	case "influx":
-		return d.mapper.LineProtocol(dst, text, o)
-	case "csv":
-		return d.csv(dst, text, &o)
-	case "":
-		return dst, record.Reject(record.Malformed, "the record is not JSON, CSV or line protocol, and names no schema in a registry: it starts %.40q; for bare Avro or Protobuf, set input.schema_file", text)
-	}
-	return dst, record.Reject(record.Malformed, "input.format is %s, but the record names no schema: it has neither a leading zero byte and id, nor the header %s", format, registry.ValueHeader)
-}
-
-// Detect returns the input.format of a text by its first line: "json", "influx"
-// or "csv", or "" if it is none of them.
-func Detect(text []byte) string {
-	text = bytes.TrimSpace(text)
-	if len(text) > 0 && (text[0] == '{' || text[0] == '[') {
-		return "json"
-	}
-	for len(text) > 0 && text[0] == '#' { // a comment in line protocol, or a column's name
-		_, rest, _ := bytes.Cut(text, []byte("\n"))
-		if len(rest) == 0 {
-			break
-		}
-		text = bytes.TrimSpace(rest)
-	}
-	line, _, _ := bytes.Cut(text, []byte("\n"))
 	switch {
-	case bytes.ContainsFunc(line, func(r rune) bool { return r < ' ' && r != '\t' && r != '\r' }):
-		return ""
-	case looksLikeMetric(line):
-		return "influx"
-	case bytes.ContainsAny(line, ",;\t|"):
-		return "csv"
+	case len(bytes.TrimSpace(text)) == 0:
+		return dst, record.Reject(record.Empty, "the record is blank")
+	case format == nil:
+		return dst, record.Reject(record.Malformed, "the record is not JSON, CSV or line protocol, and names no schema in a registry: it starts %.40q; for bare Avro or Protobuf, set input.schema_file", text)
+	case format.read == nil:
+		return dst, record.Reject(record.Malformed, "input.format is %s, but the record names no schema: it has neither a leading zero byte and id, nor the header %s", format.Name, registry.ValueHeader)
 	}
-	if _, ok := field.ParseNumber(line); ok { // a bare reading, as MQTT bridges send
-		return "json"
-	}
-	return ""
-}
-
-// looksLikeMetric reports whether a line starts "name[,tag=value...] field=".
-func looksLikeMetric(line []byte) bool {
-	inFields, needsValue := false, false
-	for i := 0; i < len(line); i++ {
-		switch b := line[i]; {
-		case b == '\\':
-			i++
-		case b == '=' && inFields:
-			return true
-		case b == '=':
-			needsValue = false
-		case b == ',' && (inFields || needsValue), b == ' ' && needsValue, b == ' ' && inFields && line[i-1] != ' ':
-			return false
-		case b == ',':
-			needsValue = true
-		case b == ' ':
-			inFields = true
-		}
-	}
-	return false
+	return d.mapper.Read(dst, format, text, o)
 }
 
 // Memory returns the only state that affects how later records are read: the
 // last CSV header, or nil. The caller must not modify it.
-func (d *Decoder) Memory() []byte { return d.lines.header }
+func (d *Decoder) Memory() []byte { return d.mapper.csv.header }
 
 // Recall restores what Memory returned.
 func (d *Decoder) Recall(memory []byte) error {
-	d.lines = csvReader{}
+	d.mapper.csv = csvReader{}
 	if len(memory) == 0 {
 		return nil
 	}
 	// The limits may have been lowered since: they then reject the rows.
-	if _, err := d.lines.split(memory, field.NewDocument(field.Limits{Fields: len(memory) + 1}, nil)); err != nil {
+	if _, err := d.mapper.csv.split(memory, field.NewDocument(field.Limits{Fields: len(memory) + 1}, nil)); err != nil {
 		return fmt.Errorf("the saved CSV header: %s", err.Error())
 	}
-	d.lines.header, d.lines.names = bytes.Clone(memory), d.lines.headerNames()
+	d.mapper.csv.header, d.mapper.csv.names = bytes.Clone(memory), d.mapper.csv.headerNames()
 	return nil
 }

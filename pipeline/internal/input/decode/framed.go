@@ -13,7 +13,7 @@ func (d *Decoder) framed(ctx context.Context, dst []record.Record, id registry.I
 	m := d.mapper
 	if d.formats.registry == nil {
 		if len(body) > 1 && (body[0] == '{' || body[0] == '[') && json.Valid(body) { // needs no schema
-			return m.JSON(dst, body, o)
+			return m.Read(dst, JSON, body, o)
 		}
 		return dst, record.Reject(record.Malformed, "the record seems to name schema %v in a registry; set input.registry.url", id)
 	}
@@ -21,8 +21,8 @@ func (d *Decoder) framed(ctx context.Context, dst []record.Record, id registry.I
 	if err != nil {
 		return dst, err
 	}
-	if format := m.rules.Format; format != "auto" && format != schema.Format {
-		return dst, record.Reject(record.Malformed, "input.format is %s, but the record's schema %v is %s", format, id, schema.Format)
+	if format := m.rules.format; format != nil && format.Name != schema.Format {
+		return dst, record.Reject(record.Malformed, "input.format is %s, but the record's schema %v is %s", format.Name, id, schema.Format)
 	}
 	return m.binary(dst, schema, id, body, &o)
 }
@@ -30,8 +30,8 @@ func (d *Decoder) framed(ctx context.Context, dst []record.Record, id registry.I
 // binary reads a body by its schema.
 func (m *Mapper) binary(dst []record.Record, schema *registry.Schema, id registry.ID, body []byte, o *Origin) ([]record.Record, error) {
 	m.account.formats.add(schema.Title)
-	if schema.Format == "json" {
-		return m.JSON(dst, body, *o)
+	if schema.Format == JSON.Name {
+		return m.Read(dst, JSON, body, *o)
 	}
 	if err := schema.Flatten(m.doc, id, body); err != nil {
 		return dst, err
@@ -64,7 +64,7 @@ func (d *Decoder) framedKey(ctx context.Context, key []byte, id registry.ID, bod
 		return key, nil
 	case err != nil:
 		return nil, err
-	case schema.Format == "json":
+	case schema.Format == JSON.Name:
 		return d.jsonKey(key, body, true), nil
 	case schema.Flatten(d.mapper.doc, id, body) != nil:
 		return key, nil

@@ -26,7 +26,7 @@ func fuzzText(f *testing.F, format string) {
 		formats = append(formats, newFormats(f, cfg))
 		raws := caseInput(f, dir)
 		for j, raw := range raws {
-			if format == "auto" || decode.Detect(raw.Value) == format || filepath.Base(dir) == format {
+			if format == "auto" || decode.Detect(raw.Value) == decode.FormatNamed(format) || filepath.Base(dir) == format {
 				f.Add(uint8(i), raws[max(j-1, 0)].Value, raw.Key, raw.Value)
 			}
 		}

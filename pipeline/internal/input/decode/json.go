@@ -10,7 +10,6 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/field"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/jsonscan"
-	"github.com/signcorr/signcorr/pipeline/internal/input/decode/series"
 )
 
 type jsonReader struct {
@@ -18,13 +17,9 @@ type jsonReader struct {
 	schemas          cache[string, connectTypes]
 }
 
-// JSON reads a JSON text: one record, several in a row, or a batch of them,
+// readJSON reads a JSON text: one record, several in a row, or a batch of them,
 // plain or as Telegraf or Kafka Connect write them.
-func (m *Mapper) JSON(dst []record.Record, data []byte, o Origin) ([]record.Record, error) {
-	if format := m.rules.seriesFormat(data); format != "" {
-		return m.Points(dst, format, data, o)
-	}
-	m.account.formats.add("JSON")
+func (m *Mapper) readJSON(dst []record.Record, data []byte, o Origin) ([]record.Record, error) {
 	if err := m.checkBare(data); err != nil {
 		return dst, err
 	}
@@ -44,17 +39,6 @@ func (m *Mapper) JSON(dst []record.Record, data []byte, o Origin) ([]record.Reco
 		b.add(err)
 	}
 	return dst, b.err()
-}
-
-// seriesFormat returns the format of JSON that holds points, or "". Settings that
-// say where its readings are keep it plain JSON.
-func (r *rules) seriesFormat(data []byte) string {
-	if r.Format == series.OTLP || r.Format == series.SenML {
-		return r.Format
-	} else if r.long {
-		return ""
-	}
-	return series.DetectJSON(data)
 }
 
 // checkBare rejects a record that is one bare value, unless long form names it.

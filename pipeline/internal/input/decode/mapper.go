@@ -44,7 +44,8 @@ type Mapper struct {
 	// that is empty, and 0 where the field is absent. The caller empties it.
 	Labels []float64
 
-	survey   *Survey // if not nil, it gets the fields, and no records are made
+	survey   *Survey                 // if not nil, it gets the fields, and no records are made
+	sums     map[string]*record.Sums // by stream; nil if the engine differences them
 	timeline timeline
 	rules    *rules
 	account  account
@@ -62,6 +63,7 @@ type Mapper struct {
 
 	doc     *field.Document
 	json    jsonReader
+	csv     csvReader
 	metric  metric
 	element []field.Field // scratch, as are the rest
 	values  []float64
@@ -76,7 +78,9 @@ func NewMapper(cfg *config.Config, file File) (*Mapper, error) {
 		return nil, err
 	}
 	r.file, r.isFile = file, true
-	return r.newMapper(), nil
+	m := r.newMapper()
+	m.sums = make(map[string]*record.Sums)
+	return m, nil
 }
 
 func (r *rules) newMapper() *Mapper {

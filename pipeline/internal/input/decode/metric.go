@@ -71,9 +71,8 @@ func (p *metric) fromTelegraf(fields []field.Field) bool {
 	return len(p.name) > 0 && len(p.fields) > 0
 }
 
-// LineProtocol reads lines of InfluxDB's line protocol.
-func (m *Mapper) LineProtocol(dst []record.Record, data []byte, o Origin) ([]record.Record, error) {
-	m.account.formats.add("line protocol")
+// readLineProtocol reads lines of InfluxDB's line protocol.
+func (m *Mapper) readLineProtocol(dst []record.Record, data []byte, o Origin) ([]record.Record, error) {
 	var b batch
 	for lines := lineprotocol.NewDecoderWithBytes(data); lines.Next() && !b.hopeless(); {
 		err := m.readLine(lines)

@@ -6,40 +6,29 @@ import (
 	"strings"
 	"time"
 
-	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/field"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/series"
 )
 
-// oneCollection is how far apart the points of one OpenTelemetry collection may
-// be: each instrument reads the clock for itself.
-const oneCollection = int64(time.Second / 2)
+// pointReader returns the reader for a format of package series. Points that are
+// no more than spread apart go into one record.
+func pointReader(parse func([]byte, *field.Document) ([]series.Point, error), spread time.Duration) reader {
+	return func(m *Mapper, dst []record.Record, data []byte, o Origin) ([]record.Record, error) {
+		points, err := parse(data, m.doc)
+		if err != nil {
+			return dst, err
+		}
+		return m.mapPoints(dst, points, int64(spread), o)
+	}
+}
 
-// Points reads a record in one of the formats of package series.
-func (m *Mapper) Points(dst []record.Record, format string, data []byte, o Origin) ([]record.Record, error) {
-	var points []series.Point
-	var err error
-	var spread int64
-	switch format {
-	case series.OTLP:
-		m.account.formats.add("OpenTelemetry metrics")
-		points, err = series.ReadOTLP(data, m.doc)
-		spread = oneCollection
-	case series.SenML:
-		m.account.formats.add("SenML")
-		points, err = series.ReadSenML(data, m.doc)
-	default:
-		m.account.formats.add("an answer of Prometheus")
-		points, err = series.ReadPrometheus(data, m.doc, len(m.rules.Tags)+len(m.rules.Key) > 0)
-	}
-	if err == nil && len(points) == 0 {
-		err = record.Reject(record.NoReadings, "the record holds no readings")
-	}
+func (m *Mapper) readPrometheus(dst []record.Record, data []byte, o Origin) ([]record.Record, error) {
+	points, err := series.ReadPrometheus(data, m.doc, len(m.rules.Tags)+len(m.rules.Key) > 0)
 	if err != nil {
 		return dst, err
 	}
-	return m.mapPoints(dst, points, spread, o)
+	return m.mapPoints(dst, points, 0, o)
 }
 
 // pointRow is the points of one stream at one time.
@@ -53,6 +42,9 @@ type pointRow struct {
 // mapPoints gathers points into rows. A row ends when a point is over spread
 // later than its first, or is of a variable that it has already.
 func (m *Mapper) mapPoints(dst []record.Record, points []series.Point, spread int64, o Origin) ([]record.Record, error) {
+	if len(points) == 0 {
+		return dst, record.Reject(record.NoReadings, "the record holds no readings")
+	}
 	slices.SortStableFunc(points, func(a, b series.Point) int { return cmp.Compare(a.Time, b.Time) })
 	var rows []*pointRow
 	open := make(map[string]*pointRow)
@@ -144,29 +136,26 @@ func (m *Mapper) mapPointRow(dst []record.Record, row *pointRow, o Origin) ([]re
 		for i, name := range rec.Names {
 			if p := row.points[name]; p != nil && p.Total {
 				rec.Totals = append(rec.Totals, record.Total{Index: i, Start: p.Start})
-				m.account.notes.add(totalsNote)
+				m.account.notes.add("cumulative sums are read as their changes from one point to the next")
 			}
 		}
+		m.difference(rec)
 	}
 	return dst, err
 }
 
-const totalsNote = "cumulative sums are read as their changes from one point to the next"
-
-// StreamSums turns the cumulative sums of any streams into changes, for those who
-// look at records that the engine has not seen. It does the same itself.
-type StreamSums map[string]*record.Sums
-
-// Changes is [record.Sums.Changes] for rec's stream.
-func (s StreamSums) Changes(rec record.Record, limits config.Limits) record.Record {
-	if len(rec.Totals) == 0 {
-		return rec
+// difference replaces rec's cumulative sums by their changes, for a file or a sample. Their
+// records are also sorted, joined, checked or sent on as flat JSON, all of which need the
+// changes. A Decoder leaves this to the engine, which checkpoints its [record.Sums].
+func (m *Mapper) difference(rec *record.Record) {
+	if m.sums == nil || len(rec.Totals) == 0 {
+		return
 	}
-	if s[rec.Key] == nil {
-		if len(s) >= limits.Streams { // the engine refuses this stream
-			return rec
+	if m.sums[rec.Key] == nil {
+		if len(m.sums) >= m.rules.limits.Streams { // the engine refuses this stream
+			return
 		}
-		s[rec.Key] = new(record.Sums)
+		m.sums[rec.Key] = new(record.Sums)
 	}
-	return s[rec.Key].Changes(rec, limits.Variables)
+	*rec = m.sums[rec.Key].Changes(*rec, m.rules.limits.Variables)
 }

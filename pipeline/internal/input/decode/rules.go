@@ -30,6 +30,7 @@ const (
 type rules struct {
 	config.Input
 	limits config.Limits
+	format *Format // nil for auto
 	file   File
 	times  timestamp.Parser
 	// The names and globs in the entries of input.missing and input.decimal.
@@ -39,7 +40,7 @@ type rules struct {
 }
 
 func newRules(cfg *config.Config) (*rules, error) {
-	r := &rules{Input: cfg.Input, limits: cfg.Limits, long: len(cfg.Input.Name) > 0}
+	r := &rules{Input: cfg.Input, limits: cfg.Limits, format: FormatNamed(cfg.Input.Format), long: len(cfg.Input.Name) > 0}
 	r.missingPatterns, r.markPatterns = patternsOf(r.Missing), patternsOf(r.Decimal)
 	var err error
 	if r.times, err = timestamp.NewParser(r.TimeLayout, r.TimeZone); err != nil {
