@@ -65,7 +65,7 @@ func (f *parquetFormat) decode(dst []record.Record, m *decode.Mapper) ([]record.
 	return m.Map(dst, f.fields, decode.Origin{Line: f.row})
 }
 
-func (f *parquetFormat) describe(r *decode.Reading) {
+func (f *parquetFormat) describe(r *decode.Description) {
 	r.Format = "Parquet"
 	if skipped := f.reader.Skipped; len(skipped) > 0 {
 		r.Notes = append(r.Notes, fmt.Sprintf("columns of lists or maps are not read: %s", advice.Names(skipped, 20)))

@@ -37,7 +37,7 @@ func transcript(path string, cfg *config.Config, o Options) string {
 	}
 	if errors.Is(err, io.EOF) {
 		out.WriteString("\n")
-		r.Reading().WriteText(&out)
+		r.Describe().WriteText(&out)
 	} else if _, ok := errors.AsType[*config.Error](err); ok {
 		fmt.Fprintf(&out, "wrong settings: %v\n", err)
 	} else {
@@ -139,7 +139,7 @@ func FuzzOpen(f *testing.F) {
 			return
 		}
 		defer func() { _ = r.Close() }()
-		r.Reading().WriteText(io.Discard) // before any row, too
+		r.Describe().WriteText(io.Discard) // before any row, too
 		check := quality.NewCheck(r.given)
 		for err == nil || record.AsRejection(err) != nil {
 			var row Row
@@ -151,7 +151,7 @@ func FuzzOpen(f *testing.F) {
 			}
 			check.Add(row.Record)
 		}
-		reading := r.Reading()
+		reading := r.Describe()
 		reading.WriteText(io.Discard)
 		check.Report(quality.Source{Labels: reading.Labels, Restarts: reading.Restarts, Try: r.Try}).WriteText(io.Discard)
 	})

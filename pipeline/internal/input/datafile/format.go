@@ -22,7 +22,7 @@ type format interface {
 	// decode appends the entry's records to dst.
 	decode(dst []record.Record, m *decode.Mapper) ([]record.Record, error)
 	// describe adds what only the format knows.
-	describe(*decode.Reading)
+	describe(*decode.Description)
 }
 
 // newFormat starts on text.
@@ -104,7 +104,7 @@ func (f *jsonFormat) decode(dst []record.Record, m *decode.Mapper) ([]record.Rec
 
 var tenthElement = regexp.MustCompile(`\.9(?:\.|$)`)
 
-func (f *jsonFormat) describe(r *decode.Reading) {
+func (f *jsonFormat) describe(r *decode.Description) {
 	if f.cutOff {
 		r.Notes = append(r.Notes, "the array is never closed, so the file may be incomplete")
 	}
@@ -138,4 +138,4 @@ func (f *influxFormat) decode(dst []record.Record, m *decode.Mapper) ([]record.R
 	return m.Read(dst, f.format, f.line, decode.Origin{})
 }
 
-func (*influxFormat) describe(*decode.Reading) {}
+func (*influxFormat) describe(*decode.Description) {}

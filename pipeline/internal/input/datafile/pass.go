@@ -6,6 +6,8 @@ import (
 	"io"
 	"time"
 
+	"github.com/signcorr/signcorr/pipeline/internal/input/infer"
+
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/input/datafile/parquet"
@@ -101,28 +103,28 @@ const (
 	trialRows = 1000
 )
 
-// runSurvey finds the settings with which the file is read.
-func (r *Reader) runSurvey(cfg *config.Config) (*decode.Settlement, error) {
+// runInference finds the settings with which the file is read.
+func (r *Reader) runInference(cfg *config.Config) (*infer.Inferred, error) {
 	p, err := r.newPass(cfg, r.source.Preview, "surveying")
 	if err != nil {
 		return nil, err
 	}
-	s := decode.NewSurvey(cfg, p.mapper)
+	s := infer.NewSample(cfg, r.file, p.mapper)
 	t, isTable := p.format.(*tableFormat)
 	if r.hasColumns = isTable; isTable {
-		t.survey, t.ragged = s, true
+		t.sample, t.ragged = s, true
 		defer func() { r.ragged = t.isRagged() }()
 	}
 	for rows := 1; ; rows++ {
 		switch err := p.readEntry(); {
 		case errors.Is(err, io.EOF):
-			return s.Settle(true)
+			return s.Infer(true)
 		case err != nil && record.AsRejection(err) == nil: // a later pass rejects the row
 			return nil, err
 		case rows == cfg.File.Lookahead, cfg.File.Lookahead == 0 && rows%enoughRows == 0 && (!isTable || r.source.Piped()) && !s.Undecided():
-			return s.Settle(false)
+			return s.Infer(false)
 		case err == nil && isTable && cfg.File.Lookahead == 0 && !r.source.Piped():
-			t.familiar = !t.row.Short && s.Familiar()
+			t.redundant = !t.row.Short && s.Redundant()
 		}
 	}
 }
@@ -150,7 +152,7 @@ func (r *Reader) runTrial() (*order, error) {
 			return nil, err
 		case !refused:
 			refused, refusal = true, fmt.Errorf("no row can be read; line %d: %s", row.Line, err.Error())
-			if leftOut := r.settled.LeftOut(); leftOut != "" && record.AsRejection(err).Reason == record.NoReadings {
+			if leftOut := r.inferred.LeftOut(); leftOut != "" && record.AsRejection(err).Reason == record.NoReadings {
 				refusal = fmt.Errorf("%w; left out: %s", refusal, leftOut)
 			}
 		}
@@ -161,7 +163,7 @@ func (r *Reader) runTrial() (*order, error) {
 	if o.rows == 0 {
 		return nil, refusal
 	}
-	r.variables = p.mapper.Reading().Variables
+	r.variables = p.mapper.Describe().Variables
 	return o, nil
 }
 

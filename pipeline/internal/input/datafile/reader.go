@@ -21,6 +21,8 @@ import (
 	"io"
 	"slices"
 
+	"github.com/signcorr/signcorr/pipeline/internal/input/infer"
+
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/cli/advice"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
@@ -57,16 +59,16 @@ type Reader struct {
 	given   config.Input      // the user's settings
 
 	// What the survey and the trial found.
-	settled            *decode.Settlement
+	inferred           *infer.Inferred
 	cfg                *config.Config // with the settled input settings
 	hasColumns, ragged bool
 	variables          []string
 
-	pass    *pass
-	sorted  *sorted // nil if the file's order is kept
-	order   order   // of the rows yielded
-	notes   []string
-	refused decode.Reading // only its Rejected
+	pass     *pass
+	sorted   *sorted // nil if the file's order is kept
+	order    order   // of the rows yielded
+	notes    []string
+	rejected decode.Rejections
 }
 
 // Open opens the file at path, or standard input for "-", and settles how it
@@ -98,10 +100,10 @@ func (r *Reader) start() (err error) {
 	if mark := r.cfg.File.Decimal; mark != "auto" && !slices.Contains(r.given.Decimal, "point") && !slices.Contains(r.given.Decimal, "comma") {
 		r.cfg.Input.Decimal = append(slices.Clip(r.given.Decimal), mark)
 	}
-	if r.settled, err = r.runSurvey(new(*r.cfg)); err != nil {
+	if r.inferred, err = r.runInference(new(*r.cfg)); err != nil {
 		return err
 	}
-	r.cfg.Input = r.settled.Input
+	r.cfg.Input = r.inferred.Input
 	order, err := r.runTrial()
 	if err != nil {
 		return err
@@ -142,7 +144,7 @@ func (r *Reader) Next() (row Row, err error) {
 		return row, nil
 	}
 	if rejection := record.AsRejection(err); rejection != nil {
-		r.refused.Reject(record.Reject(rejection.Reason, "line %d: %s", row.Line, rejection.Detail))
+		r.rejected.Add(record.Reject(rejection.Reason, "line %d: %s", row.Line, rejection.Detail))
 		return row, rejection
 	}
 	r.source.HideProgress()
@@ -152,11 +154,11 @@ func (r *Reader) Next() (row Row, err error) {
 	return row, r.named(err)
 }
 
-// Reading says how the rows so far were read, and counts those that Next rejected.
-func (r *Reader) Reading() decode.Reading {
-	reading := r.pass.mapper.Reading()
+// Describe says how the rows so far were read, and counts those that Next rejected.
+func (r *Reader) Describe() decode.Description {
+	reading := r.pass.mapper.Describe()
 	r.pass.format.describe(&reading)
-	if r.settled.Commas {
+	if r.inferred.Commas {
 		reading.Format += ", with decimal commas"
 	}
 	if r.text.Encoding != "" {
@@ -164,10 +166,10 @@ func (r *Reader) Reading() decode.Reading {
 	} else if r.text.Repaired {
 		reading.Notes = append(reading.Notes, "some text is not UTF-8 and was read as Windows-1252; if names look wrong, set file.encoding")
 	}
-	r.settled.Describe(&reading)
+	r.inferred.Describe(&reading)
 	reading.Settings = advice.Changes(r.given, r.cfg.Input)
-	reading.Rejected = slices.Clone(r.refused.Rejected)
-	reading.Notes = slices.Concat(reading.Notes, r.notes, r.settled.Unmatched(r.pass.mapper))
+	reading.Rejected = slices.Clone(r.rejected)
+	reading.Notes = slices.Concat(reading.Notes, r.notes, r.inferred.Unmatched(r.pass.mapper))
 	if o := &r.order; o.behind > 0 {
 		advice := "file.order time sorts them"
 		if o.clocksBack && r.cfg.Input.TimeZone == "UTC" {

@@ -292,11 +292,11 @@ func TestAppendJSONWithNamedFields(t *testing.T) {
 // checkReadBack checks that a stage decodes what AppendJSON wrote to the same records.
 func checkReadBack(t *testing.T, want []record.Record, producer, stage *config.Config) {
 	t.Helper()
-	formats, err := decode.New(stage, slog.New(slog.DiscardHandler))
+	factory, err := decode.New(stage, slog.New(slog.DiscardHandler))
 	if err != nil {
 		t.Fatal(err)
 	}
-	decoder := formats.NewDecoder()
+	decoder := factory.NewDecoder()
 	var got []record.Record
 	for _, rec := range want {
 		raw := &record.Raw{Key: []byte(rec.Key), Value: AppendJSON(nil, rec, producer)}

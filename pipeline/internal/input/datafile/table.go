@@ -8,6 +8,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/signcorr/signcorr/pipeline/internal/input/infer"
+
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/signcorr/signcorr/config"
@@ -23,11 +25,11 @@ import (
 type tableFormat struct {
 	reader *table.Reader
 	in     *config.Input
-	survey *decode.Survey // is told of each header; may be nil
-	sheet  string         // the workbook's sheet that the text was made from, if any
-	ragged bool           // rows leave out their last cells when those are empty
+	sample *infer.Sample // is told of each header; may be nil
+	sheet  string        // the workbook's sheet that the text was made from, if any
+	ragged bool          // rows leave out their last cells when those are empty
 
-	familiar bool // the survey has no need of more rows like the last
+	redundant bool // the sample needs no more rows like the last
 
 	row     table.Row
 	header  *table.Header
@@ -49,8 +51,8 @@ func newTableFormat(text *source.Text, cfg *config.Config) (*tableFormat, error)
 }
 
 func (f *tableFormat) next() (line, size int, err error) {
-	if f.familiar {
-		f.rows, f.familiar = f.rows+f.reader.SkipAlike(), false
+	if f.redundant {
+		f.rows, f.redundant = f.rows+f.reader.SkipAlike(), false
 	}
 	if f.row, err = f.reader.Next(); err != nil {
 		return 0, 0, err
@@ -79,8 +81,8 @@ func (f *tableFormat) adopt(h *table.Header) {
 		if slices.Contains(f.in.Key, c.Name) || slices.Contains(f.in.Name, c.Name) {
 			f.naming = append(f.naming, i)
 		}
-		if f.survey != nil {
-			f.survey.Heading(c.Name, c.Remarks+" "+zone, c.Unnamed && i == 0 && h.Line > 0)
+		if f.sample != nil {
+			f.sample.Heading(c.Name, c.Remarks+" "+zone, c.Unnamed && i == 0 && h.Line > 0)
 		}
 	}
 }
@@ -154,7 +156,7 @@ func (f *tableFormat) date(layout string) time.Time {
 	return time.Time{}
 }
 
-func (f *tableFormat) describe(r *decode.Reading) {
+func (f *tableFormat) describe(r *decode.Description) {
 	if separator := f.reader.Separator(); f.sheet == "" {
 		r.Format = "table separated by " + cmp.Or(separatorNames[separator], fmt.Sprintf("%q", separator))
 	} else {

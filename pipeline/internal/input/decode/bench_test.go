@@ -32,7 +32,7 @@ func sensorRecords(decimals int) []*record.Raw {
 
 // decodeAll returns a function that decodes raws, as a partition would.
 func decodeAll(t testing.TB, cfg *config.Config, raws []*record.Raw) func() {
-	decoder, ctx := newFormats(t, cfg).NewDecoder(), t.Context()
+	decoder, ctx := newFactory(t, cfg).NewDecoder(), t.Context()
 	var records []record.Record
 	return func() {
 		for _, raw := range raws {

@@ -1,6 +1,6 @@
 package decode
 
-// cache is a map that starts afresh when it has grown large, so that input
+// cache is a map that is emptied when it has grown large, so that input
 // whose names or keys never repeat cannot fill the memory.
 type cache[K comparable, V any] struct {
 	entries map[K]V
@@ -29,7 +29,7 @@ func (in *interner) get(text []byte) (s string, isNew bool) {
 	return s, true
 }
 
-// slab hands out slices that are never reused, many to an allocation.
+// slab cuts many slices from one allocation, and never reuses them.
 type slab struct{ free []float64 }
 
 func (s *slab) clone(values []float64) []float64 {

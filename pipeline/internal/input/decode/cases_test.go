@@ -11,6 +11,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/signcorr/signcorr/pipeline/internal/input/infer"
+
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/signcorr/signcorr/config"
@@ -27,16 +29,16 @@ var update = flag.Bool("update", false, "rewrite each case's expected.txt, and t
 func TestCases(t *testing.T) {
 	for _, dir := range caseFolders(t) {
 		t.Run(filepath.Base(dir), func(t *testing.T) {
-			formats, raws := newFormats(t, caseSettings(t, dir)), caseInput(t, dir)
+			factory, raws := newFactory(t, caseSettings(t, dir)), caseInput(t, dir)
 			var got strings.Builder
-			decoder := formats.NewDecoder()
+			decoder := factory.NewDecoder()
 			for i, raw := range raws {
 				for line := range strings.Lines(describe(decoder.Decode(t.Context(), nil, raw))) {
 					fmt.Fprintf(&got, "%d: %s", i+1, line)
 				}
 			}
 			got.WriteString("\n")
-			reading, err := formats.Explain(t.Context(), raws, nil)
+			reading, err := infer.Explain(t.Context(), factory, raws, nil)
 			reading.WriteText(&got)
 			if err != nil {
 				fmt.Fprintf(&got, "error      %v\n", err)
@@ -60,17 +62,17 @@ func TestReadingDependsOnMemoryAlone(t *testing.T) {
 		others = append(others, caseInput(t, dir)...)
 	}
 	for _, dir := range caseFolders(t) {
-		formats := newFormats(t, caseSettings(t, dir))
-		seasoned := formats.NewDecoder()
+		factory := newFactory(t, caseSettings(t, dir))
+		seasoned := factory.NewDecoder()
 		for _, raw := range slices.Concat(caseInput(t, dir), others) {
-			requireSameWhenFresh(t, formats, seasoned, raw)
+			requireSameWhenFresh(t, factory, seasoned, raw)
 		}
 	}
 }
 
-func requireSameWhenFresh(t *testing.T, formats *decode.Formats, seasoned *decode.Decoder, raw *record.Raw) {
+func requireSameWhenFresh(t *testing.T, factory *decode.Factory, seasoned *decode.Decoder, raw *record.Raw) {
 	t.Helper()
-	fresh := formats.NewDecoder()
+	fresh := factory.NewDecoder()
 	if err := fresh.Recall(seasoned.Memory()); err != nil {
 		t.Fatal(err)
 	}
@@ -138,13 +140,13 @@ func rawOf(text string) *record.Raw {
 	return raw
 }
 
-func newFormats(t testing.TB, cfg *config.Config) *decode.Formats {
+func newFactory(t testing.TB, cfg *config.Config) *decode.Factory {
 	t.Helper()
-	formats, err := decode.New(cfg, slog.New(slog.DiscardHandler))
+	factory, err := decode.New(cfg, slog.New(slog.DiscardHandler))
 	if err != nil {
 		t.Fatal(err)
 	}
-	return formats
+	return factory
 }
 
 func readFile(t testing.TB, path string) string {

@@ -13,7 +13,7 @@ import (
 // csvReader reads the CSV lines in a topic, where a record is one line or a few.
 type csvReader struct {
 	header   []byte   // the last header line, as it was written; never modified
-	names    []string // its cells
+	names    []string // the header's cells
 	cells    []field.Field
 	splitter cells.Splitter
 }
@@ -22,7 +22,7 @@ type csvReader struct {
 func (m *Mapper) readCSV(dst []record.Record, data []byte, o Origin) ([]record.Record, error) {
 	c := &m.csv
 	var b batch
-	for len(data) > 0 && !b.hopeless() {
+	for len(data) > 0 && !b.allBad() {
 		rest, err := c.split(data, m.doc)
 		if err != nil {
 			b.add(err)
@@ -45,7 +45,7 @@ func (m *Mapper) readCSV(dst []record.Record, data []byte, o Origin) ([]record.R
 }
 
 // separatorOf returns the first of tab, semicolon, bar and comma that the first
-// line has outside quotes. A comma comes last since it may be a decimal one.
+// line has outside quotes. A comma comes last since it may be a decimal mark.
 func separatorOf(data []byte) byte {
 	const separators = "\t;|,"
 	best, quoted := len(separators)-1, false
@@ -61,8 +61,8 @@ func separatorOf(data []byte) byte {
 	return separators[best]
 }
 
-// maxQuotedLines bounds the line ends in a line's quoted cells, each of which
-// makes split start over.
+// maxQuotedLines bounds the line breaks inside quoted cells, since each makes
+// split start over.
 const maxQuotedLines = 100
 
 // split reads one line into c.cells, and returns what follows it.
@@ -102,7 +102,7 @@ func (c *csvReader) isHeader(m *Mapper) bool {
 		if len(f.Text) == 0 && (i == 0 || i == len(c.cells)-1) {
 			continue
 		}
-		_, isValue := m.reading(f, &m.judge("").notation, false, c.splitter.Separator)
+		_, isValue := m.valueOf(f, &m.RulesFor("").Notation, false, c.splitter.Separator)
 		if isValue && string(f.Text) != "Na" || timestamp.ShapeOf(f.Text) != timestamp.Other || len(f.Text) > field.MaxName {
 			return false
 		}
@@ -127,7 +127,7 @@ func (m *Mapper) takeHeader(line []byte) error {
 		return record.Reject(record.NoReadings, "the line %.60q holds no number, and none of the header's names; if the columns have changed, set input.columns", bytes.TrimSpace(line))
 	}
 	c.header, c.names = bytes.Clone(line), names
-	// In a topic of any format, prose must not vanish for having a comma.
+	// If the format was only detected, prose with a comma in it must not pass silently for a header.
 	prose := bytes.Contains(line, []byte(", ")) && !bytes.Contains(line, []byte(`"`)) || bytes.ContainsAny(line, "{}<>=!")
 	if prose && m.rules.Format == "auto" {
 		return record.Reject(record.NoReadings, "the line %.60q holds no number; it is the header of any CSV lines that follow", bytes.TrimSpace(line))
@@ -154,7 +154,7 @@ func (c *csvReader) nameCells(m *Mapper) error {
 		names, source = c.names, "the header"
 	}
 	if len(names) == 0 {
-		m.account.notes.add("no header was seen, so the columns are numbered; name them with input.columns")
+		m.describer.notes.add("no header was seen, so the columns are numbered; name them with input.columns")
 		top := m.doc.Reset()
 		for i := range c.cells {
 			c.cells[i].Name = top.Index(i).Name()

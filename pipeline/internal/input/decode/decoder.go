@@ -16,9 +16,9 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/series"
 )
 
-// Formats holds what the Decoders of all partitions share: the settings and
-// the schema registry. It is safe for concurrent use.
-type Formats struct {
+// Factory makes a Decoder for each partition, and holds what they share: the settings
+// and the schema registry. It is safe for concurrent use.
+type Factory struct {
 	cfg      *config.Config
 	rules    *rules
 	registry *registry.Client // nil without input.registry.url
@@ -27,13 +27,13 @@ type Formats struct {
 	logged   sync.Map // the messages that were logged
 }
 
-// New returns the Formats for cfg. It does not contact the registry.
-func New(cfg *config.Config, log *slog.Logger) (*Formats, error) {
+// New returns the Factory for cfg. It does not contact the registry.
+func New(cfg *config.Config, log *slog.Logger) (*Factory, error) {
 	r, err := newRules(cfg)
 	if err != nil {
 		return nil, err
 	}
-	f := &Formats{cfg: cfg, rules: r, log: log}
+	f := &Factory{cfg: cfg, rules: r, log: log}
 	if len(r.Registry.URL) > 0 {
 		if f.registry, err = registry.New(r.Registry, log); err != nil {
 			return nil, err
@@ -41,65 +41,45 @@ func New(cfg *config.Config, log *slog.Logger) (*Formats, error) {
 	}
 	if r.SchemaFile != "" {
 		if f.schema, err = registry.ReadFile(r.SchemaFile, r.Format); err != nil {
-			return nil, settingError("input.schema_file: %v", err)
+			return nil, &config.Error{Problems: []string{"input.schema_file: " + err.Error()}}
 		}
 	}
 	return f, nil
 }
 
-// Explain says how samples would be read, and gives each record to yield if that
-// is not nil. Its error is a *config.Error for a misspelt field, with the Reading
-// still filled in. Unlike a Decoder, it does not wait for a registry that fails.
-func (f *Formats) Explain(ctx context.Context, samples []*record.Raw, yield func(record.Record)) (Reading, error) {
-	m := f.rules.newMapper()
-	rejected, err := f.readAll(ctx, m, samples, yield)
-	reading := m.Reading()
-	if reading.Rejected = rejected; err != nil {
-		return reading, err
-	}
-	if n := reading.Records; n >= 50 && len(reading.Keys) == n {
-		reading.Notes = append(reading.Notes, "no two of these records share a key, so each starts a stream; if the keys are ids of records, set input.key to a field or to none")
-	}
-	reading.Notes = append(reading.Notes, m.Unmatched()...)
-	survey := NewSurvey(f.cfg, f.rules.newMapper())
-	if _, err := f.readAll(ctx, survey.Mapper, samples, nil); err != nil {
-		return reading, err
-	}
-	if settled, err := survey.Settle(false); err != nil {
-		reading.Notes = append(reading.Notes, err.Error())
-	} else {
-		settled.Describe(&reading)
-	}
-	return reading, m.Check()
-}
+// NewMapper returns a Mapper for [Factory.ReadSample].
+func (f *Factory) NewMapper() *Mapper { return f.rules.newMapper(true) }
+
+// Config returns the settings that f was made with.
+func (f *Factory) Config() *config.Config { return f.cfg }
 
 // Try gives yield the records of samples under changed settings.
-func (f *Formats) Try(ctx context.Context, samples []*record.Raw, change func(*config.Input), yield func(record.Record)) error {
+func (f *Factory) Try(ctx context.Context, samples []*record.Raw, change func(*config.Input), yield func(record.Record)) error {
 	cfg := *f.cfg
 	change(&cfg.Input)
 	r, err := newRules(&cfg)
 	if err == nil {
-		_, err = f.readAll(ctx, r.newMapper(), samples, yield)
+		_, err = f.ReadSample(ctx, r.newMapper(true), samples, yield)
 	}
 	return err
 }
 
-func (f *Formats) readAll(ctx context.Context, m *Mapper, samples []*record.Raw, yield func(record.Record)) ([]Rejected, error) {
+// ReadSample reads Kafka records of any partitions with m, and gives each record to yield
+// if that is not nil. Unlike a Decoder, it does not wait for a registry that fails.
+func (f *Factory) ReadSample(ctx context.Context, m *Mapper, samples []*record.Raw, yield func(record.Record)) (rejected Rejections, _ error) {
 	type source struct {
 		topic     string
 		partition int
 	}
-	d := &Decoder{formats: f, mapper: m, schema: f.registry.Try}
-	m.sums = make(map[string]*record.Sums)
+	d := &Decoder{factory: f, mapper: m, schema: f.registry.Try}
 	headers := make(map[source]csvReader)
-	var rejections Reading
 	for _, raw := range samples {
 		from := source{raw.Topic, raw.Partition}
-		d.mapper.csv = headers[from]
+		m.csv = headers[from]
 		records, err := d.decode(ctx, nil, raw)
-		headers[from] = d.mapper.csv
+		headers[from] = m.csv
 		if rejection := record.AsRejection(err); rejection != nil {
-			rejections.Reject(rejection)
+			rejected.Add(rejection)
 		} else if err != nil {
 			return nil, err
 		}
@@ -107,26 +87,26 @@ func (f *Formats) readAll(ctx context.Context, m *Mapper, samples []*record.Raw,
 			yield(records[i])
 		}
 	}
-	return rejections.Rejected, nil
+	return rejected, nil
 }
 
 // Decoder reads the records of one partition. It is not safe for concurrent use.
 type Decoder struct {
-	formats *Formats
+	factory *Factory
 	mapper  *Mapper
 	keyText []byte // scratch
 	decoded int
-	schema  func(context.Context, registry.ID) (*registry.Schema, error) // waits for the registry, or does not
+	schema  func(context.Context, registry.ID) (*registry.Schema, error) // the registry's Await or Try
 }
 
 // NewDecoder returns a Decoder for a partition.
-func (f *Formats) NewDecoder() *Decoder {
-	return &Decoder{formats: f, mapper: f.rules.newMapper(), schema: f.registry.Await}
+func (f *Factory) NewDecoder() *Decoder {
+	return &Decoder{factory: f, mapper: f.rules.newMapper(false), schema: f.registry.Await}
 }
 
 // Decode appends the records in raw to dst: usually one, several for a batch,
 // none for a CSV header or a variable that the settings leave out. They stay
-// valid for good and keep nothing of raw.
+// valid after later calls, and share no memory with raw.
 //
 // After a *record.Rejection, which may come with the good records of a batch,
 // decoding can go on. Any other error means that ctx ended while Decode waited
@@ -139,35 +119,35 @@ func (d *Decoder) Decode(ctx context.Context, dst []record.Record, raw *record.R
 	return dst, err
 }
 
-// reviewAfter is how many records a field that the settings name has to show
-// up in. Long form may have hundreds of variables, one to a record.
+// reviewAfter is how many records are read before a field that the settings name is
+// reported as absent. Long form may have hundreds of variables, one in each record.
 const reviewAfter = 1000
 
-// review logs how a partition is being read, and any doubt about it. Without
-// that a misspelt field among good ones, which rejects nothing, would be silent.
+// review logs how a partition is being read, and any warnings. A misspelt field among
+// good ones causes no rejection, and would otherwise go unnoticed.
 func (d *Decoder) review(raw *record.Raw) {
-	r := d.mapper.Reading()
-	d.formats.logOnce(slog.LevelInfo, "reading records", "topic", raw.Topic, "format", r.Format, "time_from", r.Time, "key_from", r.Key, "variables", list(r.Variables))
+	r := d.mapper.Describe()
+	d.factory.logOnce(slog.LevelInfo, "reading records", "topic", raw.Topic, "format", r.Format, "time_from", r.Time, "key_from", r.Key, "variables", list(r.Variables))
 	if d.decoded == reviewAfter {
-		r.Notes = slices.Concat(r.Notes, d.mapper.Unmatched(), advice.UnmatchedTransforms(d.formats.cfg, r.Variables))
+		r.Notes = slices.Concat(r.Notes, d.mapper.Unmatched(), advice.UnmatchedTransforms(d.factory.cfg, r.Variables))
 	}
 	for _, note := range r.Notes {
-		d.formats.logOnce(slog.LevelWarn, note, "topic", raw.Topic)
+		d.factory.logOnce(slog.LevelWarn, note, "topic", raw.Topic)
 	}
 	if problem := d.mapper.Check(); problem != nil && d.decoded == reviewAfter {
-		d.formats.logOnce(slog.LevelWarn, "the settings name a field that a partition's first records lack",
+		d.factory.logOnce(slog.LevelWarn, "the settings name a field that a partition's first records lack",
 			"topic", raw.Topic, "partition", raw.Partition, "records", reviewAfter, "problem", problem)
 	}
 }
 
-func (f *Formats) logOnce(level slog.Level, message string, args ...any) {
+func (f *Factory) logOnce(level slog.Level, message string, args ...any) {
 	if _, done := f.logged.LoadOrStore(message, true); !done {
 		f.log.Log(context.Background(), level, message, args...)
 	}
 }
 
 func (d *Decoder) decode(ctx context.Context, dst []record.Record, raw *record.Raw) ([]record.Record, error) {
-	r := d.formats.rules
+	r := d.factory.rules
 	switch {
 	case raw.Value == nil:
 		return dst, record.Reject(record.Empty, "the record is a tombstone")
@@ -179,7 +159,7 @@ func (d *Decoder) decode(ctx context.Context, dst []record.Record, raw *record.R
 		return dst, err
 	}
 	o := Origin{Key: key, Topic: raw.Topic, Time: raw.Time}
-	switch schema := d.formats.schema; {
+	switch schema := d.factory.schema; {
 	case schema != nil:
 		return d.mapper.binary(dst, schema, registry.ID{}, raw.Value, &o)
 	case r.format == OTLP, r.format == nil && series.IsOTLP(raw.Value):
@@ -215,7 +195,7 @@ func (d *Decoder) Recall(memory []byte) error {
 	if len(memory) == 0 {
 		return nil
 	}
-	// The limits may have been lowered since: they then reject the rows.
+	// The header is read without limits. If they have been lowered since, the lines below it are rejected.
 	if _, err := d.mapper.csv.split(memory, field.NewDocument(field.Limits{Fields: len(memory) + 1}, nil)); err != nil {
 		return fmt.Errorf("the saved CSV header: %s", err.Error())
 	}

@@ -8,6 +8,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/signcorr/signcorr/pipeline/internal/input/infer"
+
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
@@ -15,13 +17,13 @@ import (
 )
 
 func TestTombstoneAndByteOrderMark(t *testing.T) {
-	d := newFormats(t, config.Default()).NewDecoder()
+	d := newFactory(t, config.Default()).NewDecoder()
 	requireRead(t, d, &record.Raw{Key: []byte("k")}, "empty: the record is a tombstone")
 	requireRead(t, d, rawOf("\uFEFF"+`{"a":1}`), "a=1")
 }
 
 func TestRecordsKeepNothingOfTheInputAndShareNames(t *testing.T) {
-	d := newFormats(t, config.Default()).NewDecoder()
+	d := newFactory(t, config.Default()).NewDecoder()
 	raws := sensorRecords(2)
 	var records []record.Record
 	var want strings.Builder
@@ -65,7 +67,7 @@ func TestHugeRecordsAreRejectedEarly(t *testing.T) {
 		"long tag":   "m,t=" + strings.Repeat("x", 50_000) + " " + series("v%d=1", 2000),
 		"multiplied": "{" + series(`"v%d":1`, 1500) + `,"records":[` + series(`{"a":%d}`, 5000) + "]}",
 	} {
-		d, raw := newFormats(t, config.Default()).NewDecoder(), rawOf(value)
+		d, raw := newFactory(t, config.Default()).NewDecoder(), rawOf(value)
 		var before, after runtime.MemStats
 		runtime.ReadMemStats(&before)
 		_, err := d.Decode(t.Context(), nil, raw)
@@ -81,11 +83,11 @@ func TestHugeRecordsAreRejectedEarly(t *testing.T) {
 
 func TestLimitsAllowWhatTheyShould(t *testing.T) {
 	wide := func(n int) *record.Raw { return rawOf(`{"ts":1,"site":"x",` + series(`"v%d":1`, n) + "}") }
-	d := newFormats(t, config.Default()).NewDecoder()
+	d := newFactory(t, config.Default()).NewDecoder()
 	requireRead(t, d, wide(2000), "v1999=1")
 	requireRead(t, d, wide(2001), "limit: the record has 2001 variables")
 	requireRead(t, d, rawOf(`{"rows":[`+series(`{"a":%d}`, 5000)+"]}"), "a=4999")
-	requireRead(t, newFormats(t, testenv.Settings(t, "--input.fields=v1,v9999")).NewDecoder(), wide(10_000), "v1=1 v9999=1\n")
+	requireRead(t, newFactory(t, testenv.Settings(t, "--input.fields=v1,v9999")).NewDecoder(), wide(10_000), "v1=1 v9999=1\n")
 }
 
 func TestCachesAreBounded(t *testing.T) {
@@ -95,7 +97,7 @@ func TestCachesAreBounded(t *testing.T) {
 		runtime.ReadMemStats(&stats)
 		return stats.HeapAlloc
 	}
-	d, before, padding := newFormats(t, config.Default()).NewDecoder(), heap(), strings.Repeat("1", 1000)
+	d, before, padding := newFactory(t, config.Default()).NewDecoder(), heap(), strings.Repeat("1", 1000)
 	if testing.Short() {
 		t.Skip("slow under the race detector")
 	}
@@ -112,12 +114,12 @@ func TestCachesAreBounded(t *testing.T) {
 
 func TestMisspeltFieldAmongGoodOnesIsLoggedOnce(t *testing.T) {
 	var log bytes.Buffer
-	formats, err := decode.New(testenv.Settings(t, "--input.fields=flow,presure"), slog.New(slog.NewTextHandler(&log, nil)))
+	factory, err := decode.New(testenv.Settings(t, "--input.fields=flow,presure"), slog.New(slog.NewTextHandler(&log, nil)))
 	if err != nil {
 		t.Fatal(err)
 	}
 	for range 2 {
-		d := formats.NewDecoder()
+		d := factory.NewDecoder()
 		for range 2000 {
 			requireRead(t, d, rawOf(`{"flow":1,"pressure":2}`), "flow=1\n")
 		}
@@ -129,7 +131,7 @@ func TestMisspeltFieldAmongGoodOnesIsLoggedOnce(t *testing.T) {
 
 func TestExplainDoubtsKeysThatNeverRepeat(t *testing.T) {
 	for samples, notes := range map[int]int{100: 1, 101: 0} { // there are 100 keys
-		reading, err := newFormats(t, config.Default()).Explain(t.Context(), sensorRecords(2)[:samples], nil)
+		reading, err := infer.Explain(t.Context(), newFactory(t, config.Default()), sensorRecords(2)[:samples], nil)
 		if err != nil || len(reading.Notes) != notes {
 			t.Errorf("%d samples: %q, %v", samples, reading.Notes, err)
 		}
@@ -141,7 +143,7 @@ func TestExplainKeepsEachPartitionsHeader(t *testing.T) {
 	for i, line := range []string{"a,b", "c,d,e", "1,2", "3,4,5"} {
 		samples = append(samples, &record.Raw{Partition: i % 2, Value: []byte(line)})
 	}
-	reading, err := newFormats(t, config.Default()).Explain(t.Context(), samples, nil)
+	reading, err := infer.Explain(t.Context(), newFactory(t, config.Default()), samples, nil)
 	if got := strings.Join(reading.Variables, ""); err != nil || got != "abcde" || len(reading.Rejected) > 0 {
 		t.Errorf("%+v, %v", reading, err)
 	}

@@ -130,7 +130,7 @@ func results(t *testing.T, cfg *config.Config, raws []*record.Raw) (found []resu
 	if err != nil {
 		t.Fatal(err)
 	}
-	decoder, partition := newFormats(t, cfg).NewDecoder(), e.NewPartition(engine.Source{})
+	decoder, partition := newFactory(t, cfg).NewDecoder(), e.NewPartition(engine.Source{})
 	defer partition.Close()
 	for _, raw := range raws {
 		records, err := decoder.Decode(t.Context(), nil, raw)

@@ -9,7 +9,7 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/series"
 )
 
-// Format is one of the input formats. Compare Formats by their addresses.
+// Format is one of the input formats. Formats are compared by address.
 type Format struct {
 	Name  string // in input.format
 	Entry Entry  // 0 if a file cannot have this format
@@ -59,7 +59,7 @@ func (m *Mapper) Read(dst []record.Record, f *Format, data []byte, o Origin) ([]
 			f = FormatNamed(name)
 		}
 	}
-	m.account.formats.add(f.title)
+	m.describer.formats.add(f.title)
 	return f.read(m, dst, data, o)
 }
 

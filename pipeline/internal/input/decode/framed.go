@@ -11,7 +11,7 @@ import (
 // framed reads a record that names its schema in the registry.
 func (d *Decoder) framed(ctx context.Context, dst []record.Record, id registry.ID, body []byte, o Origin) ([]record.Record, error) {
 	m := d.mapper
-	if d.formats.registry == nil {
+	if d.factory.registry == nil {
 		if len(body) > 1 && (body[0] == '{' || body[0] == '[') && json.Valid(body) { // needs no schema
 			return m.Read(dst, JSON, body, o)
 		}
@@ -29,7 +29,7 @@ func (d *Decoder) framed(ctx context.Context, dst []record.Record, id registry.I
 
 // binary reads a body by its schema.
 func (m *Mapper) binary(dst []record.Record, schema *registry.Schema, id registry.ID, body []byte, o *Origin) ([]record.Record, error) {
-	m.account.formats.add(schema.Title)
+	m.describer.formats.add(schema.Title)
 	if schema.Format == JSON.Name {
 		return m.Read(dst, JSON, body, *o)
 	}
@@ -45,7 +45,7 @@ func (m *Mapper) binary(dst []record.Record, schema *registry.Schema, id registr
 func (d *Decoder) key(ctx context.Context, raw *record.Raw) ([]byte, error) {
 	// A key that is a big-endian integer starts with zeros too, and must not
 	// cost a request. So keys count as framed only beside a framed value.
-	if d.formats.registry != nil {
+	if d.factory.registry != nil {
 		id, body, framed := registry.Unframe(raw.Key, raw.Headers, registry.KeyHeader)
 		if _, _, ok := registry.Unframe(raw.Value, raw.Headers, registry.ValueHeader); ok && framed {
 			return d.framedKey(ctx, raw.Key, id.Under(raw.Topic, "key"), body)
@@ -72,8 +72,8 @@ func (d *Decoder) framedKey(ctx context.Context, key []byte, id registry.ID, bod
 	return d.joinKey(), nil
 }
 
-// jsonKey reads text, which is key or a part of it. An object is a key like any
-// other unless it came with a schema.
+// jsonKey reads text, which is key or a part of it. An object is taken as it is
+// written, unless it came with a schema.
 func (d *Decoder) jsonKey(key, text []byte, hasSchema bool) []byte {
 	s := &d.mapper.json.scanner
 	s.Reset(text)
@@ -88,7 +88,7 @@ func (d *Decoder) jsonKey(key, text []byte, hasSchema bool) []byte {
 	return d.joinKey()
 }
 
-// joinKey returns the values of the mapper's document, valid until the next key.
+// joinKey joins the values of the mapper's document. The result is valid until the next call.
 func (d *Decoder) joinKey() []byte {
 	d.keyText = d.keyText[:0]
 	for i := range d.mapper.doc.Fields {

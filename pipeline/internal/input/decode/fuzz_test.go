@@ -19,11 +19,11 @@ import (
 // fuzzText feeds pairs of records to the settings of every case, as the format
 // given. The second must read as it would without the first.
 func fuzzText(f *testing.F, format string) {
-	var formats []*decode.Formats
+	var factories []*decode.Factory
 	for i, dir := range caseFolders(f) {
 		cfg := caseSettings(f, dir)
 		cfg.Input.Format = format
-		formats = append(formats, newFormats(f, cfg))
+		factories = append(factories, newFactory(f, cfg))
 		raws := caseInput(f, dir)
 		for j, raw := range raws {
 			if format == "auto" || decode.Detect(raw.Value) == decode.FormatNamed(format) || filepath.Base(dir) == format {
@@ -32,7 +32,7 @@ func fuzzText(f *testing.F, format string) {
 		}
 	}
 	f.Fuzz(func(t *testing.T, setting uint8, earlier, key, value []byte) {
-		chosen := formats[int(setting)%len(formats)]
+		chosen := factories[int(setting)%len(factories)]
 		decoder := chosen.NewDecoder()
 		requireSound(t, decoder, &record.Raw{Value: earlier, Time: kafkaTime})
 		raw := &record.Raw{Key: key, Value: value, Time: kafkaTime}
@@ -51,7 +51,7 @@ func FuzzOTLP(f *testing.F) {
 	if err := json.Unmarshal([]byte(readFile(f, "../../../testdata/written/topics.json")), &made); err != nil {
 		f.Fatal(err)
 	}
-	var formats []*decode.Formats
+	var factories []*decode.Factory
 	for i, name := range []string{"otlp", "otlp-keyed", "otlp-one-stream"} {
 		dir := filepath.Join("testdata", "cases", name)
 		var request metrics.MetricsData
@@ -60,12 +60,12 @@ func FuzzOTLP(f *testing.F) {
 		if err != nil || marshalErr != nil {
 			f.Fatal(err, marshalErr)
 		}
-		formats = append(formats, newFormats(f, caseSettings(f, dir)))
+		factories = append(factories, newFactory(f, caseSettings(f, dir)))
 		f.Add(uint8(i), value)
 		f.Add(uint8(i), made.Topics["otlp_proto"][i])
 	}
 	f.Fuzz(func(t *testing.T, setting uint8, value []byte) {
-		requireSound(t, formats[int(setting)%len(formats)].NewDecoder(), &record.Raw{Value: value, Time: kafkaTime})
+		requireSound(t, factories[int(setting)%len(factories)].NewDecoder(), &record.Raw{Value: value, Time: kafkaTime})
 	})
 }
 
@@ -75,7 +75,7 @@ func FuzzProtobuf(f *testing.F) { fuzzBinary(f, "PROTOBUF") }
 // fuzzBinary varies the bodies of the reference records, under their schemas.
 func fuzzBinary(f *testing.F, schemaType string) {
 	ref := loadReference(f)
-	formats := newFormats(f, newRegistry(f, ref.Schemas).settings(f))
+	factory := newFactory(f, newRegistry(f, ref.Schemas).settings(f))
 	var prefixes [][]byte
 	for _, topics := range []map[string][][]byte{ref.Dataset, ref.Types} {
 		for _, name := range slices.Sorted(maps.Keys(topics)) {
@@ -86,7 +86,7 @@ func fuzzBinary(f *testing.F, schemaType string) {
 		}
 	}
 	f.Fuzz(func(t *testing.T, schema uint8, body []byte) {
-		requireSound(t, formats.NewDecoder(), &record.Raw{Value: slices.Concat(prefixes[int(schema)%len(prefixes)], body)})
+		requireSound(t, factory.NewDecoder(), &record.Raw{Value: slices.Concat(prefixes[int(schema)%len(prefixes)], body)})
 	})
 }
 

@@ -26,7 +26,7 @@ func (m *Mapper) readJSON(dst []record.Record, data []byte, o Origin) ([]record.
 	s := &m.json.scanner
 	s.Reset(data)
 	var b batch
-	for s.More() && !b.hopeless() {
+	for s.More() && !b.allBad() {
 		var err error
 		if schema, payload, ok := s.Envelope(); ok {
 			dst, err = m.connect(dst, schema, payload, &o)
@@ -41,8 +41,8 @@ func (m *Mapper) readJSON(dst []record.Record, data []byte, o Origin) ([]record.
 	return dst, b.err()
 }
 
-// checkBare rejects a record that is one bare value, unless long form names it.
-// Such a stray would otherwise add a variable to its stream.
+// checkBare rejects a record that is one bare value, except in long form, which names it.
+// One such record would otherwise add a variable to its stream.
 func (m *Mapper) checkBare(data []byte) error {
 	if len(data) > 0 && data[0] == '{' {
 		return nil
@@ -58,9 +58,9 @@ func (m *Mapper) checkBare(data []byte) error {
 	return nil
 }
 
-// connect reads the payload of Kafka Connect's envelope, with its schema's help.
+// connect reads the payload of Kafka Connect's envelope, by the types in its schema.
 func (m *Mapper) connect(dst []record.Record, schema, payload []byte, o *Origin) ([]record.Record, error) {
-	m.account.formats.add("Kafka Connect's envelope")
+	m.describer.formats.add("Kafka Connect's envelope")
 	types, ok := m.json.schemas.entries[string(schema)]
 	if !ok {
 		var root connectSchema
@@ -77,7 +77,7 @@ func (m *Mapper) connect(dst []record.Record, schema, payload []byte, o *Origin)
 	s := &m.json.payload
 	s.Reset(payload)
 	var b batch
-	for s.More() && !b.hopeless() {
+	for s.More() && !b.allBad() {
 		if err := s.Next(m.doc); err != nil {
 			b.add(record.Reject(record.AsRejection(err).Reason, "in the payload: %v", err))
 			break

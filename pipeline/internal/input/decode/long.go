@@ -9,30 +9,30 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/field"
 )
 
-// longVariable is what a name in long form stands for.
+// longVariable holds the variables that one name gives in long form: one for each value field.
 type longVariable struct {
-	names     []string // of the variables that the settings select
+	names     []string // only those that the settings select
 	columns   []int    // for each, its place in plan.columns
-	notations []notation
+	notations []Notation
 }
 
 // readLong sets rec's key and names, and m.values, from a record that holds a
 // variable's name in some fields and its value in others.
 func (m *Mapper) readLong(rec *record.Record, p *plan, fields []field.Field, o *Origin, at timePlace) error {
 	m.taken = m.taken[:0]
-	m.settle(p, fields, o, at)
+	m.noteOutcome(p, fields, o, at)
 	v, err := m.variableOf(p, fields, o)
 	if err != nil {
 		return err
 	}
 	if len(v.names) == 0 {
-		m.account.skipped++
+		m.describer.skipped++
 		return nil
 	}
 	m.values = m.values[:0]
 	for i, c := range v.columns {
 		f := &fields[p.columns[c].index]
-		x, ok := m.reading(f, &v.notations[i], true, o.Separator)
+		x, ok := m.valueOf(f, &v.notations[i], true, o.Separator)
 		if !ok && f.Kind == field.Text {
 			return record.Reject(record.NoReadings, "input.value: %.40q in %q is not a number; if it means no reading, add it to input.missing", f.Text, f.Name)
 		}
@@ -89,10 +89,10 @@ func (m *Mapper) newVariable(p *plan, base string) longVariable {
 			name += "." + p.names[c.index]
 		}
 		why := m.rules.unselected(name)
-		m.account.sawVariable(name, why)
+		m.describer.sawVariable(name, why)
 		if why == "" && !slices.Contains(v.names, name) {
 			v.names, v.columns = append(v.names, name), append(v.columns, i)
-			v.notations = append(v.notations, notation{c.mark, slices.Concat(c.missing, m.rules.notationOf(name).missing)})
+			v.notations = append(v.notations, Notation{c.Mark, slices.Concat(c.missing, m.rules.notationOf(name).missing)})
 		}
 	}
 	return v

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode/naming"
+
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/core/literal"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
@@ -16,8 +18,8 @@ import (
 
 // File is what a Mapper is told about the file whose rows it reads.
 type File struct {
-	Label string    // a field that marks anomalies, and is then no variable
-	Date  time.Time // from above the table, for times that lack a date or year; may be zero
+	Label string    // a field that marks anomalies, and is then not a variable
+	Date  time.Time // a date found above the table, for times that lack a date or year; may be zero
 }
 
 // Origin is what is known of a record besides its fields.
@@ -27,28 +29,29 @@ type Origin struct {
 	Time  time.Time
 
 	Line      int  // in a file
-	Separator byte // of a line of delimited text
+	Separator byte // if the record is a line of delimited text
 
-	keySource string // what gave Key, if the record itself did
+	keySource string // where Key came from, if it is from the record's own fields
 }
 
 // Mapper turns fields into records. It is not safe for concurrent use.
 //
-// Its methods append to dst. The records stay valid for good, and keep nothing
-// of the input. An error is a *record.Rejection, and may come with records when
+// Its methods append to dst. The records stay valid after later calls, and share no
+// memory with the input. An error is a *record.Rejection, and may come with records when
 // only part of a batch is bad. A record with no time has Timed false and Time 0.
-// One may also be skipped, with no error: a metric that has no variable, or in
-// long form one that input.fields or input.exclude leaves out.
+// A record is skipped, with no error, if it is a metric that has no variable, or in
+// long form if it is one that input.fields or input.exclude leaves out.
 type Mapper struct {
 	// Labels gains an element for each record if the file has a label: NaN where
 	// that is empty, and 0 where the field is absent. The caller empties it.
 	Labels []float64
 
-	survey   *Survey                 // if not nil, it gets the fields, and no records are made
-	sums     map[string]*record.Sums // by stream; nil if the engine differences them
-	timeline timeline
-	rules    *rules
-	account  account
+	inspector   Inspector               // if not nil, it gets the fields, and no records are made
+	differences bool                    // see [Mapper.difference]
+	sums        map[string]*record.Sums // by stream
+	timeline    timeline
+	rules       *rules
+	describer   describer
 
 	plan  *plan // the last one used
 	plans cache[uint64, *plan]
@@ -59,7 +62,7 @@ type Mapper struct {
 	slab  slab
 
 	qualified cache[string, qualifiedName]
-	verdicts  cache[string, *verdict]
+	byName    cache[string, *FieldRules]
 
 	doc     *field.Document
 	json    jsonReader
@@ -78,17 +81,17 @@ func NewMapper(cfg *config.Config, file File) (*Mapper, error) {
 		return nil, err
 	}
 	r.file, r.isFile = file, true
-	m := r.newMapper()
-	m.sums = make(map[string]*record.Sums)
-	return m, nil
+	return r.newMapper(true), nil
 }
 
-func (r *rules) newMapper() *Mapper {
+func (r *rules) newMapper(differences bool) *Mapper {
 	return &Mapper{
-		rules:   r,
-		account: account{rules: r, why: make(map[string]string)},
-		seed:    maphash.MakeSeed(),
-		doc:     field.NewDocument(r.fieldLimits(), r.Columns),
+		rules:       r,
+		differences: differences,
+		describer:   describer{rules: r, why: make(map[string]string)},
+		sums:        make(map[string]*record.Sums),
+		seed:        maphash.MakeSeed(),
+		doc:         field.NewDocument(r.fieldLimits(), r.Columns),
 	}
 }
 
@@ -106,12 +109,12 @@ func (m *Mapper) mapFields(dst []record.Record, fields []field.Field, o *Origin,
 	if p.absent != nil {
 		return dst, new(*p.absent)
 	}
-	if m.survey != nil {
-		m.survey.add(p, fields, o)
+	if m.inspector != nil {
+		m.inspect(p, fields, o)
 		return dst, nil
 	}
-	if m.readBare(p, fields, o) {
-		m.account.records++
+	if m.readPlainRow(p, fields, o) {
+		m.describer.records++
 		return append(dst, record.Record{Key: m.readKey(p, fields, o), Names: p.variables, Values: m.slab.clone(m.values)}), nil
 	}
 	var rec record.Record
@@ -128,27 +131,27 @@ func (m *Mapper) mapFields(dst []record.Record, fields []field.Field, o *Origin,
 		return dst, err
 	}
 	if rec.Time = t.Nanoseconds; t.Lacks != timestamp.Nothing {
-		if rec.Time, err = m.complete(&rec, t, o); err != nil {
+		if rec.Time, err = m.completeTime(&rec, t, o); err != nil {
 			return dst, record.Reject(record.BadTime, "the time is %v", err)
 		}
 	}
 	if m.rules.file.Label != "" {
 		label := 0.0
 		if p.label >= 0 {
-			label, _ = m.reading(&fields[p.label], new(notation), true, o.Separator)
+			label, _ = m.valueOf(&fields[p.label], new(Notation), true, o.Separator)
 		}
 		m.Labels = append(m.Labels, label)
 	}
 	rec.Values = m.slab.clone(m.values)
-	m.account.records++
+	m.describer.records++
 	return append(dst, rec), nil
 }
 
-// readBare is a short cut for a row of nothing but plain numbers, below one that
-// had no time either. It sets m.values, and reports whether the row is such a
-// one: it then need not be searched for a time.
-func (m *Mapper) readBare(p *plan, fields []field.Field, o *Origin) bool {
-	if len(fields) == 0 || len(p.taken) != len(fields) || !m.timeIsSpelt(p) || !o.Time.IsZero() || m.rules.file.Label != "" {
+// readPlainRow is the fast path for a record of only plain numbers, when the previous one
+// had no time either. It sets m.values and reports whether it applies. If so,
+// the record need not be searched for a time.
+func (m *Mapper) readPlainRow(p *plan, fields []field.Field, o *Origin) bool {
+	if len(fields) == 0 || len(p.taken) != len(fields) || !m.noNumberIsTime(p) || !o.Time.IsZero() || m.rules.file.Label != "" {
 		return false
 	}
 	m.values = m.values[:0]
@@ -162,7 +165,7 @@ func (m *Mapper) readBare(p *plan, fields []field.Field, o *Origin) bool {
 	return true
 }
 
-// readWide sets rec's key and names, and m.values, from one field a variable.
+// readWide sets rec's key and names, and m.values, from a record with one field for each variable.
 func (m *Mapper) readWide(rec *record.Record, p *plan, fields []field.Field, o *Origin, at timePlace) error {
 	columns, n := p.columns, 0
 	values, taken := slices.Grow(m.values[:0], len(columns))[:len(columns)], slices.Grow(m.taken[:0], len(columns))[:len(columns)]
@@ -186,7 +189,7 @@ func (m *Mapper) readWide(rec *record.Record, p *plan, fields []field.Field, o *
 		return record.Reject(record.Limit, "the record has %d variables; choose some with input.fields, or raise limits.variables from %d",
 			n, m.rules.limits.Variables)
 	}
-	m.settle(p, fields, o, at)
+	m.noteOutcome(p, fields, o, at)
 	if n == 0 {
 		return m.noReadings(p)
 	}
@@ -197,7 +200,7 @@ func (m *Mapper) readWide(rec *record.Record, p *plan, fields []field.Field, o *
 // plainNumber returns the reading in f, if that is a finite number and nothing else.
 func (c *column) plainNumber(f *field.Field) (float64, bool) {
 	x, ok := f.Number, f.Kind == field.Number
-	if f.Kind == field.Text && c.plain && c.mark != field.Comma {
+	if f.Kind == field.Text && c.plain && c.Mark != field.Comma {
 		var n int
 		x, n = literal.ScanNumber(f.Text)
 		ok = n > 0 && n == len(f.Text)
@@ -207,24 +210,25 @@ func (c *column) plainNumber(f *field.Field) (float64, bool) {
 
 // readColumn returns the reading in f, and whether c is a variable in this record.
 func (m *Mapper) readColumn(c *column, f *field.Field, o *Origin) (float64, bool) {
-	x, ok := m.reading(f, &c.notation, c.named, o.Separator)
+	x, ok := m.valueOf(f, &c.Notation, c.named, o.Separator)
 	switch {
 	case ok && !c.numeric && !math.IsNaN(x):
-		c.numeric, c.plain = true, c.missing == nil && c.trust == never
+		c.numeric, c.plain = true, c.missing == nil && c.timeConfidence == naming.Never
 	case !ok && (c.named || c.numeric) && f.Kind == field.Text:
-		m.account.sawWord(f, o)
+		m.describer.sawWord(f, o)
 	}
 	return x, (ok || c.named) && !c.isAnotherTime(x)
 }
 
 // isAnotherTime reports whether x, in a field such as received_at, is a second
-// time and no reading.
+// time rather than a reading.
 func (c *column) isAnotherTime(x float64) bool {
-	return c.trust != never && (timestamp.IsRecentEpoch(x) || c.trust == likely && math.IsNaN(x))
+	return c.timeConfidence != naming.Never && (timestamp.IsRecentEpoch(x) || c.timeConfidence == naming.Likely && math.IsNaN(x))
 }
 
-// settle notes the outcome for a record, if it differs from the last one's.
-func (m *Mapper) settle(p *plan, fields []field.Field, o *Origin, at timePlace) {
+// noteOutcome updates p's list of variables, and the describer, if this record's
+// variables or time are in other fields than the previous record's.
+func (m *Mapper) noteOutcome(p *plan, fields []field.Field, o *Origin, at timePlace) {
 	if p.used && p.timeAt == at && slices.Equal(p.taken, m.taken) {
 		return
 	}
@@ -233,13 +237,13 @@ func (m *Mapper) settle(p *plan, fields []field.Field, o *Origin, at timePlace) 
 	for i, index := range p.taken {
 		p.variables[i] = p.names[index]
 	}
-	m.account.sawOutcome(p, fields, o)
+	m.describer.sawOutcome(p, fields, o)
 }
 
 func (m *Mapper) noReadings(p *plan) error {
 	switch {
 	case p.metric: // an agent sends all that it has, and most is not wanted
-		m.account.skipped++
+		m.describer.skipped++
 		return nil
 	case len(p.names) == 0:
 		return record.Reject(record.NoReadings, "the record has no fields")
@@ -260,12 +264,12 @@ func (m *Mapper) readKey(p *plan, fields []field.Field, o *Origin) string {
 	}
 	key, isNew := m.keys.get(text)
 	if isNew {
-		m.account.keys.add(key)
+		m.describer.keys.add(key)
 	}
 	return key
 }
 
-// join appends the texts at some places of a plan, with a separator.
+// join appends the texts at some of a plan's places, with a separator between them.
 func join(dst []byte, places []int, separator byte, fields []field.Field, o *Origin) []byte {
 	for n, i := range places {
 		if n > 0 {

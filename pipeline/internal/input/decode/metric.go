@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode/naming"
+
 	"github.com/influxdata/line-protocol/v2/lineprotocol"
 
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
@@ -19,7 +21,7 @@ const (
 	hostTag    = "host"
 )
 
-// metric is a point as Telegraf and InfluxDB have it. Telegraf's JSON and line
+// metric is a point in the data model of Telegraf and InfluxDB. Telegraf's JSON and line
 // protocol both become one, which is why they give the same variables.
 type metric struct {
 	name         []byte
@@ -74,7 +76,7 @@ func (p *metric) fromTelegraf(fields []field.Field) bool {
 // readLineProtocol reads lines of InfluxDB's line protocol.
 func (m *Mapper) readLineProtocol(dst []record.Record, data []byte, o Origin) ([]record.Record, error) {
 	var b batch
-	for lines := lineprotocol.NewDecoderWithBytes(data); lines.Next() && !b.hopeless(); {
+	for lines := lineprotocol.NewDecoderWithBytes(data); lines.Next() && !b.allBad(); {
 		err := m.readLine(lines)
 		if err == nil {
 			dst, err = m.mapMetric(dst, o)
@@ -154,7 +156,7 @@ func (m *Mapper) mapMetric(dst []record.Record, o Origin) ([]record.Record, erro
 	p.suffix = p.suffix[:0]
 	for _, tag := range p.tags {
 		tag.Kind = field.Label
-		m.account.sawMatches(m.rules.Tags, tag.Name)
+		m.describer.sawMatches(m.rules.Tags, tag.Name)
 		p.flat = append(p.flat, tag)
 		if tag.Name == hostTag && len(m.rules.Key) == 0 && !m.rules.noKey {
 			o.Key, o.keySource = tag.Text, "the tag host"
@@ -190,14 +192,14 @@ func (m *Mapper) qualify(f *field.Field) error {
 	if len(p.name)+len(f.Name)+len(p.suffix) >= field.MaxName {
 		return record.Reject(record.Limit, "a name in the metric %.40q is longer than %d bytes with its tags; choose some with input.tags", p.name, field.MaxName)
 	}
-	// The full name does not show where the field's own starts and ends, and
-	// that is what tells an id. So the cache's key holds both.
+	// The full name does not show where the field's own name starts and ends, and
+	// that is what shows an id. So the cache's key holds both.
 	m.text = append(append(append(append(m.text[:0], p.name...), '.'), f.Name...), p.suffix...)
 	length := len(m.text)
 	m.text = append(append(m.text, f.Name...), byte(length>>8), byte(length))
 	q, ok := m.qualified.entries[string(m.text)]
 	if !ok {
-		q = qualifiedName{strings.ToValidUTF8(string(m.text[:length]), "\uFFFD"), whyNotVariable(f.Name) != ""}
+		q = qualifiedName{strings.ToValidUTF8(string(m.text[:length]), "\uFFFD"), naming.WhyNotVariable(f.Name) != ""}
 		m.qualified.put(string(m.text), q, 2*len(m.text))
 	}
 	if f.Name = q.name; q.isID && f.Kind != field.Bool {

@@ -7,6 +7,8 @@ import (
 	"strings"
 	"unsafe"
 
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode/naming"
+
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/field"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/timestamp"
@@ -19,42 +21,42 @@ const (
 	fromTopic = -3
 )
 
-// plan is all that follows from a record's names, worked out once for each
-// layout. What follows from its values is decided record by record.
+// plan holds all that follows from a record's names, and is worked out once for each
+// list of names. What follows from its values is decided record by record.
 type plan struct {
 	names  []string
 	metric bool // the fields are those of a metric, whose time and tags are known
 
-	absent  *record.Rejection // a field that the settings need is not there
+	absent  *record.Rejection // set if a field that the settings need is missing
 	key     []int
-	name    []int       // long form
-	time    []timeField // as input.time has them, or else candidates, best first
-	unnamed *timeField  // the last time that was found by its spelling alone
-	clocks  []int
+	name    []int       // the fields of input.name
+	time    []timeField // the fields of input.time, or else candidates, best first
+	unnamed *timeField  // the last time that was recognised by its value alone
+	clocks  []int       // the fields that may hold a time of day
 	label   int
 	columns []column // the fields that may be variables
 	ignored []string // for each field, why it is not among the columns
 
-	// The last record's outcome: the next shares its names if it has the same.
+	// The previous record's outcome. A record with the same one shares its slice of variables.
 	used      bool
 	taken     []int
 	variables []string
 	timeAt    timePlace
 
-	tallies []*tally // in a survey, one for each field
+	inspect func([]field.Field, Origin) // what the Mapper's Inspector returned for these names
 }
 
 type column struct {
-	index   int
-	named   bool // by the settings, so a variable whatever it holds
-	trust   trust
-	numeric bool // it has held a number, so that text in it is worth a note
-	plain   bool // it has, and any finite number in it is a reading
-	notation
+	index          int
+	named          bool // the settings name it, so it is a variable whatever it holds
+	timeConfidence naming.Confidence
+	numeric        bool // it has held a number, so that text in it is worth a note
+	plain          bool // it has held one, and any finite number in it is a reading
+	Notation
 }
 
 type timeField struct {
-	timeName
+	naming.Time
 	index  int
 	mark   field.Mark
 	parser timestamp.Parser
@@ -87,7 +89,7 @@ func (m *Mapper) planFor(fields []field.Field, metric bool) *plan {
 	if m.plan = m.plans.entries[hash]; !m.plan.fits(fields, metric) {
 		m.plan = m.newPlan(fields, metric)
 		m.plans.put(hash, m.plan, size)
-		m.account.sawPlan(m.plan)
+		m.describer.sawPlan(m.plan)
 	}
 	return m.plan
 }
@@ -108,9 +110,9 @@ func (m *Mapper) newPlan(fields []field.Field, metric bool) *plan {
 			p.ignored[p.label] = "the label"
 		}
 	}
-	p.key = p.claim("input.key", r.Key)
-	p.name = p.claim("input.name", r.Name)
-	for _, i := range p.claim("input.time", r.Time) {
+	p.key = p.reserve("input.key", r.Key)
+	p.name = p.reserve("input.name", r.Name)
+	for _, i := range p.reserve("input.time", r.Time) {
 		p.time = append(p.time, m.timeField(p, i))
 	}
 	if len(r.Time) == 0 && !r.noTime {
@@ -127,8 +129,8 @@ func (m *Mapper) newPlan(fields []field.Field, metric bool) *plan {
 // inUse marks, in plan.ignored, a field that serves as time, key or name.
 const inUse = "in use"
 
-// claim finds the fields that a setting names.
-func (p *plan) claim(setting string, names []string) []int {
+// reserve returns the places of the fields that a setting names, and marks them as in use.
+func (p *plan) reserve(setting string, names []string) []int {
 	var places []int
 	for _, name := range names {
 		i := p.find(name)
@@ -172,43 +174,45 @@ func (p *plan) find(name string) int {
 	return nowhere
 }
 
-// verdict is what follows from one name. It is cached apart from the plans, so
-// that records which each hold another few of many fields are cheap to plan.
-type verdict struct {
-	time       timeName
-	order      timestamp.Order
-	mayBeTime  bool
-	named      bool   // exactly, in input.fields
-	unselected string // why the settings leave it out
-	unlikely   string // why its name leaves it out
-	notation
+// FieldRules is what follows from the settings and one field's name. It is cached apart from
+// the plans, so that planning is cheap when each record has a different few of many fields.
+type FieldRules struct {
+	Notation
+	Time      naming.Time
+	MayBeTime bool   // the settings do not rule it out as the time
+	Named     bool   // input.fields names it exactly
+	Unlikely  string // why its name suggests that it is not a variable, or ""
+
+	order      timestamp.Order // of day and month, if the name states it
+	unselected string          // why the settings leave it out, or ""
 }
 
-func (m *Mapper) judge(name string) *verdict {
-	if v, ok := m.verdicts.entries[name]; ok {
+// RulesFor returns the rules for the field of this name. The caller must not modify them.
+func (m *Mapper) RulesFor(name string) *FieldRules {
+	if v, ok := m.byName.entries[name]; ok {
 		return v
 	}
 	r := m.rules
-	v := &verdict{
-		time:       judgeTime(name),
+	v := &FieldRules{
+		Notation:   r.notationOf(name),
+		Time:       naming.AsTime(name),
+		MayBeTime:  !slices.Contains(r.Value, name) && !matchesAny(r.Exclude, name),
+		Named:      slices.Contains(r.Fields, name) || slices.Contains(r.Fields, "="+name),
+		Unlikely:   naming.WhyNotVariable(name),
 		order:      timestamp.OrderInName(name),
-		mayBeTime:  !slices.Contains(r.Value, name) && !matchesAny(r.Exclude, name),
-		named:      slices.Contains(r.Fields, name) || slices.Contains(r.Fields, "="+name),
 		unselected: r.unselected(name),
-		unlikely:   whyNotVariable(name),
-		notation:   r.notationOf(name),
 	}
-	if v.time.trust == surely {
-		v.unlikely = "a time, by its name"
+	if v.Time.Confidence == naming.Surely {
+		v.Unlikely = "a time, by its name"
 	}
-	m.verdicts.put(name, v, 120+len(name)+40*len(v.missing))
+	m.byName.put(name, v, 120+len(name)+40*len(v.missing))
 	return v
 }
 
 func (m *Mapper) timeField(p *plan, i int) timeField {
-	v := m.judge(p.names[i])
-	t := timeField{timeName: v.time, index: i, mark: v.mark, parser: m.rules.times}
-	t.parser.Unit = cmp.Or(t.parser.Unit, t.unit)
+	v := m.RulesFor(p.names[i])
+	t := timeField{Time: v.Time, index: i, mark: v.Mark, parser: m.rules.times}
+	t.parser.Unit = cmp.Or(t.parser.Unit, t.Unit)
 	t.parser.Order = cmp.Or(t.parser.Order, v.order)
 	return t
 }
@@ -216,18 +220,18 @@ func (m *Mapper) timeField(p *plan, i int) timeField {
 // planTime lists the fields whose names suggest a time, the best first.
 func (m *Mapper) planTime(p *plan) {
 	for i, name := range p.names {
-		v := m.judge(name)
-		if p.ignored[i] != "" || !v.mayBeTime || p.metric && name != metricTime {
+		v := m.RulesFor(name)
+		if p.ignored[i] != "" || !v.MayBeTime || p.metric && name != metricTime {
 			continue
 		}
-		if v.time.trust != never {
+		if v.Time.Confidence != naming.Never {
 			p.time = append(p.time, m.timeField(p, i))
 		}
-		if v.time.clock {
+		if v.Time.Clock {
 			p.clocks = append(p.clocks, i)
 		}
 	}
-	slices.SortStableFunc(p.time, func(a, b timeField) int { return cmp.Compare(a.rank, b.rank) })
+	slices.SortStableFunc(p.time, func(a, b timeField) int { return cmp.Compare(a.Rank, b.Rank) })
 }
 
 func (m *Mapper) planValues(p *plan) {
@@ -235,7 +239,7 @@ func (m *Mapper) planValues(p *plan) {
 	for _, name := range r.Value {
 		if i := p.find(name); i >= 0 {
 			p.ignored[i] = inUse
-			p.columns = append(p.columns, column{index: i, named: true, notation: m.judge(name).notation})
+			p.columns = append(p.columns, column{index: i, named: true, Notation: m.RulesFor(name).Notation})
 		}
 	}
 	if len(p.columns) == 0 {
@@ -248,18 +252,44 @@ func (m *Mapper) planValues(p *plan) {
 
 func (m *Mapper) planColumns(p *plan, isEnvelope func(string) bool) {
 	for i, name := range p.names {
-		v := m.judge(name)
-		c := column{index: i, named: v.named, notation: v.notation}
+		v := m.RulesFor(name)
+		c := column{index: i, named: v.Named, Notation: v.Notation}
 		why := cmp.Or(p.ignored[i], v.unselected)
-		// A metric's names end in the values of tags, which say nothing.
-		if !v.named && (!p.metric || name == metricTime) {
-			c.trust, why = v.time.trust, cmp.Or(why, v.unlikely)
+		// A metric's names end in the values of tags, which say nothing of what the field is.
+		if !v.Named && (!p.metric || name == metricTime) {
+			c.timeConfidence, why = v.Time.Confidence, cmp.Or(why, v.Unlikely)
 		}
-		if why == "" && !v.named && isEnvelope != nil && isEnvelope(name) {
+		if why == "" && !v.Named && isEnvelope != nil && isEnvelope(name) {
 			why = "part of the envelope"
 		}
 		if p.ignored[i] = why; why == "" {
 			p.columns = append(p.columns, c)
 		}
 	}
+}
+
+// envelopeOf returns a function that reports whether a field belongs to a standard envelope
+// rather than to its payload. It returns nil if a record with these names has no envelope.
+func envelopeOf(has func(name string) bool) (isEnvelope func(name string) bool) {
+	outside := func(payload string) func(string) bool {
+		return func(name string) bool { return !matches(payload, name) }
+	}
+	switch {
+	case has("op") && has("source.connector"): // Debezium
+		return outside("after")
+	case has("payload.op") && has("payload.source.connector"):
+		return outside("payload.after")
+	case has("__op") || has("__deleted"): // what Debezium adds to a row that it has unwrapped
+		return func(name string) bool { return strings.HasPrefix(name, "__") }
+	case has("specversion") && has("source") && has("type"): // CloudEvents
+		return outside("data")
+	case has("DataSetWriterId"): // OPC UA PubSub, whose values come with a status
+		return func(name string) bool {
+			levels := strings.Split(name, ".")
+			return levels[0] != "Payload" || len(levels) > 2 && slices.ContainsFunc(levels[2:], func(level string) bool {
+				return naming.Among(level, "Status StatusCode Type UaType SourcePicoseconds ServerPicoseconds")
+			})
+		}
+	}
+	return nil
 }

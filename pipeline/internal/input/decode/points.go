@@ -31,40 +31,40 @@ func (m *Mapper) readPrometheus(dst []record.Record, data []byte, o Origin) ([]r
 	return m.mapPoints(dst, points, 0, o)
 }
 
-// pointRow is the points of one stream at one time.
-type pointRow struct {
+// pointGroup holds the points of one stream at one time.
+type pointGroup struct {
 	first  *series.Point
 	key    string
 	fields []field.Field
 	points map[string]*series.Point // by variable
 }
 
-// mapPoints gathers points into rows. A row ends when a point is over spread
-// later than its first, or is of a variable that it has already.
+// mapPoints groups points into records. A group ends when a point is more than spread
+// later than its first, or is of a variable that the group already has.
 func (m *Mapper) mapPoints(dst []record.Record, points []series.Point, spread int64, o Origin) ([]record.Record, error) {
 	if len(points) == 0 {
 		return dst, record.Reject(record.NoReadings, "the record holds no readings")
 	}
 	slices.SortStableFunc(points, func(a, b series.Point) int { return cmp.Compare(a.Time, b.Time) })
-	var rows []*pointRow
-	open := make(map[string]*pointRow)
+	var groups []*pointGroup
+	open := make(map[string]*pointGroup)
 	for i := range points {
 		p := &points[i]
 		key, name, err := m.placePoint(p)
 		if err != nil {
 			return dst, err
 		}
-		row := open[key]
-		if row == nil || p.Time-row.first.Time > spread || row.points[name] != nil {
-			row = &pointRow{first: p, key: key, points: make(map[string]*series.Point)}
-			rows, open[key] = append(rows, row), row
+		group := open[key]
+		if group == nil || p.Time-group.first.Time > spread || group.points[name] != nil {
+			group = &pointGroup{first: p, key: key, points: make(map[string]*series.Point)}
+			groups, open[key] = append(groups, group), group
 		}
-		row.fields, row.points[name] = append(row.fields, field.Field{Name: name, Kind: field.Number, Number: p.Value}), p
+		group.fields, group.points[name] = append(group.fields, field.Field{Name: name, Kind: field.Number, Number: p.Value}), p
 	}
 	var b batch
-	for i := 0; i < len(rows) && !b.hopeless(); i++ {
+	for i := 0; i < len(groups) && !b.allBad(); i++ {
 		var err error
-		dst, err = m.mapPointRow(dst, rows[i], o)
+		dst, err = m.mapPointGroup(dst, groups[i], o)
 		b.add(err)
 	}
 	return dst, b.err()
@@ -79,7 +79,7 @@ func (m *Mapper) placePoint(p *series.Point) (key, name string, err error) {
 		parts = append(parts, p.Source.Key)
 	}
 	for _, tag := range p.Tags {
-		if m.account.sawMatches(r.Tags, tag.Key); r.distinguishes(tag.Key) {
+		if m.describer.sawMatches(r.Tags, tag.Key); r.distinguishes(tag.Key) {
 			parts = append(parts, tag.Value)
 		}
 	}
@@ -93,7 +93,7 @@ func (m *Mapper) placePoint(p *series.Point) (key, name string, err error) {
 	case !r.noKey:
 		key = p.Source.Key
 	}
-	length := len(key) / 8 // a key may be that much longer than a name
+	length := len(key) / 8 // a key may be eight times as long as a name
 	for _, part := range parts {
 		length += len(part)
 	}
@@ -114,15 +114,15 @@ func tagOf(p *series.Point, key string) string {
 	return ""
 }
 
-func (m *Mapper) mapPointRow(dst []record.Record, row *pointRow, o Origin) ([]record.Record, error) {
-	p, fields := row.first, row.fields
+func (m *Mapper) mapPointGroup(dst []record.Record, group *pointGroup, o Origin) ([]record.Record, error) {
+	p, fields := group.first, group.fields
 	for _, name := range m.rules.Key {
 		if value := tagOf(p, name); value != "" {
 			fields = append(fields, field.Field{Name: name, Kind: field.Label, Text: []byte(value)})
 		}
 	}
-	if row.key != "" && len(m.rules.Key) == 0 {
-		o.Key, o.keySource = []byte(row.key), p.Source.What
+	if group.key != "" && len(m.rules.Key) == 0 {
+		o.Key, o.keySource = []byte(group.key), p.Source.What
 	}
 	if !p.Relative {
 		fields = append(fields, field.Field{Name: metricTime, Kind: field.Time, Text: time.Unix(0, p.Time).UTC().AppendFormat(nil, time.RFC3339Nano)})
@@ -134,9 +134,9 @@ func (m *Mapper) mapPointRow(dst []record.Record, row *pointRow, o Origin) ([]re
 	if len(dst) > before {
 		rec := &dst[before]
 		for i, name := range rec.Names {
-			if p := row.points[name]; p != nil && p.Total {
+			if p := group.points[name]; p != nil && p.Total {
 				rec.Totals = append(rec.Totals, record.Total{Index: i, Start: p.Start})
-				m.account.notes.add("cumulative sums are read as their changes from one point to the next")
+				m.describer.notes.add("cumulative sums are read as their changes from one point to the next")
 			}
 		}
 		m.difference(rec)
@@ -148,7 +148,7 @@ func (m *Mapper) mapPointRow(dst []record.Record, row *pointRow, o Origin) ([]re
 // records are also sorted, joined, checked or sent on as flat JSON, all of which need the
 // changes. A Decoder leaves this to the engine, which checkpoints its [record.Sums].
 func (m *Mapper) difference(rec *record.Record) {
-	if m.sums == nil || len(rec.Totals) == 0 {
+	if !m.differences || len(rec.Totals) == 0 {
 		return
 	}
 	if m.sums[rec.Key] == nil {

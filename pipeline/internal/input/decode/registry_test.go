@@ -17,6 +17,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/signcorr/signcorr/pipeline/internal/input/infer"
+
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
@@ -39,14 +41,14 @@ func TestEveryType(t *testing.T) {
 		"protobuf": "phases.0=0.1 phases.1=NaN by_name.a=1 by_name.b=2 chosen=4 wait=1.5 extra.x=6 extra.y=NaN\n",
 	} {
 		raw := &record.Raw{Key: ref.Types["avro key"][0], Value: ref.Types[name][0]}
-		requireRead(t, newFormats(t, registry.settings(t)).NewDecoder(), raw, `"north/7"`+common+want)
-		requireRead(t, newFormats(t, registry.settings(t, "--input.key=mode,on")).NewDecoder(), raw, `"RUN/true"`+common+want)
+		requireRead(t, newFactory(t, registry.settings(t)).NewDecoder(), raw, `"north/7"`+common+want)
+		requireRead(t, newFactory(t, registry.settings(t, "--input.key=mode,on")).NewDecoder(), raw, `"RUN/true"`+common+want)
 	}
 }
 
 func TestSchemaNamedInHeader(t *testing.T) {
 	ref := loadReference(t)
-	d := newFormats(t, newRegistry(t, ref.Schemas).settings(t)).NewDecoder()
+	d := newFactory(t, newRegistry(t, ref.Schemas).settings(t)).NewDecoder()
 	for name, indexBytes := range map[string]int{"avro": 0, "protobuf": 1, "protobuf with a reference and wrappers": 3} {
 		framed := ref.Dataset[name][0]
 		want := describe(d.Decode(t.Context(), nil, &record.Raw{Value: framed}))
@@ -77,7 +79,7 @@ func TestUnreadableFramedRecords(t *testing.T) {
 	for range 40 {
 		nested = "\x12" + string(rune(len(nested))) + nested
 	}
-	d := newFormats(t, registry.settings(t)).NewDecoder()
+	d := newFactory(t, registry.settings(t)).NewDecoder()
 	for value, want := range map[string]string{
 		"\x01abc":                            "malformed: the record does not fit its avro schema 1: it ends too early",
 		"\x01123456789":                      "1 bytes are left over",
@@ -98,10 +100,10 @@ func TestUnreadableFramedRecords(t *testing.T) {
 	}
 
 	json, avro := rawOf("\x00\x00\x00\x00\x08"+`{"a":1}`), rawOf("\x00\x00\x00\x00\x0112345678")
-	d = newFormats(t, registry.settings(t, "--input.format=protobuf")).NewDecoder()
+	d = newFactory(t, registry.settings(t, "--input.format=protobuf")).NewDecoder()
 	requireRead(t, d, avro, "input.format is protobuf, but the record's schema 1 is avro")
 	requireRead(t, d, rawOf(`{"a":1}`), "the record names no schema")
-	d = newFormats(t, config.Default()).NewDecoder()
+	d = newFactory(t, config.Default()).NewDecoder()
 	requireRead(t, d, avro, "set input.registry.url")
 	requireRead(t, d, json, "a=1")
 }
@@ -115,12 +117,12 @@ func TestAvroBeyondTheReferenceLibrary(t *testing.T) {
 	value := binary.AppendVarint([]byte{0, 0, 0, 0, 1}, 1767607200_000000001)
 	value = append(value, 3, 4, 2, 4, 2, 6, 0) // a block of -2 items in 2 bytes, then one of 1
 	value = append(value, 6, 2, 0xf1, 2)       // -15 at scale 1
-	d := newFormats(t, registry.settings(t, "--input.time_zone=Europe/Berlin")).NewDecoder()
+	d := newFactory(t, registry.settings(t, "--input.time_zone=Europe/Berlin")).NewDecoder()
 	requireRead(t, d, &record.Raw{Value: value}, "2026-01-05T09:00:00.000000001Z sized.0=1 sized.1=2 sized.2=3 exact=-1.5\n")
 }
 
 func TestFramedKeys(t *testing.T) {
-	d := newFormats(t, newRegistry(t, []schema{{ID: 1, Type: "JSON", Text: "{}"}, {ID: 2, Text: `"string"`}}).settings(t)).NewDecoder()
+	d := newFactory(t, newRegistry(t, []schema{{ID: 1, Type: "JSON", Text: "{}"}, {ID: 2, Text: `"string"`}}).settings(t)).NewDecoder()
 	for key, want := range map[string]string{
 		"\x00\x00\x00\x00\x01" + `{"unit":"p7"}`: "p7",
 		"\x00\x00\x00\x00\x02\x04p7":             "p7",
@@ -134,7 +136,7 @@ func TestFramedKeys(t *testing.T) {
 func TestJunkDoesNotEvictSchemas(t *testing.T) {
 	ref := loadReference(t)
 	registry := newRegistry(t, ref.Schemas)
-	d, good := newFormats(t, registry.settings(t)).NewDecoder(), &record.Raw{Value: ref.Dataset["avro"][0]}
+	d, good := newFactory(t, registry.settings(t)).NewDecoder(), &record.Raw{Value: ref.Dataset["avro"][0]}
 	requireRead(t, d, good, "flow=")
 	for i := range uint32(5000) {
 		requireRead(t, d, &record.Raw{Value: binary.BigEndian.AppendUint32([]byte{0}, 1<<31+i)}, "is no schema id")
@@ -148,9 +150,9 @@ func TestJunkDoesNotEvictSchemas(t *testing.T) {
 func TestSchemasAndRefusalsAreFetchedOnce(t *testing.T) {
 	ref := loadReference(t)
 	registry := newRegistry(t, ref.Schemas)
-	formats := newFormats(t, registry.settings(t))
+	factory := newFactory(t, registry.settings(t))
 	for _, value := range ref.Dataset["avro"] {
-		d := formats.NewDecoder()
+		d := factory.NewDecoder()
 		requireRead(t, d, &record.Raw{Value: value}, "flow=")
 		requireRead(t, d, &record.Raw{Value: []byte("\x00\x00\x00\x03\xe7")}, "malformed: schema 999, or one that it refers to, is not in the registry")
 	}
@@ -185,7 +187,7 @@ func TestOutageIsWaitedOut(t *testing.T) {
 				}
 				return n == 1 || n == 3
 			}))
-			requireRead(t, newFormats(t, registry.settings(t)).NewDecoder(), raw, "pump.flow=")
+			requireRead(t, newFactory(t, registry.settings(t)).NewDecoder(), raw, "pump.flow=")
 			if n := registry.requests.Load(); n != 5 {
 				t.Errorf("%d requests; want 5", n)
 			}
@@ -196,8 +198,8 @@ func TestOutageIsWaitedOut(t *testing.T) {
 func TestOutageEndsWithTheContextAndSparesKnownSchemas(t *testing.T) {
 	ref := loadReference(t)
 	registry := newRegistry(t, ref.Schemas)
-	formats := newFormats(t, registry.settings(t))
-	d, known, unknown := formats.NewDecoder(), &record.Raw{Value: ref.Dataset["avro"][0]}, &record.Raw{Value: ref.Dataset["protobuf"][0]}
+	factory := newFactory(t, registry.settings(t))
+	d, known, unknown := factory.NewDecoder(), &record.Raw{Value: ref.Dataset["avro"][0]}, &record.Raw{Value: ref.Dataset["protobuf"][0]}
 	requireRead(t, d, known, "flow=")
 
 	ctx, cancel := context.WithCancel(t.Context())
@@ -211,7 +213,7 @@ func TestOutageEndsWithTheContextAndSparesKnownSchemas(t *testing.T) {
 		t.Errorf("%v, %v; want the context's error", records, err)
 	}
 	requireRead(t, d, known, "flow=")
-	if _, err := formats.Explain(t.Context(), []*record.Raw{unknown}, nil); err == nil || !strings.Contains(err.Error(), "502") {
+	if _, err := infer.Explain(t.Context(), factory, []*record.Raw{unknown}, nil); err == nil || !strings.Contains(err.Error(), "502") {
 		t.Errorf("Explain: %v; want the registry's status at once", err)
 	}
 }
@@ -220,7 +222,7 @@ func TestSecondRegistryStandsIn(t *testing.T) {
 	ref := loadReference(t)
 	first, second := newRegistry(t, nil), newRegistry(t, ref.Schemas)
 	first.failWith(http.StatusServiceUnavailable, "")
-	d := newFormats(t, testenv.Settings(t, "--input.registry.url", first.URL+","+second.URL)).NewDecoder()
+	d := newFactory(t, testenv.Settings(t, "--input.registry.url", first.URL+","+second.URL)).NewDecoder()
 	requireRead(t, d, &record.Raw{Value: ref.Dataset["avro"][0]}, "flow=")
 }
 
@@ -243,12 +245,12 @@ func TestCredentialsAreRereadAndNeverLogged(t *testing.T) {
 			return got != c.want
 		}))
 		var log bytes.Buffer
-		formats, err := decode.New(registry.settings(t, append(strings.Fields(c.flags), file)...),
+		factory, err := decode.New(registry.settings(t, append(strings.Fields(c.flags), file)...),
 			slog.New(slog.NewTextHandler(&log, &slog.HandlerOptions{Level: slog.LevelDebug})))
 		if err != nil {
 			t.Fatal(err)
 		}
-		requireRead(t, formats.NewDecoder(), &record.Raw{Value: ref.Dataset["avro"][0]}, "flow=")
+		requireRead(t, factory.NewDecoder(), &record.Raw{Value: ref.Dataset["avro"][0]}, "flow=")
 		if text := log.String(); !strings.Contains(text, "401 Unauthorized; check input.registry") || strings.Contains(text, "secret") || strings.Contains(text, "bWU6") {
 			t.Errorf("the log should name the cause and no secret:\n%s", text)
 		}
@@ -270,7 +272,7 @@ func TestMutualTLS(t *testing.T) {
 	} {
 		cfg := registry.settings(t)
 		cfg.Input.Registry.TLS = security
-		reading, err := newFormats(t, cfg).Explain(t.Context(), []*record.Raw{{Value: ref.Dataset["avro"][0]}}, nil)
+		reading, err := infer.Explain(t.Context(), newFactory(t, cfg), []*record.Raw{{Value: ref.Dataset["avro"][0]}}, nil)
 		if (err == nil) != works || (reading.Records == 1) != works {
 			t.Errorf("%+v: %d records, %v", security, reading.Records, err)
 		}

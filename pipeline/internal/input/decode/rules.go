@@ -13,7 +13,7 @@ import (
 
 // Values of settings that are not the names of fields.
 const (
-	none       = "none"
+	None       = "none"
 	kafkaKey   = "kafka:key"
 	kafkaTopic = "kafka:topic"
 )
@@ -22,21 +22,19 @@ const (
 	// spareFields is how many fields beyond limits.variables a record may have,
 	// for its time, key and other text.
 	spareFields = 256
-	// manyFields bounds a record from which the settings pick some fields.
-	manyFields = 100_000
+	// MaxFields is how many fields a record may have if the settings choose among them.
+	MaxFields = 100_000
 )
 
 // rules holds the settings in the form that mapping needs. It is immutable.
 type rules struct {
 	config.Input
-	limits config.Limits
-	format *Format // nil for auto
-	file   File
-	times  timestamp.Parser
-	// The names and globs in the entries of input.missing and input.decimal.
-	missingPatterns, markPatterns []string
-
-	isFile, noTime, noKey, long bool
+	limits                        config.Limits
+	format                        *Format // nil for auto
+	file                          File
+	times                         timestamp.Parser
+	missingPatterns, markPatterns []string // from input.missing and input.decimal
+	isFile, noTime, noKey, long   bool
 }
 
 func newRules(cfg *config.Config) (*rules, error) {
@@ -46,10 +44,10 @@ func newRules(cfg *config.Config) (*rules, error) {
 	if r.times, err = timestamp.NewParser(r.TimeLayout, r.TimeZone); err != nil {
 		return nil, &config.Error{Problems: []string{err.Error()}}
 	}
-	if r.noTime = isNone(r.Time); r.noTime {
+	if r.noTime = slices.Equal(r.Time, []string{None}); r.noTime {
 		r.Time = nil
 	}
-	if r.noKey = isNone(r.Key); r.noKey {
+	if r.noKey = slices.Equal(r.Key, []string{None}); r.noKey {
 		r.Key = nil
 	}
 	return r, nil
@@ -62,6 +60,7 @@ func Validate(cfg *config.Config) error {
 	return err
 }
 
+// patternsOf returns the names and globs that stand before an equals sign in entries.
 func patternsOf(entries []string) (patterns []string) {
 	for _, entry := range entries {
 		if pattern, _ := config.SplitTransform(entry); pattern != "" {
@@ -71,12 +70,10 @@ func patternsOf(entries []string) (patterns []string) {
 	return patterns
 }
 
-func isNone(names []string) bool { return len(names) == 1 && names[0] == none }
-
 func (r *rules) fieldLimits() field.Limits {
 	fields := min(r.limits.Variables, math.MaxInt32) + spareFields
 	if r.long || len(r.Fields)+len(r.Exclude) > 0 {
-		fields = max(fields, manyFields)
+		fields = max(fields, MaxFields)
 	}
 	return field.Limits{Depth: r.limits.Nesting, Fields: fields}
 }
@@ -96,8 +93,8 @@ func matchesAny(patterns []string, name string) bool {
 	return slices.ContainsFunc(patterns, func(pattern string) bool { return matches(pattern, name) })
 }
 
-// matches reports whether pattern is the name, a glob that fits it, or a parent
-// of it, as a is of a.b. After an equals sign it can only be the name.
+// matches reports whether pattern is the name, a glob that matches it, or a parent
+// of it, as a is of a.b. A pattern such as =a matches only the name itself.
 func matches(pattern, name string) bool {
 	if exact, ok := strings.CutPrefix(pattern, "="); ok && exact == name {
 		return true

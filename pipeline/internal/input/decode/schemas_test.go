@@ -9,6 +9,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/signcorr/signcorr/pipeline/internal/input/infer"
+
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
@@ -39,7 +41,7 @@ func TestSchemasAsConfluentStoresThem(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			registry := newRegistry(t, []schema{{ID: 1, Type: c.kind, Text: c.schema}})
-			requireRead(t, newFormats(t, registry.settings(t)).NewDecoder(), rawOf("\x00\x00\x00\x00\x01"+c.body), c.want)
+			requireRead(t, newFactory(t, registry.settings(t)).NewDecoder(), rawOf("\x00\x00\x00\x00\x01"+c.body), c.want)
 		})
 	}
 }
@@ -47,7 +49,7 @@ func TestSchemasAsConfluentStoresThem(t *testing.T) {
 func TestDebeziumsDecimalInJSON(t *testing.T) {
 	const value = `{"schema":{"type":"struct","fields":[{"field":"a","type":"struct","name":"io.debezium.data.VariableScaleDecimal",` +
 		`"fields":[{"field":"scale","type":"int32"},{"field":"value","type":"bytes"}]}]},"payload":{"a":{"scale":2,"value":"BNI="}}}`
-	requireRead(t, newFormats(t, config.Default()).NewDecoder(), rawOf(value), "Z a=12.34\n")
+	requireRead(t, newFactory(t, config.Default()).NewDecoder(), rawOf(value), "Z a=12.34\n")
 }
 
 func TestStrayRecordWithARegistryFromBeforeGUIDs(t *testing.T) {
@@ -61,10 +63,10 @@ func TestStrayRecordWithARegistryFromBeforeGUIDs(t *testing.T) {
 		return true
 	}))
 	stray := rawOf("\x01 is how this text starts")
-	requireRead(t, newFormats(t, registry.settings(t)).NewDecoder(), stray, "malformed: the record starts with the byte 1")
+	requireRead(t, newFactory(t, registry.settings(t)).NewDecoder(), stray, "malformed: the record starts with the byte 1")
 
 	registry.failWith(http.StatusNotFound, "default backend") // a proxy before a registry that is down
-	if _, err := newFormats(t, registry.settings(t)).Explain(t.Context(), []*record.Raw{stray}, nil); err == nil {
+	if _, err := infer.Explain(t.Context(), newFactory(t, registry.settings(t)), []*record.Raw{stray}, nil); err == nil {
 		t.Error("an outage rejected the record")
 	}
 }
@@ -85,7 +87,7 @@ func TestSchemasInOtherContexts(t *testing.T) {
 		}
 		return true
 	}))
-	d := newFormats(t, registry.settings(t)).NewDecoder()
+	d := newFactory(t, registry.settings(t)).NewDecoder()
 	for topic, want := range map[string]string{"linked": "linked=1", "in": "usual=1", "by-record-name": "usual=1"} {
 		requireRead(t, d, &record.Raw{Topic: topic, Value: []byte("\x00\x00\x00\x00\x01" + one)}, want)
 	}
@@ -96,7 +98,7 @@ func TestSchemaFile(t *testing.T) {
 	path := filepath.Join(folder, "row.proto")
 	writeFile(t, filepath.Join(folder, "pump.proto"), `syntax = "proto3"; message Pump { double flow = 1; }`)
 	writeFile(t, path, "\uFEFF"+`syntax = "proto3"; import "pump.proto"; message Row { Pump pump = 1; }`)
-	d := newFormats(t, testenv.Settings(t, "--input.schema_file", path)).NewDecoder()
+	d := newFactory(t, testenv.Settings(t, "--input.schema_file", path)).NewDecoder()
 	requireRead(t, d, rawOf("\x0a\x09\x09"+one), "pump.flow=1\n")
 	requireRead(t, d, rawOf("\x0a\x09"), "malformed: the record does not fit the schema in "+path)
 

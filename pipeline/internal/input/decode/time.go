@@ -7,6 +7,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode/naming"
+
 	"github.com/signcorr/signcorr/pipeline/internal/core/literal"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/field"
@@ -34,8 +36,8 @@ func (m *Mapper) readTime(rec *record.Record, p *plan, fields []field.Field, o *
 	if f.Kind == field.Time {
 		parser = parser.WithoutLayout()
 	}
-	fraction := m.spellTime(p, fields, t, clock)
-	if t.date && len(m.text) == len("20060102") && parser.Unit == 0 && m.rules.TimeLayout != "excel" {
+	fraction := m.joinTime(p, fields, t, clock)
+	if t.Date && len(m.text) == len("20060102") && parser.Unit == 0 && m.rules.TimeLayout != "excel" {
 		read, err = parser.ParseDate(m.text)
 	} else {
 		read, err = parser.Parse(m.text)
@@ -47,16 +49,16 @@ func (m *Mapper) readTime(rec *record.Record, p *plan, fields []field.Field, o *
 	return timePlace{t.index, clock}, read, err
 }
 
-// spellTime puts a time's fields together in m.text. If a third field follows a
+// joinTime puts a time's fields together in m.text. If a third field follows a
 // date and a time of day, it is returned as a part of a second.
-func (m *Mapper) spellTime(p *plan, fields []field.Field, t *timeField, clock int) (fraction time.Duration) {
+func (m *Mapper) joinTime(p *plan, fields []field.Field, t *timeField, clock int) (fraction time.Duration) {
 	f := &fields[t.index]
 	m.text = f.AppendText(m.text[:0])
 	var further []timeField
 	if len(m.rules.Time) > 2 {
 		further = p.time[2:]
 	}
-	if t.parser.HasLayout() && strings.HasPrefix(compactLayout, m.rules.TimeLayout) {
+	if t.parser.HasLayout() && strings.HasPrefix(CompactLayout, m.rules.TimeLayout) {
 		if x, _, ok := field.ParseWritten(f.Text, t.mark); ok { // a program may write 202601 as 202601.0
 			m.text = strconv.AppendFloat(m.text[:0], x, 'f', -1, 64)
 		}
@@ -74,7 +76,7 @@ func (m *Mapper) spellTime(p *plan, fields []field.Field, t *timeField, clock in
 		if len(further) > 0 {
 			if x, _, ok := field.ParseWritten(fields[further[0].index].AppendText(nil), further[0].mark); ok {
 				unit := time.Second
-				if among(strings.ToLower(fields[further[0].index].Name), millisecondNames) {
+				if naming.IsMilliseconds(fields[further[0].index].Name) {
 					unit = time.Millisecond
 				}
 				fraction = time.Duration(math.Round(x * float64(unit)))
@@ -95,11 +97,8 @@ func (m *Mapper) spellTime(p *plan, fields []field.Field, t *timeField, clock in
 	return fraction
 }
 
-// compactLayout starts with the layout of each date that is one number.
-const compactLayout = "%Y%m%d%H%M%S"
-
-// millisecondNames are those of a field that counts the milliseconds of a second.
-const millisecondNames = "ms msec millis millitm millisecond milliseconds"
+// CompactLayout has as its prefixes the layouts of dates that are one number, such as 202601.
+const CompactLayout = "%Y%m%d%H%M%S"
 
 func isYear(f *field.Field) bool {
 	x, ok := numberIn(f)
@@ -140,7 +139,7 @@ func (m *Mapper) badTime(name string, err error) error {
 	return record.Reject(record.BadTime, "the time %.40q in %q: %.200v%s", m.text, name, err, advice)
 }
 
-// findTime chooses the field that holds the time, or nil, and its clock.
+// findTime returns the field that holds the time, or nil, and the index of its time of day.
 func (m *Mapper) findTime(p *plan, fields []field.Field, o *Origin) (t *timeField, clock int) {
 	switch {
 	case m.rules.noTime:
@@ -162,26 +161,26 @@ func (m *Mapper) findTime(p *plan, fields []field.Field, o *Origin) (t *timeFiel
 	return t, nowhere
 }
 
-// timeIsSpelt reports whether only its spelling can make a field of p the time,
-// so that a plain number is none.
-func (m *Mapper) timeIsSpelt(p *plan) bool { return len(p.time) == 0 && !m.rules.times.HasLayout() }
+// noNumberIsTime reports whether no name in p suggests a time and no layout is set.
+// Only a field that is written as a date can then be the time.
+func (m *Mapper) noNumberIsTime(p *plan) bool { return len(p.time) == 0 && !m.rules.times.HasLayout() }
 
 // namedTime returns the best of the fields whose names suggest a time.
 func namedTime(p *plan, fields []field.Field) *timeField {
-	var elapsed *timeField // a small number, which a real date beats
+	var elapsed *timeField // a small number, taken only if no field has a real date
 	for i := range p.time {
 		t := &p.time[i]
 		f := &fields[t.index]
 		x, isNumber := numberIn(f)
 		switch {
-		case isNumber && (t.isRecent(x) || isDay(t, f)):
+		case isNumber && (t.IsRecent(x) || isDay(t, f)):
 			return t
 		case isNumber:
-			if t.trust == surely && elapsed == nil {
+			if t.Confidence == naming.Surely && elapsed == nil {
 				elapsed = t
 			}
-		case t.trust == surely:
-			if !t.clock || len(f.Text) > len("10:00:00.000000000") || timestamp.ShapeOf(f.Text) != timestamp.Clock {
+		case t.Confidence == naming.Surely:
+			if !t.Clock || len(f.Text) > len("10:00:00.000000000") || timestamp.ShapeOf(f.Text) != timestamp.Clock {
 				return t
 			}
 		case timestamp.ShapeOf(f.Text) >= timestamp.Date:
@@ -191,12 +190,12 @@ func namedTime(p *plan, fields []field.Field) *timeField {
 	return elapsed
 }
 
-// unnamedTime returns the first field that spells a date and time, whatever
-// its name. A date alone may be a birthday, so a Kafka timestamp beats it.
+// unnamedTime returns the first field that holds a date and time, whatever
+// its name. A date alone may be a birthday, so a Kafka timestamp is preferred to it.
 func (m *Mapper) unnamedTime(p *plan, fields []field.Field, o *Origin) *timeField {
 	for i := range fields {
 		f := &fields[i]
-		if f.Kind != field.Text && f.Kind != field.Time || p.ignored[i] == inUse || !m.spellsTime(p, fields, i, o) || !m.judge(f.Name).mayBeTime {
+		if f.Kind != field.Text && f.Kind != field.Time || p.ignored[i] == inUse || !m.holdsTime(p, fields, i, o) || !m.RulesFor(f.Name).MayBeTime {
 			continue
 		}
 		if p.unnamed == nil || p.unnamed.index != i {
@@ -207,7 +206,7 @@ func (m *Mapper) unnamedTime(p *plan, fields []field.Field, o *Origin) *timeFiel
 	return nil
 }
 
-func (m *Mapper) spellsTime(p *plan, fields []field.Field, i int, o *Origin) bool {
+func (m *Mapper) holdsTime(p *plan, fields []field.Field, i int, o *Origin) bool {
 	text := fields[i].Text
 	if m.rules.times.HasLayout() && fields[i].Kind != field.Time {
 		_, err := m.rules.times.Parse(text)
@@ -223,14 +222,14 @@ func isDay(t *timeField, f *field.Field) bool {
 		return false
 	}
 	if x, ok := numberIn(f); ok {
-		return t.date && 1678_01_01 <= x && x <= 2261_12_31
+		return t.Date && 1678_01_01 <= x && x <= 2261_12_31
 	}
 	return timestamp.ShapeOf(f.Text) == timestamp.Date
 }
 
 func clockOf(p *plan, fields []field.Field) int {
 	for _, i := range p.clocks {
-		// The date put before it lets 18.00.00 pass for a clock too.
+		// With a date before it, 18.00.00 is recognised as a time of day too.
 		const date = "2000-01-01 "
 		var buffer [64]byte
 		if f := &fields[i]; f.Kind != field.Number && timestamp.ShapeOf(append(append(buffer[:0], date...), f.Text...)) == timestamp.DateTime {
@@ -240,7 +239,7 @@ func clockOf(p *plan, fields []field.Field) int {
 	return nowhere
 }
 
-// numberIn returns the number that f holds or spells.
+// numberIn returns the number that f holds, as a number or as text.
 func numberIn(f *field.Field) (float64, bool) {
 	if f.Kind != field.Text {
 		return f.Number, f.Kind == field.Number

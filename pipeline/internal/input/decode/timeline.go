@@ -9,9 +9,9 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/timestamp"
 )
 
-// timeline follows the times of a file, whose order has to say what a topic's
-// Kafka timestamps do: the date or year of a time that has none, and which pass
-// of the hour that autumn repeats is meant.
+// timeline completes a file's times from the order of its lines, where a topic has Kafka
+// timestamps for that. It supplies a missing date or year, and chooses between the two
+// occurrences of the hour that repeats when daylight saving time ends.
 type timeline struct {
 	last   time.Time
 	series cache[[2]string, *pace] // by key and first variable
@@ -23,8 +23,8 @@ type pace struct {
 	steps [2]time.Duration
 }
 
-// complete returns the instant that t, which lacks something, stands for.
-func (m *Mapper) complete(rec *record.Record, t timestamp.Time, o *Origin) (ns int64, err error) {
+// completeTime returns the instant of t, which lacks its date, year or UTC offset.
+func (m *Mapper) completeTime(rec *record.Record, t timestamp.Time, o *Origin) (ns int64, err error) {
 	l, times := &m.timeline, m.rules.times
 	switch {
 	case !o.Time.IsZero():
@@ -43,15 +43,15 @@ func (m *Mapper) complete(rec *record.Record, t timestamp.Time, o *Origin) (ns i
 			l.last, whence = times.Midday(date), "by the date above the table"
 		}
 		ns, _ = times.Nearest(t, l.last)
-		m.account.notes.add(fmt.Sprintf("the times have no %s; the first is taken as %s, %s", what, time.Unix(0, ns).UTC().Format(time.RFC3339), whence))
+		m.describer.notes.add(fmt.Sprintf("the times have no %s; the first is taken as %s, %s", what, time.Unix(0, ns).UTC().Format(time.RFC3339), whence))
 	}
 	ns, err = times.Nearest(t, l.last)
 	l.last = time.Unix(0, ns)
 	return ns, err
 }
 
-// nextOf expects a series to go on at its pace, forwards or backwards. It takes
-// the shorter of two steps, since the longer may have been a gap.
+// nextOf returns the occurrence of t that best continues a series, forwards or backwards.
+// It expects the shorter of the last two steps, since the longer may have been a gap.
 func (l *timeline) nextOf(series [2]string, t timestamp.Time, times timestamp.Parser) (int64, error) {
 	p := l.series.entries[series]
 	if p == nil {
@@ -67,7 +67,7 @@ func (l *timeline) nextOf(series [2]string, t timestamp.Time, times timestamp.Pa
 		expected = time.Unix(0, t.Nanoseconds).Add(-24 * time.Hour)
 	}
 	ns, err := times.Nearest(t, expected)
-	// After a gap the nearer pass may be the one behind, by more than a late row is.
+	// After a gap, the nearer occurrence may go against the series by more than lateness explains.
 	if moved := time.Unix(0, ns).Sub(p.last); step != 0 && (moved < 0) != (step < 0) && moved.Abs() > max(2*step.Abs(), time.Minute) {
 		ns, err = times.Nearest(t, p.last.Add(time.Duration(cmp.Compare(step, 0))*time.Hour))
 	}

@@ -1,4 +1,4 @@
-package decode
+package infer
 
 import (
 	"bytes"
@@ -8,93 +8,100 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
+
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/core/literal"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/field"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/timestamp"
 )
 
-// Survey tallies each field over many records, to learn what no one record can
-// show. Give the records to its Mapper, which yields none, and then call Settle.
-type Survey struct {
-	*Mapper
-	cfg       *config.Config
+// Sample tallies each field over many records, to learn what no one record can show.
+type Sample struct {
+	cfg          *config.Config
+	mapper       *decode.Mapper
+	file         decode.File
+	isTopic      bool
+	noTime, long bool // input.time is none; input.name is set
+
 	records   int
 	separator byte
 	hasKafka  bool // the records have Kafka timestamps
-	familiar  bool
+	redundant bool
 	tallies   tallies
 	byName    map[string]*tally
 }
 
-// NewSurvey turns a Mapper that has read nothing yet into a Survey.
-func NewSurvey(cfg *config.Config, m *Mapper) *Survey {
-	m.survey = &Survey{Mapper: m, cfg: cfg, byName: make(map[string]*tally)}
-	m.doc.Limits.Fields = max(m.doc.Limits.Fields, manyFields) // Settle may yet leave most of them out
-	return m.survey
+// NewSample returns a Sample of all that m goes on to read, and m then makes no records.
+// The Mapper must be new, and made from cfg and file.
+func NewSample(cfg *config.Config, file decode.File, m *decode.Mapper) *Sample {
+	s := &Sample{cfg: cfg, mapper: m, file: file, byName: make(map[string]*tally)}
+	s.noTime, s.long = slices.Equal(cfg.Input.Time, []string{decode.None}), len(cfg.Input.Name) > 0
+	m.Inspect(s.inspect)
+	return s
 }
 
 // Heading passes on what a table's header says of a column besides its name.
-func (s *Survey) Heading(name, remarks string, isRowNames bool) {
+func (s *Sample) Heading(name, remarks string, isRowNames bool) {
 	if c := s.tally(name); c != nil {
 		c.remarks, c.rowNames = remarks, isRowNames
 	}
 }
 
-// Undecided reports whether more records might settle an open question.
-func (s *Survey) Undecided() bool {
+// Undecided reports whether more records might show what an empty column holds,
+// whether day or month comes first, or what the decimal mark is.
+func (s *Sample) Undecided() bool {
 	return slices.ContainsFunc(s.tallies, func(c *tally) bool {
 		return s.separator != 0 && c.cells > 0 && c.empty() ||
-			c.ambiguous != "" && c.order() == timestamp.Unsettled && s.rules.TimeLayout == "auto" ||
-			c.marks[field.MaybeComma] > 0 && s.mark() == field.NoMark && len(s.rules.Decimal) == 0
+			c.ambiguous != "" && c.order() == timestamp.Unsettled && s.cfg.Input.TimeLayout == "auto" ||
+			c.marks[field.MaybeComma] > 0 && s.mark() == field.NoMark && len(s.cfg.Input.Decimal) == 0
 	})
 }
 
-// Familiar reports whether the last record had nothing but readings and a time, each in a
-// field that has been settled. More records that are spelt like it would change nothing.
-func (s *Survey) Familiar() bool { return s.familiar }
+// Redundant reports whether the last record had only readings and a time, each in a field
+// whose kind is beyond doubt. More records that differ only in digits would change nothing.
+func (s *Sample) Redundant() bool { return s.redundant }
 
 // tally returns the tally for a name, or nil if there are too many.
-func (s *Survey) tally(name string) *tally {
+func (s *Sample) tally(name string) *tally {
 	c := s.byName[name]
-	if c == nil && len(s.tallies) < manyFields {
-		c = &tally{name: name, position: len(s.tallies), low: math.Inf(1), high: math.Inf(-1), verdict: s.judge(name)}
-		c.mayBeClock = c.isCalled("time", "zeit", "hora", "heure", "hhmm")
+	if c == nil && len(s.tallies) < decode.MaxFields {
+		c = &tally{name: name, position: len(s.tallies), low: math.Inf(1), high: math.Inf(-1), FieldRules: s.mapper.RulesFor(name)}
+		c.mayBeClock = c.nameHas("time", "zeit", "hora", "heure", "hhmm")
 		s.tallies, s.byName[name] = append(s.tallies, c), c
 	}
 	return c
 }
 
-func (s *Survey) add(p *plan, fields []field.Field, o *Origin) {
-	if p.metric { // which states its types and its time
-		return
-	}
-	s.records++
-	s.separator, s.hasKafka = o.Separator, !o.Time.IsZero()
-	for i := len(p.tallies); i < len(fields); i++ {
-		c := s.tally(p.names[i])
-		if p.tallies = append(p.tallies, c); c != nil {
-			c.candidate = c.candidate || p.ignored[i] == "" || p.ignored[i] == c.unlikely
+// inspect is the Sample's [decode.Inspector].
+func (s *Sample) inspect(l *decode.Layout) func([]field.Field, decode.Origin) {
+	columns := make(tallies, len(l.Names))
+	for i, name := range l.Names {
+		if columns[i] = s.tally(name); columns[i] != nil && l.Candidates[i] {
+			columns[i].candidate = true
 		}
 	}
-	bare := s.timeIsSpelt(p)
-	s.familiar = true
-	for i, c := range p.tallies {
-		bare = c != nil && s.addField(c, &fields[i]) && bare
-	}
-	if bare {
-		return
-	}
-	if t, clock := s.findTime(p, fields, o); t != nil && p.tallies[t.index] != nil {
-		p.tallies[t.index].timed++
-		if clock != nowhere && p.tallies[clock] != nil {
-			p.tallies[clock].clocked++
+	return func(fields []field.Field, o decode.Origin) {
+		s.records++
+		s.separator, s.hasKafka, s.redundant = o.Separator, !o.Time.IsZero(), true
+		untimed := l.NoNumberIsTime
+		for i, c := range columns {
+			untimed = c != nil && s.addField(c, &fields[i]) && untimed
+		}
+		if untimed {
+			return
+		}
+		if index, clock := l.FindTime(fields, o); index >= 0 && columns[index] != nil {
+			columns[index].timed++
+			if clock >= 0 && columns[clock] != nil {
+				columns[clock].clocked++
+			}
 		}
 	}
 }
 
 // addField tallies f, and reports whether it is surely a plain number.
-func (s *Survey) addField(c *tally, f *field.Field) (isPlain bool) {
+func (s *Sample) addField(c *tally, f *field.Field) (isPlain bool) {
 	c.cells++
 	text := f.Text
 	if c.usualMark != 0 && f.Kind == field.Text && len(text) > 0 && len(text) <= mostSigns {
@@ -103,9 +110,9 @@ func (s *Survey) addField(c *tally, f *field.Field) (isPlain bool) {
 		}
 	}
 	if c.usualTime != "" && f.Kind == field.Text && differInDigitsOnly(text, c.usualTime) {
-		c.follow(text, s.records)
+		c.trackText(text, s.records)
 		c.shapes[timestamp.DateTime]++
-		s.familiar = s.familiar && c.shapes[timestamp.DateTime] == c.cells
+		s.redundant = s.redundant && c.shapes[timestamp.DateTime] == c.cells
 		return false
 	}
 	// 2021-01 is a month, and not 20:21 with an offset.
@@ -120,7 +127,7 @@ func (s *Survey) addField(c *tally, f *field.Field) (isPlain bool) {
 	case field.Bool:
 		c.booleans++
 	default:
-		// Once a point is proven, plain numbers have nothing more to say of the mark.
+		// Once the decimal mark is known to be a point, plain numbers need no closer look.
 		x, n := literal.ScanNumber(text)
 		isPlain = n == len(text) && n > 0 && f.Kind == field.Text
 		if isPlain && (c.marks[field.Point] > c.marks[field.Comma] || bytes.IndexByte(text, '.') < 0) {
@@ -129,18 +136,18 @@ func (s *Survey) addField(c *tally, f *field.Field) (isPlain bool) {
 			s.addText(c, f, bytes.TrimSpace(text))
 		}
 	}
-	if c.numbers == enoughNumbers && c.wavers() {
+	if c.numbers == enoughNumbers && c.fluctuates() {
 		c.usualMark = map[field.Mark]byte{field.Point: '.', field.Comma: ','}[c.marks.proven()]
 	}
-	s.familiar = s.familiar && isPlain && c.timed >= enoughNumbers && c.numbers == c.cells && c.isEpoch()
+	s.redundant = s.redundant && isPlain && c.timed >= enoughNumbers && c.numbers == c.cells && c.isEpoch()
 	return isPlain
 }
 
-// enoughNumbers that go up and down make a field one of readings, and as many times make
-// it one of times. From then on, only its values that are written in another way are looked at.
+// enoughNumbers is how many fluctuating numbers prove that a field is a variable, and how many
+// times that it is a time. After that, only values that are written in another way are tallied.
 const enoughNumbers = 1000
 
-// The bytes of a number that are no digits are counted in one word, with a byte for each kind.
+// A number's signs are its bytes other than digits. One uint32 counts them, in a byte for each kind.
 const (
 	pointSign = 1 << (8 * iota)
 	commaSign
@@ -159,8 +166,8 @@ var signs = func() (all [256]uint32) {
 	return all
 }()
 
-// countSigns sums the signs in text, a leading minus aside. It uses a table because
-// branches on readings cannot be predicted.
+// countSigns counts the signs in text, except a leading minus. It uses a table because
+// the processor cannot predict branches on the digits of readings.
 func countSigns(text []byte) (count uint32) {
 	for _, b := range text {
 		count += signs[b]
@@ -183,20 +190,20 @@ func differInDigitsOnly(text []byte, usual string) bool {
 	return true
 }
 
-func (s *Survey) addText(c *tally, f *field.Field, text []byte) {
-	x, shown, isNumber := field.ParseWritten(text, c.mark)
+func (s *Sample) addText(c *tally, f *field.Field, text []byte) {
+	x, shown, isNumber := field.ParseWritten(text, c.Mark)
 	plain, isPlain := field.ParseNumber(text)
 	switch {
 	case len(text) == 0 && f.Kind != field.Text:
 		return
-	case isPlain && math.IsNaN(plain) && f.Kind == field.Text, s.isMissing(&c.notation, math.NaN(), text):
+	case isPlain && math.IsNaN(plain) && f.Kind == field.Text, s.mapper.IsMissing(&c.Notation, math.NaN(), text):
 		c.blanks++
 		return
 	case f.Kind == field.Label:
 		c.addWord(text, s.records)
 		return
 	case isNumber:
-		_, isRead := c.parse(text, false, s.separator)
+		_, isRead := c.Parse(text, false, s.separator)
 		c.needsMark = c.needsMark || !isRead
 	case isPlain: // with more digits than any locale writes
 		x = plain
@@ -205,13 +212,13 @@ func (s *Survey) addText(c *tally, f *field.Field, text []byte) {
 			c.addTime(text, shape, s.records)
 			return
 		}
-		// A date such as 16/03 is one only with a time of day.
-		if c.time.date && timestamp.ShapeOf([]byte(string(text)+" 00:00")) == timestamp.Yearless {
+		// Text such as 16/03 is recognised as a date only with a time of day after it.
+		if c.Time.Date && timestamp.ShapeOf([]byte(string(text)+" 00:00")) == timestamp.Yearless {
 			c.addTime([]byte(string(text)+" 00:00"), timestamp.Date, s.records)
 			return
 		}
 		var unit string
-		if x, unit, shown, isNumber = field.ParseQuantity(text, c.mark); !isNumber {
+		if x, unit, shown, isNumber = field.ParseQuantity(text, c.Mark); !isNumber {
 			c.addWord(text, s.records)
 			return
 		}
@@ -225,7 +232,7 @@ func (s *Survey) addText(c *tally, f *field.Field, text []byte) {
 }
 
 // mark returns the decimal mark that most of the fields prove, if any does.
-func (s *Survey) mark() field.Mark {
+func (s *Sample) mark() field.Mark {
 	var votes marks
 	for _, c := range s.tallies {
 		if c.numeric() {
@@ -235,7 +242,7 @@ func (s *Survey) mark() field.Mark {
 	return votes.proven()
 }
 
-// marks counts the numbers whose spelling shows each mark.
+// marks counts the numbers that show each decimal mark by how they are written.
 type marks [field.MaybeComma + 1]int
 
 func (m *marks) proven() field.Mark {
@@ -248,24 +255,24 @@ func (m *marks) proven() field.Mark {
 	return field.NoMark
 }
 
-// tally sums up the values under one name.
+// tally holds the statistics of one field's values.
 type tally struct {
-	*verdict
+	*decode.FieldRules
 	name, remarks string
 	position      int
 	rowNames      bool
-	mayBeClock    bool // by its name
+	mayBeClock    bool // its name suggests a time of day
 	candidate     bool // neither the settings nor an envelope rule it out as a variable
 
 	cells, blanks, numbers, words, booleans int
 	shapes                                  [timestamp.DateTime + 1]int
-	timed, clocked                          int // records that took it for their time, or time of day
+	timed, clocked                          int // records in which the Mapper took it for the time, and for the time of day
 
-	word string // the only one, if all are the same
+	word string // its text, if all of its words are the same
 
 	marks     marks
 	needsMark bool   // some number is read only with input.decimal
-	usualMark byte   // once it has enoughNumbers, if they prove one
+	usualMark byte   // the decimal mark that enoughNumbers have shown, if any
 	doubtful  string // the first number that depends on the mark
 
 	quantities, zeros int       // numbers that have a unit, and zeros that have none
@@ -276,15 +283,15 @@ type tally struct {
 	low, high, last, step float64
 	steady                int // steps equal to the one before, and not 0
 	rises, falls, changes int
-	lastText              uint64 // its hash
-	// The sums of the numbers of the records at which the value changed, and fell.
-	// Two fields with equal sums and counts did so together.
+	lastText              uint64 // the hash of the last text
+	// The sums of the positions of the records in which the value changed, and in which it fell.
+	// Two fields with equal sums and counts are taken to have changed in the same records.
 	changedAt, fellAt int
 
 	orders    [3]int    // dates that prove each timestamp.Order
 	proofs    [3]string // the first of each
 	ambiguous string    // the first date that reads differently in the two
-	usualTime string    // once it has enoughNumbers of them, if day and month cannot be confused
+	usualTime string    // an example after enoughNumbers times, if day and month cannot be confused
 	clocks    int       // values that can be read as a time of day, as 10.30.00 and 1030 can
 }
 
@@ -373,7 +380,8 @@ func (c *tally) addUnit(unit string, text []byte, x float64) {
 
 var textSeed = maphash.MakeSeed()
 
-func (c *tally) follow(text []byte, at int) {
+// trackText counts a change if text differs from the field's previous text.
+func (c *tally) trackText(text []byte, at int) {
 	hash := maphash.Bytes(textSeed, text)
 	if hash != c.lastText && c.lastText != 0 {
 		c.changes, c.changedAt = c.changes+1, c.changedAt+at
@@ -382,7 +390,7 @@ func (c *tally) follow(text []byte, at int) {
 }
 
 func (c *tally) addWord(text []byte, at int) {
-	if _, ok := parseBool(text); ok {
+	if _, ok := decode.ParseBool(text); ok {
 		c.booleans++
 	} else {
 		if c.words++; c.words == 1 {
@@ -390,12 +398,12 @@ func (c *tally) addWord(text []byte, at int) {
 		} else if c.word != string(text) {
 			c.word = ""
 		}
-		c.follow(text, at)
+		c.trackText(text, at)
 	}
 }
 
 func (c *tally) addTime(text []byte, shape timestamp.Shape, at int) {
-	c.follow(text, at)
+	c.trackText(text, at)
 	c.shapes[shape]++
 	if shape == timestamp.Clock {
 		if isTimeOfDay(text) { // unlike 59:30.5, a spreadsheet's minutes and seconds
@@ -419,13 +427,12 @@ func (c *tally) addTime(text []byte, shape timestamp.Shape, at int) {
 	}
 }
 
-// isCalled reports whether c's name, in lower case, holds one of the parts.
-func (c *tally) isCalled(parts ...string) bool {
+// nameHas reports whether c's name, in lower case, holds one of the parts.
+func (c *tally) nameHas(parts ...string) bool {
 	name := strings.ToLower(c.name)
 	return slices.ContainsFunc(parts, func(part string) bool { return strings.Contains(name, part) })
 }
 
-// tallies is a list to choose from.
 type tallies []*tally
 
 func (cs tallies) first(is func(*tally) bool) *tally {

@@ -7,18 +7,20 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode/naming"
+
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/core/glob"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/field"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/timestamp"
 )
 
-// account notes what a Mapper has seen and decided. It hears only of what is
-// new, so it costs next to nothing, and it never affects a record.
-type account struct {
+// describer collects what a Mapper has seen and decided, for its Description. It is called
+// only when something is new, so it costs almost nothing, and it never affects a record.
+type describer struct {
 	rules            *rules
 	records, skipped int
-	words            int // readings that were text
+	words            int // how often text stood in place of a reading
 	firstWord        string
 
 	formats, arrays, batches, times, keySources, keys, notes nameSet
@@ -27,8 +29,8 @@ type account struct {
 	choices   nameSet           // every name that input.fields could choose
 	variables nameSet           // those that were taken
 	ignored   nameSet           // those that were not, at least once
-	why       map[string]string // for each of the ignored
-	found     nameSet           // the entries of the settings that fitted a name
+	why       map[string]string // the reason for each ignored field
+	found     nameSet           // the entries of the settings that matched a name
 }
 
 // OneVariable is the note for input that has one variable.
@@ -58,7 +60,7 @@ func (s *nameSet) add(name string) bool {
 	return true
 }
 
-func (s *account) sawPlan(p *plan) {
+func (s *describer) sawPlan(p *plan) {
 	r := s.rules
 	for _, name := range slices.Concat(r.Time, r.Key, r.Name, r.Value) {
 		if p.find(name) != nowhere {
@@ -82,14 +84,14 @@ func (s *account) sawPlan(p *plan) {
 	}
 }
 
-func (s *account) sawChoice(name string) {
+func (s *describer) sawChoice(name string) {
 	s.choices.add(name)
 	s.sawMatches(s.rules.Fields, name)
 	s.sawMatches(s.rules.Exclude, name)
 	s.sawMatches(s.rules.missingPatterns, name)
 }
 
-func (s *account) sawMatches(patterns []string, name string) {
+func (s *describer) sawMatches(patterns []string, name string) {
 	for _, pattern := range patterns {
 		if !s.found.index[pattern] && matches(pattern, name) {
 			s.found.add(pattern)
@@ -98,7 +100,7 @@ func (s *account) sawMatches(patterns []string, name string) {
 }
 
 // sawWord notes text that was taken for a missing reading.
-func (s *account) sawWord(f *field.Field, o *Origin) {
+func (s *describer) sawWord(f *field.Field, o *Origin) {
 	if s.words++; s.words == 1 {
 		s.firstWord = fmt.Sprintf("%.40q in %q", f.Text, f.Name)
 		if o.Line > 0 {
@@ -108,7 +110,7 @@ func (s *account) sawWord(f *field.Field, o *Origin) {
 }
 
 // sawVariable notes a variable in long form, and why it is left out if it is.
-func (s *account) sawVariable(name, why string) {
+func (s *describer) sawVariable(name, why string) {
 	s.sawChoice(name)
 	if why == "" {
 		s.variables.add(name)
@@ -117,14 +119,14 @@ func (s *account) sawVariable(name, why string) {
 	}
 }
 
-func (s *account) ignore(name, why string) {
+func (s *describer) ignore(name, why string) {
 	if s.ignored.add(name) {
 		s.why[name] = why
 	}
 }
 
-// sawOutcome notes what p says was made of these fields.
-func (s *account) sawOutcome(p *plan, fields []field.Field, o *Origin) {
+// sawOutcome notes which fields were taken as the time, the key and variables, and why the others were not.
+func (s *describer) sawOutcome(p *plan, fields []field.Field, o *Origin) {
 	s.sawTime(p, fields, o)
 	s.keySources.add(s.keySource(o))
 	known := len(s.variables.names)
@@ -159,7 +161,7 @@ func whyNotNumber(f *field.Field, metric bool) string {
 	return "text"
 }
 
-func (s *account) sawTime(p *plan, fields []field.Field, o *Origin) {
+func (s *describer) sawTime(p *plan, fields []field.Field, o *Origin) {
 	at := p.timeAt
 	if at.index == nowhere {
 		if o.Time.IsZero() {
@@ -187,7 +189,7 @@ func (s *account) sawTime(p *plan, fields []field.Field, o *Origin) {
 		}
 	}
 	source = cmp.Or(source, "the unnamed column")
-	if layout := s.rules.TimeLayout; !among(layout, "auto dmy mdy") && layout != "" {
+	if layout := s.rules.TimeLayout; !naming.Among(layout, "auto dmy mdy") && layout != "" {
 		source += ", as " + layout
 	}
 	if zone := s.rules.TimeZone; zone != "UTC" && zone != "" {
@@ -196,12 +198,12 @@ func (s *account) sawTime(p *plan, fields []field.Field, o *Origin) {
 	s.times.add(source)
 }
 
-func (s *account) keySource(o *Origin) string {
+func (s *describer) keySource(o *Origin) string {
 	switch {
 	case len(s.rules.Key) > 0:
 		return strings.Join(s.rules.Key, " and ")
 	case s.rules.noKey || len(o.Key) == 0:
-		return none
+		return None
 	case o.keySource != "":
 		return o.keySource
 	case s.rules.long:
@@ -210,10 +212,10 @@ func (s *account) keySource(o *Origin) string {
 	return "the Kafka key"
 }
 
-// Reading says how the records so far were read. The caller adds rejections.
-func (m *Mapper) Reading() Reading {
-	s := &m.account
-	r := Reading{
+// Describe says how the records so far were read. The caller adds rejections.
+func (m *Mapper) Describe() Description {
+	s := &m.describer
+	r := Description{
 		Format:    strings.Join(s.formats.names, ", "),
 		Time:      strings.Join(s.times.names[:min(len(s.times.names), 5)], "; or "),
 		Key:       strings.Join(s.keySources.names, "; or "),
@@ -240,13 +242,13 @@ func (m *Mapper) Reading() Reading {
 	return r
 }
 
-// Unmatched returns a warning for each entry of the settings that has fitted
-// nothing so far, and that [Mapper.Check] lets pass.
+// Unmatched returns a warning for each entry of the settings that has matched
+// nothing so far. [Mapper.Check] reports the entries for which that is an error.
 func (m *Mapper) Unmatched() (warnings []string) {
-	s, r := &m.account, m.rules
+	s, r := &m.describer, m.rules
 	warn := func(setting string, entries []string) {
 		for _, entry := range entries {
-			if !s.found.index[entry] && entry != none && len(s.fields.names) > 0 {
+			if !s.found.index[entry] && entry != None && len(s.fields.names) > 0 {
 				warnings = append(warnings, fmt.Sprintf("%s: nothing fits %q", setting, entry))
 			}
 		}
@@ -263,9 +265,9 @@ func (m *Mapper) Unmatched() (warnings []string) {
 }
 
 // Check returns a *config.Error if the settings name a field that none of the
-// records so far had. It lists the real ones.
+// records so far had. The error lists the fields that they did have.
 func (m *Mapper) Check() error {
-	s, r := &m.account, m.rules
+	s, r := &m.describer, m.rules
 	var problems []string
 	check := func(setting string, wanted []string, what string, have *nameSet) {
 		for _, name := range wanted {
@@ -291,7 +293,7 @@ func (m *Mapper) Check() error {
 	}
 	check("input.fields", r.Fields, what, &s.choices)
 	check("input.exclude", r.Exclude, what, &s.choices)
-	if r.Batch != "auto" && r.Batch != none && r.Batch != "" && len(s.fields.names) > 0 && !s.batches.index[r.Batch] {
+	if r.Batch != "auto" && r.Batch != None && r.Batch != "" && len(s.fields.names) > 0 && !s.batches.index[r.Batch] {
 		problems = append(problems, fmt.Sprintf("input.batch: there is no array of records %q; the arrays are %s", r.Batch, list(s.arrays.names)))
 	}
 	if r.file.Label != "" {

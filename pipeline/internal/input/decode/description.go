@@ -9,28 +9,27 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 )
 
-// Reading says how some input was read, so that no guess is silent.
-type Reading struct {
+// Description says how some input was read, so that users see every guess.
+type Description struct {
 	Format    string
 	Time      string   // where the time came from
 	Key       string   // where the key came from
 	Keys      []string // the first keys seen
 	Variables []string
 	Ignored   []Ignored
-	Records   int // read
-	Skipped   int // valid, with no variable that is wanted
-	Rejected  []Rejected
+	Records   int // how many were read
+	Skipped   int // how many were valid, but had no variable that is wanted
+	Rejected  Rejections
 	Notes     []string
-	// Settings make a topic of these records read as a file of them is read.
-	// They hold what only a look at many records can show.
+	// Settings are the inferred ones, with which a topic is read as a file of its records is.
 	Settings advice.List
-	// Labels are the fields that may tell streams or variables apart, likeliest first.
+	// Labels are the fields that may distinguish streams or variables, likeliest first.
 	Labels []string
-	// Restarts is one of them that changes whenever a row counter starts again.
+	// Restarts is a label that changes whenever a row counter starts again.
 	Restarts string
 }
 
-// Ignored is a field that is no variable.
+// Ignored is a field that is not a variable, and the reason.
 type Ignored struct{ Name, Why string }
 
 // Rejected counts the rejections for one reason.
@@ -40,18 +39,20 @@ type Rejected struct {
 	Example string // the first one's detail
 }
 
-// Reject counts a rejection.
-func (r *Reading) Reject(rejection *record.Rejection) {
-	i := slices.IndexFunc(r.Rejected, func(have Rejected) bool { return have.Reason == rejection.Reason })
-	if i < 0 {
-		i = len(r.Rejected)
-		r.Rejected = append(r.Rejected, Rejected{Reason: rejection.Reason, Example: rejection.Detail})
+// Rejections has an element for each reason that has occurred.
+type Rejections []Rejected
+
+// Add counts a rejection.
+func (r *Rejections) Add(rejection *record.Rejection) {
+	if i := slices.IndexFunc(*r, func(have Rejected) bool { return have.Reason == rejection.Reason }); i >= 0 {
+		(*r)[i].Count++
+	} else {
+		*r = append(*r, Rejected{rejection.Reason, 1, rejection.Detail})
 	}
-	r.Rejected[i].Count++
 }
 
 // WriteText writes r for a person to read.
-func (r Reading) WriteText(w io.Writer) {
+func (r Description) WriteText(w io.Writer) {
 	line := func(label, format string, args ...any) {
 		fmt.Fprintf(w, "%-10s %s\n", label, fmt.Sprintf(format, args...))
 	}

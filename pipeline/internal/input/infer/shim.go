@@ -1,0 +1,5 @@
+package infer
+
+import "github.com/signcorr/signcorr/pipeline/internal/input/decode"
+
+func init() { decode.Explainer = Explain }
