@@ -1,4 +1,4 @@
-// Package advice writes settings and names as a user would type them, for advice.
+// Package advice formats settings and names for notes and warnings, as a user would type them.
 package advice
 
 import (
@@ -17,7 +17,7 @@ import (
 // Flag is a setting and its whole value, which replaces any that it had.
 type Flag struct{ Key, Value string }
 
-// List is some settings.
+// List is a list of flags.
 type List []Flag
 
 // Changes lists the input settings in which after differs from before.
@@ -43,7 +43,7 @@ func (l List) String() string {
 	words := make([]string, len(l))
 	for i, f := range l {
 		value := f.Value
-		if strings.ContainsFunc(value, unicode.IsControl) { // which a terminal would obey
+		if strings.ContainsFunc(value, unicode.IsControl) { // a terminal would act on them if they were not escaped
 			quoted := strconv.Quote(value)
 			value = "$'" + strings.ReplaceAll(quoted[1:len(quoted)-1], "'", `\'`) + "'"
 		} else if !needsNoQuotes.MatchString(value) {
@@ -55,7 +55,7 @@ func (l List) String() string {
 }
 
 // UnmatchedTransforms returns a warning for each entry of input.transform that
-// fits none of the variables.
+// matches none of the variables.
 func UnmatchedTransforms(cfg *config.Config, variables []string) (warnings []string) {
 	for _, entry := range cfg.Input.Transform {
 		pattern, _ := config.SplitTransform(entry)

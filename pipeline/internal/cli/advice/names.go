@@ -7,7 +7,7 @@ import (
 	"unicode"
 )
 
-// Names joins the first of some names, each as Printable has it.
+// Names joins up to most names, quoted where needed, and counts the rest.
 func Names(names []string, most int) string {
 	if len(names) == 0 {
 		return "none"
@@ -19,7 +19,7 @@ func Names(names []string, most int) string {
 	return Some(shown, most)
 }
 
-// Some joins the first items, and counts the rest.
+// Some joins up to most items, and counts the rest.
 func Some(items []string, most int) string {
 	if len(items) > most {
 		return fmt.Sprintf("%s and %d more", strings.Join(items[:most], ", "), len(items)-most)

@@ -17,13 +17,13 @@ import (
 type Run struct {
 	Name string
 
-	counts   Counts
-	episodes map[selection]tally
-	rows     []ranked
-	delays   int // summed over the detected incidents
+	streams []Stream
 }
 
-// A Stream is what became of the rows of one key.
+// Add adds one of the file's streams, which must not change afterwards.
+func (r *Run) Add(s Stream) { r.streams = append(r.streams, s) }
+
+// A Stream holds the rows and the episodes of one key.
 type Stream struct {
 	Rows     []Row // those that were scored and have a label, in order
 	Episodes []*episode.Timeline
@@ -38,12 +38,7 @@ type Row struct {
 	Score          float64
 }
 
-type ranked struct {
-	score float64
-	label bool
-}
-
-// Counts tally rows, and incidents, which are runs of labelled rows.
+// Counts holds the confusion matrix of the rows, and the numbers of incidents.
 type Counts struct {
 	Records        int `json:"records"`
 	TruePositives  int `json:"true_positives"`
@@ -54,37 +49,55 @@ type Counts struct {
 	Detected       int `json:"detected"` // incidents with a flagged row
 }
 
-// Add scores one of the file's streams.
-func (r *Run) Add(s Stream) {
-	c := &r.counts
-	for _, row := range s.Rows {
-		c.Records++
-		r.rows = append(r.rows, ranked{row.Score, row.Label})
-		switch {
-		case row.Label && row.Outlier:
-			c.TruePositives++
-		case row.Label:
-			c.FalseNegatives++
-		case row.Outlier:
-			c.FalsePositives++
-		default:
-			c.TrueNegatives++
+// evaluate compares the flags and the episodes of some streams with their labels.
+func evaluate(name string, streams []Stream) File {
+	var (
+		c      Counts
+		delays int // summed over the detected incidents
+	)
+	for _, s := range streams {
+		for _, row := range s.Rows {
+			c.count(row)
+		}
+		for _, incident := range s.Incidents() {
+			c.Incidents++
+			if delay := slices.IndexFunc(incident, func(row Row) bool { return row.Outlier }); delay >= 0 {
+				c.Detected, delays = c.Detected+1, delays+delay
+			}
 		}
 	}
-	incidents := s.Incidents()
-	for _, incident := range incidents {
-		c.Incidents++
-		if delay := slices.IndexFunc(incident, func(row Row) bool { return row.Outlier }); delay >= 0 {
-			c.Detected, r.delays = c.Detected+1, r.delays+delay
-		}
+	labelled := c.TruePositives + c.FalseNegatives
+	f := Figures{
+		Precision:      ratio(float64(c.TruePositives), c.TruePositives+c.FalsePositives),
+		Recall:         ratio(float64(c.TruePositives), labelled),
+		FalseAlarmRate: ratio(float64(c.FalsePositives), c.FalsePositives+c.TrueNegatives),
+		DetectionDelay: ratio(float64(delays), c.Detected),
 	}
-	r.addEpisodes(s, incidents)
+	if labelled > 0 {
+		f.F1 = ratio(float64(2*c.TruePositives), c.TruePositives+c.FalsePositives+labelled)
+		f.AveragePrecision = ratio(precisionSum(streams), labelled)
+	}
+	return File{name, c, f, evaluateEpisodes(streams)}
+}
+
+func (c *Counts) count(row Row) {
+	c.Records++
+	switch {
+	case row.Label && row.Outlier:
+		c.TruePositives++
+	case row.Label:
+		c.FalseNegatives++
+	case row.Outlier:
+		c.FalsePositives++
+	default:
+		c.TrueNegatives++
+	}
 }
 
 // An Incident is a run of labelled rows.
 type Incident []Row
 
-// Incidents returns those of s.
+// Incidents returns the runs of labelled rows in s.
 func (s Stream) Incidents() (incidents []Incident) {
 	for from := 0; from < len(s.Rows); {
 		to := from
@@ -99,43 +112,20 @@ func (s Stream) Incidents() (incidents []Incident) {
 	return incidents
 }
 
-func (c *Counts) add(other Counts) {
-	c.Records += other.Records
-	c.TruePositives += other.TruePositives
-	c.FalsePositives += other.FalsePositives
-	c.FalseNegatives += other.FalseNegatives
-	c.TrueNegatives += other.TrueNegatives
-	c.Incidents += other.Incidents
-	c.Detected += other.Detected
-}
-
-// figures works out what the run's rows show.
-func (r *Run) figures() Figures {
-	c := r.counts
-	labelled := c.TruePositives + c.FalseNegatives
-	f := Figures{
-		Precision:      ratio(float64(c.TruePositives), c.TruePositives+c.FalsePositives),
-		Recall:         ratio(float64(c.TruePositives), labelled),
-		FalseAlarmRate: ratio(float64(c.FalsePositives), c.FalsePositives+c.TrueNegatives),
-		DetectionDelay: ratio(float64(r.delays), c.Detected),
-	}
-	if labelled > 0 {
-		f.F1 = ratio(float64(2*c.TruePositives), c.TruePositives+c.FalsePositives+labelled)
-		f.AveragePrecision = ratio(precisionSum(r.rows), labelled)
-	}
-	return f
-}
-
 // precisionSum adds up, for each labelled row, the precision of flagging all
-// rows that score as much or more. Tied rows thus stand or fall together.
-func precisionSum(rows []ranked) (sum float64) {
-	slices.SortFunc(rows, func(a, b ranked) int { return cmp.Compare(b.score, a.score) })
+// rows that score as much or more. So the order of tied rows does not matter.
+func precisionSum(streams []Stream) (sum float64) {
+	var rows []Row
+	for _, s := range streams {
+		rows = append(rows, s.Rows...)
+	}
+	slices.SortFunc(rows, func(a, b Row) int { return cmp.Compare(b.Score, a.Score) })
 	found, counted := 0, 0
 	for i, row := range rows {
-		if row.label {
+		if row.Label {
 			found++
 		}
-		if i == len(rows)-1 || rows[i+1].score != row.score {
+		if i == len(rows)-1 || rows[i+1].Score != row.Score {
 			sum += float64(found-counted) * float64(found) / float64(i+1)
 			counted = found
 		}

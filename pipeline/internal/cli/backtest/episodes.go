@@ -1,15 +1,15 @@
 package backtest
 
 import (
+	"maps"
 	"slices"
-	"sort"
 
 	"github.com/signcorr/signcorr/pipeline/internal/watch/episode"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
-// slack is how many rows a label may be out by. An episode that opens so many
-// rows before an incident catches it, and the rows that close to one are not normal.
+// slack is the tolerance of a label, in rows. An episode that opens up to slack rows before
+// an incident catches it, and rows within slack of an incident do not count as normal.
 const slack = 20
 
 // Note takes the stream's next alert.
@@ -30,44 +30,27 @@ func (i Incident) Catches(record int64) bool {
 // anything stands for every kind, or every severity.
 const anything = "any"
 
-// A selection picks episodes by kind and severity.
-type selection struct {
-	kind     message.Kind
-	severity message.Severity
+// A tally counts what the episodes of one kind and severity did.
+type tally struct {
+	kind           message.Kind
+	severity       message.Severity
+	opened, caught int
+	// These count the normal rows on which an episode opened, and on which one was open.
+	falselyOpened, firing int
 }
 
-func selections() (all []selection) {
-	for _, kind := range []message.Kind{anything, message.Outlier, message.CorrelationChange, message.Sensor} {
-		for _, severity := range []message.Severity{anything, message.Critical, message.Warning} {
-			all = append(all, selection{kind, severity})
-		}
-	}
-	return all
-}
-
-// span returns the rows [from, to) in which e is one of those selected. from is Never if
-// it is not one of them. The span of a whole stream's silence is empty, since no row comes.
-func (s selection) span(e *episode.Timeline) (from, to int64) {
+// span returns the rows [from, to) in which e has t's kind and severity. from is Never if
+// it never has them. The span of a whole stream's silence is empty, since no row comes.
+func (t *tally) span(e *episode.Timeline) (from, to int64) {
 	switch {
-	case s.kind != anything && s.kind != e.Kind, s.severity == message.Warning && !e.Warned:
+	case t.kind != anything && t.kind != e.Kind, t.severity == message.Warning && !e.Warned:
 		return episode.Never, episode.Never
-	case s.severity == message.Critical:
+	case t.severity == message.Critical:
 		return e.Critical, e.Resolved
-	case s.severity == message.Warning:
+	case t.severity == message.Warning:
 		return e.Opened, min(e.Critical, e.Resolved)
 	}
 	return e.Opened, e.Resolved
-}
-
-// A tally counts what the episodes of one selection did.
-type tally struct {
-	opened, caught int
-	// Of the normal rows, these many opened an episode, and had one open.
-	normal, falselyOpened, firing int
-}
-
-func (t tally) plus(u tally) tally {
-	return tally{t.opened + u.opened, t.caught + u.caught, t.normal + u.normal, t.falselyOpened + u.falselyOpened, t.firing + u.firing}
 }
 
 // normalRows returns the index of each row that is far from every incident.
@@ -83,49 +66,33 @@ func (s Stream) normalRows(incidents []Incident) (normal []int64) {
 	return normal
 }
 
-func (r *Run) addEpisodes(s Stream, incidents []Incident) {
-	normal := s.normalRows(incidents)
-	for _, selected := range selections() {
-		t := tally{normal: len(normal)}
-		var starts []int64
-		open := make([]int, len(normal)+1) // by how many the open episodes rise at each normal row
-		for _, e := range s.Episodes {
-			from, to := selected.span(e)
-			if from == episode.Never {
-				continue
-			}
-			first, isNormal := slices.BinarySearch(normal, from)
-			if isNormal {
-				t.falselyOpened++
-			}
-			open[first]++
-			open[sort.Search(len(normal), func(i int) bool { return normal[i] >= to })]--
-			starts = append(starts, from)
+func (t *tally) add(episodes []*episode.Timeline, incidents []Incident, normal []int64) {
+	var starts []int64
+	change := map[int]int{} // in the number of open episodes, by index into normal
+	for _, e := range episodes {
+		from, to := t.span(e)
+		if from == episode.Never {
+			continue
 		}
-		t.opened = len(starts)
-		for i := range normal {
-			open[i+1] += open[i]
-			t.firing += min(open[i], 1)
+		first, isNormal := slices.BinarySearch(normal, from)
+		if isNormal {
+			t.falselyOpened++
 		}
-		for _, incident := range incidents {
-			if slices.ContainsFunc(starts, incident.Catches) {
-				t.caught++
-			}
-		}
-		r.addTally(selected, t)
+		end, _ := slices.BinarySearch(normal, to)
+		change[first]++
+		change[end]--
+		starts = append(starts, from)
 	}
-}
-
-func (r *Run) addTally(selected selection, t tally) {
-	if r.episodes == nil {
-		r.episodes = map[selection]tally{}
+	t.opened += len(starts)
+	open, since := 0, 0
+	for _, i := range slices.Sorted(maps.Keys(change)) {
+		t.firing += min(open, 1) * (i - since)
+		open, since = open+change[i], i
 	}
-	r.episodes[selected] = r.episodes[selected].plus(t)
-}
-
-func (r *Run) poolEpisodes(other *Run) {
-	for selected, t := range other.episodes {
-		r.addTally(selected, t)
+	for _, incident := range incidents {
+		if slices.ContainsFunc(starts, incident.Catches) {
+			t.caught++
+		}
 	}
 }
 
@@ -143,11 +110,25 @@ type EpisodeFigures struct {
 	Firing *float64 `json:"firing"`
 }
 
-func (r *Run) episodeFigures() (figures []EpisodeFigures) {
-	for _, s := range selections() {
-		t := r.episodes[s]
+func evaluateEpisodes(streams []Stream) (figures []EpisodeFigures) {
+	var tallies []tally
+	for _, kind := range slices.Insert(episode.Kinds(), 0, anything) {
+		for _, severity := range []message.Severity{anything, message.Critical, message.Warning} {
+			tallies = append(tallies, tally{kind: kind, severity: severity})
+		}
+	}
+	normalRows := 0
+	for _, s := range streams {
+		incidents := s.Incidents()
+		normal := s.normalRows(incidents)
+		normalRows += len(normal)
+		for i := range tallies {
+			tallies[i].add(s.Episodes, incidents, normal)
+		}
+	}
+	for _, t := range tallies {
 		figures = append(figures, EpisodeFigures{
-			s.kind, s.severity, t.opened, t.caught, ratio(1000*float64(t.falselyOpened), t.normal), ratio(float64(t.firing), t.normal),
+			t.kind, t.severity, t.opened, t.caught, ratio(1000*float64(t.falselyOpened), normalRows), ratio(float64(t.firing), normalRows),
 		})
 	}
 	return figures

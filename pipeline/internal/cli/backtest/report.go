@@ -58,14 +58,17 @@ func ratio(sum float64, count int) *float64 {
 // Summarise reports on the runs.
 func Summarise(runs []*Run) Report {
 	report := Report{Schema: message.Schema, Type: "backtest", Files: []File{}}
-	var pooled Run
+	var pooled []Stream
 	for _, r := range runs {
-		report.Files = append(report.Files, File{r.Name, r.counts, r.figures(), r.episodeFigures()})
-		pooled.counts.add(r.counts)
-		pooled.poolEpisodes(r)
-		pooled.rows, pooled.delays = append(pooled.rows, r.rows...), pooled.delays+r.delays
+		report.Files = append(report.Files, evaluate(r.Name, r.streams))
+		pooled = append(pooled, r.streams...)
 	}
-	report.Pooled = File{Counts: pooled.counts, Figures: pooled.figures(), Episodes: pooled.episodeFigures()}
+	if len(runs) == 1 { // spares sorting the rows again
+		report.Pooled = report.Files[0]
+		report.Pooled.Name = ""
+	} else {
+		report.Pooled = evaluate("", pooled)
+	}
 	for i, mean := range report.Mean.all() {
 		sum, count := 0.0, 0
 		for _, file := range report.Files {
@@ -92,7 +95,7 @@ func (r Report) WriteText(w io.Writer) {
 		line("pooled", r.Pooled)
 		fmt.Fprintf(table, "mean\t\t\t%s\n", r.Mean.cells())
 	}
-	_ = table.Flush() // the table is for people; the JSON is the record
+	_ = table.Flush() // only a failure to write the JSON is reported
 
 	fmt.Fprintln(table, "\nepisodes\tseverity\tcaught\tfalse per 1,000 rows\tfiring")
 	for _, e := range r.Pooled.Episodes {

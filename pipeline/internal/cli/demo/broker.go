@@ -1,9 +1,10 @@
 // Package demo holds what surrounds the real stage in "signcorr demo": an
-// embedded broker, a simulated plant with a story to tell, a paced feed, and a
+// embedded broker, a simulated plant with scripted faults, a paced feed, and a
 // console that shows what arrives on the output topics.
 package demo
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"strconv"
@@ -55,11 +56,11 @@ func (b *Broker) Close() { b.cluster.Close() }
 
 // MakeRoom drops the input that has been read, and waits while too much has not.
 func (b *Broker) MakeRoom(ctx context.Context) error {
-	for b.inputBytes() > retainedBytes {
+	for b.inputInfo().NumBytes > retainedBytes {
 		if err := b.cluster.DeleteRecords(b.input, 0, b.committed()); err != nil {
 			return fmt.Errorf("trimming topic %s: %w", b.input, err)
 		}
-		if b.inputBytes() <= backlogBytes {
+		if b.inputInfo().NumBytes <= backlogBytes {
 			break
 		}
 		if err := pause(ctx, tick); err != nil {
@@ -69,19 +70,14 @@ func (b *Broker) MakeRoom(ctx context.Context) error {
 	return nil
 }
 
-func (b *Broker) inputBytes() int64 {
-	if info := b.cluster.PartitionInfo(b.input, 0); info != nil {
-		return info.NumBytes
-	}
-	return 0 // someone deleted the topic, which the next write will report
+// inputInfo describes an empty topic if someone has deleted it, which the next write will report.
+func (b *Broker) inputInfo() *kfake.PartitionInfo {
+	return cmp.Or(b.cluster.PartitionInfo(b.input, 0), new(kfake.PartitionInfo))
 }
 
 // committed returns the offset that every group has passed.
 func (b *Broker) committed() int64 {
-	input := b.cluster.PartitionInfo(b.input, 0)
-	if input == nil {
-		return 0
-	}
+	input := b.inputInfo()
 	offset := input.HighWatermark
 	for _, group := range b.groups {
 		var position int64

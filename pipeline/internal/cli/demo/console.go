@@ -32,7 +32,7 @@ type Console struct {
 	// Topics are the stage's, and Comparison is the other stage's results.
 	Topics     config.Output
 	Comparison string
-	// Story may be nil. Narrate is told of each chapter as it is printed.
+	// Story may be nil. Narrate is called with each chapter as it is printed.
 	Story   *Story
 	Narrate func(dashboard.Caption)
 
@@ -54,11 +54,11 @@ func (c *Console) Say(format string, args ...any) {
 }
 
 // explain says how a file is being read.
-func (c *Console) explain(reading decode.Reading) {
+func (c *Console) explain(how decode.Reading) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	fmt.Fprintln(c.Out)
-	reading.WriteText(c.Out)
+	how.WriteText(c.Out)
 }
 
 // skip reports a line of the file that could not be sent.
@@ -114,19 +114,19 @@ func (c *Console) read(value []byte, own, other *results) error {
 		c.showAlert(decoded)
 	case *message.Result:
 		m := cornerOf(decoded)
-		if twin := own.match(m, other); twin != nil {
+		if same := own.match(m, other); same != nil {
 			if own == &c.other {
-				m, twin = twin, m
+				m, same = same, m
 			}
-			c.reach(m.end)
-			c.due = [2]*matrix{m, twin}
+			c.advance(m.end)
+			c.due = [2]*matrix{m, same}
 		}
 	}
 	return nil
 }
 
-// reach begins a new chapter if an event time lies in one.
-func (c *Console) reach(t time.Time) {
+// advance prints the heading of a new chapter when the event time enters it.
+func (c *Console) advance(t time.Time) {
 	if c.Story == nil || !t.After(c.reached) {
 		return
 	}
@@ -156,7 +156,7 @@ func (c *Console) showMatrices(now bool) {
 	c.due, c.printed = [2]*matrix{}, time.Now()
 }
 
-// endLines says how many lines were left out, and lets more through.
+// endLines prints how many lines were left out, and resets the counts.
 func (c *Console) endLines() {
 	for _, label := range slices.Sorted(maps.Keys(c.lines)) {
 		if left := c.lines[label] - maxLines; left > 0 {
@@ -167,7 +167,7 @@ func (c *Console) endLines() {
 }
 
 func (c *Console) showAlert(a *message.Alert) {
-	c.reach(a.Time)
+	c.advance(a.Time)
 	kind := strings.ReplaceAll(string(a.Kind), "_", " ")
 	if a.Severity == message.Critical && a.State != message.Resolved {
 		kind += ", critical"

@@ -16,14 +16,14 @@ import (
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
-func sample(method string, second int, names []string, r float64) *message.Result {
+func result(method string, second int, names []string, r float64) *message.Result {
 	p := len(names)
-	result := &message.Result{
+	res := &message.Result{
 		Key: "pump", Method: method, End: time.Date(2026, 1, 5, 10, 0, second, 0, time.UTC), Records: 500,
 		Variables: names, Correlation: slices.Repeat([]float64{r}, p*p),
 	}
-	result.Correlation[2], result.Correlation[2*p] = math.NaN(), math.NaN()
-	return result
+	res.Correlation[2], res.Correlation[2*p] = math.NaN(), math.NaN()
+	return res
 }
 
 // show returns what a console prints for the records that send gives it.
@@ -58,11 +58,11 @@ pump: 500 records to 2026-01-05 10:00:02
 		"pairs":  (*message.Result).Pairs,
 	} {
 		got := show(terminal.Style{Width: 80}, func(visit func(string, ...[]byte)) {
-			visit("results", encode(sample("spatial-sign", 1, names, 0.1))...)
-			visit("results", encode(sample("spatial-sign", 2, names, 0.81))...)
-			visit("results", encode(sample("spatial-sign", 3, names, 0.3))...)
-			visit("other", encode(sample("pearson", 2, names, -0.05))...)
-			visit("other", encode(sample("pearson", 4, names, 0.4))...)
+			visit("results", encode(result("spatial-sign", 1, names, 0.1))...)
+			visit("results", encode(result("spatial-sign", 2, names, 0.81))...)
+			visit("results", encode(result("spatial-sign", 3, names, 0.3))...)
+			visit("other", encode(result("pearson", 2, names, -0.05))...)
+			visit("other", encode(result("pearson", 4, names, 0.4))...)
 		})
 		if got != want {
 			t.Errorf("%s: got%s\nwant%s", name, got, want)
@@ -76,8 +76,8 @@ func TestConsoleFitsAStandardTerminal(t *testing.T) {
 		names = append(names, "a rather long name for "+string(letter))
 	}
 	got := show(terminal.Style{Width: 80}, func(visit func(string, ...[]byte)) {
-		visit("results", sample("spatial-sign", 1, names, -1).JSON())
-		visit("other", sample("pearson", 1, names, -0.5).JSON())
+		visit("results", result("spatial-sign", 1, names, -1).JSON())
+		visit("other", result("pearson", 1, names, -0.5).JSON())
 	})
 	for line := range strings.SplitSeq(got, "\n") {
 		if utf8.RuneCountInString(line) > 80 {
@@ -91,7 +91,7 @@ func TestConsoleFitsAStandardTerminal(t *testing.T) {
 	}
 }
 
-func TestConsoleLetsNoFloodHideAnAlert(t *testing.T) {
+func TestManyOutliersDoNotHideAnotherAlert(t *testing.T) {
 	alert := func(kind message.Kind) []byte {
 		value, _ := json.Marshal(map[string]any{"type": "alert", "episode": "e", "kind": kind, "state": "firing", "summary": "news", "record": 7})
 		return value

@@ -18,7 +18,7 @@ var errNotYet = errors.New("no record is ready")
 
 // Replay returns a [Feed]'s Next for a file, which it takes over and closes.
 // A read from a pipe cannot be interrupted, so the file has a goroutine of its
-// own, which nobody waits for.
+// own, which is never waited for.
 func Replay(ctx context.Context, file *datafile.Reader, cfg *config.Config, c *Console) func() (record.Raw, error) {
 	records := make(chan record.Raw, 1024)
 	var end error // set before records is closed
@@ -46,9 +46,9 @@ func readAll(ctx context.Context, file *datafile.Reader, cfg *config.Config, c *
 	for rows := 1; ; rows++ {
 		row, err := file.Next()
 		if rows == sampleRows || rows < sampleRows && errors.Is(err, io.EOF) {
-			reading := file.Reading()
-			reading.Settings = nil // the records that are sent need none
-			c.explain(reading)
+			how := file.Reading()
+			how.Settings = nil // the records that are sent need none
+			c.explain(how)
 		}
 		switch {
 		case ctx.Err() != nil:

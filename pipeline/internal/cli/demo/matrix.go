@@ -12,7 +12,7 @@ const (
 	maxPending     = 1000 // windows by which one stage may lead the other
 )
 
-// matrix is the corner of a result that fits a terminal.
+// matrix is the top left corner of a result, small enough for a terminal.
 type matrix struct {
 	window
 	method string
@@ -21,7 +21,7 @@ type matrix struct {
 	values []float64 // row by row
 }
 
-// window tells one result of a method from the next.
+// window identifies a window, so that the two methods' results for it can be paired.
 type window struct {
 	key     string
 	end     time.Time
@@ -54,7 +54,7 @@ func (rs *results) match(m *matrix, other *results) *matrix {
 		rs.pending = append(rs.pending[max(0, len(rs.pending)+1-maxPending):], m)
 		return nil
 	}
-	twin := other.pending[i]
+	same := other.pending[i]
 	other.pending = slices.Delete(other.pending, i, i+1)
-	return twin
+	return same
 }

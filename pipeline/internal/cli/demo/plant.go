@@ -13,8 +13,8 @@ const (
 	plantKey    = "pump-7"
 	decoupling  = "pressure"
 	overheating = "bearing"
-	// memory is the autocorrelation of the load and the heat from row to row.
-	memory = 0.3
+	// phi is the lag-one autocorrelation of the load and the heat.
+	phi = 0.3
 )
 
 // sensor reads mean + spread·(load·L + heat·H + noise), which has variance
@@ -38,7 +38,7 @@ func sensors() []sensor {
 	}
 }
 
-// Plant simulates the sensors of a pump as it lives through a [Story]. Its
+// Plant simulates the sensors of a pump during a [Story]. Its
 // readings are the same on every run.
 type Plant struct {
 	story   *Story
@@ -46,8 +46,8 @@ type Plant struct {
 	random  *rand.Rand
 	row     int
 	spikes  int
-	// Standard normal AR(1) processes. A decoupled sensor follows stray.
-	load, heat, stray float64
+	// Standard normal AR(1) processes. A decoupled sensor follows independent.
+	load, heat, independent float64
 }
 
 // NewPlant returns a plant at the start of its story.
@@ -55,7 +55,7 @@ func NewPlant(story *Story) *Plant {
 	return &Plant{story: story, sensors: sensors(), random: rand.New(rand.NewPCG(1, 2))}
 }
 
-// Next returns the next row, as flat JSON. It never fails.
+// Next returns the next record, as flat JSON. It never fails.
 func (p *Plant) Next() (record.Raw, error) {
 	at := p.story.origin.Add(time.Duration(p.row) * p.story.interval)
 	value := fmt.Appendf(nil, `{"time":%q`, at.UTC().Format(time.RFC3339Nano))
@@ -71,14 +71,14 @@ func (p *Plant) step() []float64 {
 	index, offset := p.story.at(p.row)
 	now := p.story.chapters[index]
 	p.row++
-	for _, x := range []*float64{&p.load, &p.heat, &p.stray} {
-		*x = memory**x + math.Sqrt(1-memory*memory)*p.random.NormFloat64()
+	for _, x := range []*float64{&p.load, &p.heat, &p.independent} {
+		*x = phi**x + math.Sqrt(1-phi*phi)*p.random.NormFloat64()
 	}
 	z := make([]float64, len(p.sensors))
 	for i, s := range p.sensors {
 		z[i] = s.load*p.load + s.heat*p.heat + math.Sqrt(1-s.load*s.load-s.heat*s.heat)*p.random.NormFloat64()
 		if now.decoupled && s.name == decoupling {
-			z[i] = p.stray
+			z[i] = p.independent
 		}
 		if now.overheats && s.name == overheating && offset < p.story.window {
 			z[i] += 40 * math.Pow(math.Sin(math.Pi*float64(offset)/float64(p.story.window)), 2)
@@ -90,8 +90,8 @@ func (p *Plant) step() []float64 {
 	return z
 }
 
-// spike throws two sensors far out in opposite directions, as interference on a
-// shared cable would. The sensors take turns.
+// spike moves two sensors by 30 to 50 standard deviations in opposite directions, as
+// interference on a shared cable would. The sensors take turns.
 func (p *Plant) spike(z []float64) {
 	cables := [][2]int{{1, 2}, {0, 3}, {5, 6}, {4, 7}}
 	cable := cables[p.spikes%len(cables)]

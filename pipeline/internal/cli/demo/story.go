@@ -7,11 +7,11 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/watch/dashboard"
 )
 
-// chapter is a stretch of the plant's life.
+// chapter is one phase of the simulation.
 type chapter struct {
 	title, text string
-	// Its length in windows. The first telling is brisk, for someone who has
-	// just typed the command; the later ones leave time to explore.
+	// first and later are its length in windows, in the first cycle and in later ones. The
+	// first is short, for someone who has just typed the command.
 	first, later float64
 	spikeEvery   float64 // windows; 0 for no spikes
 	decoupled    bool
@@ -46,7 +46,7 @@ func chapters() []chapter {
 // maxWindowRows bounds the head start and the chapters under a long window.
 const maxWindowRows = 50_000
 
-// Story says what happens at each row of the plant, for ever.
+// Story says which chapter each record of the plant is in. The chapters repeat for ever.
 type Story struct {
 	chapters  []chapter
 	window    int // rows

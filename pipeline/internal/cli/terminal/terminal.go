@@ -40,8 +40,8 @@ func (s Style) Paint(rendition, text string) string {
 	return "\x1b[" + rendition + "m" + text + "\x1b[0m"
 }
 
-// Cell writes a correlation, as a percentage if the width allows no more, on the
-// dashboard's scale from blue to red.
+// Cell formats a correlation on a background from blue to red, as on the dashboard.
+// In a narrow cell it is multiplied by 100.
 func (s Style) Cell(r float64, width int) string {
 	if math.IsNaN(r) {
 		return fmt.Sprintf("%*s", width, "n/a")
@@ -74,7 +74,7 @@ func (s Style) Wrap(text string, indent int) string {
 	return b.String()
 }
 
-// Printable keeps a name in the data from sending commands to the terminal.
+// Printable replaces control characters, so that a name cannot send commands to the terminal.
 func Printable(text string) string {
 	return strings.Map(func(r rune) rune {
 		if unicode.IsGraphic(r) {
@@ -84,7 +84,7 @@ func Printable(text string) string {
 	}, text)
 }
 
-// Shorten cuts out the middle, since names often differ only at their ends.
+// Shorten cuts out the middle of a long name, since names often differ only at their ends.
 func Shorten(name string, width int) string {
 	letters := []rune(name)
 	if len(letters) <= width {

@@ -44,7 +44,7 @@ func newClient(cfg config.Alertmanager) (*client, error) {
 	return c, err
 }
 
-// Probe sends an empty list of alerts to the Alertmanager at url, which tries
+// Probe sends an empty list of alerts to the Alertmanager at url, which checks
 // the address, the certificate and the login, and changes nothing.
 func Probe(ctx context.Context, cfg config.Alertmanager, url string) error {
 	c, err := newClient(cfg)
@@ -90,7 +90,7 @@ func (c *client) post(ctx context.Context, base string, alerts []alert) error {
 		return err
 	}
 	defer func() { _ = resp.Body.Close() }()
-	text, _ := io.ReadAll(io.LimitReader(resp.Body, 512)) // only ever quoted
+	text, _ := io.ReadAll(io.LimitReader(resp.Body, 512)) // used only in an error message
 	switch code := resp.StatusCode; {
 	case code/100 == 2:
 		return nil

@@ -1,7 +1,7 @@
 // Package alertmanager delivers alert episodes to Prometheus Alertmanager.
 //
-// Alertmanager keeps alerts as leases, so an open episode is sent again and
-// again, to every instance of the cluster. An alert's labels come from the
+// Alertmanager lets an alert expire unless it is renewed, so an open episode is sent again
+// and again, to every instance of the cluster. An alert's labels come from the
 // episode alone: when a partition moves, its new owner renews the same alert.
 // An episode that becomes critical ends its warning and begins another alert.
 // Delivery never slows the stage; the alerts topic is the complete record.
@@ -30,7 +30,7 @@ const (
 	batchSize    = 256
 )
 
-// Notifier is a observer.Observer that sends alerts while Run runs. With no
+// Notifier is an observer.Observer that sends alerts while Run runs. With no
 // URLs it does nothing.
 type Notifier struct {
 	// Link, if it is set before the first alert, returns the address of an episode's page.

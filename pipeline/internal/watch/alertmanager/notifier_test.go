@@ -88,12 +88,12 @@ func receiver(t *testing.T, refusals int32) (string, <-chan alert) {
 	return s.URL + "/prefix/", alerts
 }
 
-func TestEveryInstanceHearsDespiteFailures(t *testing.T) {
+func TestEveryInstanceGetsTheAlertsDespiteFailures(t *testing.T) {
 	t.Cleanup(func() { goleak.VerifyNone(t) })
 	dead, _ := receiver(t, 1<<30)
 	flaky, fromFlaky := receiver(t, 1)
-	sound, fromSound := receiver(t, 0)
-	cfg := config.Alertmanager{URLs: []string{dead, flaky, sound}, Resend: time.Minute}
+	healthy, fromHealthy := receiver(t, 0)
+	cfg := config.Alertmanager{URLs: []string{dead, flaky, healthy}, Resend: time.Minute}
 	n, err := New(cfg, prometheus.NewPedanticRegistry(), slog.New(slog.DiscardHandler))
 	if err != nil {
 		t.Fatal(err)
@@ -106,7 +106,7 @@ func TestEveryInstanceHearsDespiteFailures(t *testing.T) {
 	n.Alert(observer.Stream{}, a)
 	a.State = message.Resolved
 	n.Alert(observer.Stream{}, a)
-	for _, alerts := range []<-chan alert{fromSound, fromFlaky} {
+	for _, alerts := range []<-chan alert{fromHealthy, fromFlaky} {
 		for _, want := range []string{"firing", "resolved"} {
 			if got := <-alerts; stateAt(got, time.Now()) != want || got.Labels["episode"] != "e1" {
 				t.Errorf("want a %s alert, got %+v", want, got)

@@ -34,17 +34,17 @@ func TestSchedule(t *testing.T) {
 			events: events{0: "down", 1: "fire", 2: "resolve", 600: "up"},
 			want:   []string{"600 firing", "660 resolved"},
 		},
-		"but not for ever": {
+		"an episode is dropped after an hour's outage": {
 			events: events{0: "down", 1: "fire", 2: "resolve", 3700: "up"}, dropped: 1,
 		},
-		"a lapsed lease needs no resolving": {
+		"an expired alert needs no resolving": {
 			events: events{0: "fire", 1: "down", 2: "resolve", 600: "up"},
 			want:   []string{"0 firing"},
 		},
-		"history is not sent": {
+		"an old episode that closes at once is not sent": {
 			events: events{0: "fire old", 1: "resolve"},
 		},
-		"an old episode that stays open is": {
+		"an old episode that stays open is sent": {
 			events: events{0: "fire old", 125: "resolve"},
 			want:   []string{"60 firing", "120 firing", "125 resolved"},
 		},
@@ -56,7 +56,7 @@ func TestSchedule(t *testing.T) {
 			events: events{0: "fire", 4: "resolve", 5: "forget"},
 			want:   []string{"0 firing", "60 resolved"},
 		},
-		"a warning gives way to a critical alert": {
+		"a critical alert replaces the warning": {
 			events: events{0: "fire", 10: "critical", 80: "resolve"},
 			want:   []string{"0 firing", "10 firing critical", "60 resolved", "70 firing critical", "80 resolved critical"},
 		},

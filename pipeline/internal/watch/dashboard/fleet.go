@@ -11,8 +11,8 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/watch/episode"
 )
 
-// sketched is how many of the worst streams of each health come with readings.
-const sketched = 8
+// maxSparklines is how many of the worst streams of each health come with readings to draw.
+const maxSparklines = 8
 
 type streamView struct {
 	ID        string  `json:"id"`
@@ -29,11 +29,11 @@ type streamView struct {
 	Health    health  `json:"health"`
 	QuietFor  int64   `json:"quiet_for,omitempty"` // milliseconds, if it is overdue
 
-	cause *episode.Episode // of its health; may be nil
+	cause *episode.Episode // the episode that decides its health; may be nil
 }
 
 func (st *store) view(s *stream, now time.Time) streamView {
-	open, ended := st.episodes.Standing(s.id)
+	open, ended := st.episodes.Current(s.id)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	v := streamView{
@@ -51,9 +51,9 @@ func (st *store) view(s *stream, now time.Time) streamView {
 		v.State = "warming"
 	}
 	if st.whole {
-		v.Health, v.cause = judgeWhole(open, ended)
+		v.Health, v.cause = reportHealth(open, ended)
 	} else {
-		v.Health, v.cause = judge(open, ended, time.UnixMilli(s.frames.end))
+		v.Health, v.cause = liveHealth(open, ended, time.UnixMilli(s.frames.end))
 		v.QuietFor = s.pulse.overdue(now, s.frames.step).Milliseconds()
 	}
 	switch {
@@ -66,7 +66,7 @@ func (st *store) view(s *stream, now time.Time) streamView {
 }
 
 // search returns, in no order, the streams whose key or topic contains query in any
-// case, or whose state or health it is.
+// case, or whose state or health equals it.
 func (st *store) search(query string, now time.Time) []streamView {
 	query = strings.ToLower(query)
 	contains := func(s string) bool { return query == "" || strings.Contains(strings.ToLower(s), query) }
@@ -99,12 +99,12 @@ func worstFirst(a, b streamView) int {
 	case b.cause != nil:
 		return 1
 	}
-	// Whole minutes, or streams that stopped together would be in no order that a person sees.
+	// Whole minutes are compared, so that streams that stopped together are sorted by name.
 	minutes := func(v streamView) int64 { return v.QuietFor / time.Minute.Milliseconds() }
 	return cmp.Or(cmp.Compare(minutes(b), minutes(a)), len(a.Key)-len(b.Key), byName(a, b)) // pump-9 before pump-10
 }
 
-// group holds the first of the streams that have one health.
+// group holds the first of the streams that have the same health.
 type group struct {
 	Health health   `json:"health"`
 	Total  int      `json:"total"`
@@ -130,7 +130,7 @@ func fleet(streams []streamView, limit int) []group {
 			continue
 		}
 		m := member{streamView: v, Cause: v.cause}
-		if g.Total <= sketched && v.cause != nil && len(v.cause.Traces) > 0 {
+		if g.Total <= maxSparklines && v.cause != nil && len(v.cause.Traces) > 0 {
 			m.Trace = &v.cause.Traces[0]
 		}
 		g.Items = append(g.Items, m)

@@ -27,7 +27,7 @@ type frame struct {
 	horizon    string
 	variables  []string
 	notes      []message.Note
-	moreNotes  int // left out
+	moreNotes  int // how many were left out
 
 	correlation, lower, upper, baseline triangle
 	risk                                *risk // nil without a covariance
@@ -127,25 +127,25 @@ type frames struct {
 	full    int64 // full windows so far
 	thinned int
 
-	// These outlast the frames, for which there may be no room.
-	begun         bool
+	// These fields are kept even when there is no room for any frame.
+	begun         bool          // there has been a result
 	end           int64         // of the latest window
 	fullEnd, rows int64         // of the latest full one
 	step          time.Duration // of event time from the one before that; 0 if unknown
 }
 
 // onStride reports whether the next full window will stay in the history.
-func (h *frames) onStride() bool { return h.belongs(h.full) }
+func (h *frames) onStride() bool { return h.keeps(h.full) }
 
-func (h *frames) belongs(number int64) bool { return number%(1<<h.thinned) == 0 }
+func (h *frames) keeps(number int64) bool { return number%(1<<h.thinned) == 0 }
 
-// add counts a window. f is nil if there is no room for it; then the older
-// frames go too, lest one of them pass for the latest.
+// add counts a window. f is nil if there is no room for it. The older frames
+// are then dropped too, so that none is shown as the latest.
 func (h *frames) add(f *frame, r *message.Result) {
 	if f == nil {
 		h.kept, h.bytes = nil, 0
 	} else {
-		if n := len(h.kept) - 1; n >= 0 && (h.kept[n].partial || !h.belongs(h.kept[n].number)) {
+		if n := len(h.kept) - 1; n >= 0 && (h.kept[n].partial || !h.keeps(h.kept[n].number)) {
 			h.drop(n)
 		}
 		f.number = h.full
@@ -156,7 +156,7 @@ func (h *frames) add(f *frame, r *message.Result) {
 	if r.Partial {
 		return
 	}
-	since := r.Start // the first window's span must do for a step
+	since := r.Start // the first window's span stands in for the step
 	if h.step > 0 {
 		since = time.UnixMilli(h.fullEnd)
 	}
@@ -185,7 +185,7 @@ func (h *frames) fit(limit int, thin, keepLatest bool) {
 func (h *frames) thin() {
 	h.thinned++
 	for i := len(h.kept) - 2; i >= 0; i-- {
-		if !h.belongs(h.kept[i].number) {
+		if !h.keeps(h.kept[i].number) {
 			h.drop(i)
 		}
 	}

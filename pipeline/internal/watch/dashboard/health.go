@@ -8,15 +8,15 @@ import (
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
-// health is how a stream is doing. The worse comes first.
+// health is how a stream is doing. A lower value is worse.
 type health int
 
 const (
 	critical health = iota // a critical episode is open
-	warning                // another is open
+	warning                // a warning is open
 	silent                 // its records have stopped
 	accepted               // a change has lately been taken as normal
-	warming                // it is not judged yet
+	warming                // its alerts are still warming up
 	healthy
 )
 
@@ -29,9 +29,9 @@ func (h health) MarshalText() ([]byte, error) { return []byte(healthNames[h]), n
 // That is long enough for each shift of a team to see it.
 const acceptedFor = 24 * time.Hour
 
-// judge returns the health of a stream, and the episode behind it if there is one.
+// liveHealth returns the health of a stream, and the episode behind it if there is one.
 // last is the end of the stream's latest window.
-func judge(open []*episode.Episode, ended *episode.Episode, last time.Time) (health, *episode.Episode) {
+func liveHealth(open []*episode.Episode, ended *episode.Episode, last time.Time) (health, *episode.Episode) {
 	faults := slices.DeleteFunc(slices.Clone(open), func(e *episode.Episode) bool { return e.WholeStream })
 	isSilent := len(faults) < len(open)
 	if len(faults) > 0 {
@@ -52,9 +52,9 @@ func judge(open []*episode.Episode, ended *episode.Episode, last time.Time) (hea
 	return healthy, nil
 }
 
-// judgeWhole is judge for a report, in which the worst episode counts though it has ended.
-func judgeWhole(open []*episode.Episode, ended *episode.Episode) (health, *episode.Episode) {
-	h, cause := judge(open, nil, time.Time{})
+// reportHealth is liveHealth for a report, in which the worst episode counts though it has ended.
+func reportHealth(open []*episode.Episode, ended *episode.Episode) (health, *episode.Episode) {
+	h, cause := liveHealth(open, nil, time.Time{})
 	if ended != nil && (cause == nil || ended.Severity == message.Critical && episode.WorstFirst(ended, cause) < 0) {
 		return healthOf(ended), ended
 	}
@@ -71,23 +71,23 @@ func healthOf(e *episode.Episode) health {
 	return warning
 }
 
-// A pulse tells by the wall clock when a stream is overdue. The detector tells that by
-// the other streams of its partition, so it cannot for one that is alone there, or when
-// they all stop, or when the instance that has them does.
-type pulse struct {
+// arrivals finds by the wall clock that a stream's messages are overdue. The detector finds
+// silence by comparing the streams of a partition, so it misses a stream that is alone
+// there, and the case in which they all stop, or the instance that has them does.
+type arrivals struct {
 	heard time.Time
 	// longest is the longest recent wait, as between the uploads of a device that
-	// sends its readings in bursts. It ended at longestEnd.
+	// sends its records in bursts. It ended at longestEnd.
 	longest    time.Duration
 	longestEnd time.Time
 }
 
 const (
-	leastOverdue = time.Minute // a rebalance or a restart may take nearly this long
-	overdueAfter = 3           // usual waits
+	minOverdue   = time.Minute // a rebalance or a restart may take nearly this long
+	overdueAfter = 3           // times the usual wait
 )
 
-func (p *pulse) hear(at time.Time) {
+func (p *arrivals) hear(at time.Time) {
 	if wait := at.Sub(p.heard); !p.heard.IsZero() && (wait > p.longest || at.Sub(p.longestEnd) > 24*time.Hour) {
 		p.longest, p.longestEnd = wait, at
 	}
@@ -96,9 +96,9 @@ func (p *pulse) hear(at time.Time) {
 
 // overdue returns for how long the stream has been quiet if that is too long, and
 // otherwise 0. step is the event time between its windows, or 0 while that is unknown.
-func (p *pulse) overdue(now time.Time, step time.Duration) time.Duration {
+func (p *arrivals) overdue(now time.Time, step time.Duration) time.Duration {
 	quiet := now.Sub(p.heard)
-	if step == 0 || p.heard.IsZero() || quiet < leastOverdue || quiet/overdueAfter < max(step, p.longest) {
+	if step == 0 || p.heard.IsZero() || quiet < minOverdue || quiet/overdueAfter < max(step, p.longest) {
 		return 0
 	}
 	return quiet

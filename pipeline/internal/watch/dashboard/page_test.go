@@ -180,7 +180,7 @@ func TestReportPage(t *testing.T) {
 	if n := browsertest.Eval[int](page, `performance.getEntriesByType("resource").length`); n > 0 {
 		t.Errorf("the report loaded %d other files", n)
 	}
-	// The policy holds, and the console check can see it do so.
+	// The content security policy blocks other scripts, and the browser's console reports it.
 	if browsertest.Eval[bool](page, `document.head.append(Object.assign(document.createElement("script"), {text: "globalThis.ran = true"})), "ran" in globalThis`) {
 		t.Error("the report's policy let a foreign script run")
 	}

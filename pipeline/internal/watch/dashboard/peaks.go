@@ -9,12 +9,12 @@ import (
 )
 
 const (
-	minPeaks  = 16 // fewer make no chart
+	minPeaks  = 16 // fewer are not worth a chart
 	maxPeaks  = 1000
 	peakBytes = int(unsafe.Sizeof(peak{}))
 )
 
-// peak is the most alarming score in a run of rows.
+// peak is the highest score in a run of rows, or the highest outlier if it has any.
 type peak struct {
 	Time      int64   `json:"time"` // Unix milliseconds
 	Record    int64   `json:"record"`
@@ -40,12 +40,12 @@ func higher(a, b peak) peak {
 	return a
 }
 
-// peaks is a stream's history of scores, one for every 2^merged rows. Taking
+// peaks is a stream's history of scores, one for every 2^halvings rows. Taking
 // the highest of each run means that no outlier vanishes from the chart.
 type peaks struct {
-	kept   []peak
-	merged int
-	spare  int // rows that the last peak has yet to take in
+	kept      []peak
+	halvings  int
+	remaining int // rows that the last peak's run still lacks
 }
 
 // add appends scores, keeping at most limit peaks.
@@ -55,10 +55,10 @@ func (h *peaks) add(scores []message.Score, limit int, horizon int64) {
 	}
 	for i := range scores {
 		p := newPeak(&scores[i])
-		if h.spare > 0 {
+		if h.remaining > 0 {
 			last := &h.kept[len(h.kept)-1]
 			*last = higher(*last, p)
-			h.spare--
+			h.remaining--
 			continue
 		}
 		if len(h.kept) >= limit {
@@ -68,7 +68,7 @@ func (h *peaks) add(scores []message.Score, limit int, horizon int64) {
 			h.resize(min(max(2*n, minPeaks), max(limit, n+1)))
 		}
 		h.kept = append(h.kept, p)
-		h.spare = 1<<h.merged - 1
+		h.remaining = 1<<h.halvings - 1
 	}
 }
 
@@ -91,8 +91,8 @@ func (h *peaks) fit(limit int, horizon int64) {
 func (h *peaks) makeRoom(horizon int64) {
 	n := len(h.kept)
 	if h.kept[n/8].Time < horizon {
-		if h.kept[n*3/4].Time < horizon && h.merged > 0 {
-			h.merged-- // the span wanted has shrunk
+		if h.kept[n*3/4].Time < horizon && h.halvings > 0 {
+			h.halvings-- // a shorter span is wanted now, so the resolution can double
 		}
 		h.kept = slices.Delete(h.kept, 0, n/8)
 		return
@@ -101,7 +101,7 @@ func (h *peaks) makeRoom(horizon int64) {
 		h.kept[i/2] = higher(h.kept[i], h.kept[min(i+1, n-1)])
 	}
 	h.kept = h.kept[:(n+1)/2]
-	h.merged++
+	h.halvings++
 }
 
 func (h *peaks) resize(capacity int) {

@@ -144,7 +144,7 @@ func (d *Dashboard) withStream(serve func(http.ResponseWriter, *http.Request, sn
 		}
 		snap := snapshot{stream: s, history: s.history(), comparison: d.comparison.watch(id, now).history()}
 		if n := len(snap.comparison); n > 0 {
-			// Side by side means the same window, so wait for the slower engine.
+			// Both methods must show the same window, so go no further than the slower engine.
 			if i := slices.Index(snap.history, find(snap.history, snap.comparison[n-1].number)); i >= 0 {
 				snap.history = snap.history[:i+1]
 			}

@@ -57,7 +57,7 @@ func TestHistoryStaysWithinItsBudget(t *testing.T) {
 			r := result(0, numbered(c.variables), constant(0.3))
 			before := heapBytes()
 			st := newStore(livePolicy())
-			// One stream after another is the hard order: the first ones take
+			// One stream after another is the worst case: the first ones take
 			// large shares and then fall silent.
 			for s := range c.streams {
 				key := strconv.Itoa(s)
@@ -79,7 +79,7 @@ func TestHistoryStaysWithinItsBudget(t *testing.T) {
 	}
 }
 
-func TestWatchingEarnsAStreamItsHistory(t *testing.T) {
+func TestOnlyAWatchedStreamKeepsALargeHistory(t *testing.T) {
 	st := newStore(livePolicy())
 	for s := range 5000 {
 		st.Progress(named(strconv.Itoa(s)), observer.Status{}, nil)
@@ -99,7 +99,7 @@ func TestWatchingEarnsAStreamItsHistory(t *testing.T) {
 	}
 }
 
-func TestPartialWindowsLeaveNoTrace(t *testing.T) {
+func TestAPartialWindowIsReplacedByTheNext(t *testing.T) {
 	st := newStore(livePolicy())
 	for n, partial := range []bool{true, true, false, true, false, true} {
 		r := result(n, numbered(2), constant(0.3))

@@ -22,8 +22,8 @@ type stream struct {
 
 	mu     sync.Mutex
 	status observer.Status
-	pulse  pulse
-	// alerted is when its last alert was published. Alerts are too rare to show a pulse.
+	pulse  arrivals
+	// alerted is when its last alert was published. Alerts are too irregular to count as arrivals.
 	alerted time.Time
 	frames  frames
 	scores  peaks

@@ -14,11 +14,11 @@ import (
 )
 
 const (
-	// maxStreams bounds those that a TopicReader knows. Each takes about 600 bytes
+	// maxStreams bounds the streams that a TopicReader knows. Each takes about 600 bytes
 	// beside its share of the history.
 	maxStreams = 200_000
-	// rememberedIDs is how many of the last ids are known at least. A crash repeats
-	// what one partition has published since its checkpoint.
+	// rememberedIDs is the least number of recent ids that are kept to detect repeats. A crash
+	// repeats what one partition has published since its checkpoint.
 	rememberedIDs = 100_000
 	sweepEvery    = time.Minute
 )
@@ -33,28 +33,28 @@ type TopicReader struct {
 
 	decoder message.Decoder
 	seen    idSet
-	// unbegun has the episodes whose ends have been read and whose beginnings have not.
+	// startUnread holds the episodes whose resolved message has been read, but not their firing one.
 	// It is nil once there is nothing older to read.
-	unbegun       map[string]bool
+	startUnread   map[string]bool
 	newest, swept time.Time // Kafka timestamps
 	warned        time.Time
 }
 
 // TopicReader returns a reader for the topics that cfg names.
 func (d *Dashboard) TopicReader(cfg *config.Config, log *slog.Logger) *TopicReader {
-	return &TopicReader{store: d.store, alerts: cfg.Output.Alerts, idle: cfg.Limits.Idle, log: log, unbegun: map[string]bool{}}
+	return &TopicReader{store: d.store, alerts: cfg.Output.Alerts, idle: cfg.Limits.Idle, log: log, startUnread: map[string]bool{}}
 }
 
 // Visit takes messages in the order in which they were published.
 func (t *TopicReader) Visit(records []record.Raw) {
 	for i := range records {
 		raw := &records[i]
-		head, ok := t.open(raw)
+		head, ok := t.readHead(raw)
 		if !ok {
 			continue
 		}
-		if t.unbegun != nil && head.State == message.Resolved && !t.knows(raw, head) {
-			t.unbegun[head.Episode] = true
+		if t.startUnread != nil && head.State == message.Resolved && !t.knows(raw, head) {
+			t.startUnread[head.Episode] = true
 		}
 		t.take(raw, head)
 		t.newest = later(t.newest, raw.Time)
@@ -84,7 +84,7 @@ func (t *TopicReader) VisitOlder(records []record.Raw) {
 			newestFirst = newestFirst[:1] // otherwise the last result has several messages, or is not the last
 		}
 		for _, raw := range slices.Backward(newestFirst) {
-			if head, ok := t.open(raw); ok && (head.Type != "score" || t.store.hasResult(name)) {
+			if head, ok := t.readHead(raw); ok && (head.Type != "score" || t.store.hasResult(name)) {
 				t.take(raw, head)
 			}
 		}
@@ -97,12 +97,12 @@ func (t *TopicReader) takeOlderAlert(raw *record.Raw, head message.Head) {
 		return
 	}
 	if head.State == message.Resolved {
-		t.unbegun[head.Episode] = true
+		t.startUnread[head.Episode] = true
 	}
-	ended := t.unbegun[head.Episode] || t.seen.has(head.Episode)
+	ended := t.startUnread[head.Episode] || t.seen.has(head.Episode)
 	if ended && head.State == message.Firing {
 		// This may be a repeat, with the episode's updates a little further back.
-		delete(t.unbegun, head.Episode)
+		delete(t.startUnread, head.Episode)
 		t.seen.add(head.Episode)
 	}
 	wanted := !ended || t.knows(raw, head) || head.Resolution == message.Accepted || head.Resolution == message.Expired
@@ -112,14 +112,14 @@ func (t *TopicReader) takeOlderAlert(raw *record.Raw, head message.Head) {
 }
 
 // NoneOlder notes that VisitOlder will not be called again.
-func (t *TopicReader) NoneOlder() { t.unbegun = nil }
+func (t *TopicReader) NoneOlder() { t.startUnread = nil }
 
 func (t *TopicReader) knows(raw *record.Raw, head message.Head) bool {
 	return t.store.episodes.Find(observer.StreamOf(raw).ID(), head.Episode) != nil
 }
 
-// open returns a message's head, or false if it is unreadable or has been seen.
-func (t *TopicReader) open(raw *record.Raw) (message.Head, bool) {
+// readHead returns a message's head, or false if it is unreadable or is a repeat.
+func (t *TopicReader) readHead(raw *record.Raw) (message.Head, bool) {
 	head, err := message.ReadHead(raw.Value)
 	if err != nil {
 		t.warn(raw, err)
@@ -144,7 +144,7 @@ func (t *TopicReader) warn(raw *record.Raw, err error) {
 	}
 }
 
-// expired reports whether the stage has forgotten a stream that was last heard at this time.
+// expired reports whether the stage has forgotten a stream whose last message has this time.
 func (t *TopicReader) expired(heard time.Time) bool {
 	return t.idle > 0 && t.newest.Sub(heard) > t.idle
 }

@@ -15,7 +15,7 @@ import (
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
-// topic stands for one that holds both results and alerts.
+// topic is a fake topic that holds both results and alerts.
 type topic []record.Raw
 
 func (t *topic) add(key string, values ...[]byte) {

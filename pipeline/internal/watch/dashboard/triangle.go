@@ -6,7 +6,7 @@ import (
 )
 
 // coefficient is a correlation in ten-thousandths: finer than any screen shows,
-// in a quarter of a float64's room.
+// in a quarter of a float64's size.
 type coefficient int16
 
 const (
@@ -31,7 +31,7 @@ func (c coefficient) appendJSON(dst []byte) []byte {
 	if c == 0 || c == unit {
 		return append(dst, byte('0'+c/unit))
 	}
-	// "0" and then 1dddd, whose leading 1 holds the place of the point.
+	// Write "0" and 1dddd, and replace the leading 1 by the decimal point.
 	point := len(dst) + 1
 	dst = strconv.AppendInt(append(dst, '0'), int64(unit+c), 10)
 	dst[point] = '.'

@@ -47,7 +47,7 @@ func (st *store) overview(now time.Time) overview {
 	return o
 }
 
-// incidentView adds to an episode its messages and its readings.
+// incidentView is an episode's page: the episode with its messages and its readings.
 type incidentView struct {
 	*episode.Episode
 	Steps  []episode.Step  `json:"steps"`
@@ -58,7 +58,7 @@ func newIncidentView(e *episode.Episode) incidentView {
 	return incidentView{e, e.Steps, append([]episode.Trace{}, e.Traces...)}
 }
 
-// streamDetail adds to a stream the windows that can be asked for.
+// streamDetail is a stream with the list of its windows that can be requested.
 type streamDetail struct {
 	streamView
 	History []windowRef `json:"history"`

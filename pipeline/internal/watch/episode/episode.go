@@ -15,12 +15,17 @@ import (
 )
 
 const (
-	maxCulprits = 10 // variables, and pairs, of a message
-	maxSteps    = 16 // the detector sends fewer messages for an episode
-	// lasting is the length, in rows, from which an outlier is no blip. With default
+	maxNamed = 10 // variables, and pairs, that are kept of a message
+	maxSteps = 16 // the detector sends fewer messages for an episode
+	// minorRows is the length from which an outlier episode is no longer minor. With default
 	// settings one flagged row keeps its episode open for 20.
-	lasting = 60
+	minorRows = 60
 )
+
+// Kinds returns the kinds of alert, in the order in which they are listed.
+func Kinds() []message.Kind {
+	return []message.Kind{message.Outlier, message.CorrelationChange, message.Sensor}
+}
 
 // An Episode is an alert from firing to resolved. It is immutable.
 type Episode struct {
@@ -33,9 +38,9 @@ type Episode struct {
 	Steps  []Step  `json:"-"` // oldest first; there is at least one
 	Traces []Trace `json:"-"` // most responsible first; none once a Log has run out of room
 
-	timeline Timeline
-	reached  int64 // the last record that is known to lie in it
-	changed  int64 // the Log's revision
+	timeline   Timeline
+	lastRecord int64 // the last that is known to belong to it
+	changed    int64 // the Log's revision at its last message
 }
 
 // A Step is what one message said of an episode.
@@ -53,9 +58,10 @@ func compareSteps(a, b Step) int {
 	return cmp.Or(slices.Index(states, a.State)-slices.Index(states, b.State), cmp.Compare(a.Record, b.Record), a.Time.Compare(b.Time))
 }
 
-// with returns e and what a says, or nil if that is nothing new. It keeps nothing of a.
+// with returns a copy of e with the message added, or nil if it is a repeat or an update too
+// many. The copy shares no memory with a.
 func (e Episode) with(a *message.Alert) *Episode {
-	step := Step{a.State, a.Severity, a.Time, a.Record, a.Summary, slices.Clone(a.Pairs[:min(len(a.Pairs), maxCulprits)])}
+	step := Step{a.State, a.Severity, a.Time, a.Record, a.Summary, slices.Clone(a.Pairs[:min(len(a.Pairs), maxNamed)])}
 	at, repeated := slices.BinarySearchFunc(e.Steps, step, compareSteps)
 	if repeated || a.State == message.Updated && len(e.Steps) >= maxSteps {
 		return nil
@@ -66,7 +72,7 @@ func (e Episode) with(a *message.Alert) *Episode {
 		e.Time, e.Record, e.Score, e.Threshold = a.Time, a.Record, clone(a.Score), clone(a.Threshold)
 		e.Variables, e.Pairs = cloneVariables(a.Variables), step.Pairs
 	}
-	e.reached = max(e.reached, a.Record)
+	e.lastRecord = max(e.lastRecord, a.Record)
 	if a.State == message.Resolved {
 		e.Resolved, e.Resolution = new(a.Time), a.Resolution
 	}
@@ -82,14 +88,14 @@ func (e Episode) withReadings(peak *message.Peak, evidence *message.Evidence) *E
 		e.Peak = &message.Peak{Time: peak.Time, Record: peak.Record, Score: peak.Score, Variables: cloneVariables(peak.Variables)}
 	}
 	if evidence != nil && len(evidence.Records) > 0 {
-		e.reached = max(e.reached, slices.Max(evidence.Records))
+		e.lastRecord = max(e.lastRecord, slices.Max(evidence.Records))
 	}
 	e.mergeEvidence(evidence)
 	e.mergePeak(peak)
 	return &e
 }
 
-// peakOf returns the worst row that a knows of. For a firing message that is its own.
+// peakOf returns the worst row that a reports. A firing message's peak is its own row.
 func peakOf(a *message.Alert) *message.Peak {
 	if a.Peak == nil && a.Score != nil {
 		return &message.Peak{Time: a.Time, Record: a.Record, Score: *a.Score, Variables: a.Variables}
@@ -97,8 +103,8 @@ func peakOf(a *message.Alert) *message.Peak {
 	return a.Peak
 }
 
-// suspects returns the variables of the peak, and then those of the first message.
-func (e *Episode) suspects() []message.Variable {
+// blamed returns the variables of the peak, and then those of the first message.
+func (e *Episode) blamed() []message.Variable {
 	if e.Peak == nil {
 		return e.Variables
 	}
@@ -108,7 +114,7 @@ func (e *Episode) suspects() []message.Variable {
 // Open reports whether the episode has not ended.
 func (e *Episode) Open() bool { return e.State != message.Resolved }
 
-// Latest returns the last step that says what is wrong, if there is one, or else the end.
+// Latest returns the last step before the end, or the end if that is the only step.
 func (e *Episode) Latest() Step {
 	if n := len(e.Steps); n > 1 && !e.Open() {
 		return e.Steps[n-2]
@@ -116,15 +122,15 @@ func (e *Episode) Latest() Step {
 	return e.Steps[len(e.Steps)-1]
 }
 
-// minor reports whether e is of the sort that healthy data has at the configured rate.
+// minor reports whether e is a brief outlier warning, such as healthy data raises too.
 func (e *Episode) minor() bool {
-	return e.Kind == message.Outlier && e.Severity != message.Critical && e.Resolution != message.Accepted && e.reached-e.Record < lasting
+	return e.Kind == message.Outlier && e.Severity != message.Critical && e.Resolution != message.Accepted && e.lastRecord-e.Record < minorRows
 }
 
-// WorstFirst orders episodes by severity, with the ordinary outliers last, and within
-// a kind by their peaks. The peaks of different kinds are in different measures.
+// WorstFirst orders episodes by severity, with the minor ones last, and within
+// a kind by their peaks. The peaks of different kinds are in different units.
 func WorstFirst(a, b *Episode) int {
-	kinds := []message.Kind{message.Outlier, message.CorrelationChange, message.Sensor}
+	kinds := Kinds()
 	peak := func(e *Episode) float64 { return cmp.Or(e.Peak, new(message.Peak)).Score }
 	return cmp.Or(
 		trueFirst(a.Severity == message.Critical, b.Severity == message.Critical),
@@ -150,7 +156,7 @@ func trueFirst(a, b bool) int {
 }
 
 func cloneVariables(variables []message.Variable) []message.Variable {
-	clones := append([]message.Variable{}, variables[:min(len(variables), maxCulprits)]...)
+	clones := append([]message.Variable{}, variables[:min(len(variables), maxNamed)]...)
 	for i := range clones {
 		v := &clones[i]
 		v.Observed, v.Expected, v.Share = clone(v.Observed), clone(v.Expected), clone(v.Share)

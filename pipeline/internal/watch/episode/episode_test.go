@@ -94,14 +94,15 @@ func TestATrackerOpensAnEpisodeAtAnyMessageButItsEnd(t *testing.T) {
 	}
 }
 
-func TestResultsCarryAnEpisodeOn(t *testing.T) {
+func TestResultsAddReadingsToAnOpenEpisode(t *testing.T) {
 	var log Log
 	follow := func(row int) {
 		a := alert("e", message.Updated, "", row, "a")
 		log.Follow("s", []message.Ongoing{{Episode: "e", Peak: &message.Peak{Record: a.Record, Score: float64(min(row, 1000))}, Evidence: a.Evidence}})
 	}
 	follow(130) // before its alert has been read
-	if all, _ := log.Since(0); len(all) > 0 {
+	open, _ := log.Current("s")
+	if all, _ := log.Since(0); len(all)+len(open) > 0 || log.Find("s", "e") != nil {
 		t.Error("an episode is shown before its first message")
 	}
 	log.Add("s", alert("e", message.Firing, message.Warning, 100, "a"))
@@ -145,23 +146,23 @@ func (l *Log) addWhole(stream, episode string, severity message.Severity, row in
 	l.Add(stream, end)
 }
 
-func TestABurstPushesOutOnlyItsOwnSort(t *testing.T) {
+func TestABurstPushesOutOnlyEpisodesLikeIt(t *testing.T) {
 	var log Log
 	log.Add("s", alert("open", message.Firing, message.Warning, 0, "a"))
 	log.addWhole("t", "accepted", message.Warning, 1, message.Accepted)
 	log.addWhole("s", "critical", message.Critical, 2, message.Recovered)
-	for n := range 3 * Kept {
+	for n := range 3 * kept {
 		log.addWhole("s", fmt.Sprint(n), message.Warning, 10+n, message.Recovered)
 	}
 	log.Trim()
-	if all, _ := log.Since(0); len(all) != Kept+3 || log.Find("s", "critical") == nil || log.Find("s", fmt.Sprint(2*Kept)) == nil {
+	if all, _ := log.Since(0); len(all) != kept+3 || log.Find("s", "critical") == nil || log.Find("s", fmt.Sprint(2*kept)) == nil {
 		t.Errorf("%d episodes are kept, and not the critical one or the newest", len(all))
 	}
-	for n := range 3 * Kept {
+	for n := range 3 * kept {
 		log.addWhole("u", fmt.Sprint(n), message.Critical, 10+n, message.Recovered)
 	}
-	open, _ := log.Standing("s")
-	if _, ended := log.Standing("t"); len(open) != 1 || ended == nil || log.Find("s", "critical") != nil {
+	open, _ := log.Current("s")
+	if _, ended := log.Current("t"); len(open) != 1 || ended == nil || log.Find("s", "critical") != nil {
 		t.Errorf("after many critical ones, %d are open, and the accepted one is %v", len(open), ended)
 	}
 	log.Forget("s")
@@ -171,29 +172,29 @@ func TestABurstPushesOutOnlyItsOwnSort(t *testing.T) {
 	}
 }
 
-func TestALastingOutlierIsWorseThanAHigherBlip(t *testing.T) {
+func TestALastingOutlierIsWorseThanAHigherBriefOne(t *testing.T) {
 	var log Log
 	log.Add("s", alert("shift", message.Firing, message.Warning, 100, "a"))
-	log.Add("s", alert("blip", message.Firing, message.Warning, 190, "b"))
+	log.Add("s", alert("spike", message.Firing, message.Warning, 190, "b"))
 	log.Follow("s", []message.Ongoing{{Episode: "shift", Evidence: alert("", "", "", 200, "a").Evidence}})
-	if open, _ := log.Standing("s"); slices.MinFunc(open, WorstFirst).Episode != "shift" {
-		t.Error("the blip comes first")
+	if open, _ := log.Current("s"); slices.MinFunc(open, WorstFirst).Episode != "shift" {
+		t.Error("the spike comes first")
 	}
 }
 
 func TestAFileKeepsItsWorst(t *testing.T) {
 	log := Log{Worst: true}
 	log.addWhole("mild", "only", message.Warning, 0, message.Recovered)
-	for n := 3 * Kept; n > 0; n-- {
+	for n := 3 * kept; n > 0; n-- {
 		log.addWhole("s", fmt.Sprint(n), message.Warning, n, message.Recovered) // the score is the row
 	}
 	log.Trim()
-	if _, worst := log.Standing("s"); worst.Record != 3*Kept || log.Find("s", "1") != nil || log.Find("mild", "only") == nil {
+	if _, worst := log.Current("s"); worst.Record != 3*kept || log.Find("s", "1") != nil || log.Find("mild", "only") == nil {
 		t.Errorf("the worst is at row %d, or the mildest is kept, or a stream has lost its only episode", worst.Record)
 	}
 }
 
-func TestOpenEpisodesGiveUpTheirReadingsAndStay(t *testing.T) {
+func TestOpenEpisodesAreKeptWhenTheirReadingsAreDropped(t *testing.T) {
 	var log Log
 	log.Add("first", alert("e", message.Firing, message.Critical, 0, "a"))
 	const streams = 5000

@@ -9,21 +9,20 @@ import (
 )
 
 const (
-	// Kept is how many of the episodes that have ended a Log keeps at least. It keeps as
-	// many again of the minor ones, so that a burst of those does not push out the others.
-	Kept = 500
+	// kept is the number of ended episodes that survive a trim. Minor ones have a quota of
+	// the same size to themselves, so that a burst of them does not push out the others.
+	kept = 500
 	// trimEvery is the number of ends between two trims, each of which sorts the episodes.
-	trimEvery = Kept / 2
+	trimEvery = kept / 2
 	// maxOpen bounds a stream's open episodes, in case their ends are lost.
 	maxOpen       = 64
 	maxTraceBytes = 6 << 20
 )
 
-// A Log holds the episodes of all streams: the open ones, the one that says most of each
-// stream among those that have ended, and the newest of the rest. The zero Log is empty
-// and safe for concurrent use.
+// A Log holds the episodes of all streams: the open ones, each stream's most notable ended
+// one, and the newest of the rest. The zero Log is empty, and is safe for concurrent use.
 type Log struct {
-	// Worst has it keep the worst episodes in place of the newest, as suits a file.
+	// Worst makes the Log keep the worst episodes instead of the newest, for analysing a file.
 	Worst bool
 
 	mu         sync.Mutex
@@ -34,14 +33,15 @@ type Log struct {
 	traceBytes int
 }
 
-// history holds the episodes of a stream.
+// history holds the episodes of a stream. Results and alerts are on different topics, so
+// the stream's last result may have added some that have had no message yet. Those are
+// pending, and are not shown.
 type history struct {
-	episodes []*Episode
-	// early has readings of episodes that have had no message yet, since results and
-	// alerts are on different topics. It is for those of the stream's last result.
-	early     []*Episode
+	episodes  []*Episode
 	forgotten bool
 }
+
+func (e *Episode) pending() bool { return len(e.Steps) == 0 }
 
 func (l *Log) history(stream string) *history {
 	if l.streams == nil {
@@ -52,14 +52,14 @@ func (l *Log) history(stream string) *history {
 	return h
 }
 
-// Add takes a message of the stream with this ID, and reports whether it was news.
+// Add takes a message of the stream with this ID, and reports whether it changed the Log.
 func (l *Log) Add(stream string, a *message.Alert) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	h := l.history(stream)
-	i := indexOf(h.episodes, a.Episode)
-	if i < 0 {
-		i, h.episodes = len(h.episodes), append(h.episodes, h.takeEarly(stream, a.Episode))
+	i := h.findOrAdd(stream, a.Episode)
+	if e := h.episodes[i]; e.pending() { // it goes last, as the newest
+		i, h.episodes = len(h.episodes)-1, append(slices.Delete(h.episodes, i, i+1), e)
 		l.total++
 	}
 	e := h.episodes[i].with(a)
@@ -67,8 +67,8 @@ func (l *Log) Add(stream string, a *message.Alert) bool {
 		return false
 	}
 	l.revision++
-	l.traceBytes += e.traceBytes() - h.episodes[i].traceBytes()
-	e.changed, h.episodes[i] = l.revision, e
+	e.changed = l.revision
+	l.replace(h, i, e)
 	if a.State == message.Resolved {
 		l.ended++
 	} else if open := h.open(); len(open) > maxOpen {
@@ -81,7 +81,8 @@ func (l *Log) Add(stream string, a *message.Alert) bool {
 	return true
 }
 
-// Follow takes what a result of the stream with this ID says of its open episodes.
+// Follow adds to the open episodes of the stream with this ID the peaks and the evidence
+// that one of its results carries.
 func (l *Log) Follow(stream string, ongoing []message.Ongoing) {
 	if len(ongoing) == 0 {
 		return
@@ -89,58 +90,48 @@ func (l *Log) Follow(stream string, ongoing []message.Ongoing) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	h := l.history(stream)
-	var early []*Episode
-	for _, o := range ongoing[:min(len(ongoing), maxOpen)] {
-		var before, after *Episode
-		if i := indexOf(h.episodes, o.Episode); i >= 0 {
-			before, after = h.episodes[i], h.episodes[i].withReadings(o.Peak, o.Evidence)
-			h.episodes[i] = after
-		} else {
-			before = h.takeEarly(stream, o.Episode)
-			after = before.withReadings(o.Peak, o.Evidence)
-			early = append(early, after)
-		}
-		l.traceBytes += after.traceBytes() - before.traceBytes()
+	ongoing = ongoing[:min(len(ongoing), maxOpen)]
+	l.remove(h, func(e *Episode) bool {
+		return e.pending() && !slices.ContainsFunc(ongoing, func(o message.Ongoing) bool { return o.Episode == e.Episode })
+	})
+	for _, o := range ongoing {
+		i := h.findOrAdd(stream, o.Episode)
+		l.replace(h, i, h.episodes[i].withReadings(o.Peak, o.Evidence))
 	}
-	l.dropEarly(h)
-	h.early = early
 	if l.traceBytes > maxTraceBytes {
 		l.trim()
 	}
 }
 
-// takeEarly returns what is known of an episode before its first message.
-func (h *history) takeEarly(stream, episode string) *Episode {
-	e := &Episode{Alert: message.Alert{Episode: episode}, Stream: stream}
-	if i := indexOf(h.early, episode); i >= 0 {
-		e = h.early[i]
-		h.early = slices.Delete(h.early, i, i+1)
+// findOrAdd returns the index of an episode, which it adds as pending if it is unknown.
+func (h *history) findOrAdd(stream, episode string) int {
+	if i := h.index(episode); i >= 0 {
+		return i
 	}
-	return e
+	h.episodes = append(h.episodes, &Episode{Alert: message.Alert{Episode: episode}, Stream: stream})
+	return len(h.episodes) - 1
 }
 
-func (l *Log) dropEarly(h *history) {
-	for _, e := range h.early {
-		l.traceBytes -= e.traceBytes()
-	}
-	h.early = nil
+func (h *history) index(episode string) int {
+	return slices.IndexFunc(h.episodes, func(e *Episode) bool { return e.Episode == episode })
 }
 
-func indexOf(episodes []*Episode, episode string) int {
-	return slices.IndexFunc(episodes, func(e *Episode) bool { return e.Episode == episode })
+func (l *Log) replace(h *history, i int, e *Episode) {
+	l.traceBytes += e.traceBytes() - h.episodes[i].traceBytes()
+	h.episodes[i] = e
 }
 
 func (h *history) open() (open []*Episode) {
 	for _, e := range h.episodes {
-		if e.Open() {
+		if e.Open() && !e.pending() {
 			open = append(open, e)
 		}
 	}
 	return open
 }
 
-// notable returns the episode that says most of a stream, among those that have ended:
-// the worst, or else the last that ended without a recovery. It may be nil.
+// notable returns the last episode that was accepted or expired, or with worst the worst
+// that has ended. A stream's health depends on it. It may be nil.
 func (h *history) notable(worst bool) (found *Episode) {
 	for _, e := range h.episodes {
 		switch {
@@ -168,21 +159,15 @@ func (l *Log) remove(h *history, unwanted func(*Episode) bool) {
 	})
 }
 
-func (l *Log) dropIfEmpty(stream string) {
-	if h := l.streams[stream]; len(h.episodes)+len(h.early) == 0 {
-		delete(l.streams, stream)
-	}
-}
-
 // Forget removes the open episodes of a stream that has gone, since their ends will not be seen.
 func (l *Log) Forget(stream string) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if h := l.streams[stream]; h != nil {
 		h.forgotten = true
-		l.dropEarly(h)
-		l.remove(h, (*Episode).Open)
-		l.dropIfEmpty(stream)
+		if l.remove(h, (*Episode).Open); len(h.episodes) == 0 {
+			delete(l.streams, stream)
+		}
 	}
 }
 
@@ -208,24 +193,23 @@ func (l *Log) trim() {
 	for _, e := range all {
 		if !e.Open() {
 			counts[e.minor()]++
-			surplus[e] = counts[e.minor()] > Kept
+			surplus[e] = counts[e.minor()] > kept
 		}
 	}
-	crowded := l.traceBytes > maxTraceBytes
+	overBudget := l.traceBytes > maxTraceBytes
 	for id, h := range l.streams {
 		notable := h.notable(l.Worst)
-		l.remove(h, func(e *Episode) bool { return surplus[e] && e != notable })
-		if crowded {
-			l.dropEarly(h)
+		l.remove(h, func(e *Episode) bool { return surplus[e] && e != notable || overBudget && e.pending() })
+		if len(h.episodes) == 0 {
+			delete(l.streams, id)
 		}
-		l.dropIfEmpty(id)
 	}
-	if crowded {
+	if overBudget {
 		l.dropTraces(all)
 	}
 }
 
-// dropTraces frees a quarter of the traces' room, from the last of the episodes on.
+// dropTraces drops traces, last episode first, until a quarter of their budget is free.
 func (l *Log) dropTraces(episodes []*Episode) {
 	for _, e := range slices.Backward(episodes) {
 		if l.traceBytes <= maxTraceBytes/4*3 {
@@ -234,8 +218,8 @@ func (l *Log) dropTraces(episodes []*Episode) {
 		if h := l.streams[e.Stream]; h != nil && e.Traces != nil {
 			if i := slices.Index(h.episodes, e); i >= 0 {
 				bare := *e
-				bare.Traces, h.episodes[i] = nil, &bare
-				l.traceBytes -= e.traceBytes()
+				bare.Traces = nil
+				l.replace(h, i, &bare)
 			}
 		}
 	}
@@ -246,16 +230,16 @@ func (l *Log) Find(stream, episode string) *Episode {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if h := l.streams[stream]; h != nil {
-		if i := indexOf(h.episodes, episode); i >= 0 {
+		if i := h.index(episode); i >= 0 && !h.episodes[i].pending() {
 			return h.episodes[i]
 		}
 	}
 	return nil
 }
 
-// Standing returns a stream's open episodes. It also returns, or else nil, the last that
-// was accepted or expired, or with Worst the worst that has ended.
-func (l *Log) Standing(stream string) (open []*Episode, ended *Episode) {
+// Current returns a stream's open episodes and its notable ended one, which may be nil: the
+// last that was accepted or expired, or with Worst the worst.
+func (l *Log) Current(stream string) (open []*Episode, ended *Episode) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if h := l.streams[stream]; h != nil {

@@ -23,7 +23,7 @@ type Trace struct {
 	Readings []Reading `json:"readings"` // oldest first
 }
 
-// A Reading is what a variable was in one row, and what was expected of it.
+// A Reading is one variable's value at one time, with the value that was expected.
 type Reading struct {
 	Time     int64 `json:"time"` // Unix milliseconds
 	Record   int64 `json:"record"`
@@ -31,7 +31,7 @@ type Reading struct {
 	Expected Value `json:"expected"`
 }
 
-// A Value is NaN, and in JSON null, where there is none.
+// A Value is a number that may be missing. It is then NaN, and null in JSON.
 type Value float64
 
 // MarshalJSON implements [json.Marshaler].
@@ -49,10 +49,10 @@ func valueOf(x *float64) Value {
 	return Value(*x)
 }
 
-// mergeEvidence gives e new traces with the evidence, which may be nil, added, and with
-// those of the suspects first.
+// mergeEvidence replaces e's traces by copies to which the evidence, which may be nil, is
+// added. The traces of the blamed variables come first.
 func (e *Episode) mergeEvidence(evidence *message.Evidence) {
-	traces, suspects := slices.Clone(e.Traces), e.suspects()
+	traces, blamed := slices.Clone(e.Traces), e.blamed()
 	for _, v := range cmp.Or(evidence, new(message.Evidence)).Variables {
 		i := slices.IndexFunc(traces, func(t Trace) bool { return t.Name == v.Name })
 		if i < 0 {
@@ -64,15 +64,15 @@ func (e *Episode) mergeEvidence(evidence *message.Evidence) {
 		}
 		traces[i].Readings = e.mergeReadings(traces[i].Readings, readings)
 	}
-	place := func(t Trace) uint { // −1, for no suspect, becomes the last place
-		return uint(slices.IndexFunc(suspects, func(v message.Variable) bool { return v.Name == t.Name }))
+	place := func(t Trace) uint { // as a uint, the −1 of a variable that is not blamed sorts last
+		return uint(slices.IndexFunc(blamed, func(v message.Variable) bool { return v.Name == t.Name }))
 	}
 	slices.SortStableFunc(traces, func(a, b Trace) int { return cmp.Compare(place(a), place(b)) })
 	e.Traces = slices.Delete(traces, min(len(traces), maxTraces), len(traces))
 }
 
 // mergePeak adds the row of a peak, which may be nil, to the traces that mergeEvidence has
-// just made. A result's evidence is a sample of its rows, and often lacks that one.
+// just made. A result's evidence has only some of its rows, and often lacks that one.
 func (e *Episode) mergePeak(peak *message.Peak) {
 	if peak == nil {
 		return
@@ -87,7 +87,7 @@ func (e *Episode) mergePeak(peak *message.Peak) {
 }
 
 // mergeReadings keeps the old reading of a row that both have, because the detector's
-// later expectations have begun to take the episode in.
+// later expected values have begun to adapt to the episode.
 func (e *Episode) mergeReadings(old, more []Reading) []Reading {
 	all := slices.Concat(old, more)
 	slices.SortStableFunc(all, func(a, b Reading) int { return cmp.Compare(a.Record, b.Record) })

@@ -17,7 +17,7 @@ import (
 // series in the order of their first results, and keep them until they are
 // forgotten, so that a graph does not flicker when the cap is reached.
 type correlations struct {
-	keys, variables []string // globs; none matches everything
+	keys, variables []string // globs; an empty list matches everything
 	value, excess   *prometheus.Desc
 
 	mu      sync.Mutex
@@ -26,7 +26,7 @@ type correlations struct {
 	omitted int
 }
 
-// pairs is one stream's share of the series.
+// pairs holds one stream's series, in the order of firstPairs.
 type pairs struct {
 	names   []string // the variables that have series
 	values  []float64
@@ -50,8 +50,8 @@ func matches(patterns []string, name string) bool {
 	return len(patterns) == 0 || glob.Any(patterns, name)
 }
 
-// firstPairs calls f with the first n of (0,1), (0,2), (1,2), (0,3), …, an order
-// in which a cut leaves a whole matrix of the first variables.
+// firstPairs calls f with the first n of (0,1), (0,2), (1,2), (0,3), …, so that
+// the series that fit under the cap form a whole matrix of the first variables.
 func firstPairs(n int, f func(k, i, j int)) {
 	for k, i, j := 0, 0, 1; k < n; k++ {
 		f(k, i, j)
@@ -109,19 +109,6 @@ func (c *correlations) forget(s observer.Stream) {
 	}
 }
 
-// snapshot copies the series, so that a scrape does not hold up the engine.
-func (c *correlations) snapshot() (streams map[observer.Stream]pairs, omitted int) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	streams = map[observer.Stream]pairs{}
-	for s, p := range c.streams {
-		if len(p.values) > 0 {
-			streams[s] = pairs{names: slices.Clone(p.names), values: slices.Clone(p.values)}
-		}
-	}
-	return streams, c.omitted
-}
-
 // Describe implements prometheus.Collector.
 func (c *correlations) Describe(ch chan<- *prometheus.Desc) {
 	ch <- c.value
@@ -131,7 +118,14 @@ func (c *correlations) Describe(ch chan<- *prometheus.Desc) {
 // Collect implements prometheus.Collector. An undefined correlation has no
 // series, since one NaN would spoil every aggregate over the metric.
 func (c *correlations) Collect(ch chan<- prometheus.Metric) {
-	streams, omitted := c.snapshot()
+	c.mu.Lock() // only while the series are copied, so that a scrape does not hold up the engine
+	streams, omitted := map[observer.Stream]pairs{}, c.omitted
+	for s, p := range c.streams {
+		if len(p.values) > 0 {
+			streams[s] = pairs{names: slices.Clone(p.names), values: slices.Clone(p.values)}
+		}
+	}
+	c.mu.Unlock()
 	for s, p := range streams {
 		firstPairs(len(p.values), func(k, i, j int) {
 			if math.IsNaN(p.values[k]) {

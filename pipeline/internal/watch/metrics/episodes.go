@@ -28,14 +28,10 @@ type episodes struct {
 // ones have gauges of their own, since a new label would split the released series.
 type gauges struct{ all, byStream *prometheus.Desc }
 
-// alerting is one series of a gauge by stream.
-type alerting struct {
+// streamKind identifies one series of a gauge by stream.
+type streamKind struct {
 	observer.Stream
 	kind message.Kind
-}
-
-func kinds() []message.Kind {
-	return []message.Kind{message.Outlier, message.CorrelationChange, message.Sensor}
 }
 
 func newEpisodes(maxSeries int) *episodes {
@@ -58,13 +54,13 @@ func newEpisodes(maxSeries int) *episodes {
 			"Series of signcorr_stream_alerts_firing and _critical left out because of metrics.max_series.", nil, nil),
 		open: episode.Tracker[observer.Stream]{},
 	}
-	for _, kind := range kinds() {
+	for _, kind := range episode.Kinds() {
 		e.opened.WithLabelValues(string(kind)) // so that increase() sees the first alert
 	}
 	return e
 }
 
-func (e *episodes) note(s observer.Stream, a *message.Alert) {
+func (e *episodes) add(s observer.Stream, a *message.Alert) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	if _, opened := e.open.Add(s, a); opened {
@@ -76,21 +72,6 @@ func (e *episodes) forget(s observer.Stream) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	delete(e.open, s)
-}
-
-func (e *episodes) count(onlyCritical bool) (map[message.Kind]int, map[alerting]int) {
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	byKind, byStream := map[message.Kind]int{}, map[alerting]int{}
-	for s, open := range e.open {
-		for _, o := range open {
-			if o.Severity == message.Critical || !onlyCritical {
-				byKind[o.Kind]++
-				byStream[alerting{s, o.Kind}]++
-			}
-		}
-	}
-	return byKind, byStream
 }
 
 // Describe implements prometheus.Collector.
@@ -112,12 +93,22 @@ func (e *episodes) Collect(ch chan<- prometheus.Metric) {
 
 // collect sends one pair of gauges, and returns how many series it left out.
 func (e *episodes) collect(ch chan<- prometheus.Metric, g gauges, onlyCritical bool) (omitted int) {
-	byKind, byStream := e.count(onlyCritical)
-	for _, kind := range kinds() {
+	byKind, byStream := map[message.Kind]int{}, map[streamKind]int{}
+	e.mu.Lock()
+	for s, open := range e.open {
+		for _, o := range open {
+			if o.Severity == message.Critical || !onlyCritical {
+				byKind[o.Kind]++
+				byStream[streamKind{s, o.Kind}]++
+			}
+		}
+	}
+	e.mu.Unlock()
+	for _, kind := range episode.Kinds() {
 		ch <- gauge(g.all, float64(byKind[kind]), string(kind))
 	}
 	// Sorting makes consecutive scrapes keep the same series at the cap.
-	series := slices.SortedFunc(maps.Keys(byStream), func(a, b alerting) int {
+	series := slices.SortedFunc(maps.Keys(byStream), func(a, b streamKind) int {
 		return cmp.Or(cmp.Compare(a.Key, b.Key), cmp.Compare(a.Topic, b.Topic),
 			cmp.Compare(a.Partition, b.Partition), cmp.Compare(a.kind, b.kind))
 	})

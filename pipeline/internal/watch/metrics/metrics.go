@@ -4,6 +4,7 @@
 package metrics
 
 import (
+	"math"
 	"strconv"
 	"sync"
 
@@ -14,33 +15,41 @@ import (
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
+// recorder is the Observer that keeps the metrics up to date.
 type recorder struct {
-	episodes     *episodes
-	absorption   *absorption
-	correlations *correlations // nil unless metrics.correlations is set
-	scores       prometheus.Counter
-	outliers     prometheus.Counter
+	maxSeries        int
+	episodes         *episodes
+	correlations     *correlations // nil unless metrics.correlations is set
+	absorption       *prometheus.GaugeVec
+	warmingUp        prometheus.Gauge
+	scores, outliers prometheus.Counter
 
-	mu      sync.Mutex
-	warming map[observer.Stream]struct{}
+	mu       sync.Mutex
+	warming  map[observer.Stream]bool
+	hasRatio map[observer.Stream]bool // the streams that have been given a series of absorption
 }
 
 // New registers the metrics and returns the Observer that feeds them.
 func New(cfg config.Metrics, reg prometheus.Registerer) observer.Observer {
 	o := &recorder{
-		episodes:   newEpisodes(cfg.MaxSeries),
-		absorption: newAbsorption(cfg),
+		maxSeries: cfg.MaxSeries,
+		episodes:  newEpisodes(cfg.MaxSeries),
+		absorption: prometheus.NewGaugeVec(prometheus.GaugeOpts{
+			Name: "signcorr_absorption_ratio", Help: "Share of variance in the largest fifth of the eigenvalues of the stream's latest covariance.",
+		}, streamLabels()),
+		warmingUp: prometheus.NewGauge(prometheus.GaugeOpts{
+			Name: "signcorr_streams_warming_up", Help: "Streams whose first window or alert baseline is still filling.",
+		}),
 		scores: prometheus.NewCounter(prometheus.CounterOpts{
 			Name: "signcorr_scored_rows_total", Help: "Rows that were given an outlier score.",
 		}),
 		outliers: prometheus.NewCounter(prometheus.CounterOpts{
 			Name: "signcorr_outlier_rows_total", Help: "Rows that were flagged as outliers.",
 		}),
-		warming: map[observer.Stream]struct{}{},
+		warming:  map[observer.Stream]bool{},
+		hasRatio: map[observer.Stream]bool{},
 	}
-	reg.MustRegister(o.episodes, o.absorption, o.scores, o.outliers, prometheus.NewGaugeFunc(prometheus.GaugeOpts{
-		Name: "signcorr_streams_warming_up", Help: "Streams whose first window or alert baseline is still filling.",
-	}, o.countWarming))
+	reg.MustRegister(o.episodes, o.absorption, o.warmingUp, o.scores, o.outliers)
 	if cfg.Correlations {
 		o.correlations = newCorrelations(cfg)
 		reg.MustRegister(o.correlations)
@@ -49,13 +58,30 @@ func New(cfg config.Metrics, reg prometheus.Registerer) observer.Observer {
 }
 
 func (o *recorder) Result(s observer.Stream, r *message.Result, _ func() observer.Baseline) {
-	o.absorption.set(s, r)
+	if r.Covariance != nil {
+		o.setRatio(s, r.AbsorptionRatio)
+	}
 	if o.correlations != nil {
 		o.correlations.set(s, r)
 	}
 }
 
-func (o *recorder) Alert(s observer.Stream, a *message.Alert) { o.episodes.note(s, a) }
+// setRatio gives out series as correlations does. An undefined ratio has no series.
+func (o *recorder) setRatio(s observer.Stream, ratio float64) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if !o.hasRatio[s] && len(o.hasRatio) >= o.maxSeries {
+		return
+	}
+	o.hasRatio[s] = true
+	if math.IsNaN(ratio) {
+		o.absorption.DeleteLabelValues(streamValues(s)...)
+	} else {
+		o.absorption.WithLabelValues(streamValues(s)...).Set(ratio)
+	}
+}
+
+func (o *recorder) Alert(s observer.Stream, a *message.Alert) { o.episodes.add(s, a) }
 
 func (o *recorder) Progress(s observer.Stream, status observer.Status, scores []message.Score) {
 	outliers := 0
@@ -72,26 +98,24 @@ func (o *recorder) Progress(s observer.Stream, status observer.Status, scores []
 func (o *recorder) Forget(s observer.Stream) {
 	o.setWarming(s, false)
 	o.episodes.forget(s)
-	o.absorption.forget(s)
 	if o.correlations != nil {
 		o.correlations.forget(s)
 	}
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	delete(o.hasRatio, s)
+	o.absorption.DeleteLabelValues(streamValues(s)...)
 }
 
 func (o *recorder) setWarming(s observer.Stream, warming bool) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	if warming {
-		o.warming[s] = struct{}{}
+		o.warming[s] = true
 	} else {
 		delete(o.warming, s)
 	}
-}
-
-func (o *recorder) countWarming() float64 {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	return float64(len(o.warming))
+	o.warmingUp.Set(float64(len(o.warming)))
 }
 
 func gauge(desc *prometheus.Desc, value float64, labels ...string) prometheus.Metric {

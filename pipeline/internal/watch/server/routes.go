@@ -21,7 +21,7 @@ const (
 	contentSecurityPolicy = "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 )
 
-// routes returns what is served behind the login.
+// routes returns the handler that is served behind the login.
 func (s *Server) routes() http.Handler {
 	mux := http.NewServeMux()
 	mux.HandleFunc(healthyPath, func(w http.ResponseWriter, _ *http.Request) { reply(w, http.StatusOK, "healthy") })
@@ -38,10 +38,10 @@ func (s *Server) routes() http.Handler {
 	return mux
 }
 
-// guard returns what every request passes before the login.
+// guard wraps the login in the security headers and the checks of method and host.
 //
 // The probes need no password, because a kubelet cannot take one from a Secret.
-// They then give the verdict without the reason, which may name topics.
+// They then give the status without the reason, which may name topics.
 func (s *Server) guard(login http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		h := w.Header()
@@ -95,7 +95,7 @@ func hostname(hostport string) string {
 	return strings.ToLower(strings.TrimSuffix(host, "."))
 }
 
-// readiness lets a rule see what the probe sees.
+// readiness exports the readiness probe's result as a metric, for alerting rules.
 func (s *Server) readiness() prometheus.Gatherer {
 	reg := prometheus.NewRegistry()
 	reg.MustRegister(prometheus.NewGaugeFunc(prometheus.GaugeOpts{

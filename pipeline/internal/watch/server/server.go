@@ -1,5 +1,5 @@
 // Package server is the stage's HTTP server: the dashboard, the metrics and the
-// probes. It changes nothing, whatever it is asked. TLS and basic
+// probes. All its routes are read-only. TLS and basic
 // authentication come from a Prometheus web configuration file.
 package server
 
@@ -92,7 +92,7 @@ func (s *Server) ExternalURL() string {
 	return cmp.Or(s.cfg.ExternalURL, s.url(cmp.Or(name, "localhost")))
 }
 
-// url calls the machine by name if the server is on every interface.
+// url returns the server's address, with name as its host if it listens on every interface.
 func (s *Server) url(name string) string {
 	if s.listener == nil {
 		return ""

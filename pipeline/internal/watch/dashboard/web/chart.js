@@ -10,10 +10,10 @@ import { formatTime, formatValue } from "./format.js";
  * @property {number} to
  * @property {boolean} untimed
  * @property {?number} cursor the end of the window shown, if that is not the latest
- * @property {?[number, number]} episode when the chosen one began and ended
+ * @property {?[number, number]} episode when the chosen episode began and ended
  */
 
-/** @typedef {{time: number, rows: [string, string][]}} Reading */
+/** @typedef {{time: number, rows: [string, string][]}} Tooltip */
 
 const margin = { right: 10, top: 8, bottom: 22 };
 const [second, minute, hour, day] = [1e3, 6e4, 36e5, 864e5];
@@ -28,9 +28,9 @@ export class Chart {
   #axis = { from: 0, to: 1, untimed: false };
   #range = { low: 0, high: 1 };
   #size = { width: 0, height: 0 };
-  #left = 0; // the margin that holds the levels' labels
-  /** @type {(time: number) => ?Reading} */
-  read = () => null;
+  #left = 0; // the margin that holds the y axis's labels
+  /** @type {(time: number) => ?Tooltip} */
+  tooltipAt = () => null;
 
   /**
    * @param {HTMLElement | SVGElement} svg
@@ -40,8 +40,8 @@ export class Chart {
     this.svg = svg;
     svg.addEventListener("pointerleave", hideTooltip);
     svg.onpointermove = (event) => {
-      const reading = this.read(this.#timeAt(event));
-      if (reading) showTooltip(event.clientX, event.clientY, formatTime(reading.time, this.#axis.untimed), reading.rows);
+      const tip = this.tooltipAt(this.#timeAt(event));
+      if (tip) showTooltip(event.clientX, event.clientY, formatTime(tip.time, this.#axis.untimed), tip.rows);
     };
     svg.onclick = (event) => seek(this.#timeAt(event));
   }
@@ -49,7 +49,7 @@ export class Chart {
   /** @param {string} text why there is nothing to draw */
   blank(text) {
     this.#clear();
-    this.read = () => null;
+    this.tooltipAt = () => null;
     this.#add("text", { class: "blank", x: this.#size.width / 2, y: this.#size.height / 2 }, text);
   }
 

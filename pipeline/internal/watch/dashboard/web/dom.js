@@ -69,7 +69,7 @@ export const figureOf = (label, value, detail = "") =>
   element("div", "", element("dt", "", label), element("dd", "", value, element("small", "", detail)));
 
 /**
- * Fills a chart's key.
+ * Fills a chart's legend.
  * @param {string} id
  * @param {[string, string][]} entries classes and labels; those without a label are left out
  */
@@ -77,8 +77,8 @@ export function setKey(id, entries) {
   setChildren(byId(id), entries.filter(([, label]) => label).map(([name, label]) => element("span", name, label)));
 }
 
-/** @type {(value: string, detail: string) => Element[]} the figure at the head of a chart */
-export const readingOf = (value, detail) => [element("b", "", value), element("span", "note", detail)];
+/** @type {(value: string, detail: string) => Element[]} the number shown above a chart */
+export const headlineOf = (value, detail) => [element("b", "", value), element("span", "note", detail)];
 
 /** @param {string} name a custom property of the theme */
 export const themeColour = (name) => getComputedStyle(document.documentElement).getPropertyValue(name).trim();
@@ -108,24 +108,24 @@ export function hideTooltip() {
 
 /** @typedef {{href: string, className: string, title?: string, children: Element[]}} Link */
 
-const stillFor = 1500;
+const freezeFor = 1500;
 
 /**
  * A list of links that is one tab stop, with arrow keys inside it. Links keep their
- * elements from one update to the next, and so their focus. They stay put just after
+ * elements from one update to the next, and so their focus. They are not updated just after
  * the pointer has moved over them, so that they can be clicked.
  */
 export class LinkList {
   /** @type {Map<string, HTMLElement>} by address */
   #links = new Map();
-  #stillUntil = 0;
+  #frozenUntil = 0;
   #timer = 0;
 
   /** @param {HTMLElement} list */
   constructor(list) {
     this.list = list;
-    list.addEventListener("pointermove", () => (this.#stillUntil = performance.now() + stillFor));
-    for (const type of ["pointerleave", "click"]) list.addEventListener(type, () => (this.#stillUntil = 0));
+    list.addEventListener("pointermove", () => (this.#frozenUntil = performance.now() + freezeFor));
+    for (const type of ["pointerleave", "click"]) list.addEventListener(type, () => (this.#frozenUntil = 0));
     list.addEventListener("keydown", (event) => {
       const row = document.activeElement?.parentElement;
       const [previous, next] = [row?.previousElementSibling, row?.nextElementSibling];
@@ -144,7 +144,7 @@ export class LinkList {
    */
   update(links, current = "") {
     clearTimeout(this.#timer);
-    if (performance.now() < this.#stillUntil) {
+    if (performance.now() < this.#frozenUntil) {
       this.#timer = setTimeout(() => this.update(links, current), 200);
       return;
     }

@@ -9,20 +9,20 @@ import { countOf, formatCount, formatDuration, formatWhen, healthNames, kindName
 import { addressOf } from "./model.js";
 
 /**
- * What each health means while it runs and in a report, and how many of its streams get a
+ * For each health: its description on the live page and in a report, and how many of its streams get a
  * card and then a tile. The first screen must have room for the worst of each.
- * @type {Record<Health, {live: string, whole: string, cards: number, tiles: number}>}
+ * @type {Record<Health, {live: string, report: string, cards: number, tiles: number}>}
  */
-const healthPlans = {
-  critical: { live: "worth waking someone", whole: "had a critical alert", cards: 4, tiles: 20 },
-  warning: { live: "unusual, and still open", whole: "had warnings", cards: 4, tiles: 20 },
-  silent: { live: "no longer sending", whole: "stopped sending", cards: 2, tiles: 20 },
-  accepted: { live: "changed within the last day, and now taken as normal", whole: "", cards: 2, tiles: 20 },
-  warming: { live: "learning what is normal", whole: "too short to be judged", cards: 0, tiles: 60 },
-  healthy: { live: "", whole: "had no alert", cards: 0, tiles: Infinity },
+const healthLayouts = {
+  critical: { live: "worth waking someone", report: "had a critical alert", cards: 4, tiles: 20 },
+  warning: { live: "unusual, and still open", report: "had warnings", cards: 4, tiles: 20 },
+  silent: { live: "no longer sending", report: "stopped sending", cards: 2, tiles: 20 },
+  accepted: { live: "changed within the last day, and now taken as normal", report: "", cards: 2, tiles: 20 },
+  warming: { live: "learning what is normal", report: "too short to be judged", cards: 0, tiles: 60 },
+  healthy: { live: "", report: "had no alert", cards: 0, tiles: Infinity },
 };
-const mostCards = 8; // beyond these, each health has only two
-const cardsOfLoneGroup = 40;
+const maxCards = 8; // beyond these, each health has only two
+const singleGroupCards = 40;
 const longestTileName = 28; // characters
 
 export class FleetPanel {
@@ -56,7 +56,7 @@ export class FleetPanel {
     const nameOf = distinctNames(members);
     const longest = Math.min(longestTileName, Math.max(5, ...members.map((s) => nameOf(s).length)));
     byId("groups").style.setProperty("--tile", `${16 + 7 * longest}px`);
-    const crowded = fleet.reduce((cards, g) => cards + Math.min(g.total, healthPlans[g.health].cards), 0) > mostCards;
+    const crowded = fleet.reduce((cards, g) => cards + Math.min(g.total, healthLayouts[g.health].cards), 0) > maxCards;
     const page = { alone: health !== "", crowded, report: source.title !== "" };
     for (const group of this.groups) group.draw(fleet.find((g) => g.health === group.health), nameOf, page);
   }
@@ -102,15 +102,15 @@ class HealthGroup {
    */
   draw(group, nameOf, { alone, crowded, report }) {
     const { total, items } = group ?? { total: 0, items: [] };
-    const plan = healthPlans[this.health];
-    let cards = crowded ? Math.min(plan.cards, 2) : plan.cards;
-    if (alone && cards > 0) cards = cardsOfLoneGroup;
-    const shown = items.slice(0, alone ? Infinity : cards + plan.tiles);
+    const layout = healthLayouts[this.health];
+    let cards = crowded ? Math.min(layout.cards, 2) : layout.cards;
+    if (alone && cards > 0) cards = singleGroupCards;
+    const shown = items.slice(0, alone ? Infinity : cards + layout.tiles);
     this.section.hidden = total === 0;
     this.section.classList.toggle("small", !alone && total === 1 && cards > 0); // two such share a row
     setText(this.#title, `${healthNames[this.health]} ${formatCount(total)}`);
     const cut = alone && shown.length < total ? `the first ${formatCount(shown.length)}; search for the others` : "";
-    setText(this.#meaning, [report ? plan.whole : plan.live, cut].filter(Boolean).join(" · "));
+    setText(this.#meaning, [report ? layout.report : layout.live, cut].filter(Boolean).join(" · "));
     this.#more.hidden = !alone && shown.length === total;
     setText(this.#more, alone ? "All streams" : `${formatCount(total - shown.length)} more`);
     this.#cards.update(shown.slice(0, cards).map((s) => cardOf(s, nameOf(s))));
@@ -146,8 +146,8 @@ function cardOf(s, name) {
   const text = element("span", "",
     element("span", "row", element("b", "", name), element("span", "note clipped", when)),
     element("span", "summary", describeMember(s)));
-  const sketch = s.trace && s.cause?.kind === "outlier" ? [sketchOf(s.trace)] : [];
-  return { href: addressOf(s.id, s.cause?.episode), className: "case", children: [text, ...sketch] };
+  const sparkline = s.trace && s.cause?.kind === "outlier" ? [sparklineOf(s.trace)] : [];
+  return { href: addressOf(s.id, s.cause?.episode), className: "case", children: [text, ...sparkline] };
 }
 
 /** @type {(s: Member, name: string) => Link} */
@@ -163,7 +163,7 @@ function tileOf(s, name) {
  * Draws a variable's readings and what was expected, with no axes.
  * @param {Trace} trace
  */
-function sketchOf({ readings }) {
+function sparklineOf({ readings }) {
   const { range } = linearScale(readings.flatMap((r) => [r.observed, r.expected]));
   const [first, last] = [readings[0]?.record, readings.at(-1)?.record ?? 0];
   /** @type {(point: number[]) => string} */
@@ -172,6 +172,6 @@ function sketchOf({ readings }) {
   const [expected, observed] = /** @type {const} */ (["expected", "observed"]).map((name) => unbrokenRuns(readings.map((r) => [r.record, r[name]])));
   /** @type {(className: string, runs: number[][][]) => Element} */
   const path = (className, runs) => svgElement("path", { class: className, d: runs.map((run) => `M${run.map(at).join("L")}h0`).join("") });
-  return svgElement("svg", { class: "sketch", viewBox: "0 0 120 44", preserveAspectRatio: "none", "aria-hidden": "true" },
+  return svgElement("svg", { class: "sparkline", viewBox: "0 0 120 44", preserveAspectRatio: "none", "aria-hidden": "true" },
     path("line expected", expected), path("line observed", observed), path("line dots observed", observed.slice(-1).map((run) => run.slice(-1))));
 }

@@ -37,7 +37,7 @@ export const formatCount = (n) => (n < 1e6 ? Math.round(n).toLocaleString("en") 
 export const countOf = (n, noun) => `${formatCount(n)} ${noun}${n === 1 ? "" : "s"}`;
 
 /**
- * Writes a reading with so many significant digits, or more if its whole part has more.
+ * Writes a reading with the given number of significant digits, or more if its whole part has more.
  * @param {?number | undefined} x
  * @param {number} [digits]
  */
@@ -54,7 +54,7 @@ export function formatValue(x, digits = 4) {
  * @param {number} a
  * @param {number} b
  */
-export function digitsToTell(a, b) {
+export function digitsToDistinguish(a, b) {
   const digits = 2 + Math.floor(Math.log10(Math.max(Math.abs(a), Math.abs(b)))) - Math.floor(Math.log10(Math.abs(a - b)));
   return Number.isFinite(digits) ? Math.max(3, Math.min(12, digits)) : 4;
 }
@@ -111,7 +111,7 @@ export function formatTime(time, untimed) {
 }
 
 /**
- * Like isUntimed, for an episode. A transform takes the first row away.
+ * Like isUntimed, for an episode. A transform uses up the first record, so rows may be numbered one lower.
  * @param {Episode} e
  */
 export const isUntimedEpisode = (e) => [e.record, e.record + 1].includes(Date.parse(e.time) / 1000);

@@ -12,7 +12,7 @@ import { elementAt } from "./matrix.js";
  * @property {Triangle} values what to colour
  * @property {Palette} palette
  * @property {number[]} order the variables to draw
- * @property {?Pair} pair the chosen one
+ * @property {?Pair} pair the chosen pair
  * @property {string[]} highlighted variables
  * @property {number} height the most that the map should take, in pixels
  */
@@ -79,7 +79,7 @@ export class HeatMap {
     const longest = Math.max(0, ...order.map((v) => context.measureText(frame.variables[v]).width));
     const label = Math.ceil(Math.min(longest, room * 0.24, crowded ? 100 : 170)) + labelGap + 2;
     const n = Math.max(order.length, 1);
-    // Column labels lean where there is room. Then the last one juts out to the right.
+    // Column labels are slanted where there is room. The last one then overhangs on the right.
     const upright = crowded || (room - 1.7 * label) / n < 28;
     const top = upright ? label : Math.ceil(label * Math.SQRT1_2) + 10;
     const overhang = upright ? 4 : Math.max(4, top - 24);
@@ -140,7 +140,7 @@ export class HeatMap {
   }
 
   /**
-   * Veils every cell outside the highlighted variables' rows and columns.
+   * Fades every cell outside the highlighted variables' rows and columns.
    * @param {CanvasRenderingContext2D} context
    * @param {MapView} view
    */
@@ -149,11 +149,11 @@ export class HeatMap {
     const marked = order.flatMap((v, k) => (highlighted.includes(frame.variables[v]) ? [k] : []));
     if (marked.length === 0) return;
     const runs = [-1, ...marked].map((k, i) => [(k + 1) * cell, ((marked[i] ?? order.length) - k - 1) * cell]);
-    context.fillStyle = themeColour("--veil");
+    context.fillStyle = themeColour("--fade");
     for (const [y, height] of runs) {
       for (const [x, width] of runs) context.fillRect(left + x, top + y, width, height);
     }
-    // A variable that has decoupled is as pale as the veil, so it is outlined too.
+    // A variable that has decoupled is as pale as the faded cells, so it is outlined too.
     context.strokeStyle = themeColour("--alarm");
     context.lineWidth = cell >= 8 ? 1.5 : 0.5;
     for (const k of marked) {
@@ -170,17 +170,17 @@ export class HeatMap {
   #drawLabels(context, { frame, order, highlighted, pair }) {
     const { left, top, cell, fontSize, upright } = this.#box;
     const names = order.map((v) => frame.variables[v]);
-    const stressed = [...highlighted, ...(pair ?? [])].map((name) => names.indexOf(name)).filter((k) => k >= 0);
+    const emphasised = [...highlighted, ...(pair ?? [])].map((name) => names.indexOf(name)).filter((k) => k >= 0);
     const [alarm, text, muted] = ["--alarm", "--text", "--muted"].map(themeColour);
     const every = cell >= labelPitch ? 1 : Math.ceil((labelPitch + 3) / cell);
     /** @type {number[]} */
     const placed = [];
-    for (const k of [...stressed, ...[...names.keys()].filter((k) => k % every === 0)]) {
+    for (const k of [...emphasised, ...[...names.keys()].filter((k) => k % every === 0)]) {
       if (placed.some((other) => Math.abs(other - k) < every)) continue;
       placed.push(k);
       context.save();
-      context.font = mapFont(fontSize, stressed.includes(k));
-      context.fillStyle = highlighted.includes(names[k]) ? alarm : stressed.includes(k) ? text : muted;
+      context.font = mapFont(fontSize, emphasised.includes(k));
+      context.fillStyle = highlighted.includes(names[k]) ? alarm : emphasised.includes(k) ? text : muted;
       const [label, middle] = [shorten(context, names[k], left - labelGap), (k + 0.5) * cell];
       context.textAlign = "right";
       context.fillText(label, left - labelGap, top + middle);

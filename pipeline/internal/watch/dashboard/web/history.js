@@ -5,7 +5,7 @@
 /** @import { TimeAxis } from "./chart.js" */
 import { Chart, linearScale, nearestPoint } from "./chart.js";
 import { downloadPair } from "./csv.js";
-import { byId, element, readingOf, setChildren, setKey, setText } from "./dom.js";
+import { byId, element, headlineOf, setChildren, setKey, setText } from "./dom.js";
 import { formatCorrelation, formatScore, formatValue, isUntimed, methodName } from "./format.js";
 
 const shownVolatilities = 30;
@@ -45,7 +45,7 @@ export class HistoryPanel {
     const { pair, frame, history: { points, comparison = [] } } = this.model;
     const shown = points.find((point) => point.number === frame?.number);
     setText(byId("pair-title"), pair?.join(" × ") ?? "Pair");
-    setChildren(byId("pair-value"), shown ? readingOf(formatCorrelation(shown.correlation, 2), intervalOf(shown, 2)) : []);
+    setChildren(byId("pair-value"), shown ? headlineOf(formatCorrelation(shown.correlation, 2), intervalOf(shown, 2)) : []);
     byId("save-pair").hidden = points.length === 0;
     if (!frame || points.length === 0) {
       setKey("pair-key", []);
@@ -56,20 +56,20 @@ export class HistoryPanel {
     setKey("pair-key", [["main", method], ["interval", points.some((p) => p.lower !== null) ? "interval" : ""], ["other", other]]);
 
     const chart = this.pairChart;
-    const rivals = comparison.filter((point) => point.time >= axis.from && point.time <= axis.to);
+    const compared = comparison.filter((point) => point.time >= axis.from && point.time <= axis.to);
     chart.begin(axis, [[-1, "−1"], [-0.5, "−0.5"], [0, "0"], [0.5, "0.5"], [1, "1"]], { low: -1, high: 1 });
     chart.band("interval", points.map((p) => [p.time, p.lower, p.upper]));
-    chart.line("other", rivals.map((p) => [p.time, p.correlation]));
+    chart.line("other", compared.map((p) => [p.time, p.correlation]));
     chart.line("main", points.map((p) => [p.time, p.correlation]));
     if (shown && shown.correlation !== null) chart.dots("main", [[shown.time, shown.correlation]]);
-    chart.read = (time) => {
+    chart.tooltipAt = (time) => {
       const point = nearestPoint(points, time);
-      const rival = rivals.find((p) => p.number === point.number);
+      const otherPoint = compared.find((p) => p.number === point.number);
       /** @type {[string, string][]} */
       const rows = [
         [method, formatCorrelation(point.correlation)],
         ["interval", intervalOf(point, 3)],
-        [other, rival ? formatCorrelation(rival.correlation) : ""],
+        [other, otherPoint ? formatCorrelation(otherPoint.correlation) : ""],
       ];
       return { time: point.time, rows: rows.filter(([, value]) => value) };
     };
@@ -85,7 +85,7 @@ export class HistoryPanel {
       return;
     }
     const shown = axis.cursor === null ? scores[scores.length - 1] : nearestPoint(scores, axis.cursor);
-    setChildren(byId("score-value"), readingOf(formatScore(shown.score), `threshold ${formatScore(shown.threshold)}`));
+    setChildren(byId("score-value"), headlineOf(formatScore(shown.score), `threshold ${formatScore(shown.threshold)}`));
     setKey("score-key", [["score", "score"], ["threshold", "threshold"], ["outlier", "outlier"]]);
 
     // An ordinary row scores about 1 and a spike thousands, so the scale is logarithmic.
@@ -99,7 +99,7 @@ export class HistoryPanel {
     chart.line("score", scores.map((p) => [p.time, level(p.score)]));
     chart.line("threshold", scores.map((p) => [p.time, level(p.threshold)]));
     chart.dots("outlier", scores.filter((p) => p.outlier).map((p) => [p.time, level(p.score)]));
-    chart.read = (time) => {
+    chart.tooltipAt = (time) => {
       const p = nearestPoint(scores, time);
       return {
         time: p.time,
@@ -112,7 +112,7 @@ export class HistoryPanel {
   #drawRisk(axis) {
     const { frame, stream } = this.model;
     if (!frame?.volatilities || !stream) return;
-    // The covariance has a cautious stand-in for a variable with too few rows.
+    // The covariance has a conservative substitute for the variance of a variable with too few rows.
     const lacking = (frame.notes ?? []).flatMap(({ reason, variables }) => (reason === "too_few_rows" && variables?.length === 1 ? variables : []));
     const all = frame.volatilities.map((value, i) => ({ name: frame.variables[i], value, assumed: lacking.includes(frame.variables[i]) }))
       .sort((a, b) => Number(a.assumed) - Number(b.assumed) || (b.value ?? -1) - (a.value ?? -1));
@@ -126,13 +126,13 @@ export class HistoryPanel {
     const cut = all.length > shownVolatilities ? `; the highest ${shownVolatilities} of ${all.length}` : "";
     setText(byId("volatility-note"), `The square roots of the covariance’s diagonal, ${frame.horizon ? "over the horizon" : "for one row"}${cut}`);
 
-    setChildren(byId("absorption-value"), readingOf(formatCorrelation(frame.absorption_ratio, 2), ""));
+    setChildren(byId("absorption-value"), headlineOf(formatCorrelation(frame.absorption_ratio, 2), ""));
     const points = stream.history.map((w) => ({ time: w.end, ratio: w.absorption_ratio ?? null }));
     const { range, levels } = linearScale(points.map((p) => p.ratio));
     const chart = this.absorptionChart;
     chart.begin(axis, levels, range);
     chart.line("main", points.filter((p) => p.time >= axis.from && p.time <= axis.to).map((p) => [p.time, p.ratio]));
-    chart.read = (time) => {
+    chart.tooltipAt = (time) => {
       const point = nearestPoint(points, time);
       return { time: point.time, rows: [["absorption ratio", formatCorrelation(point.ratio)]] };
     };

@@ -5,11 +5,11 @@
 /** @import { Change, Incident, Step, Trace } from "./types.js" */
 import { Chart, linearScale, nearestPoint } from "./chart.js";
 import { byId, element, figureOf, setChildren, setKey, setPressed, setText, svgElement } from "./dom.js";
-import { countOf, digitsToTell, formatCorrelation, formatDuration, formatLater, formatScore, formatTime, formatValue, isUntimed, isUntimedEpisode, kindName, transformName } from "./format.js";
+import { countOf, digitsToDistinguish, formatCorrelation, formatDuration, formatLater, formatScore, formatTime, formatValue, isUntimed, isUntimedEpisode, kindName, transformName } from "./format.js";
 import { changedPairs } from "./matrix.js";
 import { addressOf } from "./model.js";
 
-const leastChange = 0.2; // the default of alerts.change.min
+const minChange = 0.2; // the default of alerts.change.min
 const shownChanges = 6;
 
 /** @type {Record<string, string>} */
@@ -104,7 +104,7 @@ export class IncidentPanel {
     const { before, frame, pair } = this.model;
     const comparable = before !== null && frame !== null && frame.end >= Date.parse(e.time);
     if (this.#compared.of[0] !== before || this.#compared.of[1] !== frame) {
-      this.#compared = { of: [before, frame], changes: comparable ? changedPairs(before, frame, leastChange) : [] };
+      this.#compared = { of: [before, frame], changes: comparable ? changedPairs(before, frame, minChange) : [] };
     }
     const named = e.steps.findLast((step) => step.pairs)?.pairs;
     const changes = named ?? this.#compared.changes;
@@ -118,7 +118,7 @@ export class IncidentPanel {
     let note = "From the last window before the alert to the one shown below.";
     if (named) note = "From what was normal to what the alert found.";
     else if (!comparable) note = "There is no window from before the alert and one from after it to compare.";
-    else if (changes.length === 0) note = `None moved by ${leastChange} from the last window before the alert to the one shown below.`;
+    else if (changes.length === 0) note = `None moved by ${minChange} from the last window before the alert to the one shown below.`;
     setText(byId("changes-note"), changes.length > shownChanges ? `${note} The largest ${shownChanges} of ${changes.length}.` : note);
   }
 }
@@ -135,15 +135,15 @@ function drawTrace(chart, axis, { readings }, peak) {
   chart.line("expected", readings.map((r) => [r.time, r.expected]));
   chart.line("observed", readings.map((r) => [r.time, r.observed]));
   chart.dots("outlier peak", readings.flatMap((r) => (r.record === peak && r.observed !== null ? [/** @type {[number, number]} */ ([r.time, r.observed])] : [])));
-  chart.read = (time) => {
+  chart.tooltipAt = (time) => {
     const r = nearestPoint(readings, time);
-    const digits = 1 + digitsToTell(r.observed ?? 0, r.expected ?? 0);
+    const digits = 1 + digitsToDistinguish(r.observed ?? 0, r.expected ?? 0);
     return { time: r.time, rows: [["reading", formatValue(r.observed, digits)], ["expected", formatValue(r.expected, digits)], ["record", String(r.record)]] };
   };
 }
 
 /**
- * Says how far out an outlier’s first variable went, or else what the last message said.
+ * Says how far an outlier's first variable was from what was expected. Other episodes get their summary.
  * @param {Incident} e
  * @param {boolean} transformed
  */
@@ -152,7 +152,7 @@ function headline(e, transformed) {
   const furthest = trace && furthestReading(e, trace);
   if (!furthest) return e.summary;
   const [{ name, readings }, { observed, expected }] = [trace, furthest];
-  const [was, usual] = [observed, expected].map((x) => formatValue(x, digitsToTell(observed, expected)));
+  const [was, usual] = [observed, expected].map((x) => formatValue(x, digitsToDistinguish(observed, expected)));
   const reached = `${name} ${observed > expected ? "rose" : "fell"} to ${was}`;
   // A multiple means something only for a quantity that stays above zero.
   const positive = !transformed && readings.every((r) => (r.observed ?? 1) > 0) && expected > 0;
@@ -183,7 +183,7 @@ function furthestReading(e, { readings }) {
 function describeFurthest(e, trace) {
   const furthest = furthestReading(e, trace);
   if (!furthest) return "";
-  const digits = digitsToTell(furthest.observed, furthest.expected);
+  const digits = digitsToDistinguish(furthest.observed, furthest.expected);
   return `reached ${formatValue(furthest.observed, digits)}, expected ${formatValue(furthest.expected, digits)}`;
 }
 
@@ -197,8 +197,8 @@ function facts(e, now, untimed, report) {
   const began = Date.parse(e.time);
   /** @type {(end: number) => string} */
   const lasted = (end) => (untimed ? countOf((end - began) / 1000, "row") : formatDuration(Math.max(0, end - began)));
-  const whole = e.steps[0].state === "firing";
-  const list = [figureOf(whole ? "Began" : "Began before", formatTime(began, untimed).replace(/:\d\d$/, "$& UTC"), `record ${e.record.toLocaleString("en")}`)];
+  const hasStart = e.steps[0].state === "firing";
+  const list = [figureOf(hasStart ? "Began" : "Began before", formatTime(began, untimed).replace(/:\d\d$/, "$& UTC"), `record ${e.record.toLocaleString("en")}`)];
   if (e.peak) {
     const { time, score } = e.peak;
     const measure = e.kind === "outlier" ? `score ${formatScore(score)}; an ordinary row has about 1`
@@ -207,7 +207,7 @@ function facts(e, now, untimed, report) {
   }
   if (!e.resolved) return [...list, figureOf("Ended", report ? "Not within the input" : "Not yet", now > began ? `open for ${lasted(now)}` : "")];
   const ended = Date.parse(e.resolved);
-  const how = [whole && `after ${lasted(ended)}`, endings[e.resolution ?? ""]].filter(Boolean).join(": ");
+  const how = [hasStart && `after ${lasted(ended)}`, endings[e.resolution ?? ""]].filter(Boolean).join(": ");
   return [...list, figureOf("Ended", `${formatLater(ended, began, untimed)}, ${e.resolution ?? "resolved"}`, how)];
 }
 

@@ -14,7 +14,7 @@ const manyVariables = 24; // beyond this the map takes more of the page's width
 export class MapPanel {
   #change = false;
   #clustered = false;
-  /** Kept while the variables stay the same, or the rows would never sit still. */
+  /** The order is kept while the variables stay the same, so that rows do not move with every window. */
   #clusters = { of: "", order: /** @type {number[]} */ ([]) };
   /** @type {unknown[]} what the maps were last drawn from */
   #drawn = [];

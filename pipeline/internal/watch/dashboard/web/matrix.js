@@ -26,7 +26,7 @@ export function changeFromBaseline(frame) {
 }
 
 /**
- * Returns the pairs whose correlation moved by at least so much, furthest first.
+ * Returns the pairs whose correlation moved by least or more, largest change first.
  * @param {Frame} from
  * @param {Frame} to
  * @param {number} least

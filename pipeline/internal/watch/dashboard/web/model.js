@@ -3,9 +3,9 @@
 /** @import { Episode, Frame, Group, Incident, Overview, Page, Pair, PairHistory, PairPoint, Peak, Source, StreamDetail } from "./types.js" */
 import { strongestPair } from "./matrix.js";
 
-const longestHistory = 400;
-// The most streams of one health that are loaded: among the others, and on their own.
-const [groupLimit, loneGroupLimit] = [500, 3000];
+const maxHistory = 400;
+// How many streams of one health are loaded when all healths are shown, and when only that one is.
+const [groupLimit, singleGroupLimit] = [500, 3000];
 
 /**
  * Returns the address of a stream's view, or of one of its incidents.
@@ -27,7 +27,7 @@ export class Model {
   /** @type {?Pair} */
   #chosenPair = null;
   /** @type {?number} a time whose window is to be pinned */
-  #sought = null;
+  #seekTime = null;
 
   // Data.
   connected = true;
@@ -50,17 +50,17 @@ export class Model {
   stream = null;
   /** @type {?Frame} */
   frame = null;
-  /** @type {?Pair} the pair that history is of */
+  /** @type {?Pair} the pair that history belongs to */
   pair = null;
   /** @type {PairHistory} */
   history = { points: [] };
   /** @type {Peak[]} */
   scores = [];
 
-  #choices = 0; // counts them, so that a load can tell that it is out of date
+  #choices = 0; // counts the changes of choice, so that a load can tell that it is out of date
   #loading = false;
-  #restUntil = 0;
-  /** @type {?number} the revision that the data is of */
+  #nextLoadAt = 0;
+  /** @type {?number} the store's revision when the data was loaded */
   #revision = null;
 
   /**
@@ -78,7 +78,7 @@ export class Model {
     if (overview?.health.silent !== this.overview?.health.silent) this.#revision = null;
     this.connected = overview !== null;
     if (overview) this.overview = overview;
-    if (overview && overview.revision !== this.#revision && performance.now() >= this.#restUntil) this.#load();
+    if (overview && overview.revision !== this.#revision && performance.now() >= this.#nextLoadAt) this.#load();
     else this.changed();
   }
 
@@ -86,27 +86,27 @@ export class Model {
   open(hash) {
     const [, stream = "", episode = ""] = /^#([0-9a-f]{16})(?:\/([\w-]+))?$/.exec(hash) ?? [];
     this.#address = { stream, episode };
-    this.pinned = this.#sought = null;
-    this.#chose();
+    this.pinned = this.#seekTime = null;
+    this.#reload();
   }
 
   /** @param {Pair} pair */
   choosePair(pair) {
     this.#chosenPair = pair;
-    this.#chose();
+    this.#reload();
   }
 
   /** @param {?number} number */
   pin(number) {
     this.pinned = number;
-    this.#sought = null;
-    this.#chose();
+    this.#seekTime = null;
+    this.#reload();
   }
 
   /** @param {number} time */
   seek(time) {
-    this.#sought = time;
-    this.#chose();
+    this.#seekTime = time;
+    this.#reload();
   }
 
   /**
@@ -115,16 +115,16 @@ export class Model {
    */
   filterFleet(query, health) {
     [this.query, this.health] = [query, health];
-    this.#chose();
+    this.#reload();
   }
 
   /** @param {Record<string, string>} filter */
   filterAlerts(filter) {
     this.alertFilter = filter;
-    this.#chose();
+    this.#reload();
   }
 
-  #chose() {
+  #reload() {
     this.#choices++;
     if (this.overview) this.#load();
   }
@@ -139,7 +139,7 @@ export class Model {
       if (choices === this.#choices) {
         if (data.incident && data.incident.episode !== this.incident?.episode) this.#chosenPair = null;
         Object.assign(this, data, { failure: "" });
-        [this.#revision, this.#sought] = [revision, null];
+        [this.#revision, this.#seekTime] = [revision, null];
       }
     } catch (error) {
       this.failure = `Could not load the data: ${error instanceof Error ? error.message : error}`;
@@ -151,15 +151,15 @@ export class Model {
     }
     this.changed();
     // A large matrix or a slow link gets fewer updates, not a backlog.
-    this.#restUntil = performance.now() + Math.min(2 * (performance.now() - start), 5000);
+    this.#nextLoadAt = performance.now() + Math.min(2 * (performance.now() - start), 5000);
   }
 
   async #fetch() {
     const { source, alertFilter, query, health } = this;
     const { stream, episode } = this.#address;
     if (stream) return this.#fetchStream(stream, episode);
-    const [fleet, alerts] = await Promise.all([source.fleet(query, health, health ? loneGroupLimit : groupLimit), source.alerts(alertFilter)]);
-    // One stream is no fleet. A report of one opens on its worst incident.
+    const [fleet, alerts] = await Promise.all([source.fleet(query, health, health ? singleGroupLimit : groupLimit), source.alerts(alertFilter)]);
+    // A single stream is shown in place of the fleet. In a report it opens on its worst episode.
     const only = this.overview?.streams === 1 && !query && !health ? fleet[0]?.items[0] : undefined;
     if (only) return this.#fetchStream(only.id, source.title ? only.cause?.episode ?? "" : "");
     return { fleet, alerts, streamId: "", episode: "", stream: null, incident: null, frame: null };
@@ -180,8 +180,8 @@ export class Model {
     // An incident that is over opens at the window of its peak.
     const opened = incident && episode !== this.incident?.episode ? incident : null;
     const past = opened && (opened.resolved || source.title) ? Date.parse((opened.peak ?? opened).time) : null;
-    const sought = this.#sought ?? past;
-    const pinned = sought === null ? this.pinned : stream?.history.find((w) => w.end >= sought)?.number ?? null;
+    const seekTime = this.#seekTime ?? past;
+    const pinned = seekTime === null ? this.pinned : stream?.history.find((w) => w.end >= seekTime)?.number ?? null;
     const frame = stream && await this.#loadFrame(stream, pinned);
     const before = stream && incident && (opened ? await this.#loadBefore(stream, opened) : this.before);
     const pair = frame && this.#pairFor(frame, opened);
@@ -205,11 +205,11 @@ export class Model {
    * @param {?number} pinned
    */
   async #loadFrame({ id, history }, pinned) {
-    const held = id === this.stream?.id ? this.frame : null;
+    const loaded = id === this.stream?.id ? this.frame : null;
     const latest = history.at(-1);
     if (!latest) return null;
-    if (held && pinned !== null && held.number === pinned) return held;
-    if (held && pinned === null && held.number === latest.number && held.end === latest.end && held.records === latest.records) return held;
+    if (loaded && pinned !== null && loaded.number === pinned) return loaded;
+    if (loaded && pinned === null && loaded.number === latest.number && loaded.end === latest.end && loaded.records === latest.records) return loaded;
     return this.source.frame(id, pinned ?? latest.number);
   }
 
@@ -240,7 +240,7 @@ export class Model {
     if (!fresh || !same) return fresh;
     /** @type {(old?: PairPoint[], points?: PairPoint[]) => PairPoint[]} */
     const extend = (old = [], points = []) =>
-      [...old.filter((p) => p.number < points[0]?.number && p.time <= points[0].time), ...points].slice(-longestHistory);
+      [...old.filter((p) => p.number < points[0]?.number && p.time <= points[0].time), ...points].slice(-maxHistory);
     return { points: extend(this.history.points, fresh.points), comparison: extend(this.history.comparison, fresh.comparison) };
   }
 }
