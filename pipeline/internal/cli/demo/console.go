@@ -54,7 +54,7 @@ func (c *Console) Say(format string, args ...any) {
 }
 
 // explain says how a file is being read.
-func (c *Console) explain(how decode.Reading) {
+func (c *Console) explain(how decode.Description) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	fmt.Fprintln(c.Out)

@@ -46,7 +46,7 @@ func readAll(ctx context.Context, file *datafile.Reader, cfg *config.Config, c *
 	for rows := 1; ; rows++ {
 		row, err := file.Next()
 		if rows == sampleRows || rows < sampleRows && errors.Is(err, io.EOF) {
-			how := file.Reading()
+			how := file.Describe()
 			how.Settings = nil // the records that are sent need none
 			c.explain(how)
 		}
