@@ -2,12 +2,12 @@ package config
 
 import "fmt"
 
-// The bounds of alerts.baseline.size. Below the least, the blocks that
-// calibrate the threshold hold a single row.
+// The bounds of alerts.baseline.size. Below the minimum, each block that calibrates the
+// threshold would hold a single row.
 const (
 	minBaseline = 20
 	maxBaseline = 10_000_000
-	// defaultWarmup is the default of alerts.warmup, which a smaller baseline cuts short.
+	// defaultWarmup is the default of alerts.warmup. A smaller baseline shortens it.
 	defaultWarmup = 300
 )
 
@@ -15,7 +15,7 @@ const (
 type Alerts struct {
 	Enabled     bool          `key:"enabled" default:"true" help:"look for outliers, correlation changes and faulty sensors"`
 	Warmup      int           `key:"warmup" default:"300" help:"records after which a rolling baseline starts to judge"`
-	AcceptAfter Patience      `key:"accept_after" help:"how long a lasting change fires before it is taken as normal: records, a duration or never; unless set, half of alerts.baseline.size, or never if that is frozen"`
+	AcceptAfter Patience      `key:"accept_after" help:"how long a lasting change fires before it is taken as normal: records, a duration or never; unless set, half of alerts.baseline.size or a week, whichever comes first, or never if the baseline is frozen"`
 	Baseline    AlertBaseline `key:"baseline"`
 	Outlier     AlertOutlier  `key:"outlier"`
 	Change      AlertChange   `key:"change"`
@@ -28,7 +28,7 @@ type AlertBaseline struct {
 	Mode string `key:"mode" default:"rolling" oneof:"rolling,frozen" help:"follow the stream, or keep its first records"`
 }
 
-// Patience is how long to wait: a Span of records or time, or for ever.
+// Patience is the value of alerts.accept_after: a Span of records or time, or never.
 type Patience struct {
 	Span
 	Never bool

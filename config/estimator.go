@@ -11,7 +11,7 @@ type Estimator struct {
 	Method     string  `key:"method" default:"spatial-sign" help:"the correlation estimator"`
 	Scale      string  `key:"scale" default:"mad" oneof:"mad,qn,tau,sd,none" help:"what each variable is divided by before its signs are taken"`
 	Location   string  `key:"location" default:"spatial-median" oneof:"spatial-median,median,mean,joint" help:"the centre about which signs are taken"`
-	PSD        bool    `key:"psd" default:"false" help:"make the matrix positive semidefinite"`
+	PSD        bool    `key:"psd" default:"false" help:"make the matrix positive definite"`
 	Confidence float64 `key:"confidence" default:"0.95" help:"level of lower and upper; 0 leaves them out"`
 	MinRows    int     `key:"min_rows" default:"3" help:"the fewest rows that a pair must share; fewer give null"`
 	Kernel     string  `key:"kernel" default:"auto" oneof:"auto,avx512,avx2,neon,go" help:"the instruction set of the inner loops"`
@@ -38,7 +38,7 @@ func (e Estimator) validate(p *problems, c *Config) {
 	if !(e.Confidence >= 0 && e.Confidence < 1) {
 		p.add("estimator.confidence", "%v must be at least 0 and below 1, such as 0.95", e.Confidence)
 	}
-	// A name that is unknown by itself is reported as such, with the choices.
+	// An unknown name has already been reported, with its choices.
 	method, scale, location := estimator.Method(e.Method), estimator.Scale(e.Scale), estimator.Location(e.Location)
 	if slices.Contains(estimator.Methods(), method) && slices.Contains(estimator.Scales(), scale) && slices.Contains(estimator.Locations(), location) {
 		if err := (estimator.Options{Method: method, Scale: scale, Location: location}).Validate(); err != nil {
