@@ -1,10 +1,10 @@
 // Package config holds signcorr's settings: their defaults, how they are read
 // from flags, the environment and a YAML file, and which values are allowed.
 //
-// A setting is a struct field. Its tags give its key, its default, its help
-// text and, for a choice, the allowed values; the flag, the variable and the
-// reference page all follow from those. A list's default is comma-separated.
-// What the tags cannot say is checked by the section's validate method.
+// A setting is a struct field. Its tags give its key, its default, its help text and, for
+// a choice, the allowed values; the flag, the environment variable and the reference page
+// all follow from those. A list's default is comma-separated. Any other constraint is
+// checked by the section's validate method.
 package config
 
 import "fmt"
@@ -60,9 +60,7 @@ func (c *Config) validate(p *problems) {
 			p.oneOf(f.key, f.value.String(), choices)
 		}
 	}
-	if c.Workers < 0 {
-		p.add("workers", "%d is negative; use 0 for one worker a core", c.Workers)
-	}
+	notNegative(p, "workers", c.Workers, "0 for one worker a core")
 	c.Kafka.validate(p)
 	c.Checkpoint.validate(p, c)
 	c.Input.validate(p)

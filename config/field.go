@@ -16,7 +16,7 @@ type Setting struct {
 	Value   string // as a flag would give it; a secret is redacted
 	Default string
 	Help    string
-	Choices []string // nil if the value is free
+	Choices []string // nil unless the value must be one of a list
 }
 
 // Settings lists every setting of c, in the order of the reference page.
@@ -62,7 +62,7 @@ func appendFields(dst []field, prefix string, section reflect.Value) []field {
 	return dst
 }
 
-func (f field) variable() string {
+func (f field) envName() string {
 	return envPrefix + strings.ToUpper(strings.ReplaceAll(f.key, ".", "_"))
 }
 

@@ -5,7 +5,7 @@ import (
 	"strings"
 )
 
-// File settles what a file leaves ambiguous.
+// File overrides what is otherwise inferred about how to read a file.
 type File struct {
 	Separator string `key:"separator" default:"auto" help:"what separates the columns of a file: auto, tab, space or one character"`
 	Decimal   string `key:"decimal" default:"auto" oneof:"auto,point,comma" help:"the decimal mark in a file's numbers"`
@@ -54,7 +54,5 @@ func (f File) validate(p *problems) {
 	if f.Header != "auto" && f.HeaderLine() == 0 {
 		p.add("file.header", "%q is not auto, none or a line number, counted from 1", f.Header)
 	}
-	if f.Lookahead < 0 {
-		p.add("file.lookahead", "%d is negative; use 0 for the whole file", f.Lookahead)
-	}
+	notNegative(p, "file.lookahead", f.Lookahead, "0 for the whole file")
 }

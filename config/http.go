@@ -28,9 +28,7 @@ func (h HTTP) validate(p *problems) {
 			p.add("http.listen", "%q is not an address; use host:port such as 127.0.0.1:8080, :8080 for every interface, or off", h.Listen)
 		}
 	}
-	if u, err := url.Parse(h.ExternalURL); h.ExternalURL != "" &&
-		(err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https" || u.User != nil || strings.ContainsAny(h.ExternalURL, "?#")) {
-		// The text is not quoted back, since it may hold a password.
+	if u, ok := parseHTTPURL(h.ExternalURL); h.ExternalURL != "" && (!ok || u.User != nil || strings.ContainsAny(h.ExternalURL, "?#")) {
 		p.add("http.external_url", "is not a URL such as https://signcorr.example.com, with no user, query or fragment")
 	}
 	for _, host := range h.Hosts {
@@ -38,6 +36,12 @@ func (h HTTP) validate(p *problems) {
 			p.add("http.hosts", "%q is not a host name; use a name such as signcorr.example.com, or * for any", host)
 		}
 	}
+}
+
+// parseHTTPURL returns no error to quote, since a URL may hold a password.
+func parseHTTPURL(text string) (*url.URL, bool) {
+	u, err := url.Parse(text)
+	return u, err == nil && u.Host != "" && (u.Scheme == "http" || u.Scheme == "https")
 }
 
 // Metrics chooses the optional Prometheus series.
@@ -49,9 +53,7 @@ type Metrics struct {
 }
 
 func (m Metrics) validate(p *problems) {
-	if m.MaxSeries < 0 {
-		p.add("metrics.max_series", "%d is negative; use 0 for no series that name streams", m.MaxSeries)
-	}
+	notNegative(p, "metrics.max_series", m.MaxSeries, "0 for no series that name streams")
 	if !m.Correlations && len(m.Keys)+len(m.Variables) > 0 {
 		p.add("metrics.correlations", "is off, so metrics.keys and metrics.variables have nothing to choose from; turn it on")
 	}
@@ -74,10 +76,8 @@ var labelName = regexp.MustCompile(`^[a-zA-Z_][a-zA-Z0-9_]*$`)
 
 func (a Alertmanager) validate(p *problems) {
 	for i, text := range a.URLs {
-		// The text is not quoted back, since it may hold a password.
-		u, err := url.Parse(text)
-		switch {
-		case err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https":
+		switch u, ok := parseHTTPURL(text); {
+		case !ok:
 			p.add("alertmanager.urls", "entry %d is not a URL such as http://alertmanager:9093", i+1)
 		case u.User != nil || u.RawQuery != "":
 			p.add("alertmanager.urls", "entry %d has a user or a query; give credentials in alertmanager.username and alertmanager.password", i+1)
@@ -96,12 +96,8 @@ func (a Alertmanager) validate(p *problems) {
 	if a.Resend < time.Second {
 		p.add("alertmanager.resend", "%v is too short; use at least 1s", a.Resend)
 	}
-	if a.Hold < 0 {
-		p.add("alertmanager.hold", "%v is negative; use 0s to resolve alerts at once", a.Hold)
-	}
-	if a.MaxAge < 0 {
-		p.add("alertmanager.max_age", "%v is negative; use 0s to send episodes of any age", a.MaxAge)
-	}
+	notNegative(p, "alertmanager.hold", a.Hold, "0s to resolve alerts at once")
+	notNegative(p, "alertmanager.max_age", a.MaxAge, "0s to send episodes of any age")
 	if a.Password != "" && a.PasswordFile != "" {
 		p.add("alertmanager.password_file", "alertmanager.password is set too; use one of them")
 	}

@@ -1,7 +1,6 @@
 package config
 
 import (
-	"net/url"
 	"regexp"
 	"slices"
 	"time"
@@ -60,12 +59,8 @@ func (in Input) validate(p *problems) {
 	if _, err := regexp.Compile(in.TopicPattern); err != nil {
 		p.add("input.topic_pattern", "%v; write a regular expression such as sensors[.].*", err)
 	}
-	if in.Align < 0 || in.Align > maxSpan {
-		p.add("input.align", "%v must be between 0s and 100 years", in.Align)
-	}
-	if in.Fill < 0 || in.Fill > maxSpan {
-		p.add("input.fill", "%v must be between 0s and 100 years", in.Fill)
-	}
+	p.withinMaxSpan("input.align", in.Align)
+	p.withinMaxSpan("input.fill", in.Fill)
 	in.validateFields(p)
 	if (in.Format == "avro" || in.Format == "protobuf") && len(in.Registry.URL) == 0 && in.SchemaFile == "" {
 		p.add("input.registry.url", "is needed for input.format %s, or else input.schema_file", in.Format)
@@ -99,9 +94,8 @@ func (in Input) validateFields(p *problems) {
 
 func (r Registry) validate(p *problems) {
 	for i, text := range r.URL {
-		// The URL is not quoted, since it may hold a password.
-		switch u, err := url.Parse(text); {
-		case err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https":
+		switch u, ok := parseHTTPURL(text); {
+		case !ok:
 			p.add("input.registry.url", "entry %d is not a URL such as http://registry:8081", i+1)
 		case u.User != nil:
 			p.add("input.registry.url", "entry %d holds credentials; give them as input.registry.username and input.registry.password, which are never shown", i+1)

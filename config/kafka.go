@@ -2,8 +2,6 @@ package config
 
 import (
 	"net"
-	"net/url"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -50,8 +48,6 @@ type KafkaSASL struct {
 	Region       string   `key:"region" help:"aws-msk-iam: the cluster's region; taken from the broker's name, or the AWS configuration, unless set"`
 }
 
-var instanceName = regexp.MustCompile(`^[a-zA-Z0-9._-]{0,249}$`)
-
 func (k Kafka) validate(p *problems) {
 	if len(k.Brokers) == 0 {
 		p.add("kafka.brokers", "is empty; give at least one host:port")
@@ -72,7 +68,7 @@ func (k Kafka) validate(p *problems) {
 	if k.TransactionTimeout < time.Second || k.TransactionTimeout > day {
 		p.add("kafka.transaction_timeout", "%v is out of range; use at least 1s, and brokers allow 15m by default", k.TransactionTimeout)
 	}
-	if !instanceName.MatchString(k.InstanceID) || k.InstanceID == "." || k.InstanceID == ".." {
+	if k.InstanceID != "" && !isKafkaName(k.InstanceID) {
 		p.add("kafka.instance_id", "%q is not a name that Kafka takes; use up to 249 letters, digits, dots, dashes and underscores", k.InstanceID)
 	}
 	if k.MergeIdle <= 0 {
@@ -135,7 +131,7 @@ func (s KafkaSASL) validatePassword(p *problems) {
 func (s KafkaSASL) validateOAuth(p *problems) {
 	if s.TokenURL != "" {
 		s.validatePassword(p)
-		if u, err := url.Parse(s.TokenURL); err != nil || u.Host == "" || u.User != nil || u.Scheme != "https" && u.Scheme != "http" {
+		if u, ok := parseHTTPURL(s.TokenURL); !ok || u.User != nil {
 			p.add("kafka.sasl.token_url", "must be an http or https URL without a login")
 		}
 	}

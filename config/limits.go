@@ -38,7 +38,5 @@ func (l Limits) validate(p *problems) {
 	if l.ProcessMemory != 0 && l.ProcessMemory < 128<<20 {
 		p.add("limits.process_memory", "%v is too little for the program and its queues; use at least 128MiB, or 0 for all that there is", l.ProcessMemory)
 	}
-	if l.Idle < 0 {
-		p.add("limits.idle", "%v is negative; use 0s to keep streams for good", l.Idle)
-	}
+	notNegative(p, "limits.idle", l.Idle, "0s to keep streams for good")
 }

@@ -104,13 +104,13 @@ func Load(flags *pflag.FlagSet) (*Config, error) {
 		}
 		checkKeys(&p, v, c.fields())
 	}
-	checkVariables(&p, os.Environ(), c.fields())
+	checkEnvironment(&p, os.Environ(), c.fields())
 	for _, f := range c.fields() {
 		flag := flags.Lookup(f.key)
 		if err := f.load(v, flag); err != nil {
 			p.add(f.key, "%v", err)
 		}
-		if flag != nil && flag.Changed || os.Getenv(f.variable()) != "" {
+		if flag != nil && flag.Changed || os.Getenv(f.envName()) != "" {
 			delete(lines, f.key) // the file's value is not the one in use
 		}
 	}
@@ -145,9 +145,9 @@ func readFile(v *viper.Viper, path string) (map[string]int, error) {
 	return keyLines(text), nil
 }
 
-// load sets the field from the strongest source that gives it.
+// load sets the field from the source of highest precedence that has it.
 func (f field) load(v *viper.Viper, flag *pflag.Flag) error {
-	if err := v.BindEnv(f.key, f.variable()); err != nil {
+	if err := v.BindEnv(f.key, f.envName()); err != nil {
 		return err
 	}
 	if flag != nil && flag.Changed {
@@ -239,12 +239,12 @@ func Nearest(key string) string {
 // name starts with signcorr.
 var serviceLink = regexp.MustCompile(`_(SERVICE_(HOST|PORT)|PORT$|PORT_\d)`)
 
-// checkVariables reports variables that look meant as settings but are none.
-// Others with the prefix, such as SIGNCORR_VERSION, may serve a deployment.
-func checkVariables(p *problems, environ []string, fields []field) {
+// checkEnvironment reports environment variables that look like misspelt settings. Others
+// with the prefix, such as SIGNCORR_VERSION, may belong to the deployment.
+func checkEnvironment(p *problems, environ []string, fields []field) {
 	var known, sections []string
 	for _, f := range fields {
-		known = append(known, f.variable())
+		known = append(known, f.envName())
 		section, _, _ := strings.Cut(f.key, ".")
 		sections = append(sections, strings.ToUpper(section))
 	}

@@ -88,9 +88,9 @@ func TestEachMistakeIsNamed(t *testing.T) {
 	}
 }
 
-func TestFaultsInTheFileHaveTheirLineAndCause(t *testing.T) {
+func TestMistakesInTheFileHaveTheirLineAndCause(t *testing.T) {
 	const above = "# settings\ninput:\n  exclude: [a,\n    b]\n"
-	for fault, want := range map[string]string{
+	for mistake, want := range map[string]string{
 		"\tkey: pump":                   "line 5: it is indented with a tab",
 		"  fields: *_rate":              "line 5: a value that starts with * must be in quotes",
 		"  fields: [a, *]":              "line 5: a value that starts with * must be in quotes",
@@ -111,12 +111,12 @@ func TestFaultsInTheFileHaveTheirLineAndCause(t *testing.T) {
 		"  key: a\n  align: 5":          `line 6: input.align: "5" is not a duration`,
 		"estimator:\n  method: spatial": "line 6: estimator.method",
 	} {
-		if _, err := loadWith(t, above+fault+"\nworkers: 2\n"); err == nil || !strings.Contains(err.Error(), "signcorr.yaml, "+want) {
-			t.Errorf("%q: got %v, want %q", fault, err, want)
+		if _, err := loadWith(t, above+mistake+"\nworkers: 2\n"); err == nil || !strings.Contains(err.Error(), "signcorr.yaml, "+want) {
+			t.Errorf("%q: got %v, want %q", mistake, err, want)
 		}
 	}
 	if _, err := loadWith(t, "workers: 2", "--workers=-1"); err == nil || strings.Contains(err.Error(), "line") {
-		t.Errorf("a flag's fault is laid on the file: %v", err)
+		t.Errorf("a mistake in a flag is blamed on the file: %v", err)
 	}
 }
 
@@ -134,7 +134,7 @@ func TestAllProblemsAreReportedAtOnce(t *testing.T) {
 	}
 }
 
-func TestVariablesOfOthersAreLeftAlone(t *testing.T) {
+func TestUnrelatedEnvironmentVariablesAreIgnored(t *testing.T) {
 	for _, name := range []string{"TEST_BROKERS", "PORT", "SERVICE_HOST", "METRICS_PORT_8080_TCP", "HTTP_SERVICE_PORT", "VERSION"} {
 		t.Setenv("SIGNCORR_"+name, "x")
 	}

@@ -19,11 +19,13 @@ type Output struct {
 	MaxBytes     Bytes         `key:"max_bytes" default:"900kB" help:"a larger result is published to Kafka in parts"`
 }
 
-var topicName = regexp.MustCompile(`^[a-zA-Z0-9._-]{1,249}$`)
+var kafkaName = regexp.MustCompile(`^[a-zA-Z0-9._-]{1,249}$`)
 
-// topic checks that Kafka would accept name.
+// isKafkaName reports whether Kafka accepts name for a topic or a static group member.
+func isKafkaName(name string) bool { return kafkaName.MatchString(name) && name != "." && name != ".." }
+
 func (p *problems) topic(key, name string) {
-	if !topicName.MatchString(name) || name == "." || name == ".." {
+	if !isKafkaName(name) {
 		p.add(key, "%q is not a topic name; use 1 to 249 letters, digits, dots, dashes and underscores", name)
 	}
 }
@@ -40,9 +42,7 @@ func (o Output) validate(p *problems, c *Config) {
 	if o.Scores && !c.Alerts.Enabled {
 		p.add("output.scores", "scores come from the outlier alert; set alerts.enabled too")
 	}
-	if o.PartialAfter < 0 {
-		p.add("output.partial_after", "%v is negative; use 0s to publish no partial results", o.PartialAfter)
-	}
+	notNegative(p, "output.partial_after", o.PartialAfter, "0s to publish no partial results")
 	if o.MaxBytes < 1000 {
 		p.add("output.max_bytes", "%v is too small for a result; use at least 1kB", o.MaxBytes)
 	}

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 )
 
 // Error reports settings that are wrong, or wrong for the input at hand.
@@ -29,6 +30,13 @@ func (p *problems) add(key, format string, args ...any) {
 func (p *problems) oneOf(key, value string, choices []string) {
 	if !slices.Contains(choices, value) {
 		p.add(key, "%q is not one of %s", value, strings.Join(choices, ", "))
+	}
+}
+
+// notNegative reports a negative value, with the advice to use zero, which says what that means.
+func notNegative[T int | time.Duration](p *problems, key string, value T, zero string) {
+	if value < 0 {
+		p.add(key, "%v is negative; use %s", value, zero)
 	}
 }
 

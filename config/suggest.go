@@ -2,9 +2,9 @@ package config
 
 import "strings"
 
-// Suggest returns the candidate that is spelt most like name, whatever the case.
-// It also reports whether a slip of the keyboard would explain the difference:
-// two neighbouring letters swapped, or one added, dropped or changed.
+// Suggest returns the candidate that is spelt most like name, ignoring case. It also
+// reports whether a typo would explain the difference: two neighbouring letters swapped,
+// or one added, dropped or changed.
 func Suggest(name string, candidates []string) (best string, typo bool) {
 	least := 0
 	for i, candidate := range candidates {

@@ -10,7 +10,7 @@ func TestSuggest(t *testing.T) {
 	fields := []string{"time", "level", "Pressure", "x"}
 	for name, want := range map[string]string{
 		"tmie": "time", "tim": "time", "pressure": "Pressure", "presure": "Pressure", "prassure": "Pressure", "X": "x",
-		// These are other words, and not slips.
+		// These are different words, not typos.
 		"label": "", "tide": "", "y": "", "emit": "",
 	} {
 		if best, typo := config.Suggest(name, fields); typo != (want != "") || typo && best != want {

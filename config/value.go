@@ -37,8 +37,8 @@ func formatDuration(d time.Duration) string {
 	return d.String()
 }
 
-// Span is a length of stream: a number of records, a duration, or all of it.
-// At most one field is set.
+// Span is a length of a stream: a number of records, a duration, or all of it. At most
+// one field is set.
 type Span struct {
 	Records  int
 	Duration time.Duration
@@ -75,22 +75,16 @@ func (s Span) String() string {
 // Bytes is an amount of memory, written as 1048576, 1MiB or 1MB.
 type Bytes int64
 
-type byteUnit struct {
+// byteUnits lists the units with the largest first.
+var byteUnits = []struct {
 	name string
 	size Bytes
-}
-
-// byteUnits lists the units with the largest first.
-func byteUnits() []byteUnit {
-	return []byteUnit{
-		{"GiB", 1 << 30}, {"GB", 1e9}, {"MiB", 1 << 20}, {"MB", 1e6}, {"KiB", 1 << 10}, {"kB", 1e3}, {"B", 1},
-	}
-}
+}{{"GiB", 1 << 30}, {"GB", 1e9}, {"MiB", 1 << 20}, {"MB", 1e6}, {"KiB", 1 << 10}, {"kB", 1e3}, {"B", 1}}
 
 // UnmarshalText reads a whole number with an optional unit.
 func (b *Bytes) UnmarshalText(text []byte) error {
 	number, size := strings.ToLower(string(text)), Bytes(1)
-	for _, u := range byteUnits() {
+	for _, u := range byteUnits {
 		if rest, ok := strings.CutSuffix(number, strings.ToLower(u.name)); ok {
 			number, size = strings.TrimSpace(rest), u.size
 			break
@@ -105,7 +99,7 @@ func (b *Bytes) UnmarshalText(text []byte) error {
 }
 
 func (b Bytes) String() string {
-	for _, u := range byteUnits() {
+	for _, u := range byteUnits {
 		if b != 0 && b%u.size == 0 {
 			return fmt.Sprintf("%d%s", b/u.size, u.name)
 		}

@@ -43,8 +43,12 @@ func (w Window) validate(p *problems, c *Config) {
 	case size.Duration > 0 && size.Duration/step.Duration > maxOverlap:
 		p.add("window.step", "%v puts each record in more than %d windows of %v; use a longer step", step, maxOverlap, size)
 	}
-	if w.Lateness < 0 || w.Lateness > maxSpan {
-		p.add("window.lateness", "%v must be between 0s and 100 years", w.Lateness)
+	p.withinMaxSpan("window.lateness", w.Lateness)
+}
+
+func (p *problems) withinMaxSpan(key string, d time.Duration) {
+	if d < 0 || d > maxSpan {
+		p.add(key, "%v must be between 0s and 100 years", d)
 	}
 }
 

@@ -38,8 +38,8 @@ func secondDocument(text []byte) int {
 	return 0
 }
 
-// yamlCauses words the faults that people make. Each is known by the parser's
-// message and by the line, and the first that fits applies.
+// yamlCauses explains common mistakes. Each is recognised by regular expressions for the
+// parser's message and for the line, and the first that matches applies.
 var yamlCauses = []struct{ message, line, cause string }{
 	{``, `^ *\t`, "it is indented with a tab; YAML takes only spaces"},
 	{``, "^```", "this is a Markdown fence, which is no part of the settings"},
@@ -58,23 +58,23 @@ var yamlCauses = []struct{ message, line, cause string }{
 
 var yamlPlace = regexp.MustCompile(`^yaml: (?:unmarshal errors:\s*)?(?:line \d+: )?|\n(?s:.*)`)
 
-// explainYAML returns the line and the cause of a text's fault, or nil if it has
-// none. The parser names the line where a block began, or none, so the line is
-// found as the one from which on every beginning of the text is faulty.
+// explainYAML returns the line and the cause of a syntax error, or nil if there is none.
+// The parser names only the line where a block began, or none. So the faulty line is
+// found by dropping lines from the end until the rest parses.
 func explainYAML(text []byte) error {
-	fault := func(text []byte) string {
+	parseError := func(text []byte) string {
 		if err := yaml.Unmarshal(text, new(map[string]any)); err != nil {
 			return yamlPlace.ReplaceAllString(err.Error(), "")
 		}
 		return ""
 	}
-	message := fault(text)
+	message := parseError(text)
 	if message == "" {
 		return nil
 	}
 	lines := bytes.SplitAfter(text, []byte("\n"))
 	n := len(lines)
-	for n > 1 && fault(bytes.Join(lines[:n-1], nil)) != "" {
+	for n > 1 && parseError(bytes.Join(lines[:n-1], nil)) != "" {
 		n--
 	}
 	// The line itself is not shown, since it may hold a secret.

@@ -2,9 +2,11 @@ package main
 
 import (
 	"errors"
+	"log/slog"
 
 	"github.com/spf13/cobra"
 
+	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline"
 )
 
@@ -28,17 +30,13 @@ standard error.`,
 			}
 			return nil
 		},
-		RunE: func(cmd *cobra.Command, files []string) error {
-			cfg, log, err := load(cmd)
-			if err != nil {
-				return err
-			}
+		RunE: withSettings(func(cmd *cobra.Command, files []string, cfg *config.Config, log *slog.Logger) error {
 			o.Stdin, o.Stdout, o.Stderr, o.Logger = cmd.InOrStdin(), cmd.OutOrStdout(), cmd.ErrOrStderr(), log
 			if o.Format == "" && isTerminal(o.Stdout) {
 				o.Format = "table"
 			}
 			return pipeline.Analyze(cmd.Context(), cfg, files, o)
-		},
+		}),
 	}
 	cmd.Flags().StringVar(&o.Format, "format", "", "what to write: table (the default on a terminal), jsonl (elsewhere), csv (a row for each pair and window) or matrix (the last one, as CSV)")
 	cmd.Flags().StringVar(&o.Label, "label", "", "backtest the outlier alert against this `column`, which is nonzero in abnormal rows")

@@ -1,10 +1,12 @@
 package main
 
 import (
+	"log/slog"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline"
 )
 
@@ -20,14 +22,10 @@ records of the input would be read. It changes nothing and prints no secret.`,
 		Example: `  signcorr check --kafka.brokers kafka-1:9092 --input.topics readings
   signcorr check --offline --config signcorr.yaml`,
 		Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			cfg, log, err := load(cmd)
-			if err != nil {
-				return err
-			}
+		RunE: withSettings(func(cmd *cobra.Command, _ []string, cfg *config.Config, log *slog.Logger) error {
 			options.Stdout, options.Logger = cmd.OutOrStdout(), log
 			return pipeline.Check(cmd.Context(), cfg, options)
-		},
+		}),
 	}
 	cmd.Flags().BoolVar(&options.Offline, "offline", false, "only validate the settings; open no connection and no file that they name")
 	cmd.Flags().DurationVar(&options.Timeout, "timeout", 20*time.Second, "how long each step may wait for a server")

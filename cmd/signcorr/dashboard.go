@@ -1,8 +1,11 @@
 package main
 
 import (
+	"log/slog"
+
 	"github.com/spf13/cobra"
 
+	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline"
 )
 
@@ -16,13 +19,9 @@ once after a restart. It needs no input topic, joins no group and writes nothing
 		Example: `  signcorr dashboard --kafka.brokers localhost:9092
   signcorr dashboard --config signcorr.yaml --http.listen :8081`,
 		Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			cfg, log, err := load(cmd)
-			if err != nil {
-				return err
-			}
+		RunE: withSettings(func(cmd *cobra.Command, _ []string, cfg *config.Config, log *slog.Logger) error {
 			return pipeline.Dashboard(cmd.Context(), cfg, pipeline.DashboardOptions{Logger: log})
-		},
+		}),
 	}
 	addSettings(cmd, []string{"kafka.brokers", "output.results", "output.alerts", "http.listen"},
 		"kafka.client_id", "kafka.tls", "kafka.sasl", "limits.idle", "http", "log")

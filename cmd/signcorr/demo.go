@@ -67,7 +67,7 @@ func loadDemo(cmd *cobra.Command, simulated bool) (*config.Config, *slog.Logger,
 			err = errors.Join(err, cmd.Flags().Set(key, value))
 		}
 	}
-	// Routine log lines would break up the story.
+	// Routine log lines would interrupt the demo's narration.
 	prefer("log.level", "warn", cfg.Log.Level == config.Default().Log.Level)
 	// A rolling baseline would come to take the fault as normal, and then raise
 	// an alert for the repair.

@@ -14,13 +14,14 @@ import (
 	"github.com/spf13/pflag"
 )
 
-// hostile is waves as JSON, with names that a spreadsheet, a browser or a terminal might obey.
+// hostile returns waves as JSON, with names that a spreadsheet, browser or terminal might
+// execute.
 func hostile() string {
 	_, table, _ := strings.Cut(waves(400), "\n")
 	return regexp.MustCompile(`(.*),(.*),(.*),(.*),(.*)`).ReplaceAllString(table, `{"time":$1,"=1+1":$2,"b\u001b[2J\u009b,\"":$3,"<b>":$4,"fault":$5}`)
 }
 
-// asCell has what becomes of those names in CSV.
+// asCell makes the replacements that CSV output makes in those names.
 var asCell = strings.NewReplacer("=1+1", "'=1+1", "\x1b", "\ufffd", "\u009b", "\ufffd")
 
 func analyze(t *testing.T, stdin, args string) outcome {
@@ -157,14 +158,14 @@ func TestSeveralFilesAreNamed(t *testing.T) {
 	}
 }
 
-func TestHelpHasExamplesFirstAndEverySettingUnderATopic(t *testing.T) {
+func TestHelpHasExamplesFirstAndEverySettingUnderAHeading(t *testing.T) {
 	help := signcorr(t, "", "run", "--help").stdout
-	common, topics, _ := strings.Cut(help, "\nKafka:\n")
+	common, rest, _ := strings.Cut(help, "\nKafka:\n")
 	if examples, flags, _ := strings.Cut(common, "Common flags:"); !strings.Contains(examples, "Examples:") || strings.Count(flags, "\n      --") > 10 {
 		t.Errorf("the help begins with\n%s", common)
 	}
 	newRunCommand().Flags().VisitAll(func(f *pflag.Flag) {
-		if n := strings.Count(common+topics, "      --"+f.Name+" "); n != 1 {
+		if n := strings.Count(common+rest, "      --"+f.Name+" "); n != 1 {
 			t.Errorf("--%s is listed %d times", f.Name, n)
 		}
 	})

@@ -13,33 +13,29 @@ import (
 	"github.com/signcorr/signcorr/config"
 )
 
-// A topic is a heading in the help, over the settings of some sections.
-type topic struct {
+// headings groups the sections of the settings in a command's help.
+var headings = []struct {
 	title    string
 	sections []string
+}{
+	{"Kafka", []string{"kafka", "checkpoint"}},
+	{"Reading records", []string{"input"}},
+	{"Reading files", []string{"file"}},
+	{"Windows", []string{"window"}},
+	{"The estimator", []string{"estimator", "workers"}},
+	{"Alerts", []string{"alerts"}},
+	{"Output", []string{"output"}},
+	{"The dashboard and metrics", []string{"http", "metrics"}},
+	{"Alertmanager", []string{"alertmanager"}},
+	{"Limits and logging", []string{"limits", "log"}},
 }
 
-func topics() []topic {
-	return []topic{
-		{"Kafka", []string{"kafka", "checkpoint"}},
-		{"Reading records", []string{"input"}},
-		{"Reading files", []string{"file"}},
-		{"Windows", []string{"window"}},
-		{"The estimator", []string{"estimator", "workers"}},
-		{"Alerts", []string{"alerts"}},
-		{"Output", []string{"output"}},
-		{"The dashboard and metrics", []string{"http", "metrics"}},
-		{"Alertmanager", []string{"alertmanager"}},
-		{"Limits and logging", []string{"limits", "log"}},
-	}
-}
+// headingKey is the annotation that holds a flag's heading. A flag without it is common.
+const headingKey = "heading"
 
-// topicKey is the annotation in which a flag has its topic's title. A flag without one is common.
-const topicKey = "topic"
-
-// addSettings gives a command a flag for each setting, so that one set of flags serves
-// all commands. Its help begins with its own flags and the common settings. If keys or
-// sections are named as shown, it has only those besides.
+// addSettings gives a command a flag for each setting, so that one set of flags works
+// with all commands. Its help lists its own flags and the common settings first, and then
+// the keys or sections in shown, or all of them if none is given.
 func addSettings(cmd *cobra.Command, common []string, shown ...string) {
 	settings := pflag.NewFlagSet("", pflag.ContinueOnError)
 	settings.SortFlags, cmd.Flags().SortFlags = false, false
@@ -50,9 +46,9 @@ func addSettings(cmd *cobra.Command, common []string, shown ...string) {
 		}
 		within := func(s string) bool { return strings.HasPrefix(f.Name+".", s+".") }
 		f.Hidden = shown != nil && !slices.ContainsFunc(shown, within)
-		for _, t := range topics() {
+		for _, t := range headings {
 			if slices.ContainsFunc(t.sections, within) {
-				f.Annotations = map[string][]string{topicKey: {t.title}}
+				f.Annotations = map[string][]string{headingKey: {t.title}}
 			}
 		}
 	})
@@ -60,7 +56,7 @@ func addSettings(cmd *cobra.Command, common []string, shown ...string) {
 	cmd.SetUsageFunc(writeUsage)
 }
 
-// writeUsage follows a command's description in its help.
+// writeUsage writes the part of a command's help that follows its description.
 func writeUsage(cmd *cobra.Command) error {
 	out, width := cmd.OutOrStderr(), 120
 	if columns, _, err := term.GetSize(int(os.Stdout.Fd())); err == nil && columns > 0 {
@@ -74,7 +70,7 @@ func writeUsage(cmd *cobra.Command) error {
 		flags := pflag.NewFlagSet("", pflag.ContinueOnError)
 		flags.SortFlags = false
 		cmd.Flags().VisitAll(func(f *pflag.Flag) {
-			if slices.Equal(f.Annotations[topicKey], annotation) {
+			if slices.Equal(f.Annotations[headingKey], annotation) {
 				flags.AddFlag(f)
 			}
 		})
@@ -83,7 +79,7 @@ func writeUsage(cmd *cobra.Command) error {
 		}
 	}
 	section("Common flags")
-	for _, t := range topics() {
+	for _, t := range headings {
 		section(t.title, t.title)
 	}
 	return nil

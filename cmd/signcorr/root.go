@@ -64,6 +64,17 @@ func isTerminal(w io.Writer) bool {
 	return ok && term.IsTerminal(int(file.Fd()))
 }
 
+// withSettings returns a command's RunE, which loads the settings and then calls run.
+func withSettings(run func(*cobra.Command, []string, *config.Config, *slog.Logger) error) func(*cobra.Command, []string) error {
+	return func(cmd *cobra.Command, args []string) error {
+		cfg, log, err := load(cmd)
+		if err != nil {
+			return err
+		}
+		return run(cmd, args, cfg, log)
+	}
+}
+
 // load returns the settings of a command, and the logger that they describe.
 func load(cmd *cobra.Command) (*config.Config, *slog.Logger, error) {
 	cfg, err := config.Load(cmd.Flags())

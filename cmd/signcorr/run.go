@@ -1,8 +1,11 @@
 package main
 
 import (
+	"log/slog"
+
 	"github.com/spf13/cobra"
 
+	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline"
 )
 
@@ -16,14 +19,10 @@ the partitions. "signcorr check" with the same settings says whether it will wor
 		Example: `  signcorr run --kafka.brokers localhost:9092 --input.topics sensors --window.size 5m
   signcorr run --config signcorr.yaml`,
 		Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			cfg, log, err := load(cmd)
-			if err != nil {
-				return err
-			}
+		RunE: withSettings(func(cmd *cobra.Command, _ []string, cfg *config.Config, log *slog.Logger) error {
 			log.Info("starting", "version", currentVersion())
 			return pipeline.Run(cmd.Context(), cfg, pipeline.RunOptions{Logger: log})
-		},
+		}),
 	}
 	addSettings(cmd, []string{"kafka.brokers", "kafka.group", "input.topics", "input.key", "input.transform", "window.size", "http.listen"})
 	return cmd

@@ -3,11 +3,13 @@ package main
 import (
 	"cmp"
 	"fmt"
+	"log/slog"
 	"runtime"
 	"runtime/debug"
 
 	"github.com/spf13/cobra"
 
+	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/estimator"
 )
 
@@ -19,19 +21,15 @@ func newVersionCommand() *cobra.Command {
 		Use:   "version",
 		Short: "Print the version, the commit and the kernel in use",
 		Args:  cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			cfg, _, err := load(cmd)
-			if err != nil {
-				return err
-			}
+		RunE: withSettings(func(cmd *cobra.Command, _ []string, cfg *config.Config, _ *slog.Logger) error {
 			kernel := estimator.Kernel(cfg.Estimator.Kernel)
 			if kernel == estimator.KernelAuto {
 				kernel = estimator.Kernels()[0]
 			}
-			_, err = fmt.Fprintf(cmd.OutOrStdout(), "signcorr %s\ncommit   %s\nkernel   %s\ngo       %s %s/%s\n",
+			_, err := fmt.Fprintf(cmd.OutOrStdout(), "signcorr %s\ncommit   %s\nkernel   %s\ngo       %s %s/%s\n",
 				currentVersion(), currentCommit(), kernel, runtime.Version(), runtime.GOOS, runtime.GOARCH)
 			return err
-		},
+		}),
 	}
 	addSettings(cmd, []string{"estimator.kernel"}, "estimator.kernel")
 	return cmd
