@@ -7,21 +7,21 @@ import (
 	"slices"
 )
 
-// The reasons of the notes that Window gives, and the kinds of their findings.
+// The reasons that Window reports. Package quality uses them as kinds of finding too.
 const (
 	Trending = "trending"
 	Sentinel = "sentinel"
 )
 
-// Window calls note for each variable of a window that trends or has a sentinel.
-// Values holds the rows one after the other. A variable that isChange is one of
-// changes already, whatever it looks like.
+// Window calls note for each variable of a window that trends or has a sentinel. Values
+// holds the rows one after the other. A variable for which isChange is true is already a
+// difference or a return, and is never reported as trending.
 func Window(values []float64, variables int, isChange func(variable int) bool, note func(reason string, variable int)) {
 	var trending []int
 	var column []float64
 	hasTotal := false
 	for j := range min(variables, len(values)) {
-		if maySentinel(values[j:], variables) {
+		if mayHaveSentinel(values[j:], variables) {
 			var e Extremes
 			e.addEvery(values[j:], variables)
 			if len(e.Sentinels()) > 0 {
@@ -42,8 +42,8 @@ func Window(values []float64, variables int, isChange func(variable int) bool, n
 			trending, hasTotal = append(trending, j), hasTotal || t == Running
 		}
 	}
-	// It takes two trends to make a spurious correlation. Among many variables, a
-	// few slow ones pass for trends in any one window, so it takes a third of them.
+	// A spurious correlation needs two trends. Among many variables a few slow ones look
+	// like trends in any one window, so a third of them must trend, unless one is a total.
 	if len(trending) > 1 && (hasTotal || 3*len(trending) >= variables) {
 		for _, j := range trending {
 			note(Trending, j)
@@ -51,9 +51,9 @@ func Window(values []float64, variables int, isChange func(variable int) bool, n
 	}
 }
 
-// mayTrend spares most stationary series a pass over all their values. At a few rows it
-// compares the step to the next row with the change over half of the window. Seven in ten
-// steps of independent values are over half of that change, and under two in ten of a trend's.
+// mayTrend is a quick test that rules out most stationary series. At a few rows it
+// compares the step to the next row with the change over half of the window. For
+// independent values 70% of steps exceed half of that change, and for a trend under 20%.
 func mayTrend(x []float64, stride int) bool {
 	const probes = 24
 	half := (len(x) + stride - 1) / stride / 2
@@ -71,6 +71,6 @@ func mayTrend(x []float64, stride int) bool {
 			falls++
 		}
 	}
-	// A total that starts again may be back where it was, but it hardly ever falls.
+	// A running total that was reset may be back where it was, but it hardly ever falls.
 	return large < probes/2 || falls < probes/6
 }

@@ -7,21 +7,21 @@ import (
 	"strconv"
 )
 
-// kept is how many distinct values are followed at each end: two that may be
-// Sentinels, and two to compare them with.
-const kept = 4
+// keptExtremes is how many distinct values are kept in each tail: two that may be
+// sentinels, and two to compare them with.
+const keptExtremes = 4
 
 // Extremes holds the highest and the lowest distinct values of a series.
 type Extremes struct {
-	high, low end     // low holds its values negated
+	high, low tail    // low holds its values negated
 	Readings  int     // how many were added
 	Last      float64 // the latest of them
 }
 
-// end is the highest distinct values, the highest first.
-type end struct {
+// tail holds the highest distinct values, the highest first.
+type tail struct {
 	n      int
-	values [kept]Extreme
+	values [keptExtremes]Extreme
 }
 
 // An Extreme is one of the highest or lowest values of a series.
@@ -33,7 +33,7 @@ type Extreme struct {
 
 // Add takes a reading that is not NaN.
 func (e *Extremes) Add(x float64) {
-	if e.high.n < kept || x >= e.high.values[kept-1].Value || -x >= e.low.values[kept-1].Value {
+	if e.high.n < keptExtremes || x >= e.high.values[keptExtremes-1].Value || -x >= e.low.values[keptExtremes-1].Value {
 		isNew := e.Readings == 0 || x != e.Last
 		e.high.add(x, isNew)
 		e.low.add(-x, isNew)
@@ -57,25 +57,25 @@ func (e *Extremes) addEvery(values []float64, stride int) {
 		case !math.IsNaN(x):
 			e.Readings, e.Last = readings, last
 			e.Add(x)
-			if readings, last = e.Readings, x; e.high.n == kept {
-				low, high = -e.low.values[kept-1].Value, e.high.values[kept-1].Value
+			if readings, last = e.Readings, x; e.high.n == keptExtremes {
+				low, high = -e.low.values[keptExtremes-1].Value, e.high.values[keptExtremes-1].Value
 			}
 		}
 	}
 	e.Readings, e.Last = readings, last
 }
 
-func (e *end) add(x float64, startsRun bool) {
+func (e *tail) add(x float64, startsRun bool) {
 	i := e.n
 	for i > 0 && e.values[i-1].Value <= x {
 		i--
 	}
-	if i == kept {
+	if i == keptExtremes {
 		return
 	}
 	if i == e.n || e.values[i].Value != x {
 		copy(e.values[i+1:], e.values[i:])
-		e.values[i], e.n = Extreme{Value: x}, min(e.n+1, kept)
+		e.values[i], e.n = Extreme{Value: x}, min(e.n+1, keptExtremes)
 	}
 	if e.values[i].Count++; startsRun {
 		e.values[i].runs++
@@ -84,7 +84,7 @@ func (e *end) add(x float64, startsRun bool) {
 
 // Sentinels returns the extreme values that seem to be codes for "no reading".
 func (e *Extremes) Sentinels() (found []Extreme) {
-	for side, near := range [2]*end{&e.high, &e.low} {
+	for side, near := range [2]*tail{&e.high, &e.low} {
 		far, sign := &e.low, 1.0
 		if side == 1 {
 			far, sign = &e.high, -1
@@ -106,27 +106,28 @@ func (e *Extremes) Sentinels() (found []Extreme) {
 	return found
 }
 
-// isSentinel judges the i-th value of near, which holds its values times sign.
-func (e *Extremes) isSentinel(near, far *end, i int, sign float64) bool {
+// isSentinel reports whether the i-th value of the tail near is a sentinel. That tail
+// holds its values times sign, and far is the opposite tail.
+func (e *Extremes) isSentinel(near, far *tail, i int, sign float64) bool {
 	v := near.values[i]
 	x := sign * v.Value
-	if v.Count < 2 && math.Abs(x) < 999 || x == 0 { // zero is a machine at rest
+	if v.Count < 2 && math.Abs(x) < 999 || x == 0 { // zero is a real reading, as from a machine at rest
 		return false
 	}
 	var next Extreme
 	if i+1 < near.n {
 		next = near.values[i+1]
 	}
-	// A logger's overflow need not be far from its readings, but is far commoner.
+	// A logger's overflow code need not be far from its readings, but is much more frequent.
 	if math.Abs(x) >= 999 && v.Count >= max(3, e.Readings/10, 10*next.Count) && isCode(x) {
 		return true
 	}
-	if near.n < kept {
+	if near.n < keptExtremes {
 		return false
 	}
-	// The far end may hold a sentinel too, so the spread is measured without it.
+	// The far tail may hold a sentinel too, so the spread leaves out its most extreme value.
 	gap, spread := v.Value-next.Value, next.Value+far.values[1].Value
-	isVaried := near.values[kept-1].Value > -far.values[kept-1].Value // it has eight distinct values
+	isVaried := near.values[keptExtremes-1].Value > -far.values[keptExtremes-1].Value // it has eight distinct values
 	switch {
 	case spread <= 0 || gap <= spread && sign > 0:
 		return false
@@ -137,13 +138,13 @@ func (e *Extremes) isSentinel(near, far *end, i int, sign float64) bool {
 	case !isVaried || v.Count < 3 || v.runs < 2: // one outlier may have been carried forward
 		return false
 	}
-	// The only negative value of a quantity that has none, such as −200.
+	// A quantity that is otherwise never negative may use a negative integer, such as −200.
 	isOnlyNegative := sign < 0 && x < 0 && x == math.Trunc(x) && next.Value <= 0 && gap > 10*(next.Value-near.values[i+2].Value)
 	return gap > 5*spread || isOnlyNegative
 }
 
-// code matches 99, 99.9, 7999, 999.25 and the like, and the limits of integers.
-var code = regexp.MustCompile(`^(?:99+(?:\.9+)?|9\.99+|[1-9]9{3,}|9{3,}[0-8]|999\.25|3276[78]|6553[45]|214748364[78]|4294967295)$`)
+// sentinelPattern matches 99, 99.9, 7999, 999.25 and the like, and the limits of integers.
+var sentinelPattern = regexp.MustCompile(`^(?:99+(?:\.9+)?|9\.99+|[1-9]9{3,}|9{3,}[0-8]|999\.25|3276[78]|6553[45]|214748364[78]|4294967295)$`)
 
 func isCode(x float64) bool {
 	const fillValue = 1e20 // and above, as in NetCDF and SCPI
@@ -151,6 +152,6 @@ func isCode(x float64) bool {
 	if x >= fillValue {
 		return true
 	}
-	plausible := x >= 9 && (x == math.Trunc(x) || int64(x)%10 == 9) // which spares most values the text
-	return plausible && code.MatchString(strconv.FormatFloat(x, 'f', -1, 64))
+	plausible := x >= 9 && (x == math.Trunc(x) || int64(x)%10 == 9) // so that most values need not be formatted
+	return plausible && sentinelPattern.MatchString(strconv.FormatFloat(x, 'f', -1, 64))
 }

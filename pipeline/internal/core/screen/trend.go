@@ -2,16 +2,16 @@ package screen
 
 import "slices"
 
-// A trend is told by von Neumann's ratio, Σ(x[t]−x[t−1])² / Σ(x[t]−mean)², which
-// is about 2(1−ρ) for a stationary series whose neighbours correlate at ρ. For a
-// random walk of n steps it falls with n: n times the ratio is under 25 in 94% of
-// walks, and under 50 in 99.7%.
+// A trend is detected by von Neumann's ratio, Σ(x[t]−x[t−1])² / Σ(x[t]−mean)², which is
+// about 2(1−ρ) for a stationary series with lag-1 autocorrelation ρ. For a random walk of
+// n steps it falls with n: n times the ratio is under 25 in 94% of walks, and under 50 in
+// 99.7%.
 const (
 	walkRatio, loosestWalkRatio = 25, 50
-	// stationaryRatio is that of ρ = 0.98. A short stretch of a stationary series
-	// may well pass for a walk by the bounds above, but seldom by this one.
+	// stationaryRatio is the ratio for ρ = 0.98. A short stationary series often looks like
+	// a random walk by the bounds above, but seldom by this one.
 	stationaryRatio = 0.04
-	// FewestMoves gives each quarter of a series six values.
+	// FewestMoves is the shortest series that is tested: six values in each quarter.
 	FewestMoves = 24
 )
 
@@ -21,11 +21,11 @@ type Trend uint8
 // The kinds of Trend.
 const (
 	Stationary Trend = iota
-	Wandering        // as a price does
-	Running          // as a total does, which only rises until it starts again
+	Wandering        // a random walk, such as a price
+	Running          // a running total, which only rises until it is reset
 )
 
-// TrendOf judges values in time order, without NaN. It overwrites them.
+// TrendOf classifies values that are in time order and have no NaN. It overwrites them.
 func TrendOf(x []float64) Trend {
 	x = slices.Compact(x) // a value that is carried forward is no evidence
 	n := len(x)
@@ -58,19 +58,19 @@ func TrendOf(x []float64) Trend {
 	return Wandering
 }
 
-// isCycle reports whether x comes back, as a daily load does: its values some
-// lag apart are much closer than those a shorter lag apart. For a walk they grow
-// apart with the lag, and about one in fifteen comes back this far.
+// isCycle reports whether x is periodic, as a daily load is: its variogram at some lag is
+// far below that at a shorter lag. A random walk's variogram grows with the lag, and only
+// about one walk in fifteen passes this test.
 func isCycle(x []float64) bool {
-	const lags, closer = 32, 0.15
-	farthest := 0.0
+	const lags, dip = 32, 0.15
+	peak := 0.0
 	for k := 1; k <= 3*lags/4; k++ {
 		lag, sum := k*len(x)/lags, 0.0
 		for i, v := range x[lag:] {
 			sum += float64((v - x[i]) * (v - x[i]))
 		}
-		apart := sum / float64(len(x)-lag)
-		if farthest = max(farthest, apart); apart < closer*farthest {
+		variogram := sum / float64(len(x)-lag)
+		if peak = max(peak, variogram); variogram < dip*peak {
 			return true
 		}
 	}
@@ -85,7 +85,8 @@ func vonNeumann(x []float64) float64 {
 	mean /= float64(len(x))
 	last := x[0]
 	for _, v := range x {
-		// The conversions rule out fused multiplication, so that every processor agrees.
+		// The conversions prevent fused multiply-add, so that every processor gives the same
+		// sums.
 		steps, spread, last = steps+float64((v-last)*(v-last)), spread+float64((v-mean)*(v-mean)), v
 	}
 	return steps / spread

@@ -11,25 +11,26 @@ import (
 )
 
 const (
-	// A series keeps between half of sampleSize values and all of them, and the
-	// first maxSeries are followed: 32 MiB at most.
-	sampleSize, maxSeries = 1024, 4096
-	// stuckRun equal readings in a row are stuck. A fair coin gives such a run
-	// once in 500,000 readings.
+	// Each series keeps at most maxThinned evenly spaced readings, and only the first
+	// maxSeries series are checked. Together that is 32 MiB at most.
+	maxThinned, maxSeries = 1024, 4096
+	// A variable is stuck after stuckRun equal readings in a row. A fair coin gives such a
+	// run once in 500,000 readings.
 	stuckRun = 20
 )
 
-// Check follows records. It takes the same memory however many there are.
+// Check accumulates statistics of records, in memory that does not grow with their
+// number.
 type Check struct {
 	in      config.Input
 	streams map[string]*stream
 	series  []*series
 
 	records, timed int
-	repeats        int // records of a series at a time that it had already
-	overwritten    int // those of them that have another value
-	behind         int // records that are older than their stream's newest
-	rows, cells    int // where records are gathered: the rows, and the series that have a place in each
+	repeats        int // records whose series has already had their time
+	overwritten    int // those repeats that have a different value
+	outOfOrder     int // records that are older than their stream's newest
+	rows, cells    int // if records are gathered into rows: the rows, and the values in them
 	recent         recent
 	seed           maphash.Seed
 }
@@ -48,13 +49,13 @@ type series struct {
 	stream *stream
 	screen.Extremes
 	cells, fractions, stuck, run int
-	distance                     float64 // the sum of the steps' sizes
+	totalVariation               float64 // Σ|x[t]−x[t−1]|
 
-	time, row         int64 // the last, if this is its records' first variable
+	time, row         int64 // of the last record, if this is its first variable
 	forward, backward int
 
-	sample []float64 // every stride-th reading
-	stride int
+	thinned []float64 // every stride-th reading
+	stride  int
 }
 
 // NewCheck returns a Check of records that were read with these settings.
@@ -103,7 +104,7 @@ func (c *Check) addTime(rec record.Record, s *stream) {
 		first.backward++
 	}
 	if rec.Time < s.newest {
-		c.behind++
+		c.outOfOrder++
 	}
 	isNewest := rec.Time > s.newest
 	first.time, s.newest = rec.Time, max(s.newest, rec.Time)
@@ -144,7 +145,7 @@ func (s *series) add(x float64) {
 		return
 	}
 	if s.Readings > 0 {
-		s.distance += math.Abs(x - s.Last)
+		s.totalVariation += math.Abs(x - s.Last)
 	}
 	if x != s.Last {
 		s.run = 0
@@ -158,22 +159,22 @@ func (s *series) add(x float64) {
 		s.fractions++
 	}
 	if s.Readings&(s.stride-1) == 0 {
-		if len(s.sample) == sampleSize { // every other value of a walk is a walk too
-			for i := range sampleSize / 2 {
-				s.sample[i] = s.sample[2*i]
+		if len(s.thinned) == maxThinned { // a thinned random walk is still a random walk
+			for i := range maxThinned / 2 {
+				s.thinned[i] = s.thinned[2*i]
 			}
-			s.sample, s.stride = s.sample[:sampleSize/2], 2*s.stride
+			s.thinned, s.stride = s.thinned[:maxThinned/2], 2*s.stride
 		}
-		s.sample = append(s.sample, x)
+		s.thinned = append(s.thinned, x)
 	}
 	s.Add(x)
 }
 
-// levels returns the sample without its sentinels.
+// levels returns the thinned readings without the sentinels.
 func (s *series) levels() []float64 {
-	codes := s.Sentinels()
-	return slices.DeleteFunc(slices.Clone(s.sample), func(x float64) bool {
-		return slices.ContainsFunc(codes, func(code screen.Extreme) bool { return code.Value == x })
+	sentinels := s.Sentinels()
+	return slices.DeleteFunc(slices.Clone(s.thinned), func(x float64) bool {
+		return slices.ContainsFunc(sentinels, func(code screen.Extreme) bool { return code.Value == x })
 	})
 }
 

@@ -23,6 +23,8 @@ import (
 
 const width = 5
 
+var noTrials = quality.Source{Try: func(func(*config.Input), func(record.Record) bool) error { return nil }}
+
 // process returns a series' next value from the one before.
 type process func(r *rand.Rand, i int, before float64) float64
 
@@ -40,16 +42,15 @@ func simulate(seed uint64, n int, next process) []float64 {
 	return values[width:]
 }
 
-// judge returns the notes of the rows as one window, and their findings as a file.
-func judge(values []float64) (notes, findings []string) {
+// notesAndFindings screens the rows as one window, and checks them as a file.
+func notesAndFindings(values []float64) (notes, findings []string) {
 	names := strings.Fields("a b c d e")
 	screen.Window(values, width, func(int) bool { return false }, func(reason string, j int) { notes = append(notes, reason+" "+names[j]) })
 	check := quality.NewCheck(config.Default().Input)
 	for i, row := range slices.Collect(slices.Chunk(values, width)) {
 		check.Add(record.Record{Time: int64(i), Timed: true, Names: names, Values: row})
 	}
-	noTrial := func(func(*config.Input), func(record.Record) bool) error { return nil }
-	for _, f := range check.Report(quality.Source{Try: noTrial}).Findings {
+	for _, f := range check.Report(noTrials).Findings {
 		for _, name := range f.Variables {
 			findings = append(findings, f.Kind+" "+name)
 		}
@@ -83,7 +84,7 @@ func TestStationaryDataGetNoNote(t *testing.T) {
 	} {
 		for seed := range uint64(20) {
 			for _, n := range []int{30, 100, 500, 3000} {
-				if notes, findings := judge(simulate(seed, n, next)); len(notes)+len(findings) > 0 {
+				if notes, findings := notesAndFindings(simulate(seed, n, next)); len(notes)+len(findings) > 0 {
 					t.Errorf("%s, %d rows, seed %d: %q, %q", name, n, seed, notes, findings)
 				}
 			}
@@ -102,7 +103,7 @@ func TestMostWalksAndAllTotalsAreNoted(t *testing.T) {
 	} {
 		var live, whole int
 		for seed := range uint64(runs) {
-			notes, findings := judge(simulate(seed, 500, c.next))
+			notes, findings := notesAndFindings(simulate(seed, 500, c.next))
 			live, whole = live+len(notes), whole+len(findings)
 		}
 		t.Logf("%s: %d notes and %d findings for %d series", name, live, whole, runs*width)
@@ -124,7 +125,7 @@ func TestSentinels(t *testing.T) {
 		for i := 0; i < len(values); i += c.every * width {
 			values[i] = c.code
 		}
-		if notes, findings := judge(values); fmt.Sprint(notes, findings) != "[sentinel a] [sentinel a]" {
+		if notes, findings := notesAndFindings(values); fmt.Sprint(notes, findings) != "[sentinel a] [sentinel a]" {
 			t.Errorf("%+v: %q, %q", c, notes, findings)
 		}
 	}
@@ -158,7 +159,7 @@ func TestCalendarNamesNeedCalendarValues(t *testing.T) {
 	for i := range 20 {
 		check.Add(record.Record{Names: names, Values: []float64{float64(60 + 7*i%50), float64(70 * i % 360), float64(i % 7)}})
 	}
-	findings := check.Report(quality.Source{Try: func(func(*config.Input), func(record.Record) bool) error { return nil }}).Findings
+	findings := check.Report(noTrials).Findings
 	if len(findings) != 1 || !slices.Equal(findings[0].Variables, []string{"dow"}) {
 		t.Errorf("got %+v", findings)
 	}
@@ -188,8 +189,8 @@ func report(t *testing.T, path string, args ...string) (quality.Report, []record
 	}
 }
 
-// TestPublicData counts as wrong every finding but those on prices and on the
-// logger's overflows, although some of the others do drift.
+// TestPublicData counts every finding as false, except those on prices and on the
+// logger's overflows. That is conservative, since some of the other variables do drift.
 func TestPublicData(t *testing.T) {
 	if testing.Short() {
 		t.Skip("reads 30 MB")
@@ -245,7 +246,7 @@ func TestReturnsGetNoNote(t *testing.T) {
 			row.Values = returns[len(returns)-len(names):]
 			check.Add(row)
 		}
-		if findings := check.Report(quality.Source{Try: func(func(*config.Input), func(record.Record) bool) error { return nil }}).Findings; findings != nil {
+		if findings := check.Report(noTrials).Findings; findings != nil {
 			t.Errorf("%s: %+v", name, findings)
 		}
 		for from := 0; from+500 <= len(rows)-1; from += 50 {

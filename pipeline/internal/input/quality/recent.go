@@ -3,8 +3,8 @@ package quality
 // recentRecords is how far back a repeated time is recognised, at least.
 const recentRecords = 1 << 15
 
-// recent remembers the latest values by a hash, in two generations. In a file that is
-// in time order nothing is ever looked up, so values are indexed only when one is.
+// recent maps hashes to the latest values, in two generations. A file that is in time
+// order needs no lookups, so the index is built only on the first one.
 type recent struct{ newer, older generation }
 
 type generation struct {
@@ -26,7 +26,7 @@ func (r *recent) add(hash uint64, x float64) {
 	r.newer.log = append(r.newer.log, hashed{hash, x})
 }
 
-// swap is add, and returns what was there.
+// swap is add, and returns the hash's previous value.
 func (r *recent) swap(hash uint64, x float64) (before float64, seen bool) {
 	before, seen = r.newer.find(hash)
 	if !seen {

@@ -12,13 +12,13 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 )
 
-// Report is what to watch out for in some readings.
+// Report lists the problems that a Check has found.
 type Report struct {
 	Variables []Variable
 	Findings  []Finding
 }
 
-// Variable sums up one variable over all streams.
+// Variable summarises one variable over all streams.
 type Variable struct {
 	Name     string
 	Readings int
@@ -26,12 +26,12 @@ type Variable struct {
 	Stuck    float64 // the share of its readings that are in long runs of one value
 }
 
-// Finding is one thing that may mislead.
+// Finding is one problem that may make correlations misleading.
 type Finding struct {
 	Kind      string
-	Variables []string    // that it is about, if any
-	Text      string      // for people
-	Advice    advice.List // settings that were tried, and mend it; may be empty
+	Variables []string    // those that it concerns, if any
+	Text      string      // for the user
+	Advice    advice.List // settings that fixed it in a trial; may be empty
 }
 
 // The kinds of finding, besides Trending and Sentinel.
@@ -44,15 +44,15 @@ const (
 
 // Source is where the records of a Check came from.
 type Source struct {
-	// Labels are fields that may tell streams or variables apart, the likeliest
-	// first. Restarts is one that changes whenever a row counter starts again.
+	// Labels are fields that may distinguish streams or variables, the likeliest first.
+	// Restarts is a field that changes whenever a record counter is reset.
 	Labels   []string
 	Restarts string
 	// Try reads the records again with changed settings, while yield returns true.
 	Try func(change func(*config.Input), yield func(record.Record) bool) error
 }
 
-// Report judges the records so far.
+// Report returns the findings for the records so far.
 func (c *Check) Report(source Source) Report {
 	var r Report
 	for _, v := range c.variables() {
@@ -68,16 +68,16 @@ func (c *Check) Report(source Source) Report {
 			Stuck: float64(v.sum(func(s *series) int { return s.stuck })) / float64(max(n, 1)),
 		})
 	}
-	a := adviser{c, source}
-	// The values of series that are mixed up say nothing about any of them.
-	if r.Findings = a.shape(); len(r.Findings) == 0 || r.Findings[0].Kind != Mixed {
-		r.Findings = slices.Concat(r.Findings, a.sentinels(), a.nonReadings(), a.trends())
+	a := advisor{c, source}
+	// If series are mixed up, the checks of their values would be meaningless.
+	if r.Findings = a.checkShape(); len(r.Findings) == 0 || r.Findings[0].Kind != Mixed {
+		r.Findings = slices.Concat(r.Findings, a.sentinels(), a.idsAndCalendars(), a.trends())
 	}
 	return r
 }
 
-// adviser makes findings, and tries their advice.
-type adviser struct {
+// advisor makes findings, and tests its advice in trials that read the records again.
+type advisor struct {
 	*Check
 	Source
 }
@@ -85,9 +85,9 @@ type adviser struct {
 // A trial ends after so many records or values, which take a fraction of a second.
 const trialRecords, trialValues = 200_000, 2_000_000
 
-// try returns a Check of the records under changed settings. If they cannot be
-// read, it is an empty one, which mends nothing.
-func (a adviser) try(change func(*config.Input)) *Check {
+// try runs a trial: it returns a Check of the records under changed settings. If they
+// cannot be read, the Check is empty, and so yields no advice.
+func (a advisor) try(change func(*config.Input)) *Check {
 	in := a.in
 	change(&in)
 	c, records, values := NewCheck(in), 0, 0
@@ -103,7 +103,7 @@ func (a adviser) try(change func(*config.Input)) *Check {
 }
 
 // advice returns the flags that lead to a trial's settings.
-func (a adviser) advice(trial *Check) advice.List { return advice.Changes(a.in, trial.in) }
+func (a advisor) advice(trial *Check) advice.List { return advice.Changes(a.in, trial.in) }
 
 // WriteText writes r for a person to read.
 func (r Report) WriteText(w io.Writer) {
@@ -142,5 +142,5 @@ func verb(subjects []string, one, many string) string {
 	return many
 }
 
-// pattern returns the glob for a name, whose own wildcards match themselves too.
+// pattern returns a glob that matches name. Globs have no escapes, so a * becomes a ?.
 func pattern(name string) string { return strings.ReplaceAll(name, "*", "?") }

@@ -9,17 +9,17 @@ import (
 	"github.com/signcorr/signcorr/config"
 )
 
-// mostLabels bounds the trials, of which each label costs two.
-const mostLabels = 6
+// maxLabels bounds the labels that are tried, since each costs two trials.
+const maxLabels = 6
 
 // valueName matches the field that holds the reading in long form.
 var valueName = regexp.MustCompile(`(?i)value$|^(?:val|reading|price|close)$`)
 
-// shape looks for records that are gathered into the wrong series or rows.
-func (a adviser) shape() []Finding {
+// checkShape looks for records that are gathered into the wrong series or rows.
+func (a advisor) checkShape() []Finding {
 	variables := a.variables()
 	if len(a.in.Name) > 0 || a.in.Align > 0 && a.overwritten > 0 {
-		return a.gathering()
+		return a.checkGathering()
 	}
 	if a.Restarts != "" && len(a.in.Key) == 0 && !calendarName.MatchString(a.Restarts) { // the hours start again each day
 		if trial := a.try(a.keyedBy([]string{a.Restarts})); len(trial.streams) > len(a.streams) {
@@ -32,10 +32,10 @@ func (a adviser) shape() []Finding {
 			return findings
 		}
 	}
-	if trial := a.separate(false, a.keyedBy); trial != nil && len(trial.streams) > len(a.streams) {
+	if trial := a.trySeparating(false, a.keyedBy); trial != nil && len(trial.streams) > len(a.streams) {
 		// If only one variable moves within a stream, the others describe the series.
 		moving := slices.DeleteFunc(trial.variables(), func(v variable) bool {
-			return !slices.ContainsFunc(v.series, func(s *series) bool { return s.distance > 0 })
+			return !slices.ContainsFunc(v.series, func(s *series) bool { return s.totalVariation > 0 })
 		})
 		if len(moving) == 1 {
 			return a.longForm(moving[0].name, false)
@@ -43,18 +43,18 @@ func (a adviser) shape() []Finding {
 		text := fmt.Sprintf("the rows seem to be those of %d streams, which are read as %d", len(trial.streams), len(a.streams))
 		return []Finding{{Kind: Mixed, Text: text, Advice: a.advice(trial)}}
 	}
-	if a.isJumbled() && a.repeats > a.behind && len(a.Labels) > 0 {
+	if a.hasDisorderedTimes() && a.repeats > a.outOfOrder && len(a.Labels) > 0 {
 		return []Finding{{Kind: Overwritten, Text: fmt.Sprintf("%d of %d rows have the time of an earlier one; if a field tells streams apart, set input.key to it", a.repeats, a.records)}}
 	}
 	return nil
 }
 
-// longForm looks for labels that say which variable the readings in a field are of.
-func (a adviser) longForm(value string, isOnlyVariable bool) []Finding {
+// longForm looks for labels that name the variable of each reading in the field value.
+func (a advisor) longForm(value string, isOnlyVariable bool) []Finding {
 	if a.timed == 0 {
 		return nil
 	}
-	trial := a.separate(isOnlyVariable, func(labels []string) func(*config.Input) {
+	trial := a.trySeparating(isOnlyVariable, func(labels []string) func(*config.Input) {
 		return func(in *config.Input) { in.Name, in.Value, in.Fields = labels, []string{value}, nil }
 	})
 	if trial == nil || len(trial.variables()) < 2 {
@@ -64,8 +64,8 @@ func (a adviser) longForm(value string, isOnlyVariable bool) []Finding {
 	return []Finding{{Kind: Mixed, Text: text, Advice: a.advice(a.aligned(trial))}}
 }
 
-// gathering judges records of which several make up a row.
-func (a adviser) gathering() (findings []Finding) {
+// checkGathering looks for problems when several records make up one row.
+func (a advisor) checkGathering() (findings []Finding) {
 	if a.overwritten > 0 {
 		f := Finding{Kind: Overwritten, Text: fmt.Sprintf("%d of %d records are overwritten by a later one with the same variable and time", a.overwritten, a.records)}
 		more := a.keyedBy
@@ -74,14 +74,14 @@ func (a adviser) gathering() (findings []Finding) {
 				return func(in *config.Input) { in.Name = slices.Concat(in.Name, labels) }
 			}
 		}
-		if trial := a.fewestLabels(more); trial != nil && a.isJumbled() {
+		if trial := a.fewestLabels(more); trial != nil && a.hasDisorderedTimes() {
 			f.Advice = a.advice(trial)
 		}
 		findings = append(findings, f)
 	}
-	if a.timed > 0 && !a.meets() && len(a.variables()) > 1 {
+	if a.timed > 0 && !a.variablesShareRows() && len(a.variables()) > 1 {
 		trial := a.aligned(a.Check)
-		if trial.meets() && trial.in.Align <= a.in.Fill { // readings are carried forward until they meet
+		if trial.variablesShareRows() && trial.in.Align <= a.in.Fill { // input.fill already carries readings forward far enough
 			return findings
 		}
 		findings = append(findings, Finding{
@@ -92,7 +92,7 @@ func (a adviser) gathering() (findings []Finding) {
 }
 
 // keyedBy returns the change that adds labels to the key.
-func (a adviser) keyedBy(labels []string) func(*config.Input) {
+func (a advisor) keyedBy(labels []string) func(*config.Input) {
 	return func(in *config.Input) {
 		key := slices.DeleteFunc(slices.Clone(in.Key), func(name string) bool { return name == "none" })
 		if len(in.Key) == 0 && a.streams[""] == nil {
@@ -102,13 +102,13 @@ func (a adviser) keyedBy(labels []string) func(*config.Input) {
 	}
 }
 
-// isJumbled reports whether times repeat or start again in a fifth of the
-// records. Two series that are read as one do so in half of them.
-func (c *Check) isJumbled() bool { return 5*max(c.repeats, c.behind) >= max(c.records, 1) }
+// hasDisorderedTimes reports whether times repeat or go back in at least a fifth of the
+// records. When two series are read as one, that happens in half of them.
+func (c *Check) hasDisorderedTimes() bool { return 5*max(c.repeats, c.outOfOrder) >= max(c.records, 1) }
 
-// isOrderly reports whether each series goes one way in time, but for a stray
-// record in a hundred.
-func (c *Check) isOrderly() bool {
+// hasOrderedTimes reports whether each series' times only rise or only fall, apart from
+// at most one record in a hundred.
+func (c *Check) hasOrderedTimes() bool {
 	strays := c.repeats
 	for _, s := range c.series {
 		strays += min(s.forward, s.backward)
@@ -116,8 +116,8 @@ func (c *Check) isOrderly() bool {
 	return c.records > 0 && 100*strays <= c.records
 }
 
-// hasSeries reports whether the series have two readings each, on average. A
-// label that is new in every record brings order too.
+// hasSeries reports whether the series have at least two readings each, on average. It
+// rules out a label that is new in every record, which makes the times ordered too.
 func (c *Check) hasSeries() bool {
 	cells := 0
 	for _, s := range c.series {
@@ -126,24 +126,24 @@ func (c *Check) hasSeries() bool {
 	return cells >= 2*max(len(c.series), 1)
 }
 
-// meets reports whether the rows that records are gathered into have one and a
-// half variables, on average.
-func (c *Check) meets() bool { return 2*c.cells >= 3*c.rows }
+// variablesShareRows reports whether the rows that records are gathered into have at
+// least 1.5 variables on average.
+func (c *Check) variablesShareRows() bool { return 2*c.cells >= 3*c.rows }
 
-// separate returns a trial in which labels tell mixed-up series apart, or nil.
-// With anyway set, one label need not make them smoother to be taken.
-func (a adviser) separate(anyway bool, by func(labels []string) func(*config.Input)) *Check {
-	if a.isJumbled() {
+// trySeparating returns a trial in which labels separate mixed-up series, or nil. If
+// anyway is set, it accepts a label even if that does not make the series smoother.
+func (a advisor) trySeparating(anyway bool, by func(labels []string) func(*config.Input)) *Check {
+	if a.hasDisorderedTimes() {
 		if trial := a.fewestLabels(by); trial != nil {
 			return trial
 		}
 	}
-	// Series that take turns at different times show in the size of the steps.
+	// Series interleaved at different times have large steps, which the right label halves.
 	var best *Check
 	least := 0.5
 	for _, label := range a.labels() {
 		if slices.ContainsFunc(a.series, func(s *series) bool { return s.name == label }) {
-			continue // a reading may well go with the others
+			continue // a variable may simply be correlated with the others
 		}
 		trial := a.try(by([]string{label}))
 		if ratio := trial.meanStep() / a.meanStep(); trial.hasSeries() && len(trial.series) > 1 && (ratio < least || anyway && best == nil) {
@@ -161,47 +161,47 @@ func (c *Check) meanStep() float64 {
 	if i < 0 {
 		i = max(slices.IndexFunc(variables, func(v variable) bool { low, high := v.bounds(); return low < high }), 0)
 	}
-	var distance, steps float64
+	var totalVariation, steps float64
 	for _, s := range c.series {
 		if len(c.in.Name) > 0 || s.name == variables[i].name {
-			distance, steps = distance+s.distance, steps+float64(max(s.Readings-1, 0))
+			totalVariation, steps = totalVariation+s.totalVariation, steps+float64(max(s.Readings-1, 0))
 		}
 	}
-	return distance / steps
+	return totalVariation / steps
 }
 
-func (a adviser) labels() []string {
+func (a advisor) labels() []string {
 	labels := slices.DeleteFunc(slices.Clone(a.Labels), func(label string) bool {
 		return slices.Contains(slices.Concat(a.in.Key, a.in.Name, a.in.Value), label)
 	})
-	return labels[:min(len(labels), mostLabels)]
+	return labels[:min(len(labels), maxLabels)]
 }
 
-// fewestLabels tries all labels together, and then drops each that it can,
-// the least likely first. It returns nil if they do not bring order.
-func (a adviser) fewestLabels(by func(labels []string) func(*config.Input)) *Check {
+// fewestLabels tries all labels together, and then drops each that is not needed, the
+// least likely first. It returns nil if the labels do not make the times ordered.
+func (a advisor) fewestLabels(by func(labels []string) func(*config.Input)) *Check {
 	labels := a.labels()
 	if len(labels) == 0 {
 		return nil
 	}
 	best := a.try(by(labels))
-	for i := len(labels) - 1; i >= 0 && len(labels) > 1 && best.isOrderly(); i-- {
+	for i := len(labels) - 1; i >= 0 && len(labels) > 1 && best.hasOrderedTimes(); i-- {
 		fewer := slices.Delete(slices.Clone(labels), i, i+1)
-		if trial := a.try(by(fewer)); trial.isOrderly() {
+		if trial := a.try(by(fewer)); trial.hasOrderedTimes() {
 			best, labels = trial, fewer
 		}
 	}
-	if !best.isOrderly() || !best.hasSeries() {
+	if !best.hasOrderedTimes() || !best.hasSeries() {
 		return nil
 	}
 	return best
 }
 
-// aligned returns c if its variables meet, or else the trial with the finest
-// grid on which they do. If there is none, it is c.
-func (a adviser) aligned(c *Check) *Check {
+// aligned returns c if its variables share rows, or else the trial with the finest
+// input.align under which they do. If there is none, it returns c.
+func (a advisor) aligned(c *Check) *Check {
 	for _, grid := range []time.Duration{time.Second, 10 * time.Second, time.Minute, 10 * time.Minute, time.Hour, 24 * time.Hour} {
-		if c.meets() {
+		if c.variablesShareRows() {
 			break
 		}
 		if grid <= c.in.Align {
@@ -210,7 +210,7 @@ func (a adviser) aligned(c *Check) *Check {
 		trial := a.try(func(in *config.Input) {
 			in.Name, in.Value, in.Fields, in.Align = c.in.Name, c.in.Value, c.in.Fields, grid
 		})
-		if trial.rows > 2 && trial.meets() {
+		if trial.rows > 2 && trial.variablesShareRows() {
 			return trial
 		}
 	}

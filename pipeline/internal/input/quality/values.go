@@ -14,14 +14,14 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/core/screen"
 )
 
-// codes are the sentinels of one variable.
-type codes struct {
+// sentinelSet holds the sentinels of one variable.
+type sentinelSet struct {
 	values []float64
 	count  int // of the readings that are one of them
 }
 
 // addSentinels adds the sentinels of c's variables, and reports whether any is new.
-func (c *Check) addSentinels(found map[string]codes) (grew bool) {
+func (c *Check) addSentinels(found map[string]sentinelSet) (grew bool) {
 	for _, s := range c.series {
 		for _, code := range s.Sentinels() {
 			known := found[s.name]
@@ -35,8 +35,8 @@ func (c *Check) addSentinels(found map[string]codes) (grew bool) {
 	return grew
 }
 
-// texts spells the values in 15 digits, unless that would make them others.
-func (c codes) texts() (texts []string) {
+// texts formats the values with 15 digits, or with more where that is not exact.
+func (c sentinelSet) texts() (texts []string) {
 	for _, x := range c.values {
 		text := strconv.FormatFloat(x, 'g', 15, 64)
 		if written, _ := strconv.ParseFloat(text, 64); written != x {
@@ -47,8 +47,8 @@ func (c codes) texts() (texts []string) {
 	return texts
 }
 
-func (a adviser) sentinels() []Finding {
-	found := make(map[string]codes)
+func (a advisor) sentinels() []Finding {
+	found := make(map[string]sentinelSet)
 	if !a.addSentinels(found) {
 		return nil
 	}
@@ -59,7 +59,7 @@ func (a adviser) sentinels() []Finding {
 			}
 		}
 	}
-	// One code may hide another, which is common only among the readings that are left.
+	// One sentinel may hide another, which stands out only once the first is removed.
 	trial := a.try(withMissing)
 	if trial.addSentinels(found) {
 		trial = a.try(withMissing)
@@ -82,8 +82,8 @@ func (a adviser) sentinels() []Finding {
 	return []Finding{f}
 }
 
-// These names are left out by no rule, since each may be a reading's. With whole
-// numbers under them, and in range, they hardly are.
+// Fields with these names are not excluded automatically, since each could hold readings.
+// That is unlikely if all their values are whole numbers in the right range.
 var (
 	calendarName = regexp.MustCompile(`(?i)^(?:yr|yyyy|mo|mon|mnth|dd|hh|hr|doy|dow|wday|yday|jday|julian_? ?day|day_? ?of_? ?(?:the_? ?)?(?:year|week|month)|` +
 		`week(?:_? ?(?:no|num|number|of_? ?year))?|quarter|qtr|season|hour_? ?of_? ?day|(?:\w+[_ ])(?:year|month|weekday))$`)
@@ -92,7 +92,7 @@ var (
 		`zip|post(?:al)?|fips)(?:[_ ]?(?:no|nr|num|number|code|key))?\.?$`)
 )
 
-func isNoReading(v variable) bool {
+func isIDOrCalendar(v variable) bool {
 	low, high := v.bounds()
 	const lastYear = 2100
 	if shortName.MatchString(v.name) && high > 31 { // a heart rate, or a wind's direction
@@ -102,10 +102,10 @@ func isNoReading(v variable) bool {
 		(idName.MatchString(v.name) || calendarName.MatchString(v.name) && high <= lastYear)
 }
 
-func (a adviser) nonReadings() []Finding {
+func (a advisor) idsAndCalendars() []Finding {
 	f := Finding{Kind: NoReading}
 	for _, v := range a.variables() {
-		if isNoReading(v) && !slices.Contains(a.in.Fields, v.name) && len(a.in.Name) == 0 {
+		if isIDOrCalendar(v) && !slices.Contains(a.in.Fields, v.name) && len(a.in.Name) == 0 {
 			f.Variables = append(f.Variables, v.name)
 		}
 	}
@@ -162,13 +162,13 @@ func trendUnder(v variable, transform string) screen.Trend {
 	return screen.Wandering
 }
 
-func (a adviser) trends() []Finding {
+func (a advisor) trends() []Finding {
 	var trending []variable
 	names := make(map[screen.Trend][]string)
 	moving, positive := 0, true
 	for _, v := range a.variables() {
 		low, high := v.bounds()
-		if transformOf(a.in.Transform, v.name) != "none" || low >= high || isNoReading(v) {
+		if transformOf(a.in.Transform, v.name) != "none" || low >= high || isIDOrCalendar(v) {
 			continue
 		}
 		moving++
@@ -178,7 +178,7 @@ func (a adviser) trends() []Finding {
 		}
 	}
 	levels, totals := names[screen.Wandering], names[screen.Running]
-	if len(trending) < 2 && len(totals) == 0 { // it takes two trends to make a spurious correlation
+	if len(trending) < 2 && len(totals) == 0 { // a spurious correlation needs two trends
 		return nil
 	}
 	var clauses []string
@@ -191,7 +191,7 @@ func (a adviser) trends() []Finding {
 	f := Finding{Kind: screen.Trending, Variables: slices.Concat(levels, totals),
 		Text: strings.Join(clauses, ", and ") + "; trends correlate whether or not they are related, so correlate the changes"}
 
-	// Where most variables drift and all are positive they are prices, or alike.
+	// If most variables drift and all are positive, they are probably prices.
 	after := a.in
 	switch isPlain := slices.Equal(after.Transform, []string{"none"}); {
 	case isPlain && positive && 2*len(trending) > moving && len(levels) >= len(totals):

@@ -15,17 +15,17 @@ import (
 
 // column steps through the values of one leaf of the schema.
 type column struct {
-	reader  *Reader
-	leaf    int
-	path    *field.Path
-	element *format.SchemaElement
-	meaning meaning
-	present byte // the definition level of a value that is not null
+	reader       *Reader
+	leaf         int
+	path         *field.Path
+	element      *format.SchemaElement
+	logicalType  logicalType
+	definedLevel byte // the definition level of a value that is not null
 
 	codec      format.CompressionCodec
 	at         int64 // where the next page starts
 	dictionary values
-	charged    int64 // for the current page, against the reader's room
+	charged    int64 // bytes that the current page has taken from the reader's memoryLeft
 
 	// What is left of the current page.
 	left    int
@@ -51,9 +51,9 @@ func (c *column) next(doc *field.Document) error {
 		}
 	}
 	c.left--
-	if c.present > 0 {
+	if c.definedLevel > 0 {
 		level := c.levels[0]
-		if c.levels = c.levels[1:]; level != c.present {
+		if c.levels = c.levels[1:]; level != c.definedLevel {
 			c.addNull(doc)
 			return nil
 		}
@@ -67,13 +67,13 @@ func (c *column) next(doc *field.Document) error {
 	return nil
 }
 
-// charge takes memory for the current page from the reader's room.
+// charge counts bytes for the current page against the reader's memory budget.
 func (c *column) charge(bytes int64) error {
 	if bytes < 0 {
 		return errDamaged
 	}
 	c.charged += bytes
-	if c.reader.room -= bytes; c.reader.room < 0 {
+	if c.reader.memoryLeft -= bytes; c.reader.memoryLeft < 0 {
 		return errExpands
 	}
 	return nil
@@ -83,7 +83,7 @@ func (c *column) readHeader() (h format.PageHeader, err error) {
 	// A header has a few dozen bytes, unless its statistics are of long texts.
 	for _, size := range []int{256, 1 << 16} {
 		data := make([]byte, size)
-		n, _ := c.reader.file.ReadAt(data, c.at) // an error shows as a header that is cut short
+		n, _ := c.reader.file.ReadAt(data, c.at) // a read error shows as a truncated header
 		if n, err = unmarshal(data[:n], &h); err == nil {
 			c.at += int64(n)
 			return h, nil
@@ -93,14 +93,14 @@ func (c *column) readHeader() (h format.PageHeader, err error) {
 }
 
 func (c *column) readPage() error {
-	c.reader.room, c.charged = c.reader.room+c.charged, 0
+	c.reader.memoryLeft, c.charged = c.reader.memoryLeft+c.charged, 0
 	h, err := c.readHeader()
 	if err != nil {
 		return err
 	}
 	v1, v2, dictionary := h.DataPageHeader.V, h.DataPageHeaderV2.V, h.DictionaryPageHeader.V
 	count := int(cmp.Or(v1.NumValues, v2.NumValues, dictionary.NumValues))
-	// A value takes a level, and an index or the place of its text, besides itself.
+	// Besides its data, each value takes 5 bytes: a level, and an index or a text's offset.
 	if err := cmp.Or(c.charge(int64(max(h.UncompressedPageSize, h.CompressedPageSize))), c.charge(int64(count)*5)); err != nil {
 		return err
 	}
@@ -119,17 +119,17 @@ func (c *column) readPage() error {
 			codec = format.Uncompressed
 		}
 	}
-	if data, err = c.reader.codecs.expand(codec, data, size); err != nil {
+	if data, err = c.reader.codecs.decompress(codec, data, size); err != nil {
 		return err
 	}
 	switch {
 	case h.Type == format.DictionaryPage && c.dictionary.data == nil:
 		c.dictionary, err = c.decode(format.Plain, data, count)
-		c.charged = 0 // it stays for the whole group
+		c.charged = 0 // the dictionary is kept for the whole row group
 		return err
 	case h.Type != format.DataPage && h.Type != format.DataPageV2:
 		return errDamaged
-	case h.Type == format.DataPage && c.present > 0:
+	case h.Type == format.DataPage && c.definedLevel > 0:
 		end := 4 + binary.LittleEndian.Uint32(data)
 		levels, data = data[4:end], data[end:]
 	}
@@ -138,9 +138,9 @@ func (c *column) readPage() error {
 
 func (c *column) decodePage(encoding format.Encoding, levels, data []byte, count int) (err error) {
 	c.left, c.used, c.indexes, c.values = count, 0, nil, values{}
-	if c.present > 0 {
-		width := bits.Len8(c.present)
-		if levels, err = runs(levels, width, count); err != nil {
+	if c.definedLevel > 0 {
+		width := bits.Len8(c.definedLevel)
+		if levels, err = checkRuns(levels, width, count); err != nil {
 			return err
 		}
 		if c.levels, err = (&rle.Encoding{BitWidth: width}).DecodeLevels(nil, levels); err != nil {
@@ -148,10 +148,10 @@ func (c *column) decodePage(encoding format.Encoding, levels, data []byte, count
 		}
 	}
 	switch {
-	case c.present > 0 && !slices.Contains(c.levels[:count], c.present): // all are null
+	case c.definedLevel > 0 && !slices.Contains(c.levels[:count], c.definedLevel): // all are null
 	case encoding == format.RLEDictionary || encoding == format.PlainDictionary: //nolint:staticcheck // older files have it
 		width := int(data[0])
-		if data, err = runs(data[1:], width, count); err != nil {
+		if data, err = checkRuns(data[1:], width, count); err != nil {
 			return err
 		}
 		if c.indexes, err = (&rle.Encoding{BitWidth: width}).DecodeInt32([]int32{}, data); err != nil {

@@ -18,10 +18,10 @@ import (
 	"github.com/pierrec/lz4/v4"
 )
 
-// codecs undoes compression, into no more than the size that a page states.
+// codecs decompresses pages, to no more than the size that a page's header states.
 type codecs struct{ zstd *zstd.Decoder }
 
-func (c *codecs) expand(codec format.CompressionCodec, data []byte, size int) (out []byte, err error) {
+func (c *codecs) decompress(codec format.CompressionCodec, data []byte, size int) (out []byte, err error) {
 	if codec == format.Uncompressed || size == 0 {
 		return data[:size], nil
 	}
@@ -56,7 +56,7 @@ func (c *codecs) expand(codec format.CompressionCodec, data []byte, size int) (o
 	return out, nil
 }
 
-// values are those of a page: each of one width, or else ending where ends say.
+// values holds a page's values: of a fixed width, or else ending at the offsets in ends.
 type values struct {
 	data  []byte
 	width int
@@ -80,7 +80,7 @@ func (c *column) decode(encoding format.Encoding, data []byte, count int) (v val
 		format.Boolean: 1, format.Int32: 4, format.Float: 4, format.Int64: 8, format.Double: 8, format.Int96: 12,
 		format.FixedLenByteArray: int(c.element.TypeLength.V),
 	}[kind]
-	if encoding != format.Plain { // its values take room beside the page
+	if encoding != format.Plain { // the decoded values need memory besides the page
 		if err := c.charge(int64(count) * int64(v.width)); err != nil {
 			return v, err
 		}
@@ -89,7 +89,7 @@ func (c *column) decode(encoding format.Encoding, data []byte, count int) (v val
 	case kind == format.Boolean:
 		v.data, err = decodeBooleans(encoding, data, count)
 	case encoding == format.Plain && kind == format.ByteArray:
-		v.data = data[:0] // the texts move up over their lengths
+		v.data = data[:0] // compact the texts in place, dropping their length prefixes
 		for len(data) > 0 && len(v.ends) < count {
 			end := 4 + binary.LittleEndian.Uint32(data)
 			v.data, data = append(v.data, data[4:end]...), data[end:]
@@ -116,7 +116,7 @@ func (c *column) decode(encoding format.Encoding, data []byte, count int) (v val
 
 func decodeBooleans(encoding format.Encoding, data []byte, count int) (booleans []byte, err error) {
 	if encoding == format.RLE {
-		if data, err = runs(data[4:], 1, count); err != nil {
+		if data, err = checkRuns(data[4:], 1, count); err != nil {
 			return nil, err
 		}
 		return (&rle.Encoding{BitWidth: 1}).DecodeLevels(nil, data)
@@ -127,8 +127,8 @@ func decodeBooleans(encoding format.Encoding, data []byte, count int) (booleans 
 	return booleans, nil
 }
 
-// decodeTexts reads texts after their lengths. With DeltaByteArray, each starts
-// with some of the one before, so they may be much longer than the page.
+// decodeTexts reads a list of lengths and then the texts. With DeltaByteArray, each text
+// shares a prefix with the one before, so together they may be much longer than the page.
 func (c *column) decodeTexts(encoding format.Encoding, data []byte, count int) (v values, err error) {
 	var shared []int32
 	if encoding == format.DeltaByteArray {
@@ -151,7 +151,7 @@ func (c *column) decodeTexts(encoding format.Encoding, data []byte, count int) (
 	return v, nil
 }
 
-// varint cuts a number off data. It panics if there is none, as indexing does.
+// varint consumes a number from data. If there is none it panics, for recoverAsDamaged.
 func varint(data *[]byte) uint64 {
 	x, n := binary.Uvarint(*data)
 	if n <= 0 {
@@ -161,9 +161,9 @@ func varint(data *[]byte) uint64 {
 	return x
 }
 
-// runs returns the start of run-length encoded data that holds count values. It
-// fails if they hold many more, since a run of any length takes a few bytes.
-func runs(data []byte, width, count int) ([]byte, error) {
+// checkRuns returns the prefix of run-length encoded data that holds count values. It
+// fails if that holds many more, since a few bytes can describe a run of any length.
+func checkRuns(data []byte, width, count int) ([]byte, error) {
 	const padding = 1 << 10 // of the last run, which writers fill to at most 512 values
 	rest, total := data, uint64(0)
 	for len(rest) > 0 && total < uint64(count) {
@@ -172,7 +172,7 @@ func runs(data []byte, width, count int) ([]byte, error) {
 		if n > uint64(count+padding) {
 			return nil, errDamaged
 		}
-		if header&1 == 1 { // groups of eight, bit by bit
+		if header&1 == 1 { // a bit-packed run, in groups of eight
 			n, size = 8*n, n*uint64(width)
 		} else if n == 0 {
 			return nil, errDamaged
@@ -185,7 +185,7 @@ func runs(data []byte, width, count int) ([]byte, error) {
 	return data[:len(data)-len(rest)], nil
 }
 
-// deltas cuts at most count delta-encoded numbers off data, and decodes them.
+// deltas consumes and decodes at most count delta-encoded numbers from data.
 func deltas[T int32 | int64](data *[]byte, count int, decode func([]T, []byte) ([]T, error)) []T {
 	all := *data
 	blockSize, parts, total := varint(data), varint(data), varint(data)

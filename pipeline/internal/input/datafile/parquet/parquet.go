@@ -1,9 +1,9 @@
 // Package parquet reads the rows of a Parquet file as fields, with one page of
 // each column in memory.
 //
-// The library parquet-go decodes the metadata and the values. Its own reader is
-// not used, since it allocates whatever sizes and counts a file claims, and one
-// damaged byte can so exhaust the memory. Here each is checked first.
+// The library parquet-go decodes the metadata and the values. Its own reader is not used,
+// since it allocates whatever sizes and counts a file claims, so that one damaged byte
+// can exhaust the memory. Here each size and count is checked first.
 package parquet
 
 import (
@@ -25,8 +25,8 @@ const Magic = "PAR1"
 // size if that is more. Measured values seldom compress to less than a tenth.
 const memoryFactor = 8
 
-// valuesPerByte is the most that a file of any size may hold. One with a time
-// and a hundred constant columns has about twenty.
+// valuesPerByte bounds the values that a file may hold for each of its bytes. A file with
+// a time and a hundred constant columns has about twenty.
 const valuesPerByte = 64
 
 var (
@@ -39,19 +39,19 @@ type Reader struct {
 	// Skipped names the columns that hold lists or maps, which are not read.
 	Skipped []string
 
-	file    *io.SectionReader
-	limit   int64
-	groups  []format.RowGroup // those still to come
-	rows    int64             // left in the current group
-	room    int64             // bytes that the columns' pages may still take
-	columns []*column
-	doc     *field.Document
-	codecs  codecs
+	file       *io.SectionReader
+	limit      int64
+	groups     []format.RowGroup // those still to come
+	rows       int64             // left in the current group
+	memoryLeft int64             // bytes that the columns' pages may still take
+	columns    []*column
+	doc        *field.Document
+	codecs     codecs
 }
 
 // NewReader reads the file's metadata. The limit is limits.record_bytes.
 func NewReader(file *io.SectionReader, limit int64) (r *Reader, err error) {
-	defer guard(&err)
+	defer recoverAsDamaged(&err)
 	var tail [8]byte
 	if _, err := file.ReadAt(tail[:], max(file.Size()-8, 0)); err != nil || string(tail[4:]) != Magic {
 		return nil, errDamaged
@@ -120,7 +120,7 @@ func (r *Reader) addColumns(schema []format.SchemaElement) (leaves int, err erro
 			open = append(open, g)
 			continue
 		case !g.repeated:
-			r.columns = append(r.columns, &column{reader: r, leaf: leaves, path: g.path, present: byte(g.optional), element: element, meaning: meaningOf(element)})
+			r.columns = append(r.columns, &column{reader: r, leaf: leaves, path: g.path, definedLevel: byte(g.optional), element: element, logicalType: logicalTypeOf(element)})
 		}
 		leaves++
 	}
@@ -130,15 +130,16 @@ func (r *Reader) addColumns(schema []format.SchemaElement) (leaves int, err erro
 	return leaves, nil
 }
 
-// Next returns the next row, which lasts until the next call, or [io.EOF].
+// Next returns the fields of the next Parquet row, valid until the next call, or
+// [io.EOF].
 func (r *Reader) Next() (fields []field.Field, err error) {
-	defer guard(&err)
+	defer recoverAsDamaged(&err)
 	for r.rows == 0 {
 		if len(r.groups) == 0 {
 			return nil, io.EOF
 		}
 		group := &r.groups[0]
-		r.groups, r.rows, r.room = r.groups[1:], group.NumRows, memoryFactor*max(r.limit, r.file.Size())
+		r.groups, r.rows, r.memoryLeft = r.groups[1:], group.NumRows, memoryFactor*max(r.limit, r.file.Size())
 		for _, c := range r.columns {
 			c.start(&group.Columns[c.leaf].MetaData)
 		}
@@ -153,9 +154,9 @@ func (r *Reader) Next() (fields []field.Field, err error) {
 	return r.doc.Fields, nil
 }
 
-// guard turns a panic into an error. The library's decoders index past the end
-// of pages that are damaged, as does a page with fewer values than it claims.
-func guard(err *error) {
+// recoverAsDamaged turns a panic into an error. The library's decoders index past the end
+// of a damaged page, as this package does if a page has fewer values than it claims.
+func recoverAsDamaged(err *error) {
 	if recover() != nil {
 		*err = errDamaged
 	}

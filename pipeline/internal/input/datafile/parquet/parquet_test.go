@@ -20,7 +20,7 @@ import (
 
 const limit = 16 << 20
 
-// page is a page of doubles, which may claim what it does not hold.
+// page is a page of doubles, whose header may give a false count or size.
 type page struct {
 	data         []byte
 	values, size int32
@@ -96,7 +96,7 @@ func TestMemoryDoesNotGrowWithLength(t *testing.T) {
 	heap := func() int64 {
 		var stats runtime.MemStats
 		runtime.GC()
-		runtime.GC() // which empties the encoder's pools
+		runtime.GC() // the second collection empties the encoder's pools
 		runtime.ReadMemStats(&stats)
 		return int64(stats.HeapAlloc)
 	}
@@ -124,7 +124,7 @@ func allocated() uint64 {
 	return sample[0].Value.Uint64()
 }
 
-// requireBounded reads any bytes, which must not take memory out of proportion to the limit.
+// requireBounded checks that reading any bytes allocates a bounded amount of memory.
 func requireBounded(t *testing.T, file []byte) {
 	before := allocated()
 	_, _ = read(file, 1<<16, func(int) {})

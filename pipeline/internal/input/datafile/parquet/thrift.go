@@ -6,7 +6,7 @@ import "github.com/parquet-go/parquet-go/encoding/thrift"
 // both the lists that the decoder allocates and the depth to which it recurses.
 const maxPending = 1 << 16
 
-// unmarshal decodes the structure with which data starts, and returns its length.
+// unmarshal decodes the Thrift structure at the start of data, and returns its length.
 func unmarshal(data []byte, v any) (int, error) {
 	r := &boundedReader{thriftReader: new(thrift.CompactProtocol).NewReaderFromBytes(data)}
 	err := thrift.NewDecoder(r).Decode(v)

@@ -13,20 +13,20 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/field"
 )
 
-// meaning is what a column's logical type makes of its physical values.
-type meaning struct {
-	is    logical
+// logicalType says how to interpret a column's physical values.
+type logicalType struct {
+	is    logicalKind
 	unit  time.Duration // of a timestamp or a clock
-	local bool          // a timestamp is a wall clock's
+	local bool          // a timestamp is a wall-clock time, without a zone
 }
 
-type logical uint8
+type logicalKind uint8
 
 const (
-	physical logical = iota
+	physical logicalKind = iota
 	unsigned
 	decimal
-	half
+	float16
 	text
 	date
 	instant
@@ -34,32 +34,32 @@ const (
 	rowNames
 )
 
-// meaningOf goes by the logical type, or else by the older converted type.
-func meaningOf(e *format.SchemaElement) meaning {
+// logicalTypeOf uses the element's logical type, or else its older converted type.
+func logicalTypeOf(e *format.SchemaElement) logicalType {
 	units := map[string]time.Duration{"MILLIS": time.Millisecond, "MICROS": time.Microsecond, "NANOS": time.Nanosecond}
 	switch t := e.LogicalType.Value.(type) {
 	case *format.TimestampType:
-		return meaning{instant, units[t.Unit.String()], !t.IsAdjustedToUTC}
+		return logicalType{instant, units[t.Unit.String()], !t.IsAdjustedToUTC}
 	case *format.TimeType:
-		return meaning{is: clock, unit: units[t.Unit.String()]}
+		return logicalType{is: clock, unit: units[t.Unit.String()]}
 	case *format.Float16Type:
-		return meaning{is: half}
+		return logicalType{is: float16}
 	case *format.DateType:
-		return meaning{is: date}
+		return logicalType{is: date}
 	case *format.StringType:
-		return meaning{is: text}
+		return logicalType{is: text}
 	}
 	switch converted := e.ConvertedType.V; {
 	case strings.HasPrefix(e.Name, "__index_level_") && e.Type.V == format.Int64: // pandas' row numbers
-		return meaning{is: rowNames}
+		return logicalType{is: rowNames}
 	case e.Type.V == format.Int96:
-		return meaning{is: instant}
+		return logicalType{is: instant}
 	case !e.ConvertedType.Valid:
-		return meaning{}
+		return logicalType{}
 	case deprecated.Uint8 <= converted && converted <= deprecated.Uint64:
-		return meaning{is: unsigned}
+		return logicalType{is: unsigned}
 	default:
-		return map[deprecated.ConvertedType]meaning{
+		return map[deprecated.ConvertedType]logicalType{
 			deprecated.UTF8: {is: text}, deprecated.Decimal: {is: decimal}, deprecated.Date: {is: date},
 			deprecated.TimeMillis: {is: clock, unit: time.Millisecond}, deprecated.TimeMicros: {is: clock, unit: time.Microsecond},
 			deprecated.TimestampMillis: {is: instant, unit: time.Millisecond}, deprecated.TimestampMicros: {is: instant, unit: time.Microsecond},
@@ -70,10 +70,10 @@ func meaningOf(e *format.SchemaElement) meaning {
 // addNull adds a missing reading only where the column could have held one.
 func (c *column) addNull(doc *field.Document) {
 	kind := c.element.Type.V
-	switch is := c.meaning.is; {
+	switch is := c.logicalType.is; {
 	case is == date || is == instant:
 		doc.Add(c.path, field.Time, 0, nil)
-	case is == unsigned || is == decimal || is == half || is == physical && kind != format.Boolean && kind < format.ByteArray:
+	case is == unsigned || is == decimal || is == float16 || is == physical && kind != format.Boolean && kind < format.ByteArray:
 		doc.Add(c.path, field.Null, 0, nil)
 	default:
 		doc.Add(c.path, field.Label, 0, nil)
@@ -101,7 +101,7 @@ func (c *column) add(doc *field.Document, v []byte) {
 }
 
 func (c *column) addInteger(doc *field.Document, n int64, bits uint64) {
-	switch m := c.meaning; m.is {
+	switch m := c.logicalType; m.is {
 	case instant:
 		perSecond := int64(time.Second / m.unit)
 		doc.Add(c.path, field.Time, 0, doc.Time(time.Unix(n/perSecond, n%perSecond*int64(m.unit)), m.local))
@@ -121,14 +121,14 @@ func (c *column) addInteger(doc *field.Document, n int64, bits uint64) {
 }
 
 func (c *column) addBytes(doc *field.Document, v []byte) {
-	switch is := c.meaning.is; {
+	switch is := c.logicalType.is; {
 	case is == decimal:
 		x, ok := field.Decimal(v, int(c.element.Scale.V))
 		if !ok {
 			x = math.NaN()
 		}
 		doc.Add(c.path, field.Number, x, nil)
-	case is == half:
+	case is == float16:
 		doc.Add(c.path, field.Number, halfFloat(binary.LittleEndian.Uint16(v)), nil)
 	case is == text && len(v) <= field.MaxName:
 		doc.Add(c.path, field.Text, 0, v)

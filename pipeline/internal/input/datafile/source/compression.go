@@ -29,7 +29,7 @@ func decompress(r io.Reader) (*bufio.Reader, error) {
 	return in, nil
 }
 
-// decompressor words a decompressing reader's errors for users.
+// decompressor rewrites a decompressing reader's errors for users.
 type decompressor struct {
 	format string
 	io.Reader
@@ -59,9 +59,9 @@ func peek(r *bufio.Reader, n int) ([]byte, error) {
 	return head, err
 }
 
-// refuseForeign returns an error that says what to do if head, the start of
+// refuseOtherFormats returns an error that says what to do if head, the start of
 // the input, shows a format other than text.
-func refuseForeign(head []byte) error {
+func refuseOtherFormats(head []byte) error {
 	const export = "; export it as CSV, Parquet or JSON Lines"
 	if bytes.HasPrefix(head, []byte("PK\x03\x04")) && bytes.Contains(head, []byte("opendocument")) {
 		return errors.New("this is a spreadsheet (ods); save it as xlsx or CSV")

@@ -34,10 +34,10 @@ func lookUpEncoding(name string) (encoding.Encoding, error) {
 	return nil, fmt.Errorf("file.encoding: unknown encoding %q; use a name such as utf-8, windows-1251, cp850, gbk or shift_jis", name)
 }
 
-// markedEncoding returns the encoding that a byte-order mark declares and the
-// mark's length, or else a UTF-16 that the zero bytes give away. The name is
-// empty if head shows neither; the encoding is nil for UTF-8.
-func markedEncoding(head []byte) (name string, enc encoding.Encoding, mark int) {
+// detectEncoding returns the encoding that a byte-order mark declares and the mark's
+// length, or else UTF-16 if the pattern of zero bytes shows it. The name is empty if head
+// shows neither; the encoding is nil for UTF-8.
+func detectEncoding(head []byte) (name string, enc encoding.Encoding, mark int) {
 	little := unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
 	big := unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
 	for _, m := range []struct {
@@ -72,8 +72,8 @@ func markedEncoding(head []byte) (name string, enc encoding.Encoding, mark int) 
 
 const byteOrderMark = "\ufeff"
 
-// refuseBinary returns an error if text has more control codes than stray
-// ones explain. Runs of NUL count once: loggers pad with them.
+// refuseBinary returns an error if about a twentieth of text or more is control codes. A
+// run of one code counts once, since loggers pad with NULs.
 func refuseBinary(text []byte) error {
 	controls := 0
 	for i, b := range text {

@@ -9,9 +9,9 @@ import (
 	"io"
 )
 
-// Values cuts a text into JSON values without parsing them: JSON Lines, indented
-// values one after another, or the elements of arrays of records. A value that
-// breaks off ends with its line, so that it does not take the next ones along.
+// Values splits a text into JSON values without parsing them: JSON Lines, indented values
+// one after another, or the elements of arrays of records. A truncated value ends with
+// its line, so that it does not swallow the values after it.
 type Values struct {
 	// InArray is set between the brackets of an array of records. At the end
 	// of the text it means that the file was cut short.
@@ -23,7 +23,7 @@ type Values struct {
 	in       *bufio.Reader
 	line     int
 	previous byte
-	oneLine  bool // some value was on one line
+	oneLine  bool // some earlier value fitted on one line
 	value    []byte
 }
 
@@ -85,8 +85,8 @@ func isSpace(b byte) bool { return b == ' ' || b == '\t' || isLineEnd(b) }
 
 func isLineEnd(b byte) bool { return b == '\n' || b == '\r' }
 
-// skipSpace returns the next byte that is not white space. Indentation is no
-// waste, so only a long run of it counts as that.
+// skipSpace returns the next byte that is not white space. Only a run that is too long to
+// be indentation counts towards [Text.Wasted].
 func (v *Values) skipSpace() (byte, error) {
 	for n := 0; ; n++ {
 		b, err := v.readByte()
@@ -129,7 +129,7 @@ func (v *Values) readLine() error {
 
 // readNested reads up to the bracket that closes the value's first.
 func (v *Values) readNested() error {
-	last := v.value[0] // outside strings and white space
+	last := v.value[0] // the last byte outside strings and white space
 	for depth := 1; depth > 0; {
 		b, err := v.readByte()
 		if err != nil {
@@ -144,7 +144,7 @@ func (v *Values) readNested() error {
 		case '{', '[':
 			depth++
 		case '}', ']':
-			if depth--; last == ',' { // a slip in files edited by hand, with one meaning
+			if depth--; last == ',' { // a trailing comma, as in files edited by hand, is dropped
 				v.value[bytes.LastIndexByte(v.value, ',')] = ' '
 			}
 		case '\n', '\r':
@@ -159,7 +159,8 @@ func (v *Values) readNested() error {
 	return nil
 }
 
-// mayNest reports whether a line that starts as the value did can belong to it.
+// mayNest reports whether a line that starts with the same bracket as the value can be
+// nested in it. If not, the value is truncated and that line starts the next one.
 func (v *Values) mayNest(last byte, depth int) bool {
 	inObject := depth == 1 && v.value[0] == '{'
 	return !v.oneLine && (last == ':' || last == '[' || last == ',' && !inObject)

@@ -14,7 +14,7 @@ import (
 type bar struct {
 	out   io.Writer
 	next  time.Time // when to draw again
-	width int       // of what is on the screen
+	width int       // of the text last drawn
 }
 
 const (
@@ -54,6 +54,6 @@ func (b *bar) erase() {
 // draw leaves the cursor at the start of the line, where a log line or a
 // result overwrites the bar instead of trailing it.
 func (b *bar) draw(text string) {
-	_, _ = fmt.Fprintf(b.out, "\r%-*s\r", b.width, text) // decoration: no reason to stop
+	_, _ = fmt.Fprintf(b.out, "\r%-*s\r", b.width, text) // a failure to draw is no reason to stop
 	b.width = len(text)
 }

@@ -6,10 +6,10 @@ import (
 	"github.com/cespare/xxhash/v2"
 )
 
-// SkipAlike passes over the coming lines that have the same bytes as line, in any order
-// and apart from digits and minus signs, and returns how many they were. It leaves the
-// last of them to be read, so that a caller still sees what stands above the next line
-// that differs. It looks only at lines that are buffered and need no repair.
+// SkipAlike skips the following lines that have the same bytes as line, ignoring order,
+// digits and minus signs, and returns how many it skipped. It leaves the last such line
+// unread, so that the caller still sees the line before the next one that differs. It
+// looks only at lines that are buffered and need no repair.
 func (t *Text) SkipAlike(line []byte) (skipped int) {
 	if len(t.ahead) > 0 || !t.clean {
 		return 0

@@ -30,7 +30,7 @@ type Source struct {
 	file        *os.File // nil unless Open opened it
 	stored      *io.SectionReader
 	pipe        io.Reader     // set instead of stored for input that cannot be read twice
-	spool       *spill.Buffer // what the passes so far took from pipe
+	spool       *spill.Buffer // a copy of what earlier passes have read from pipe
 	encoding    encoding.Encoding
 	maxRecord   int
 	interrupted func() error
@@ -55,7 +55,7 @@ func Open(path string, o Options) (*Source, error) {
 	} else if s.pipe == nil {
 		s.pipe = os.Stdin
 	}
-	if err := s.preferRereading(); err != nil {
+	if err := s.useFileDirectly(); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
 	return s, nil
@@ -64,9 +64,9 @@ func Open(path string, o Options) (*Source, error) {
 // spoolMemory is how much of a pipe is kept in memory before it goes to disk.
 const spoolMemory = 4 << 20
 
-// preferRereading spares a regular file the spool. Its size is fixed here, so
-// every pass sees the same rows even while a logger appends to it.
-func (s *Source) preferRereading() error {
+// useFileDirectly has a regular file read in place, without the spool. Its size is fixed
+// here, so every pass sees the same records even while a logger appends to it.
+func (s *Source) useFileDirectly() error {
 	f, ok := s.pipe.(*os.File)
 	if !ok {
 		return nil
@@ -91,7 +91,7 @@ func (s *Source) preferRereading() error {
 // Piped reports whether the input is a pipe, which may never end.
 func (s *Source) Piped() bool { return s.pipe != nil }
 
-// Interrupted returns the error that ends all reading, once there is one.
+// Interrupted returns the result of [Options.Interrupted], or nil.
 func (s *Source) Interrupted() error {
 	if s.interrupted == nil {
 		return nil
@@ -112,7 +112,7 @@ func (s *Source) Magic(n int) (string, error) {
 // Whole returns the input's bytes as they are. A pipe is read to its end first.
 func (s *Source) Whole() (*io.SectionReader, error) {
 	if s.Piped() {
-		if _, err := io.Copy(s.spool, &watched{Reader: s.pipe, source: s, label: "copying"}); err != nil {
+		if _, err := io.Copy(s.spool, &progressReader{Reader: s.pipe, source: s, label: "copying"}); err != nil {
 			return nil, err
 		}
 		s.stored, s.pipe = io.NewSectionReader(s.spool, 0, s.spool.Len()), nil
@@ -134,13 +134,14 @@ func (s *Source) Convert(write func(text io.Writer, input *io.SectionReader) err
 	return nil
 }
 
-// Preview starts a pass over the text after which another can follow.
+// Preview starts a pass over the text, and keeps what it reads from a pipe for later
+// passes.
 func (s *Source) Preview(label string) (*Text, error) {
 	return s.pass(label, io.TeeReader(s.pipe, s.spool))
 }
 
-// Replay starts a pass, at any time, over what can be read without taking more
-// from a pipe. That may end in the middle of a line.
+// Replay starts a pass that reads nothing new from a pipe, so it may be called during
+// another pass. Its text may end in the middle of a line.
 func (s *Source) Replay(label string) (*Text, error) { return s.pass(label, strings.NewReader("")) }
 
 // Read starts the last pass over the text.
@@ -149,7 +150,7 @@ func (s *Source) Read(label string) (*Text, error) {
 }
 
 func (s *Source) pass(label string, unread io.Reader) (*Text, error) {
-	raw := &watched{Reader: io.MultiReader(s.spool.Section(0, s.spool.Len()), unread), source: s, label: label}
+	raw := &progressReader{Reader: io.MultiReader(s.spool.Section(0, s.spool.Len()), unread), source: s, label: label}
 	if !s.Piped() {
 		raw.Reader, raw.size = io.NewSectionReader(s.stored, 0, s.stored.Size()), s.stored.Size()
 	}
@@ -160,15 +161,15 @@ func (s *Source) pass(label string, unread io.Reader) (*Text, error) {
 	return newText(plain, s.encoding, s.maxRecord)
 }
 
-// watched moves the bar as it is read, and stops when the source is interrupted.
-type watched struct {
+// progressReader updates the progress bar, and fails once the source is interrupted.
+type progressReader struct {
 	io.Reader
 	source     *Source
 	label      string
 	done, size int64 // size is 0 if unknown
 }
 
-func (w *watched) Read(p []byte) (int, error) {
+func (w *progressReader) Read(p []byte) (int, error) {
 	if err := w.source.Interrupted(); err != nil {
 		return 0, err
 	}

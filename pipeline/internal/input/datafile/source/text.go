@@ -31,11 +31,11 @@ type Text struct {
 	in                  *bufio.Reader
 	maxRecord           int
 	chunk               []byte   // what is left of the last read
-	clean               bool     // read has nothing to remove or repair in that chunk
+	clean               bool     // the chunk has nothing that must be removed or repaired
 	afterCR             bool     // the last line ended in CR, so an LF now ends no line
 	line                int      // number of the line that Line last returned
 	ahead               [][]byte // lines that Peek has read and Line has not returned
-	err                 error    // what follows them
+	err                 error    // the error that follows those lines
 	long                []byte   // a line that spans several buffers
 	repair              []byte
 	wasted, wastedLines int // see Wasted
@@ -51,10 +51,10 @@ func newText(in *bufio.Reader, declared encoding.Encoding, maxRecord int) (*Text
 	if err != nil {
 		return nil, err
 	}
-	if err := refuseForeign(head); err != nil {
+	if err := refuseOtherFormats(head); err != nil {
 		return nil, err
 	}
-	name, enc, mark := markedEncoding(head)
+	name, enc, mark := detectEncoding(head)
 	if name == "" && declared != nil {
 		name, enc = fmt.Sprint(declared), declared
 	}
@@ -132,7 +132,7 @@ func (t *Text) read() ([]byte, error) {
 	if t.clean && len(t.long) == 0 {
 		return line, nil
 	}
-	// Joined files bring their marks along, and DOS ends a file with Ctrl-Z.
+	// Concatenated files each start with a byte-order mark, and DOS ends a file with Ctrl-Z.
 	line = bytes.TrimPrefix(line, []byte(byteOrderMark))
 	line = bytes.TrimSuffix(line, []byte("\x1a"))
 	if bytes.IndexByte(line, '\x1b') >= 0 {
@@ -144,13 +144,13 @@ func (t *Text) read() ([]byte, error) {
 // colours matches the codes that stay in a tool's output if it was saved from a terminal.
 var colours = regexp.MustCompile(`\x1b\[[\d;]*[mK]`)
 
-// nextChunk takes all that one read gives.
+// nextChunk makes everything that one read returns the current chunk.
 func (t *Text) nextChunk() error {
 	if _, err := t.in.Peek(1); err != nil {
 		return err
 	}
 	t.chunk, _ = t.in.Peek(t.in.Buffered())
-	_, _ = t.in.Discard(len(t.chunk)) // which leaves the bytes where they are
+	_, _ = t.in.Discard(len(t.chunk)) // the bytes stay valid until the next read
 	lacks := func(b byte) bool { return bytes.IndexByte(t.chunk, b) < 0 }
 	t.clean = lacks(byteOrderMark[0]) && lacks('\x1a') && lacks('\x1b') && utf8.Valid(t.chunk)
 	return nil
@@ -187,12 +187,12 @@ func (t *Text) scan() ([]byte, error) {
 	return nil, fmt.Errorf("line %d is longer than %d MiB; write one record a line, or raise limits.record_bytes", t.line+len(t.ahead)+1, t.maxRecord>>20)
 }
 
-// Wasted counts a line of so many bytes that held no data. It fails once such
-// lines are all that the text seems to consist of: a small compressed file may
-// expand to billions of them.
+// Wasted counts a blank or comment line of the given length. It fails once the text seems
+// to consist of little else, since a small compressed file may expand to billions of such
+// lines.
 func (t *Text) Wasted(bytes int) error {
-	// A line costs about as much time as 16 bytes in one. A line of data earns
-	// a few blank ones, so that a long file may be double-spaced.
+	// Reading a line takes about as long as reading 16 bytes. Each line of data allows four
+	// more blank ones, so that a long file may be double-spaced.
 	t.wasted, t.wastedLines = t.wasted+1+bytes/16, t.wastedLines+1
 	if t.wasted > t.maxRecord+4*max(t.line-t.wastedLines, 0) {
 		return errors.New("the file has millions of blank or comment lines, and little else; remove them, or raise limits.record_bytes")

@@ -41,8 +41,8 @@ func (b *Buffer) flush() (err error) {
 		if b.file, err = os.CreateTemp("", "signcorr-*"); err != nil {
 			return err
 		}
-		// Unlinked at once, it vanishes even if the process is killed.
-		// Windows refuses, and leaves the job to Close.
+		// The file is unlinked at once, so that it vanishes even if the process is killed.
+		// Windows does not allow that, so there Close removes it.
 		b.remove = os.Remove(b.file.Name()) != nil
 	}
 	if _, err := b.file.WriteAt(b.recent, b.stored); err != nil {

@@ -24,7 +24,7 @@ type Sorter struct {
 	items   []item // not yet in a run
 	data    []byte // their payloads
 	store   *Buffer
-	runs    []*run // while merging, by their keys
+	runs    []*run // sorted by their next keys while merging
 	merging bool
 	payload []byte
 }
@@ -73,7 +73,7 @@ func (s *Sorter) endRun() error {
 	return nil
 }
 
-// Next returns the least item left. Its payload lasts until the next call.
+// Next returns the smallest item left. Its payload is valid until the next call.
 func (s *Sorter) Next() (Key, []byte, error) {
 	if !s.merging {
 		if err := s.startMerge(); err != nil {
@@ -119,7 +119,7 @@ func (s *Sorter) startMerge() error {
 // Close discards the items.
 func (s *Sorter) Close() error { return s.store.Close() }
 
-// run is a sorted stretch of the store, read up to its next payload.
+// run is a sorted section of the store. The header of its next item has been read.
 type run struct {
 	in     *bufio.Reader
 	header [headerSize]byte

@@ -1,4 +1,4 @@
-// Package cells cuts the lines of delimited text into cells, for files and topics alike.
+// Package cells splits the lines of delimited text into cells, for files and topics.
 package cells
 
 import (
@@ -10,22 +10,22 @@ import (
 	"strconv"
 )
 
-// Spaces is the separator that stands for any run of spaces and tabs.
+// Spaces is the separator that means any run of spaces and tabs.
 const Spaces = ' '
 
-// Splitter cuts lines into cells by RFC 4180, but takes as plain text any
-// quote that the RFC forbids. It reuses its memory for the next line.
+// Splitter splits lines into cells as RFC 4180 says, but treats any quote that the RFC
+// forbids as plain text. It reuses its memory for the next line.
 type Splitter struct {
 	Separator byte
-	// Limit bounds the cells of a row, which take more memory than their text.
-	// One more cell holds all the rest of a longer row.
+	// Limit bounds the number of cells in a line, since cells take more memory than their
+	// text. The rest of a longer line goes into one extra cell.
 	Limit int
 	cells [][]byte
-	Stray bool // in the last line, a cell's opening quote was taken as text
+	Stray bool // the last line had an opening quote that was treated as text
 }
 
-// Split returns the trimmed cells of line. If a cell's opening quote has no
-// partner, unclosed is set: the cell may go on in the next line.
+// Split returns the trimmed cells of line. If a cell's opening quote is never closed,
+// unclosed is set: the cell may continue on the next line.
 func (s *Splitter) Split(line []byte) (cells [][]byte, unclosed bool) {
 	s.cells, s.Stray = s.cells[:0], false
 	if s.Separator == Spaces {
@@ -33,7 +33,7 @@ func (s *Splitter) Split(line []byte) (cells [][]byte, unclosed bool) {
 	}
 	for {
 		if len(line) > 0 && line[0] > '"' && s.Separator != Spaces {
-			line = s.cutPlain(line)
+			line = s.splitPlain(line)
 		}
 		line = s.skipPadding(line)
 		var cell []byte
@@ -55,9 +55,9 @@ func (s *Splitter) Split(line []byte) (cells [][]byte, unclosed bool) {
 	}
 }
 
-// cutPlain takes cells from the start of line for as long as they have neither quotes nor
-// padding, as most do, and returns the rest. It may leave some that it could take.
-func (s *Splitter) cutPlain(line []byte) (rest []byte) {
+// splitPlain is the fast path of Split. It takes cells from the start of line while they
+// have neither quotes nor padding, and returns the rest. It may stop early.
+func (s *Splitter) splitPlain(line []byte) (rest []byte) {
 	cells, start := s.cells, 0
 	for at := 0; at < len(line) && len(cells)+64 <= s.Limit; at += 64 {
 		for found := positions(line[at:], s.Separator); found != 0; found &= found - 1 {
@@ -74,8 +74,8 @@ func (s *Splitter) cutPlain(line []byte) (rest []byte) {
 	return line[start:]
 }
 
-// positions has a bit for each place of c in the first eight whole words of b. For short
-// cells, that is faster than a search for each.
+// positions returns a bit mask of where c occurs in the first 64 bytes of b, ignoring a
+// last partial word. For short cells, that is faster than one search for each cell.
 func positions(b []byte, c byte) (found uint64) {
 	const each, low = 0x0101010101010101, 0x7f7f7f7f7f7f7f7f
 	for at := 0; at < 64 && len(b) >= 8; at, b = at+8, b[8:] {
@@ -104,22 +104,22 @@ func (s *Splitter) cellEnd(b []byte) int {
 		return len(b)
 	}
 	for i, c := range b {
-		if c <= ' ' && !isHalfOfDay(b, i) {
+		if c <= ' ' && !precedesAMPM(b, i) {
 			return i
 		}
 	}
 	return len(b)
 }
 
-// isHalfOfDay reports whether the space at b[i] is the one in "10:30 PM".
-func isHalfOfDay(b []byte, i int) bool {
+// precedesAMPM reports whether the space at b[i] is the one in "10:30 PM".
+func precedesAMPM(b []byte, i int) bool {
 	rest := b[i:]
 	return len(rest) >= 3 && (string(rest[:3]) == " AM" || string(rest[:3]) == " PM") &&
 		(len(rest) == 3 || rest[3] <= ' ') && bytes.IndexByte(b[:i], ':') > 0
 }
 
-// quoted reads the quoted cell that starts b, and returns the index of the
-// separator after it. That is -1 if the quote is not closed just before one.
+// quoted reads the quoted cell at the start of b, and returns the index of the separator
+// after it. That is -1 unless the closing quote ends the cell.
 func (s *Splitter) quoted(b []byte) (cell []byte, end int, open bool) {
 	escapes := false
 	for end = 1; ; end++ {
@@ -156,8 +156,8 @@ func Trim(b []byte) []byte {
 	return b
 }
 
-// Distinct numbers the repeats among names, in place: the first keeps its name,
-// and the others get _2, _3 and so on. It returns the first name that it made.
+// Distinct renames duplicates among names, in place: the first keeps its name, and the
+// others get _2, _3 and so on. It returns the first new name, if any.
 func Distinct(names []string) (renamed string) {
 	taken := make(map[string]int, len(names))
 	for _, name := range names {
@@ -185,12 +185,12 @@ func ShareName[Name string | []byte](a, b []Name) bool {
 	return slices.ContainsFunc(a, func(name Name) bool { return known[string(name)] })
 }
 
-// LineLength returns the index of the first CR or LF, or len(b). It looks a
-// stretch at a time, so that a file with one kind is not searched whole for the other.
+// LineLength returns the index of the first CR or LF, or len(b). It searches a block at a
+// time, so that a file with only one of the two is not scanned to its end for the other.
 func LineLength(b []byte) int {
-	const stretch = 1024
-	for from := 0; from < len(b); from += stretch {
-		part := b[from:min(from+stretch, len(b))]
+	const blockSize = 1024
+	for from := 0; from < len(b); from += blockSize {
+		part := b[from:min(from+blockSize, len(b))]
 		lf := bytes.IndexByte(part, '\n')
 		if lf >= 0 {
 			part = part[:lf]

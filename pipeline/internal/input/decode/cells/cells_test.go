@@ -27,8 +27,8 @@ func TestSplitUndoesEncodingCSV(t *testing.T) {
 	})
 }
 
-// A Splitter whose limit is under 64 cells takes no short cut.
-func TestTheShortCutGivesTheSameCells(t *testing.T) {
+// A Splitter whose limit is under 64 cells never takes the fast path.
+func TestTheFastPathGivesTheSameCells(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		cell := rapid.OneOf(rapid.StringMatching(`[-0-9.é¬]{0,20}`), rapid.StringMatching(`[1" \t]{0,4}`))
 		separator := rapid.SampledFrom([]byte{',', '\t', '|'}).Draw(t, "separator")

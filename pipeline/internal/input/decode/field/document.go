@@ -13,18 +13,18 @@ type Limits struct {
 	Fields int // values in a record, or in one element of a List
 }
 
-// Document is one record, flattened. It is reused from record to record, and
-// remembers their names, so that a familiar layout allocates nothing.
+// Document is one record, flattened. It is reused from record to record and caches their
+// names, so that a layout that it has seen before allocates nothing.
 type Document struct {
 	Fields []Field
 	Lists  []List
 	Limits Limits
 
-	names  names
-	text   []byte // backs the Text of fields that are not spelt in the input
-	ends   []int  // backs the Ends of Lists
-	inList bool
-	budget int // the length of Fields past which there are too many
+	names      pathTree
+	text       []byte // storage for the Text of fields that do not point into the input
+	ends       []int  // storage for the Ends of Lists
+	inList     bool
+	fieldLimit int // the largest len(Fields) that is allowed at this point
 }
 
 // List is an array of objects or arrays, which may turn out to be a batch of
@@ -47,29 +47,29 @@ func (l *List) End() int {
 // NewDocument returns an empty Document. Columns name the elements of a record
 // that is an array.
 func NewDocument(limits Limits, columns []string) *Document {
-	return &Document{Limits: limits, names: names{columns: columns}}
+	return &Document{Limits: limits, names: pathTree{columns: columns}}
 }
 
 // Reset empties d and returns the path of a record's top level.
 func (d *Document) Reset() *Path {
-	if cap(d.Fields)+cap(d.ends) > 1<<17 { // one huge record must not cost memory for good
+	if cap(d.Fields)+cap(d.ends) > 1<<17 { // so that one huge record does not hold its memory for ever
 		d.Fields, d.Lists, d.text, d.ends = nil, nil, nil, nil
 	}
 	d.Fields, d.Lists, d.text, d.ends = d.Fields[:0], d.Lists[:0], d.text[:0], d.ends[:0]
-	d.inList, d.budget = false, d.Limits.Fields
+	d.inList, d.fieldLimit = false, d.Limits.Fields
 	return d.names.reset()
 }
 
-// Check returns a rejection if a value at this path and depth is past a limit.
-// Parsers call it before each value, so that they give up early.
+// Check returns a rejection if a value at this path and depth exceeds a limit. Parsers
+// call it before each value, so that they stop early.
 func (d *Document) Check(at *Path, depth int) error {
-	if depth > d.Limits.Depth || len(d.Fields) > d.budget || len(at.name) > MaxName {
-		return d.pastLimit(at, depth)
+	if depth > d.Limits.Depth || len(d.Fields) > d.fieldLimit || len(at.name) > MaxName {
+		return d.limitError(at, depth)
 	}
 	return nil
 }
 
-func (d *Document) pastLimit(at *Path, depth int) error {
+func (d *Document) limitError(at *Path, depth int) error {
 	switch {
 	case depth > d.Limits.Depth:
 		return d.TooDeep()
@@ -117,7 +117,7 @@ func (d *Document) AddBool(at *Path, b bool) {
 	}
 }
 
-// AddInt appends a Number with all its digits, for it may be a time or a key.
+// AddInt appends a Number and keeps its exact digits, since it may be a time or a key.
 func (d *Document) AddInt(at *Path, n int64) {
 	var digits [20]byte
 	d.Add(at, Number, float64(n), d.Keep(strconv.AppendInt(digits[:0], n, 10)))
@@ -138,18 +138,18 @@ func (d *Document) Keep(text []byte) []byte {
 	return d.text[start:len(d.text):len(d.text)]
 }
 
-// Array names the elements of one array while a parser reads it.
+// Array supplies the paths of one array's elements while a parser reads it.
 type Array struct {
-	doc    *Document
-	at     *Path
-	length int
-	list   bool
-	budget int // the document's, to be restored after a list
+	doc        *Document
+	at         *Path
+	length     int
+	list       bool
+	fieldLimit int // the document's, to be restored after a list
 }
 
 // Array starts an array. Nested says whether it holds objects or arrays.
 func (d *Document) Array(at *Path, nested bool) Array {
-	a := Array{doc: d, at: at, list: nested && !d.inList, budget: d.budget}
+	a := Array{doc: d, at: at, list: nested && !d.inList, fieldLimit: d.fieldLimit}
 	if a.list {
 		d.inList = true
 		d.Lists = append(d.Lists, List{Name: at.name, Start: len(d.Fields)})
@@ -167,7 +167,7 @@ func (a *Array) Next() *Path {
 	if a.length > 1 {
 		d.ends = append(d.ends, len(d.Fields))
 	}
-	d.budget = min(len(d.Fields)+d.Limits.Fields, d.MaxValues())
+	d.fieldLimit = min(len(d.Fields)+d.Limits.Fields, d.MaxValues())
 	return d.names.element
 }
 
@@ -182,5 +182,5 @@ func (a *Array) Close() {
 	}
 	list := &d.Lists[len(d.Lists)-1]
 	list.Ends = d.ends[len(d.ends)-a.length:]
-	d.inList, d.budget = false, min(a.budget+len(d.Fields)-list.Start, d.MaxValues())
+	d.inList, d.fieldLimit = false, min(a.fieldLimit+len(d.Fields)-list.Start, d.MaxValues())
 }

@@ -1,6 +1,6 @@
-// Package field is the common ground of all input formats: a record flattened
-// to a list of named values. Parsers fill a [Document]; package decode decides
-// what the fields mean.
+// Package field holds what every input format is parsed into: a record flattened to a
+// list of named values. Parsers fill a [Document]; package decode decides what the fields
+// mean.
 package field
 
 import "strconv"
@@ -10,12 +10,12 @@ type Kind uint8
 
 // The kinds of value.
 const (
-	Text   Kind = iota // may spell a number, a time, or "no reading"
+	Text   Kind = iota // a string, which may hold a number, a time, or a word such as "NA"
 	Number             // Number holds it, and may be NaN or infinite
 	Null               // no value, where a number might have been
 	Bool               // Number is 0 or 1
-	Label              // text that the format says is no reading: a tag, an enum
-	Time               // a time by its schema; Text spells it, in no need of a layout
+	Label              // text that by its schema cannot be a reading, such as a tag or an enum
+	Time               // a time according to its schema; Text has it in ISO 8601
 )
 
 // Field is one value of a record.
@@ -42,7 +42,7 @@ func (f *Field) AppendText(dst []byte) []byte {
 	return dst
 }
 
-// ColumnName names the value at position i, from 0, of a row without names.
+// ColumnName returns the name of the i-th value, from 0, of a record that has no names.
 func ColumnName(columns []string, i int) string {
 	if i < len(columns) {
 		return columns[i]

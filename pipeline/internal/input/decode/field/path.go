@@ -6,24 +6,24 @@ import "strconv"
 // its parents, so without a bound a small record could fill the memory.
 const MaxName = 1024
 
-// Path is a place in a record, and a node in the tree of all places seen.
+// Path is the position of a value in a record, and a node in the tree of all paths seen.
 type Path struct {
-	// First and Next are for a parser to note which member came first inside
-	// this one, and which followed it, so that it can expect the same again.
+	// A parser records in First which member came first inside this one, and in Next which
+	// member followed this one, to predict the names of the next record.
 	First, Next *Path
-	// Spelling is for a parser to note how the member's name was written.
+	// Spelling is the member's name as the input last wrote it, for the same purpose.
 	Spelling string
 
 	name     string
 	top      bool
 	members  map[string]*Path
 	elements []*Path
-	tree     *names
+	tree     *pathTree
 }
 
-// names is the tree of paths. It is a cache, and is dropped when it has grown
+// pathTree is the tree of paths. It is a cache, and is dropped when it has grown
 // large, as it does if the names in the input never repeat.
-type names struct {
+type pathTree struct {
 	record, element *Path // the top levels of a record and of a List's element
 	columns         []string
 	bytes           int
@@ -34,7 +34,7 @@ const (
 	pathBytes    = 200 // a Path and its entry in its parent, roughly
 )
 
-func (t *names) reset() *Path {
+func (t *pathTree) reset() *Path {
 	if t.record == nil || t.bytes > maxTreeBytes {
 		// A record that is one bare value has one field, called "value".
 		t.record = &Path{name: "value", top: true, tree: t}

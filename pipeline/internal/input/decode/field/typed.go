@@ -7,8 +7,8 @@ import (
 	"time"
 )
 
-// Time returns the Text for an instant. A local time is a wall clock's, given
-// as if in UTC, and is spelt without a zone so that input.time_zone applies.
+// Time returns the Text for an instant. If local is set, t is a wall-clock time given as
+// if in UTC, and is written without a zone so that input.time_zone applies.
 func (d *Document) Time(t time.Time, local bool) []byte {
 	if local {
 		return d.format(t, "2006-01-02T15:04:05.999999999")
@@ -29,11 +29,11 @@ func (d *Document) Clock(sinceMidnight time.Duration) []byte {
 // VariableDecimal is Debezium's name for a record of a scale and an unscaled value.
 const VariableDecimal = "io.debezium.data.VariableScaleDecimal"
 
-// Avro stands before the name of one of its logical types, for [Document.NamedTime].
+// Avro is the prefix of the names of Avro's logical types, for [Document.NamedTime].
 const Avro = "avro:"
 
-// NamedTime returns the Text of an integer whose type Avro, Kafka Connect or
-// Debezium gives this name, or nil if that is no kind of time.
+// NamedTime returns the Kind and Text of an integer whose type has this name in Avro,
+// Kafka Connect or Debezium. The Text is nil if that type is not a date or a time.
 func (d *Document) NamedTime(name string, n int64) (Kind, []byte) {
 	const connect, debezium, local = "org.apache.kafka.connect.data.", "io.debezium.time.", Avro + "local-"
 	switch isLocal := strings.HasPrefix(name, local); name {

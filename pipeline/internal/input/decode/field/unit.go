@@ -13,7 +13,7 @@ type unit struct {
 	factor float64
 }
 
-// units are those that exports switch between within one column.
+// units holds the units that an export may mix within one column, such as ms and s.
 var units = func() map[string]unit {
 	all := map[string]unit{
 		"k": {"", 1e3}, "K": {"", 1e3}, "M": {"", 1e6}, "Mil": {"", 1e6}, "G": {"", 1e9}, "Bil": {"", 1e9}, "bn": {"", 1e9}, "T": {"", 1e12},
@@ -56,7 +56,7 @@ func ParseQuantity(text []byte, mark Mark) (x float64, base string, shown Mark, 
 	}
 	u, known := units[string(parts[4])]
 	switch {
-	case string(parts[4]) == "B" && len(parts[2]) == 0 && shown != NoMark: // bytes come whole, so these are billions
+	case string(parts[4]) == "B" && len(parts[2]) == 0 && shown != NoMark: // bytes have no fraction, so B means billions
 		u = unit{"", 1e9}
 	case !known:
 		u = unit{string(parts[4]), 1}

@@ -7,12 +7,12 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/core/literal"
 )
 
-// Mark is a decimal mark, or what a number's spelling says about it.
+// Mark is a decimal mark, or the evidence for one in how a number is written.
 type Mark uint8
 
 // The marks.
 const (
-	NoMark     Mark = iota // 12 and 1 234 say nothing
+	NoMark     Mark = iota // 12 and 1 234 give no evidence
 	Point                  // 1.5, 1,234.5, 1,234,567
 	Comma                  // 1,5, 1.234,5, 1.234.567
 	MaybePoint             // 1.234 is a whole number where the mark is a comma
@@ -22,24 +22,24 @@ const (
 // maxNumber is the length of the longest cell that is tried as a number.
 const maxNumber = 64
 
-// AppendPlain appends the number in cell as programs write it, undoing what
-// spreadsheets and locales do: decimal commas, thousands separators, currency
-// and percent signs, full-width digits, and the forms of a minus sign. It
-// returns the mark that the spelling shows. The mark given is used only where
-// the spelling allows both. If cell is not a number, ok is false.
+// AppendPlain appends the number in cell in the form that programs write. It undoes what
+// spreadsheets and locales do: decimal commas, thousands separators, currency and percent
+// signs, full-width digits, and the forms of a minus sign. It returns the mark that cell
+// shows, and uses the mark given only if cell is ambiguous. If cell is not a number, ok
+// is false.
 func AppendPlain(dst, cell []byte, mark Mark) (plain []byte, shown Mark, ok bool) {
 	if len(cell) > maxNumber {
 		return dst, NoMark, false
 	}
 	var buf [maxNumber]byte
-	body, negative := cutSign(appendNarrowed(buf[:0], cell))
+	body, negative := cutSign(appendASCII(buf[:0], cell))
 	body, exponent := cutExponent(body)
 	at, shown := findMark(body)
 	if shown == MaybePoint && mark == Comma || shown == MaybeComma && mark == Point {
 		at = len(body)
 	}
 	whole, fraction := body[:at], body[min(at+1, len(body)):]
-	if len(whole)+len(fraction) == 0 || !allDigits(fraction) || !allDigits(whole) && !grouped(whole) {
+	if len(whole)+len(fraction) == 0 || !allDigits(fraction) || !allDigits(whole) && !hasThousands(whole) {
 		return dst, NoMark, false
 	}
 	if negative {
@@ -70,9 +70,9 @@ func ParseWritten(text []byte, mark Mark) (x float64, shown Mark, ok bool) {
 	return x, shown, ok
 }
 
-// appendNarrowed maps the characters that stand in for ASCII ones to those,
-// and any currency or percent sign to $.
-func appendNarrowed(dst, cell []byte) []byte {
+// appendASCII appends cell with Unicode variants of ASCII characters replaced by those
+// characters, and any currency or percent sign by $.
+func appendASCII(dst, cell []byte) []byte {
 	for len(cell) > 0 {
 		r, size := rune(cell[0]), 1
 		if r >= utf8.RuneSelf {
@@ -122,7 +122,7 @@ func trimSymbols(b []byte) []byte {
 	return b
 }
 
-// cutExponent accepts Fortran's D too, but only before a sign: 3D4 is a code.
+// cutExponent also accepts Fortran's D, but only before a sign: 3D4 is likely an id.
 func cutExponent(b []byte) (mantissa, exponent []byte) {
 	i := len(b)
 	for i > 0 && isDigit(b[i-1]) {
@@ -157,14 +157,15 @@ func findMark(b []byte) (at int, shown Mark) {
 	switch {
 	case bytes.IndexByte(b[:at], b[at]) >= 0:
 		return len(b), other
-	case len(b)-at == 4 && grouped(b):
+	case len(b)-at == 4 && hasThousands(b):
 		return at, maybe
 	}
 	return at, same
 }
 
-// grouped reports whether b is digits in thousands, with one kind of separator.
-func grouped(b []byte) bool {
+// hasThousands reports whether b is digits in groups of three, with one kind of
+// separator.
+func hasThousands(b []byte) bool {
 	lead := len(b) % 4
 	if lead == 0 || len(b) < 5 || b[0] == '0' || !allDigits(b[:lead]) {
 		return false

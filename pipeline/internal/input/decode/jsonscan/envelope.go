@@ -1,8 +1,8 @@
 package jsonscan
 
-// Envelope reports whether the next record is Kafka Connect's envelope, an
-// object of exactly "schema" and "payload". If so it passes the record and
-// returns the text of the two, which it has not checked.
+// Envelope reports whether the next record is Kafka Connect's envelope, an object of
+// exactly "schema" and "payload". If so it consumes the record and returns the text of
+// the two, which it has not validated.
 func (s *Scanner) Envelope() (schema, payload []byte, ok bool) {
 	s.enterBatch()
 	before := *s
@@ -33,7 +33,7 @@ func (s *Scanner) envelope() (schema, payload []byte, ok bool) {
 	return schema, payload, described && len(payload) > 0 && s.skip("}")
 }
 
-// rawMember passes a colon and returns what follows, up to the comma or bracket
+// rawMember consumes a colon and returns the value after it, up to the comma or bracket
 // that ends it.
 func (s *Scanner) rawMember() []byte {
 	if s.peek() != ':' {

@@ -71,10 +71,10 @@ func (s *Scanner) endRecord() error {
 
 func opens(b byte) bool { return b == '{' || b == '[' }
 
-// startsNumber has no branch on the sign, which would be a coin toss.
+// startsNumber tests a bit mask, since a branch on the sign would often be mispredicted.
 func startsNumber(b byte) bool { return (1<<'-'|0x3ff<<'0')>>b&uint64(1) == 1 }
 
-// peek passes white space and returns the next byte, or 0 at the end.
+// peek skips white space and returns the next byte, or 0 at the end.
 func (s *Scanner) peek() byte {
 	for ; s.at < len(s.data); s.at++ {
 		if b := s.data[s.at]; b > ' ' || b != ' ' && b != '\n' && b != '\t' && b != '\r' {
@@ -84,7 +84,7 @@ func (s *Scanner) peek() byte {
 	return 0
 }
 
-// skip passes text if it is next.
+// skip consumes text if it comes next.
 func (s *Scanner) skip(text string) bool {
 	if rest := s.data[s.at:]; len(rest) < len(text) || string(rest[:len(text)]) != text {
 		return false
@@ -93,7 +93,7 @@ func (s *Scanner) skip(text string) bool {
 	return true
 }
 
-// separator passes a comma or the closing bracket, and reports which.
+// separator consumes a comma or the closing bracket, and reports whether it was a comma.
 func (s *Scanner) separator(closing byte) (more bool, err error) {
 	b := s.peek()
 	if b != ',' && b != closing {
@@ -167,7 +167,7 @@ func (s *Scanner) number(at *field.Path) error {
 // not allow -.5, 01, 1. or 1.e3.
 func isStrict(number []byte) bool {
 	sign := 0
-	if number[0] == '-' { // which compiles with no branch
+	if number[0] == '-' { // the compiler emits no branch for this
 		sign = 1
 	}
 	number = number[sign:]
@@ -182,8 +182,8 @@ func isStrict(number []byte) bool {
 	return true
 }
 
-// object expects the members to come as they did last time, so that a name
-// costs one comparison: no unquoting, no hashing, no joining of the path.
+// object expects the members in the same order as last time, so that a name costs one
+// comparison: no unquoting, no hashing, no joining of the path.
 func (s *Scanner) object(at *field.Path, depth int) error {
 	s.at++
 	if s.peek() == '}' {
@@ -203,7 +203,7 @@ func (s *Scanner) object(at *field.Path, depth int) error {
 			}
 		}
 		var err error
-		if startsNumber(s.peek()) && s.doc.Check(member, depth) == nil { // as most values do
+		if startsNumber(s.peek()) && s.doc.Check(member, depth) == nil { // the fast path: most values are numbers
 			err = s.number(member)
 		} else {
 			err = s.value(member, depth)
@@ -211,7 +211,7 @@ func (s *Scanner) object(at *field.Path, depth int) error {
 		if err != nil {
 			return err
 		}
-		if !s.skip(",") { // which spares nearly every member a call
+		if !s.skip(",") { // saves a call for nearly every member
 			if more, err := s.separator('}'); !more {
 				return err
 			}
@@ -228,7 +228,7 @@ func (s *Scanner) member(of *field.Path) (*field.Path, error) {
 		return nil, err
 	}
 	member := of.Member(string(key))
-	// The bound keeps padding out of the cache.
+	// The length bound keeps long runs of white space out of the cache.
 	if spelling := s.data[start:s.at]; member.Spelling != string(spelling) && len(spelling) <= 6*len(key)+8 {
 		member.Spelling = string(spelling)
 	}

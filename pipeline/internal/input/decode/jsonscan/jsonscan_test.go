@@ -78,7 +78,7 @@ func scan(doc *field.Document, text string) (found []string, err error) {
 	return found, nil
 }
 
-// place is where encoding/json's tokens have got to.
+// place is the path of encoding/json's current token.
 type place struct {
 	list, name string
 	top        bool

@@ -70,10 +70,10 @@ func withoutDefaults(text string) string {
 	}
 	var root any
 	if json.Unmarshal([]byte(text), &root) != nil {
-		return text // for the parser to say what is wrong
+		return text // the parser will report the error
 	}
 	drop(root)
-	plain, _ := json.Marshal(root) // of what JSON gave
+	plain, _ := json.Marshal(root) // a decoded value cannot fail
 	return string(plain)
 }
 
@@ -83,7 +83,7 @@ func resolveAvro(node *avro.SchemaNode, namespace string, named map[string]*avro
 	if node.OkLogicalType() {
 		t.logical = node.LogicalType
 	}
-	for _, name := range []string{t.connect, field.Avro + t.logical} { // the logical type prevails
+	for _, name := range []string{t.connect, field.Avro + t.logical} { // the logical type wins
 		if _, text := new(field.Document).NamedTime(name, 0); text != nil {
 			t.time = name
 		}
@@ -149,7 +149,7 @@ func (t *avroType) isReading() bool {
 type avroReader struct {
 	doc   *field.Document
 	data  []byte
-	steps int // values left to read: nulls and empty records take no bytes
+	steps int // how many more values may be read; needed since nulls and empty records take no bytes
 	err   error
 }
 

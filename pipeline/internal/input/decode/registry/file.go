@@ -11,9 +11,9 @@ import (
 	"golang.org/x/text/transform"
 )
 
-// ReadFile compiles the schema of records that have no framing: Avro's JSON, or
-// a Protobuf file, whose imports are looked for beside it. Its first message is
-// the record's, unless the path ends in #Name. The format is that of input.format.
+// ReadFile compiles the schema of records that have no framing: Avro's JSON, or a
+// Protobuf file, whose imports are looked for in its folder. Records are of its first
+// message type, unless the path ends in #Name. The format is that of input.format.
 func ReadFile(path, format string) (schema *Schema, err error) {
 	message := ""
 	if i := strings.LastIndex(path, ".proto#"); i >= 0 {
@@ -23,8 +23,8 @@ func ReadFile(path, format string) (schema *Schema, err error) {
 	if err != nil {
 		return nil, err
 	}
-	text, _, _ := transform.String(unicode.BOMOverride(transform.Nop), string(data)) // what it cannot decode does not compile
-	err = guard(func() (err error) {
+	text, _, _ := transform.String(unicode.BOMOverride(transform.Nop), string(data)) // undecodable text fails to compile below
+	err = recovering(func() (err error) {
 		if strings.IndexAny(strings.TrimSpace(text), `{["`) == 0 {
 			schema, err = compileAvro(text, nil)
 		} else {

@@ -17,23 +17,23 @@ const (
 
 // ID names a schema, by number or by GUID.
 type ID struct {
-	name
+	schemaKey
 	// inHeader says that the id came in a header. Protobuf's message indexes
 	// then follow it there, and do not start the body.
 	inHeader bool
 	indexes  []byte
 }
 
-type name struct {
+type schemaKey struct {
 	number  uint32
 	guid    [16]byte
 	hasGUID bool
-	// A number names a schema only within a context, which the registry tells from
-	// the subject: TOPIC-value or TOPIC-key, unless producers are set otherwise.
+	// A number identifies a schema only within a context, which the registry derives from
+	// the subject: TOPIC-value or TOPIC-key, unless producers are configured otherwise.
 	topic, part string
 }
 
-// Under returns id as that of a topic's "key" or "value".
+// Under returns id for the subject of a topic's "key" or "value".
 func (id ID) Under(topic, part string) ID {
 	if !id.hasGUID && topic != "" {
 		id.topic, id.part = topic, part
@@ -41,7 +41,7 @@ func (id ID) Under(topic, part string) ID {
 	return id
 }
 
-func (n name) String() string {
+func (n schemaKey) String() string {
 	if g := n.guid; n.hasGUID {
 		return fmt.Sprintf("%x-%x-%x-%x-%x", g[:4], g[4:6], g[6:8], g[8:10], g[10:])
 	}
@@ -53,23 +53,23 @@ func (n name) String() string {
 func Unframe(data []byte, headers []record.Header, header string) (id ID, body []byte, ok bool) {
 	for _, h := range slices.Backward(headers) {
 		if h.Key == header {
-			if id.name, id.indexes, id.inHeader = cutName(h.Value); id.inHeader {
+			if id.schemaKey, id.indexes, id.inHeader = cutSchemaKey(h.Value); id.inHeader {
 				return id, data, true
 			}
 			break
 		}
 	}
-	id.name, body, ok = cutName(data)
+	id.schemaKey, body, ok = cutSchemaKey(data)
 	return id, body, ok
 }
 
-// cutName reads byte 0 and a big-endian number, or byte 1 and a GUID.
-func cutName(data []byte) (n name, rest []byte, ok bool) {
+// cutSchemaKey reads byte 0 and a big-endian number, or byte 1 and a GUID.
+func cutSchemaKey(data []byte) (n schemaKey, rest []byte, ok bool) {
 	switch {
 	case len(data) >= 5 && data[0] == 0:
-		return name{number: binary.BigEndian.Uint32(data[1:])}, data[5:], true
+		return schemaKey{number: binary.BigEndian.Uint32(data[1:])}, data[5:], true
 	case len(data) >= 17 && data[0] == 1:
-		return name{guid: [16]byte(data[1:]), hasGUID: true}, data[17:], true
+		return schemaKey{guid: [16]byte(data[1:]), hasGUID: true}, data[17:], true
 	}
-	return name{}, nil, false
+	return schemaKey{}, nil, false
 }

@@ -22,16 +22,16 @@ func flattenProtobuf(doc *field.Document, descriptor protoreflect.MessageDescrip
 	}
 	message := dynamicpb.NewMessage(descriptor)
 	options := proto.UnmarshalOptions{DiscardUnknown: true, AllowPartial: true}
-	if guard(func() error { return options.Unmarshal(body, message) }) != nil {
+	if recovering(func() error { return options.Unmarshal(body, message) }) != nil {
 		// The library's wording varies from build to build, on purpose.
 		return fmt.Errorf("it is not a valid %s", descriptor.FullName())
 	}
 	return protoWriter{doc}.message(message, doc.Reset(), 0)
 }
 
-// CheckSize rejects a body that is clearly past doc's limits, before the library
-// turns each two bytes of it into a message in memory. The exact limits apply
-// afterwards, and bytes that make no sense are left for the library to refuse.
+// CheckSize rejects a body that clearly exceeds doc's limits, before the library
+// allocates a message for every two bytes of it. The exact limits apply afterwards, and
+// malformed bytes are left for the library to refuse.
 func CheckSize(doc *field.Document, message protoreflect.MessageDescriptor, body []byte) error {
 	return (&protoSize{doc: doc}).measure(message, body, 1)
 }
@@ -93,7 +93,7 @@ func (w protoWriter) message(m protoreflect.Message, at *field.Path, depth int) 
 	for i := range fields.Len() {
 		fd := fields.Get(i)
 		path := at
-		if !isTransparent(m.Descriptor()) {
+		if !isWrapper(m.Descriptor()) {
 			path = at.Member(string(fd.Name()))
 		}
 		var err error
@@ -101,10 +101,10 @@ func (w protoWriter) message(m protoreflect.Message, at *field.Path, depth int) 
 		case fd.IsList():
 			err = w.list(fd, m.Get(fd).List(), path, depth+1)
 		case fd.IsMap():
-			err = w.dictionary(fd.MapValue(), m.Get(fd).Map(), path, depth+1)
+			err = w.mapEntries(fd.MapValue(), m.Get(fd).Map(), path, depth+1)
 		case fd.HasPresence() && !m.Has(fd):
 			w.unset(fd, path)
-		default: // without presence, a zero is left off the wire but is a reading
+		default: // a field without presence is omitted when zero, but that zero is a reading
 			err = w.value(fd, m.Get(fd), path, depth)
 		}
 		if err != nil {
@@ -114,9 +114,9 @@ func (w protoWriter) message(m protoreflect.Message, at *field.Path, depth int) 
 	return nil
 }
 
-// isTransparent reports whether a message only wraps a value, and so adds
+// isWrapper reports whether a message only wraps a value, and so adds
 // nothing to its name.
-func isTransparent(m protoreflect.MessageDescriptor) bool {
+func isWrapper(m protoreflect.MessageDescriptor) bool {
 	switch m.ParentFile().Path() {
 	case "google/protobuf/wrappers.proto", "google/protobuf/struct.proto", "google/type/decimal.proto":
 		return true
@@ -139,7 +139,7 @@ func (w protoWriter) unset(fd protoreflect.FieldDescriptor, at *field.Path) {
 			w.doc.Add(at, field.Time, 0, nil)
 		case m.FullName() == "confluent.type.Decimal", m.FullName() == "google.type.Decimal":
 			w.doc.Add(at, field.Null, 0, nil)
-		case isTransparent(m) && m.Fields().Len() == 1 && m.Fields().Get(0).Message() == nil:
+		case isWrapper(m) && m.Fields().Len() == 1 && m.Fields().Get(0).Message() == nil:
 			w.unset(m.Fields().Get(0), at)
 		}
 	default:
@@ -148,7 +148,7 @@ func (w protoWriter) unset(fd protoreflect.FieldDescriptor, at *field.Path) {
 }
 
 func (w protoWriter) list(fd protoreflect.FieldDescriptor, list protoreflect.List, at *field.Path, depth int) error {
-	array := w.doc.Array(at, fd.Message() != nil && !isTransparent(fd.Message()))
+	array := w.doc.Array(at, fd.Message() != nil && !isWrapper(fd.Message()))
 	defer array.Close()
 	for i := range list.Len() {
 		if err := w.value(fd, list.Get(i), array.Next(), depth); err != nil {
@@ -158,8 +158,8 @@ func (w protoWriter) list(fd protoreflect.FieldDescriptor, list protoreflect.Lis
 	return nil
 }
 
-// dictionary adds a map's entries by the order of their keys: Protobuf has none.
-func (w protoWriter) dictionary(fd protoreflect.FieldDescriptor, m protoreflect.Map, at *field.Path, depth int) error {
+// mapEntries adds a map's entries sorted by key, since Protobuf gives them no order.
+func (w protoWriter) mapEntries(fd protoreflect.FieldDescriptor, m protoreflect.Map, at *field.Path, depth int) error {
 	entries := make(map[string]protoreflect.Value, m.Len())
 	for key, value := range m.Range {
 		entries[key.String()] = value
@@ -217,7 +217,7 @@ func (w protoWriter) enum(enum protoreflect.EnumDescriptor, n protoreflect.EnumN
 
 // wellKnown adds a message that stands for one value, and reports whether m is one.
 func (w protoWriter) wellKnown(m protoreflect.Message, at *field.Path) bool {
-	// A registry may hold its own file of such a name, so no type is assumed.
+	// A registry may hold its own file of the same name, so no field's type is assumed.
 	get := func(name protoreflect.Name) any {
 		if fd := m.Descriptor().Fields().ByName(name); fd != nil {
 			return m.Get(fd).Interface()
@@ -231,7 +231,7 @@ func (w protoWriter) wellKnown(m protoreflect.Message, at *field.Path) bool {
 	}
 	doc := w.doc
 	name := m.Descriptor().FullName()
-	if name.Name() == "VariableScaleDecimal" { // Debezium's, which is laid out alike
+	if name.Name() == "VariableScaleDecimal" { // Debezium's, which has the same fields
 		name = "confluent.type.Decimal"
 	}
 	switch name {

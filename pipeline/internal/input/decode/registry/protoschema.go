@@ -26,9 +26,9 @@ import (
 //go:embed builtin
 var builtin embed.FS
 
-// compileProtobuf compiles a schema from the registry, or one from a folder.
-// The records of that have no message indexes: they are the named message, or
-// else the first.
+// compileProtobuf compiles a schema from the registry or, if folder is set, from a file.
+// Records for a file's schema have no message indexes: they are of the named message
+// type, or else of the first.
 func compileProtobuf(ctx context.Context, text string, references []source, folder fs.FS, named string) (*Schema, error) {
 	const rootName = "(the schema)"
 	root, err := parseProtobuf(rootName, text)
@@ -88,7 +88,7 @@ func compileProtobuf(ctx context.Context, text string, references []source, fold
 func parseProtobuf(name, text string) (*descriptorpb.FileDescriptorProto, error) {
 	file := new(descriptorpb.FileDescriptorProto)
 	if data, err := base64.StdEncoding.DecodeString(text); err == nil && proto.Unmarshal(data, file) == nil {
-		asIfParsed(file.MessageType)
+		normalizeDescriptors(file.MessageType)
 		file.Name = &name
 		return file, nil
 	}
@@ -104,7 +104,7 @@ func parseProtobuf(name, text string) (*descriptorpb.FileDescriptorProto, error)
 	return result.FileDescriptorProto(), nil
 }
 
-// declaration is a message as the schema's text has it, with those declared in it.
+// declaration is a message type in the schema's text, with the types nested in it.
 type declaration struct {
 	name   protoreflect.Name
 	nested declarations
@@ -112,8 +112,8 @@ type declaration struct {
 
 type declarations []declaration
 
-// declared leaves out the entries that the parser makes for map<> fields, which
-// Confluent's message indexes do not count. It does count one that is spelt out.
+// declared lists the message types that Confluent's message indexes count. That excludes
+// the entry types generated for map<> fields, but not those written out in the text.
 func declared(messages []*descriptorpb.DescriptorProto) (all declarations) {
 	for _, m := range messages {
 		if !m.GetOptions().GetMapEntry() {
@@ -123,15 +123,15 @@ func declared(messages []*descriptorpb.DescriptorProto) (all declarations) {
 	return all
 }
 
-// asIfParsed gives a descriptor what the parser would: names for JSON, which the
-// linker wants, and maps' entries that are spelt out, since a client that sends
-// descriptors counts them.
-func asIfParsed(messages []*descriptorpb.DescriptorProto) {
+// normalizeDescriptors makes descriptors look like parsed text. It adds the JSON names
+// that the linker needs, and marks map entries as written out, since a client that sends
+// descriptors counts them in its message indexes.
+func normalizeDescriptors(messages []*descriptorpb.DescriptorProto) {
 	for _, m := range messages {
 		for _, f := range m.Field {
 			f.JsonName = f.Name
 		}
-		if asIfParsed(m.NestedType); m.GetOptions().GetMapEntry() {
+		if normalizeDescriptors(m.NestedType); m.GetOptions().GetMapEntry() {
 			m.Options = &descriptorpb.MessageOptions{UninterpretedOption: []*descriptorpb.UninterpretedOption{{
 				Name:            []*descriptorpb.UninterpretedOption_NamePart{{NamePart: new("map_entry"), IsExtension: new(false)}},
 				IdentifierValue: new("true"),

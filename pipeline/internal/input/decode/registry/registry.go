@@ -2,9 +2,9 @@
 // schema registry: it finds a record's schema, fetches it with those that it
 // refers to, and flattens Avro and Protobuf into fields.
 //
-// Only the registry's own word that a schema does not exist, or a schema that
-// does not compile, rejects a record. Every other failure is an outage, and is
-// waited out: the record is not at fault, and would be readable later.
+// A record is rejected only if the registry says that its schema does not exist, or if
+// the schema does not compile. Every other failure is an outage, and is retried until it
+// ends: the record is not at fault, and will be readable later.
 package registry
 
 import (
@@ -27,18 +27,18 @@ import (
 
 const (
 	firstPause, longestPause = 100 * time.Millisecond, 10 * time.Second
-	// A refusal is remembered, so that a run of bad records costs one request,
-	// but not for long, since the schema may yet be imported.
-	refusalLifetime = 30 * time.Second
-	maxSchemas      = 4096 // in the cache
-	maxReferences   = 1000 // of one schema, direct or not
+	// A rejection is cached, so that a run of bad records costs one request. It soon
+	// expires, since the schema may still be imported.
+	rejectionLifetime = 30 * time.Second
+	maxSchemas        = 4096 // in the cache
+	maxReferences     = 1000 // of one schema, direct or not
 )
 
 // Schema is a compiled schema. It is safe for concurrent use.
 type Schema struct {
-	Format  string // as input.format has it
-	Title   string // for people
-	file    string // that it is from, unless it is from the registry
+	Format  string // its name in input.format
+	Title   string // its name in messages to the user
+	file    string // the file that it was read from, if not from the registry
 	flatten func(doc *field.Document, id ID, body []byte) error
 }
 
@@ -60,13 +60,13 @@ type Client struct {
 	log     *slog.Logger
 
 	mu      sync.RWMutex
-	schemas map[name]entry
+	schemas map[schemaKey]entry
 }
 
 type entry struct {
-	schema  *Schema
-	refusal *record.Rejection
-	expires time.Time // of a refusal
+	schema    *Schema
+	rejection *record.Rejection
+	expires   time.Time // for a rejection only
 }
 
 // New returns a Client. It does not contact the registry.
@@ -75,10 +75,10 @@ func New(cfg config.Registry, log *slog.Logger) (*Client, error) {
 	if err != nil {
 		return nil, &config.Error{Problems: []string{err.Error()}}
 	}
-	return &Client{servers: servers, log: log, schemas: make(map[name]entry)}, nil
+	return &Client{servers: servers, log: log, schemas: make(map[schemaKey]entry)}, nil
 }
 
-// Await returns a schema, and waits for the registry as long as it takes. The
+// Await returns a schema, and retries for as long as the registry is unavailable. The
 // error is a *record.Rejection, or that of ctx.
 func (c *Client) Await(ctx context.Context, id ID) (*Schema, error) {
 	for pause := firstPause; ; pause = min(2*pause, longestPause) {
@@ -101,39 +101,39 @@ func (c *Client) Await(ctx context.Context, id ID) (*Schema, error) {
 	}
 }
 
-// Try is Await without the waiting: it asks each server once.
+// Try is Await without retries: it asks each server once.
 func (c *Client) Try(ctx context.Context, id ID) (*Schema, error) {
 	c.mu.RLock()
-	e, ok := c.schemas[id.name]
+	e, ok := c.schemas[id.schemaKey]
 	c.mu.RUnlock()
-	if !ok || e.refusal != nil && time.Now().After(e.expires) {
-		schema, err := c.load(ctx, id.name)
-		if e = (entry{schema, record.AsRejection(err), time.Now().Add(refusalLifetime)}); err != nil && e.refusal == nil {
+	if !ok || e.rejection != nil && time.Now().After(e.expires) {
+		schema, err := c.load(ctx, id.schemaKey)
+		if e = (entry{schema, record.AsRejection(err), time.Now().Add(rejectionLifetime)}); err != nil && e.rejection == nil {
 			return nil, err
 		}
 		c.mu.Lock()
 		if len(c.schemas) >= maxSchemas {
 			c.evict()
 		}
-		c.schemas[id.name] = e
+		c.schemas[id.schemaKey] = e
 		c.mu.Unlock()
 	}
-	if e.refusal != nil {
-		return nil, new(*e.refusal)
+	if e.rejection != nil {
+		return nil, new(*e.rejection)
 	}
 	return e.schema, nil
 }
 
-// evict makes room, at the cost of the refusals if they are many: junk in the
-// topic must not push out the schemas that would carry it through an outage.
+// evict makes room in the cache. It drops the rejections first, so that junk in a topic
+// cannot evict the schemas that are needed during an outage of the registry.
 func (c *Client) evict() {
-	maps.DeleteFunc(c.schemas, func(_ name, e entry) bool { return e.refusal != nil })
+	maps.DeleteFunc(c.schemas, func(_ schemaKey, e entry) bool { return e.rejection != nil })
 	if len(c.schemas) >= maxSchemas/2 {
 		clear(c.schemas)
 	}
 }
 
-func (c *Client) load(ctx context.Context, n name) (*Schema, error) {
+func (c *Client) load(ctx context.Context, n schemaKey) (*Schema, error) {
 	if !n.hasGUID && (n.number == 0 || n.number > math.MaxInt32) {
 		return nil, record.Reject(record.Malformed, "the record starts with a zero byte, but %v is no schema id", n)
 	}
@@ -157,11 +157,12 @@ var errNoSchema = errors.New("the answer holds no schema")
 type source struct{ name, text string }
 
 // fetch returns a schema and its references, each after those that it needs.
-func fetch(ctx context.Context, server *sr.Client, n name) (root sr.Schema, references []source, err error) {
+func fetch(ctx context.Context, server *sr.Client, n schemaKey) (root sr.Schema, references []source, err error) {
 	if n.hasGUID {
 		var found sr.SubjectSchema
 		found, err = server.SchemaByGUID(ctx, n.String())
-		// A registry that answers otherwise is one from before GUIDs.
+		// A registry that predates GUIDs answers 404 too, so any 404 from a working registry
+		// rejects the record.
 		if root = found.Schema; statusOf(err) == http.StatusNotFound {
 			if _, alive := server.SupportedTypes(ctx); alive == nil {
 				err = record.Reject(record.Malformed, "the record starts with the byte 1, but the registry has no schema with the GUID %v", n)
@@ -188,7 +189,7 @@ func fetch(ctx context.Context, server *sr.Client, n name) (root sr.Schema, refe
 			if seen[ref] = true; len(seen) > maxReferences {
 				return record.Reject(record.Limit, "schema %v refers to more than %d others", n, maxReferences)
 			}
-			// Old records outlive the soft deletion of their schemas.
+			// An old record may need a schema that has since been soft-deleted.
 			found, err := server.SchemaByVersion(sr.WithParams(ctx, sr.ShowDeleted), ref.Subject, ref.Version)
 			if err != nil {
 				return err
@@ -216,7 +217,7 @@ func statusOf(err error) int {
 
 // classify turns a failed request into a rejection or an outage. It leaves out
 // the body of the answer, in which a proxy may echo the credentials.
-func classify(n name, err error) error {
+func classify(n schemaKey, err error) error {
 	answer, ok := errors.AsType[*sr.ResponseError](err)
 	if !ok {
 		if record.AsRejection(err) != nil {
@@ -239,10 +240,10 @@ func classify(n name, err error) error {
 	return fmt.Errorf("schema registry: %s answers %d %s%s", answer.URL, answer.StatusCode, http.StatusText(answer.StatusCode), advice)
 }
 
-// guard turns a library's panic on bad input into an error: the record would
+// recovering turns a library's panic on bad input into an error: the record would
 // otherwise stop the stage at every restart. The Protobuf library panics on a
 // map entry that repeats its key with another wire type.
-func guard(parse func() error) (err error) {
+func recovering(parse func() error) (err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("%v", cause)
@@ -251,9 +252,9 @@ func guard(parse func() error) (err error) {
 	return parse()
 }
 
-func compile(ctx context.Context, n name, root sr.Schema, references []source) (*Schema, error) {
+func compile(ctx context.Context, n schemaKey, root sr.Schema, references []source) (*Schema, error) {
 	var schema *Schema
-	err := guard(func() (err error) {
+	err := recovering(func() (err error) {
 		switch root.Type {
 		case sr.TypeJSON:
 			schema = &Schema{Format: "json", Title: "a schema registry's framing"}

@@ -19,9 +19,9 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/registry"
 )
 
-// IsOTLP reports whether data has the outline of OTLP's Protobuf: resources, of
-// which the first starts with a field that is a message. Text that starts with a
-// line feed, which is the same byte, has no control code so soon after.
+// IsOTLP reports whether data looks like OTLP's Protobuf: resources, of which the first
+// starts with a field that is a message. Its first byte is also a line feed, but text has
+// no control code so soon after one.
 func IsOTLP(data []byte) bool {
 	const first, second = 1<<3 | byte(protowire.BytesType), 2<<3 | byte(protowire.BytesType)
 	if len(data) == 0 || data[0] != first {
@@ -32,16 +32,16 @@ func IsOTLP(data []byte) bool {
 		bytes.IndexByte(resource, second) >= 0
 }
 
-// identity lists the attributes that tell one resource from another, widest first.
-var identity = []string{
+// identityAttributes lists the attributes that distinguish resources, the broadest first.
+var identityAttributes = []string{
 	"host.name", "k8s.namespace.name", "k8s.pod.name", "k8s.container.name", "container.name",
 	"service.namespace", "service.name", "service.instance.id", "process.pid",
 }
 
-// ReadOTLP reads an ExportMetricsServiceRequest, in Protobuf or JSON. Doc only
-// lends its limits. An error is a *record.Rejection.
+// ReadOTLP reads an ExportMetricsServiceRequest, in Protobuf or JSON. It uses doc only
+// for its limits. An error is a *record.Rejection.
 func ReadOTLP(data []byte, doc *field.Document) ([]Point, error) {
-	var request metrics.MetricsData // which is the same on the wire
+	var request metrics.MetricsData // it has the same encoding as the request
 	var err error
 	if text := bytes.TrimSpace(data); !IsOTLP(data) && bytes.HasPrefix(text, []byte("{")) {
 		if bytes.Count(text, []byte("{")) > doc.MaxValues()/2 {
@@ -53,7 +53,7 @@ func ReadOTLP(data []byte, doc *field.Document) ([]Point, error) {
 	} else {
 		err = proto.UnmarshalOptions{DiscardUnknown: true}.Unmarshal(data, &request)
 	}
-	if err != nil { // whose wording varies from build to build, on purpose
+	if err != nil { // the library's text is left out, since it varies between builds
 		return nil, record.Reject(record.Malformed, "the record is not valid as OpenTelemetry metrics; the exporter's encoding must be otlp_proto or otlp_json")
 	}
 	var points []Point
@@ -70,7 +70,7 @@ func ReadOTLP(data []byte, doc *field.Document) ([]Point, error) {
 
 func sourceOf(tags []Tag) *Source {
 	var keys, values []string
-	for _, key := range identity {
+	for _, key := range identityAttributes {
 		if i := slices.IndexFunc(tags, func(t Tag) bool { return t.Key == key }); i >= 0 {
 			keys, values = append(keys, key), append(values, tags[i].Value)
 		}
@@ -112,8 +112,8 @@ type distribution interface {
 	GetSum() float64
 }
 
-// appendMetric takes a gauge or a sum as it is, and a distribution as its count
-// and sum. A cumulative sum that may fall, such as memory in use, is a level.
+// appendMetric appends a gauge or a sum as it is, and a distribution as its count and
+// sum. A cumulative sum that may fall, such as memory in use, is treated as a gauge.
 func appendMetric(points []Point, source *Source, m *metrics.Metric) []Point {
 	const cumulative = metrics.AggregationTemporality_AGGREGATION_TEMPORALITY_CUMULATIVE
 	add := func(p dataPoint, suffix string, value float64, isTotal bool) {

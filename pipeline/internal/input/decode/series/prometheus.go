@@ -11,9 +11,9 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/field"
 )
 
-// ReadPrometheus reads the answer to a query or a query_range. A series is named
-// by the labels in which the answer's series differ, or with allLabels by all of
-// them. Doc only lends its limits.
+// ReadPrometheus reads the response to a query or a query_range. A series is named by the
+// labels in which the response's series differ, or with allLabels by all of them. It uses
+// doc only for its limits.
 func ReadPrometheus(data []byte, doc *field.Document, allLabels bool) ([]Point, error) {
 	if bytes.Count(data, []byte(",")) > 2*doc.MaxValues() || bytes.Count(data, []byte("{")) > doc.Limits.Fields+2 {
 		return nil, doc.TooManyValues()
@@ -22,8 +22,8 @@ func ReadPrometheus(data []byte, doc *field.Document, allLabels bool) ([]Point, 
 		Data struct {
 			Result []struct {
 				Metric map[string]string
-				Value  *sample
-				Values []sample
+				Value  *timedValue
+				Values []timedValue
 			}
 		}
 	}
@@ -31,10 +31,10 @@ func ReadPrometheus(data []byte, doc *field.Document, allLabels bool) ([]Point, 
 		return nil, record.Reject(record.Malformed, "the answer holds no matrix or vector of times and values, as Prometheus writes them")
 	}
 	all := answer.Data.Result
-	agreeing := make(map[Tag]int)
+	seriesWith := make(map[Tag]int)
 	for _, series := range all {
 		for key, value := range series.Metric {
-			agreeing[Tag{key, value}]++
+			seriesWith[Tag{key, value}]++
 		}
 	}
 	var points []Point
@@ -42,10 +42,11 @@ func ReadPrometheus(data []byte, doc *field.Document, allLabels bool) ([]Point, 
 	for _, series := range all {
 		p := Point{Source: source}
 		for _, key := range slices.Sorted(maps.Keys(series.Metric)) {
-			tag := Tag{key, series.Metric[key]}
-			if key == "__name__" && (allLabels || agreeing[tag] < len(all)) {
+			switch tag := (Tag{key, series.Metric[key]}); {
+			case !allLabels && seriesWith[tag] == len(all):
+			case key == "__name__":
 				p.Name = tag.Value
-			} else if key != "__name__" && (allLabels || agreeing[tag] < len(all)) {
+			default:
 				p.Tags = append(p.Tags, tag)
 			}
 		}
@@ -63,13 +64,13 @@ func ReadPrometheus(data []byte, doc *field.Document, allLabels bool) ([]Point, 
 	return points, nil
 }
 
-// sample is written [1767607200.5, "1.25"].
-type sample struct {
+// timedValue is written [1767607200.5, "1.25"].
+type timedValue struct {
 	time  int64
 	value float64
 }
 
-func (s *sample) UnmarshalJSON(text []byte) error {
+func (s *timedValue) UnmarshalJSON(text []byte) error {
 	at, value, _ := bytes.Cut(bytes.Trim(text, "[]"), []byte(","))
 	seconds, _ := field.ParseNumber(at)
 	var isTime, isValue bool

@@ -12,7 +12,7 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/field"
 )
 
-// senmlRecord has the labels of RFC 8428 that bear on a reading.
+// senmlRecord has the labels of RFC 8428 that a reading depends on.
 type senmlRecord struct {
 	BN         *string
 	BT, BV, BS *float64
@@ -22,8 +22,8 @@ type senmlRecord struct {
 	T          float64
 }
 
-// ReadSenML reads a pack in JSON. A base field holds from its record on, and the
-// base name is taken to name the device. Doc only lends its limits.
+// ReadSenML reads a pack in JSON. A base field applies from its entry on, and the base
+// name is taken to name the device. It uses doc only for its limits.
 func ReadSenML(data []byte, doc *field.Document) ([]Point, error) {
 	if bytes.Count(data, []byte(",")) > doc.MaxValues() {
 		return nil, doc.TooManyValues()
@@ -58,7 +58,7 @@ func ReadSenML(data []byte, doc *field.Document) ([]Point, error) {
 		case *r.VB:
 			p.Value = 1
 		}
-		const firstAbsolute = 1 << 28 // seconds; any less count from now
+		const firstAbsolute = 1 << 28 // seconds; a smaller time is relative to now
 		seconds := *base.BT + r.T
 		var ok bool
 		if p.Time, ok = nanoseconds(seconds); !ok {
@@ -72,7 +72,7 @@ func ReadSenML(data []byte, doc *field.Document) ([]Point, error) {
 	return points, nil
 }
 
-// nanoseconds rounds to microseconds, which is what a float64 of today's seconds holds.
+// nanoseconds converts seconds, rounding to the microseconds that a float64 can resolve.
 func nanoseconds(seconds float64) (int64, bool) {
 	return int64(math.Round(seconds*1e6)) * 1000, math.Abs(seconds) < math.MaxInt64/1e9
 }

@@ -12,28 +12,28 @@ import (
 type Point struct {
 	Source *Source
 	Name   string
-	Tags   []Tag // which tell apart the series of one Name, in the order of their keys
+	Tags   []Tag // distinguish the series of one Name; sorted by key
 	Value  float64
 
 	Time     int64 // in nanoseconds since the Unix epoch, unless Relative
 	Relative bool  // Time counts from when the record was sent
 
-	// Total says that Value has been summed since Start, which is 0 if unknown.
+	// Total says that Value is a cumulative sum since Start, which is 0 if unknown.
 	Total bool
 	Start int64
 }
 
-// Source is the host, service or device that points are of.
+// Source is the host, service or device that points come from.
 type Source struct {
 	Key  string // "" if nothing names it
-	What string // what gave the key, for people
+	What string // where the key came from, for messages to the user
 	Tags []Tag
 }
 
 // Tag is an attribute, or a label.
 type Tag struct{ Key, Value string }
 
-// The formats, as input.format has them. That of Prometheus is a kind of JSON.
+// The names of the formats in input.format, where Prometheus's counts as json.
 const (
 	OTLP       = "otlp"
 	SenML      = "senml"
@@ -45,14 +45,14 @@ const (
 var senmlStart = regexp.MustCompile(`^\[\s*\{\s*(?:"(?:n|u|v|vs|vb|s|t|ut)"\s*:\s*(?:"[^"]*"|[^,{}\[\]"]+)\s*,\s*)*` +
 	`(?:"(?:bn|bt|bu|bv|bs|bver)"\s*:|"n"\s*:\s*"[^"]*"\s*(?:,\s*"(?:u|v|vs|vb|s|t|ut)"\s*:\s*(?:"[^"]*"|[^,{}\[\]"]+)\s*)*\})`)
 
-// Other records may have a field called bv or resultType too, but not with these.
+// Other records may have a field called bv or resultType too, so these must also match.
 var (
 	senmlName  = regexp.MustCompile(`"b?n"\s*:\s*"`)
 	resultType = regexp.MustCompile(`^"resultType"\s*:\s*"(?:matrix|vector|scalar|string|streams)"`)
 )
 
-// DetectJSON returns the format of JSON text, or "" if it is none of these. It
-// goes by the first member's name, so that other records pay next to nothing.
+// DetectJSON returns the format of JSON text, or "" if it is none of these. It looks at
+// the first member's name first, so that other records cost almost nothing.
 func DetectJSON(text []byte) string {
 	open := bytes.IndexByte(text[:min(len(text), 64)], '"')
 	if open < 0 {

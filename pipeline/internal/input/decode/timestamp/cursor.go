@@ -19,7 +19,7 @@ func (c *cursor) peek() byte {
 	return c.text[c.at]
 }
 
-// skip passes b if it is next.
+// skip consumes b if it comes next.
 func (c *cursor) skip(b byte) bool {
 	if c.done() || c.text[c.at] != b {
 		return false
@@ -28,9 +28,9 @@ func (c *cursor) skip(b byte) bool {
 	return true
 }
 
-// gap passes spaces and commas, and the narrow no-break space that newer
-// locale data puts before AM and PM.
-func (c *cursor) gap() {
+// skipSpaces consumes spaces and commas, and the narrow no-break space that newer locale
+// data puts before AM and PM.
+func (c *cursor) skipSpaces() {
 	const narrow = "\u202f"
 	for c.peek() == ' ' || c.peek() == ',' {
 		c.at++
@@ -40,8 +40,8 @@ func (c *cursor) gap() {
 	}
 }
 
-// run counts the digits that are next.
-func (c *cursor) run() int {
+// countDigits returns how many digits come next, and consumes none.
+func (c *cursor) countDigits() int {
 	end := c.at
 	for end < len(c.text) && isDigit(c.text[end]) {
 		end++
@@ -49,9 +49,9 @@ func (c *cursor) run() int {
 	return end - c.at
 }
 
-// number reads up to most digits.
-func (c *cursor) number(most int) (n, width int) {
-	for rest := c.text[c.at:]; width < min(most, len(rest)) && isDigit(rest[width]); width++ {
+// number reads at most maxDigits digits, and returns their value and their count.
+func (c *cursor) number(maxDigits int) (n, width int) {
+	for rest := c.text[c.at:]; width < min(maxDigits, len(rest)) && isDigit(rest[width]); width++ {
 		n = n*10 + int(rest[width]-'0')
 	}
 	c.at += width

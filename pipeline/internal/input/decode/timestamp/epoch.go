@@ -34,8 +34,8 @@ func scanEpoch(text []byte) (n epoch, ok bool) {
 	return n, seen && c.done()
 }
 
-// push takes the digits that are next, and reports whether there were any. Each
-// adds shift to the exponent, which is -1 after the point.
+// push appends the digits that come next, and reports whether there were any. Each adds
+// shift to the exponent: 0 before the decimal point, and -1 after it.
 func (n *epoch) push(c *cursor, shift int) bool {
 	rest, digits, whole, i := c.text[c.at:], n.digits, n.whole, 0
 	for ; i < len(rest) && isDigit(rest[i]); i++ {
@@ -49,7 +49,7 @@ func (n *epoch) push(c *cursor, shift int) bool {
 	return i > 0
 }
 
-// nanoseconds scales n. Without a unit it takes the coarsest one that puts n
+// nanoseconds converts n from a unit. If that is 0, it uses the coarsest unit that puts n
 // before the year 5138, which is right for every time since March 1973.
 func (n epoch) nanoseconds(unit time.Duration) (int64, error) {
 	if unit == 0 {
@@ -80,8 +80,8 @@ func (n epoch) nanoseconds(unit time.Duration) (int64, error) {
 	return int64(digits), nil
 }
 
-// IsRecentEpoch reports whether x, in seconds or any thousandth of them down to
-// nanoseconds, is a time between 2001 and 2065. Few readings are.
+// IsRecentEpoch reports whether x, read as seconds, milliseconds, microseconds or
+// nanoseconds, is a time between 2001 and 2065. Few readings fall in those ranges.
 func IsRecentEpoch(x float64) bool {
 	for low := 1e9; low <= 1e18 && x >= low; low *= 1000 {
 		if x < 3*low {
@@ -95,5 +95,5 @@ func IsRecentEpoch(x float64) bool {
 // milliseconds it would lie after the year 2500, so there is no doubt.
 func isCompactDateTime(text []byte) bool {
 	c := cursor{text: text}
-	return len(text) >= 14 && (string(text[:2]) == "19" || string(text[:2]) == "20") && c.run() == 14
+	return len(text) >= 14 && (string(text[:2]) == "19" || string(text[:2]) == "20") && c.countDigits() == 14
 }

@@ -2,8 +2,8 @@ package timestamp
 
 import "time"
 
-// Time is a time that was read. If it lacks something, it stands for several
-// instants, of which [Parser.Nearest] chooses one.
+// Time is a parsed time. If it lacks a part, it could be any of several instants, of
+// which [Parser.Nearest] chooses one.
 type Time struct {
 	Nanoseconds int64 // since the Unix epoch
 	Lacks       Part
@@ -15,7 +15,7 @@ type Part uint8
 // The parts.
 const (
 	Nothing   Part = iota
-	TheOffset      // which matters only in the hour that autumn repeats
+	TheOffset      // the UTC offset, which matters only in the hour repeated when daylight saving time ends
 	TheYear
 	TheDate
 )
@@ -23,8 +23,8 @@ const (
 // leapYear stands in for a missing year, so that the 29th of February is valid.
 const leapYear = 1972
 
-// Nearest returns the instant that t may stand for and that is nearest to near.
-// Of two that are equally near, it is the later.
+// Nearest returns the instant nearest to near among those that t could be. Of two that
+// are equally near, it returns the later.
 func (p Parser) Nearest(t Time, near time.Time) (int64, error) {
 	read := time.Unix(0, t.Nanoseconds).In(p.location())
 	year, month, day := read.Date()
@@ -42,7 +42,8 @@ func (p Parser) Nearest(t Time, near time.Time) (int64, error) {
 		case TheDate:
 			year, month, day = near.AddDate(0, 0, step).Date()
 		}
-		// The zone's offset a day before or after gives the other pass of a repeated hour.
+		// The zone's offsets a day before and a day after give both instants of a repeated
+		// hour.
 		wall := time.Date(year, month, day, read.Hour(), read.Minute(), read.Second(), read.Nanosecond(), time.UTC)
 		for _, shift := range [...]time.Duration{-24 * time.Hour, 24 * time.Hour} {
 			_, offset := wall.Add(shift).In(p.location()).Zone()

@@ -33,14 +33,14 @@ func scan(text []byte) (s spelling, ok bool) {
 	case strings.IndexByte("Tt_:-", c.peek()) >= 0:
 		c.at++
 	default:
-		c.gap()
+		c.skipSpaces()
 	}
 	if !s.scanClock(&c) || !s.scanZone(&c) {
 		return s, false
 	}
 	if s.year < 0 && !c.done() {
-		c.gap()
-		if c.run() != 4 {
+		c.skipSpaces()
+		if c.countDigits() != 4 {
 			return s, false
 		}
 		s.year, _ = c.number(4)
@@ -51,11 +51,11 @@ func scan(text []byte) (s spelling, ok bool) {
 func (s *spelling) scanDate(c *cursor) bool {
 	s.hasDate = true
 	if word := c.word(); isWeekday(word) {
-		c.gap()
+		c.skipSpaces()
 	} else {
 		c.at = 0
 	}
-	switch c.run() {
+	switch c.countDigits() {
 	case 0:
 		return s.scanMonthFirst(c)
 	case 1, 2:
@@ -130,7 +130,7 @@ func (s *spelling) scanYearLast(c *cursor) bool {
 		return false
 	}
 	c.at++
-	if separator == '/' && c.run() == 4 { // 01/2026
+	if separator == '/' && c.countDigits() == 4 { // 01/2026
 		s.month, s.day = s.day, 1
 		return s.scanYear(c) && c.done() && s.month <= 12 && s.year >= 1678
 	}
@@ -151,7 +151,7 @@ func (s *spelling) scanYearLast(c *cursor) bool {
 
 // lacksYear reports whether a clock comes next, and if so makes the year negative.
 func (s *spelling) lacksYear(c *cursor) bool {
-	if end := c.at + c.run(); end < len(c.text) && c.text[end] == ':' {
+	if end := c.at + c.countDigits(); end < len(c.text) && c.text[end] == ':' {
 		s.year = -1
 	}
 	return s.year < 0
@@ -165,8 +165,8 @@ func (s *spelling) scanMonthFirst(c *cursor) bool {
 	}
 	c.skip('.')
 	c.skip('-')
-	c.gap()
-	if c.run() == 4 {
+	c.skipSpaces()
+	if c.countDigits() == 4 {
 		s.day = 1
 		return s.scanYear(c) && c.done()
 	}
@@ -175,14 +175,14 @@ func (s *spelling) scanMonthFirst(c *cursor) bool {
 		return false
 	}
 	c.skip('-')
-	c.gap()
+	c.skipSpaces()
 	return s.lacksYear(c) || s.scanYear(c)
 }
 
 func (s *spelling) scanYear(c *cursor) bool {
-	width := c.run()
+	width := c.countDigits()
 	s.year, _ = c.number(4)
-	if width == 2 { // as POSIX has it: 1969 to 2068
+	if width == 2 { // as in POSIX: 1969 to 2068
 		s.year = 1969 + (s.year+31)%100
 	}
 	return width == 2 || width == 4
@@ -191,14 +191,14 @@ func (s *spelling) scanYear(c *cursor) bool {
 // scanClock reads 10:00, 10:00:00.25 and, after a date, 10.00.00 and 100000.
 func (s *spelling) scanClock(c *cursor) bool {
 	s.hasClock = true
-	run := c.run()
+	digits := c.countDigits()
 	s.hour, _ = c.number(2)
 	var width int
 	switch separator := c.peek(); {
-	case s.hasDate && (run == 4 || run == 6):
+	case s.hasDate && (digits == 4 || digits == 6):
 		s.minute, _ = c.number(2)
 		s.second, width = c.number(2)
-	case run > 0 && run <= 2 && (separator == ':' || s.hasDate && (separator == '.' || separator == '-')):
+	case digits > 0 && digits <= 2 && (separator == ':' || s.hasDate && (separator == '.' || separator == '-')):
 		c.at++
 		if s.minute, width = c.number(2); width == 0 {
 			return false
@@ -220,13 +220,13 @@ func (s *spelling) scanClock(c *cursor) bool {
 		for ; width < 9; width++ {
 			s.nano *= 10
 		}
-		c.at += c.run()
+		c.at += c.countDigits()
 	}
-	return s.scanHalfOfDay(c)
+	return s.scanAMPM(c)
 }
 
-func (s *spelling) scanHalfOfDay(c *cursor) bool {
-	c.gap()
+func (s *spelling) scanAMPM(c *cursor) bool {
+	c.skipSpaces()
 	start := c.at
 	word := c.word()
 	if len(word) != 2 || word[1]|0x20 != 'm' || word[0]|0x20 != 'a' && word[0]|0x20 != 'p' {
@@ -240,7 +240,7 @@ func (s *spelling) scanHalfOfDay(c *cursor) bool {
 	if word[0]|0x20 == 'p' {
 		s.hour += 12
 	}
-	c.gap()
+	c.skipSpaces()
 	return true
 }
 
@@ -256,7 +256,7 @@ func (s *spelling) scanZone(c *cursor) bool {
 		if s.offset, s.hasOffset = c.offset(); !s.hasOffset {
 			return false
 		}
-		c.gap()
+		c.skipSpaces()
 		c.word()
 	}
 	if b, last := c.peek(), c.text[len(c.text)-1]; s.hasOffset && (b == '[' && last == ']' || b == '(' && last == ')') {
@@ -305,8 +305,8 @@ func (s *spelling) provenOrder() Order {
 	return Unsettled
 }
 
-// settle puts day and month in their places.
-func (s *spelling) settle(order Order) error {
+// applyOrder swaps day and month if the date is written month first.
+func (s *spelling) applyOrder(order Order) error {
 	if !s.needsOrder {
 		return nil
 	}
@@ -347,8 +347,8 @@ func (s *spelling) nanoseconds(zone *time.Location) (int64, error) {
 	if len(s.abbreviation) == 0 {
 		return Nanoseconds(t)
 	}
-	// An abbreviation means what it means in the configured zone that year. It
-	// tells the two passes of the hour that autumn repeats apart.
+	// An abbreviation is looked up among those that the configured zone uses that year. It
+	// also resolves the hour that is repeated when daylight saving time ends.
 	for _, months := range [...]int{0, -4, 4, -8} {
 		if name, offset := t.AddDate(0, months, 0).Zone(); bytes.EqualFold(s.abbreviation, []byte(name)) {
 			return Nanoseconds(in(time.UTC, offset))

@@ -37,23 +37,22 @@ var (
 // Parser reads times. The zero Parser detects the spelling and assumes UTC.
 // A Parser is a small value: copy it to change a field.
 type Parser struct {
-	// Order applies to dates that end in the year and give the month as a
-	// number. While it is Unsettled, such a date is read only if one order
-	// alone makes sense of it.
+	// Order applies to dates that end in the year and give the month as a number. If it is
+	// the zero Order, such a date is read only if it is unambiguous.
 	Order Order
-	// Unit is that of an epoch number. If 0, the number's size tells.
+	// Unit is the unit of an epoch number. If 0, it is inferred from the number's size.
 	Unit time.Duration
 
-	layout          string // in the notation of package time; empty to detect
-	zone            *time.Location
-	serial, dayless bool // the layouts excel and time_of_day
+	layout            string // in the notation of package time; empty to detect
+	zone              *time.Location
+	serial, clockOnly bool // the layouts excel and time_of_day
 }
 
 var namedLayouts = map[string]Parser{
 	"": {}, "auto": {},
 	"dmy": {Order: DayFirst}, "mdy": {Order: MonthFirst},
 	"unix": {Unit: time.Second}, "unix_ms": {Unit: time.Millisecond}, "unix_us": {Unit: time.Microsecond}, "unix_ns": {Unit: time.Nanosecond},
-	"excel": {serial: true}, "time_of_day": {dayless: true},
+	"excel": {serial: true}, "time_of_day": {clockOnly: true},
 }
 
 // NewParser returns the Parser for the settings input.time_layout and
@@ -83,18 +82,19 @@ func loadZone(name string) (*time.Location, error) {
 		return time.UTC, nil
 	}
 	zone, err := time.LoadLocation(name)
-	if err != nil || zone == time.Local { // which would differ between instances
+	if err != nil || zone == time.Local { // the local zone could differ between instances
 		return nil, fmt.Errorf("%q is neither a zone such as Europe/Berlin nor an offset such as +01:00", name)
 	}
 	return zone, nil
 }
 
-// HasLayout reports whether p reads a given layout, and otherwise only RFC 3339.
+// HasLayout reports whether p has an explicit layout. If so, it reads only that and RFC
+// 3339.
 func (p Parser) HasLayout() bool { return p.layout != "" }
 
 // WithoutLayout returns a Parser that is like p but detects the spelling.
 func (p Parser) WithoutLayout() Parser {
-	p.layout, p.serial, p.dayless = "", false, false
+	p.layout, p.serial, p.clockOnly = "", false, false
 	return p
 }
 
@@ -106,7 +106,7 @@ func (p Parser) Parse(text []byte) (Time, error) {
 			return p.local(t)
 		}
 	}
-	if n, ok := scanEpoch(text); ok && p.layout == "" && !p.serial && !p.dayless && (p.Unit != 0 || !isCompactDateTime(text)) {
+	if n, ok := scanEpoch(text); ok && p.layout == "" && !p.serial && !p.clockOnly && (p.Unit != 0 || !isCompactDateTime(text)) {
 		ns, err := n.nanoseconds(p.Unit)
 		return Time{Nanoseconds: ns}, err
 	}
@@ -120,7 +120,7 @@ func (p Parser) ParseDate(text []byte) (Time, error) {
 	if p.layout != "" {
 		return p.parseLayout(string(text))
 	}
-	if p.dayless {
+	if p.clockOnly {
 		if since, ok := TimeOfDay(text); ok {
 			t, err := p.local(time.Date(1970, 1, 2, 0, 0, 0, int(since), p.location()))
 			return Time{t.Nanoseconds, TheDate}, err
@@ -130,7 +130,7 @@ func (p Parser) ParseDate(text []byte) (Time, error) {
 	if !ok || !s.hasDate {
 		return Time{}, ErrSpelling
 	}
-	if err := s.settle(p.Order); err != nil {
+	if err := s.applyOrder(p.Order); err != nil {
 		return Time{}, err
 	}
 	var t Time
@@ -186,13 +186,13 @@ func (p Parser) parseLayout(text string) (Time, error) {
 		t, err = time.ParseInLocation(strings.Replace(p.layout, "Z0700", "Z07:00", 1), text, p.location())
 	}
 	if err != nil {
-		// RFC 3339 leaves no doubt, and is what `signcorr produce` sends.
+		// RFC 3339 is unambiguous, and is what `signcorr produce` sends.
 		if t, strict := time.Parse(time.RFC3339Nano, strings.Replace(text, " ", "T", 1)); strict == nil {
 			return Parser{}.local(t)
 		}
 		return Time{}, fmt.Errorf("does not fit input.time_layout: %w", err)
 	}
-	// Package time takes an abbreviation that it does not know for UTC.
+	// Package time treats an abbreviation that it does not know as UTC.
 	name, offset := t.Zone()
 	hasOffset := strings.Contains(p.layout, "07")
 	switch {

@@ -158,7 +158,7 @@ func TestReadsWhatPackageTimeWrites(t *testing.T) {
 	})
 }
 
-// FuzzParse also holds Parse to package time wherever that reads RFC 3339.
+// FuzzParse also checks that Parse agrees with package time on RFC 3339.
 func FuzzParse(f *testing.F) {
 	for _, c := range spellings {
 		f.Add(c.text, c.layout)

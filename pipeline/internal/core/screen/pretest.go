@@ -2,16 +2,16 @@ package screen
 
 import "math"
 
-// top is the two highest distinct values, and how often each occurs.
-type top struct {
+// topTwo holds the two highest distinct values, and how often each occurs.
+type topTwo struct {
 	first, second   float64
 	firsts, seconds int
 }
 
-// maySentinel glances at every stride-th value, and is false if isSentinel would be for
-// the two highest and the two lowest: it takes a code, or a value that comes three times.
-func maySentinel(values []float64, stride int) bool {
-	none := top{first: math.Inf(-1), second: math.Inf(-1)}
+// mayHaveSentinel is a quick test on every stride-th value. It is false if isSentinel
+// must be, which needs an extreme that is a known code or that occurs three times.
+func mayHaveSentinel(values []float64, stride int) bool {
+	none := topTwo{first: math.Inf(-1), second: math.Inf(-1)}
 	highs, lows := none, none // lows holds its values negated
 	low, high := math.Inf(1), math.Inf(-1)
 	for i := 0; i < len(values); i += stride {
@@ -21,14 +21,14 @@ func maySentinel(values []float64, stride int) bool {
 			low, high = -lows.second, highs.second
 		}
 	}
-	return highs.maySentinel() || lows.maySentinel()
+	return highs.mayHaveSentinel() || lows.mayHaveSentinel()
 }
 
-func (t *top) add(x float64) {
+func (t *topTwo) add(x float64) {
 	switch {
 	case x < t.second:
 	case x > t.first:
-		*t = top{x, t.first, 1, t.firsts}
+		*t = topTwo{x, t.first, 1, t.firsts}
 	case x == t.first:
 		t.firsts++
 	case x == t.second:
@@ -38,7 +38,7 @@ func (t *top) add(x float64) {
 	}
 }
 
-func (t *top) maySentinel() bool {
+func (t *topTwo) mayHaveSentinel() bool {
 	may := func(x float64, count int) bool { return count >= 3 || (count == 2 || math.Abs(x) >= 999) && isCode(x) }
 	return may(t.first, t.firsts) || may(t.second, t.seconds)
 }
