@@ -91,7 +91,9 @@ func TestMakeFixtures(t *testing.T) {
 		{name: "count", args: small, cut: 330, rows: 450, keys: []string{"pump", "\xff\xfe"}, trouble: between(325, 335, shift)},
 		{name: "time", args: with("--window.size=100s", "--window.step=20s"), cut: 330, rows: 450},
 		{name: "lateness", args: with("--window.size=100s", "--window.step=20s", "--window.lateness=5s"), cut: 400, rows: 500, trouble: disorder},
-		{name: "align-fill-transforms", args: with("--window.size=50", "--input.align=2s", "--input.fill=4s", "--input.transform=log-return,b=diff,c=none"), cut: 501, rows: 700,
+		// Ids hash the bits of the rows, and a logarithm's last bit can differ between amd64 and
+		// arm64. That first happens here after 670 rows, and version 2 has an id for every row.
+		{name: "align-fill-transforms", args: with("--window.size=50", "--input.align=2s", "--input.fill=4s", "--input.transform=log-return,b=diff,c=none"), cut: 501, rows: map[string]int{"1": 700, "2": 670}[version],
 			trouble: func(f *topic, i int, _ *int, v []float64) {
 				if i%11 < 3 {
 					v[i/11%4] = math.NaN()
@@ -114,7 +116,7 @@ func TestMakeFixtures(t *testing.T) {
 		{name: "covariance", since: "2", args: with("--output.covariance"), cut: 330, rows: 450, trouble: between(325, 326, shift)},
 		{name: "covariance-recursive", since: "2", args: with("--output.covariance", "--estimator.method=spatial-sign-recursive"), cut: 330, rows: 450, trouble: between(325, 326, shift)},
 		{name: "horizon-rows", since: "2", args: with("--input.transform=diff", "--input.horizon=10"), cut: 330, rows: 450},
-		{name: "horizon-time", since: "2", args: with("--input.transform=log-return", "--input.horizon=15s", "--window.size=100s", "--window.step=20s"), cut: 330, rows: 450},
+		{name: "horizon-time", since: "2", args: with("--input.transform=diff", "--input.horizon=15s", "--window.size=100s", "--window.step=20s"), cut: 330, rows: 450},
 		{name: "sums", since: "2", args: small, cut: 330, rows: 450, totals: []byte(`[{"Index":0,"Start":1600000000000000000},{"Index":2}]`),
 			trouble: func(_ *topic, i int, _ *int, v []float64) {
 				v[0] += 20 * float64(i)
