@@ -4,6 +4,7 @@ import (
 	"crypto/tls"
 	"encoding/base64"
 	"fmt"
+	"log/slog"
 	"net"
 	"net/http"
 	"net/http/httptest"
@@ -26,12 +27,12 @@ const secret = "hunter2"
 
 // checkCase is one run of "signcorr check".
 type checkCase struct {
-	settings string // "key=value", apart by spaces; later ones win
+	settings string // "key=value", separated by spaces; later ones win
 	status   int
 	want     []string
 }
 
-// environment turns settings into variables, since secrets have no flags.
+// environment turns settings into environment variables, since secrets have no flags.
 func environment(settings string) []string {
 	env := []string{"SIGNCORR_LOG_LEVEL=debug"}
 	for setting := range strings.FieldsSeq(settings) {
@@ -44,7 +45,7 @@ func environment(settings string) []string {
 func (c checkCase) run(t *testing.T, common string, args ...string) {
 	t.Helper()
 	env := environment(common + " " + c.settings)
-	cmd := command("", env, testenv.Binary(t), append([]string{"check", "--timeout", patience.String()}, args...)...)
+	cmd := command("", env, testenv.Binary(t), append([]string{"check", "--timeout", timeout.String()}, args...)...)
 	raw, _ := cmd.CombinedOutput() // the status is checked below
 	out := strings.Join(strings.Fields(string(raw)), " ")
 	if got := cmd.ProcessState.ExitCode(); got != c.status {
@@ -55,14 +56,14 @@ func (c checkCase) run(t *testing.T, common string, args ...string) {
 			t.Errorf("the output lacks %q", want)
 		}
 	}
-	mustKeepSecrets(t, out)
+	mustHideSecrets(t, out)
 	if t.Failed() || testing.Verbose() {
 		t.Logf("\n%s", raw)
 	}
 }
 
-// mustKeepSecrets looks for the secret as it is and, at each alignment, in base64.
-func mustKeepSecrets(t *testing.T, out string) {
+// mustHideSecrets fails if out has the secret, in plain text or in base64 at any alignment.
+func mustHideSecrets(t *testing.T, out string) {
 	t.Helper()
 	forms := []string{secret}
 	for i := range 3 {
@@ -126,7 +127,7 @@ func securedCluster(t *testing.T) (admin *kafka.Client, settings string) {
 	cfg := config.Default().Kafka
 	cfg.Brokers, cfg.TLS.CAFile = brokers, cert.CertFile
 	cfg.SASL = config.KafkaSASL{Mechanism: "plain", Username: "admin", Password: secret + "-x-admin"}
-	admin, err := kafka.NewClient(cfg, discard())
+	admin, err := kafka.NewClient(cfg, slog.New(slog.DiscardHandler))
 	must(t, err)
 	t.Cleanup(admin.Close)
 	must(t, admin.EnsureTopics(t.Context(), 2, "in.pumps", "in.empty", "in.prose", "private"))
@@ -222,9 +223,9 @@ func TestCheckAgainstOtherListeners(t *testing.T) {
 	})
 }
 
-// TestRunKeepsSecrets reads all that a stage says, at the debug level, with a
+// TestRunHidesSecrets searches a stage's debug log, metrics and readiness message, with a
 // login that works and with one that does not.
-func TestRunKeepsSecrets(t *testing.T) {
+func TestRunHidesSecrets(t *testing.T) {
 	skipIfShort(t)
 	t.Parallel()
 	_, settings := securedCluster(t)
@@ -233,16 +234,16 @@ func TestRunKeepsSecrets(t *testing.T) {
 		"hunter2-x-wrong": `not ready: .*SASL login`,
 	} {
 		env := environment(settings + " http.listen=127.0.0.1:0 kafka.sasl.password=" + password)
-		stage := serve(t, command("", env, testenv.Binary(t), "run"), signcorrAnnouncement)
-		var said string
+		stage := serve(t, command("", env, testenv.Binary(t), "run"), signcorrAddress)
+		var shown string
 		eventually(t, func() error {
 			metrics, _ := get(stage.url + "/metrics")
 			ready, _ := get(stage.url + "/-/ready") // the body is wanted whatever the status
-			if said = metrics + ready + read(t, stage.log); !regexp.MustCompile(outcome).MatchString(said) {
+			if shown = metrics + ready + read(t, stage.log); !regexp.MustCompile(outcome).MatchString(shown) {
 				return fmt.Errorf("nothing matches %s", outcome)
 			}
 			return nil
 		})
-		mustKeepSecrets(t, said)
+		mustHideSecrets(t, shown)
 	}
 }

@@ -17,8 +17,8 @@ import (
 
 const module = "github.com/signcorr/signcorr"
 
-// checkInstalled runs a binary away from the checkout: it knows its version,
-// and its demo computes windows and serves the page with all that it links to.
+// checkInstalled runs a binary outside the checkout. It must print its version, and its
+// demo must compute windows and serve the page with its scripts and styles.
 func checkInstalled(t *testing.T, binary, version string) {
 	t.Helper()
 	if got := output(t, command(t.TempDir(), nil, binary, "version")); !strings.Contains(got, version) {
@@ -42,7 +42,7 @@ func TestReleaseArchive(t *testing.T) {
 	skipIfShort(t)
 	t.Parallel()
 	tar, out := testenv.Tool(t, "tar"), t.TempDir()
-	// With -trimpath nothing in the build cache would be of use.
+	// With -trimpath the build could reuse nothing from the build cache.
 	output(t, command(out, []string{"BUILD_FLAGS=-trimpath=false"}, inRoot("deploy/release.sh"),
 		"-o", ".", "-v", "v1.2.3-test", runtime.GOOS+"/"+runtime.GOARCH))
 
@@ -79,7 +79,7 @@ func TestGoInstall(t *testing.T) {
 }
 
 // snapshot commits the checkout, as it is on disk, to a new repository. It
-// returns that and the commit as a pseudo-version abbreviates it.
+// returns the repository's path, and the commit's hash as long as a pseudo-version has it.
 func snapshot(t *testing.T) (repository, commit string) {
 	t.Helper()
 	path, repository := testenv.Tool(t, "git"), t.TempDir()
@@ -95,15 +95,14 @@ func snapshot(t *testing.T) (repository, commit string) {
 	return repository, git("rev-parse", "HEAD")[:12]
 }
 
-// evict takes the snapshot out of the module cache. A private cache would have
-// needed no cleaning, but its other paths would have made Go compile every
-// dependency again.
+// evict takes the snapshot out of the module cache. A private cache would need no
+// cleaning, but Go would compile every dependency again, since their paths would differ.
 func evict(t *testing.T, commit string) {
 	t.Helper()
 	cache := strings.TrimSpace(output(t, command("", nil, "go", "env", "GOMODCACHE")))
 	sources, _ := filepath.Glob(filepath.Join(cache, module+"@*-"+commit))
 	downloads, _ := filepath.Glob(filepath.Join(cache, "cache/download", module, "@v/*-"+commit+".*"))
-	list, _ := filepath.Glob(filepath.Join(cache, "cache/download", module, "@v/list")) // Go makes it anew
+	list, _ := filepath.Glob(filepath.Join(cache, "cache/download", module, "@v/list")) // Go creates it again
 	for _, path := range slices.Concat(sources, downloads, list) {
 		output(t, command("", nil, "chmod", "-R", "u+w", path))
 		if err := os.RemoveAll(path); err != nil {

@@ -16,8 +16,8 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 )
 
-// These tests read what they cannot run, for the mistakes that a change
-// elsewhere in the project would cause.
+// The tests cannot run Docker or Kubernetes, so they read the manifests and look for
+// mistakes that a change elsewhere in the project would cause.
 
 func parse(t *testing.T, name string, dst any) {
 	t.Helper()
@@ -107,7 +107,7 @@ func TestSystemdAcceptsTheUnit(t *testing.T) {
 		t.Error("a panic would end with status 2, and so prevent a restart")
 	}
 	file := write(t, "signcorr.service", unit)
-	// An unknown directive is only a warning, so any word about the unit fails it.
+	// An unknown directive is only a warning, so any output that names the unit fails the test.
 	out, err := command("", nil, analyze, "verify", file).CombinedOutput()
 	if err != nil || strings.Contains(string(out), filepath.Base(file)) {
 		t.Errorf("%v\n%s", err, out)
@@ -115,8 +115,8 @@ func TestSystemdAcceptsTheUnit(t *testing.T) {
 }
 
 // TestComposeFeedRaisesItsAlert runs the Compose file's feed and settings, with
-// the embedded broker in the place of its containers. It stops the feed in the fault, before
-// that is accepted as normal.
+// the embedded broker in place of its containers. The feed ends during the fault,
+// before the fault is accepted as normal.
 func TestComposeFeedRaisesItsAlert(t *testing.T) {
 	skipIfShort(t)
 	t.Parallel()

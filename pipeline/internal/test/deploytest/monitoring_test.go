@@ -58,18 +58,7 @@ func TestMonitoring(t *testing.T) {
 	demo := serveSigncorr(t, testenv.Binary(t), "demo", "--rate", "500", "--metrics.correlations", "--output.covariance",
 		"--alertmanager.urls", alertmanager, "--alertmanager.hold", "2s", "--alertmanager.labels", "team=plant")
 	prometheus := startPrometheus(t, demo)
-	// Some metrics appear late, and some only while a critical alert is open.
-	var exposition string
-	var exported []string
-	documented := findAll("\n\\| `(signcorr_\\w+)", read(t, inRoot("docs/metrics.md")))
-	eventually(t, func() (err error) {
-		exposition, err = get(demo + "/metrics")
-		exported = findAll(`# TYPE (signcorr_\w+)`, exposition)
-		if err == nil && !slices.Equal(exported, documented) {
-			err = fmt.Errorf("exported:   %s\ndocumented: %s", exported, documented)
-		}
-		return err
-	})
+	exposition := awaitDocumentedMetrics(t, demo)
 
 	t.Run("promtool accepts the metrics", func(t *testing.T) {
 		cmd := command("", nil, promtool, "check", "metrics")
@@ -78,7 +67,7 @@ func TestMonitoring(t *testing.T) {
 	})
 	t.Run("the rules name the real metrics", func(t *testing.T) {
 		for _, name := range findAll(`\b(signcorr_\w+)`, rules(t)) {
-			if !slices.Contains(exported, name) {
+			if !strings.Contains(exposition, "# TYPE "+name+" ") {
 				t.Errorf("a rule uses %s, which is not exported", name)
 			}
 		}
@@ -104,7 +93,22 @@ func TestMonitoring(t *testing.T) {
 	})
 }
 
-// startPrometheus runs the Compose file's configuration, faster and aimed at target.
+// awaitDocumentedMetrics returns the demo's metrics once they are exactly those of
+// docs/metrics.md. Some appear late, and some only while a critical alert is open.
+func awaitDocumentedMetrics(t *testing.T, demo string) (exposition string) {
+	t.Helper()
+	documented := findAll("\n\\| `(signcorr_\\w+)", read(t, inRoot("docs/metrics.md")))
+	eventually(t, func() (err error) {
+		exposition, err = get(demo + "/metrics")
+		if exported := findAll(`# TYPE (signcorr_\w+)`, exposition); err == nil && !slices.Equal(exported, documented) {
+			err = fmt.Errorf("exported:   %s\ndocumented: %s", exported, documented)
+		}
+		return err
+	})
+	return exposition
+}
+
+// startPrometheus runs the Compose file's configuration, with shorter intervals, to scrape target.
 func startPrometheus(t *testing.T, target string) string {
 	t.Helper()
 	cfg := strings.NewReplacer(
@@ -113,7 +117,7 @@ func startPrometheus(t *testing.T, target string) string {
 		"rules/", inRoot("deploy/prometheus")+"/",
 	).Replace(read(t, inRoot("deploy/compose/prometheus.yml")))
 	return serve(t, command("", nil, testenv.Tool(t, "prometheus"), "--config.file", write(t, "prometheus.yml", cfg),
-		"--storage.tsdb.path", t.TempDir(), "--web.listen-address", "127.0.0.1:0"), toolkitAnnouncement).url
+		"--storage.tsdb.path", t.TempDir(), "--web.listen-address", "127.0.0.1:0"), prometheusAddress).url
 }
 
 func startAlertmanager(t *testing.T, hook *webhook) string {
@@ -124,22 +128,22 @@ func startAlertmanager(t *testing.T, hook *webhook) string {
 route: {receiver: test, group_by: ["..."], group_wait: 200ms, group_interval: 500ms}
 receivers: [{name: test, webhook_configs: [{url: %q}]}]`, receiver.URL)
 	return serve(t, command("", nil, testenv.Tool(t, "prometheus-alertmanager"), "--config.file", write(t, "alertmanager.yml", cfg),
-		"--storage.path", t.TempDir(), "--web.listen-address", "127.0.0.1:0", "--cluster.listen-address="), toolkitAnnouncement).url
+		"--storage.path", t.TempDir(), "--web.listen-address", "127.0.0.1:0", "--cluster.listen-address="), prometheusAddress).url
 }
 
 // webhook receives Alertmanager's notifications.
 type webhook struct {
 	mu     sync.Mutex
-	alerts []notified
+	alerts []notifiedAlert
 }
 
-type notified struct {
+type notifiedAlert struct {
 	Status              string
 	Labels, Annotations map[string]string
 }
 
 func (h *webhook) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	var body struct{ Alerts []notified }
+	var body struct{ Alerts []notifiedAlert }
 	if err := json.NewDecoder(r.Body).Decode(&body); err != nil {
 		http.Error(w, err.Error(), http.StatusBadRequest)
 	}
@@ -175,9 +179,7 @@ func grafanaQueries(t *testing.T) []string {
 			Targets     []struct{ Expr string }
 		}
 	}
-	if err := json.Unmarshal([]byte(read(t, inRoot("deploy/grafana/signcorr.json"))), &dashboard); err != nil {
-		t.Fatal(err)
-	}
+	must(t, json.Unmarshal([]byte(read(t, inRoot("deploy/grafana/signcorr.json"))), &dashboard))
 	var queries []string
 	values := []string{"$__rate_interval", "1m"}
 	labelValues := regexp.MustCompile(`^label_values\((.*), (\w+)\)$`)

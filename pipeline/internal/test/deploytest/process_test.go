@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"log/slog"
 	"net/http"
 	"os"
 	"os/exec"
@@ -18,8 +17,8 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 )
 
-// patience is how long anything may take on a loaded machine.
-const patience = 3 * time.Minute
+// timeout is how long any step may take on a loaded machine.
+const timeout = 3 * time.Minute
 
 func inRoot(path string) string { return filepath.Join(testenv.Root(), filepath.FromSlash(path)) }
 
@@ -30,9 +29,7 @@ func must(t *testing.T, err error) {
 	}
 }
 
-func discard() *slog.Logger { return slog.New(slog.DiscardHandler) }
-
-// variable returns the name of a setting in the environment.
+// variable returns the name of a setting's environment variable.
 func variable(key string) string {
 	return "SIGNCORR_" + strings.ToUpper(strings.ReplaceAll(key, ".", "_"))
 }
@@ -40,9 +37,7 @@ func variable(key string) string {
 func read(t *testing.T, path string) string {
 	t.Helper()
 	text, err := os.ReadFile(path)
-	if err != nil {
-		t.Fatal(err)
-	}
+	must(t, err)
 	return string(text)
 }
 
@@ -50,14 +45,12 @@ func read(t *testing.T, path string) string {
 func write(t *testing.T, name, text string) string {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), name)
-	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
-		t.Fatal(err)
-	}
+	must(t, os.WriteFile(path, []byte(text), 0o600))
 	return path
 }
 
-// skipIfShort keeps tests of other processes out of the run with the race
-// detector, which could not see into them.
+// skipIfShort skips a test that runs other programs. The race detector's run uses -short,
+// and could not check those programs anyway.
 func skipIfShort(t *testing.T) {
 	t.Helper()
 	if testing.Short() {
@@ -86,7 +79,7 @@ func output(t *testing.T, cmd *exec.Cmd) string {
 // eventually retries try until it returns nil.
 func eventually(t *testing.T, try func() error) {
 	t.Helper()
-	deadline := time.Now().Add(patience)
+	deadline := time.Now().Add(timeout)
 	for err := try(); err != nil; err = try() {
 		if time.Now().After(deadline) {
 			t.Fatal(err)
@@ -95,29 +88,26 @@ func eventually(t *testing.T, try func() error) {
 	}
 }
 
-// How servers say where they listen.
+// These patterns find the listening address in a server's log. Alertmanager logs it as
+// Prometheus does.
 const (
-	signcorrAnnouncement = `http://(127\.0\.0\.1:\d+)/?["\s]`
-	toolkitAnnouncement  = `Listening on" address=(127\.0\.0\.1:\d+)\s`
+	signcorrAddress   = `http://(127\.0\.0\.1:\d+)/?["\s]`
+	prometheusAddress = `Listening on" address=(127\.0\.0\.1:\d+)\s`
 )
 
 type server struct {
 	url string
-	log string // the file that takes its output
+	log string // the file that its output goes to
 }
 
 // serve starts a server that lives as long as the test. The server picks its own
-// port, and the first group of announcement finds it in the output.
-func serve(t *testing.T, cmd *exec.Cmd, announcement string) server {
+// port, and the first group of addressPattern finds it in the output.
+func serve(t *testing.T, cmd *exec.Cmd, addressPattern string) server {
 	t.Helper()
 	log, err := os.Create(filepath.Join(t.TempDir(), "log"))
-	if err != nil {
-		t.Fatal(err)
-	}
+	must(t, err)
 	cmd.Stdout, cmd.Stderr = log, log
-	if err := errors.Join(cmd.Start(), log.Close()); err != nil {
-		t.Fatal(err)
-	}
+	must(t, errors.Join(cmd.Start(), log.Close()))
 	ended := make(chan struct{})
 	go func() { _ = cmd.Wait(); close(ended) }()
 	t.Cleanup(func() {
@@ -139,7 +129,7 @@ func serve(t *testing.T, cmd *exec.Cmd, announcement string) server {
 			t.Fatalf("%s ended: %v", cmd.Path, cmd.ProcessState)
 		default:
 		}
-		if match = regexp.MustCompile(announcement).FindStringSubmatch(read(t, log.Name())); match == nil {
+		if match = regexp.MustCompile(addressPattern).FindStringSubmatch(read(t, log.Name())); match == nil {
 			return fmt.Errorf("%s has not said where it listens", cmd.Path)
 		}
 		return nil
@@ -151,11 +141,11 @@ func serve(t *testing.T, cmd *exec.Cmd, announcement string) server {
 func serveSigncorr(t *testing.T, binary string, args ...string) string {
 	t.Helper()
 	cmd := command(t.TempDir(), nil, binary, append(args, "--http.listen", "127.0.0.1:0")...)
-	return serve(t, cmd, signcorrAnnouncement).url
+	return serve(t, cmd, signcorrAddress).url
 }
 
 func get(url string) (string, error) {
-	resp, err := (&http.Client{Timeout: patience}).Get(url)
+	resp, err := (&http.Client{Timeout: timeout}).Get(url)
 	if err != nil {
 		return "", err
 	}

@@ -20,15 +20,22 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 )
 
-var release = flag.Bool("release", false, "add what this commit offers to testdata/released.txt")
+var release = flag.Bool("release", false, "record in testdata/released.txt what this checkout offers, as the latest release")
 
-// TestWhatWasReleasedIsStillThere holds the command to testdata/released.txt,
-// which has a line for each thing that a release offered. Lines are only added.
+// TestWhatWasReleasedIsStillThere checks the command against testdata/released.txt, which
+// has a line for each thing that any release offered. Lines are only added: by -release,
+// except that routes cannot be listed from outside and are added by hand.
 func TestWhatWasReleasedIsStillThere(t *testing.T) {
 	skipIfShort(t)
 	const file = "testdata/released.txt"
 	released := strings.Split(strings.TrimSpace(read(t, file)), "\n")
 	offered := slices.Concat(offeredCommands(t), offeredSettings(t), offeredFields(t), offeredOverHTTP(t, released))
+	for _, commit := range testenv.Releases(t) {
+		offered = append(offered, "release "+commit)
+		if !*release && !slices.Contains(released, "release "+commit) {
+			t.Errorf("%s lacks release %.7s; run this test with -release before changing that commit's code", file, commit)
+		}
+	}
 	if *release {
 		all := slices.Compact(slices.Sorted(slices.Values(append(offered, released...))))
 		must(t, os.WriteFile(file, []byte(strings.Join(all, "\n")+"\n"), 0o644))
@@ -79,7 +86,7 @@ func offeredSettings(t *testing.T) (lines []string) {
 	t.Helper()
 	flags := settingFlags()
 	flags.VisitAll(func(f *pflag.Flag) { lines = append(lines, "setting "+f.Name+" --"+f.Name) })
-	// A variable is read if nonsense in it is either refused or taken.
+	// An environment variable is read if a nonsense value either is refused or changes a setting.
 	isRead := func(name string) bool {
 		t.Setenv(name, "nonsense")
 		defer func() { must(t, os.Unsetenv(name)) }()
@@ -116,8 +123,12 @@ func offeredOverHTTP(t *testing.T, released []string) (lines []string) {
 	t.Helper()
 	alertmanager := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}))
 	t.Cleanup(alertmanager.Close)
-	demo := serveSigncorr(t, testenv.Binary(t), "demo", "--rate", "1000", "--metrics.correlations", "--alertmanager.urls", alertmanager.URL)
+	demo := serveSigncorr(t, testenv.Binary(t), "demo", "--rate", "1000", "--metrics.correlations", "--output.covariance",
+		"--alertmanager.urls", alertmanager.URL)
 	// Some metrics appear late, and some only while an alert is open.
+	if *release {
+		lines = offeredMetrics(awaitDocumentedMetrics(t, demo))
+	}
 	eventually(t, func() error {
 		exposition, err := get(demo + "/metrics")
 		lines = append(lines, offeredMetrics(exposition)...)
@@ -134,7 +145,12 @@ func offeredOverHTTP(t *testing.T, released []string) (lines []string) {
 	stream := path.Join("/api/streams", streams.Items[0].ID)
 	var window struct{ Variables []string }
 	must(t, json.Unmarshal([]byte(await(t, demo+stream+"/windows/latest", `"variables"`)), &window))
-	concrete := strings.NewReplacer("/api/streams/{id}", stream, "{a}", window.Variables[0], "{b}", window.Variables[1])
+	var alerts struct {
+		Items []struct{ Stream, Episode string }
+	}
+	must(t, json.Unmarshal([]byte(await(t, demo+"/api/alerts", `"stream"`)), &alerts))
+	concrete := strings.NewReplacer("/api/streams/{id}", stream, "{a}", window.Variables[0], "{b}", window.Variables[1],
+		"{stream}", alerts.Items[0].Stream, "{episode}", alerts.Items[0].Episode)
 	for _, line := range released {
 		if route, ok := strings.CutPrefix(line, "route "); ok && answers(t, demo+concrete.Replace(route)) {
 			lines = append(lines, line)
@@ -158,7 +174,7 @@ func offeredMetrics(exposition string) (lines []string) {
 // an event stream has no end.
 func answers(t *testing.T, url string) bool {
 	t.Helper()
-	resp, err := (&http.Client{Timeout: patience}).Get(url)
+	resp, err := (&http.Client{Timeout: timeout}).Get(url)
 	must(t, err)
 	must(t, resp.Body.Close())
 	return resp.StatusCode == http.StatusOK

@@ -18,8 +18,8 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 )
 
-// validator checks messages against the shipped schemas, and both ways round:
-// each field of a message must be described, and each that is described must occur.
+// validator checks messages against the shipped schemas in both directions: each
+// field of a message must be described, and each described field must occur in a message.
 type validator struct {
 	schemas map[string]*jsonschema.Schema // by message type
 	unseen  map[string]bool               // such as "alert.variables.share"
@@ -45,8 +45,8 @@ func newValidator(t *testing.T) *validator {
 	return v
 }
 
-// tighten closes the objects, which are shipped open for the sake of later
-// releases, and notes the fields and the choices that they describe.
+// tighten forbids additional properties, which the shipped schemas allow so that later
+// releases can add fields. It also adds each described field and enum value to unseen.
 func (v *validator) tighten(at string, node, root any) {
 	schema, _ := node.(map[string]any)
 	if ref, ok := schema["$ref"].(string); ok {
@@ -68,18 +68,18 @@ func (v *validator) tighten(at string, node, root any) {
 	}
 }
 
-func (v *validator) saw(at string, value any) {
+func (v *validator) markSeen(at string, value any) {
 	delete(v.unseen, at)
 	switch value := value.(type) {
 	case string:
 		delete(v.unseen, at+"="+value)
 	case []any:
 		for _, item := range value {
-			v.saw(at, item)
+			v.markSeen(at, item)
 		}
 	case map[string]any:
 		for name, field := range value {
-			v.saw(at+"."+name, field)
+			v.markSeen(at+"."+name, field)
 		}
 	}
 }
@@ -96,40 +96,45 @@ func (v *validator) validate(text string) error {
 	if err := v.schemas[name].Validate(message); err != nil {
 		return fmt.Errorf("%w\nin %s", err, text)
 	}
-	v.saw(name, message)
+	v.markSeen(name, message)
 	return nil
 }
 
-// eventfulRows returns JSON rows in which every kind of alert has its turn.
-func eventfulRows() []string {
+// faultyRecords returns JSON records that raise every kind of alert in turn.
+func faultyRecords() []string {
 	rng := rand.New(rand.NewPCG(1, 2))
-	rows := make([]string, 5000)
-	for i := range rows {
+	lines := make([]string, 5000)
+	for i := range lines {
 		load := rng.NormFloat64()
-		row := map[string]float64{"valve": 1, "fault": 0}
+		values := map[string]float64{"valve": 1, "fault": 0}
 		for _, name := range []string{"a", "b", "c", "d", "e", `"é"`} {
-			row[name] = load + 0.4*rng.NormFloat64()
+			values[name] = load + 0.4*rng.NormFloat64()
 		}
 		switch {
 		case i >= 1500 && i < 1520:
-			row["a"], row["fault"] = row["a"]+30, 1
+			values["a"], values["fault"] = values["a"]+30, 1
 		case i >= 2500 && i < 3500:
-			row["b"], row["fault"] = rng.NormFloat64(), 1
+			values["b"], values["fault"] = rng.NormFloat64(), 1
 		case i >= 4000 && i < 4800:
-			row["c"] = 0.25
-			delete(row, "d")
+			values["c"] = 0.25
+			delete(values, "d")
 		}
-		text, _ := json.Marshal(row)
-		rows[i] = string(text)
+		text, _ := json.Marshal(values)
+		lines[i] = string(text)
 	}
-	return rows
+	return lines
 }
 
 func TestRealOutputsMatchTheSchemas(t *testing.T) {
 	skipIfShort(t)
 	t.Parallel()
-	v, rows := newValidator(t), eventfulRows()
-	file := write(t, "rows.jsonl", strings.Join(rows, "\n"))
+	v, lines := newValidator(t), faultyRecords()
+	file := write(t, "rows.jsonl", strings.Join(lines, "\n"))
+	analyze := func(flags string, files ...string) {
+		for line := range strings.Lines(output(t, command("", nil, testenv.Binary(t), append(strings.Fields("analyze "+flags), files...)...))) {
+			must(t, v.validate(line))
+		}
+	}
 	for _, flags := range []string{
 		"--input.exclude fault --output.scales --output.covariance --output.scores",
 		"--input.exclude fault --output.scales --output.covariance --output.layout pairs --window.step 500",
@@ -138,40 +143,30 @@ func TestRealOutputsMatchTheSchemas(t *testing.T) {
 		"--input.transform diff --input.horizon 2 --window.size 100 --window.step 1000 --output.layout pairs",
 		"--label fault --window.step 250",
 	} {
-		for line := range strings.Lines(output(t, command("", nil, testenv.Binary(t), append(strings.Fields("analyze "+flags), file)...))) {
-			must(t, v.validate(line))
-		}
+		analyze(flags, file)
 	}
-	short := write(t, "short.jsonl", strings.Join(rows[1100:1600], "\n"))
-	for _, layout := range []string{"matrix", "pairs"} { // several files are named
-		for line := range strings.Lines(output(t, command("", nil, testenv.Binary(t), "analyze", "--output.scores", "--output.layout", layout, short, short))) {
-			must(t, v.validate(line))
-		}
+	short := write(t, "short.jsonl", strings.Join(lines[1100:1600], "\n"))
+	for _, layout := range []string{"matrix", "pairs"} { // with several files, messages name their file
+		analyze("--output.scores --output.layout "+layout, short, short)
 	}
-	keyed := slices.Clone(rows[:600]) // in which one of two streams goes silent
-	for i, row := range keyed {
-		keyed[i] = fmt.Sprintf(`{"time":%d,"device":"d%d",%s`, 1_700_000_000+i, i%2*min(300/(i+1), 1), row[1:])
+	keyed := slices.Clone(lines[:600]) // in which one of two streams goes silent
+	for i, line := range keyed {
+		keyed[i] = fmt.Sprintf(`{"time":%d,"device":"d%d",%s`, 1_700_000_000+i, i%2*min(300/(i+1), 1), line[1:])
 	}
-	for line := range strings.Lines(output(t, command("", nil, testenv.Binary(t), "analyze", "--input.key=device",
-		write(t, "keyed.jsonl", strings.Join(keyed, "\n"))))) {
-		must(t, v.validate(line))
-	}
+	analyze("--input.key=device", write(t, "keyed.jsonl", strings.Join(keyed, "\n")))
 	trades := inRoot("docs/recipes/prices.jsonl") // for a note with advice
-	for line := range strings.Lines(output(t, command("", nil, testenv.Binary(t), "analyze", "--input.name=symbol", "--input.value=price",
-		"--input.align=1s", "--input.fill=1m", "--input.transform=log-return", trades))) {
-		must(t, v.validate(line))
-	}
+	analyze("--input.name=symbol --input.value=price --input.align=1s --input.fill=1m --input.transform=log-return", trades)
 	// Only Kafka has parts and partial results.
 	for _, layout := range []string{"matrix", "triangle", "pairs"} {
-		for _, message := range publishUntilPartial(t, rows[:130], "--output.max_bytes", "1kB", "--output.covariance", "--output.layout", layout) {
+		for _, message := range publishUntilPartial(t, lines[:130], "--output.max_bytes", "1kB", "--output.covariance", "--output.layout", layout) {
 			must(t, v.validate(message))
 		}
 	}
-	// These two share their definition with a backtest's files, and have less.
+	// A backtest's mean and pooled scores share the schema of a file's, but lack some fields.
 	maps.DeleteFunc(v.unseen, func(field string, _ bool) bool {
 		return strings.HasPrefix(field, "backtest.mean.") || field == "backtest.pooled.name"
 	})
-	// No file leads to these. The engine's tests have them.
+	// No file causes these resolutions. The engine's tests cover them.
 	delete(v.unseen, "alert.resolution=expired")
 	delete(v.unseen, "alert.resolution=reset")
 	if len(v.unseen) > 0 {
@@ -179,14 +174,14 @@ func TestRealOutputsMatchTheSchemas(t *testing.T) {
 	}
 }
 
-// publishUntilPartial runs the stage on rows, and returns its results up to the
+// publishUntilPartial runs the stage on JSON records, and returns its results up to the
 // first partial one.
-func publishUntilPartial(t *testing.T, rows []string, flags ...string) (messages []string) {
+func publishUntilPartial(t *testing.T, lines []string, flags ...string) (messages []string) {
 	t.Helper()
 	brokers := kafkatest.Embedded(t).ListenAddrs()
-	records := make([]record.Raw, len(rows))
-	for i, row := range rows {
-		records[i] = record.Raw{Key: []byte("pump\xff"), Value: []byte(row)}
+	records := make([]record.Raw, len(lines))
+	for i, line := range lines {
+		records[i] = record.Raw{Key: []byte("pump\xff"), Value: []byte(line)}
 	}
 	kafkatest.Create(t, brokers, 1, "signcorr.results")
 	kafkatest.Produce(t, brokers, "in", records...)
@@ -195,7 +190,7 @@ func publishUntilPartial(t *testing.T, rows []string, flags ...string) (messages
 		"--window.size", "100", "--window.step", "20", "--output.partial_after", "100ms",
 	}, flags...)...)
 
-	ctx, done := context.WithTimeout(t.Context(), patience)
+	ctx, done := context.WithTimeout(t.Context(), timeout)
 	defer done()
 	must(t, kafkatest.Client(t, brokers).Tail(ctx, []string{"signcorr.results"}, func(raw *record.Raw) {
 		if messages = append(messages, string(raw.Value)); strings.Contains(string(raw.Value), `"partial"`) {

@@ -27,9 +27,7 @@ func shipped(t *testing.T, extension string) map[string]string {
 			}
 			return err
 		})
-		if err != nil {
-			t.Fatal(err)
-		}
+		must(t, err)
 	}
 	if len(files) == 0 {
 		t.Fatalf("found no %s file", extension)
@@ -49,7 +47,7 @@ func TestShippedConfigurations(t *testing.T) {
 			configurations[fmt.Sprintf("%s:%d", name, line)] = text[at[2]:at[3]]
 		}
 	}
-	// What the example comments out must work once it is commented in.
+	// The settings that the example comments out must work when they are uncommented.
 	// Its prose is written "# Text", and its settings "#key:" or "#  key:".
 	configurations["deploy/signcorr.yaml, all of it"] = regexp.MustCompile(`(?m)^( *)#((  )?[a-z_]+:)`).
 		ReplaceAllString(configurations["deploy/signcorr.yaml"], "$1$2")

@@ -24,10 +24,10 @@ func TestTheTutorial(t *testing.T) {
 	testenv.Tool(t, "kcat")
 	folder := filepath.Dir(write(t, "pumps.csv", read(t, inRoot("docs/recipes/pumps.csv"))))
 	env := []string{"PATH=" + filepath.Dir(testenv.Binary(t)) + ":" + os.Getenv("PATH"), "SIGNCORR_HTTP_LISTEN=127.0.0.1:0", "NO_COLOR=1"}
-	own := strings.NewReplacer("localhost:9092", kafkatest.Embedded(t).ListenAddrs()[0], "127.0.0.1:8081", "127.0.0.1:0")
+	addresses := strings.NewReplacer("localhost:9092", kafkatest.Embedded(t).ListenAddrs()[0], "127.0.0.1:8081", "127.0.0.1:0")
 	var screen, dashboard string
 	for _, block := range regexp.MustCompile("(?s)```(sh|text)\n(.*?)```").FindAllStringSubmatch(read(t, inRoot("docs/tutorial.md")), -1) {
-		text := own.Replace(block[2])
+		text := addresses.Replace(block[2])
 		switch {
 		case block[1] == "text":
 			for line := range strings.Lines(text) {
@@ -38,9 +38,9 @@ func TestTheTutorial(t *testing.T) {
 		case strings.HasPrefix(text, "export "):
 			env = append(env, strings.Fields(text)[1])
 		case strings.HasPrefix(text, "signcorr run"):
-			serve(t, command(folder, env, "sh", "-c", "exec "+text), signcorrAnnouncement)
+			serve(t, command(folder, env, "sh", "-c", "exec "+text), signcorrAddress)
 		case strings.HasPrefix(text, "signcorr dashboard"):
-			dashboard = serve(t, command(folder, env, "sh", "-c", "exec "+text), signcorrAnnouncement).url
+			dashboard = serve(t, command(folder, env, "sh", "-c", "exec "+text), signcorrAddress).url
 		default:
 			screen = onTerminal(t, command(folder, env, "sh", "-ec", text))
 		}
