@@ -27,15 +27,22 @@ import (
 
 // studentFile writes rows of correlated Student-t data with three degrees of
 // freedom as CSV, with eight significant digits, and returns the path and data.
-func studentFile(tb testing.TB, rows, variables int) (string, *mat.Dense) {
+// Several streams take turns, and a first column names them.
+func studentFile(tb testing.TB, streams, rows, variables int) (string, *mat.Dense) {
 	rng := rand.New(rand.NewPCG(1, 2))
 	x := mat.NewDense(rows, variables, nil)
 	var text []byte
+	if streams > 1 {
+		text = []byte("device,")
+	}
 	for j := range variables {
 		text = fmt.Appendf(text, "v%d,", j)
 	}
 	for i := range rows {
 		text[len(text)-1] = '\n'
+		if streams > 1 {
+			text = fmt.Appendf(text, "d%d,", i%streams)
+		}
 		a, b, c := rng.NormFloat64(), rng.NormFloat64(), rng.NormFloat64()
 		common, tail := rng.NormFloat64(), math.Sqrt(3/(a*a+b*b+c*c))
 		for j := range variables {
@@ -76,7 +83,7 @@ func timeAnalyze(b *testing.B, path string, workers int) time.Duration {
 func BenchmarkRatioAnalyze(b *testing.B) {
 	const windows, variables = 501, 100
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
-	path, x := studentFile(b, 1000+(windows-1)*10, variables)
+	path, x := studentFile(b, 1, 1000+(windows-1)*10, variables)
 	var ours, pearson time.Duration
 	for b.Loop() {
 		ours += timeAnalyze(b, path, 1)
@@ -92,47 +99,80 @@ func BenchmarkRatioAnalyze(b *testing.B) {
 	b.ReportMetric(0, "ns/op")
 }
 
+// fileSizes are those of the files on which "signcorr analyze" is timed with default settings.
+var fileSizes = []struct{ variables, rows int }{{8, 400_000}, {20, 160_000}, {100, 20_000}, {500, 3_000}}
+
 // BenchmarkRatioDefaultAnalyze compares the processor time of "signcorr analyze", with
-// default settings and on one core, with the first release's and with a numpy script's.
+// default settings and on one core, with a numpy script's.
 func BenchmarkRatioDefaultAnalyze(b *testing.B) {
-	today, released := testenv.Binary(b), testenv.Released(b)
+	today := testenv.Binary(b)
 	hasNumpy := exec.Command("python3", "-c", "import orjson, pandas").Run() == nil
 	if !hasNumpy {
 		b.Log("the numpy script needs python3 with pandas and orjson")
 	}
-	for _, size := range []struct{ variables, rows int }{{8, 400_000}, {20, 160_000}, {100, 20_000}, {500, 3_000}} {
+	for _, size := range fileSizes {
 		b.Run(strconv.Itoa(size.variables), func(b *testing.B) {
-			path, _ := studentFile(b, size.rows, size.variables)
-			var times, overRelease, overNumpy []float64
+			path, _ := studentFile(b, 1, size.rows, size.variables)
+			var times, overNumpy []float64
 			for b.Loop() {
-				ours := processorTime(b, today, "analyze", path)
-				times, overRelease = append(times, ours), append(overRelease, ours/processorTime(b, released, "analyze", path))
+				ours, _ := timeCommand(b, 1, today, "analyze", path)
+				times = append(times, ours)
 				if hasNumpy {
-					overNumpy = append(overNumpy, ours/processorTime(b, "python3", filepath.Join("testdata", "pearson.py"), path))
+					numpy, _ := timeCommand(b, 1, "python3", filepath.Join("testdata", "pearson.py"), path)
+					overNumpy = append(overNumpy, ours/numpy)
 				}
 			}
 			b.ReportMetric(estimator.Median(times)*1e6/float64(size.rows), "µs/row")
-			b.ReportMetric(estimator.Median(overRelease), "x-release")
 			b.ReportMetric(estimator.Median(overNumpy), "x-numpy")
 			b.ReportMetric(0, "ns/op")
 		})
 	}
 }
 
-// processorTime runs a command on one core with its output in a file, and returns the
-// seconds of user and system time that it took.
-func processorTime(b *testing.B, name string, args ...string) float64 {
+// BenchmarkRatioAnalyzeToRelease divides the processor time and the wall time of
+// "signcorr analyze", with default settings, by the latest release's. Both run on as many
+// cores as -cpu says, on one stream and on interleaved streams of 2,000 rows each.
+func BenchmarkRatioAnalyzeToRelease(b *testing.B) {
+	today, released := testenv.Binary(b), testenv.Released(b)
+	for _, size := range fileSizes[:3] {
+		for _, streams := range []int{1, size.rows / 2000} {
+			b.Run(fmt.Sprintf("variables=%d/streams=%d", size.variables, streams), func(b *testing.B) {
+				path, _ := studentFile(b, streams, size.rows, size.variables)
+				args := []string{"analyze", path}
+				if streams > 1 {
+					args = append(args, "--input.key=device")
+				}
+				var processor, wall []float64
+				for b.Loop() {
+					ourProcessor, ourWall := timeCommand(b, runtime.GOMAXPROCS(0), today, args...)
+					oldProcessor, oldWall := timeCommand(b, runtime.GOMAXPROCS(0), released, args...)
+					processor, wall = append(processor, ourProcessor/oldProcessor), append(wall, ourWall/oldWall)
+				}
+				b.ReportMetric(estimator.Median(processor), "x-release-cpu")
+				b.ReportMetric(estimator.Median(wall), "x-release-wall")
+				b.ReportMetric(0, "ns/op")
+			})
+		}
+	}
+}
+
+// timeCommand runs a command with its output in a file, and returns the seconds of
+// processor time, user and system, and of wall time that it took.
+func timeCommand(b *testing.B, cores int, name string, args ...string) (processor, wall float64) {
 	out, err := os.CreateTemp(b.TempDir(), "results")
 	if err != nil {
 		b.Fatal(err)
 	}
 	var stderr strings.Builder
 	cmd := exec.Command(name, args...)
-	cmd.Env, cmd.Stdout, cmd.Stderr = append(os.Environ(), "GOMAXPROCS=1", "OPENBLAS_NUM_THREADS=1"), out, &stderr
-	if err := errors.Join(cmd.Run(), out.Close(), os.Remove(out.Name())); err != nil {
+	cmd.Env, cmd.Stdout, cmd.Stderr = append(os.Environ(), fmt.Sprint("GOMAXPROCS=", cores), "OPENBLAS_NUM_THREADS=1"), out, &stderr
+	began := time.Now()
+	err = cmd.Run()
+	wall = time.Since(began).Seconds()
+	if err := errors.Join(err, out.Close(), os.Remove(out.Name())); err != nil {
 		b.Fatalf("%s: %v\n%s", cmd, err, &stderr)
 	}
-	return (cmd.ProcessState.UserTime() + cmd.ProcessState.SystemTime()).Seconds()
+	return (cmd.ProcessState.UserTime() + cmd.ProcessState.SystemTime()).Seconds(), wall
 }
 
 // BenchmarkRatioAnalyzeWorkers times one stream of 400 variables with one
@@ -141,7 +181,7 @@ func BenchmarkRatioAnalyzeWorkers(b *testing.B) {
 	if runtime.GOMAXPROCS(0) < 2 {
 		b.Skip("needs two cores")
 	}
-	path, _ := studentFile(b, 2500, 400)
+	path, _ := studentFile(b, 1, 2500, 400)
 	var one, two time.Duration
 	for b.Loop() {
 		one += timeAnalyze(b, path, 1)
