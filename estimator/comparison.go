@@ -3,11 +3,11 @@ package estimator
 import (
 	"math"
 	"slices"
-	"sync"
 
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/signcorr/signcorr/estimator/internal/bivariate"
+	"github.com/signcorr/signcorr/estimator/internal/kernel"
 )
 
 // byPairs turns an estimator for two variables into a method. Each pair gets the result that its
@@ -22,11 +22,11 @@ func byPairs(e bivariate.Estimator) func(*Result, *frame) {
 		})
 		// Cost is in nanoseconds, and a unit of work is about half of one.
 		f.each(f.cols-1, 2*e.Cost*f.rows*pairCount(f.cols), func(i int) {
-			w := pairWorkers.Get().(*pairWorker)
-			defer pairWorkers.Put(w)
+			s := newScratch()
+			defer s.release()
 			for j := i + 1; j < f.cols; j++ {
 				if f.vars[i].usable() && f.vars[j].usable() {
-					dst.Correlation.SetSym(i, j, clampUnit(w.correlate(e, &variables[i], &variables[j])))
+					dst.Correlation.SetSym(i, j, kernel.ClampUnit(s.correlatePair(e, &variables[i], &variables[j])))
 				}
 			}
 		})
@@ -45,11 +45,11 @@ type scored struct {
 }
 
 func score(e bivariate.Estimator, column []float64) scored {
-	w := pairWorkers.Get().(*pairWorker)
-	defer pairWorkers.Put(w)
+	s := newScratch()
+	defer s.release()
 	values := slices.DeleteFunc(slices.Clone(column), math.IsNaN)
 	if e.Ranked {
-		w.Rank(values)
+		s.pair.Rank(values)
 		column = slices.Clone(column)
 		next := 0
 		for i, v := range column {
@@ -59,33 +59,26 @@ func score(e bivariate.Estimator, column []float64) scored {
 			}
 		}
 	}
-	return scored{column: column, scores: e.Scores(&w.Workspace, values)}
+	return scored{column: column, scores: e.Scores(&s.pair, values)}
 }
 
-// pairWorker is one goroutine's working memory.
-type pairWorker struct {
-	bivariate.Workspace
-	rows scratch
-}
-
-var pairWorkers = sync.Pool{New: func() any { return new(pairWorker) }}
-
-func (w *pairWorker) correlate(e bivariate.Estimator, a, b *scored) float64 {
+// correlatePair applies e to the rows that a and b share.
+func (s *scratch) correlatePair(e bivariate.Estimator, a, b *scored) float64 {
 	x, y := a.scores, b.scores
 	if rows := len(a.column); len(x.Values) < rows || len(y.Values) < rows {
-		u, v := w.rows.complete(a.column, b.column)
+		u, v := s.complete(a.column, b.column)
 		if undefinedReason(u, v) != "" {
 			return math.NaN()
 		}
 		// Scores depend on the other values, so losing rows changes them.
 		if len(u) < len(x.Values) {
-			x = e.Scores(&w.Workspace, u)
+			x = e.Scores(&s.pair, u)
 		}
 		if len(v) < len(y.Values) {
-			y = e.Scores(&w.Workspace, v)
+			y = e.Scores(&s.pair, v)
 		}
 	}
-	return e.Pair(&w.Workspace, x, y)
+	return e.Pair(&s.pair, x, y)
 }
 
 // planeMedian returns the spatial median of the points (x[i], y[i]).

@@ -98,23 +98,17 @@ func TestMistakesAreExplained(t *testing.T) {
 
 func TestSavedStateOfAnotherVersionOrShapeIsRefused(t *testing.T) {
 	sliding, recursive := newSliding(t, Options{}), newRecursive(t, 2, 9, Options{})
-	state := func(data []byte, err error) []byte {
-		if err != nil {
-			t.Fatal(err)
-		}
-		return data
-	}
 	newer := func(data []byte) []byte { return append([]byte{0, 3}, data[2:]...) }
 	for name, c := range map[string]struct {
 		into  encoding.BinaryUnmarshaler
 		saved []byte
 	}{
 		"text as sliding":   {sliding, []byte("text")},
-		"a newer sliding":   {sliding, newer(state(sliding.MarshalBinary()))},
-		"too few starts":    {sliding, state((&stored.Sliding{Variables: make([]float64, 9), Pairs: make([]float32, 10)}).Marshal())},
+		"a newer sliding":   {sliding, newer(encode(t, sliding.MarshalBinary))},
+		"too few starts":    {sliding, encode(t, (&stored.Sliding{Variables: make([]float64, 9), Pairs: make([]float32, 10)}).Marshal)},
 		"text as recursive": {recursive, []byte("text")},
-		"a newer recursive": {recursive, newer(state(recursive.MarshalBinary()))},
-		"too few sums":      {recursive, state((&stored.Recursive{Size: 9, Variables: []*stored.Tracker{{}, {}, {}}}).Marshal())},
+		"a newer recursive": {recursive, newer(encode(t, recursive.MarshalBinary))},
+		"too few sums":      {recursive, encode(t, (&stored.Recursive{Size: 9, Variables: []*stored.Tracker{{}, {}, {}}}).Marshal)},
 	} {
 		if c.into.UnmarshalBinary(c.saved) == nil {
 			t.Errorf("%s was accepted", name)
@@ -128,13 +122,8 @@ func FuzzSavedState(f *testing.F) {
 	sliding, recursive := newSliding(f, o), newRecursive(f, 3, 50, o)
 	update(f, sliding, x, 5)
 	feed(f, recursive, x)
-	for _, m := range []encoding.BinaryMarshaler{sliding, recursive} {
-		data, err := m.MarshalBinary()
-		if err != nil {
-			f.Fatal(err)
-		}
-		f.Add(data)
-	}
+	f.Add(encode(f, sliding.MarshalBinary))
+	f.Add(encode(f, recursive.MarshalBinary))
 	want := referenceEstimate(x)
 	f.Fuzz(func(t *testing.T, data []byte) {
 		if s := newSliding(t, o); s.UnmarshalBinary(data) == nil {

@@ -38,18 +38,10 @@ func correlationIn(c *mat.SymDense, i, j int) float64 {
 
 // factorsAsPublished reports whether c has a Cholesky factor when it is cut to nine digits.
 func factorsAsPublished(c *mat.SymDense) bool {
-	p := c.SymmetricDim()
-	rounded := mat.NewSymDense(p, nil)
-	for i := range p {
-		for j := range i + 1 {
-			v, _ := strconv.ParseFloat(strconv.FormatFloat(c.At(i, j), 'e', 8, 64), 64)
-			if !present(v) {
-				return false
-			}
-			rounded.SetSym(i, j, v)
-		}
-	}
-	return new(mat.Cholesky).Factorize(rounded)
+	return factorsAfter(func(_, _ int, v float64) float64 {
+		v, _ = strconv.ParseFloat(strconv.FormatFloat(v, 'e', 8, 64), 64)
+		return v
+	}, c)
 }
 
 func TestCovarianceIsPositiveDefiniteWhateverTheValues(t *testing.T) {
@@ -382,18 +374,13 @@ func TestRecursiveCovarianceForgetsAnAssetThatIsLongGone(t *testing.T) {
 	const size, before, after = 50, 100, 100
 	x := process{rho: 0.4}.rows(1, before+forgottenAfter*size+10+after, 3)
 	rows, _ := x.Dims()
-	var never mat.Dense // in which the asset is new when it comes back
-	for i := before; i < rows-after; i++ {
-		x.Set(i, 0, math.NaN())
-	}
-	never.CloneFrom(x)
-	for i := range before {
-		never.Set(i, 0, math.NaN())
-	}
+	removeCells(x, func(i, j int) bool { return j == 0 && i >= before && i < rows-after })
+	never := mat.DenseCopyOf(x) // in which the asset is new when it comes back
+	removeCells(never, func(i, j int) bool { return j == 0 && i < before })
 	variance := func(x *mat.Dense) float64 {
 		return feed(t, newRecursive(t, 3, size, Options{Covariance: true}), x).Covariance.At(0, 0)
 	}
-	if got, want := variance(x), variance(&never); !(math.Abs(got/want-1) < 1e-9) {
+	if got, want := variance(x), variance(never); !(math.Abs(got/want-1) < 1e-9) {
 		t.Errorf("its variance is %v, and as a new listing %v", got, want)
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/signcorr/signcorr/estimator/internal/dense"
+	"github.com/signcorr/signcorr/estimator/internal/kernel"
 	"github.com/signcorr/signcorr/estimator/internal/shape"
 )
 
@@ -35,7 +36,7 @@ func multivariate(dst *Result, f *frame) {
 		for l := k + 1; l < len(used); l++ {
 			j := used[l]
 			if min(f.vars[i].count, f.vars[j].count) == f.rows || varyTogether(f.column(i), f.column(j)) {
-				data[i*f.cols+j] = clampUnit(row[l])
+				data[i*f.cols+j] = kernel.ClampUnit(row[l])
 			}
 		}
 	}

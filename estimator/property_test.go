@@ -3,7 +3,6 @@ package estimator
 import (
 	"bytes"
 	"encoding"
-	"errors"
 	"flag"
 	"fmt"
 	"math"
@@ -76,11 +75,19 @@ func update(tb testing.TB, s *Sliding, x mat.Matrix, entered int) *Result {
 	return &r
 }
 
+func encode(tb testing.TB, marshal func() ([]byte, error)) []byte {
+	tb.Helper()
+	data, err := marshal()
+	if err != nil {
+		tb.Fatal(err)
+	}
+	return data
+}
+
 // restore loads the saved state of src into dst.
 func restore(t *testing.T, dst encoding.BinaryUnmarshaler, src encoding.BinaryMarshaler) {
 	t.Helper()
-	saved, err := src.MarshalBinary()
-	if err := errors.Join(err, dst.UnmarshalBinary(saved)); err != nil {
+	if err := dst.UnmarshalBinary(encode(t, src.MarshalBinary)); err != nil {
 		t.Fatal(err)
 	}
 }

@@ -10,21 +10,24 @@ import (
 	"pgregory.net/rapid"
 )
 
+// factorsAfter reports whether m has a Cholesky factor once its entries are rounded.
+func factorsAfter(round func(i, j int, v float64) float64, m *mat.SymDense) bool {
+	var rounded mat.Dense
+	rounded.Apply(round, m)
+	data := rounded.RawMatrix().Data
+	finite := !slices.ContainsFunc(data, func(v float64) bool { return !present(v) })
+	return finite && new(mat.Cholesky).Factorize(mat.NewSymDense(m.SymmetricDim(), data))
+}
+
 // factorsWhenRounded reports whether r, as published, is a correlation matrix
 // with a Cholesky factor.
 func factorsWhenRounded(r *mat.SymDense) bool {
-	p := r.SymmetricDim()
-	rounded := mat.NewSymDense(p, nil)
-	for i := range p {
-		for j := range i + 1 {
-			v := math.Round(r.At(i, j)*1e6) / 1e6
-			if math.IsNaN(v) || i == j && r.At(i, i) != 1 {
-				return false
-			}
-			rounded.SetSym(i, j, v)
+	return factorsAfter(func(i, j int, v float64) float64 {
+		if i == j && v != 1 {
+			return math.NaN()
 		}
-	}
-	return new(mat.Cholesky).Factorize(rounded)
+		return math.Round(v*1e6) / 1e6
+	}, r)
 }
 
 // spoil overwrites a share of the cells of x with ±v.
@@ -39,15 +42,11 @@ func spoil(x *mat.Dense, share, v float64) *mat.Dense {
 	return x
 }
 
+// distanceFrom returns the root mean square difference between the correlations and rho.
 func distanceFrom(rho float64, r *mat.SymDense) float64 {
-	var sum float64
-	p := r.SymmetricDim()
-	for i := range p {
-		for j := range i {
-			sum += math.Pow(r.At(i, j)-rho, 2)
-		}
-	}
-	return math.Sqrt(sum / float64(pairCount(p)))
+	var errors tally
+	errors.add(&Result{Correlation: r}, rho)
+	return math.Sqrt(errors.mse())
 }
 
 func TestPSDRepairsWithoutLosingAccuracy(t *testing.T) {

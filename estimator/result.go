@@ -116,14 +116,6 @@ func undefined(m *mat.SymDense, p int) *mat.SymDense {
 	return m
 }
 
-// clampUnit holds r within [-1, 1]. NaN stays NaN.
-func clampUnit(r float64) float64 {
-	if math.Abs(r) > 1 {
-		return math.Copysign(1, r)
-	}
-	return r
-}
-
 // resize returns a slice of length n and any content, in s's memory if there
 // is enough.
 func resize[T any](s []T, n int) []T { return slices.Grow(s[:0], n)[:n] }

@@ -2,7 +2,6 @@ package estimator
 
 import (
 	"math"
-	"sync"
 
 	"github.com/signcorr/signcorr/estimator/internal/univariate"
 )
@@ -23,13 +22,9 @@ const (
 // Scales lists the scales, the default first.
 func Scales() []Scale { return []Scale{ScaleMAD, ScaleQn, ScaleTau, ScaleSD, ScaleNone} }
 
-var scaleScratches = sync.Pool{New: func() any { return new(univariate.Scratch) }}
-
 // of returns the scale of at least three finite values that are not all equal, and whose MAD is
 // given. If it returns zero, the variable counts as tied.
-func (s Scale) of(values []float64, mad float64) float64 {
-	work := scaleScratches.Get().(*univariate.Scratch)
-	defer scaleScratches.Put(work)
+func (s Scale) of(work *univariate.Scratch, values []float64, mad float64) float64 {
 	scale := mad
 	switch s {
 	case ScaleQn:

@@ -4,7 +4,9 @@ import (
 	"math"
 	"sync"
 
+	"github.com/signcorr/signcorr/estimator/internal/bivariate"
 	"github.com/signcorr/signcorr/estimator/internal/risk"
+	"github.com/signcorr/signcorr/estimator/internal/univariate"
 )
 
 // scratch is one goroutine's working memory.
@@ -17,6 +19,8 @@ type scratch struct {
 	acfs     []autocorrelations
 	columns  []risk.Column
 	indices  []int
+	scales   univariate.Scratch
+	pair     bivariate.Workspace
 }
 
 var scratches = sync.Pool{New: func() any { return new(scratch) }}

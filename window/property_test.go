@@ -5,7 +5,6 @@ import (
 	"flag"
 	"fmt"
 	"math"
-	"os"
 	"slices"
 	"testing"
 	"time"
@@ -15,14 +14,10 @@ import (
 	"github.com/signcorr/signcorr/window"
 )
 
-func TestMain(m *testing.M) {
-	// The same cases every run, unless the command line says otherwise.
-	for name, value := range map[string]string{"rapid.seed": "1", "rapid.checks": "400"} {
-		if err := flag.Set(name, value); err != nil {
-			panic(err)
-		}
-	}
-	os.Exit(m.Run())
+// Property tests draw the same cases on every run, unless the command line says otherwise.
+func init() {
+	_ = flag.Set("rapid.seed", "1")
+	_ = flag.Set("rapid.checks", "400")
 }
 
 func drawOptions(t *rapid.T) window.Options {

@@ -36,25 +36,3 @@ func (s isa) op(instruction func(...Op), operands ...Op) vector {
 	instruction(append(operands, v)...)
 	return v
 }
-
-func (s isa) zero() vector {
-	v := s.vec()
-	VXORPS(v, v, v)
-	return v
-}
-
-// bits32 returns a vector with that pattern in every 32-bit lane.
-func (s isa) bits32(pattern uint32) vector {
-	r, x := GP32(), XMM()
-	MOVL(U32(pattern), r)
-	VMOVD(r, x)
-	return s.op(VPBROADCASTD, x)
-}
-
-// bits64 returns a vector with that pattern in every 64-bit lane.
-func (s isa) bits64(pattern uint64) vector {
-	r, x := GP64(), XMM()
-	MOVQ(U64(pattern), r)
-	VMOVQ(r, x)
-	return s.op(VPBROADCASTQ, x)
-}

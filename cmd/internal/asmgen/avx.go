@@ -125,7 +125,12 @@ func (m *avx) jumpIfBelow(a, b ireg, label string) {
 }
 
 func (m *avx) newVector() vreg { return m.vreg(m.vec()) }
-func (m *avx) zero() vreg      { return m.vreg(m.isa.zero()) }
+
+func (m *avx) zero() vreg {
+	v := m.vec()
+	VXORPS(v, v, v)
+	return m.vreg(v)
+}
 
 func (m *avx) zeroHalf() vreg {
 	v := XMM()
@@ -134,10 +139,15 @@ func (m *avx) zeroHalf() vreg {
 }
 
 func (m *avx) constant(t lane, bits uint64) vreg {
+	r, x := GP64(), XMM()
 	if t == f32 {
-		return m.vreg(m.bits32(uint32(bits)))
+		MOVL(U32(bits), r.As32())
+		VMOVD(r.As32(), x)
+		return m.vreg(m.op(VPBROADCASTD, x))
 	}
-	return m.vreg(m.bits64(bits))
+	MOVQ(U64(bits), r)
+	VMOVQ(r, x)
+	return m.vreg(m.op(VPBROADCASTQ, x))
 }
 
 func (m *avx) broadcast(t lane, from source) vreg {
@@ -213,7 +223,7 @@ func (m *avx) apply(t lane, op vectorOp, dst vreg, args ...source) {
 
 // newton leaves out the halving in (3 − r2·w²)/2.
 func (m *avx) newton() (func(r2, square vreg) vreg, float64) {
-	three := m.bits32(math.Float32bits(3))
+	three := m.vregs[m.constant(f32, uint64(math.Float32bits(3)))]
 	return func(r2, square vreg) vreg {
 		Comment("w *= 3 - r2*w*w. For a missing row that is Inf*0, and the unsigned minimum drops the NaN.")
 		VFNMADD213PS(three, m.vregs[square], m.vregs[r2])

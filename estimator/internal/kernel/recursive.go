@@ -57,9 +57,5 @@ func (s Set) Correlations(dst []float64, p *Pairs, first int, least float64) {
 // the correlation of the shape matrix, which is proportional to S². It is NaN
 // if every sign lies along one axis.
 func Correlation(xx, xy, yy float64) float64 {
-	rho := xy * (xx + yy) / math.Sqrt((xx*xx+xy*xy)*(yy*yy+xy*xy))
-	if math.Abs(rho) > 1 {
-		return math.Copysign(1, rho)
-	}
-	return rho
+	return ClampUnit(xy * (xx + yy) / math.Sqrt((xx*xx+xy*xy)*(yy*yy+xy*xy)))
 }

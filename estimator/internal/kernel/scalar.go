@@ -1,5 +1,7 @@
 package kernel
 
+import "math"
+
 // Larger is like max, but faster because it does not propagate NaN: it returns a if b is NaN.
 func Larger[T float32 | float64](a, b T) T {
 	if b > a {
@@ -23,4 +25,12 @@ func Bit(b bool) int {
 		return 1
 	}
 	return 0
+}
+
+// ClampUnit limits r to [-1, 1]. NaN stays NaN.
+func ClampUnit(r float64) float64 {
+	if math.Abs(r) > 1 {
+		return math.Copysign(1, r)
+	}
+	return r
 }
