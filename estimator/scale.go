@@ -22,10 +22,10 @@ const (
 // Scales lists the scales, the default first.
 func Scales() []Scale { return []Scale{ScaleMAD, ScaleQn, ScaleTau, ScaleSD, ScaleNone} }
 
-// of returns the scale of at least three finite values that are not all equal, and whose MAD is
-// given. If it returns zero, the variable counts as tied.
-func (s Scale) of(work *univariate.Scratch, values []float64, mad float64) float64 {
-	scale := mad
+// of returns the Qn, τ or SD scale of at least three finite values that are not all equal. If it
+// returns zero, the variable counts as tied.
+func (s Scale) of(work *univariate.Scratch, values []float64) float64 {
+	var scale float64
 	switch s {
 	case ScaleQn:
 		scale = work.Qn(values)
@@ -33,8 +33,6 @@ func (s Scale) of(work *univariate.Scratch, values []float64, mad float64) float
 		scale = work.Tau(values)
 	case ScaleSD:
 		scale = univariate.SD(values)
-	case ScaleNone:
-		scale = 1
 	}
 	return min(scale, math.MaxFloat64)
 }

@@ -72,7 +72,7 @@ func (f *frame) describe(j int, s *scratch) {
 		return
 	case f.opts.Scale != "" && f.opts.Scale != ScaleMAD:
 		values, _ := s.complete(column, column)
-		v.scale = f.opts.Scale.of(&s.scales, values, v.scale)
+		v.scale = f.opts.Scale.of(&s.scales, values)
 	}
 	if v.scale == 0 || !present(v.scale) {
 		v.note, v.scale = ReasonTied, 0
