@@ -16,9 +16,10 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/signcorr/signcorr/pipeline"
-	"github.com/signcorr/signcorr/pipeline/engine"
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
+	"github.com/signcorr/signcorr/pipeline/internal/setup"
 	"github.com/signcorr/signcorr/pipeline/internal/test/kafkatest"
 	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 )
@@ -141,11 +142,11 @@ func throughDecoder(t *testing.T, records []record.Raw, args ...string) (a analy
 	if err != nil {
 		t.Fatal(err)
 	}
-	e, err := engine.New(cfg, engine.Options{})
+	e, err := setup.Engine(cfg, driver.Options{}, nil)
 	if err != nil {
 		t.Fatal(err)
 	}
-	decoder, partition := formats.NewDecoder(), e.NewPartition(engine.Source{})
+	decoder, partition := formats.NewDecoder(), e.NewPartition(driver.Source{})
 	defer partition.Close()
 	for _, raw := range records {
 		raw.Time = time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
@@ -153,8 +154,11 @@ func throughDecoder(t *testing.T, records []record.Raw, args ...string) (a analy
 		if err != nil {
 			a.summary += fmt.Sprintf("%.60q: %v\n", raw.Value, err)
 		}
-		for _, o := range partition.Process([]engine.Input{{Raw: &raw, Records: decoded}}) {
-			a.messages = append(append(a.messages, o.Value...), '\n')
+		for _, o := range partition.Process([]driver.Input{{Raw: &raw, Records: decoded}}) {
+			if o.Message != nil {
+				value, _ := o.Message.MarshalJSON()
+				a.messages = append(append(a.messages, value...), '\n')
+			}
 		}
 	}
 	return a

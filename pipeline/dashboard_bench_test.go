@@ -107,7 +107,7 @@ func fillTopics(b *testing.B, cfg *config.Config, streams, messages int) (bytes 
 					v.Observed, v.Expected = append(v.Observed, new(float64(rng.IntN(1e6))/100)), append(v.Expected, new(float64(rng.IntN(1e6))/100))
 				}
 			}
-			value, _ := a.JSON()
+			value, _ := a.MarshalJSON()
 			add(cfg.Output.Alerts, key, value)
 		}
 		if round == 0 {
@@ -128,7 +128,8 @@ func fillTopics(b *testing.B, cfg *config.Config, streams, messages int) (bytes 
 					}
 				}
 			}
-			add(cfg.Output.Results, r.Key, r.JSON())
+			value, _ := r.MarshalJSON()
+			add(cfg.Output.Results, r.Key, value)
 			if s%20 == round%20 {
 				addAlert(r.Key, message.Firing, message.Warning, round)
 			} else if round > 0 && s%20 == (round-1)%20 {

@@ -10,7 +10,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/prometheus/client_golang/prometheus"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/signcorr/signcorr/config"
@@ -122,7 +121,7 @@ func (d *demonstration) run(ctx context.Context, out io.Writer) (err error) {
 		return err
 	}
 	quiet := slog.New(slog.DiscardHandler) // it would repeat the first stage's lines
-	if d.comparison, err = newStage(other, d.service.dashboard.Comparison(), prometheus.NewRegistry(), quiet); err != nil {
+	if d.comparison, err = kafka.NewStage(other, d.service.dashboard.Comparison(), nil, quiet); err != nil {
 		return errors.Join(err, d.service.server.Close())
 	}
 	d.introduce(out)

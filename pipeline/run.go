@@ -10,8 +10,6 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/signcorr/signcorr/config"
-	"github.com/signcorr/signcorr/pipeline/engine"
-	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/memory"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/alertmanager"
@@ -19,7 +17,6 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/watch/metrics"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/server"
-	"github.com/signcorr/signcorr/pipeline/message"
 )
 
 // RunOptions are what [Run] needs beyond the settings. Each may be zero.
@@ -61,14 +58,14 @@ func newService(cfg *config.Config, log *slog.Logger) (*service, error) {
 	s, reg := new(service), newRegistry()
 	ready := func() error { return s.stage.Ready() }
 	s.dashboard = dashboard.New(dashboard.Options{
-		Gatherer: reg, Ready: ready, Partitions: func() int { return s.stage.Partitions() }, Link: cfg.HTTP.ExternalURL,
+		Traffic: func() observer.Traffic { return s.stage.Traffic() }, Ready: ready, Partitions: func() int { return s.stage.Partitions() }, Link: cfg.HTTP.ExternalURL,
 	})
 	var err error
 	if s.notifier, err = alertmanager.New(cfg.Alertmanager, reg, log); err != nil {
 		return nil, err
 	}
 	observers := observer.Observers{s.dashboard, metrics.New(cfg.Metrics, reg), s.notifier}
-	if s.stage, err = newStage(cfg, observers, reg, log); err != nil {
+	if s.stage, err = kafka.NewStage(cfg, observers, reg, log); err != nil {
 		return nil, err
 	}
 	if s.server, err = server.Listen(cfg.HTTP, server.Options{Dashboard: s.dashboard, Gatherer: reg, Ready: ready, Logger: log}); err != nil {
@@ -86,19 +83,6 @@ func newRegistry() *prometheus.Registry {
 	reg := prometheus.NewRegistry()
 	reg.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	return reg
-}
-
-func newStage(cfg *config.Config, o observer.Observer, reg prometheus.Registerer, log *slog.Logger) (*kafka.Stage, error) {
-	formats, err := decode.New(cfg, log)
-	if err != nil {
-		return nil, err
-	}
-	encoder := message.JSON{Layout: cfg.Output.Layout, MaxBytes: int(cfg.Output.MaxBytes)}
-	e, err := engine.New(cfg, engine.Options{Observer: o, Registerer: reg, Logger: log, Encoder: encoder, Memory: memory.Of(cfg.Limits)})
-	if err != nil {
-		return nil, err
-	}
-	return kafka.NewStage(cfg, e, formats, reg, log)
 }
 
 // checkStreaming adds to the usual validation what only a topic needs.

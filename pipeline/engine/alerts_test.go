@@ -10,11 +10,13 @@ import (
 	"time"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 )
 
 // fleet returns the records of three devices, a second apart, for the seconds in which
 // reports says that a device does.
-func fleet(seconds int, reports func(device, second int) bool) []Input {
+func fleet(seconds int, reports func(device, second int) bool) []driver.Input {
 	f := newTopic(1)
 	for second := range seconds {
 		for device := range 3 {
@@ -27,9 +29,9 @@ func fleet(seconds int, reports func(device, second int) bool) []Input {
 }
 
 // silences returns a line for each message about a silent stream.
-func silences(t *testing.T, inputs []Input, args ...string) (lines []string) {
+func silences(t *testing.T, inputs []driver.Input, args ...string) (lines []string) {
 	t.Helper()
-	for _, a := range messages(t, newPartition(t, args...).Process(inputs), Alert) {
+	for _, a := range messages(t, newPartition(t, args...).Process(inputs), "alert") {
 		if a.WholeStream {
 			lines = append(lines, fmt.Sprint(a.Key, " ", a.Kind, " ", a.State+a.Resolution, " ", a.Severity))
 		}
@@ -87,7 +89,7 @@ func TestAStreamWhoseClockIsAheadIsMissedToo(t *testing.T) {
 }
 
 // shifted returns a stream whose first variable is far out from row 400 on.
-func shifted() []Input {
+func shifted() []driver.Input {
 	f := newTopic(1).fill("a", 0, 400, 3)
 	for second := 400; second < 410; second++ {
 		values := f.draw(3)
@@ -98,15 +100,15 @@ func shifted() []Input {
 }
 
 func TestDroppedStateResolvesItsEpisodesAsReset(t *testing.T) {
-	for name, drop := range map[string]func(*Partition) []Output{
-		"by the caller": (*Partition).Reset,
-		"with alerts off": func(p *Partition) []Output {
-			return restart(t, p, newEngine(t, Options{}, "--alerts.enabled=false")).Process(nil)
+	for name, drop := range map[string]func(rig) []output{
+		"by the caller": (rig).Reset,
+		"with alerts off": func(p rig) []output {
+			return restart(t, p, newEngine(t, "--alerts.enabled=false")).Process(nil)
 		},
 	} {
 		p := newPartition(t)
-		firing := messages(t, p.Process(shifted()), Alert)[0]
-		got := messages(t, drop(p), Alert)
+		firing := messages(t, p.Process(shifted()), "alert")[0]
+		got := messages(t, drop(p), "alert")
 		if len(got) != 1 || got[0].Episode != firing.Episode || got[0].Resolution != "reset" || got[0].Severity != "critical" {
 			t.Errorf("%s: got %+v", name, got)
 		}
@@ -117,8 +119,8 @@ func TestDroppedStateResolvesItsEpisodesAsReset(t *testing.T) {
 // gives these ids, so they may change only with the message that they name.
 func TestIDsOfAlertsAndScores(t *testing.T) {
 	out := newPartition(t, "--output.scores", "--alerts.baseline.size=300").Process(shifted())
-	alerts := messages(t, out, Alert)
-	got := []string{alerts[0].Episode, alerts[0].ID, messages(t, out, Score)[0].ID}
+	alerts := messages(t, out, "alert")
+	got := []string{alerts[0].Episode, alerts[0].ID, messages(t, out, "score")[0].ID}
 	if want := []string{"32b2b8bd0d3b17e7de86a8f034a444ca", "2333dd03f82e4d88d1e92db9917861aa", "0e7f650d5732b69286490343625a9fe3"}; !slices.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)
 	}
@@ -132,7 +134,7 @@ func TestIDsOfAlertsAndScores(t *testing.T) {
 }
 
 func TestIntervalsHoldTheirCorrelations(t *testing.T) {
-	r := messages(t, newPartition(t, "--window.size=100").Process(newTopic(1).fill("a", 0, 100, 2).take()), Result)[0]
+	r := messages(t, newPartition(t, "--window.size=100").Process(newTopic(1).fill("a", 0, 100, 2).take()), "result")[0]
 	if lower, rho, upper := *r.Lower[0][1], *r.Correlation[0][1], *r.Upper[0][1]; !(lower < rho && rho < upper) {
 		t.Errorf("the interval of %v is from %v to %v", rho, lower, upper)
 	}
@@ -155,7 +157,7 @@ func TestLocationsAndScalesAreTheMediansAndMADs(t *testing.T) {
 func TestAPartialWindowIsNotCompared(t *testing.T) {
 	p := newPartition(t)
 	p.Process(newTopic(1).fill("a", 0, 120, 2).take())
-	if results := messages(t, p.Flush(), Result); len(results) != 1 || p.streams["a"].detector.Save().Correlations.GetCompared() != 0 {
+	if results := messages(t, p.Flush(), "result"); len(results) != 1 || p.streams["a"].detector.Save().Correlations.GetCompared() != 0 {
 		t.Errorf("of %d results, one was compared", len(results))
 	}
 }

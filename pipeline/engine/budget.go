@@ -1,25 +1,20 @@
 package engine
 
 import (
-	"errors"
 	"fmt"
-	"runtime"
 	"sync/atomic"
 
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
-	"github.com/signcorr/signcorr/pipeline/internal/kafka/memory"
 )
 
 // The process's memory is the one limit that partitions share, and so the one
 // exception to determinism: what it refuses depends on which partitions an
 // instance has, and on the order in which they got there.
 
-// ErrNoMemory is the error for a state that does not fit beside the others.
-var ErrNoMemory = errors.New("the state does not fit in limits.process_memory")
-
 // account adds up what the streams of all partitions can grow to.
 type account struct {
-	budget  memory.Budget // 0 for none
+	budget  driver.Budget // nil for none
 	workers int64
 	streams atomic.Int64
 	// A stream needs scratch memory only while a worker has it. So that is the
@@ -36,21 +31,21 @@ func overhead(key string) int64 { return 12<<10 + 4*int64(len(key)) }
 // estimate and encode a window: some twenty matrices.
 func scratchBytes(variables int) int64 { return 160 * int64(variables) * int64(variables) }
 
-// used returns the total, if the streams grew by so many bytes and so much scratch.
+// used returns what the total would be if the streams grew by so many bytes and so much scratch.
 func (a *account) used(bytes, scratch, widest int64) int64 {
 	return a.streams.Load() + bytes + min(a.scratch.Load()+scratch, a.workers*max(a.widest.Load(), widest))
 }
 
-// move changes a stream's charge. One that is not held has no bytes.
+// move changes a stream's charge to so many bytes. A stream that is removed is charged 0.
 func (a *account) move(s *stream, variables int, bytes int64) {
-	if a.budget == 0 {
+	if a.budget == nil {
 		return
 	}
 	more := bytes - s.bytes
 	if s.bytes == 0 && bytes > 0 {
-		more += overhead(s.id.Key)
+		more += overhead(s.key)
 	} else if s.bytes > 0 && bytes == 0 {
-		more -= overhead(s.id.Key)
+		more -= overhead(s.key)
 	}
 	if more != 0 {
 		a.streams.Add(more)
@@ -68,56 +63,52 @@ func (a *account) move(s *stream, variables int, bytes int64) {
 // heap alone does not show that: what is allocated during a collection counts as
 // live, and for a backlog on a busy machine that can be most of it.
 func (a *account) strained() bool {
-	return a.budget != 0 && a.streams.Load() > a.budget.State()/2 && a.budget.Strained()
+	return a.budget != nil && a.streams.Load() > a.budget.State()/2 && a.budget.Strained()
 }
 
-// most is what the streams may be charged once they have gained variables.
-func (a *account) most() int64 { return a.budget.State() + a.budget.State()/5 }
+// growthLimit is what the streams may be charged once they have gained variables.
+func (a *account) growthLimit() int64 { return a.budget.State() + a.budget.State()/5 }
 
-// overBudget returns why the process has no memory for s to grow to z, if so. The
-// streams that it has come first: new ones are refused long before they are.
-func (p *Partition) overBudget(s *stream, z size) *record.Rejection {
-	e := p.engine
-	a := &e.account
+// overBudget returns why the process has no memory for s to grow to z, if so. New
+// streams are refused long before existing ones are kept from growing.
+func (p *partition) overBudget(s *stream, z size) *record.Rejection {
+	a := &p.engine.account
 	allowed, more := a.budget.State(), int64(0)
 	switch {
 	case s.bytes == 0:
-		more += overhead(s.id.Key)
+		more += overhead(s.key)
 	case z.variables > s.size.variables:
-		allowed = a.most()
-	case p.strained && s.filling(e):
+		allowed = a.growthLimit()
+	case p.shortOfMemory && s.filling(a):
 	default:
 		return nil
 	}
 	scratch := scratchBytes(z.variables)
-	if !p.strained && a.used(more+e.cost(z)-s.bytes, scratch-scratchBytes(s.size.variables), scratch) <= allowed {
+	if !p.shortOfMemory && a.used(more+s.settings.cost(z)-s.bytes, scratch-scratchBytes(s.size.variables), scratch) <= allowed {
 		return nil
 	}
 	return record.Reject(record.Limit, "stream %q needs more memory than is left of limits.process_memory (%v); raise it, add instances, or check input.key",
-		s.id.Key, a.budget)
+		s.key, a.budget)
 }
 
 // filling reports whether a further row would take memory that s never had, and
-// that is not set aside for it. A count window's and a baseline's is, unless
-// restored states or time windows have taken more than the streams' share.
-func (s *stream) filling(e *Engine) bool {
-	rows := e.window.Size
-	if e.cfg.Alerts.Enabled {
-		rows = max(rows, e.cfg.Alerts.Baseline.Size)
+// that is not set aside for it. Memory for a count window and a baseline is set aside,
+// unless restored states or time windows have taken more than the streams' share.
+func (s *stream) filling(a *account) bool {
+	rows := s.settings.window.Size
+	if s.settings.alerting {
+		rows = max(rows, s.settings.alerts.BaselineSize)
 	}
-	overdrawn := e.account.streams.Load() > e.account.most()
-	return overdrawn && s.history.rows < int64(rows) || s.size.kept+s.size.waiting > s.mostRows
+	overdrawn := a.streams.Load() > a.growthLimit()
+	return overdrawn && s.digest.rows < int64(rows) || s.size.kept+s.size.waiting > s.mostRows
 }
 
-// fits fails if restoring more would put the process at risk. It goes by what
+// checkRoom fails if restoring more would put the process at risk. It goes by what
 // the states take now and not by what they can grow to, so that a state which
 // an instance has held opens again on one like it.
-func (a *account) fits() error {
-	if a.budget == 0 || !a.budget.Exhausted() {
+func (a *account) checkRoom() error {
+	if a.budget == nil || !a.budget.Exhausted() {
 		return nil
 	}
-	if runtime.GC(); !a.budget.Exhausted() { // the last count may be of states that are gone
-		return nil
-	}
-	return fmt.Errorf("%w (%v); raise it, or add instances", ErrNoMemory, a.budget)
+	return fmt.Errorf("%w (%v); raise it, or add instances", driver.ErrNoMemory, a.budget)
 }

@@ -7,13 +7,13 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/estimator"
 	"github.com/signcorr/signcorr/pipeline/engine/internal/stored"
 	"github.com/signcorr/signcorr/window"
 )
 
 // streamSettings decide which streams there are, and what their readings mean.
-// When one changes, nothing that a stream has learnt can go on.
+// When one changes, nothing that a stream has learnt still holds.
 func streamSettings() []string {
 	return []string{"input.key", "input.name", "input.value", "input.align", "input.horizon", "input.merge"}
 }
@@ -22,19 +22,20 @@ func streamSettings() []string {
 // window cannot be put in order with later ones, but a baseline still holds.
 func timeSettings() []string { return []string{"input.time", "input.time_layout", "input.time_zone"} }
 
-// A change says what the settings of now leave of a state saved under others.
+// A change says which parts of a saved state still hold under a stream's present settings.
 type change struct {
 	keys []string // of the settings that differ
 
 	keepsStreams, keepsTimes, keepsEstimator bool
-	// The transforms then and now, if they differ.
+	// The saved transforms and the present ones, if they differ.
 	oldTransform, newTransform func(name string) window.Transform
-	// oldWindow has the window's options then, if they differ and the state lacks them.
+	// oldWindow has the options under which the window was saved, if the settings differ.
+	// Only format version 1 needs it, as its windows do not hold their options.
 	oldWindow *window.Options
 }
 
-func (e *Engine) changeSince(saved map[string]string, version int) (*change, error) {
-	c := &change{keys: e.settings.changedFrom(saved), keepsStreams: true, keepsTimes: true, keepsEstimator: true}
+func (s *settings) changeSince(saved map[string]string, version int) (*change, error) {
+	c := &change{keys: s.saved.changedFrom(saved), keepsStreams: true, keepsTimes: true, keepsEstimator: true}
 	for _, key := range c.keys {
 		switch {
 		case slices.Contains(streamSettings(), key):
@@ -42,7 +43,7 @@ func (e *Engine) changeSince(saved map[string]string, version int) (*change, err
 		case slices.Contains(timeSettings(), key):
 			c.keepsTimes = false
 		case key == "input.transform":
-			c.oldTransform, c.newTransform = transforms(transformEntries(savedValue(saved, key))), e.window.Transform
+			c.oldTransform, c.newTransform = transforms(transformEntries(savedValue(saved, key))), s.window.Transform
 		case key == "estimator.method", key == "estimator.scale", key == "estimator.location":
 			c.keepsEstimator = false
 		}
@@ -50,18 +51,14 @@ func (e *Engine) changeSince(saved map[string]string, version int) (*change, err
 	if version > 1 || c.keys == nil {
 		return c, nil
 	}
-	then := *e.cfg
-	then.Estimator.Method = savedValue(saved, "estimator.method")
-	var lateness config.Span // which reads a duration as settings write it, but for zero
-	err := errors.Join(
-		then.Window.Size.UnmarshalText([]byte(savedValue(saved, "window.size"))),
-		then.Window.Step.UnmarshalText([]byte(savedValue(saved, "window.step"))),
-		lateness.UnmarshalText([]byte(saved["window.lateness"])))
-	if err != nil {
+	size, err1 := parseSpan(savedValue(saved, "window.size"))
+	step, err2 := parseSpan(savedValue(saved, "window.step"))
+	lateness, err3 := parseSpan(savedValue(saved, "window.lateness"))
+	if err := errors.Join(err1, err2, err3); err != nil {
 		return nil, fmt.Errorf("reading the saved settings: %w", err)
 	}
-	then.Window.Lateness = lateness.Duration
-	c.oldWindow = new(windowOptions(&then))
+	method := estimator.Method(savedValue(saved, "estimator.method"))
+	c.oldWindow = new(Window{size, step, lateness.Duration}.apply(method, s.window))
 	return c, nil
 }
 
@@ -105,7 +102,7 @@ func (c *change) restoreWindow(w *window.Stream, state []byte) error {
 }
 
 // log says what became of the streams that were saved.
-func (c *change) log(p *Partition, saved int) {
+func (c *change) log(p *partition, saved int) {
 	if c.keys == nil {
 		return
 	}
@@ -116,6 +113,6 @@ func (c *change) log(p *Partition, saved int) {
 	case !c.keepsTimes:
 		effect = "baselines are kept, and windows fill again"
 	}
-	p.engine.Logger.Warn("settings changed since the checkpoint: "+effect,
+	p.engine.log.Warn("settings changed since the checkpoint: "+effect,
 		"topic", p.source.Topic, "partition", p.source.Partition, "changed", strings.Join(c.keys, ","))
 }

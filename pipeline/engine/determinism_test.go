@@ -10,6 +10,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"pgregory.net/rapid"
 
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 )
 
@@ -28,10 +29,13 @@ func drawSettings(t *rapid.T) []string {
 }
 
 // troubledTopic has spikes, gaps, disorder, wrong clocks, batches, unreadable
-// records, variables that come and go, and a stream that pauses.
-func troubledTopic(seed uint64) []Input {
+// records, variables that come and go, a stream that pauses, and a command.
+func troubledTopic(seed uint64) []driver.Input {
 	f := newTopic(seed)
 	for second := range 400 {
+		if second == 250 {
+			f.command(driver.Command{Key: "key1"})
+		}
 		for k := range 3 {
 			if k == 2 && second > 150 && second < 300 {
 				continue
@@ -91,7 +95,7 @@ func TestOutputsDependOnRecordsAndSettingsAlone(t *testing.T) {
 }
 
 // awkwardTopic has the values and times that an encoding is apt to get wrong.
-func awkwardTopic(t *rapid.T) []Input {
+func awkwardTopic(t *rapid.T) []driver.Input {
 	f, second := newTopic(rapid.Uint64().Draw(t, "seed")), 0
 	awkward := []float64{math.Copysign(0, -1), 0, 5e-324, -5e-324, 1e-310, math.MaxFloat64, math.NaN(), 1}
 	share := rapid.SampledFrom([]int{2, 10, 100}).Draw(t, "one value in")
@@ -146,9 +150,9 @@ func TestDifferentMessagesHaveDifferentIDs(t *testing.T) {
 	seen := map[string]string{}
 	// A result's id leaves out what it says of the alerts, as it did before it said that.
 	ofAlerts := regexp.MustCompile(`,"warmup":[\d.]+|,"ongoing":.*\]`)
-	note := func(outputs []Output) {
+	note := func(outputs []output) {
 		for _, o := range outputs {
-			for _, m := range messages(t, []Output{o}, o.Class) {
+			for _, m := range messages(t, []output{o}, o.class) {
 				value := ofAlerts.ReplaceAllString(string(o.Value), "")
 				if earlier, ok := seen[m.ID]; ok && earlier != value {
 					t.Fatalf("one id for\n%s\n%s", earlier, value)
@@ -157,8 +161,8 @@ func TestDifferentMessagesHaveDifferentIDs(t *testing.T) {
 			}
 		}
 	}
-	usable := func(outputs []Output) []Output {
-		return slices.DeleteFunc(outputs, func(o Output) bool { return o.Class == Rejected })
+	usable := func(outputs []output) []output {
+		return slices.DeleteFunc(outputs, func(o output) bool { return o.class == "rejected" })
 	}
 	for _, extra := range []string{"--workers=1", "--estimator.scale=sd", "--output.scales", "--alerts.outlier.rate=0.01", "--input.transform=diff"} {
 		for seed := range uint64(2) {
@@ -176,10 +180,10 @@ func TestDifferentMessagesHaveDifferentIDs(t *testing.T) {
 }
 
 func TestTheSameRowsInTwoPartitionsHaveDifferentIDs(t *testing.T) {
-	e, inputs := newEngine(t, Options{}, "--window.size=10", "--input.topics=a,b"), newTopic(1).fill("", 0, 10, 2).take()
+	e, inputs := newEngine(t, "--window.size=10", "--input.topics=a,b"), newTopic(1).fill("", 0, 10, 2).take()
 	ids := map[string]bool{}
-	for _, source := range []Source{{"a", 0}, {"a", 1}, {"b", 0}} {
-		ids[messages(t, e.NewPartition(source).Process(inputs), Result)[0].ID] = true
+	for _, source := range []driver.Source{{Topic: "a"}, {Topic: "a", Partition: 1}, {Topic: "b"}} {
+		ids[messages(t, rig{e.newPartition(source)}.Process(inputs), "result")[0].ID] = true
 	}
 	if len(ids) != 3 {
 		t.Errorf("three partitions gave the ids %v", ids)

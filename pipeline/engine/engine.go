@@ -1,136 +1,149 @@
-// Package engine turns decoded records into messages.
-//
-// It is the deterministic core that run, demo and analyze share: its outputs
-// depend on the records and the settings alone, not on the clock, the size of
-// batches, the number of workers or restarts. It does no I/O.
-//
-// The caller's duties:
-//
-//  1. Give each partition's records to one [Partition], in order, from one
-//     goroutine. [Partition.Fit] says how many to pass at once.
-//  2. Deliver the outputs in order. A state from [Partition.Save] covers all
-//     the records processed, so store it only once their outputs are delivered.
-//  3. Call [Partition.Quiet] now and then, and [Partition.Flush] if the input ends.
-//  4. Call [Partition.Close] at the end.
 package engine
 
 import (
-	"cmp"
-	"log/slog"
-	"runtime"
-	"sync"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"time"
 
-	"github.com/prometheus/client_golang/prometheus"
-
-	"github.com/signcorr/signcorr/config"
-	"github.com/signcorr/signcorr/estimator"
-	"github.com/signcorr/signcorr/pipeline/engine/internal/alert"
-	"github.com/signcorr/signcorr/pipeline/engine/internal/pool"
+	"github.com/signcorr/signcorr/pipeline/engine/internal/stored"
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
-	"github.com/signcorr/signcorr/pipeline/internal/kafka/memory"
-	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
 	"github.com/signcorr/signcorr/pipeline/message"
-	"github.com/signcorr/signcorr/window"
 )
 
-// Options connect an Engine to its surroundings. Each may be left zero.
-type Options struct {
-	Observer   observer.Observer
-	Registerer prometheus.Registerer
-	Logger     *slog.Logger
-	// Encoder turns the messages into the values of outputs. The default is JSON
-	// in the layout of the settings, with no result split.
-	Encoder message.Encoder
-	// Memory bounds the streams of all partitions together, at the cost of
-	// determinism once it is reached. Zero sets no bound.
-	Memory memory.Budget
-	// Verdict is called for each row while alerts are on, with its index in its
-	// stream and the offset of the last record in it. Calls for different streams
-	// are concurrent.
-	Verdict func(s observer.Stream, index, offset int64, v alert.Verdict)
+// A Record holds the readings that one stream made at one time.
+type Record struct {
+	// Key names the stream. Each key has its own windows and alerts. The empty key is a key too.
+	Key  string
+	Time time.Time
+	// Values[i] is the reading of the variable Names[i]. NaN and the infinities stand for
+	// no reading. The names must be distinct, and may differ from record to record.
+	Names  []string
+	Values []float64
 }
 
-// An Engine holds what all partitions share. It is safe for concurrent use.
+// ErrNewerFormat is in the error of [Restore] for a state that a later release saved.
+var ErrNewerFormat = stored.ErrNewerFormat
+
+var errFlushed = errors.New("engine: Flush has ended the input")
+
+// An Engine holds the windows and baselines of some streams. It is not safe for
+// concurrent use, but shares the work of each call among several goroutines.
 type Engine struct {
-	Options
-	cfg       *config.Config
-	window    window.Options
-	estimator estimator.Options
-	settings  settings
-	status    message.Status // what the results of all streams share
-	pool      *pool.Pool
-	workers   sync.Pool // of *worker
-	metrics   *metrics
-	account   account
+	partition driver.Partition
+	names     []string // a copy of the last record's, which the next is likely to share
+	flushed   bool
 }
 
-// New returns an Engine for valid settings, which must not change afterwards.
-func New(cfg *config.Config, o Options) (*Engine, error) {
-	o.Logger = cmp.Or(o.Logger, slog.New(slog.DiscardHandler))
-	if o.Observer == nil {
-		o.Observer = observer.Observers{}
+// New returns an Engine with no streams. The error lists all that is wrong with o.
+func New(o Options) (*Engine, error) {
+	e, err := newShared(o, driver.Options{})
+	if err != nil {
+		return nil, err
 	}
-	if o.Encoder == nil {
-		o.Encoder = message.JSON{Layout: cfg.Output.Layout}
+	return &Engine{partition: e.NewPartition(driver.Source{})}, nil
+}
+
+// Restore returns an Engine in the state that [Engine.Save] of this or an earlier release
+// wrote. It may read beyond the end of that state.
+//
+// The options may differ from those of the saved Engine. What still has a meaning is then
+// kept, [Options.Logger] is told what that is, and the next call of Process or Flush
+// resolves the episodes that can no longer be followed.
+func Restore(o Options, state io.Reader) (*Engine, error) {
+	e, err := newShared(o, driver.Options{})
+	if err != nil {
+		return nil, err
 	}
-	e := &Engine{
-		Options:  o,
-		cfg:      cfg,
-		window:   windowOptions(cfg),
-		settings: settingsOf(cfg),
-		status:   sharedStatus(cfg.Input),
-		metrics:  newMetrics(o.Registerer),
+	p, err := e.Restore(driver.Source{}, state)
+	if err != nil {
+		return nil, fmt.Errorf("engine: %w", err)
 	}
-	e.pool = pool.New(e.Workers())
-	e.account.budget, e.account.workers = o.Memory, int64(e.Workers())
-	e.estimator = estimatorOptions(cfg.Estimator, e.pool.Share)
-	e.workers.New = func() any { return &worker{engine: e} }
-	if _, err := e.newStream(Source{}, ""); err != nil {
-		return nil, &config.Error{Problems: []string{err.Error()}}
+	return &Engine{partition: p}, nil
+}
+
+// Process takes the next records, and returns the messages that they cause, in the order
+// of their causes. The caller may reuse the records' slices afterwards. It may keep the
+// messages, but must not modify them. The records of different streams are processed in
+// parallel, so a call with many is faster than a call for each.
+//
+// A record that is late, far in the future or past one of the [Limits] gives a
+// [*message.Rejection]. A record that is malformed gives an error, and none of the
+// records is then processed.
+func (e *Engine) Process(records ...Record) ([]message.Message, error) {
+	if e.flushed {
+		return nil, errFlushed
 	}
-	return e, nil
+	inputs, raws, decoded := make([]driver.Input, len(records)), make([]record.Raw, len(records)), make([]record.Record, len(records))
+	for i, r := range records {
+		if err := e.check(r); err != nil {
+			return nil, fmt.Errorf("engine: record %d, of stream %q, %w", i, r.Key, err)
+		}
+		raws[i] = record.Raw{Key: []byte(r.Key), Time: r.Time}
+		decoded[i] = record.Record{Key: r.Key, Time: r.Time.UnixNano(), Timed: true, Names: e.names, Values: r.Values}
+		inputs[i] = driver.Input{Raw: &raws[i], Records: decoded[i : i+1]}
+	}
+	return messagesOf(e.partition.Process(inputs)), nil
 }
 
-// Workers returns how many goroutines compute at once.
-func (e *Engine) Workers() int { return cmp.Or(e.cfg.Workers, runtime.GOMAXPROCS(0)) }
-
-// Source names a partition. It is zero for a file and for merged input.
-type Source struct {
-	Topic     string
-	Partition int
+// check says what is wrong with r, or else leaves a copy of its names in e.names.
+func (e *Engine) check(r Record) error {
+	switch {
+	case len(r.Names) == 0 || len(r.Names) != len(r.Values):
+		return fmt.Errorf("has %d names and %d values; it needs a value for each name, and at least one", len(r.Names), len(r.Values))
+	case !timeOf(r.Time.UnixNano()).Equal(r.Time):
+		return fmt.Errorf("has the time %v; it needs one in the years 1678 to 2261", r.Time)
+	case slices.Equal(r.Names, e.names):
+		return nil
+	case len(slices.Compact(slices.Sorted(slices.Values(r.Names)))) < len(r.Names):
+		return fmt.Errorf("has a name twice among %q", r.Names)
+	}
+	e.names = slices.Clone(r.Names)
+	return nil
 }
 
-// Input is one record of a topic or a file, decoded. A record that holds a
-// batch can have both Records and a Rejection.
-type Input struct {
-	Raw       *record.Raw
-	Records   []record.Record
-	Rejection *record.Rejection
+// Flush ends the input, and returns the last messages: those of the records that were
+// waiting for [Window.Lateness], and a partial result for each open time window and for
+// each count window that never filled. Open episodes stay open. Process and Save fail
+// afterwards.
+func (e *Engine) Flush() []message.Message {
+	if e.flushed {
+		return nil
+	}
+	e.flushed = true
+	return messagesOf(e.partition.Flush())
 }
 
-// Class says where an Output belongs.
-type Class int
-
-// The classes of output. Checkpoints hold these numbers.
-const (
-	Result Class = iota
-	Alert
-	Score
-	Rejected
-)
-
-// Output is a message, with Key and Value, or else a rejected record, with Raw
-// and Rejection.
-type Output struct {
-	Class     Class
-	Key       string
-	Value     []byte
-	Raw       *record.Raw       `state:"transient"`
-	Rejection *record.Rejection `state:"transient"`
+// Save writes the state of all streams to w, without the options. The Engine can go on.
+func (e *Engine) Save(w io.Writer) error {
+	if e.flushed {
+		return errFlushed
+	}
+	return e.partition.Save(w)
 }
 
-// A Verdict judges one row.
-type Verdict = alert.Verdict
+// messagesOf returns the part of the outputs that the public API has.
+func messagesOf(outputs []driver.Output) (messages []message.Message) {
+	for _, o := range outputs {
+		if r, ok := o.Message.(*message.Result); ok {
+			fillLowerTriangles(r)
+		}
+		if o.Message != nil {
+			messages = append(messages, o.Message)
+		} else if why := o.Rejection; why != nil {
+			messages = append(messages, &message.Rejection{Key: string(o.Raw.Key), Time: o.Raw.Time.UTC(), Reason: string(why.Reason), Detail: why.Detail})
+		}
+	}
+	return messages
+}
 
-// Warmup returns the number of rows before a stream's first verdict.
-func Warmup(cfg *config.Config) int { return alert.Warmup(cfg) }
+func fillLowerTriangles(r *message.Result) {
+	p := len(r.Variables)
+	for _, matrix := range [][]float64{r.Correlation, r.Lower, r.Upper, r.Covariance} {
+		for k := range matrix {
+			matrix[k] = matrix[r.Index(k/p, k%p)]
+		}
+	}
+}

@@ -12,16 +12,16 @@ import (
 // timestamp costs one tick, and no more.
 const (
 	ticksPerIdle = 16
-	// laggards is how many records in a row far behind the newest timestamp
-	// show that one to be wrong.
-	laggards = 1024
+	// After mostLagging successive records that are far behind the newest timestamp,
+	// that timestamp is taken to be wrong.
+	mostLagging = 1024
 )
 
 type idleClock struct {
 	now     int64 // nanoseconds that have passed in the partition
 	newest  int64 // timestamp, in milliseconds; 0 before the first
-	lagging int64
-	swept   int64 // now at the last search for idle streams
+	lagging int64 // successive records far behind it
+	swept   int64 // the value of now at the last search for idle streams
 }
 
 // lastSeen is when a stream last had a record.
@@ -37,7 +37,7 @@ func (c *idleClock) touch(s *stream, stamp time.Time) {
 func (c *idleClock) advance(stamp int64, tick time.Duration) {
 	step := time.UnixMilli(stamp).Sub(time.UnixMilli(c.newest))
 	switch {
-	case c.newest == 0 || c.lagging >= laggards:
+	case c.newest == 0 || c.lagging >= mostLagging:
 		c.newest, c.lagging = stamp, 0
 	case step > 0:
 		c.now += int64(min(step, tick))
@@ -51,8 +51,8 @@ func (c *idleClock) advance(stamp int64, tick time.Duration) {
 
 // expire advances the clock, and ends the streams that have been idle too long:
 // their open windows are published and their episodes resolved.
-func (p *Partition) expire(stamp time.Time) {
-	idle, c := p.engine.cfg.Limits.Idle, &p.clock
+func (p *partition) expire(stamp time.Time) {
+	idle, c := p.engine.limits.Idle, &p.clock
 	if idle == 0 || stamp.IsZero() {
 		return
 	}
@@ -79,7 +79,7 @@ func (p *Partition) expire(stamp time.Time) {
 	for _, s := range gone {
 		p.remove(s)
 	}
-	p.engine.metrics.expired.Add(float64(len(gone)))
-	p.engine.Logger.Info("idle streams expired", "topic", p.source.Topic, "partition", p.source.Partition,
-		"streams", len(gone), "example", gone[0].id.Key, "limits.idle", idle)
+	p.counts.Expired += int64(len(gone))
+	p.engine.log.Info("idle streams expired", "topic", p.source.Topic, "partition", p.source.Partition,
+		"streams", len(gone), "example", gone[0].key, "limits.idle", idle)
 }

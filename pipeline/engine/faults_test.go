@@ -20,7 +20,7 @@ func TestAQuietStreamPublishesItsOpenWindowOnce(t *testing.T) {
 		var partials []parsed
 		for second := 30; second < 35; second++ {
 			p.Process(f.fill("busy", second, second+1, 2).take())
-			partials = append(partials, messages(t, p.Quiet(), Result)...)
+			partials = append(partials, messages(t, p.Quiet(), "result")...)
 		}
 		if len(partials) != 1 || partials[0].Key != "quiet" || !partials[0].Partial || partials[0].Window.Records != 30 {
 			t.Errorf("size %s: partial results are %+v", size, partials)
@@ -37,15 +37,15 @@ func TestOneFutureTimestampIsRejectedWhole(t *testing.T) {
 	if diff := cmp.Diff(map[record.Reason]int{record.Future: 1}, reasons(out)); diff != "" {
 		t.Fatal(diff)
 	}
-	if raw := out[slices.IndexFunc(out, func(o Output) bool { return o.Class == Rejected })].Raw; raw.Offset != 25 || string(raw.Value) != "[4 2]" {
+	if raw := out[slices.IndexFunc(out, func(o output) bool { return o.class == "rejected" })].Raw; raw.Offset != 25 || string(raw.Value) != "[4 2]" {
 		t.Errorf("the rejected record is %+v", raw)
 	}
 	wantFullWindows(t, out, 5, 10)
 }
 
-func wantFullWindows(t *testing.T, out []Output, windows, records int) {
+func wantFullWindows(t *testing.T, out []output, windows, records int) {
 	t.Helper()
-	results := messages(t, out, Result)
+	results := messages(t, out, "result")
 	if len(results) != windows || slices.ContainsFunc(results, func(r parsed) bool { return r.Window.Records != records }) {
 		t.Errorf("want %d windows of %d records, got %+v", windows, records, results)
 	}
@@ -64,7 +64,7 @@ func TestASlowDeviceIsNotLateBesideAFastOne(t *testing.T) {
 }
 
 func TestAStepThatDoesNotDivideTheOrigin(t *testing.T) {
-	results := messages(t, newPartition(t, "--window.size=10s", "--window.step=7s").Process(newTopic(1).fill("", 0, 71, 2).take()), Result)
+	results := messages(t, newPartition(t, "--window.size=10s", "--window.step=7s").Process(newTopic(1).fill("", 0, 71, 2).take()), "result")
 	if len(results) != 10 || slices.ContainsFunc(results, func(r parsed) bool { return r.Window.End.Unix()%7 != 0 }) {
 		t.Errorf("want 10 windows that end on multiples of 7 s, got %+v", results)
 	}
@@ -75,13 +75,13 @@ func TestCorrelationsAreRightAfterASpikeHasLeft(t *testing.T) {
 		inputs := newTopic(1).fill("", 0, 150, 3).take()
 		inputs[60].Records[0].Values[0] = 1e300
 		args := []string{"--window.size=50", "--window.step=1", "--estimator.method=" + method}
-		results := messages(t, newPartition(t, args...).Process(inputs), Result)
+		results := messages(t, newPartition(t, args...).Process(inputs), "result")
 		for _, r := range results {
 			if rho := r.Correlation[0][1]; rho == nil || math.Abs(*rho) > 1 {
 				t.Fatalf("%s: %+v", method, r)
 			}
 		}
-		fresh := messages(t, newPartition(t, args...).Process(inputs[100:]), Result)[0]
+		fresh := messages(t, newPartition(t, args...).Process(inputs[100:]), "result")[0]
 		if got, want := *results[100].Correlation[0][1], *fresh.Correlation[0][1]; math.Abs(got-want) > 1.5e-6 {
 			t.Errorf("%s: %v after the spike has left, %v without it", method, got, want)
 		}
@@ -92,7 +92,7 @@ func TestRestoredStreamsExpire(t *testing.T) {
 	p, f := newPartition(t, "--window.size=100", "--limits.idle=1m"), newTopic(1)
 	p.Process(f.fill("gone", 0, 20, 2).take())
 	p = restart(t, p, p.engine)
-	results := messages(t, p.Process(f.fill("busy", 20, 100, 2).take()), Result)
+	results := messages(t, p.Process(f.fill("busy", 20, 100, 2).take()), "result")
 	if keys := slices.Collect(p.Keys()); !slices.Equal(keys, []string{"busy"}) {
 		t.Errorf("streams %q remain", keys)
 	}

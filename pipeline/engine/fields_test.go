@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 )
 
@@ -82,7 +83,7 @@ func (c *census) compareStructs(field string, a, b reflect.Value) (nonzero bool)
 
 // eventfulTopic has all that troubledTopic has, and what is needed to reach
 // the rest of the state.
-func eventfulTopic() []Input {
+func eventfulTopic() []driver.Input {
 	f := newTopic(2)
 	for i := range 1500 {
 		second, values := i, f.draw(5)
@@ -116,7 +117,7 @@ func eventfulTopic() []Input {
 
 func TestEveryFieldIsSavedOrDeclaredTransient(t *testing.T) {
 	c := census{varied: map[string]bool{}, lost: map[string]bool{}}
-	check := func(p *Partition) {
+	check := func(p rig) {
 		c.compare("", reflect.ValueOf(p), reflect.ValueOf(restart(t, p, p.engine)))
 	}
 	for _, args := range [][]string{
@@ -127,12 +128,12 @@ func TestEveryFieldIsSavedOrDeclaredTransient(t *testing.T) {
 		{"--window.size=60", "--input.fill=9s", "--input.transform=v0=diff", "--input.horizon=3"},
 	} {
 		args = append(args, "--alerts.baseline.size=100")
-		p := newEngine(t, Options{}, args...).NewPartition(Source{Topic: "readings", Partition: 3})
+		p := rig{newEngine(t, args...).newPartition(driver.Source{Topic: "readings", Partition: 3})}
 		for inputs := range slices.Chunk(eventfulTopic(), 19) {
 			p.Process(inputs)
 			check(p)
-			if inputs[0].Raw.Line >= 305 && inputs[0].Raw.Line < 325 { // an episode is open, so outputs are owed
-				check(restart(t, p, newEngine(t, Options{}, append(args, "--alerts.enabled=false", "--window.size=20")...)))
+			if inputs[0].Raw.Line >= 305 && inputs[0].Raw.Line < 325 { // an episode is open, and the restore resolves it
+				check(restart(t, p, newEngine(t, append(args, "--alerts.enabled=false", "--window.size=20")...)))
 			}
 		}
 	}

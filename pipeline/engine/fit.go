@@ -1,40 +1,43 @@
 package engine
 
-// batchBytes is how much output Fit aims at.
-const batchBytes = 8 << 20
+import "github.com/signcorr/signcorr/pipeline/internal/core/driver"
 
-// Fit returns how many of the inputs, at least one, Process can take at once
-// and keep its outputs to a few megabytes. It is an estimate: with a short step
-// a wide stream's results are thousands of times the size of its records.
-func (p *Partition) Fit(in []Input) int {
-	e := p.engine
+const (
+	// batchBytes is how much Fit aims at, for the results and their encoding together.
+	batchBytes = 8 << 20
+	// resultBytes is roughly what a result and its encoding take beside their matrices.
+	resultBytes = 800
+)
+
+func (p *partition) Fit(in []driver.Input) int {
 	var (
 		bytes  float64
 		latest map[string]int64 // for time windows, each stream's last time
 	)
-	if e.window.Duration > 0 {
-		latest = make(map[string]int64)
-	}
 	for i := range in {
 		for j := range in[i].Records {
 			r := &in[i].Records[j]
-			variables := len(r.Names)
+			variables, settings := len(r.Names), (*settings)(nil)
 			if s := p.streams[r.Key]; s != nil {
-				variables = max(variables, s.size.variables)
+				variables, settings = max(variables, s.size.variables), s.settings
+			} else {
+				settings = p.engine.settingsFor(r.Key)
 			}
-			windows := 0.0
-			if e.window.Step > 0 {
-				windows = 1 / float64(e.window.Step)
-			} else if latest != nil {
+			var windows float64 // that r closes, on average
+			switch o := &settings.window; {
+			case o.Step > 0 && o.Align > 0: // r may be part of a row
+				windows = float64(len(r.Names)) / float64(max(variables, 1)*o.Step)
+			case o.Step > 0:
+				windows = 1 / float64(o.Step)
+			case o.Duration > 0:
 				if last, ok := latest[r.Key]; ok && r.Time > last {
-					windows = min(float64(r.Time)-float64(last), float64(e.window.Duration)) / float64(e.window.Every)
+					windows = min(float64(r.Time)-float64(last), float64(o.Duration)) / float64(o.Every)
+				} else if latest == nil {
+					latest = make(map[string]int64)
 				}
 				latest[r.Key] = r.Time
 			}
-			if e.window.Step > 0 && e.window.Align > 0 {
-				windows *= float64(len(r.Names)) / float64(max(variables, 1)) // part of a row
-			}
-			bytes += windows * e.resultBytes(variables)
+			bytes += windows * float64(resultBytes+(settings.entryBytes()+p.engine.driver.EntryBytes)*variables*variables)
 		}
 		if bytes > batchBytes {
 			return i + 1
@@ -43,20 +46,14 @@ func (p *Partition) Fit(in []Input) int {
 	return len(in)
 }
 
-// resultBytes is roughly the size of one window's messages.
-func (e *Engine) resultBytes(variables int) float64 {
-	perEntry := 10.0
-	switch {
-	case e.cfg.Output.Layout == "pairs":
-		perEntry = 200
-	case e.cfg.Estimator.Confidence > 0:
-		perEntry = 30
+// entryBytes is what a result's matrices take for each entry of one of them.
+func (s *settings) entryBytes() int {
+	matrices := 1
+	if s.estimator.Confidence > 0 {
+		matrices += 2
 	}
-	if e.cfg.Output.Covariance {
-		perEntry += 16
+	if s.estimator.Covariance {
+		matrices++
 	}
-	if e.cfg.Output.Layout == "triangle" {
-		perEntry /= 2
-	}
-	return 400 + perEntry*float64(variables)*float64(variables)
+	return 8 * matrices
 }

@@ -9,11 +9,12 @@ import (
 	"time"
 
 	"github.com/signcorr/signcorr/pipeline/engine/internal/stored"
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 )
 
-// heldRecords keeps what the rejected topic would need of the records whose
-// time is in doubt.
+// heldRecords keeps the originals of the records that a window holds back because their
+// time jumps ahead. The rejected topic needs them if the jump turns out to be wrong.
 type heldRecords struct {
 	byOffset map[int64][]heldRecord
 	bytes    int64
@@ -49,7 +50,8 @@ func (h *heldRecords) take(offset, t int64) *record.Raw {
 	return &raw
 }
 
-// holdRecord copies a record's origin. Of a batch it keeps the one record, as JSON.
+// holdRecord copies the Kafka record of a job. If that holds a batch, the copy has only
+// the job's own record, as JSON.
 func holdRecord(j job) heldRecord {
 	raw := *j.input.Raw
 	raw.Key, raw.Headers = bytes.Clone(raw.Key), slices.Clone(raw.Headers)
@@ -71,7 +73,7 @@ func holdRecord(j job) heldRecord {
 }
 
 // mostHeldBytes bounds what heldRecords would count for r.
-func mostHeldBytes(input *Input, r *record.Record) int64 {
+func mostHeldBytes(input *driver.Input, r *record.Record) int64 {
 	if len(input.Records) == 1 {
 		return envelopeBytes(input.Raw) + int64(len(input.Raw.Value))
 	}

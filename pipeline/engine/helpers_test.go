@@ -5,12 +5,18 @@ import (
 	"encoding/json"
 	"flag"
 	"fmt"
+	"io"
+	"log/slog"
 	"math"
 	"math/rand/v2"
 	"os"
+	"reflect"
+	"strings"
 	"testing"
 	"time"
 
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 	"github.com/signcorr/signcorr/pipeline/message"
@@ -35,31 +41,74 @@ func must(t testenv.Failer, err error) {
 	}
 }
 
-func newEngine(t testenv.Failer, o Options, args ...string) *Engine {
+// Setup is setup.Engine, which this package cannot import. The external tests set it.
+var Setup func(*config.Config, driver.Options, *slog.Logger) (driver.Engine, error)
+
+func newEngineWith(t testenv.Failer, o driver.Options, log *slog.Logger, args ...string) *shared {
 	t.Helper()
-	e, err := New(testenv.Settings(t, args...), o)
+	e, err := Setup(testenv.Settings(t, args...), o, log)
 	must(t, err)
-	return e
+	return e.(*shared)
 }
 
-func newPartition(t testenv.Failer, args ...string) *Partition {
+func newEngine(t testenv.Failer, args ...string) *shared {
+	return newEngineWith(t, driver.Options{}, nil, args...)
+}
+
+func newLoggingEngine(t testenv.Failer, log io.Writer, args ...string) *shared {
+	return newEngineWith(t, driver.Options{}, slog.New(slog.NewTextHandler(log, nil)), args...)
+}
+
+// A rig is a partition that returns only what the stage would publish.
+type rig struct{ *partition }
+
+func newPartition(t testenv.Failer, args ...string) rig {
+	return rig{newEngine(t, args...).newPartition(driver.Source{})}
+}
+
+func (p rig) Process(in []driver.Input) []output { return p.published(p.partition.Process(in)) }
+func (p rig) Quiet() []output                    { return p.published(p.partition.Quiet()) }
+func (p rig) Flush() []output                    { return p.published(p.partition.Flush()) }
+func (p rig) Reset() []output                    { return p.published(p.partition.Reset()) }
+
+// An output is a rejection, or a message as JSON.
+type output struct {
+	driver.Output
+	class string // result, alert, score or rejected
+	Value []byte
+}
+
+func (p rig) published(outputs []driver.Output) (published []output) {
+	defer p.engine.Recycle(outputs)
+	for _, o := range outputs {
+		if o.Rejection != nil {
+			published = append(published, output{Output: o, class: "rejected"})
+		} else if o.Message != nil {
+			value, _ := o.Message.MarshalJSON() // a test fails on the empty value
+			published = append(published, output{o, strings.ToLower(reflect.TypeOf(o.Message).Elem().Name()), value})
+		}
+	}
+	return published
+}
+
+func restore(t testenv.Failer, e *shared, source driver.Source, state io.Reader) rig {
 	t.Helper()
-	return newEngine(t, Options{}, args...).NewPartition(Source{})
+	p, err := e.Restore(source, state)
+	must(t, err)
+	return rig{p.(*partition)}
 }
 
 // restart saves p and restores it into e.
-func restart(t testenv.Failer, p *Partition, e *Engine) *Partition {
+func restart(t testenv.Failer, p rig, e *shared) rig {
 	t.Helper()
 	var state bytes.Buffer
 	must(t, p.Save(&state))
-	restored, err := e.Restore(p.source, &state)
-	must(t, err)
-	return restored
+	return restore(t, e, p.source, &state)
 }
 
 // topic builds inputs, with offsets in order.
 type topic struct {
-	inputs []Input
+	inputs []driver.Input
 	rng    *rand.Rand
 	names  map[int][]string
 }
@@ -71,18 +120,24 @@ func newTopic(seed uint64) *topic {
 const epoch = 1_700_000_000
 
 // add appends a record whose event time and timestamp are the given second.
-func (f *topic) add(key string, second int, values ...float64) *Input {
+func (f *topic) add(key string, second int, values ...float64) *driver.Input {
 	if f.names[len(values)] == nil {
 		for j := range values {
 			f.names[len(values)] = append(f.names[len(values)], fmt.Sprintf("v%d", j))
 		}
 	}
 	at := time.Unix(epoch+int64(second), 0)
-	f.inputs = append(f.inputs, Input{
+	f.inputs = append(f.inputs, driver.Input{
 		Raw:     &record.Raw{Offset: int64(len(f.inputs)), Time: at, Key: []byte(key), Value: fmt.Append(nil, values)},
 		Records: []record.Record{{Key: key, Time: at.UnixNano(), Timed: true, Names: f.names[len(values)], Values: values}},
 	})
 	return &f.inputs[len(f.inputs)-1]
+}
+
+// command appends a command.
+func (f *topic) command(c driver.Command) *topic {
+	f.inputs = append(f.inputs, driver.Input{Raw: &record.Raw{Offset: int64(len(f.inputs))}, Command: &c})
+	return f
 }
 
 // draw returns p values correlated at 0.8.
@@ -103,7 +158,7 @@ func (f *topic) fill(key string, from, to, p int) *topic {
 }
 
 // take returns the inputs added since the last call.
-func (f *topic) take() []Input {
+func (f *topic) take() []driver.Input {
 	inputs := f.inputs
 	f.inputs = nil
 	return inputs
@@ -124,11 +179,11 @@ type parsed struct {
 	Notes                     []message.Note
 }
 
-func messages(t testenv.Failer, outputs []Output, class Class) []parsed {
+func messages(t testenv.Failer, outputs []output, class string) []parsed {
 	t.Helper()
 	var all []parsed
 	for _, o := range outputs {
-		if o.Class == class {
+		if o.class == class {
 			var m parsed
 			must(t, json.Unmarshal(o.Value, &m))
 			all = append(all, m)
@@ -137,20 +192,20 @@ func messages(t testenv.Failer, outputs []Output, class Class) []parsed {
 	return all
 }
 
-func reasons(outputs []Output) map[record.Reason]int {
+func reasons(outputs []output) map[record.Reason]int {
 	counts := map[record.Reason]int{}
 	for _, o := range outputs {
-		if o.Class == Rejected {
+		if o.class == "rejected" {
 			counts[o.Rejection.Reason]++
 		}
 	}
 	return counts
 }
 
-func texts(outputs []Output) []string {
+func texts(outputs []output) []string {
 	lines := make([]string, len(outputs))
 	for i, o := range outputs {
-		if lines[i] = string(o.Value); o.Class == Rejected {
+		if lines[i] = string(o.Value); o.class == "rejected" {
 			lines[i] = fmt.Sprintf("rejected %d %s: %s", o.Raw.Offset, o.Raw.Value, o.Rejection)
 		}
 	}

@@ -7,8 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/signcorr/signcorr/pipeline/engine/internal/alert"
-	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 )
 
 // A market has five prices that wander together.
@@ -20,7 +19,7 @@ type market struct {
 }
 
 // prices returns a record for each second, with each asset's price at its last trade.
-func (m market) prices(seed uint64, seconds int) []Input {
+func (m market) prices(seed uint64, seconds int) []driver.Input {
 	f, prices, traded := newTopic(seed), make([]float64, 5), make([]float64, 5)
 	for second := range seconds {
 		steps := f.draw(len(prices))
@@ -42,8 +41,8 @@ func (m market) prices(seed uint64, seconds int) []Input {
 }
 
 // firings returns the alerts of a kind that are firing.
-func firings(t *testing.T, outputs []Output, kind string) []parsed {
-	return slices.DeleteFunc(messages(t, outputs, Alert), func(m parsed) bool { return m.Kind != kind || m.State != "firing" })
+func firings(t *testing.T, outputs []output, kind string) []parsed {
+	return slices.DeleteFunc(messages(t, outputs, "alert"), func(m parsed) bool { return m.Kind != kind || m.State != "firing" })
 }
 
 // Changes over a horizon are strongly autocorrelated, which must not be taken for news.
@@ -57,26 +56,25 @@ func TestAlertsStayCalibratedWithAHorizon(t *testing.T) {
 	for _, horizon := range horizons {
 		for name, m := range map[string]market{"normal": {}, "fat tails": {fatTails: true}, "trades": {fatTails: true, wait: 3}} {
 			var scored, flagged, comparisons, changes float64
-			count := func(_ observer.Stream, _, _ int64, v alert.Verdict) {
-				if v.Scored {
-					scored++
-				}
-				if v.Outlier {
-					flagged++
-				}
-			}
 			// With no least change and a high rate, the test of significance is all that holds changes back.
-			e := newEngine(t, Options{Verdict: count}, "--input.transform=diff", "--input.horizon="+horizon,
+			e := newEngine(t, "--input.transform=diff", "--input.horizon="+horizon,
 				"--window.step=250", "--alerts.change.min=0", "--alerts.change.rate=0.02")
 			for seed := range uint64(streams) {
-				outputs := e.NewPartition(Source{}).Process(m.prices(seed, rows))
-				comparisons += float64(len(messages(t, outputs, Result)))
+				p := rig{e.newPartition(driver.Source{})}
+				all := p.partition.Process(m.prices(seed, rows))
+				for _, v := range all[len(all)-1].Progress.Verdicts {
+					if scored++; v.Outlier {
+						flagged++
+					}
+				}
+				outputs := p.published(all)
+				comparisons += float64(len(messages(t, outputs, "result")))
 				changes += float64(len(firings(t, outputs, "correlation_change")))
 				if faults := firings(t, outputs, "sensor"); len(faults) > 0 {
 					t.Errorf("%s, %s: %s", horizon, name, faults[0].Summary)
 				}
 			}
-			outlierRatio, changeRatio := flagged/scored/e.cfg.Alerts.Outlier.Rate, changes/comparisons/e.cfg.Alerts.Change.Rate
+			outlierRatio, changeRatio := flagged/scored/e.settingsFor("").alerts.OutlierRate, changes/comparisons/e.settingsFor("").alerts.ChangeRate
 			t.Logf("%s, %s: outliers at %.2f times their rate, and changes at %.2f", horizon, name, outlierRatio, changeRatio)
 			if scored < 0.8*streams*rows || !(outlierRatio <= 2 && changeRatio <= 2) {
 				t.Errorf("want at most 2, with most rows scored; %v were", scored)

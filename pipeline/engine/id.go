@@ -18,28 +18,28 @@ import (
 // replay repeats ids, and a reset, a recreated topic or a changed setting that
 // alters a message alters its id too.
 
-// history digests a stream's rows.
-type history struct {
-	digest uint64
-	first  uint64 // digest after the first row
-	rows   int64
+// A digest is a running hash of a stream's rows.
+type digest struct {
+	hash  uint64
+	first uint64 // the hash after the first row
+	rows  int64
 
 	names     []string `state:"transient"`
 	namesHash uint64   `state:"transient"`
 }
 
-func (h *history) add(row window.Row) {
+func (h *digest) add(row window.Row) {
 	if !sameNames(h.names, row.Names) {
 		h.names, h.namesHash = row.Names, 0
 		for _, name := range row.Names {
 			h.namesHash = mix(h.namesHash, xxhash.Sum64String(name))
 		}
 	}
-	d := mix(mix(h.digest, h.namesHash), uint64(row.Time))
+	d := mix(mix(h.hash, h.namesHash), uint64(row.Time))
 	for _, v := range row.Values {
 		d = mix(d, math.Float64bits(v))
 	}
-	h.digest = d
+	h.hash = d
 	if h.rows == 0 {
 		h.first = d
 	}
@@ -64,33 +64,34 @@ func (t idText) id() string {
 }
 
 // idOf starts the id of a message that follows from the rows in h.
-func (s *stream) idOf(settings [sha256.Size]byte, h *history, typ string) idText {
+func (s *stream) idOf(settings [sha256.Size]byte, h *digest, typ string) idText {
 	t := append(make(idText, 0, 192), settings[:]...)
-	return t.text(s.origin).text(s.id.Key).number(int64(h.digest)).number(h.rows).text(typ)
+	return t.text(s.origin).text(s.key).number(int64(h.hash)).number(h.rows).text(typ)
 }
 
-// resultID takes the reason of the note, if any, that is about the whole result.
-func (e *Engine) resultID(s *stream, h *history, w window.Window, reason string) string {
+// resultID returns the id of a window's result. reason is that of the note about the
+// whole result, if there is one.
+func (s *stream) resultID(h *digest, w window.Window, reason string) string {
 	typ := "correlation"
 	if w.Partial {
 		typ = "partial" + reason
 	}
-	return s.idOf(e.settings.results, h, typ).number(w.Start).number(w.End).id()
+	return s.idOf(s.settings.saved.results, h, typ).number(w.Start).number(w.End).id()
 }
 
-func (e *Engine) scoreID(s *stream) string {
-	return s.idOf(e.settings.alerts, &s.history, "score").id()
+func (s *stream) scoreID() string {
+	return s.idOf(s.settings.saved.alerts, &s.digest, "score").id()
 }
 
 // identify gives a detector's alert its key and ids. An episode's id leaves the
 // settings out, so that it is the same when it resolves under other ones.
-func (e *Engine) identify(s *stream, a *message.Alert) {
-	a.Key = s.label
+func (s *stream) identify(a *message.Alert) {
+	a.Key = s.displayKey
 	a.Episode = s.episodeID(a.Kind, a.Episode)
-	a.ID = s.idOf(e.settings.alerts, &s.history, "alert").text(a.Episode).text(string(a.State)).id()
+	a.ID = s.idOf(s.settings.saved.alerts, &s.digest, "alert").text(a.Episode).text(string(a.State)).id()
 }
 
-// episodeID takes the name that the stream's detector has for an episode.
+// episodeID returns the id of the episode for which the stream's detector has this name.
 func (s *stream) episodeID(kind message.Kind, name string) string {
-	return idText(nil).text(s.origin).text(s.id.Key).number(int64(s.history.first)).text(string(kind)).text(name).id()
+	return idText(nil).text(s.origin).text(s.key).number(int64(s.digest.first)).text(string(kind)).text(name).id()
 }

@@ -1,7 +1,10 @@
 package engine
 
 import (
+	"fmt"
+
 	"github.com/signcorr/signcorr/pipeline/engine/internal/alert"
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 )
 
@@ -14,18 +17,16 @@ import (
 // size is how much a stream holds, or at most will once its queue has run.
 type size struct {
 	variables, kept, waiting int
-	held                     int64 // bytes of the records whose time is in doubt
+	held                     int64 // bytes in its heldRecords
 }
 
 // admit queues a record for its stream, or rejects it for a limit.
-func (p *Partition) admit(input *Input, r *record.Record) {
+func (p *partition) admit(input *driver.Input, r *record.Record) {
 	s, known := p.streams[r.Key]
 	if !known {
-		if why := p.refuseKey(r.Key); why != nil {
-			p.reject(input.Raw, why)
+		if s = p.newStream(input, r.Key); s == nil {
 			return
 		}
-		s, _ = p.engine.newStream(p.source, r.Key) // New has checked the options
 	}
 	grown, why := p.grow(s, input, r)
 	if why != nil && len(p.busy) > 0 {
@@ -33,7 +34,7 @@ func (p *Partition) admit(input *Input, r *record.Record) {
 		grown, why = p.grow(s, input, r)
 	}
 	if why == nil {
-		grown, why = p.afford(s, input, r, grown)
+		grown, why = p.checkBudget(s, input, r, grown)
 	}
 	if why != nil {
 		p.reject(input.Raw, why)
@@ -51,42 +52,45 @@ func (p *Partition) admit(input *Input, r *record.Record) {
 		p.busy, s.queue = append(p.busy, s), p.spareQueue()
 	}
 	s.queue = append(s.queue, job{input: input, record: r, position: p.position})
-	s.active, s.peeked = true, false
+	s.active, s.partialSent = true, false
 	p.clock.touch(s, input.Raw.Time)
-	p.silence.hear(s, r.Time)
+	p.silence.advance(s, r.Time)
 	p.charge(s, grown)
 }
 
-// refuseKey returns the limit that a new stream would pass, if any.
-func (p *Partition) refuseKey(key string) *record.Rejection {
-	switch limits := p.engine.cfg.Limits; {
-	case int64(len(key)) > int64(limits.KeyBytes):
-		return record.Reject(record.Limit, "the key has %d bytes, above limits.key_bytes (%v); raise it, or set input.key",
-			len(key), limits.KeyBytes)
+// newStream returns a stream that is not yet in the partition. If that would pass a
+// limit, it rejects the input and returns nil.
+func (p *partition) newStream(input *driver.Input, key string) (s *stream) {
+	switch limits := p.engine.limits; {
+	case int64(len(key)) > limits.KeyBytes:
+		p.reject(input.Raw, record.Reject(record.Limit, "the key has %d bytes, above limits.key_bytes (%v); raise it, or set input.key",
+			len(key), bytesText(limits.KeyBytes)))
 	case len(p.streams) >= limits.Streams:
-		return record.Reject(record.Limit, "key %q would be one more than the %d streams that limits.streams allows; raise it, or check input.key",
-			key, limits.Streams)
+		p.reject(input.Raw, record.Reject(record.Limit, "key %q would be one more than the %d streams that limits.streams allows; raise it, or check input.key",
+			key, limits.Streams))
+	default:
+		s, _ = p.engine.newStream(p.source, key) // newShared has checked the options
 	}
-	return nil
+	return s
 }
 
 // grow returns the most that s would hold with r, or the limit that it would pass.
-func (p *Partition) grow(s *stream, input *Input, r *record.Record) (size, *record.Rejection) {
-	e, limits := p.engine, &p.engine.cfg.Limits
+func (p *partition) grow(s *stream, input *driver.Input, r *record.Record) (size, *record.Rejection) {
+	limits := &p.engine.limits
 	z := s.size
 	if n := len(s.queue); n == 0 || !sameNames(s.queue[n-1].record.Names, r.Names) {
 		z.variables += s.window.Unknown(r.Names)
 	}
-	if e.window.Size == 0 {
+	if s.settings.window.Size == 0 {
 		z.kept++
 	}
-	if e.ordersRecords() {
+	if s.settings.ordersRecords() {
 		z.waiting++
 		z.held += mostHeldBytes(input, r)
 	}
 	// A record either waits or is kept, though it is charged for both.
 	rows := s.size.kept + s.size.waiting + 1
-	more := e.cost(z) - s.bytes
+	more := s.settings.cost(z) - s.bytes
 	switch {
 	case z.variables > limits.Variables && z.variables > s.size.variables:
 		return z, record.Reject(record.Limit, "stream %q would have %d variables, above limits.variables (%d); raise it, or narrow input.fields",
@@ -94,19 +98,17 @@ func (p *Partition) grow(s *stream, input *Input, r *record.Record) (size, *reco
 	case rows > limits.Rows:
 		return z, record.Reject(record.Limit, "stream %q holds the %d rows that limits.rows allows; raise it, or shorten the window%s",
 			r.Key, limits.Rows, s.stuckAdvice())
-	case more > 0 && p.bytes+more > int64(limits.Memory):
+	case more > 0 && p.bytes+more > limits.Memory:
 		return z, record.Reject(record.Limit, "stream %q needs more memory than is left of limits.memory (%v); raise it, or add partitions%s",
-			r.Key, limits.Memory, s.stuckAdvice())
+			r.Key, bytesText(limits.Memory), s.stuckAdvice())
 	}
 	return z, nil
 }
 
-// ordersRecords reports whether times close rows or windows, so that records may wait.
-func (e *Engine) ordersRecords() bool { return e.window.Duration > 0 || e.window.Align > 0 }
-
-// afford is grow for the process's memory, given what grow has found.
-func (p *Partition) afford(s *stream, input *Input, r *record.Record, z size) (size, *record.Rejection) {
-	if p.engine.Memory == 0 {
+// checkBudget takes the size that grow has found, and returns why the process has no
+// memory for it, if so. It may run the queues, and then returns the exact size.
+func (p *partition) checkBudget(s *stream, input *driver.Input, r *record.Record, z size) (size, *record.Rejection) {
+	if p.engine.account.budget == nil {
 		return z, nil
 	}
 	why := p.overBudget(s, z)
@@ -116,7 +118,7 @@ func (p *Partition) afford(s *stream, input *Input, r *record.Record, z size) (s
 		why = p.overBudget(s, z)
 	}
 	if why != nil {
-		p.refused++
+		p.counts.Refused++
 	}
 	return z, why
 }
@@ -125,21 +127,21 @@ func sameNames(a, b []string) bool {
 	return len(a) == len(b) && (len(a) == 0 || &a[0] == &b[0])
 }
 
-// settle charges a stream for exactly what it holds.
-func (p *Partition) settle(s *stream) {
+// recharge charges a stream for exactly what it holds.
+func (p *partition) recharge(s *stream) {
 	s.stats = s.window.Stats()
 	z := size{variables: s.stats.Variables, waiting: s.stats.Waiting, held: s.held.bytes}
-	if p.engine.window.Size == 0 {
+	if s.settings.window.Size == 0 {
 		z.kept = s.stats.Kept
 	}
 	p.charge(s, z)
-	if !p.strained {
+	if !p.shortOfMemory {
 		s.mostRows = max(s.mostRows, z.kept+z.waiting)
 	}
 }
 
-func (p *Partition) charge(s *stream, z size) {
-	bytes := p.engine.cost(z)
+func (p *partition) charge(s *stream, z size) {
+	bytes := s.settings.cost(z)
 	p.bytes += bytes - s.bytes
 	p.engine.account.move(s, z.variables, bytes)
 	s.size, s.bytes = z, bytes
@@ -147,7 +149,7 @@ func (p *Partition) charge(s *stream, z size) {
 
 // cost is the memory charged for a stream. A count window and the baseline are
 // charged in full from the start, so that a stream once admitted can fill them.
-func (e *Engine) cost(z size) int64 {
+func (s *settings) cost(z size) int64 {
 	const (
 		valueBytes   = 8
 		pairBytes    = 32 // the estimator's medians and sums
@@ -155,18 +157,28 @@ func (e *Engine) cost(z size) int64 {
 		streamBytes  = 2048
 	)
 	variables := int64(z.variables)
-	rows := int64(z.kept + e.window.Size)
-	if e.window.Discard {
+	rows := int64(z.kept + s.window.Size)
+	if s.window.Discard {
 		rows = 0
 	}
 	var alerts int64
-	if e.cfg.Alerts.Enabled {
-		alerts = alert.MostBytes(e.cfg, z.variables)
+	if s.alerting {
+		alerts = alert.MostBytes(&s.alerts, z.variables)
 	}
 	perRecord := variables
-	if isLongForm(e.cfg) {
+	if s.longForm {
 		perRecord = 1
 	}
 	return streamBytes + (rows*variables+int64(z.kept))*valueBytes + variables*variables*pairBytes +
-		int64(z.waiting)*(waitingBytes+perRecord*valueBytes) + z.held + alerts + e.riskBytes(variables)
+		int64(z.waiting)*(waitingBytes+perRecord*valueBytes) + z.held + alerts + s.riskBytes(variables)
+}
+
+// bytesText writes a limit in the largest unit that divides it, as the settings do.
+func bytesText(n int64) string {
+	for i, size := range []int64{1 << 30, 1e9, 1 << 20, 1e6, 1 << 10, 1e3} {
+		if n%size == 0 {
+			return fmt.Sprint(n/size, []string{"GiB", "GB", "MiB", "MB", "KiB", "kB"}[i])
+		}
+	}
+	return fmt.Sprint(n, "B")
 }

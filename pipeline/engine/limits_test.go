@@ -23,7 +23,7 @@ func TestARecordPastALimitIsRejectedAndTheRestGoOn(t *testing.T) {
 		c.add(f)
 		out := newPartition(t, "--window.size=10", "--"+c.limit).Process(f.fill("a", 5, 10, 2).take())
 		key, _, _ := strings.Cut(c.limit, "=")
-		if len(out) != 2 || out[0].Class != Rejected || out[0].Rejection.Reason != record.Limit || !strings.Contains(out[0].Rejection.Detail, key) {
+		if len(out) != 2 || out[0].class != "rejected" || out[0].Rejection.Reason != record.Limit || !strings.Contains(out[0].Rejection.Detail, key) {
 			t.Errorf("%s: %q", c.limit, texts(out))
 		}
 		wantFullWindows(t, out, 1, 10)
@@ -64,7 +64,7 @@ func TestFitBoundsTheOutputOfABatch(t *testing.T) {
 
 func TestBinaryKeysStayApart(t *testing.T) {
 	out := newPartition(t, "--window.size=5").Process(newTopic(1).fill("\x00\xfe", 0, 5, 2).fill("\x00\xff", 0, 5, 2).take())
-	results := messages(t, out, Result)
+	results := messages(t, out, "result")
 	if got := fmt.Sprintf("%s %s %q", results[0].Key, results[1].Key, out[1].Key); got != `0x00fe 0x00ff "\x00\xff"` {
 		t.Errorf("keys are %s", got)
 	}

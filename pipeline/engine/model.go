@@ -22,14 +22,13 @@ type model interface {
 	load(names []string, state []byte) error
 }
 
-func (e *Engine) newModel() (model, error) {
-	opts := e.estimator
-	opts.Covariance = e.cfg.Output.Covariance
-	if isRecursive(e.cfg) {
+func newModel(s *settings, mostRows int) (model, error) {
+	opts := s.estimator
+	if s.recursive() {
 		// A time window's size in rows is known once the first has closed.
-		m := &recursiveModel{opts: opts, size: e.window.Size}
+		m := &recursiveModel{opts: opts, size: s.window.Size}
 		var err error
-		m.recursive, err = estimator.NewRecursive(0, float64(cmp.Or(e.window.Size, e.cfg.Limits.Rows)), opts)
+		m.recursive, err = estimator.NewRecursive(0, float64(cmp.Or(s.window.Size, mostRows)), opts)
 		return m, err
 	}
 	sliding, err := estimator.NewSliding(opts)
@@ -37,20 +36,20 @@ func (e *Engine) newModel() (model, error) {
 }
 
 // riskBytes is the most that a stream holds for input.horizon and output.covariance.
-func (e *Engine) riskBytes(variables int64) int64 {
+func (s *settings) riskBytes(variables int64) int64 {
 	const (
 		valueBytes = 8
-		mostRows   = 8192 // that a window keeps for a horizon in time
+		mostRows   = 8192 // the most that a window keeps for a horizon in time
 		sums       = 5    // matrices behind a recursive covariance
 	)
 	var rows int64
-	if o := e.window; o.Horizon > 0 {
+	if o := s.window; o.Horizon > 0 {
 		rows = min(int64(o.Horizon/max(o.Align, 1))+1, mostRows)
 	} else if o.HorizonRows > 1 {
 		rows = int64(o.HorizonRows)
 	}
 	values := rows * (variables + 2) // with each row's time and number
-	if e.cfg.Output.Covariance && isRecursive(e.cfg) {
+	if s.estimator.Covariance && s.recursive() {
 		values += sums * variables * variables
 	}
 	return values * valueBytes
@@ -59,7 +58,7 @@ func (e *Engine) riskBytes(variables int64) int64 {
 // slidingModel estimates each window from its rows.
 type slidingModel struct {
 	opts    estimator.Options  `state:"transient"`
-	sliding *estimator.Sliding // nil in a fork, which starts cold
+	sliding *estimator.Sliding // nil in a fork, which estimates each window from scratch
 	names   []string
 }
 
@@ -99,14 +98,14 @@ type recursiveModel struct {
 }
 
 func (m *recursiveModel) add(row window.Row) {
-	if m.follow(row.Names); m.err == nil {
+	if m.remap(row.Names); m.err == nil {
 		m.recursive.SetOverlap(row.Overlap)
 		m.err = m.recursive.Add(row.Values)
 	}
 }
 
-// follow rearranges the estimator when variables come or go.
-func (m *recursiveModel) follow(names []string) {
+// remap rearranges the estimator when variables come or go.
+func (m *recursiveModel) remap(names []string) {
 	if m.err != nil || sameNames(m.names, names) {
 		return
 	}
@@ -121,7 +120,7 @@ func (m *recursiveModel) follow(names []string) {
 }
 
 func (m *recursiveModel) estimate(dst *estimator.Result, w window.Window) error {
-	if m.follow(w.Names); m.err != nil {
+	if m.remap(w.Names); m.err != nil {
 		return m.err
 	}
 	if m.size == 0 && !w.Partial {

@@ -18,6 +18,7 @@ import (
 	"google.golang.org/protobuf/testing/protocmp"
 
 	"github.com/signcorr/signcorr/pipeline/engine/internal/stored"
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 )
 
@@ -65,18 +66,16 @@ func readFixture(t testing.TB, version, name string) *fixture {
 }
 
 // restore restores the state under its own settings, overridden by these.
-func (f *fixture) restore(t *testing.T, settings ...string) *Partition {
+func (f *fixture) restore(t *testing.T, settings ...string) rig {
 	t.Helper()
-	p, err := newEngine(t, Options{}, slices.Concat(f.Settings, settings)...).Restore(Source{}, bytes.NewReader(f.State))
-	must(t, err)
-	return p
+	return restore(t, newEngine(t, slices.Concat(f.Settings, settings)...), driver.Source{}, bytes.NewReader(f.State))
 }
 
 // goOn restores the state, and processes the records that came next.
-func (f *fixture) goOn(t *testing.T, settings ...string) []Output {
+func (f *fixture) goOn(t *testing.T, settings ...string) []output {
 	t.Helper()
 	p := f.restore(t, settings...)
-	var inputs []Input
+	var inputs []driver.Input
 	for _, r := range f.Next {
 		values := make([]float64, len(r.Values))
 		for j, v := range r.Values {
@@ -84,7 +83,7 @@ func (f *fixture) goOn(t *testing.T, settings ...string) []Output {
 				values[j] = *v
 			}
 		}
-		inputs = append(inputs, Input{
+		inputs = append(inputs, driver.Input{
 			Raw:     &record.Raw{Offset: r.Offset, Time: time.Unix(epoch+r.Offset, 0)},
 			Records: []record.Record{{Key: string(r.Key), Time: r.Second * 1e9, Timed: true, Names: r.Names, Values: values, Totals: r.Totals}},
 		})
@@ -100,9 +99,9 @@ func forEachVersion(t *testing.T, name string, test func(*testing.T, *fixture)) 
 }
 
 // decoded returns the messages of the given classes as JSON objects.
-func decoded(t *testing.T, out []Output, classes ...Class) (objects []map[string]any) {
+func decoded(t *testing.T, out []output, classes ...string) (objects []map[string]any) {
 	for _, o := range out {
-		if slices.Contains(classes, o.Class) {
+		if slices.Contains(classes, o.class) {
 			objects = append(objects, nil)
 			must(t, json.Unmarshal(o.Value, &objects[len(objects)-1]))
 		}
@@ -127,11 +126,11 @@ func TestReleasedStatesGoOn(t *testing.T) {
 				// Ids are compared too: a replay across the upgrade must repeat them. The
 				// tolerances allow for the last printed digit, which depends on the processor.
 				changed := cmpopts.IgnoreMapEntries(func(field string, _ any) bool { return slices.Contains(v.changedFields, field) })
-				if diff := cmp.Diff(f.Results, decoded(t, out, Result), changed, cmpopts.EquateApprox(0, 2.1e-6)); diff != "" {
+				if diff := cmp.Diff(f.Results, decoded(t, out, "result"), changed, cmpopts.EquateApprox(0, 2.1e-6)); diff != "" {
 					t.Errorf("results (-released +now):\n%s", diff)
 				}
 				if v.sameDetector {
-					detected := decoded(t, f.goOn(t, "--alerts.enabled", "--output.scores"), Alert, Score)
+					detected := decoded(t, f.goOn(t, "--alerts.enabled", "--output.scores"), "alert", "score")
 					if diff := cmp.Diff(f.Detected, detected, changed, cmpopts.EquateApprox(2e-5, 2.1e-6)); diff != "" {
 						t.Errorf("alerts and scores (-released +now):\n%s", diff)
 					}
@@ -147,10 +146,10 @@ func TestReleasedStatesGoOn(t *testing.T) {
 	}
 }
 
-func (f *fixture) checkRejectedAndResolved(t *testing.T, out []Output) {
+func (f *fixture) checkRejectedAndResolved(t *testing.T, out []output) {
 	var rejected []string
 	for _, o := range out {
-		if o.Class == Rejected {
+		if o.class == "rejected" {
 			rejected = append(rejected, fmt.Sprintf("%d %s %s %s", o.Raw.Offset, o.Rejection.Reason, o.Raw.Value, o.Raw.Headers))
 		}
 	}
@@ -159,7 +158,7 @@ func (f *fixture) checkRejectedAndResolved(t *testing.T, out []Output) {
 	}
 	for episode, kind := range f.Open {
 		var states []string
-		for _, a := range messages(t, out, Alert) {
+		for _, a := range messages(t, out, "alert") {
 			if a.Episode == episode && a.Type == "alert" && a.Kind == kind {
 				states = append(states, a.State)
 			}
@@ -218,7 +217,7 @@ func TestVersion2FixturesHoldWhatTheirNamesSay(t *testing.T) {
 
 // The stream enters each of its two other operating modes once after the restore.
 func TestReleasedOperatingModesRaiseNoAlerts(t *testing.T) {
-	for _, a := range messages(t, readFixture(t, "v2", "modes").goOn(t), Alert) {
+	for _, a := range messages(t, readFixture(t, "v2", "modes").goOn(t), "alert") {
 		if a.Kind == "outlier" {
 			t.Error(a.Summary)
 		}
@@ -232,7 +231,7 @@ func TestAReleasedFrozenBaselineStaysFrozen(t *testing.T) {
 	forEachVersion(t, "frozen", func(t *testing.T, f *fixture) {
 		for _, settings := range []string{"--workers=1", "--window.size=50", "--window.lateness=5s"} {
 			var flagged [3]int // in each hundred rows
-			scores := messages(t, f.goOn(t, "--output.scores", settings), Score)
+			scores := messages(t, f.goOn(t, "--output.scores", settings), "score")
 			for i, s := range scores {
 				if s.Outlier {
 					flagged[i/100]++
@@ -247,7 +246,7 @@ func TestAReleasedFrozenBaselineStaysFrozen(t *testing.T) {
 
 func TestAReleasedBaselineNeedsNoWarmUp(t *testing.T) {
 	forEachVersion(t, "defaults", func(t *testing.T, f *fixture) {
-		if scores := messages(t, f.goOn(t, "--output.scores"), Score); len(scores) != len(f.Next) {
+		if scores := messages(t, f.goOn(t, "--output.scores"), "score"); len(scores) != len(f.Next) {
 			t.Errorf("%d of %d rows were scored", len(scores), len(f.Next))
 		}
 	})
@@ -264,7 +263,7 @@ func TestAReleasedWindowSurvivesOtherSettings(t *testing.T) {
 		{"recursive", "--window.size=50", 50},
 	} {
 		forEachVersion(t, c.fixture, func(t *testing.T, f *fixture) {
-			results := messages(t, f.goOn(t, c.change), Result)
+			results := messages(t, f.goOn(t, c.change), "result")
 			if len(results) < 3 || results[0].Window.Records < c.records-1 || results[0].Window.Records > c.records {
 				t.Errorf("%s with %s gave %+v", c.fixture, c.change, results)
 			}
@@ -273,8 +272,8 @@ func TestAReleasedWindowSurvivesOtherSettings(t *testing.T) {
 }
 
 func FuzzRestore(f *testing.F) {
-	e := newEngine(f, Options{}, "--window.size=20s", "--window.lateness=5s", "--alerts.baseline.size=20")
-	p := e.NewPartition(Source{})
+	e := newEngine(f, "--window.size=20s", "--window.lateness=5s", "--alerts.baseline.size=20")
+	p := rig{e.newPartition(driver.Source{})}
 	p.Process(newTopic(1).fill("", 0, 60, 2).take())
 	var state bytes.Buffer
 	must(f, p.Save(&state))
@@ -283,8 +282,8 @@ func FuzzRestore(f *testing.F) {
 		f.Add(readFixture(f, v.folder, "lateness").State)
 	}
 	f.Fuzz(func(t *testing.T, state []byte) {
-		if p, err := e.Restore(Source{}, bytes.NewReader(state)); err == nil {
-			restart(t, p, e)
+		if p, err := e.Restore(driver.Source{}, bytes.NewReader(state)); err == nil {
+			restart(t, rig{p.(*partition)}, e)
 		}
 	})
 }

@@ -38,7 +38,7 @@ func TestResultsFollowEachSettingOfTheEstimator(t *testing.T) {
 	} {
 		var want estimator.Result
 		must(t, estimator.Correlate(&want, x, o))
-		got := messages(t, newPartition(t, "--window.size=12", setting).Process(inputs), Result)[0].Correlation
+		got := messages(t, newPartition(t, "--window.size=12", setting).Process(inputs), "result")[0].Correlation
 		if !matches(got, want.Correlation) || matches(got, plain.Correlation) {
 			t.Errorf("%s does not give the library's matrix for %+v, or that is the default one", setting, o)
 		}
@@ -59,8 +59,8 @@ func TestWholeAndPartialResultsAllowForOverlap(t *testing.T) {
 	open := newPartition(t, append(args, "--window.size=300")...)
 	open.Process(inputs)
 	open.Quiet()
-	for name, out := range map[string][]Output{"whole": newPartition(t, args...).Process(inputs), "partial": open.Quiet()} {
-		if got := *messages(t, out, Result)[0].Lower[0][1]; math.Abs(got-want.Lower.At(0, 1)) > 1e-5 {
+	for name, out := range map[string][]output{"whole": newPartition(t, args...).Process(inputs), "partial": open.Quiet()} {
+		if got := *messages(t, out, "result")[0].Lower[0][1]; math.Abs(got-want.Lower.At(0, 1)) > 1e-5 {
 			t.Errorf("%s: the interval starts at %v, want %v", name, got, want.Lower.At(0, 1))
 		}
 	}

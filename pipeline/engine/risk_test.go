@@ -26,7 +26,7 @@ func TestACovarianceCanBeTurnedOnAndOffAtARestart(t *testing.T) {
 		f, p := newTopic(1), newPartition(t, method)
 		p.Process(f.fill("fund", 0, 500, 3).take())
 		for i, setting := range []string{"--output.covariance=true", "--output.covariance=false", "--output.covariance=true"} {
-			p = restart(t, p, newEngine(t, Options{}, method, "--alerts.enabled=false", setting))
+			p = restart(t, p, newEngine(t, method, "--alerts.enabled=false", setting))
 			outputs := p.Process(f.fill("fund", 500+50*i, 550+50*i, 3).take())
 			if len(outputs) != 1 || bytes.Contains(outputs[0].Value, []byte("covariance")) != (i != 1) {
 				t.Fatalf("%s %s gives %s, want the next result", method, setting, texts(outputs))

@@ -1,140 +1,104 @@
 package engine
 
 import (
-	"crypto/sha256"
-	_ "embed" // for firstDefaults
-	"fmt"
-	"maps"
+	"cmp"
 	"slices"
 	"strings"
+	"time"
 
-	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/estimator"
+	"github.com/signcorr/signcorr/pipeline/engine/internal/alert"
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/core/glob"
+	"github.com/signcorr/signcorr/pipeline/message"
 	"github.com/signcorr/signcorr/window"
 )
 
-func windowOptions(cfg *config.Config) window.Options {
-	size, step := cfg.Window.Size, cfg.Window.Stride()
-	o := window.Options{
-		Size: size.Records, Step: step.Records,
-		Duration: size.Duration, Every: step.Duration,
-		Lateness:    cfg.Window.Lateness,
-		Align:       cfg.Input.Align,
-		Fill:        cfg.Input.Fill,
-		Transform:   transforms(cfg.Input.Transform),
-		HorizonRows: cfg.Input.Horizon.Records, Horizon: cfg.Input.Horizon.Duration,
-		SortNames: cfg.Input.Merge, // which partition speaks first means nothing
-		Discard:   isRecursive(cfg),
+// settings are a stream's options in the forms that its parts take. They never change,
+// and streams share them.
+type settings struct {
+	window    window.Options
+	estimator estimator.Options
+	alerts    alert.Options
+
+	alerting, scores, scales, longForm bool
+
+	status message.Status // the fields that all results have alike
+	saved  savedSettings
+}
+
+func newSettings(o Options, d driver.Options, parallel func(int, func(int))) *settings {
+	e, defaults := &o.Estimator, DefaultOptions().Estimator
+	e.Method, e.Scale, e.Location = cmp.Or(e.Method, defaults.Method), cmp.Or(e.Scale, defaults.Scale), cmp.Or(e.Location, defaults.Location)
+	e.MinRows, e.Overlap, e.Parallel = cmp.Or(e.MinRows, defaults.MinRows), 0, parallel
+	a, in := o.Alerts, o.Input
+	s := &settings{
+		estimator: *e, alerting: a.Enabled, scores: o.Scores, scales: o.Scales, longForm: d.LongForm, saved: newSavedSettings(o, d.ReaderSettings),
+		window: o.Window.apply(e.Method, window.Options{
+			Align: in.Align, Fill: in.Fill, Transform: transforms(slices.Clone(in.Transform)),
+			HorizonRows: in.Horizon.Records, Horizon: in.Horizon.Duration, SortNames: d.SortNames,
+		}),
+		alerts: alert.Options{
+			Warmup: a.Warmup, BaselineSize: a.BaselineSize, Frozen: a.Frozen,
+			AcceptRows: a.AcceptAfter.Records, AcceptDuration: a.AcceptAfter.Duration, NeverAccept: a.NeverAccept,
+			OutlierRate: a.OutlierRate, OutlierQuiet: a.OutlierQuiet, ChangeRate: a.ChangeRate, ChangeMin: a.ChangeMin, SensorAfter: a.SensorAfter,
+		},
 	}
-	if isLongForm(cfg) && o.Align == 0 {
-		o.Align = 1
+	if d.LongForm && in.Align == 0 {
+		s.window.Align = time.Nanosecond // which gathers the records of one time
 	}
+	if transform := strings.Join(in.Transform, ","); transform != "none" {
+		s.status.Transform = transform
+	}
+	if in.Horizon.Duration > 0 || in.Horizon.Records > 1 {
+		s.status.Horizon = in.Horizon.text()
+	}
+	return s
+}
+
+// ordersRecords reports whether times close rows or windows, so that records may wait.
+func (s *settings) ordersRecords() bool { return s.window.Duration > 0 || s.window.Align > 0 }
+
+func (s *settings) recursive() bool { return s.estimator.Method == estimator.SpatialSignRecursive }
+
+// apply returns o with the options that follow from w and from the method.
+func (w Window) apply(method estimator.Method, o window.Options) window.Options {
+	step := w.stepOrDefault()
+	o.Size, o.Step, o.Duration, o.Every = w.Size.Records, step.Records, w.Size.Duration, step.Duration
+	o.Lateness, o.Discard = w.Lateness, method == estimator.SpatialSignRecursive
 	return o
 }
 
-func isLongForm(cfg *config.Config) bool { return len(cfg.Input.Name) > 0 }
-
-func isRecursive(cfg *config.Config) bool {
-	return estimator.Method(cfg.Estimator.Method) == estimator.SpatialSignRecursive
+func (w Window) stepOrDefault() Span {
+	switch {
+	case w.Step != Span{} || w.Size == Span{}:
+		return w.Step
+	case w.Size.Duration > 0:
+		return Span{Duration: max(w.Size.Duration/10, 1)}
+	}
+	return Span{Records: max(w.Size.Records/10, 1)}
 }
+
+var transformsByName = map[string]window.Transform{"none": window.None, "diff": window.Diff, "log-return": window.LogReturn}
 
 // transforms interprets input.transform: the first entry whose pattern matches
 // a name applies, or else the entry without a pattern.
 func transforms(entries []string) func(name string) window.Transform {
-	byName := map[string]window.Transform{"diff": window.Diff, "log-return": window.LogReturn}
 	return func(name string) window.Transform {
 		forAll := window.None
 		for _, entry := range entries {
-			pattern, transform := config.SplitTransform(entry)
+			pattern, transform := splitTransform(entry)
 			if pattern == "" {
-				forAll = byName[transform]
+				forAll = transformsByName[transform]
 			} else if glob.Match(pattern, name) {
-				return byName[transform]
+				return transformsByName[transform]
 			}
 		}
 		return forAll
 	}
 }
 
-func estimatorOptions(c config.Estimator, parallel func(int, func(int))) estimator.Options {
-	return estimator.Options{
-		Method:     estimator.Method(c.Method),
-		Scale:      estimator.Scale(c.Scale),
-		Location:   estimator.Location(c.Location),
-		Kernel:     estimator.Kernel(c.Kernel),
-		PSD:        c.PSD,
-		Confidence: c.Confidence,
-		MinRows:    c.MinRows,
-		Parallel:   parallel,
-	}
-}
-
-// firstDefaults lists, as KEY=VALUE, the default that each setting had in the
-// release that added it. Lines are added, and never changed. A state that lacks
-// a setting was saved at that value, and ids leave that value out. So a release
-// that adds a setting changes no id, and one that changes a default is noticed.
-//
-//go:embed first_defaults.txt
-var firstDefaults string
-
-func firstDefault(key string) (value string, listed bool) {
-	for line := range strings.Lines(firstDefaults) {
-		if value, ok := strings.CutPrefix(strings.TrimRight(line, "\r\n"), key+"="); ok {
-			return value, true
-		}
-	}
-	return "", false
-}
-
-// savedValue returns what a setting was when a state was saved.
-func savedValue(saved map[string]string, key string) string {
-	value, ok := saved[key]
-	if !ok {
-		value, _ = firstDefault(key)
-	}
-	return value
-}
-
-// settings holds, by key, the settings that shape the state or the messages.
-type settings struct {
-	values          map[string]string
-	results, alerts [sha256.Size]byte // fingerprints, for ids
-}
-
-func settingsOf(cfg *config.Config) settings {
-	s := settings{values: make(map[string]string)}
-	results, alerts := sha256.New(), sha256.New()
-	for _, setting := range cfg.Settings() {
-		key := setting.Key
-		section, _, _ := strings.Cut(key, ".")
-		inResults := section == "window" || section == "estimator" && key != "estimator.kernel" ||
-			key == "output.scales" || key == "output.covariance"
-		inRows := key == "input.transform" || slices.Contains(streamSettings(), key) || slices.Contains(timeSettings(), key)
-		if !inResults && !inRows && section != "alerts" {
-			continue
-		}
-		s.values[key] = setting.Value
-		// What the input settings do is in the rows, and so in an id already.
-		if first, _ := firstDefault(key); inRows || setting.Value == first {
-			continue
-		}
-		if inResults {
-			fmt.Fprintf(results, "%s=%q", key, setting.Value)
-		}
-		fmt.Fprintf(alerts, "%s=%q", key, setting.Value)
-	}
-	results.Sum(s.results[:0])
-	alerts.Sum(s.alerts[:0])
-	return s
-}
-
-// changedFrom lists the keys whose values differ from the saved ones.
-func (s settings) changedFrom(saved map[string]string) (keys []string) {
-	for _, key := range slices.Sorted(maps.Keys(s.values)) {
-		if s.values[key] != savedValue(saved, key) {
-			keys = append(keys, key)
-		}
-	}
-	return keys
+func splitTransform(entry string) (pattern, transform string) {
+	i := strings.LastIndexByte(entry, '=')
+	return strings.TrimSpace(entry[:max(i, 0)]), strings.TrimSpace(entry[i+1:])
 }

@@ -6,21 +6,22 @@ import (
 	"github.com/signcorr/signcorr/pipeline/engine/internal/alert"
 )
 
-// A stream that has gone silent has no record to be judged by, so the other streams'
-// records are its clock. That goes by event times, so a file gives the same alerts.
+// A silenceClock counts a partition's records and follows their event times. A stream that
+// has gone silent has no record of its own, so its silence is measured on this clock.
+// Event times are the same in a file as on a topic, so both give the same alerts.
 type silenceClock struct {
-	records  int64 // that the partition has given to its streams
+	records  int64 // how many the partition has given to its streams
 	previous int64 // the event time of the last of them
-	swept    int64 // records, at the last search for silent streams
-	newest   int64 // event time since then
+	swept    int64 // the value of records at the last search for silent streams
+	newest   int64 // the latest event time since then
 }
 
 // leastSweep is the fewest records between two searches. With more streams than that,
-// there is one for each stream, so that searching costs the same for each record.
+// it is their number, so that searching costs the same for each record.
 const leastSweep = 8
 
-// hear takes a record of s with this event time.
-func (c *silenceClock) hear(s *stream, time int64) {
+// advance takes a record of s with this event time.
+func (c *silenceClock) advance(s *stream, time int64) {
 	if c.records == c.swept {
 		c.newest = math.MinInt64
 	}
@@ -32,7 +33,7 @@ func (c *silenceClock) hear(s *stream, time int64) {
 }
 
 // reportSilence alerts on the streams that have stopped while others go on.
-func (p *Partition) reportSilence() {
+func (p *partition) reportSilence() {
 	c := &p.silence
 	if c.records-c.swept < int64(max(len(p.streams), leastSweep)) {
 		return
@@ -47,6 +48,6 @@ func (p *Partition) reportSilence() {
 	}
 	if overdue != nil {
 		p.runQueued()
-		p.each(sorted(overdue), func(w *worker) { w.publishAlerts(w.stream.detector.ReportSilence(now)) })
+		p.each(sorted(overdue), func(w *worker) { w.emitAlerts(w.stream.detector.ReportSilence(now)) })
 	}
 }

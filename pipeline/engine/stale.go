@@ -5,7 +5,6 @@ import (
 	"math"
 	"time"
 
-	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/estimator"
 	"github.com/signcorr/signcorr/pipeline/message"
 	"github.com/signcorr/signcorr/window"
@@ -15,11 +14,11 @@ const (
 	// staleLoss is the share of its correlations that a variable may lose to old values
 	// without a note. It is about the sampling error of a correlation of 0.5 in 500 rows.
 	staleLoss = 0.1
-	// lagsPerSpan is how many times its lag a change must span to lose half of that.
+	// lagsPerSpan is how many times its lag a change must span for the loss to be half of staleLoss.
 	lagsPerSpan = 2 / staleLoss
 	// fewMoves is how often a price must move in a window not to be taken for a peg.
 	fewMoves = 10
-	// fewHorizons is how many make a window worth 30 independent rows, below which the
+	// fewHorizons is how many horizons make a window worth 30 independent rows, below which the
 	// estimator calls a pair sparse.
 	fewHorizons = 20
 )
@@ -99,9 +98,9 @@ func appendHorizonNote(notes []message.Note, win window.Window) []message.Note {
 	})
 }
 
-// roundUp returns the least duration that a person would choose and that is at least
-// so many seconds, up to 500 days. Those are a noisy mean, so a tenth less will do.
-func roundUp(seconds float64) config.Span {
+// roundUp writes the least duration that a person would choose and that is at least
+// so many seconds, up to 500 days. The seconds are a noisy mean, so a tenth less will do.
+func roundUp(seconds float64) string {
 	const day = 24 * time.Hour
 	units := []time.Duration{time.Microsecond, time.Millisecond, time.Second, time.Minute, time.Hour, day, 1000 * day}
 	var d time.Duration
@@ -112,5 +111,5 @@ func roundUp(seconds float64) config.Span {
 			}
 		}
 	}
-	return config.Span{Duration: d}
+	return durationText(d)
 }

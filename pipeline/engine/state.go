@@ -7,26 +7,30 @@ import (
 
 	"github.com/signcorr/signcorr/pipeline/engine/internal/alert"
 	"github.com/signcorr/signcorr/pipeline/engine/internal/stored"
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
+	"github.com/signcorr/signcorr/pipeline/message"
 	"github.com/signcorr/signcorr/window"
 )
 
-// Every field that a Partition reaches is either saved here, or in the like
-// file of its own package, or has the tag state:"transient". A test holds all
-// packages to that.
+// Every field that a partition reaches is either saved, here or by its own package, or has
+// the tag state:"transient". A test checks that for all packages.
 
-// ErrNewerFormat reports a state that a later release saved.
-var ErrNewerFormat = stored.ErrNewerFormat
-
-// Save writes the partition's state, one stream at a time.
-func (p *Partition) Save(w io.Writer) error {
+func (p *partition) Save(w io.Writer) error {
 	c, s := &p.clock, &p.silence
 	header := &stored.Partition{
-		Settings: p.engine.settings.values, Streams: int64(len(p.streams)),
+		Settings: p.engine.settingsFor("").saved.values, Streams: int64(len(p.streams)),
 		Clock:   &stored.IdleClock{Now: c.now, Newest: c.newest, Lagging: c.lagging, Swept: c.swept},
 		Silence: &stored.SilenceClock{Records: s.records, Previous: s.previous, Swept: s.swept, Newest: s.newest},
 	}
 	for _, o := range p.outputs {
-		header.Owed = append(header.Owed, &stored.Output{Class: stored.Output_Class(o.Class), Key: o.Key, Value: o.Value})
+		if o.Message == nil { // the only messages that wait are the alerts of a restore
+			continue
+		}
+		value, err := o.Message.MarshalJSON()
+		if err != nil {
+			return err
+		}
+		header.Owed = append(header.Owed, &stored.Output{Class: stored.Output_ALERT, Key: o.Key, Value: value})
 	}
 	writer, err := stored.NewWriter(w, header)
 	if err != nil {
@@ -35,7 +39,7 @@ func (p *Partition) Save(w io.Writer) error {
 	for _, s := range p.all() {
 		saved, err := s.save()
 		if err != nil {
-			return fmt.Errorf("saving stream %q: %w", s.id.Key, err)
+			return fmt.Errorf("saving stream %q: %w", s.key, err)
 		}
 		if err := writer.Write(saved); err != nil {
 			return err
@@ -47,7 +51,7 @@ func (p *Partition) Save(w io.Writer) error {
 func (s *stream) save() (*stored.Stream, error) {
 	names, estimator := s.model.save()
 	saved := &stored.Stream{
-		Key: s.id.Key, Digest: s.history.digest, FirstDigest: s.history.first, Rows: s.history.rows,
+		Key: s.key, Digest: s.digest.hash, FirstDigest: s.digest.first, Rows: s.digest.rows,
 		SeenClock: s.seen.clock, SeenTimestamp: s.seen.stamp,
 		Held: s.held.save(), ReportedRepeats: s.reportedRepeats, Variables: names, Sums: saveSums(s.sums),
 	}
@@ -60,14 +64,12 @@ func (s *stream) save() (*stored.Stream, error) {
 	return saved, errors.Join(errs[:]...)
 }
 
-// Restore returns the Partition that Save of any release wrote. If the settings
-// have changed since, it keeps what still has a meaning, and logs what that is.
-func (e *Engine) Restore(source Source, r io.Reader) (*Partition, error) {
+func (e *shared) Restore(source driver.Source, r io.Reader) (driver.Partition, error) {
 	reader, err := stored.NewReader(r)
 	if err != nil {
 		return nil, fmt.Errorf("reading the state's header: %w", err)
 	}
-	p := e.NewPartition(source)
+	p := e.newPartition(source)
 	if err := p.restore(reader); err != nil {
 		p.Close()
 		return nil, err
@@ -75,24 +77,27 @@ func (e *Engine) Restore(source Source, r io.Reader) (*Partition, error) {
 	for _, s := range p.all() {
 		p.announce(s)
 	}
-	p.report()
 	return p, nil
 }
 
-func (p *Partition) restore(reader *stored.Reader) error {
+func (p *partition) restore(reader *stored.Reader) error {
 	header := reader.Partition
 	c, s := header.GetClock(), header.GetSilence()
 	p.silence = silenceClock{records: s.GetRecords(), previous: s.GetPrevious(), swept: s.GetSwept(), newest: s.GetNewest()}
 	p.clock = idleClock{now: c.GetNow(), newest: c.GetNewest(), lagging: c.GetLagging(), swept: c.GetSwept()}
 	for _, o := range header.Owed {
-		p.outputs = append(p.outputs, placed{Output: Output{Class: Class(o.Class), Key: o.Key, Value: o.Value}})
+		m, err := new(message.Decoder).Decode(o.Value)
+		if _, ok := m.(*message.Alert); !ok {
+			return errors.Join(errors.New("a message that was saved with the state is not an alert"), err)
+		}
+		p.emit(driver.Output{Key: o.Key, Message: m})
 	}
-	change, err := p.engine.changeSince(header.Settings, reader.Version)
+	change, err := p.engine.settingsFor("").changeSince(header.Settings, reader.Version)
 	if err != nil {
 		return err
 	}
 	for range header.Streams {
-		if err := p.engine.account.fits(); err != nil {
+		if err := p.engine.account.checkRoom(); err != nil {
 			return err
 		}
 		saved, err := reader.Read()
@@ -107,16 +112,15 @@ func (p *Partition) restore(reader *stored.Reader) error {
 	return nil
 }
 
-func (p *Partition) restoreStream(saved *stored.Stream, change *change) error {
-	e := p.engine
-	s, err := e.newStream(p.source, saved.Key)
+func (p *partition) restoreStream(saved *stored.Stream, change *change) error {
+	s, err := p.engine.newStream(p.source, saved.Key)
 	if err != nil {
 		return err
 	}
-	s.history = history{digest: saved.Digest, first: saved.FirstDigest, rows: saved.Rows}
+	s.digest = digest{hash: saved.Digest, first: saved.FirstDigest, rows: saved.Rows}
 	s.seen = lastSeen{clock: saved.SeenClock, stamp: saved.SeenTimestamp}
 	if saved.Detector != nil {
-		if s.detector, err = alert.Load(e.cfg, saved.Detector); err != nil {
+		if s.detector, err = alert.Load(&s.settings.alerts, saved.Detector); err != nil {
 			return err
 		}
 	}
@@ -126,7 +130,7 @@ func (p *Partition) restoreStream(saved *stored.Stream, change *change) error {
 		}
 	}
 	keep := change.keepsReadings(s.window, saved.Detector)
-	if !keep || !e.cfg.Alerts.Enabled {
+	if !keep || !s.settings.alerting {
 		p.each([]*stream{s}, (*worker).reset)
 		s.detector = nil
 	}
@@ -138,7 +142,7 @@ func (p *Partition) restoreStream(saved *stored.Stream, change *change) error {
 		s.held.load(saved.Held)
 		s.sums = loadSums(saved.Sums)
 		s.reportedRepeats = saved.ReportedRepeats
-	} else if s.window, err = window.New(e.window); err != nil {
+	} else if s.window, err = window.New(s.settings.window); err != nil {
 		return err
 	}
 	if change.keepsEstimator {
@@ -147,19 +151,18 @@ func (p *Partition) restoreStream(saved *stored.Stream, change *change) error {
 		}
 	}
 	p.streams[saved.Key] = s
-	p.settle(s)
+	p.recharge(s)
 	return nil
 }
 
-// announce tells the observer of a restored stream and its open episodes.
-func (p *Partition) announce(s *stream) {
-	e := p.engine
-	e.Observer.Progress(s.id, s.status(), nil)
-	if s.detector == nil {
-		return
+// announce emits the status of a restored stream, and its open episodes.
+func (p *partition) announce(s *stream) {
+	progress := &driver.Progress{Status: s.status()}
+	if s.detector != nil {
+		progress.Open = s.detector.Open()
 	}
-	for _, a := range s.detector.Open() {
-		e.identify(s, &a)
-		e.Observer.Alert(s.id, &a)
+	for i := range progress.Open {
+		s.identify(&progress.Open[i])
 	}
+	p.emit(driver.Output{Key: s.key, Progress: progress})
 }

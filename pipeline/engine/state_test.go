@@ -2,14 +2,14 @@ package engine
 
 import (
 	"bytes"
-	"log/slog"
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
 
-	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/engine/internal/stored"
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 )
 
@@ -35,7 +35,7 @@ func TestChangedSettings(t *testing.T) {
 	} {
 		t.Run(c.change, func(t *testing.T) {
 			f := newTopic(1).fill("", 0, 300, 3)
-			faulty := func(from, to int) []Input {
+			faulty := func(from, to int) []driver.Input {
 				for second := from; second < to; second++ {
 					values := f.draw(3)
 					values[0] += 50
@@ -44,9 +44,9 @@ func TestChangedSettings(t *testing.T) {
 				return f.take()
 			}
 			p := newPartition(t, base...)
-			fired := messages(t, p.Process(faulty(300, 310)), Alert)
+			fired := messages(t, p.Process(faulty(300, 310)), "alert")
 			var log bytes.Buffer
-			e := newEngine(t, Options{Logger: slog.New(slog.NewTextHandler(&log, nil))}, append(base, c.change)...)
+			e := newLoggingEngine(t, &log, append(base, c.change)...)
 			// The second restart comes before any output has left.
 			out := restart(t, restart(t, p, e), e).Process(faulty(310, 320))
 
@@ -55,11 +55,11 @@ func TestChangedSettings(t *testing.T) {
 			if named := strings.Contains(text, key); named != (c.logged != "") || !strings.Contains(text, c.logged) {
 				t.Errorf("the log says %q", text)
 			}
-			if got := len(messages(t, out, Result)); got != c.windows {
+			if got := len(messages(t, out, "result")); got != c.windows {
 				t.Errorf("%d windows, want %d", got, c.windows)
 			}
 			solved := 0
-			for _, a := range messages(t, out, Alert) {
+			for _, a := range messages(t, out, "alert") {
 				if a.State == "resolved" && a.Episode == fired[len(fired)-1].Episode {
 					solved++
 				}
@@ -74,8 +74,8 @@ func TestChangedSettings(t *testing.T) {
 func TestRowsAreCountedOnWhenAWindowFillsAgain(t *testing.T) {
 	f, p := newTopic(1), newPartition(t)
 	p.Process(f.fill("", 0, 400, 3).take())
-	p = restart(t, p, newEngine(t, Options{}, "--output.scores", "--input.time_zone=+01:00"))
-	scores := messages(t, p.Process(f.fill("", 400, 410, 3).take()), Score)
+	p = restart(t, p, newEngine(t, "--output.scores", "--input.time_zone=+01:00"))
+	scores := messages(t, p.Process(f.fill("", 400, 410, 3).take()), "score")
 	if got, rows := scores[0].Record, p.streams[""].status().Rows; got != 400 || rows != 410 {
 		t.Errorf("the first new row is number %d of %d, want 400 of 410", got, rows)
 	}
@@ -95,7 +95,7 @@ func TestAChangedTransformDropsOnlyTheStreamsThatItAffects(t *testing.T) {
 		f, p := newTopic(1).fill("", 0, c.rows, 2), newPartition(t, "--input.transform="+c.from, "--alerts.enabled=false")
 		f.add("", c.rows, 1, 2, 3).Records[0].Names = []string{"v0", "v1", "flow, in"}
 		p.Process(f.take())
-		p = restart(t, p, newEngine(t, Options{}, "--input.transform="+c.to, "--alerts.enabled=false"))
+		p = restart(t, p, newEngine(t, "--input.transform="+c.to, "--alerts.enabled=false"))
 		if kept := len(p.streams) == 1; kept != c.kept {
 			t.Errorf("%s: kept is %v, want %v", name, kept, c.kept)
 		}
@@ -106,14 +106,14 @@ func TestAChangedTransformAffectsAVariableThatOnlyTheBaselineKnows(t *testing.T)
 	args := []string{"--window.size=20", "--alerts.baseline.size=100", "--alerts.baseline.mode=frozen"}
 	p := newPartition(t, args...)
 	p.Process(newTopic(1).fill("", 0, 100, 3).fill("", 100, 200, 2).take())
-	if p = restart(t, p, newEngine(t, Options{}, append(args, "--input.transform=v2=diff")...)); len(p.streams) > 0 {
+	if p = restart(t, p, newEngine(t, append(args, "--input.transform=v2=diff")...)); len(p.streams) > 0 {
 		t.Error("a baseline of levels is kept for changes")
 	}
 }
 
 func TestFirstDefaultsAreListed(t *testing.T) {
 	var lines []string
-	values := settingsOf(config.Default()).values
+	values := newEngine(t).settingsFor("").saved.values
 	for _, key := range slices.Sorted(maps.Keys(values)) {
 		value, listed := firstDefault(key)
 		if !listed {
@@ -126,26 +126,44 @@ func TestFirstDefaultsAreListed(t *testing.T) {
 	}
 }
 
+// The engine writes the texts that config does, since released states and ids hold those.
+func TestSavedSettingsHaveTheTextsOfConfig(t *testing.T) {
+	for _, args := range [][]string{
+		nil,
+		{"--window.size=all", "--alerts.accept_after=never", "--alerts.baseline.mode=frozen", "--input.key=a,b", "--alerts.outlier.rate=1e-7", "--estimator.psd"},
+		{"--window.size=2d", "--window.step=3h", "--window.lateness=90m", "--input.align=1.5s", "--alerts.accept_after=90s", "--input.transform=diff,a=none", "--input.horizon=7"},
+	} {
+		saved := newEngine(t, args...).settingsFor("").saved.values
+		for _, s := range testenv.Settings(t, args...).Settings() {
+			value, ok := saved[s.Key]
+			shapesState := regexp.MustCompile(`^(window|estimator|alerts)\.`).MatchString(s.Key) && s.Key != "estimator.kernel"
+			if (ok || shapesState) && value != s.Value {
+				t.Errorf("%s is saved as %q, want %q", s.Key, value, s.Value)
+			}
+		}
+	}
+}
+
 func TestAChangedDefaultIsNoticed(t *testing.T) {
 	inputs := newTopic(1).fill("", 0, 600, 2).take()
 	p := newPartition(t, "--window.step=50")
-	before := messages(t, p.Process(inputs), Result)[0].ID
+	before := messages(t, p.Process(inputs), "result")[0].ID
 	// As if the release that added the setting had had another default.
 	defer func(was string) { firstDefaults = was }(firstDefaults)
 	firstDefaults = strings.Replace(firstDefaults, "estimator.scale=mad", "estimator.scale=qn", 1)
 
-	e := newEngine(t, Options{}, "--window.step=50")
-	if after := messages(t, e.NewPartition(Source{}).Process(inputs), Result)[0].ID; after == before {
+	e := newEngine(t, "--window.step=50")
+	if after := messages(t, rig{e.newPartition(driver.Source{})}.Process(inputs), "result")[0].ID; after == before {
 		t.Error("a result has the same id under both defaults")
 	}
-	if changed := e.settings.changedFrom(map[string]string{"window.step": "50"}); !slices.Equal(changed, []string{"estimator.scale"}) {
+	if changed := e.settingsFor("").saved.changedFrom(map[string]string{"window.step": "50"}); !slices.Equal(changed, []string{"estimator.scale"}) {
 		t.Errorf("since a state that lacks the setting, %q changed", changed)
 	}
 	var state bytes.Buffer
 	must(t, p.Save(&state))
 	reader, err := stored.NewReader(&state)
 	must(t, err)
-	if changed := e.settings.changedFrom(reader.Partition.Settings); changed != nil {
+	if changed := e.settingsFor("").saved.changedFrom(reader.Partition.Settings); changed != nil {
 		t.Errorf("since a state saved at today's default, %q changed", changed)
 	}
 }
@@ -156,7 +174,7 @@ func TestATruncatedStateIsAnError(t *testing.T) {
 	var state bytes.Buffer
 	must(t, p.Save(&state))
 	for n := 0; n < state.Len(); n += 37 {
-		if _, err := p.engine.Restore(Source{}, bytes.NewReader(state.Bytes()[:n])); err == nil {
+		if _, err := p.engine.Restore(driver.Source{}, bytes.NewReader(state.Bytes()[:n])); err == nil {
 			t.Fatalf("%d of %d bytes restored", n, state.Len())
 		}
 	}

@@ -17,17 +17,18 @@ const (
 	stuckReason  = "stuck_clock"
 )
 
-// watchClock follows a record of time t that the stream's window was given.
-func (w *worker) watchClock(t int64) {
+// checkStuck reports a stuck clock, if the record of time t that the window has just
+// been given shows one.
+func (w *worker) checkStuck(t int64) {
 	s := w.stream
 	repeats := s.window.Stats().Repeats
 	if repeats < max(stuckRepeats, stuckGrowth*s.reportedRepeats) {
 		return
 	}
 	s.reportedRepeats = repeats
-	w.engine.Logger.Warn("a stream's time does not move on, so its windows cannot close; check its clock, or set input.time",
-		"topic", s.id.Topic, "partition", s.id.Partition, "key", s.label, "stuck_at", timeOf(t).Format(time.RFC3339Nano), "records", repeats)
-	w.peekWith(stuckReason)
+	w.engine.log.Warn("a stream's time does not move on, so its windows cannot close; check its clock, or set input.time",
+		"topic", s.source.Topic, "partition", s.source.Partition, "key", s.displayKey, "stuck_at", timeOf(t).Format(time.RFC3339Nano), "records", repeats)
+	w.peek(stuckReason)
 }
 
 // stuckAdvice adds the likely cause to the rejection of a record for a limit.

@@ -2,11 +2,11 @@ package engine
 
 import (
 	"bytes"
-	"log/slog"
 	"slices"
 	"strings"
 	"testing"
 
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 )
 
@@ -22,13 +22,13 @@ func TestAStuckClockGetsAResultAndAReason(t *testing.T) {
 		"on a grid":         {30, 29, "--input.align=1s"},
 	} {
 		var log bytes.Buffer
-		p := newEngine(t, Options{Logger: slog.New(slog.NewTextHandler(&log, nil))}, "--window.size=10s", c.setting).NewPartition(Source{})
+		p := rig{newLoggingEngine(t, &log, "--window.size=10s", c.setting).newPartition(driver.Source{})}
 		f := newTopic(1).fill("pump", 0, c.before, 2)
 		for range 1500 {
 			f.add("pump", c.stuckAt, f.draw(2)...)
 		}
 		out := p.Process(f.take())
-		noted := slices.DeleteFunc(messages(t, out, Result), func(r parsed) bool {
+		noted := slices.DeleteFunc(messages(t, out, "result"), func(r parsed) bool {
 			return !r.Partial || len(r.Notes) == 0 || r.Notes[len(r.Notes)-1].Reason != "stuck_clock"
 		})
 		if len(noted) < 2 || noted[len(noted)-1].Correlation[0][1] == nil || len(reasons(out)) > 0 {
@@ -63,7 +63,7 @@ func TestHeldRecordsStayWithinTheMemoryLimit(t *testing.T) {
 		"stuck, and now and then 0": func(i int) int { return i % 2 * 1e7 },
 	} {
 		p, f := newPartition(t, "--window.size=10s", "--limits.memory=1MiB"), newTopic(1).fill("", -30, 1, 2)
-		var out []Output
+		var out []output
 		for i := range 400 {
 			f.add("", second(i), 1, 2).Raw.Value = large
 			out = append(out, p.Process(f.take())...)

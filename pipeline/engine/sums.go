@@ -11,7 +11,7 @@ import (
 // withChanges returns j with its record's cumulative sums turned into changes.
 func (w *worker) withChanges(j job) job {
 	if len(j.record.Totals) > 0 {
-		j.record = new(w.stream.sums.Changes(*j.record, w.engine.cfg.Limits.Variables))
+		j.record = new(w.stream.sums.Changes(*j.record, w.engine.limits.Variables))
 	}
 	return j
 }

@@ -1,7 +1,10 @@
 package engine
 
 import (
+	"slices"
+
 	"github.com/signcorr/signcorr/estimator"
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/message"
 	"github.com/signcorr/signcorr/window"
 )
@@ -9,13 +12,12 @@ import (
 // A worker processes one stream at a time. It holds the scratch memory, which
 // would be too much for every stream to have. It is the stream's window.Sink.
 type worker struct {
-	engine   *Engine
+	engine   *shared
 	stream   *stream
-	position int64 // of the input at hand
+	position int64 // of the input that is being processed
 
 	estimate estimator.Result
-	result   message.Result
-	scores   []message.Score
+	verdicts []driver.Verdict // since the last progress
 }
 
 // process pushes the stream's queued records through it.
@@ -23,7 +25,7 @@ func (w *worker) process() {
 	s := w.stream
 	if first := s.queue[0]; s.detector != nil {
 		w.position = first.position
-		w.publishAlerts(s.detector.Resume(first.record.Time))
+		w.emitAlerts(s.detector.Resume(first.record.Time))
 	}
 	for _, j := range s.queue {
 		j = w.withChanges(j)
@@ -35,10 +37,10 @@ func (w *worker) process() {
 		case outcome == window.Held:
 			s.held.add(holdRecord(j))
 		default:
-			w.emit(Output{Class: Rejected, Raw: j.input.Raw, Rejection: s.refusal(outcome, r.Time)})
+			w.emit(driver.Output{Raw: j.input.Raw, Rejection: s.explain(outcome, r.Time)})
 		}
-		if w.engine.ordersRecords() {
-			w.watchClock(r.Time)
+		if s.settings.ordersRecords() {
+			w.checkStuck(r.Time)
 		}
 	}
 	w.progress()
@@ -52,7 +54,7 @@ func (w *worker) flush() {
 // resolve closes the stream's open episodes.
 func (w *worker) resolve(how message.Resolution) {
 	if d := w.stream.detector; d != nil {
-		w.publishAlerts(d.Close(how))
+		w.emitAlerts(d.Close(how))
 	}
 }
 
@@ -60,49 +62,47 @@ func (w *worker) resolve(how message.Resolution) {
 func (w *worker) reset() { w.resolve(message.Reset) }
 
 func (w *worker) progress() {
-	w.engine.Observer.Progress(w.stream.id, w.stream.status(), w.scores)
-	w.scores = w.scores[:0]
+	w.emit(driver.Output{Progress: &driver.Progress{Status: w.stream.status(), Verdicts: slices.Clone(w.verdicts)}})
+	w.verdicts = w.verdicts[:0]
 }
 
-func (w *worker) emit(o Output) {
-	w.stream.outputs = append(w.stream.outputs, placed{o, w.position})
+func (w *worker) emit(o driver.Output) {
+	if o.Rejection == nil {
+		o.Key = w.stream.key
+	}
+	w.stream.outputs = append(w.stream.outputs, positioned{o, w.position})
 }
 
 // Row implements window.Sink.
 func (w *worker) Row(row window.Row) {
-	e, s := w.engine, w.stream
-	row.Index = s.history.rows // the window counts from 0 again if a changed setting has replaced it
-	s.history.add(row)
+	s := w.stream
+	row.Index = s.digest.rows // the window counts from 0 again if a changed setting has replaced it
+	s.digest.add(row)
 	s.model.add(row)
 	if s.detector == nil {
 		return
 	}
-	verdict, alerts := s.detector.Observe(row)
-	if verdict.Scored {
-		score := message.Score{
-			Key: s.label, Time: timeOf(row.Time), Record: row.Index,
-			Score: verdict.Score, Threshold: verdict.Threshold, Outlier: verdict.Outlier,
-		}
-		w.scores = append(w.scores, score)
-		if e.cfg.Output.Scores {
-			published := score // which keeps the others off the heap
-			published.ID = e.scoreID(s)
-			w.emit(Output{Class: Score, Key: s.id.Key, Value: e.Encoder.Score(&published)})
-		}
+	v, alerts := s.detector.Observe(row)
+	if v.Scored {
+		w.verdicts = append(w.verdicts, driver.Verdict{
+			Time: row.Time, Record: row.Index, Offset: row.Ref, Score: v.Score, Threshold: v.Threshold, Outlier: v.Outlier,
+		})
 	}
-	if e.Verdict != nil {
-		e.Verdict(s.id, row.Index, row.Ref, verdict)
+	if v.Scored && s.settings.scores {
+		w.emit(driver.Output{Message: &message.Score{
+			ID: s.scoreID(), Key: s.displayKey, Time: timeOf(row.Time), Record: row.Index, Score: v.Score, Threshold: v.Threshold, Outlier: v.Outlier,
+		}})
 	}
-	w.publishAlerts(alerts)
+	w.emitAlerts(alerts)
 }
 
 // Window implements window.Sink.
 func (w *worker) Window(win window.Window) {
 	s := w.stream
-	if !w.publishResult(s.model, &s.history, win, "") || win.Partial || s.detector == nil {
+	if !w.emitResult(s.model, &s.digest, win, "") || win.Partial || s.detector == nil {
 		return
 	}
-	w.publishAlerts(s.detector.Compare(win, w.estimate.Correlation))
+	w.emitAlerts(s.detector.Compare(win, w.estimate.Correlation))
 }
 
 // Settle implements window.Sink.
@@ -112,49 +112,39 @@ func (w *worker) Settle(r window.Record, fate window.Outcome) {
 		return
 	}
 	if raw := s.held.take(r.Ref, r.Time); raw != nil && fate != window.Taken {
-		w.emit(Output{Class: Rejected, Raw: raw, Rejection: s.refusal(fate, r.Time)})
+		w.emit(driver.Output{Raw: raw, Rejection: s.explain(fate, r.Time)})
 	}
 }
 
-func (w *worker) publishAlerts(alerts []message.Alert) {
-	e, s := w.engine, w.stream
+func (w *worker) emitAlerts(alerts []message.Alert) {
 	for i := range alerts {
-		a := &alerts[i]
-		e.identify(s, a)
-		value, err := e.Encoder.Alert(a)
-		if err != nil {
-			e.Logger.Error("cannot encode an alert; please report this", "key", a.Key, "summary", a.Summary, "error", err)
-			continue
-		}
-		w.emit(Output{Class: Alert, Key: s.id.Key, Value: value})
-		e.Observer.Alert(s.id, a)
+		w.stream.identify(&alerts[i])
+		w.emit(driver.Output{Message: &alerts[i]})
 	}
 }
 
-// peek publishes the stream's open windows, and leaves the stream as it is.
-func (w *worker) peek() { w.peekWith("") }
-
-// peekWith is peek, with a note of this reason in each result.
-func (w *worker) peekWith(reason string) {
+// peek emits the stream's open windows as partial results, and leaves the stream as it
+// is. Unless reason is empty, each result has a note with that reason.
+func (w *worker) peek(reason string) {
 	s := w.stream
-	s.window.Peek(&peeker{worker: w, model: s.model.fork(), history: s.history, reason: reason})
+	s.window.Peek(&peeker{worker: w, model: s.model.fork(), digest: s.digest, reason: reason})
 }
 
 // peeker is a window.Sink that works on copies.
 type peeker struct {
-	worker  *worker
-	model   model
-	history history
-	reason  string
+	worker *worker
+	model  model
+	digest digest
+	reason string
 }
 
 func (p *peeker) Row(row window.Row) {
-	p.history.add(row)
+	p.digest.add(row)
 	p.model.add(row)
 }
 
 func (p *peeker) Window(win window.Window) {
-	p.worker.publishResult(p.model, &p.history, win, p.reason)
+	p.worker.emitResult(p.model, &p.digest, win, p.reason)
 }
 
 func (p *peeker) Settle(window.Record, window.Outcome) {}

@@ -1,10 +1,7 @@
 package message
 
 import (
-	"strconv"
 	"time"
-
-	"github.com/signcorr/signcorr/pipeline/internal/core/literal"
 )
 
 // Kind is the kind of an alert.
@@ -51,18 +48,18 @@ const (
 
 // Alert opens, updates or closes an episode. Every number in it is finite.
 type Alert struct {
-	ID         string     `json:"id"`
+	ID         string     `json:"id"` // the same whenever the message is repeated
 	Kind       Kind       `json:"kind"`
 	State      State      `json:"state,omitempty"`
 	Severity   Severity   `json:"severity,omitempty"` // the highest so far
 	Resolution Resolution `json:"resolution,omitempty"`
-	Episode    string     `json:"episode"`
+	Episode    string     `json:"episode"` // shared by all messages of the episode
 	Key        string     `json:"key"`
 	Time       time.Time  `json:"time"`
-	Record     int64      `json:"record"`
+	Record     int64      `json:"record"` // the row's index in its stream, from 0
 	Score      *float64   `json:"score,omitempty"`
 	Threshold  *float64   `json:"threshold,omitempty"`
-	Summary    string     `json:"summary"`
+	Summary    string     `json:"summary"` // a sentence for a person
 	// WholeStream marks the sensor alert for a stream that has gone silent.
 	WholeStream bool       `json:"whole_stream,omitempty"`
 	Variables   []Variable `json:"variables"`       // most responsible first
@@ -71,17 +68,8 @@ type Alert struct {
 	Evidence    *Evidence  `json:"evidence,omitempty"`
 }
 
-// End returns the message that resolves the episode which a has opened. The caller adds
-// what it knows of the end: the id, time, row, peak and summary.
-func (a *Alert) End(how Resolution) Alert {
-	end := Alert{Kind: a.Kind, State: Resolved, Severity: a.Severity, Resolution: how, Episode: a.Episode, Key: a.Key, WholeStream: a.WholeStream}
-	for _, v := range a.Variables {
-		end.Variables = append(end.Variables, Variable{Name: v.Name, Condition: v.Condition})
-	}
-	return end
-}
-
-// Ongoing is how an open outlier episode has gone on since its stream's last result.
+// Ongoing holds the peak and the new evidence of an open outlier episode, since its
+// stream's last result.
 type Ongoing struct {
 	Episode  string    `json:"episode"`
 	Peak     *Peak     `json:"peak"`
@@ -125,47 +113,4 @@ type Pair struct {
 	B      string  `json:"b"`
 	Before float64 `json:"before"`
 	After  float64 `json:"after"`
-}
-
-// Score is the outlier score of one row. Every number in it is finite.
-type Score struct {
-	ID        string    `json:"id"`
-	Key       string    `json:"key"`
-	Time      time.Time `json:"time"`
-	Record    int64     `json:"record"`
-	Score     float64   `json:"score"`
-	Threshold float64   `json:"threshold"`
-	Outlier   bool      `json:"outlier"`
-}
-
-// JSON returns the alert as a message.
-func (a *Alert) JSON() ([]byte, error) {
-	body := *a
-	body.Time = a.Time.UTC()
-	if body.Variables == nil {
-		body.Variables = []Variable{}
-	}
-	if a.Peak != nil && a.Peak.Variables == nil {
-		body.Peak = &Peak{a.Peak.Time, a.Peak.Record, a.Peak.Score, []Variable{}}
-	}
-	typ := "alert"
-	if a.State == Updated {
-		typ, body.State = "alert_update", ""
-	}
-	return literal.Marshal(struct {
-		Schema int    `json:"schema"`
-		Type   string `json:"type"`
-		*Alert
-	}{Schema, typ, &body})
-}
-
-// JSON returns the score as a message.
-func (s *Score) JSON() []byte {
-	dst := appendHead(make([]byte, 0, 224+len(s.Key)), "score", s.ID, s.Key)
-	dst = appendTime(append(dst, `,"time":`...), s.Time)
-	dst = strconv.AppendInt(append(dst, `,"record":`...), s.Record, 10)
-	dst = appendNumber(append(dst, `,"score":`...), s.Score)
-	dst = appendNumber(append(dst, `,"threshold":`...), s.Threshold)
-	dst = strconv.AppendBool(append(dst, `,"outlier":`...), s.Outlier)
-	return append(dst, '}')
 }

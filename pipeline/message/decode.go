@@ -12,40 +12,6 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/core/literal"
 )
 
-// Head is the start of a message, which is enough to decide whether to decode it.
-type Head struct {
-	Type string `json:"type"`
-	ID   string `json:"id"`
-	// These are set in alerts.
-	Episode    string     `json:"episode"`
-	State      State      `json:"state"`
-	Resolution Resolution `json:"resolution"`
-}
-
-// ReadHead reads the head of a message, at a cost that does not grow with the rest.
-func ReadHead(value []byte) (h Head, err error) {
-	// The head's fields are written before the key. If a program on the way has
-	// put them in another order, the whole message is read.
-	start, _, _ := bytes.Cut(value, []byte(`,"key":`))
-	if json.Unmarshal(append(slices.Clip(start), '}'), &h) != nil || !h.whole() {
-		err = json.Unmarshal(value, &h)
-	}
-	if h.Type == "alert_update" {
-		h.State = Updated
-	}
-	if err == nil && h.Type == "" {
-		err = errors.New("it has no type, so it is not one of signcorr's messages")
-	}
-	return h, err
-}
-
-func (h Head) whole() bool {
-	return h.Type != "" && h.ID != "" && (!h.IsAlert() || h.Episode != "") && (h.Type != "alert" || h.State != "")
-}
-
-// IsAlert reports whether the message opens, updates or closes an episode.
-func (h Head) IsAlert() bool { return h.Type == "alert" || h.Type == "alert_update" }
-
 // A Decoder reads messages back, whatever their layout. It joins the parts or the
 // pairs of a result, which must come in their order, though other messages may
 // come between them. The zero Decoder is ready, and is not safe for concurrent use.
@@ -54,18 +20,31 @@ type Decoder struct {
 	names      []string // of the last result, which the next is likely to share
 }
 
-// Decode returns a *Result, an *Alert or a *Score that shares no memory with value.
-// It returns nil for a piece that does not finish a result, and for a type that it
-// does not know.
-func (d *Decoder) Decode(h Head, value []byte) (any, error) {
+// Decode returns the message in one JSON object. It shares no memory with value, but
+// successive results may share their Variables. The message is nil for a part or a pair
+// that does not finish a result, and for a type that this release does not know.
+func (d *Decoder) Decode(value []byte) (Message, error) {
+	m, err := d.decode(value)
+	if err != nil {
+		return nil, err
+	}
+	return m, nil
+}
+
+func (d *Decoder) decode(value []byte) (Message, error) {
 	var r *Result
-	var err error
-	switch h.Type {
-	case "alert", "alert_update":
-		return decodeAlert(h, value)
+	typ, err := typeOf(value)
+	switch typ {
+	case "alert":
+		return decodeAlert(new(Alert), value)
+	case "alert_update":
+		return decodeAlert(&Alert{State: Updated}, value)
 	case "score":
 		s := new(Score)
 		return s, json.Unmarshal(value, s)
+	case "rejection":
+		r := new(Rejection)
+		return r, json.Unmarshal(value, r)
 	case "correlation", "correlation_part":
 		r, err = d.decodeRows(value)
 	case "pair":
@@ -81,8 +60,23 @@ func (d *Decoder) Decode(h Head, value []byte) (any, error) {
 	return r, r.checkShape()
 }
 
-func decodeAlert(h Head, value []byte) (*Alert, error) {
-	a := &Alert{State: h.State}
+// typeOf returns the field "type". An Encoder writes that second, so the rest of the
+// object is parsed only if another program has changed the order.
+func typeOf(value []byte) (string, error) {
+	if rest, ok := bytes.CutPrefix(value, []byte(`{"schema":1,"type":"`)); ok {
+		if typ, _, ok := bytes.Cut(rest, []byte(`"`)); ok {
+			return string(typ), nil
+		}
+	}
+	var head struct{ Type string }
+	err := json.Unmarshal(value, &head)
+	if err == nil && head.Type == "" {
+		err = errors.New("it has no type, so it is not one of signcorr's messages")
+	}
+	return head.Type, err
+}
+
+func decodeAlert(a *Alert, value []byte) (*Alert, error) {
 	if err := json.Unmarshal(value, a); err != nil {
 		return nil, err
 	}
@@ -130,7 +124,7 @@ func (d *Decoder) decodeRows(value []byte) (*Result, error) {
 			Result       string
 			Index, Count int
 		}
-		Layout                                                           string
+		Layout                                                           Layout
 		Variables                                                        []string
 		Correlation, Lower, Upper, Covariance, Variance, Location, Scale numbers
 		Notes                                                            []Note
@@ -150,7 +144,7 @@ func (d *Decoder) decodeRows(value []byte) (*Result, error) {
 			return nil, nil
 		}
 	}
-	if m.Layout == "triangle" {
+	if m.Layout == LayoutTriangle {
 		return a.Result, a.unfoldTriangles()
 	}
 	return a.Result, nil
@@ -179,7 +173,7 @@ func (x *number) UnmarshalJSON(text []byte) error {
 	return json.Unmarshal(text, (*float64)(x))
 }
 
-// numbers holds those of a list or of a matrix, row by row, with NaN for null.
+// numbers holds the entries of a list or of a matrix, row by row, with NaN for null.
 // They are most of a result, and reflection would take three times as long over them.
 type numbers []float64
 

@@ -40,14 +40,10 @@ func full(id string, p int) *Result {
 	return r
 }
 
-func decodeAll(t *testing.T, d *Decoder, values ...[]byte) (messages []any) {
+func decodeAll(t *testing.T, d *Decoder, values ...[]byte) (messages []Message) {
 	t.Helper()
 	for _, value := range values {
-		head, err := ReadHead(value)
-		if err != nil {
-			t.Fatal(err)
-		}
-		if m, err := d.Decode(head, value); err != nil {
+		if m, err := d.Decode(value); err != nil {
 			t.Fatalf("%v in %s", err, value)
 		} else if m != nil {
 			messages = append(messages, m)
@@ -59,17 +55,17 @@ func decodeAll(t *testing.T, d *Decoder, values ...[]byte) (messages []any) {
 var sameMessages = cmp.Options{cmpopts.EquateNaNs(), cmpopts.SortSlices(func(a, b Note) bool { return a.Reason < b.Reason })}
 
 func TestEveryLayoutDecodesToItsResult(t *testing.T) {
-	for _, encoder := range []JSON{{}, {MaxBytes: 1000}, {Layout: "pairs"}, {Layout: "triangle"}, {Layout: "triangle", MaxBytes: 1000}} {
+	for _, encoder := range []Encoder{{}, {MaxBytes: 1000}, {Layout: "pairs"}, {Layout: "triangle"}, {Layout: "triangle", MaxBytes: 1000}} {
 		for _, p := range []int{2, 3, 12} {
 			a, b := full("a", p), full("b", p)
 			// Reading begins in the middle of a result. Then two streams take turns,
 			// and one of them starts again, as after a crash.
-			first, second := encoder.Result(a), encoder.Result(b)
-			values := slices.Concat(encoder.Result(full("c", p))[1:], first[:len(first)-1])
+			first, second := encode(encoder, a), encode(encoder, b)
+			values := slices.Concat(encode(encoder, full("c", p))[1:], first[:len(first)-1])
 			for i := range first {
 				values = append(values, first[i], second[i])
 			}
-			if diff := cmp.Diff([]any{a, b}, decodeAll(t, new(Decoder), values...), sameMessages); diff != "" {
+			if diff := cmp.Diff([]Message{a, b}, decodeAll(t, new(Decoder), values...), sameMessages); diff != "" {
 				t.Errorf("%+v with %d variables: %s", encoder, p, diff)
 			}
 		}
@@ -83,26 +79,27 @@ func TestAlertsAndScoresDecodeInAnyOrderOfFields(t *testing.T) {
 		ID: "i", Kind: Outlier, State: Updated, Severity: Critical, Episode: "e", Key: `,"key":`, Time: at, Variables: []Variable{},
 		Evidence: &Evidence{Times: []time.Time{at}, Records: []int64{8}, Variables: []Trace{{"a", []*float64{nil}, []*float64{new(0.5)}}}},
 	}
-	value, _ := update.JSON()
+	rejection := &Rejection{Key: "k", Time: at, Reason: "late", Detail: "wait"}
+	value := whole(update)
 	var fields map[string]any
 	if err := json.Unmarshal(value, &fields); err != nil {
 		t.Fatal(err)
 	}
 	sorted, _ := json.MarshalIndent(fields, "", " ")
-	got := decodeAll(t, new(Decoder), value, sorted, score.JSON(), []byte(`{"type":"of a later release"}`))
-	if diff := cmp.Diff([]any{update, update, score}, got); diff != "" {
+	got := decodeAll(t, new(Decoder), value, sorted, whole(score), whole(rejection), []byte(`{"type":"of a later release"}`))
+	if diff := cmp.Diff([]Message{update, update, score, rejection}, got); diff != "" {
 		t.Error(diff)
 	}
 }
 
 func TestOngoingEpisodesNeverSplitAResult(t *testing.T) {
 	r := full("a", 3)
-	size := len(r.JSON())
+	size := len(whole(r))
 	r.Ongoing = []Ongoing{{"e", &Peak{Time: r.End, Score: 3}, &Evidence{Times: []time.Time{r.End}, Records: []int64{8}}}}
-	if diff := cmp.Diff([]any{r}, decodeAll(t, new(Decoder), r.JSON()), sameMessages); diff != "" {
+	if diff := cmp.Diff([]Message{r}, decodeAll(t, new(Decoder), whole(r)), sameMessages); diff != "" {
 		t.Error(diff)
 	}
-	if values := (JSON{MaxBytes: size}).Result(r); len(values) != 1 || len(values[0]) != size {
+	if values := encode(Encoder{MaxBytes: size}, r); len(values) != 1 || len(values[0]) != size {
 		t.Errorf("with room for the result alone, it is written as %q", values)
 	}
 }
@@ -119,9 +116,9 @@ func TestUnfinishedResultsAreGivenUp(t *testing.T) {
 
 // FuzzDecode takes a message from each line.
 func FuzzDecode(f *testing.F) {
-	for _, encoder := range []JSON{{}, {MaxBytes: 600}, {Layout: "pairs"}, {Layout: "triangle"}, {Layout: "triangle", MaxBytes: 1000}} {
+	for _, encoder := range []Encoder{{}, {MaxBytes: 600}, {Layout: "pairs"}, {Layout: "triangle"}, {Layout: "triangle", MaxBytes: 1000}} {
 		var lines []string
-		for _, value := range encoder.Result(full("a", 3)) {
+		for _, value := range encode(encoder, full("a", 3)) {
 			lines = append(lines, string(value))
 		}
 		f.Add(strings.Join(lines, "\n"))
@@ -130,17 +127,16 @@ func FuzzDecode(f *testing.F) {
 	f.Fuzz(func(t *testing.T, text string) {
 		var d Decoder
 		for line := range strings.Lines(text) {
-			head, _ := ReadHead([]byte(line))
-			m, err := d.Decode(head, []byte(line))
-			if r, ok := m.(*Result); ok && err == nil && !json.Valid(r.JSON()) {
-				t.Errorf("%s is written back as %s", line, r.JSON())
+			m, err := d.Decode([]byte(line))
+			if r, ok := m.(*Result); ok && err == nil && !json.Valid(whole(r)) {
+				t.Errorf("%s is written back as %s", line, whole(r))
 			}
 		}
 	})
 }
 
 func BenchmarkNumbers(b *testing.B) {
-	value := full("a", 20).JSON()
+	value := whole(full("a", 20))
 	b.Run("numbers", func(b *testing.B) {
 		for b.Loop() {
 			var m struct{ Correlation, Lower, Upper, Covariance numbers }

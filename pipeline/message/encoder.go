@@ -1,36 +1,142 @@
 package message
 
-// An Encoder turns messages into the values of records. It is called from
-// several goroutines at once, and keeps nothing of its arguments.
-type Encoder interface {
-	// Result returns one value, or several if the layout or the size asks for that.
-	Result(*Result) [][]byte
-	Alert(*Alert) ([]byte, error)
-	Score(*Score) []byte
-}
+import (
+	"bytes"
+	"fmt"
+	"strconv"
+	"time"
 
-// JSON is the Encoder of the published format.
-type JSON struct {
-	// Layout is the value of output.layout.
-	Layout string
+	"github.com/signcorr/signcorr/pipeline/internal/core/literal"
+)
+
+// A Layout is the form that a [Result] takes in JSON.
+type Layout string
+
+// The layouts. The empty Layout is LayoutMatrix.
+const (
+	LayoutMatrix   Layout = "matrix"   // one message, with whole matrices
+	LayoutTriangle Layout = "triangle" // one message, with the entries above the diagonals
+	LayoutPairs    Layout = "pairs"    // a flat message for each pair of variables
+)
+
+// An Encoder writes messages as JSON. The zero Encoder writes each as one object.
+// An Encoder is safe for concurrent use.
+type Encoder struct {
+	Layout Layout
 	// MaxBytes is the size above which a result is split into parts. With 0, none is.
 	MaxBytes int
+	// File, unless empty, is added to every object as the field "file".
+	File string
+	// Parallel, unless nil, runs task(0) to task(n-1), perhaps concurrently, and returns
+	// when all are done. It is called to write a large matrix.
+	Parallel func(n int, task func(i int))
 }
 
-// Result implements Encoder.
-func (e JSON) Result(r *Result) [][]byte {
-	rows := sheet{Result: r, triangle: e.Layout == "triangle"}
-	switch {
-	case e.Layout == "pairs":
-		return r.Pairs()
-	case e.MaxBytes > 0:
-		return rows.split(e.MaxBytes)
+// Encode returns the JSON objects of m. That is one object, except for a result that is
+// split into parts or pairs.
+func (e Encoder) Encode(m Message) ([][]byte, error) { return m.encode(e) }
+
+func (r *Result) encode(e Encoder) ([][]byte, error) {
+	if err := r.checkShape(); err != nil {
+		return nil, err
 	}
-	return [][]byte{r.withOngoing(rows.whole(), 0)}
+	switch e.Layout {
+	case "", LayoutMatrix, LayoutTriangle:
+		return rowWriter{r, e}.write(), nil
+	case LayoutPairs:
+		return e.writePairs(r), nil
+	}
+	return nil, fmt.Errorf("unknown layout %q: use matrix, triangle or pairs", e.Layout)
 }
 
-// Alert implements Encoder.
-func (JSON) Alert(a *Alert) ([]byte, error) { return a.JSON() }
+func (a *Alert) encode(e Encoder) ([][]byte, error) {
+	type fields Alert // without MarshalJSON
+	typ, body := "alert", fields(*a)
+	if a.State == Updated {
+		typ, body.State = "alert_update", ""
+	}
+	body.Time = a.Time.UTC()
+	if body.Variables == nil {
+		body.Variables = []Variable{}
+	}
+	if a.Peak != nil && a.Peak.Variables == nil {
+		body.Peak = &Peak{a.Peak.Time, a.Peak.Record, a.Peak.Score, []Variable{}}
+	}
+	value, err := literal.Marshal(struct {
+		Schema int    `json:"schema"`
+		Type   string `json:"type"`
+		*fields
+		File string `json:"file,omitempty"`
+	}{Schema, typ, &body, e.File})
+	if err != nil {
+		return nil, err
+	}
+	return [][]byte{value}, nil
+}
 
-// Score implements Encoder.
-func (JSON) Score(s *Score) []byte { return s.JSON() }
+func (s *Score) encode(e Encoder) ([][]byte, error) {
+	dst := appendHead(make([]byte, 0, 224+len(s.Key)), "score", s.ID, s.Key)
+	dst = appendTime(append(dst, `,"time":`...), s.Time)
+	dst = strconv.AppendInt(append(dst, `,"record":`...), s.Record, 10)
+	dst = literal.AppendNumber(append(dst, `,"score":`...), s.Score)
+	dst = literal.AppendNumber(append(dst, `,"threshold":`...), s.Threshold)
+	dst = strconv.AppendBool(append(dst, `,"outlier":`...), s.Outlier)
+	return [][]byte{e.appendEnd(dst)}, nil
+}
+
+func (r *Rejection) encode(e Encoder) ([][]byte, error) {
+	dst := appendTime(append(appendHead(nil, "rejection", "", r.Key), `,"time":`...), r.Time)
+	dst = literal.AppendString(append(dst, `,"reason":`...), r.Reason)
+	return [][]byte{e.appendEnd(literal.AppendString(append(dst, `,"detail":`...), r.Detail))}, nil
+}
+
+// MarshalJSON implements [Message].
+func (r *Result) MarshalJSON() ([]byte, error) { return marshal(r) }
+
+// MarshalJSON implements [Message].
+func (a *Alert) MarshalJSON() ([]byte, error) { return marshal(a) }
+
+// MarshalJSON implements [Message].
+func (s *Score) MarshalJSON() ([]byte, error) { return marshal(s) }
+
+// MarshalJSON implements [Message].
+func (r *Rejection) MarshalJSON() ([]byte, error) { return marshal(r) }
+
+func marshal(m Message) ([]byte, error) {
+	values, err := m.encode(Encoder{})
+	if err != nil {
+		return nil, err
+	}
+	return values[0], nil
+}
+
+// appendHead opens an object with the fields that all messages have.
+func appendHead(dst []byte, typ, id, key string) []byte {
+	dst = strconv.AppendInt(append(dst, `{"schema":`...), Schema, 10)
+	dst = literal.AppendString(append(dst, `,"type":`...), typ)
+	dst = literal.AppendString(append(dst, `,"id":`...), id)
+	return literal.AppendString(append(dst, `,"key":`...), key)
+}
+
+// appendEnd closes an object.
+func (e Encoder) appendEnd(dst []byte) []byte {
+	if e.File != "" {
+		dst = literal.AppendString(append(dst, `,"file":`...), e.File)
+	}
+	return append(dst, '}')
+}
+
+func appendList[T any](dst []byte, list []T, appendItem func([]byte, T) []byte) []byte {
+	dst = append(dst, '[')
+	for _, item := range list {
+		dst = append(appendItem(dst, item), ',')
+	}
+	return closeArray(dst)
+}
+
+// closeArray ends an array whose items, if it has any, are each followed by a comma.
+func closeArray(dst []byte) []byte { return append(bytes.TrimSuffix(dst, []byte(",")), ']') }
+
+func appendTime(dst []byte, t time.Time) []byte {
+	return append(t.UTC().AppendFormat(append(dst, '"'), time.RFC3339Nano), '"')
+}

@@ -27,7 +27,7 @@ type assembly struct {
 }
 
 // unfinished holds the assemblies by their results' ids. Some never finish, as when
-// reading stops in the middle of one, so the oldest are given up.
+// reading stops in the middle of one, so the oldest are dropped.
 type unfinished struct {
 	byID  map[string]*assembly
 	bytes int
@@ -122,7 +122,7 @@ func unfold(p int, of func(k, i, j int) (ij, ii, jj float64)) []float64 {
 	return m
 }
 
-// pairNumbers are those of a pair's message. A field that it lacks is +Inf, which
+// pairNumbers holds the numbers in a pair's message. A field that it lacks is +Inf, which
 // no JSON number is.
 type pairNumbers struct {
 	Correlation, Lower, Upper, Covariance number
@@ -173,7 +173,7 @@ func (d *Decoder) decodePair(value []byte) (*Result, error) {
 	a.pairs = append(a.pairs, m.pairNumbers)
 	a.addNotes(m.Notes, m.A, m.B)
 	d.unfinished.count(a, int(unsafe.Sizeof(m.pairNumbers))+len(m.B)+len(m.Notes))
-	// The first release did not count the pairs. There, a second row shows that the first is whole.
+	// Older messages lack the count of pairs. For them, the second row shows that the first is whole.
 	if p := len(a.Variables); a.pieces < p*(p-1)/2 || i == 0 && m.Pairs != 1 {
 		return nil, nil
 	}
@@ -220,8 +220,8 @@ func (a *assembly) unfoldPairs() {
 // pairNote matches a note at the start of a pair's notes, after any variable's name.
 var pairNote = regexp.MustCompile(`^([a-z_]+)(?: \(((?:[^()]|\([^()]*\))*)\))?(?:; |$)`)
 
-// addNotes takes those of the pair (x, y). A variable's notes are in all of its pairs,
-// and are taken once. One about the whole result passes for one about each pair.
+// addNotes adds the notes of the pair (x, y). A variable's notes are in all of its pairs,
+// and are added once. A note about the whole result becomes a note about each pair.
 func (a *assembly) addNotes(text, x, y string) {
 	for text != "" {
 		about, repeated := []string{x, y}, false

@@ -1,132 +1,81 @@
 package message
 
 import (
-	"strconv"
+	"slices"
 
 	"github.com/signcorr/signcorr/pipeline/internal/core/literal"
 )
 
-// A sheet is a result in one of the two layouts that hold rows of its matrices.
-type sheet struct {
-	*Result
-	// In the triangle layout a row starts after the diagonal and has no brackets,
-	// so that a matrix is one flat array.
+// A notation is a way to write the entries of a matrix.
+type notation struct {
+	// appendEach writes values[0], values[stride] and so on, each followed by a comma.
+	appendEach func(dst []byte, values []float64, stride int) []byte
+	entryBytes int // the most for an entry, with its comma
+}
+
+var (
+	correlations = notation{literal.AppendCorrelations, literal.CorrelationBytes}
+	covariances  = notation{literal.AppendCovariances, literal.CovarianceBytes}
+)
+
+// A matrixWriter writes one matrix of a result.
+type matrixWriter struct {
+	notation
+	values   []float64 // p×p, of which the part below the diagonal is not read
+	p        int
 	triangle bool
+	parallel func(n int, task func(i int))
 }
 
-// JSON returns the result as one message, in the matrix layout.
-func (r *Result) JSON() []byte { return r.withOngoing(sheet{Result: r}.whole(), 0) }
+// bandValues is about how many values are worth a task of their own.
+const bandValues = 4096
 
-func (r sheet) whole() []byte {
-	p := len(r.Variables)
-	dst := make([]byte, 0, 512+32*p+r.rowsBytes(0, p))
-	return r.appendRows(appendHead(dst, "correlation", r.ID, r.Key), 0, p, r.Notes)
+// append writes the given rows as an array. A large matrix is written in parallel, in
+// bands of rows. Each band starts where it would if all numbers had their greatest
+// length, and the gaps are closed afterwards.
+func (t matrixWriter) append(dst []byte, from, to int) []byte {
+	dst = slices.Grow(append(dst, '['), t.rowsBytes(from, to))
+	if t.parallel == nil || (to-from)*t.p < 2*bandValues {
+		return closeArray(t.appendBand(dst, from, to))
+	}
+	rows, spare := bandValues/t.p+1, dst[len(dst):]
+	bands := make([][]byte, (to-from-1)/rows+1)
+	t.parallel(len(bands), func(i int) {
+		first := from + i*rows
+		start := t.rowsBytes(from, first)
+		bands[i] = t.appendBand(spare[start:start], first, min(first+rows, to))
+	})
+	for _, band := range bands {
+		dst = append(dst, band...)
+	}
+	return closeArray(dst)
 }
 
-// appendRows ends a message with the given rows of the matrices.
-func (r sheet) appendRows(dst []byte, from, to int, notes []Note) []byte {
-	dst = r.appendMethod(dst)
-	dst = appendTime(append(dst, `,"window":{"start":`...), r.Start)
-	dst = appendTime(append(dst, `,"end":`...), r.End)
-	dst = strconv.AppendInt(append(dst, `,"records":`...), int64(r.Records), 10)
-	dst = appendList(append(dst, `},"variables":`...), r.Variables, literal.AppendString)
-	if r.triangle {
-		dst = append(dst, `,"layout":"triangle"`...)
-	}
-	dst = r.table(r.Correlation, correlations).append(append(dst, `,"correlation":`...), from, to)
-	if r.Lower != nil {
-		dst = r.table(r.Lower, correlations).append(append(dst, `,"lower":`...), from, to)
-		dst = r.table(r.Upper, correlations).append(append(dst, `,"upper":`...), from, to)
-	}
-	if r.Covariance != nil {
-		dst = r.table(r.Covariance, covariances).append(append(dst, `,"covariance":`...), from, to)
-		if r.triangle {
-			dst = r.table(r.Covariance, covariances).appendDiagonal(append(dst, `,"variance":`...), from, to)
+// appendBand writes rows, each followed by a comma.
+func (t matrixWriter) appendBand(dst []byte, from, to int) []byte {
+	for i := from; i < to; i++ {
+		diagonal, end := i*t.p+i, (i+1)*t.p
+		if t.triangle {
+			dst = t.appendEach(dst, t.values[diagonal+1:end], 1)
+			continue
 		}
-		dst = r.appendAbsorption(dst)
-	}
-	if r.Location != nil {
-		dst = appendList(append(dst, `,"location":`...), r.Location[from:to], appendNumber)
-		dst = appendList(append(dst, `,"scale":`...), r.Scale[from:to], appendNumber)
-	}
-	if len(notes) > 0 {
-		dst = appendList(append(dst, `,"notes":`...), notes, appendNote)
-	}
-	return append(dst, '}')
-}
-
-func (r sheet) table(values []float64, n notation) table {
-	return table{notation: n, values: values, p: len(r.Variables), triangle: r.triangle, parallel: r.Parallel}
-}
-
-// rowsBytes is the most that the numbers in the given rows take.
-func (r sheet) rowsBytes(from, to int) int {
-	const maxNumberBytes = len("-0.0000012345678901234567,")
-	size := r.table(r.Correlation, correlations).rowsBytes(from, to)
-	if r.Lower != nil {
-		size *= 3
-	}
-	if r.Covariance != nil {
-		size += r.table(r.Covariance, covariances).rowsBytes(from, to)
-		if r.triangle {
-			size += (to - from) * covariances.most
-		}
-	}
-	if r.Location != nil {
-		size += (to - from) * 2 * maxNumberBytes
-	}
-	return size
-}
-
-func (r *Result) appendMethod(dst []byte) []byte {
-	dst = literal.AppendString(append(dst, `,"method":`...), r.Method)
-	if r.Partial {
-		dst = append(dst, `,"partial":true`...)
-	}
-	return r.appendStatus(dst)
-}
-
-func (s *Status) appendStatus(dst []byte) []byte {
-	if s.Rows > 0 {
-		dst = strconv.AppendInt(append(dst, `,"rows":`...), s.Rows, 10)
-	}
-	if s.Warmup != nil {
-		dst = appendCorrelation(append(dst, `,"warmup":`...), *s.Warmup)
-	}
-	if s.Transform != "" {
-		dst = literal.AppendString(append(dst, `,"transform":`...), s.Transform)
-	}
-	if s.Horizon != "" {
-		dst = literal.AppendString(append(dst, `,"horizon":`...), s.Horizon)
+		// Up to the diagonal, a row is the column above it.
+		dst = t.appendEach(append(dst, '['), t.values[i:diagonal], t.p)
+		dst = append(closeArray(t.appendEach(dst, t.values[diagonal:end], 1)), ',')
 	}
 	return dst
 }
 
-// withOngoing adds that field to a whole message, unless it would then be longer than
-// limit, if there is one. So a result is never split for the sake of its alerts.
-func (r *Result) withOngoing(whole []byte, limit int) []byte {
-	if len(r.Ongoing) == 0 {
-		return whole
+// rowsBytes is the most that appendBand writes.
+func (t matrixWriter) rowsBytes(from, to int) int {
+	rows := to - from
+	if t.triangle {
+		return rows * (2*t.p - from - to - 1) / 2 * t.entryBytes
 	}
-	const name = `,"ongoing":`
-	ongoing, _ := literal.Marshal(r.Ongoing) // its numbers are finite
-	if limit > 0 && len(whole)+len(name)+len(ongoing) > limit {
-		return whole
-	}
-	return append(append(append(whole[:len(whole)-1], name...), ongoing...), '}')
+	return rows * (t.p*t.entryBytes + len("[,"))
 }
 
-func (r *Result) appendAbsorption(dst []byte) []byte {
-	return appendCorrelation(append(dst, `,"absorption_ratio":`...), r.AbsorptionRatio)
-}
-
-func appendNote(dst []byte, n Note) []byte {
-	dst = literal.AppendString(append(dst, `{"reason":`...), n.Reason)
-	if len(n.Variables) > 0 {
-		dst = appendList(append(dst, `,"variables":`...), n.Variables, literal.AppendString)
-	}
-	if n.Advice != "" {
-		dst = literal.AppendString(append(dst, `,"advice":`...), n.Advice)
-	}
-	return append(dst, '}')
+// appendDiagonal writes an array of the given rows' entries on the diagonal.
+func (t matrixWriter) appendDiagonal(dst []byte, from, to int) []byte {
+	return closeArray(t.appendEach(append(dst, '['), t.values[from*t.p+from:to*t.p], t.p+1))
 }

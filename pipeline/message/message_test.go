@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -24,13 +23,23 @@ func example() *Result {
 	}
 }
 
+func encode(e Encoder, m Message) [][]byte {
+	values, err := e.Encode(m)
+	if err != nil {
+		panic(err)
+	}
+	return values
+}
+
+func whole(m Message) []byte { return encode(Encoder{}, m)[0] }
+
 func TestMessagesAsPublished(t *testing.T) {
 	r := example()
-	alert, err := (&Alert{ID: "i", Kind: Outlier, State: Firing, Severity: Warning, Episode: "e", Time: r.Start, Record: 8, Score: new(6.5), Summary: "a < b"}).JSON()
+	alert, err := (&Alert{ID: "i", Kind: Outlier, State: Firing, Severity: Warning, Episode: "e", Time: r.Start, Record: 8, Score: new(6.5), Summary: "a < b"}).MarshalJSON()
 	if err != nil {
 		t.Fatal(err)
 	}
-	got := []string{string(r.JSON()), string(r.Pairs()[1]), string(alert), string((&Score{ID: "s", Time: r.Start, Score: 1e300, Threshold: 2}).JSON())}
+	got := []string{string(whole(r)), string(encode(Encoder{Layout: LayoutPairs}, r)[1]), string(alert), string(whole(&Score{ID: "s", Time: r.Start, Score: 1e300, Threshold: 2}))}
 	want := []string{
 		`{"schema":1,"type":"correlation","id":"abc","key":"pump \"7\"","method":"spatial-sign",` +
 			`"window":{"start":"2026-01-05T10:00:00Z","end":"2026-01-05T10:00:01.5Z","records":500},"variables":["flow","°C","stuck"],` +
@@ -53,7 +62,7 @@ func TestAnUpdateHasATypeOfItsOwnAndNoState(t *testing.T) {
 		ID: "i", Kind: Outlier, State: Updated, Severity: Critical, Episode: "e", Time: at, Record: 8, Summary: "s",
 		Peak:     &Peak{Time: at, Record: 7, Score: 3, Variables: []Variable{{Name: "a"}}},
 		Evidence: &Evidence{Times: []time.Time{at}, Records: []int64{8}, Variables: []Trace{{"a", []*float64{nil}, []*float64{new(0.5)}}}},
-	}).JSON()
+	}).MarshalJSON()
 	want := `{"schema":1,"type":"alert_update","id":"i","kind":"outlier","severity":"critical","episode":"e","key":"",` +
 		`"time":"2026-01-05T10:00:00Z","record":8,"summary":"s","variables":[],` +
 		`"peak":{"time":"2026-01-05T10:00:00Z","record":7,"score":3,"variables":[{"name":"a"}]},` +
@@ -63,49 +72,16 @@ func TestAnUpdateHasATypeOfItsOwnAndNoState(t *testing.T) {
 	}
 }
 
-func FuzzCorrelationIsRoundedToSixDecimals(f *testing.F) {
-	for _, v := range []float64{0, -1e-9, 4e-7, 6e-7, -0.1, 0.000101, 0.9999996, -0.9999994, 1, -1, 0.123456789} {
-		f.Add(v)
-	}
-	f.Fuzz(func(t *testing.T, v float64) {
-		if !(math.Abs(v) <= 1) {
-			return
-		}
-		text := string(appendCorrelation(nil, v))
-		got, err := strconv.ParseFloat(text, 64)
-		if err != nil || math.Abs(got-v) > 5.000001e-7 || text == "-0" || text != strconv.FormatFloat(got, 'f', -1, 64) {
-			t.Errorf("%v is written as %s", v, text)
-		}
-	})
-}
-
-func FuzzCovarianceHasNineDigits(f *testing.F) {
-	for _, v := range []float64{0, 1, -1e-4, 9.999999996e-5, 9.9999999949e7, 1.23456789012e-12, 1e-80, 0.99e-80, 1e80, -1e-300, 1023.9, 1e22} {
-		f.Add(v)
-	}
-	f.Fuzz(func(t *testing.T, v float64) {
-		text, want := appendCovariance(nil, v), strconv.FormatFloat(v, 'e', 8, 64)
-		var got *float64
-		if err := json.Unmarshal(text, &got); err != nil || len(text) >= covariances.most || (got == nil) != math.IsNaN(v-v) {
-			t.Fatalf("%v is written as %s", v, text)
-		}
-		// Only a near tie may round the other way.
-		if got != nil && v != 0 && string(text) != want && (len(text) != len(want) || math.Abs(*got/v-1) > 5.001e-9) {
-			t.Errorf("%v is written as %s, want %s", v, text, want)
-		}
-	})
-}
-
 func TestCovarianceIsInEveryLayout(t *testing.T) {
 	r := example()
 	r.Covariance, r.AbsorptionRatio = []float64{1e-4, -2.5e-9, 0, -2.5e-9, 123.456789012, 0, 0, 0, math.NaN()}, 0.75
 	r.Notes = []Note{{Reason: "stale", Variables: []string{"flow"}, Advice: "wait"}}
 	for text, want := range map[string]string{
-		string(r.JSON()): `"covariance":[[1.00000000e-04,-2.50000000e-09,0],[-2.50000000e-09,1.23456789e+02,0],[0,0,null]],"absorption_ratio":0.75,` +
+		string(whole(r)): `"covariance":[[1.00000000e-04,-2.50000000e-09,0],[-2.50000000e-09,1.23456789e+02,0],[0,0,null]],"absorption_ratio":0.75,` +
 			`"notes":[{"reason":"stale","variables":["flow"],"advice":"wait"}]}`,
-		string(r.Pairs()[0]): `"covariance":-2.50000000e-09,"variance_a":1.00000000e-04,"variance_b":1.23456789e+02,"absorption_ratio":0.75,` +
+		string(encode(Encoder{Layout: LayoutPairs}, r)[0]): `"covariance":-2.50000000e-09,"variance_a":1.00000000e-04,"variance_b":1.23456789e+02,"absorption_ratio":0.75,` +
 			`"notes":"flow: stale (wait)"}`,
-		string(JSON{MaxBytes: 1}.Result(r)[1]): `"covariance":[[-2.50000000e-09,1.23456789e+02,0]],"absorption_ratio":0.75}`,
+		string(encode(Encoder{MaxBytes: 1}, r)[1]): `"covariance":[[-2.50000000e-09,1.23456789e+02,0]],"absorption_ratio":0.75}`,
 	} {
 		if !strings.HasSuffix(text, want) {
 			t.Errorf("%s does not end in\n%s", text, want)
@@ -137,15 +113,15 @@ func TestPartsFitTheLimitAndJoinUp(t *testing.T) {
 		Covariance                [][]float64
 	}
 	var want body
-	if err := json.Unmarshal(r.JSON(), &want); err != nil {
+	if err := json.Unmarshal(whole(r), &want); err != nil {
 		t.Fatal(err)
 	}
-	if parts := (JSON{MaxBytes: len(r.JSON())}).Result(r); len(parts) != 1 || !strings.Contains(string(parts[0]), `"type":"correlation",`) {
+	if parts := encode(Encoder{MaxBytes: len(whole(r))}, r); len(parts) != 1 || !strings.Contains(string(parts[0]), `"type":"correlation",`) {
 		t.Error("a result that fits was split")
 	}
-	for _, limit := range []int{5000, 20000, len(r.JSON()) - 1} {
+	for _, limit := range []int{5000, 20000, len(whole(r)) - 1} {
 		var got body
-		parts := JSON{MaxBytes: limit}.Result(r)
+		parts := encode(Encoder{MaxBytes: limit}, r)
 		for i, text := range parts {
 			var m struct {
 				body
@@ -181,17 +157,24 @@ func TestBandsWrittenInAnyOrderGiveTheSameText(t *testing.T) {
 				r.Correlation[i] = math.Sqrt(math.Sin(float64(i)))
 			}
 		}
-		for _, encoder := range []JSON{{}, {Layout: "triangle"}} {
-			r.Parallel = nil
-			want, tasks := string(encoder.Result(r)[0]), 0
-			r.Parallel = func(n int, task func(int)) {
+		for _, encoder := range []Encoder{{}, {Layout: "triangle"}} {
+			want, tasks := string(encode(encoder, r)[0]), 0
+			encoder.Parallel = func(n int, task func(int)) {
 				for tasks = range n {
 					task(n - 1 - tasks)
 				}
 			}
-			if got := string(encoder.Result(r)[0]); got != want || tasks == 0 {
+			if got := string(encode(encoder, r)[0]); got != want || tasks == 0 {
 				t.Errorf("%+v: %d bands give other text than one", encoder, tasks+1)
 			}
+		}
+	}
+}
+
+func TestWhatCannotBeEncodedIsAnError(t *testing.T) {
+	for e, m := range map[*Encoder]Message{{Layout: "grid"}: example(), {}: &Result{Variables: []string{"a"}}, {}: &Alert{Score: new(math.NaN())}} {
+		if _, err := e.Encode(m); err == nil {
+			t.Errorf("%+v encodes %+v", e, m)
 		}
 	}
 }

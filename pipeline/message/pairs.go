@@ -3,13 +3,13 @@ package message
 import (
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/signcorr/signcorr/pipeline/internal/core/literal"
+	"github.com/signcorr/signcorr/pipeline/internal/core/pairnotes"
 )
 
-// Pairs returns the result as one flat message for each pair of variables.
-func (r *Result) Pairs() [][]byte {
+// writePairs returns a result as one flat object for each pair of variables.
+func (e Encoder) writePairs(r *Result) [][]byte {
 	common := r.appendMethod(nil)
 	common = appendTime(append(common, `,"window_start":`...), r.Start)
 	common = appendTime(append(common, `,"window_end":`...), r.End)
@@ -17,7 +17,10 @@ func (r *Result) Pairs() [][]byte {
 	p := len(r.Variables)
 	common = strconv.AppendInt(append(common, `,"pairs":`...), int64(p*(p-1)/2), 10)
 
-	notes := r.notesByVariables()
+	notes := pairnotes.Index{}
+	for _, n := range r.Notes {
+		notes.Add(n.Reason, n.Variables, n.Advice)
+	}
 	pairs := make([][]byte, 0, p*(p-1)/2)
 	var dst []byte
 	for i, a := range r.Variables {
@@ -28,10 +31,10 @@ func (r *Result) Pairs() [][]byte {
 			dst = literal.AppendString(append(dst, `,"a":`...), a)
 			dst = literal.AppendString(append(dst, `,"b":`...), b)
 			dst = r.appendPairNumbers(dst, i, j)
-			if said := notes.of(a, b); said != "" {
-				dst = literal.AppendString(append(dst, `,"notes":`...), said)
+			if text := notes.Of(a, b); text != "" {
+				dst = literal.AppendString(append(dst, `,"notes":`...), text)
 			}
-			pairs = append(pairs, slices.Clone(append(dst, '}')))
+			pairs = append(pairs, slices.Clone(e.appendEnd(dst)))
 		}
 	}
 	return pairs
@@ -39,56 +42,22 @@ func (r *Result) Pairs() [][]byte {
 
 func (r *Result) appendPairNumbers(dst []byte, i, j int) []byte {
 	at := i*len(r.Variables) + j
-	dst = appendCorrelation(append(dst, `,"correlation":`...), r.Correlation[at])
+	dst = literal.AppendCorrelation(append(dst, `,"correlation":`...), r.Correlation[at])
 	if r.Lower != nil {
-		dst = appendCorrelation(append(dst, `,"lower":`...), r.Lower[at])
-		dst = appendCorrelation(append(dst, `,"upper":`...), r.Upper[at])
+		dst = literal.AppendCorrelation(append(dst, `,"lower":`...), r.Lower[at])
+		dst = literal.AppendCorrelation(append(dst, `,"upper":`...), r.Upper[at])
 	}
 	if p := len(r.Variables); r.Covariance != nil {
-		dst = appendCovariance(append(dst, `,"covariance":`...), r.Covariance[at])
-		dst = appendCovariance(append(dst, `,"variance_a":`...), r.Covariance[i*p+i])
-		dst = appendCovariance(append(dst, `,"variance_b":`...), r.Covariance[j*p+j])
+		dst = literal.AppendCovariance(append(dst, `,"covariance":`...), r.Covariance[at])
+		dst = literal.AppendCovariance(append(dst, `,"variance_a":`...), r.Covariance[i*p+i])
+		dst = literal.AppendCovariance(append(dst, `,"variance_b":`...), r.Covariance[j*p+j])
 		dst = r.appendAbsorption(dst)
 	}
 	if r.Location != nil {
-		dst = appendNumber(append(dst, `,"location_a":`...), r.Location[i])
-		dst = appendNumber(append(dst, `,"location_b":`...), r.Location[j])
-		dst = appendNumber(append(dst, `,"scale_a":`...), r.Scale[i])
-		dst = appendNumber(append(dst, `,"scale_b":`...), r.Scale[j])
+		dst = literal.AppendNumber(append(dst, `,"location_a":`...), r.Location[i])
+		dst = literal.AppendNumber(append(dst, `,"location_b":`...), r.Location[j])
+		dst = literal.AppendNumber(append(dst, `,"scale_a":`...), r.Scale[i])
+		dst = literal.AppendNumber(append(dst, `,"scale_b":`...), r.Scale[j])
 	}
 	return dst
-}
-
-// subject is what a note is about: the whole matrix, a variable or a pair.
-type subject struct {
-	variables int
-	a, b      string
-}
-
-type notesBySubject map[subject][]string
-
-// of returns all that bears on a pair, as one text.
-func (n notesBySubject) of(a, b string) string {
-	if len(n) == 0 {
-		return ""
-	}
-	return strings.Join(slices.Concat(n[subject{}], n[subject{1, a, ""}], n[subject{1, b, ""}], n[subject{2, a, b}], n[subject{2, b, a}]), "; ")
-}
-
-func (r *Result) notesByVariables() notesBySubject {
-	notes := make(notesBySubject, len(r.Notes))
-	for _, n := range r.Notes {
-		about, text := subject{}, n.Reason
-		switch len(n.Variables) {
-		case 1:
-			about, text = subject{1, n.Variables[0], ""}, n.Variables[0]+": "+n.Reason
-		case 2:
-			about = subject{2, n.Variables[0], n.Variables[1]}
-		}
-		if n.Advice != "" {
-			text += " (" + n.Advice + ")"
-		}
-		notes[about] = append(notes[about], text)
-	}
-	return notes
 }

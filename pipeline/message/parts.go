@@ -7,14 +7,17 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/core/literal"
 )
 
-// split returns the result as one message if that is at most limit bytes long,
-// and otherwise as parts that each hold some rows of the matrices. A part has at
-// least one row, whatever the limit.
-func (r sheet) split(limit int) [][]byte {
-	p := len(r.Variables)
+// write returns the result as one object if that is at most MaxBytes long, and otherwise
+// as parts that each hold some rows of the matrices. A part has at least one row,
+// whatever the limit.
+func (r rowWriter) write() [][]byte {
+	p, limit := len(r.Variables), r.MaxBytes
+	if p < 2 || limit <= 0 {
+		return [][]byte{r.whole()}
+	}
 	var parts [][]byte
-	if p >= 2 && r.rowsBytes(0, p) > limit {
-		// The parts are probably wanted, and if so they show it without the whole being written.
+	if r.rowsBytes(0, p) > limit {
+		// Parts are probably needed. Their sizes can prove that, which saves writing the whole.
 		parts = r.parts(limit)
 		size := -len(parts) * r.partOverhead()
 		for _, part := range parts {
@@ -24,8 +27,8 @@ func (r sheet) split(limit int) [][]byte {
 			return parts
 		}
 	}
-	if whole := r.whole(); len(whole) <= limit || p < 2 {
-		return [][]byte{r.withOngoing(whole, limit)}
+	if whole := r.whole(); len(whole) <= limit {
+		return [][]byte{whole}
 	}
 	if parts == nil {
 		parts = r.parts(limit)
@@ -33,14 +36,14 @@ func (r sheet) split(limit int) [][]byte {
 	return parts
 }
 
-func (r sheet) parts(limit int) [][]byte {
+func (r rowWriter) parts(limit int) [][]byte {
 	notes, overhead := r.notesByRow(), r.partOverhead()
 	bounds := r.partBounds(limit-overhead, notes)
 	parts := make([][]byte, len(bounds)-1)
 	for i := range parts {
 		from, to := bounds[i], bounds[i+1]
 		dst := r.appendPartHead(make([]byte, 0, overhead+r.rowsBytes(from, to)), i, len(parts), from)
-		parts[i] = r.appendRows(dst, from, to, slices.Concat(notes[from:to]...))
+		parts[i] = r.appendEnd(r.appendRows(dst, from, to, slices.Concat(notes[from:to]...)))
 	}
 	return parts
 }
@@ -56,11 +59,11 @@ func (r *Result) appendPartHead(dst []byte, index, count, firstRow int) []byte {
 }
 
 // partOverhead is the most that a part takes beyond its rows and their notes.
-func (r sheet) partOverhead() int {
+func (r rowWriter) partOverhead() int {
 	p := len(r.Variables)
-	size := len(r.appendRows(r.appendPartHead(nil, p, p, p), 0, 0, nil)) + len(`,"notes":[]`)
+	size := len(r.appendEnd(r.appendRows(r.appendPartHead(nil, p, p, p), 0, 0, nil))) + len(`,"notes":[]`)
 	if r.Covariance != nil {
-		size += correlations.most - len(appendCorrelation(nil, r.AbsorptionRatio))
+		size += correlations.entryBytes - len(literal.AppendCorrelation(nil, r.AbsorptionRatio))
 	}
 	return size
 }
@@ -84,8 +87,8 @@ func (r *Result) notesByRow() [][]Note {
 
 // partBounds returns the first row of each part, and then the number of rows, when a
 // part has so many bytes of room. It allows every number its greatest length, so that
-// the bounds, and with them the parts' ids, do not turn on a last digit.
-func (r sheet) partBounds(room int, notes [][]Note) []int {
+// the bounds, and with them the parts' ids, do not depend on the last digits of the numbers.
+func (r rowWriter) partBounds(room int, notes [][]Note) []int {
 	bounds, size := []int{0}, 0
 	for i := range notes {
 		row := r.rowsBytes(i, i+1) + len(appendList(nil, notes[i], appendNote))

@@ -4,41 +4,38 @@ import "time"
 
 // Result is the correlation matrix of one window.
 type Result struct {
-	ID      string
+	ID      string // the same whenever the message is repeated
 	Key     string
-	Method  string
-	Partial bool // the window was still open
+	Method  string // the estimator, such as "spatial-sign"
+	Partial bool   // the window was still open
 	Start   time.Time
 	End     time.Time
-	Records int
+	Records int // rows in the window
 	Status
 
 	Variables []string
 	// Correlation, Lower and Upper are p×p matrices in row-major order, with NaN
-	// where undefined. As in gonum, the part below the diagonal may hold anything:
-	// read it through Index. Lower and Upper are nil without intervals.
+	// where undefined. [Result.Index] finds an entry. Lower and Upper bound the
+	// confidence intervals, and are nil without those.
 	Correlation, Lower, Upper []float64
-	// Location and Scale are nil unless output.scales is set.
+	// Location and Scale have a value for each variable. They are nil unless asked for.
 	Location, Scale []float64
-	// Covariance is such a matrix too. It is nil unless output.covariance is set.
-	// AbsorptionRatio has a meaning only beside it.
+	// Covariance is such a matrix too. It is nil unless asked for, and
+	// AbsorptionRatio then has no meaning.
 	Covariance      []float64
 	AbsorptionRatio float64
 	Notes           []Note
-	// Ongoing is written only if the result is one message.
+	// Ongoing is left out of the JSON of a result that takes several messages.
 	Ongoing []Ongoing
-
-	// Parallel, if not nil, runs task(0) to task(n-1), perhaps concurrently. It
-	// shares out the writing of a large matrix.
-	Parallel func(n int, task func(i int))
 }
 
 // Index returns where a matrix has the entry for variables i and j, in either order.
+// That is on or above the diagonal, which is the only part that an [Encoder] reads.
 func (r *Result) Index(i, j int) int { return min(i, j)*len(r.Variables) + max(i, j) }
 
 // Status is what a result says of its stream, for a reader that has only the messages.
 type Status struct {
-	Rows int64 `json:"rows"` // that the stream has had
+	Rows int64 `json:"rows"` // how many the stream has had
 	// Warmup grows from 0 to 1 while the alerts learn what is normal. It is nil afterwards.
 	Warmup *float64 `json:"warmup"`
 	// Transform and Horizon are input.transform and input.horizon, if those are set.

@@ -43,7 +43,7 @@ func TestTriangleAsPublished(t *testing.T) {
 	r.Covariance, r.AbsorptionRatio = []float64{4, -1, 0, -1, 0.5, 0, 0, 0, math.NaN()}, 0.75
 	want := `"variables":["flow","°C","stuck"],"layout":"triangle","correlation":[-0.42,null,null],"covariance":[-1.00000000e+00,0,0],` +
 		`"variance":[4.00000000e+00,5.00000000e-01,null],"absorption_ratio":0.75,"notes":[{"reason":"constant","variables":["stuck"]}]}`
-	if got := string(JSON{Layout: "triangle"}.Result(r)[0]); !strings.HasSuffix(got, want) {
+	if got := string(encode(Encoder{Layout: "triangle"}, r)[0]); !strings.HasSuffix(got, want) {
 		t.Errorf("%s does not end in\n%s", got, want)
 	}
 }
@@ -72,7 +72,7 @@ func joined(t *testing.T, values [][]byte) lists {
 func TestTriangleHoldsWhatTheMatrixDoes(t *testing.T) {
 	for _, p := range []int{1, 2, 3, 10, 40} {
 		r := random(p)
-		want := joined(t, JSON{}.Result(r))
+		want := joined(t, encode(Encoder{}, r))
 		for _, name := range []string{"correlation", "lower", "upper", "covariance"} {
 			rows := want[name]
 			want[name] = nil
@@ -89,9 +89,9 @@ func TestTriangleHoldsWhatTheMatrixDoes(t *testing.T) {
 				}
 			}
 		}
-		size := len(JSON{Layout: "triangle"}.Result(r)[0])
+		size := len(encode(Encoder{Layout: "triangle"}, r)[0])
 		for _, limit := range []int{0, 1, 3000, size - 1, size} {
-			values := JSON{Layout: "triangle", MaxBytes: limit}.Result(r)
+			values := encode(Encoder{Layout: "triangle", MaxBytes: limit}, r)
 			if diff := cmp.Diff(want, joined(t, values), cmpopts.EquateEmpty()); diff != "" {
 				t.Errorf("%d variables, limit %d: %s", p, limit, diff)
 			}
@@ -107,28 +107,18 @@ func TestTriangleHoldsWhatTheMatrixDoes(t *testing.T) {
 	}
 }
 
-func TestEveryCorrelationIsWrittenAsStrconvDoes(t *testing.T) {
-	var got, want []byte
-	for n := -1_000_000; n <= 1_000_000; n++ {
-		v := float64(n) / 1e6
-		if got, want = appendCorrelation(got[:0], v), strconv.AppendFloat(want[:0], v, 'f', -1, 64); string(got) != string(want) {
-			t.Fatalf("%s is written as %s", want, got)
-		}
-	}
-}
-
 // BenchmarkRatioWrite times a result of 100 variables with intervals, against
 // strconv on the numbers of the matrix layout.
 func BenchmarkRatioWrite(b *testing.B) {
 	r := random(100)
 	r.Covariance, r.Location, r.Notes = nil, nil, nil
-	for _, layout := range []string{"matrix", "triangle"} {
-		b.Run(layout, func(b *testing.B) {
+	for _, layout := range []Layout{LayoutMatrix, LayoutTriangle} {
+		b.Run(string(layout), func(b *testing.B) {
 			var ours, theirs time.Duration
 			var value, text []byte
 			for b.Loop() {
 				start := time.Now()
-				value = JSON{Layout: layout}.Result(r)[0]
+				value = encode(Encoder{Layout: layout}, r)[0]
 				middle := time.Now()
 				for k := range 3 * 100 * 100 {
 					text = strconv.AppendFloat(text[:0], r.Correlation[r.Index(k/100%100, k%100)], 'f', 6, 64)

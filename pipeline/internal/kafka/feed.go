@@ -5,7 +5,7 @@ import (
 	"sort"
 	"time"
 
-	"github.com/signcorr/signcorr/pipeline/engine"
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/checkpoint"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/merge"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
@@ -17,7 +17,7 @@ type feed struct {
 	telemetry
 	buffers []buffer
 	merger  *merge.Merger // nil without input.merge
-	merged  []engine.Input
+	merged  []driver.Input
 	entries []merge.Entry
 }
 
@@ -25,7 +25,7 @@ type feed struct {
 type buffer struct {
 	fetcher  *fetcher
 	position checkpoint.Input
-	inputs   []engine.Input
+	inputs   []driver.Input
 	batches  []batch // those that the position has not wholly passed
 }
 
@@ -130,7 +130,7 @@ func (f *feed) reached(but int) checkpoint.Mark {
 // take returns the next inputs, about as many as fit says, and none from the
 // progress until on. They are valid until the next call, and must be processed
 // before the next cut.
-func (f *feed) take(fit func([]engine.Input) int, until int64) []engine.Input {
+func (f *feed) take(fit func([]driver.Input) int, until int64) []driver.Input {
 	if f.merger == nil {
 		b := &f.buffers[0]
 		n := sort.Search(len(b.inputs), func(i int) bool { return b.inputs[i].Raw.Offset >= until })
@@ -155,7 +155,7 @@ func (f *feed) take(fit func([]engine.Input) int, until int64) []engine.Input {
 	return f.merged
 }
 
-func (b *buffer) pop(n int) []engine.Input {
+func (b *buffer) pop(n int) []driver.Input {
 	taken := b.inputs[:n:n]
 	if b.inputs = b.inputs[n:]; len(b.inputs) == 0 {
 		b.inputs = nil // lets go of the fetched bytes

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/signcorr/signcorr/config"
-	"github.com/signcorr/signcorr/pipeline/engine"
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/memory"
@@ -23,7 +23,7 @@ var errRegistry = errors.New("waiting for the schema registry")
 
 // batch is a decoded stretch of a partition, all of one leader epoch.
 type batch struct {
-	inputs   []engine.Input
+	inputs   []driver.Input
 	memories []decoderMemory
 	next     wire.Position // behind it
 	drained  time.Time     // when the partition had nothing more; zero if it had
@@ -146,21 +146,21 @@ func (f *fetcher) refuse(ctx context.Context, log *wire.Log) error {
 		raw.Offset, raw.Offset+offsets-1, config.Bytes(f.readAhead.largest>>20<<20))
 	f.metrics.memoryRefusals.Inc()
 	f.health.warn("a record batch is too large for memory, and goes to the rejected topic", "input", f.partition.String(), "detail", why.Detail)
-	return f.send(ctx, log, batch{inputs: []engine.Input{{Raw: &raw, Rejection: why}}})
+	return f.send(ctx, log, batch{inputs: []driver.Input{{Raw: &raw, Rejection: why}}})
 }
 
 func (f *fetcher) decode(ctx context.Context, raws []record.Raw) (batch, error) {
 	if f.registry {
 		defer f.health.unlessDone("decoding "+f.partition.String(), registryPatience, errRegistry)()
 	}
-	b := batch{inputs: make([]engine.Input, len(raws))}
+	b := batch{inputs: make([]driver.Input, len(raws))}
 	records := make([]record.Record, 0, len(raws))
 	remembered := f.decoder.Memory()
 	for i := range raws {
 		raw, start := &raws[i], len(records)
 		var err error
 		records, err = f.decoder.Decode(ctx, records, raw)
-		b.inputs[i] = engine.Input{Raw: raw, Records: slices.Clip(records[start:])}
+		b.inputs[i] = driver.Input{Raw: raw, Records: slices.Clip(records[start:])}
 		if err != nil {
 			if b.inputs[i].Rejection = record.AsRejection(err); b.inputs[i].Rejection == nil {
 				return b, err

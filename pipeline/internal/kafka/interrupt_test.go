@@ -4,9 +4,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/test/kafkatest"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
-	"github.com/signcorr/signcorr/pipeline/message"
 )
 
 // stall stands for a computation that outlasts the stop, such as the first fit of
@@ -17,7 +17,7 @@ type stall struct {
 	begun, release chan struct{}
 }
 
-func (s stall) Progress(_ observer.Stream, status observer.Status, _ []message.Score) {
+func (s stall) Progress(_ observer.Stream, status driver.Status, _ []driver.Verdict) {
 	if status.Rows > s.afterRows {
 		close(s.begun)
 		<-s.release
@@ -29,7 +29,7 @@ func TestAStopDoesNotWaitOutALongComputation(t *testing.T) {
 	r := newRig(t, kafkatest.Brokers(t), 1)
 	long := stall{afterRows: 100, begun: make(chan struct{}), release: make(chan struct{})}
 	defer close(long.release)
-	r.observer, r.cfg.Checkpoint.Interval, r.cfg.Checkpoint.Timeout = long, time.Hour, 12*time.Second
+	r.observers, r.cfg.Checkpoint.Interval, r.cfg.Checkpoint.Timeout = observer.Observers{long}, time.Hour, 12*time.Second
 	r.feed(1, 0, 100)
 	in := r.start()
 	in.awaitMetric(100, "signcorr_records_total")
@@ -37,7 +37,7 @@ func TestAStopDoesNotWaitOutALongComputation(t *testing.T) {
 	<-long.begun
 	must(t, in.stop())
 	in.wantLog("a computation is taking long")
-	r.observer, r.cfg.Checkpoint.Timeout = nil, time.Minute
+	r.observers, r.cfg.Checkpoint.Timeout = nil, time.Minute
 	r.runOnce()
 	r.repeatsNothing()
 }

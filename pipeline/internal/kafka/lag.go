@@ -41,6 +41,22 @@ func (ls *lags) remove(p wire.Partition) {
 	ls.gauges.DeleteLabelValues(p.Topic, strconv.Itoa(p.ID))
 }
 
+// total returns the sum of the lags, or nil if no partition is being read.
+func (ls *lags) total() *int64 {
+	ls.mu.Lock()
+	defer ls.mu.Unlock()
+	if len(ls.of) == 0 {
+		return nil
+	}
+	var sum int64
+	for _, l := range ls.of {
+		l.mu.Lock()
+		sum += max(l.end-l.position, 0)
+		l.mu.Unlock()
+	}
+	return &sum
+}
+
 // watch runs until ctx ends.
 func (ls *lags) watch(ctx context.Context, cluster *wire.Cluster) {
 	for wire.Sleep(ctx, lagInterval) {

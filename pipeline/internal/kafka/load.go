@@ -9,6 +9,7 @@ import (
 	"io"
 
 	"github.com/signcorr/signcorr/pipeline/engine"
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/checkpoint"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/memory"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
@@ -38,7 +39,7 @@ func (r *restorer) endLoad() {
 }
 
 // load reads the checkpoint at p.
-func (r *restorer) load(ctx context.Context, p checkpoint.Pointer, source engine.Source) (*state, error) {
+func (r *restorer) load(ctx context.Context, p checkpoint.Pointer, source driver.Source) (*state, error) {
 	if err := r.beginLoad(ctx); err != nil {
 		return nil, err
 	}
@@ -50,10 +51,10 @@ func (r *restorer) load(ctx context.Context, p checkpoint.Pointer, source engine
 		st.pointer = p
 		return st, nil
 	case st != nil:
-		st.streams.Close()
+		st.streams.close()
 	}
 	switch {
-	case ctx.Err() != nil, unreadable(err), errors.Is(err, engine.ErrNoMemory):
+	case ctx.Err() != nil, unreadable(err), errors.Is(err, driver.ErrNoMemory):
 		return nil, err
 	case errors.Is(err, checkpoint.ErrLost):
 		return nil, reset{checkpointLost, err}
@@ -75,7 +76,7 @@ func (r reclaiming) Read(dst []byte) (int, error) {
 	return r.Reader.Read(dst)
 }
 
-func readState(e *engine.Engine, source engine.Source, r io.Reader) (*state, error) {
+func readState(e *stageEngine, source driver.Source, r io.Reader) (*state, error) {
 	buffered := bufio.NewReaderSize(r, 64<<10)
 	manifest, err := checkpoint.ReadManifest(buffered)
 	if err != nil {
@@ -84,11 +85,11 @@ func readState(e *engine.Engine, source engine.Source, r io.Reader) (*state, err
 	if own := (wire.Partition{Topic: source.Topic, ID: source.Partition}); own.Topic != "" && manifest.Inputs[0].Source() != own {
 		return nil, fmt.Errorf("the manifest is that of %v", manifest.Inputs[0].Source())
 	}
-	streams, err := e.Restore(source, buffered)
+	p, err := e.Restore(source, buffered)
 	if err != nil {
 		return nil, err
 	}
-	return &state{streams: streams, manifest: manifest}, nil
+	return &state{streams: &streams{Partition: p, engine: e, source: source}, manifest: manifest}, nil
 }
 
 // firstInput returns the first partition of the checkpoint at p.

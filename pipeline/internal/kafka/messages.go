@@ -11,9 +11,10 @@ import (
 	kafkago "github.com/segmentio/kafka-go"
 
 	"github.com/signcorr/signcorr/config"
-	"github.com/signcorr/signcorr/pipeline/engine"
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
+	"github.com/signcorr/signcorr/pipeline/message"
 )
 
 // The headers of published messages. Their values are text.
@@ -46,15 +47,18 @@ func sourceHeaders(topic string, partition int) []record.Header {
 // addresser turns one task's outputs into Kafka messages. It never changes, so
 // the publisher may call back into it.
 type addresser struct {
-	cfg    config.Output
-	source engine.Source
-	log    *slog.Logger
+	cfg     config.Output
+	engine  *stageEngine
+	encoder message.Encoder
+	source  driver.Source
+	log     *slog.Logger
 	// An alert's headers tell the task's episodes from the others in its topic.
 	resultHeaders, alertHeaders []record.Header
 }
 
-func newAddresser(cfg *config.Config, source engine.Source, log *slog.Logger) addresser {
-	a := addresser{cfg: cfg.Output, source: source, log: log}
+func newAddresser(cfg *config.Config, e *stageEngine, source driver.Source, log *slog.Logger) addresser {
+	a := addresser{cfg: cfg.Output, engine: e, source: source, log: log}
+	a.encoder = message.Encoder{Layout: message.Layout(cfg.Output.Layout), MaxBytes: int(cfg.Output.MaxBytes), Parallel: e.Share}
 	if source.Topic != "" {
 		a.resultHeaders = sourceHeaders(source.Topic, source.Partition)
 		a.alertHeaders = a.resultHeaders
@@ -68,22 +72,44 @@ func newAddresser(cfg *config.Config, source engine.Source, log *slog.Logger) ad
 	return a
 }
 
-func (a addresser) messages(outputs []engine.Output) []*wire.Message {
+// messages encodes the outputs that are to be published. They are of no use afterwards.
+func (a addresser) messages(outputs []driver.Output) []*wire.Message {
+	defer a.engine.Recycle(outputs)
 	divert := a.divert
-	slab := make([]wire.Message, len(outputs))
-	messages := make([]*wire.Message, len(outputs))
-	for i, out := range outputs {
-		topic, headers := a.cfg.Results, a.resultHeaders
-		if out.Class == engine.Alert {
+	var slab []wire.Message
+	for i, values := range driver.Encode(a.engine, outputs, a.encode) {
+		out, topic, headers := &outputs[i], a.cfg.Results, a.resultHeaders
+		if out.Rejection != nil {
+			slab = append(slab, deadLetter(a.cfg.Rejected, *out.Raw, out.Rejection))
+		} else if isAlert(*out) {
 			topic, headers = a.cfg.Alerts, a.alertHeaders
 		}
-		if messages[i] = &slab[i]; out.Class == engine.Rejected {
-			slab[i] = deadLetter(a.cfg.Rejected, *out.Raw, out.Rejection)
-		} else {
-			slab[i] = wire.Message{Raw: record.Raw{Topic: topic, Key: []byte(out.Key), Value: out.Value, Headers: headers}, Amend: divert}
+		for _, value := range values {
+			slab = append(slab, wire.Message{Raw: record.Raw{Topic: topic, Key: []byte(out.Key), Value: value, Headers: headers}, Amend: divert})
 		}
 	}
+	messages := make([]*wire.Message, len(slab))
+	for i := range slab {
+		messages[i] = &slab[i]
+	}
 	return messages
+}
+
+func (a addresser) encode(o *driver.Output) [][]byte {
+	began := time.Now()
+	values, err := a.encoder.Encode(o.Message)
+	if err != nil {
+		a.log.Error("cannot encode a message; please report this", "key", o.Key, "error", err)
+	}
+	if _, ok := o.Message.(*message.Result); ok {
+		a.engine.metrics.windowSeconds.Observe((o.Elapsed + time.Since(began)).Seconds())
+	}
+	return values
+}
+
+func isAlert(o driver.Output) bool {
+	_, ok := o.Message.(*message.Alert)
+	return ok
 }
 
 // divert sends an output to the rejected topic if the input has made it too

@@ -7,7 +7,8 @@ import (
 	kafkago "github.com/segmentio/kafka-go"
 
 	"github.com/signcorr/signcorr/config"
-	"github.com/signcorr/signcorr/pipeline/engine"
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
 )
 
 func TestOnlyAnOutputThatNoSettingHelpsIsDiverted(t *testing.T) {
@@ -22,8 +23,8 @@ func TestOnlyAnOutputThatNoSettingHelpsIsDiverted(t *testing.T) {
 		{2_000_000, kafkago.InvalidRecord, cfg.Output.Alerts},
 		{2_000_000, kafkago.MessageSizeTooLarge, cfg.Output.Rejected},
 	} {
-		m := a.messages([]engine.Output{{Class: engine.Alert, Value: make([]byte, c.bytes)}})[0]
-		if m.Amend(m, c.refusal) || m.Topic != c.want || len(m.Value) != c.bytes {
+		m := &wire.Message{Raw: record.Raw{Topic: cfg.Output.Alerts, Value: make([]byte, c.bytes)}}
+		if a.divert(m, c.refusal) || m.Topic != c.want || len(m.Value) != c.bytes {
 			t.Errorf("%d bytes refused with %v: %d bytes go to %s, want all to %s", c.bytes, c.refusal, len(m.Value), m.Topic, c.want)
 		}
 	}

@@ -10,7 +10,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/signcorr/signcorr/config"
-	"github.com/signcorr/signcorr/pipeline/engine"
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/checkpoint"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/memory"
@@ -48,7 +48,9 @@ type processor struct {
 // run processes input until taking ends, or drops everything when ctx does.
 func (p *processor) run(ctx, taking context.Context, s start, wake <-chan struct{}) error {
 	// Changed settings may have ended episodes, which need not wait for input.
-	owed := slices.Concat(s.owed, p.addresser.messages(p.state.streams.Process(nil)))
+	outputs := p.state.streams.Process(nil)
+	p.state.streams.report(outputs)
+	owed := slices.Concat(s.owed, p.addresser.messages(outputs))
 	// A successor has to start where this task did, whatever kafka.start says.
 	if s.unsaved || len(owed) > 0 {
 		if err := p.save(ctx, owed...); err != nil {
@@ -126,7 +128,7 @@ func (p *processor) step(ctx context.Context) (busy bool, err error) {
 		if p.cfg.Input.Merge {
 			n = streams.Fit(rest)
 		}
-		if err := p.publish(ctx, p.feed.reached(len(rest)-n), silent, func() []engine.Output { return streams.Process(rest[:n]) }); err != nil {
+		if err := p.publish(ctx, p.feed.reached(len(rest)-n), silent, func() []driver.Output { return streams.Process(rest[:n]) }); err != nil {
 			return false, err
 		}
 		rest = rest[n:]
@@ -141,7 +143,7 @@ func (p *processor) step(ctx context.Context) (busy bool, err error) {
 	return received || moved || len(inputs) > 0, nil
 }
 
-func inputBytes(inputs []engine.Input) (n int64) {
+func inputBytes(inputs []driver.Input) (n int64) {
 	for i := range inputs {
 		n += int64(len(inputs[i].Raw.Value))
 	}
@@ -149,33 +151,33 @@ func inputBytes(inputs []engine.Input) (n int64) {
 }
 
 // publish has the engine work, which takes it to mark, and queues the outputs.
-func (p *processor) publish(ctx context.Context, mark checkpoint.Mark, silent bool, work func() []engine.Output) error {
+func (p *processor) publish(ctx context.Context, mark checkpoint.Mark, silent bool, work func() []driver.Output) error {
 	if err := p.turns.Acquire(ctx, 1); err != nil {
 		return err
 	}
 	defer p.turns.Release(1)
 	p.budget.Reclaim()
-	before := p.state.streams.Refused()
-	outputs, err := p.compute(work)
-	if err != nil {
+	if silent {
+		mark = p.published
+	}
+	streams := p.state.streams
+	e, err := p.compute(func() effect {
+		outputs := work()
+		refused := streams.report(outputs)
+		if refused > 0 {
+			p.health.warn("limits.process_memory is reached: records that would take more go to the rejected topic; raise it, add instances, or check input.key")
+		}
+		if silent { // the predecessor may have had memory for the refused records, so those are still published
+			outputs = slices.DeleteFunc(outputs, func(o driver.Output) bool {
+				return refused == 0 || o.Rejection == nil || o.Rejection.Reason != record.Limit
+			})
+		}
+		alerts := slices.ContainsFunc(outputs, isAlert)
+		return effect{outputs: p.addresser.messages(outputs), mark: mark, alerts: alerts}
+	})
+	if err != nil || len(e.outputs) == 0 {
 		return err
 	}
-	refused := p.state.streams.Refused() - before
-	if refused > 0 {
-		p.metrics.memoryRefusals.Add(float64(refused))
-		p.health.warn("limits.process_memory is reached: records that would take more go to the rejected topic; raise it, add instances, or check input.key")
-	}
-	if silent {
-		// The predecessor may have had memory for these, and they must not vanish.
-		mark, outputs = p.published, slices.DeleteFunc(outputs, func(o engine.Output) bool {
-			return refused == 0 || o.Class != engine.Rejected || o.Rejection.Reason != record.Limit
-		})
-	}
-	if len(outputs) == 0 {
-		return nil
-	}
-	e := effect{outputs: p.addresser.messages(outputs), mark: mark}
-	e.alerts = slices.ContainsFunc(outputs, func(o engine.Output) bool { return o.Class == engine.Alert })
 	if p.cfg.Input.Merge {
 		e.journal = new(p.feed.journal())
 	}
@@ -184,18 +186,18 @@ func (p *processor) publish(ctx context.Context, mark checkpoint.Mark, silent bo
 
 // compute returns what work does, unless it is interrupted. The state then stays
 // with the work, which closes it if the process lives that long.
-func (p *processor) compute(work func() []engine.Output) ([]engine.Output, error) {
-	done := make(chan []engine.Output, 1)
+func (p *processor) compute(work func() effect) (effect, error) {
+	done := make(chan effect, 1)
 	go func() { done <- work() }()
 	select {
-	case outputs := <-done:
-		return outputs, nil
+	case e := <-done:
+		return e, nil
 	case <-p.interrupt:
-		go func(streams *engine.Partition) {
+		go func(streams *streams) {
 			<-done
-			streams.Close()
+			streams.close()
 		}(p.state.streams)
 		p.state = nil
-		return nil, errInterrupted
+		return effect{}, errInterrupted
 	}
 }

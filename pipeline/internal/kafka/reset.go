@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/signcorr/signcorr/pipeline/engine"
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/checkpoint"
 )
 
@@ -32,9 +32,11 @@ type reset struct {
 // resolveSaved ends the episodes of the state that is dropped, and of the states that
 // other tasks had of its partitions before input.merge was changed.
 func (r *restorer) resolveSaved(ctx context.Context) error {
-	resolve := func(st *state, source engine.Source) {
-		r.owed = append(r.owed, newAddresser(r.cfg, source, r.log).messages(st.streams.Reset())...)
-		st.streams.Close()
+	resolve := func(st *state, source driver.Source) {
+		outputs := st.streams.Reset()
+		st.streams.report(outputs)
+		r.owed = append(r.owed, newAddresser(r.cfg, r.engine, source, r.log).messages(outputs)...)
+		st.streams.close()
 	}
 	if r.state != nil {
 		resolve(r.state, r.source)
@@ -49,9 +51,9 @@ func (r *restorer) resolveSaved(ctx context.Context) error {
 		// Every partition's task meets the merged state. One of them ends it.
 		first, err := r.firstInput(ctx, p)
 		if err == nil && slices.Contains(r.partitions, first) {
-			var source engine.Source
+			var source driver.Source
 			if p.Task != mergedTask {
-				source = engine.Source{Topic: first.Topic, Partition: first.ID}
+				source = driver.Source{Topic: first.Topic, Partition: first.ID}
 			}
 			var st *state
 			if st, err = r.load(ctx, p, source); err == nil {
@@ -59,7 +61,7 @@ func (r *restorer) resolveSaved(ctx context.Context) error {
 			}
 			ours = append(ours, p)
 		}
-		if ctx.Err() != nil || errors.Is(err, engine.ErrNoMemory) {
+		if ctx.Err() != nil || errors.Is(err, driver.ErrNoMemory) {
 			return cmp.Or(err, ctx.Err())
 		}
 	}
@@ -72,7 +74,7 @@ func (r *restorer) resolveSaved(ctx context.Context) error {
 // permission to read that topic, so a failure does not hold the task up.
 func (r *restorer) resolvePublished(ctx context.Context, fenced time.Time) error {
 	r.delayed()
-	to := newAddresser(r.cfg, r.source, r.log)
+	to := newAddresser(r.cfg, r.engine, r.source, r.log)
 	open, err := r.alerts.openOf(ctx, to.alertHeaders, fenced)
 	if ctx.Err() != nil {
 		return ctx.Err()
@@ -85,16 +87,11 @@ func (r *restorer) resolvePublished(ctx context.Context, fenced time.Time) error
 			resolved[a.Episode] = true
 		}
 	}
-	var ends []engine.Output
+	var ends []driver.Output
 	for _, e := range open {
-		if resolved[e.alert.Episode] {
-			continue
+		if !resolved[e.alert.Episode] { // the observer is not told, as it has never heard of the episode
+			ends = append(ends, driver.Output{Key: e.key, Message: r.engine.ResolveLost(&e.alert)})
 		}
-		end, err := r.engine.ResolveLost(e.key, &e.alert)
-		if err != nil {
-			return err
-		}
-		ends = append(ends, end)
 	}
 	r.owed = append(r.owed, to.messages(ends)...)
 	return nil

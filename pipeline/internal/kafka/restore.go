@@ -11,7 +11,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/signcorr/signcorr/config"
-	"github.com/signcorr/signcorr/pipeline/engine"
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/checkpoint"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/memory"
@@ -21,7 +21,7 @@ import (
 
 // state is an engine partition, with the checkpoint that it last equalled.
 type state struct {
-	streams  *engine.Partition
+	streams  *streams
 	manifest checkpoint.Manifest
 	pointer  checkpoint.Pointer
 }
@@ -43,7 +43,7 @@ type start struct {
 type restorer struct {
 	telemetry
 	cfg        *config.Config
-	engine     *engine.Engine
+	engine     *stageEngine
 	formats    *decode.Formats
 	cluster    *wire.Cluster
 	topics     *topics
@@ -52,7 +52,7 @@ type restorer struct {
 	loads      *semaphore.Weighted
 	producer   *wire.Producer
 	delayed    func() // tells the other tasks not to wait for this one
-	source     engine.Source
+	source     driver.Source
 	partitions []wire.Partition
 	state      *state
 
@@ -87,7 +87,7 @@ func (r *restorer) restore(ctx context.Context) (start, error) {
 		r.metrics.resets.WithLabelValues(string(why.cause)).Inc()
 		fallthrough
 	case r.state == nil:
-		r.replaceState(&state{streams: r.engine.NewPartition(r.source)})
+		r.replaceState(&state{streams: &streams{Partition: r.engine.NewPartition(r.source), engine: r.engine, source: r.source}})
 		r.manifest, r.journal, r.published, r.unsaved, r.takeover = checkpoint.Manifest{}, merge.Journal{}, checkpoint.Mark{}, true, true
 	case r.takeover:
 		r.log.Info("restored the checkpoint", "offset", r.state.manifest.Inputs[0].Offset, "took", time.Since(began).Round(time.Millisecond))
@@ -107,7 +107,7 @@ func (r *restorer) restore(ctx context.Context) (start, error) {
 
 func (r *restorer) replaceState(next *state) {
 	if r.state != nil {
-		r.state.streams.Close()
+		r.state.streams.close()
 	}
 	r.state = next
 }

@@ -20,16 +20,12 @@ import (
 	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/signcorr/signcorr/config"
-	"github.com/signcorr/signcorr/pipeline/engine"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
-	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/checkpoint"
-	"github.com/signcorr/signcorr/pipeline/internal/kafka/memory"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
 	"github.com/signcorr/signcorr/pipeline/internal/test/kafkatest"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
-	"github.com/signcorr/signcorr/pipeline/message"
 )
 
 var delivery = flag.String("delivery", "at-least-once", "kafka.delivery for the tests that do not set it")
@@ -37,11 +33,11 @@ var delivery = flag.String("delivery", "at-least-once", "kafka.delivery for the 
 // rig is a group's settings and topics on a cluster.
 type rig struct {
 	testing.TB
-	cfg      *config.Config
-	input    string
-	client   *kafka.Client
-	cluster  *wire.Cluster
-	observer observer.Observer // of the instances that start, or nil
+	cfg       *config.Config
+	input     string
+	client    *kafka.Client
+	cluster   *wire.Cluster
+	observers observer.Observers // of the instances that start
 }
 
 // newRig has small windows and quick checkpoints. With partitions above zero it
@@ -388,12 +384,8 @@ func (r *rig) start() *instance {
 	must(r, cfg.Validate())
 	in := &instance{t: r, log: new(transcript), registry: prometheus.NewRegistry()}
 	log := slog.New(slog.NewTextHandler(in.log, &slog.HandlerOptions{Level: slog.LevelDebug}))
-	encoder := message.JSON{Layout: cfg.Output.Layout, MaxBytes: int(cfg.Output.MaxBytes)}
-	e, err := engine.New(&cfg, engine.Options{Observer: r.observer, Registerer: in.registry, Logger: log, Encoder: encoder, Memory: memory.Of(cfg.Limits)})
-	must(r, err)
-	formats, err := decode.New(&cfg, log)
-	must(r, err)
-	in.Stage, err = kafka.NewStage(&cfg, e, formats, in.registry, log)
+	var err error
+	in.Stage, err = kafka.NewStage(&cfg, r.observers, in.registry, log)
 	must(r, err)
 	ctx, cancel := context.WithCancel(context.Background())
 	done := make(chan error, 1)

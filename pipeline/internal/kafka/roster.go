@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/signcorr/signcorr/pipeline/engine"
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/checkpoint"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/group"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
@@ -127,21 +128,21 @@ func (r *roster) countPartitions() (n int) {
 			n += len(run.partitions)
 		}
 	}
-	r.metrics.partitions.Set(float64(n))
+	r.metrics.setPartitions(n)
 	return n
 }
 
 func (r *roster) newTasks(partitions []wire.Partition) map[string]*task {
 	tasks := make(map[string]*task)
-	add := func(name string, source engine.Source, partitions ...wire.Partition) {
+	add := func(name string, source driver.Source, partitions ...wire.Partition) {
 		tasks[name] = &task{services: r.services, telemetry: r.forTask(name), source: source, partitions: partitions}
 	}
 	if !r.cfg.Input.Merge {
 		for _, p := range partitions {
-			add(p.String(), engine.Source{Topic: p.Topic, Partition: p.ID}, p)
+			add(p.String(), driver.Source{Topic: p.Topic, Partition: p.ID}, p)
 		}
 	} else if len(partitions) > 0 {
-		add(mergedTask, engine.Source{}, partitions...)
+		add(mergedTask, driver.Source{}, partitions...)
 	}
 	return tasks
 }
@@ -180,7 +181,7 @@ func (r *roster) settle(t *task, err error) time.Duration {
 		r.stop(fmt.Errorf("%s: %w; it was left untouched: run the release that wrote it and report this, or reset the group's offsets to start afresh", t.task, err))
 	case errors.Is(err, errSave), errors.Is(err, errUnfinished) && r.taking.Err() != nil:
 		r.stop(fmt.Errorf("%s: %w; nothing is lost, as the next run resumes from the checkpoint before", t.task, err))
-	case errors.Is(err, engine.ErrNoMemory):
+	case errors.Is(err, driver.ErrNoMemory):
 		t.health.report(t.part("recovering"), fmt.Errorf("%s waits: %w", t.task, err))
 		return memoryPause
 	default:
@@ -204,7 +205,7 @@ func (r *roster) finish() {
 
 func (t *task) dropState() {
 	if t.state != nil {
-		t.state.streams.Close()
+		t.state.streams.close()
 		t.state = nil
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"maps"
 	"sync"
 	"time"
 
@@ -11,11 +12,11 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/signcorr/signcorr/config"
-	"github.com/signcorr/signcorr/pipeline/engine"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/group"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/memory"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
+	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
 )
 
 const (
@@ -33,18 +34,26 @@ type Stage struct {
 	telemetry
 }
 
-// NewStage prepares a stage, and registers its metrics with reg unless that is
-// nil. It does not connect.
-func NewStage(cfg *config.Config, e *engine.Engine, f *decode.Formats, reg prometheus.Registerer, log *slog.Logger) (*Stage, error) {
+// NewStage prepares a stage for valid settings, and registers its metrics with reg unless
+// that is nil. o is told the engine's outputs. It does not connect.
+func NewStage(cfg *config.Config, o observer.Observer, reg prometheus.Registerer, log *slog.Logger) (*Stage, error) {
 	if len(cfg.Input.Topics) == 0 && cfg.Input.TopicPattern == "" {
 		return nil, &config.Error{Problems: []string{"input.topics: name at least one topic to read"}}
 	}
 	tel := telemetry{log: log, metrics: newMetrics(cfg, reg), health: newHealth(log)}
-	client, err := newClient(cfg.Kafka, tel)
+	f, err := decode.New(cfg, log)
 	if err != nil {
 		return nil, err
 	}
 	budget := memory.Of(cfg.Limits)
+	e, err := newStageEngine(cfg, budget, o, tel)
+	if err != nil {
+		return nil, err
+	}
+	client, err := newClient(cfg.Kafka, tel)
+	if err != nil {
+		return nil, err
+	}
 	tel.metrics.memoryLimit.Set(float64(budget))
 	member := group.NewMember(client.cluster, group.Config{
 		Group: cfg.Kafka.Group, Together: cfg.Input.Merge,
@@ -67,6 +76,15 @@ func NewStage(cfg *config.Config, e *engine.Engine, f *decode.Formats, reg prome
 // Ready returns nil while the stage is doing its work or standing by, and
 // otherwise what keeps it from that.
 func (s *Stage) Ready() error { return s.health.err() }
+
+// Traffic returns the counts of the stage's input so far.
+func (s *Stage) Traffic() observer.Traffic {
+	s.metrics.mu.Lock()
+	defer s.metrics.mu.Unlock()
+	t := s.metrics.traffic
+	t.Rejected, t.Lag = maps.Clone(t.Rejected), s.lags.total()
+	return t
+}
 
 // Run works until ctx ends, then publishes what it has computed, writes last
 // checkpoints and leaves the group. It waits out any failure of the cluster, so
@@ -111,7 +129,7 @@ func (s *Stage) Run(ctx context.Context) error {
 	interrupt.Stop()
 	leave()
 	helpers.Wait()
-	s.metrics.partitions.Set(0)
+	s.metrics.setPartitions(0)
 	if !instance.named {
 		s.leave(ctx)
 	}

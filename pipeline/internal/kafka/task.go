@@ -9,7 +9,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/signcorr/signcorr/config"
-	"github.com/signcorr/signcorr/pipeline/engine"
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/checkpoint"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/group"
@@ -32,7 +32,7 @@ func transactionalID(group, task string) string { return group + "/" + task }
 // services are what the stage lends to its tasks. Each is safe for concurrent use.
 type services struct {
 	cfg     *config.Config
-	engine  *engine.Engine
+	engine  *stageEngine
 	formats *decode.Formats
 	cluster *wire.Cluster
 	member  *group.Member
@@ -56,7 +56,7 @@ type services struct {
 type task struct {
 	services
 	telemetry
-	source     engine.Source
+	source     driver.Source
 	partitions []wire.Partition
 	state      *state // kept from the run before, or nil
 }
@@ -200,7 +200,7 @@ func (t *task) newProcessor(s start, fetchers []*fetcher) *processor {
 		telemetry: t.telemetry, cfg: t.cfg, keys: t.keys, budget: t.budget, turns: t.turns, interrupt: t.interrupt, state: t.state, published: s.published,
 		feed:      newFeed(t.telemetry, fetchers, s.manifest, s.journal, mergeIdle),
 		outbox:    newOutbox(t.room, t.metrics.outputQueue),
-		addresser: newAddresser(t.cfg, t.source, t.log),
+		addresser: newAddresser(t.cfg, t.engine, t.source, t.log),
 		pace:      newPace(t.cfg.Checkpoint.Interval, time.Now()),
 	}
 }

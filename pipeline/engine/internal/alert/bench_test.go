@@ -23,7 +23,7 @@ func BenchmarkRecord(b *testing.B) {
 			const size, step = 1000, 100
 			rows, names := source{p: c.p, rho: 0.5}.rows(1, 4*size), variableNames(c.p)
 			punch(rows, c.missing)
-			d := New(settings(c.mode, size, config.Default().Alerts.Outlier.Rate))
+			d := New(options(settings(c.mode, size, config.Default().Alerts.Outlier.Rate)))
 			x := mat.NewDense(size, c.p, nil)
 			for i := range size {
 				x.SetRow(i, rows[i])

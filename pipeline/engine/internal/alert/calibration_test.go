@@ -40,7 +40,7 @@ func TestFalseOutliers(t *testing.T) {
 			data := s.rows(seed, rows)
 			for k, cfg := range configs {
 				r := newRig(t, cfg).feed(data)
-				ratios[k] += r.flagged(Warmup(cfg), rows) / cfg.Alerts.Outlier.Rate / float64(seeds)
+				ratios[k] += r.flagged(options(cfg).WarmupRows(), rows) / cfg.Alerts.Outlier.Rate / float64(seeds)
 				if faults := r.find(message.Sensor, message.Firing, 0, rows); len(faults) > 0 {
 					t.Errorf("%v: %s", s, faults[0].Summary)
 				}
@@ -66,7 +66,7 @@ func TestFalseOutliersWithFewRows(t *testing.T) {
 		ratio := 0.0
 		for seed := range c.seeds {
 			r := newRig(t, settings(c.mode, c.size, 0.01)).feed(source{p: c.p, rho: 0.5}.rows(seed, c.size+500))
-			ratio += r.flagged(Warmup(r.cfg), c.size+500) / 0.01 / float64(c.seeds)
+			ratio += r.flagged(options(r.cfg).WarmupRows(), c.size+500) / 0.01 / float64(c.seeds)
 		}
 		if t.Logf("%s, %d variables, %d rows: %.2f times the rate", c.mode, c.p, c.size, ratio); ratio > 2 {
 			t.Error("want at most 2")

@@ -64,7 +64,7 @@ func (d *Detector) placesIn(names []string) []int {
 // change is judged before it is learnt. Nothing is learnt while a change is open.
 func (d *Detector) learnCorrelations(c *comparison) {
 	h, span := c.history, int64(c.history.span)
-	if len(d.ofKind(message.CorrelationChange)) > 0 || frozen(d.cfg) && h.learnt >= int64(d.history.size) {
+	if len(d.ofKind(message.CorrelationChange)) > 0 || d.opts.Frozen && h.learnt >= int64(d.history.size) {
 		return
 	}
 	if d.seen-h.sampled >= span {
@@ -77,7 +77,7 @@ func (d *Detector) learnCorrelations(c *comparison) {
 
 // reportChanges opens an episode for the changes that no open one accounts for.
 func (d *Detector) reportChanges(c *comparison) {
-	changes := d.unexplained(c.changed(d.cfg.Alerts.Change.Min, d.cfg.Alerts.Change.Rate), nil)
+	changes := d.unexplained(c.changed(d.opts.ChangeMin, d.opts.ChangeRate), nil)
 	if len(changes) == 0 {
 		return
 	}
@@ -93,7 +93,7 @@ func (d *Detector) reviewChanges(c *comparison) {
 	if len(open) == 0 {
 		return
 	}
-	span, least := c.history.span, d.cfg.Alerts.Change.Min
+	span, least := c.history.span, d.opts.ChangeMin
 	changes := c.changed(holdShare*least, 1)
 	// A change takes a window to show in full.
 	if e := open[len(open)-1]; d.seen-e.opened <= int64(span) {

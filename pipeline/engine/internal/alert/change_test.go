@@ -33,7 +33,7 @@ func TestChangeInEveryKindOfWindow(t *testing.T) {
 			if pair := a.Pairs[0]; pair.A != "v3" && pair.B != "v3" || math.Abs(pair.Before-0.8) > 0.12 || pair.After > pair.Before-0.2 {
 				t.Errorf("first pair %+v", pair)
 			}
-			if !frozen(cfg) {
+			if !r.opts.Frozen {
 				if end := r.only(message.CorrelationChange, message.Resolved, 2100, 3100); end.Resolution != message.Accepted {
 					t.Errorf("the change is %s", end.Resolution)
 				}

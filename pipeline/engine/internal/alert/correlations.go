@@ -5,8 +5,6 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
-
-	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
 )
 
 // correlations remembers what is usual for each pair of variables.
@@ -111,20 +109,20 @@ func published(matrix *mat.SymDense, places []int, i, j int) float64 {
 	return matrix.At(places[i], places[j])
 }
 
-// Baseline returns the correlations that are now taken as normal, or the zero
-// Baseline if there are none yet.
-func (d *Detector) Baseline() observer.Baseline {
+// Correlations returns the matrix that is now taken as normal, in row-major order, and its
+// variables. Both are nil if there is none yet.
+func (d *Detector) Correlations() (names []string, matrix []float64) {
 	c, p := &d.correlations, len(d.variables)
 	if !slices.ContainsFunc(c.pairs, func(h pairHistory) bool { return !isNaN(h.usual) }) {
-		return observer.Baseline{}
+		return nil, nil
 	}
-	b := observer.Baseline{Correlation: make([]float64, p*p)}
+	names, matrix = make([]string, 0, p), make([]float64, p*p)
 	for i, v := range d.variables {
-		b.Variables, b.Correlation[i*p+i] = append(b.Variables, v.name), 1
+		names, matrix[i*p+i] = append(names, v.name), 1
 		for j := range i {
 			rho := float64(c.pair(i, j).usual)
-			b.Correlation[i*p+j], b.Correlation[j*p+i] = rho, rho
+			matrix[i*p+j], matrix[j*p+i] = rho, rho
 		}
 	}
-	return b
+	return names, matrix
 }

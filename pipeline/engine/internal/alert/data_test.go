@@ -172,7 +172,7 @@ func TestLogReturns(t *testing.T) {
 		for year := 1990; year < 2025; year += 5 {
 			from, _ := slices.BinarySearch(rec.dates, strconv.Itoa(year))
 			if to, _ := slices.BinarySearch(rec.dates, strconv.Itoa(year+5)); to-from > 1200 {
-				flagged := r.flagged(max(from, Warmup(r.cfg)), to)
+				flagged := r.flagged(max(from, options(r.cfg).WarmupRows()), to)
 				if t.Logf("%s, five years from %d: %.4f flagged", rec.name, year, flagged); flagged < 0.003 || flagged > 0.04 {
 					t.Error("want 0.003 to 0.04")
 				}

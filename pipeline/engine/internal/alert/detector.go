@@ -3,16 +3,37 @@ package alert
 import (
 	"math"
 	"slices"
+	"time"
 
-	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/engine/internal/alert/outlier"
 	"github.com/signcorr/signcorr/pipeline/message"
 	"github.com/signcorr/signcorr/window"
 )
 
+// Options configure a Detector. The fields of engine.Alerts say what they mean.
+type Options struct {
+	Warmup, BaselineSize int
+	Frozen               bool
+
+	AcceptRows     int
+	AcceptDuration time.Duration
+	NeverAccept    bool
+
+	OutlierRate, ChangeRate, ChangeMin float64
+	OutlierQuiet, SensorAfter          int
+}
+
+// WarmupRows returns the number of rows before a stream's first verdict.
+func (o *Options) WarmupRows() int {
+	if o.Frozen {
+		return o.BaselineSize
+	}
+	return min(o.Warmup, o.BaselineSize)
+}
+
 // A Detector watches one stream. It is not safe for concurrent use.
 type Detector struct {
-	cfg *config.Config `state:"transient"`
+	opts *Options `state:"transient"`
 
 	seen      int64 // rows observed
 	now       moment
@@ -41,24 +62,13 @@ type Verdict struct {
 	Outlier          bool
 }
 
-// New returns a Detector for cfg, which must be valid and stay unchanged.
-func New(cfg *config.Config) *Detector {
-	a := cfg.Alerts
-	d := &Detector{cfg: cfg, history: history{size: a.Baseline.Size}}
+// New returns a Detector for opts, which must be valid and stay unchanged.
+func New(opts *Options) *Detector {
+	d := &Detector{opts: opts, history: history{size: opts.BaselineSize}}
 	d.outliers = outlier.New(outlier.Options{
-		Rate: a.Outlier.Rate, Size: a.Baseline.Size, Warmup: Warmup(cfg), Quiet: a.Outlier.Quiet, Frozen: frozen(cfg),
+		Rate: opts.OutlierRate, Size: opts.BaselineSize, Warmup: opts.WarmupRows(), Quiet: opts.OutlierQuiet, Frozen: opts.Frozen,
 	}, recent{d})
 	return d
-}
-
-func frozen(cfg *config.Config) bool { return cfg.Alerts.Baseline.Mode == "frozen" }
-
-// Warmup returns the number of rows before a stream's first verdict.
-func Warmup(cfg *config.Config) int {
-	if frozen(cfg) {
-		return cfg.Alerts.Baseline.Size
-	}
-	return min(cfg.Alerts.Warmup, cfg.Alerts.Baseline.Size)
 }
 
 // Warmth grows from 0 to 1 during the warm-up.
@@ -127,7 +137,7 @@ func (d *Detector) dropDeparted() {
 		v.readings.fade(d.now.time)
 		v.moves.fade(d.now.time)
 		gone := d.columns[j] < 0 && v.readings.idle >= int64(d.history.size) && v.fault.episode == ""
-		if kept := frozen(d.cfg) && d.outliers.Knows(j); gone && !kept {
+		if kept := d.opts.Frozen && d.outliers.Knows(j); gone && !kept {
 			d.outliers.Remove(j)
 			d.correlations.remove(j, len(d.variables))
 			d.variables, d.columns = slices.Delete(d.variables, j, j+1), slices.Delete(d.columns, j, j+1)

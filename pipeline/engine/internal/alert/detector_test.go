@@ -24,7 +24,8 @@ func (r *rig) restart(cfg *config.Config) *rig {
 	data, err := proto.Marshal(r.Save())
 	saved := new(stored.Detector)
 	if err = errors.Join(err, proto.Unmarshal(data, saved)); err == nil {
-		r.Detector, err = Load(cfg, saved)
+		r.cfg = cfg
+		r.Detector, err = Load(options(cfg), saved)
 	}
 	if err != nil {
 		r.t.Fatal(err)
@@ -54,7 +55,7 @@ func TestRestartChangesNothing(t *testing.T) {
 		want, got := newRig(t, cfg).withWindows(), newRig(t, cfg).withWindows().restart(cfg)
 		for rows := range slices.Chunk(eventful(), 23) {
 			want.feed(rows)
-			got.feed(rows).restart(cfg).Baseline()
+			got.feed(rows).restart(cfg).Correlations()
 			if diff := cmp.Diff(want.Open(), got.Open()); diff != "" {
 				t.Fatal(diff)
 			}
@@ -95,7 +96,7 @@ func TestDamagedStateIsRefused(t *testing.T) {
 	} {
 		saved := newRig(t, cfg).feed(source{p: 3}.rows(3, 70)).Save()
 		damage(saved)
-		if _, err := Load(cfg, saved); err == nil {
+		if _, err := Load(options(cfg), saved); err == nil {
 			t.Errorf("%s: accepted", name)
 		}
 	}
@@ -109,7 +110,7 @@ func TestAStateMayLackAStatistic(t *testing.T) {
 	saved := r.Save()
 	delete(saved.Outliers.Tests, "shift")
 	var err error
-	if r.Detector, err = Load(r.cfg, saved); err != nil {
+	if r.Detector, err = Load(options(r.cfg), saved); err != nil {
 		t.Fatal(err)
 	}
 	if r.feed(rows[500:]); r.flagged(500, 3000) > 0.002 || r.flagged(3030, 3100) < 0.5 {
@@ -129,10 +130,10 @@ func TestCloseResolvesWhatIsOpen(t *testing.T) {
 func TestWarmthAndBaseline(t *testing.T) {
 	rows := source{p: 2, rho: 0.7}.rows(4, 1000)
 	r := newRig(t, config.Default()).withWindows().feed(rows[:75])
-	if r.Warmth() != 0.25 || r.Baseline().Variables != nil {
-		t.Errorf("warmth %v, baseline %v", r.Warmth(), r.Baseline())
+	if names, _ := r.Correlations(); r.Warmth() != 0.25 || names != nil {
+		t.Errorf("warmth %v, and a baseline of %v", r.Warmth(), names)
 	}
-	if b := r.feed(rows[75:]).Baseline(); r.Warmth() != 1 || b.Correlation[0] != 1 || math.Abs(b.Correlation[2]-0.7) > 0.1 {
+	if _, b := r.feed(rows[75:]).Correlations(); r.Warmth() != 1 || b[0] != 1 || math.Abs(b[2]-0.7) > 0.1 {
 		t.Errorf("warmth %v, baseline %v", r.Warmth(), b)
 	}
 }
@@ -170,13 +171,13 @@ func TestMemory(t *testing.T) {
 		runtime.ReadMemStats(&stats)
 		return int64(stats.HeapAlloc)
 	}
-	before, d, names := heap(), New(cfg), variableNames(p)
+	before, d, names := heap(), New(options(cfg)), variableNames(p)
 	next := func() { d.Observe(window.Row{Index: d.seen, Names: names, Values: rows[d.seen]}) }
 	for range 11_800 {
 		next()
 	}
-	if got := heap() - before; got > MostBytes(cfg, p) || got < MostBytes(cfg, p)/2 {
-		t.Errorf("it holds %d bytes, and %d are set aside", got, MostBytes(cfg, p))
+	if got := heap() - before; got > MostBytes(options(cfg), p) || got < MostBytes(options(cfg), p)/2 {
+		t.Errorf("it holds %d bytes, and %d are set aside", got, MostBytes(options(cfg), p))
 	}
 	if got := testing.AllocsPerRun(190, next); got > 0 {
 		t.Errorf("%v allocations a row", got)

@@ -88,7 +88,7 @@ func (d *Detector) update(e *episode, a message.Alert) {
 // resolve closes e at the last row. The message names the variables that the
 // first one did, without their old readings.
 func (d *Detector) resolve(e *episode, how message.Resolution, why string) {
-	a := e.firing.End(how)
+	a := End(&e.firing, how)
 	a.Time, a.Record, a.Peak, a.Summary = timeOf(d.now.time), d.now.record, new(e.peak), subject(e.firing)+": "+why
 	d.post(e, a)
 	d.episodes = slices.DeleteFunc(d.episodes, func(other *episode) bool { return other == e })
@@ -104,13 +104,13 @@ func (d *Detector) post(e *episode, a message.Alert) {
 // Unless that is set, it is half of the history, or a week: 500 rows of a daily
 // series are two years. The week counts only if there are enough rows to learn from.
 func (d *Detector) hasLasted(e *episode, enough bool) bool {
-	after, rows, elapsed := d.cfg.Alerts.AcceptAfter, d.seen-e.opened, timeOf(d.now.time).Sub(e.firing.Time)
+	o, rows, elapsed := d.opts, d.seen-e.opened, timeOf(d.now.time).Sub(e.firing.Time)
 	switch {
-	case after.Duration > 0:
-		return elapsed >= after.Duration
-	case after.Records > 0:
-		return rows >= int64(after.Records)
-	case after.Never || frozen(d.cfg):
+	case o.AcceptDuration > 0:
+		return elapsed >= o.AcceptDuration
+	case o.AcceptRows > 0:
+		return rows >= int64(o.AcceptRows)
+	case o.NeverAccept || o.Frozen:
 		return false
 	}
 	return rows >= int64(d.history.size/2) || enough && elapsed >= week
@@ -139,4 +139,14 @@ func (d *Detector) Close(how message.Resolution) []message.Alert {
 		d.resolve(d.episodes[0], how, why)
 	}
 	return d.send()
+}
+
+// End returns the message that resolves the episode which a has opened. The caller adds
+// what it knows of the end: the id, time, row, peak and summary.
+func End(a *message.Alert, how message.Resolution) message.Alert {
+	end := message.Alert{Kind: a.Kind, State: message.Resolved, Severity: a.Severity, Resolution: how, Episode: a.Episode, Key: a.Key, WholeStream: a.WholeStream}
+	for _, v := range a.Variables {
+		end.Variables = append(end.Variables, message.Variable{Name: v.Name, Condition: v.Condition})
+	}
+	return end
 }

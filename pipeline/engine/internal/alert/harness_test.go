@@ -45,6 +45,15 @@ func settings(mode string, size int, rate float64) *config.Config {
 	return cfg
 }
 
+func options(cfg *config.Config) *Options {
+	a := cfg.Alerts
+	return &Options{
+		Warmup: a.Warmup, BaselineSize: a.Baseline.Size, Frozen: a.Baseline.Mode == "frozen",
+		AcceptRows: a.AcceptAfter.Records, AcceptDuration: a.AcceptAfter.Duration, NeverAccept: a.AcceptAfter.Never,
+		OutlierRate: a.Outlier.Rate, OutlierQuiet: a.Outlier.Quiet, ChangeRate: a.Change.Rate, ChangeMin: a.Change.Min, SensorAfter: a.Sensor.After,
+	}
+}
+
 // A source simulates a healthy stream: equally correlated variables of scale 1,
 // each an AR(1) series.
 type source struct {
@@ -105,6 +114,7 @@ func variableNames(p int) []string {
 // A rig drives a Detector as the engine does, and keeps what it says.
 type rig struct {
 	*Detector
+	cfg      *config.Config
 	t        rapid.TB
 	names    []string
 	spacing  time.Duration  // of the rows
@@ -117,7 +127,7 @@ type rig struct {
 }
 
 func newRig(t rapid.TB, cfg *config.Config) *rig {
-	return &rig{Detector: New(cfg), t: t, spacing: time.Second, states: map[string]message.State{}}
+	return &rig{Detector: New(options(cfg)), cfg: cfg, t: t, spacing: time.Second, states: map[string]message.State{}}
 }
 
 // withWindows makes the rig cut windows and compare them.
@@ -173,7 +183,7 @@ func (r *rig) Settle(window.Record, window.Outcome) {}
 // keep checks that each alert can be published and is in turn for its episode.
 func (r *rig) keep(alerts []message.Alert) {
 	for _, a := range alerts {
-		if _, err := a.JSON(); err != nil || a.Summary == "" || len(a.Variables) == 0 {
+		if _, err := a.MarshalJSON(); err != nil || a.Summary == "" || len(a.Variables) == 0 {
 			r.t.Fatalf("bad alert %+v: %v", a, err)
 		}
 		before := r.states[a.Episode]

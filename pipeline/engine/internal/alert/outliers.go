@@ -55,7 +55,7 @@ func (d *Detector) hasPassed(e *episode, v outlier.Verdict) bool {
 	if v.Flagged() && (v.Distance > e.reported/newIncident || d.blames(e, v)) {
 		e.shown = d.seen
 	}
-	return d.seen-max(e.shown, e.opened) >= int64(d.cfg.Alerts.Outlier.Quiet)
+	return d.seen-max(e.shown, e.opened) >= int64(d.opts.OutlierQuiet)
 }
 
 // blames reports whether a variable of e is among those behind v.
@@ -67,7 +67,7 @@ func (d *Detector) blames(e *episode, v outlier.Verdict) bool {
 // endOutlier resolves e, for which rows are no longer flagged.
 func (d *Detector) endOutlier(e *episode, v outlier.Verdict) {
 	switch j := d.index(e.firing.Variables[0].Name); {
-	case j < 0 || d.variables[j].readings.idle >= int64(d.cfg.Alerts.Outlier.Quiet):
+	case j < 0 || d.variables[j].readings.idle >= int64(d.opts.OutlierQuiet):
 		d.resolve(e, message.Expired, "there has been no reading since, so this can no longer be followed")
 	case v.Tolerated:
 		d.resolve(e, message.Accepted, "still a little out of line, but that is now taken as normal")

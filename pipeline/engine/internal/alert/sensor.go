@@ -38,7 +38,7 @@ func (v *variable) pause() *rhythm {
 
 // broken reports whether r is in a pause that is worth an alert.
 func (d *Detector) broken(r *rhythm) bool {
-	return r.idle >= int64(d.cfg.Alerts.Sensor.After) && r.overdue(float64(r.idle))
+	return r.idle >= int64(d.opts.SensorAfter) && r.overdue(float64(r.idle))
 }
 
 // checkSensors opens, updates and resolves sensor episodes. Variables that fail
@@ -49,7 +49,7 @@ func (d *Detector) checkSensors() {
 			d.followFault(e)
 		}
 	}
-	if d.cfg.Alerts.Sensor.After == 0 {
+	if d.opts.SensorAfter == 0 {
 		return
 	}
 	var failed []*variable
@@ -109,7 +109,7 @@ func (d *Detector) followFault(e *episode) {
 	case len(failed) == 0:
 		d.resolve(e, message.Recovered, outcome)
 		return
-	case d.cfg.Alerts.Sensor.After == 0:
+	case d.opts.SensorAfter == 0:
 		d.resolve(e, message.Reset, "sensor alerts were turned off")
 	case d.hasLasted(e, true):
 		d.resolve(e, message.Accepted, failed[0].fault.condition+" for so long that this is now taken as normal")

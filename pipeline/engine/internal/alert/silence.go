@@ -59,7 +59,7 @@ func (d *Detector) Heard(now Beat, previous int64) {
 // Overdue reports whether ReportSilence has something to say. It changes nothing, so the
 // stream may have records that are not yet observed.
 func (d *Detector) Overdue(now Beat) bool {
-	h, least := &d.heartbeat, float64(d.cfg.Alerts.Sensor.After)
+	h, least := &d.heartbeat, float64(d.opts.SensorAfter)
 	missed := h.missed(now)
 	if h.reported > 0 {
 		return !h.critical && h.turns.lasting(missed, h.reported)

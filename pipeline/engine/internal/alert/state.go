@@ -5,20 +5,19 @@ import (
 	"math"
 	"slices"
 
-	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/engine/internal/alert/outlier"
 	"github.com/signcorr/signcorr/pipeline/engine/internal/stored"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
 // MostBytes is the memory to set aside for a Detector of so many variables.
-func MostBytes(cfg *config.Config, variables int) int64 {
+func MostBytes(opts *Options, variables int) int64 {
 	const (
 		valueBytes    = 8 + 1 // at full precision, and the signs of two steps
 		variableBytes = 320
 		pairBytes     = 16
 	)
-	size, p := int64(cfg.Alerts.Baseline.Size), int64(variables)
+	size, p := int64(opts.BaselineSize), int64(variables)
 	return size*(8+valueBytes*p) + variableBytes*p + pairBytes*p*p/2 + outlier.MostBytes(size, p)
 }
 
@@ -50,13 +49,34 @@ func (d *Detector) Save() *stored.Detector {
 	return s
 }
 
+// Baseline is Save without the open episodes, so it suits any stream with these variables.
+// Their sensor faults are left out too, since a fault with no episode counts as accepted.
+func (d *Detector) Baseline() *stored.Detector {
+	s := d.Save()
+	s.Episodes = nil
+	for _, v := range s.Variables {
+		if v.FaultEpisode != "" {
+			v.FaultEpisode, v.FaultCondition, v.FaultRecovery = "", "", 0
+		}
+	}
+	return s
+}
+
+// Succeed prepares d to take over the stream of old, whose episodes must be closed. It keeps
+// what belongs to the stream and not to a baseline: its place, its episode count, and how
+// often it has records.
+func (d *Detector) Succeed(old *Detector) {
+	d.now, d.opened, d.heartbeat, d.episodes = old.now, old.opened, old.heartbeat, nil
+	d.heartbeat.reported, d.heartbeat.critical = 0, false
+}
+
 // Load returns the Detector that Save described, under these settings. New rates apply
 // at once. With a new baseline size, a frozen model serves until so many rows are at hand.
-func Load(cfg *config.Config, s *stored.Detector) (*Detector, error) {
+func Load(opts *Options, s *stored.Detector) (*Detector, error) {
 	if !fits(s) {
 		return nil, errors.New("the parts of the alerts' state do not fit together")
 	}
-	d, c, h := New(cfg), s.Correlations, s.Heartbeat
+	d, c, h := New(opts), s.Correlations, s.Heartbeat
 	d.seen, d.now, d.recentPeak, d.opened = s.Seen, moment{s.Record, s.Time}, s.RecentPeak, s.Opened
 	d.history = history{size: int(s.RingSize), last: int(s.RingLast), times: stored.Sums(s.RingTimes)}
 	d.correlations = correlations{
@@ -76,7 +96,7 @@ func Load(cfg *config.Config, s *stored.Detector) (*Detector, error) {
 	for _, e := range s.Episodes {
 		d.episodes = append(d.episodes, loadEpisode(e))
 	}
-	if size := cfg.Alerts.Baseline.Size; size != d.history.size || slices.ContainsFunc(d.variables, func(v *variable) bool { return v.signs == nil }) {
+	if size := opts.BaselineSize; size != d.history.size || slices.ContainsFunc(d.variables, func(v *variable) bool { return v.signs == nil }) {
 		d.replay(size)
 	}
 	d.align(s.Names)

@@ -1,7 +1,7 @@
 // Package pool bounds how many goroutines compute at once.
 //
 // Work is shared at two levels: a batch's streams, and the pairs of one large
-// window. Whoever has work starts on it and recruits the workers that are free,
+// window. A goroutine that has work starts on it and enlists the free workers,
 // so nothing is queued and nesting cannot deadlock.
 package pool
 
@@ -20,7 +20,10 @@ func New(workers int) *Pool {
 	return &Pool{busy: make(chan struct{}, workers)}
 }
 
-// Run waits for a free worker, and returns when task(0) to task(n-1) have.
+// Workers returns the number of workers.
+func (p *Pool) Workers() int { return cap(p.busy) }
+
+// Run waits for a free worker, and returns when task(0) to task(n-1) are done.
 func (p *Pool) Run(n int, task func(i int)) {
 	p.busy <- struct{}{}
 	helpers := p.start(n, task)

@@ -13,13 +13,14 @@ import (
 	"strings"
 
 	"github.com/signcorr/signcorr/config"
-	"github.com/signcorr/signcorr/pipeline/engine"
 	"github.com/signcorr/signcorr/pipeline/internal/cli/advice"
 	"github.com/signcorr/signcorr/pipeline/internal/cli/backtest"
 	"github.com/signcorr/signcorr/pipeline/internal/cli/terminal"
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/input/datafile"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
 	"github.com/signcorr/signcorr/pipeline/internal/input/quality"
+	"github.com/signcorr/signcorr/pipeline/internal/setup"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/dashboard"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
 )
@@ -45,7 +46,11 @@ type Job struct {
 type pass struct {
 	*Job
 	name      string
-	partition *engine.Partition
+	partition driver.Partition
+	engine    driver.Engine
+	source    driver.Source // its Topic keeps the streams of several files apart in a report
+	observers observer.Observers
+	encoder   encoder // nil if messages are not written
 	tally     *tally
 	labels    *labels // nil unless this is a backtest
 	timed     bool    // its records have times
@@ -62,24 +67,24 @@ func (j *Job) Run(ctx context.Context, paths ...string) (*backtest.Run, error) {
 	if p.name == "-" {
 		p.name = "standard input"
 	}
-	observers := observer.Observers{p.tally}
-	if j.Report != nil && j.Several {
-		observers = append(observers, j.Report.File(strings.TrimPrefix(p.name, j.Folder)))
-	} else if j.Report != nil {
-		observers = append(observers, j.Report)
+	p.observers = observer.Observers{p.tally}
+	if j.Report != nil {
+		p.observers = append(p.observers, j.Report)
 	}
-	options := engine.Options{Logger: j.Logger, Encoder: j.encoder(p.name)}
+	if j.Several {
+		p.source.Topic = strings.TrimPrefix(p.name, j.Folder)
+	}
 	if j.Label != "" {
 		p.labels = &labels{streams: make(map[string]*labelled)}
-		options.Verdict, observers = p.labels.verdict, append(observers, p.labels)
+		p.observers = append(p.observers, p.labels)
 	}
-	options.Observer = observers
-	j.begun++
-	e, err := engine.New(j.Config, options)
-	if err != nil {
+	var err error
+	wantsBaseline := func(driver.Source, string) bool { return j.Report != nil }
+	if p.engine, err = setup.Engine(j.Config, driver.Options{WantsBaseline: wantsBaseline}, j.Logger); err != nil {
 		return nil, err
 	}
-	p.partition = e.NewPartition(engine.Source{})
+	p.partition, p.encoder = p.engine.NewPartition(driver.Source{}), p.newEncoder()
+	j.begun++
 
 	file := startReader(ctx, j.Config, func() (source, error) {
 		o := datafile.Options{Label: j.Label, Stdin: j.Stdin, Progress: j.Stderr, Interrupted: ctx.Err}
@@ -145,13 +150,13 @@ func (j *Job) flush() error {
 // readAll processes the file to its end. If reading fails part of the way, the
 // messages up to there are written all the same.
 func (p *pass) readAll(ctx context.Context, file *reader) error {
-	var batch []engine.Input
+	var batch []driver.Input
 	for {
 		items, err := file.next(ctx)
 		batch = batch[:0]
 		for i := range items {
 			it := &items[i]
-			batch = append(batch, engine.Input{Raw: &it.raw, Records: it.records[:it.n], Rejection: it.rejection})
+			batch = append(batch, driver.Input{Raw: &it.raw, Records: it.records[:it.n], Rejection: it.rejection})
 			p.labels.note(it.label)
 			p.timed = p.timed || it.records[0].Timed
 		}
@@ -173,22 +178,38 @@ func (p *pass) readAll(ctx context.Context, file *reader) error {
 	}
 }
 
-// write sends the messages on at once, so that a pipe that is fed slowly
-// answers as it goes.
-func (p *pass) write(outputs []engine.Output) error {
-	for _, o := range outputs {
-		if o.Class == engine.Rejected {
-			p.reject(o)
-		} else if o.Value != nil {
+// write counts the outputs and writes their messages. It flushes them at once, so that a
+// pipe that is fed slowly is answered as it goes.
+func (p *pass) write(outputs []driver.Output) error {
+	defer p.engine.Recycle(outputs)
+	observer.Notify(p.observers, p.source, outputs)
+	for i := range outputs {
+		if outputs[i].Rejection != nil {
+			p.reject(&outputs[i])
+		}
+	}
+	if p.encoder == nil {
+		return nil
+	}
+	for _, values := range driver.Encode(p.engine, outputs, p.encode) {
+		for _, value := range values {
 			// A bufio.Writer keeps its first error for Flush.
-			_, _ = p.Out.Write(o.Value)
+			_, _ = p.Out.Write(value)
 			_ = p.Out.WriteByte('\n')
 		}
 	}
 	return p.flush()
 }
 
-func (p *pass) reject(o engine.Output) {
+func (p *pass) encode(o *driver.Output) [][]byte {
+	values, err := p.encoder.Encode(o.Message)
+	if err != nil {
+		p.Logger.Error("cannot encode a message; please report this", "key", o.Key, "error", err)
+	}
+	return values
+}
+
+func (p *pass) reject(o *driver.Output) {
 	p.tally.reject(o)
 	p.Logger.Debug("row rejected", "line", o.Raw.Line, "reason", o.Rejection.Reason, "detail", o.Rejection.Detail)
 	if p.Report != nil {

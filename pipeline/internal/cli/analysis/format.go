@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/signcorr/signcorr/pipeline/internal/cli/advice"
-	"github.com/signcorr/signcorr/pipeline/internal/core/literal"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
@@ -24,61 +23,30 @@ const (
 // Formats lists them all.
 func Formats() []Format { return []Format{Table, JSONL, CSV, Matrix} }
 
-// encoder returns what turns the messages of a file into lines of the output, and writes
-// what comes before the first file's.
-func (j *Job) encoder(file string) message.Encoder {
-	if !j.Several {
-		file = ""
+// An encoder turns a message into lines of the output.
+type encoder interface {
+	Encode(message.Message) ([][]byte, error)
+}
+
+// newEncoder returns the encoder of the Format, or nil if that is written only at the end
+// of the file. Before the first file, it writes the header that the Format has.
+func (p *pass) newEncoder() encoder {
+	file, out := "", p.Config.Output
+	if p.Several {
+		file = p.name
 	}
-	switch j.Format {
+	switch p.Format {
 	case JSONL:
-		json := message.JSON{Layout: j.Config.Output.Layout}
-		if file == "" {
-			return json
-		}
-		return inFile{json, append(literal.AppendString([]byte(`,"file":`), file), '}')}
+		return message.Encoder{Layout: message.Layout(out.Layout), File: file, Parallel: p.engine.Share}
 	case CSV:
-		csv := message.CSV{File: file, Covariance: j.Config.Output.Covariance, Scales: j.Config.Output.Scales}
-		if j.begun == 0 {
-			fmt.Fprintln(j.Out, csv.Header())
+		csv := csvEncoder{File: file, Covariance: out.Covariance, Scales: out.Scales}
+		if p.begun == 0 {
+			fmt.Fprintln(p.Out, csv.Header())
 		}
 		return csv
 	}
-	return unwritten{}
+	return nil
 }
-
-// inFile is JSON in which each message names its file.
-type inFile struct {
-	message.JSON
-	ending []byte
-}
-
-func (e inFile) name(value []byte) []byte { return append(value[:len(value)-1], e.ending...) }
-
-func (e inFile) Result(r *message.Result) [][]byte {
-	values := e.JSON.Result(r)
-	for i := range values {
-		values[i] = e.name(values[i])
-	}
-	return values
-}
-
-func (e inFile) Alert(a *message.Alert) ([]byte, error) {
-	value, err := e.JSON.Alert(a)
-	if err != nil {
-		return nil, err
-	}
-	return e.name(value), nil
-}
-
-func (e inFile) Score(s *message.Score) []byte { return e.name(e.JSON.Score(s)) }
-
-// unwritten is the Encoder of the formats that are written from the tally, at the end.
-type unwritten struct{}
-
-func (unwritten) Result(*message.Result) [][]byte      { return nil }
-func (unwritten) Alert(*message.Alert) ([]byte, error) { return nil, nil }
-func (unwritten) Score(*message.Score) []byte          { return nil }
 
 // writeMatrix writes the last matrix of the file's one stream.
 func (p *pass) writeMatrix() error {
@@ -90,6 +58,6 @@ func (p *pass) writeMatrix() error {
 	if last == nil {
 		return fmt.Errorf("%s has no window, and so no matrix; --window.size all takes the whole file as one", p.name)
 	}
-	_, _ = p.Out.Write(last.SquareCSV()) // a bufio.Writer keeps its first error for Flush
+	_, _ = p.Out.Write(squareCSV(last)) // a bufio.Writer keeps its first error for Flush
 	return nil
 }

@@ -4,10 +4,9 @@ import (
 	"maps"
 	"math"
 	"slices"
-	"sync"
 
-	"github.com/signcorr/signcorr/pipeline/engine"
 	"github.com/signcorr/signcorr/pipeline/internal/cli/backtest"
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
@@ -18,7 +17,6 @@ type labels struct {
 	observer.Observers // which is empty, for the calls that a backtest has no use for
 	byOffset           []float64
 
-	mu      sync.Mutex
 	streams map[string]*labelled // by key
 }
 
@@ -35,7 +33,7 @@ func (l *labels) note(label float64) {
 	}
 }
 
-// stream returns that of s. The caller holds the lock.
+// stream returns that of s.
 func (l *labels) stream(s observer.Stream) *labelled {
 	if l.streams[s.Key] == nil {
 		l.streams[s.Key] = new(labelled)
@@ -43,20 +41,16 @@ func (l *labels) stream(s observer.Stream) *labelled {
 	return l.streams[s.Key]
 }
 
-func (l *labels) verdict(id observer.Stream, index, offset int64, v engine.Verdict) {
-	if !v.Scored {
-		return
+// Progress implements observer.Observer.
+func (l *labels) Progress(id observer.Stream, _ driver.Status, verdicts []driver.Verdict) {
+	for _, v := range verdicts {
+		s := l.stream(id)
+		s.Rows, s.offsets = append(s.Rows, backtest.Row{Record: v.Record, Outlier: v.Outlier, Score: v.Score}), append(s.offsets, v.Offset)
 	}
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	s := l.stream(id)
-	s.Rows, s.offsets = append(s.Rows, backtest.Row{Record: index, Outlier: v.Outlier, Score: v.Score}), append(s.offsets, offset)
 }
 
 // Alert implements observer.Observer.
 func (l *labels) Alert(id observer.Stream, a *message.Alert) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
 	l.stream(id).Note(a)
 }
 

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/signcorr/signcorr/pipeline/engine"
 	"github.com/signcorr/signcorr/pipeline/internal/cli/terminal"
 )
 
@@ -75,7 +74,7 @@ func (p *pass) writeInput(s *sheet) {
 			s.line("", "--log.level debug lists the rest")
 		}
 	}
-	if n := p.partition.NonPositive(); n > 0 {
+	if n := p.partition.Stats().NonPositive; n > 0 {
 		s.line("no return", "%s at or below zero", count(int(n), "value"))
 	}
 	for _, hint := range p.hints() {
@@ -88,7 +87,7 @@ func (p *pass) writeCoverage(s *sheet) {
 	t := p.tally
 	s.line("rows", "%d in %s", t.rows(), count(len(t.streams), "stream"))
 	if t.scored > 0 {
-		s.line("judged", "%d, after a warm-up of %d in each stream; %s", t.scored, engine.Warmup(p.Config), count(t.outliers, "outlier"))
+		s.line("judged", "%d, after a warm-up of %d in each stream; %s", t.scored, p.engine.Warmup(""), count(t.outliers, "outlier"))
 	}
 	s.line("windows", "%d, of which %d partial", t.windows, t.partial)
 	var last, between int
@@ -122,7 +121,7 @@ func (p *pass) hints() []string {
 	}
 	if cfg.Alerts.Enabled && t.scored == 0 {
 		hints = append(hints, fmt.Sprintf("no row was scored, since the first %d of a stream are its warm-up; see --alerts.warmup and --alerts.baseline.size",
-			engine.Warmup(cfg)))
+			p.engine.Warmup("")))
 	}
 	return hints
 }

@@ -7,12 +7,11 @@ import (
 	"math"
 	"slices"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/signcorr/signcorr/estimator"
-	"github.com/signcorr/signcorr/pipeline/engine"
 	"github.com/signcorr/signcorr/pipeline/internal/cli/advice"
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/episode"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
@@ -24,10 +23,11 @@ const examples = 3
 
 // tally counts what the engine did with a file. It is a observer.Observer.
 type tally struct {
+	observer.Observers // empty
+
 	keepsLast bool        // result of each stream
 	episodes  episode.Log // with keys for ids
 
-	mu               sync.Mutex
 	streams          map[string]*stream // by key
 	windows, partial int
 	correlated       bool   // some pair had a correlation
@@ -64,7 +64,7 @@ func newTally(keepsLast bool) *tally {
 	}
 }
 
-// stream returns that of a key. The caller holds the lock.
+// stream returns that of a key.
 func (t *tally) stream(key string) *stream {
 	if t.streams[key] == nil {
 		t.streams[key] = new(stream)
@@ -82,10 +82,8 @@ func (s *stream) keep(r *message.Result) {
 	s.last.Lower, s.last.Upper = over(old.Lower, r.Lower), over(old.Upper, r.Upper)
 }
 
-func (t *tally) Result(name observer.Stream, r *message.Result, _ func() observer.Baseline) {
-	t.episodes.Follow(name.Key, r.Ongoing)
-	t.mu.Lock()
-	defer t.mu.Unlock()
+func (t *tally) Result(name observer.Stream, r *message.Result, _ *driver.Correlations) {
+	t.episodes.AddOngoing(name.Key, r.Ongoing)
 	s := t.stream(name.Key)
 	s.covered += min(int64(r.Records), r.Rows-s.windowed)
 	s.windowed, s.end = r.Rows, r.End
@@ -134,8 +132,6 @@ func whyNull(r *message.Result) string {
 
 func (t *tally) Alert(name observer.Stream, a *message.Alert) {
 	t.episodes.Add(name.Key, a)
-	t.mu.Lock()
-	defer t.mu.Unlock()
 	if a.State == message.Firing {
 		t.kinds[a.Kind]++
 	}
@@ -144,21 +140,17 @@ func (t *tally) Alert(name observer.Stream, a *message.Alert) {
 	}
 }
 
-func (t *tally) Progress(name observer.Stream, status observer.Status, scores []message.Score) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
+func (t *tally) Progress(name observer.Stream, status driver.Status, verdicts []driver.Verdict) {
 	t.stream(name.Key).rows = status.Rows
-	t.scored += len(scores)
-	for _, score := range scores {
-		if score.Outlier {
+	t.scored += len(verdicts)
+	for _, v := range verdicts {
+		if v.Outlier {
 			t.outliers++
 		}
 	}
 }
 
-func (*tally) Forget(observer.Stream) {}
-
-func (t *tally) reject(o engine.Output) {
+func (t *tally) reject(o *driver.Output) {
 	r := t.rejected[o.Rejection.Reason]
 	if r == nil {
 		r = new(rejections)

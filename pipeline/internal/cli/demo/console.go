@@ -101,11 +101,7 @@ func (c *Console) Run(ctx context.Context) {
 }
 
 func (c *Console) read(value []byte, own, other *results) error {
-	head, err := message.ReadHead(value)
-	if err != nil {
-		return err
-	}
-	decoded, err := own.decoder.Decode(head, value)
+	decoded, err := own.decoder.Decode(value)
 	if err != nil {
 		return err
 	}

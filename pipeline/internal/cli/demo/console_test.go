@@ -52,17 +52,13 @@ pump: 500 records to 2026-01-05 10:00:02
 
 `
 	names := []string{"flow", "pressure", "a\x1b[2Jb"}
-	for name, encode := range map[string]func(*message.Result) [][]byte{
-		"matrix": func(r *message.Result) [][]byte { return [][]byte{r.JSON()} },
-		"parts":  func(r *message.Result) [][]byte { return message.JSON{MaxBytes: len(r.JSON()) - 1}.Result(r) },
-		"pairs":  (*message.Result).Pairs,
-	} {
+	for name, e := range map[string]message.Encoder{"matrix": {}, "parts": {MaxBytes: 1}, "pairs": {Layout: message.LayoutPairs}} {
 		got := show(terminal.Style{Width: 80}, func(visit func(string, ...[]byte)) {
-			visit("results", encode(result("spatial-sign", 1, names, 0.1))...)
-			visit("results", encode(result("spatial-sign", 2, names, 0.81))...)
-			visit("results", encode(result("spatial-sign", 3, names, 0.3))...)
-			visit("other", encode(result("pearson", 2, names, -0.05))...)
-			visit("other", encode(result("pearson", 4, names, 0.4))...)
+			visit("results", encode(e, result("spatial-sign", 1, names, 0.1))...)
+			visit("results", encode(e, result("spatial-sign", 2, names, 0.81))...)
+			visit("results", encode(e, result("spatial-sign", 3, names, 0.3))...)
+			visit("other", encode(e, result("pearson", 2, names, -0.05))...)
+			visit("other", encode(e, result("pearson", 4, names, 0.4))...)
 		})
 		if got != want {
 			t.Errorf("%s: got%s\nwant%s", name, got, want)
@@ -76,8 +72,8 @@ func TestConsoleFitsAStandardTerminal(t *testing.T) {
 		names = append(names, "a rather long name for "+string(letter))
 	}
 	got := show(terminal.Style{Width: 80}, func(visit func(string, ...[]byte)) {
-		visit("results", result("spatial-sign", 1, names, -1).JSON())
-		visit("other", result("pearson", 1, names, -0.5).JSON())
+		visit("results", encode(message.Encoder{}, result("spatial-sign", 1, names, -1))...)
+		visit("other", encode(message.Encoder{}, result("pearson", 1, names, -0.5))...)
 	})
 	for line := range strings.SplitSeq(got, "\n") {
 		if utf8.RuneCountInString(line) > 80 {
@@ -105,4 +101,9 @@ func TestManyOutliersDoNotHideAnotherAlert(t *testing.T) {
 			t.Errorf("no %q in\n%s", want, got)
 		}
 	}
+}
+
+func encode(e message.Encoder, m message.Message) [][]byte {
+	values, _ := e.Encode(m) // with none, the console shows nothing
+	return values
 }

@@ -16,7 +16,7 @@ func ScanNumber(text []byte) (x float64, length int) {
 	if len(text) == 0 {
 		return 0, 0
 	}
-	// A branch on the sign of a reading would be a coin toss.
+	// The processor could not predict a branch on the sign of a reading.
 	negative := oneIf(text[0] == '-')
 	start := negative | oneIf(text[0] == '+')
 	i := start

@@ -23,9 +23,10 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/signcorr/signcorr/config"
-	"github.com/signcorr/signcorr/pipeline/engine"
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
+	"github.com/signcorr/signcorr/pipeline/internal/setup"
 	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 )
 
@@ -230,18 +231,22 @@ func readings(t *testing.T, records []record.Record) map[string]float64 {
 func matrices(t *testing.T, records []record.Record, flags []string) (all []string) {
 	t.Helper()
 	cfg := testenv.Settings(t, append([]string{"--window.size=40", "--window.step=20", "--alerts.enabled=false"}, flags...)...)
-	e, err := engine.New(cfg, engine.Options{})
+	e, err := setup.Engine(cfg, driver.Options{}, nil)
 	if err != nil {
 		t.Fatal(err)
 	}
-	p := e.NewPartition(engine.Source{})
+	p := e.NewPartition(driver.Source{})
 	defer p.Close()
-	for _, o := range append(p.Process([]engine.Input{{Raw: new(record.Raw), Records: records}}), p.Flush()...) {
+	for _, o := range append(p.Process([]driver.Input{{Raw: new(record.Raw), Records: records}}), p.Flush()...) {
+		if o.Progress != nil {
+			continue
+		}
+		value, _ := json.Marshal(o.Message)
 		var result struct {
 			Variables   []string
 			Correlation [][]float64
 		}
-		if err := json.Unmarshal(o.Value, &result); err != nil {
+		if err := json.Unmarshal(value, &result); err != nil {
 			t.Fatal(err)
 		}
 		for i, row := range result.Correlation {

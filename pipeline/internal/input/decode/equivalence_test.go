@@ -15,8 +15,10 @@ import (
 	"time"
 
 	"github.com/signcorr/signcorr/config"
-	"github.com/signcorr/signcorr/pipeline/engine"
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
+	"github.com/signcorr/signcorr/pipeline/internal/setup"
+	"github.com/signcorr/signcorr/pipeline/message"
 )
 
 // A variant is one way to write the data set in testdata/reference. Its
@@ -126,21 +128,25 @@ type result struct {
 }
 
 func results(t *testing.T, cfg *config.Config, raws []*record.Raw) (found []result) {
-	e, err := engine.New(cfg, engine.Options{})
+	e, err := setup.Engine(cfg, driver.Options{}, nil)
 	if err != nil {
 		t.Fatal(err)
 	}
-	decoder, partition := newFactory(t, cfg).NewDecoder(), e.NewPartition(engine.Source{})
+	decoder, partition := newFactory(t, cfg).NewDecoder(), e.NewPartition(driver.Source{})
 	defer partition.Close()
 	for _, raw := range raws {
 		records, err := decoder.Decode(t.Context(), nil, raw)
 		if err != nil {
 			t.Fatalf("%q: %v", raw.Value, err)
 		}
-		for _, out := range partition.Process([]engine.Input{{Raw: raw, Records: records}}) {
+		for _, out := range partition.Process([]driver.Input{{Raw: raw, Records: records}}) {
+			if out.Progress != nil {
+				continue
+			}
 			var r result
-			if err := json.Unmarshal(out.Value, &r); out.Class != engine.Result || err != nil {
-				t.Fatalf("%q gives %+v, %v", raw.Value, out, err)
+			value, _ := json.Marshal(out.Message)
+			if _, ok := out.Message.(*message.Result); !ok || json.Unmarshal(value, &r) != nil {
+				t.Fatalf("%q gives %+v", raw.Value, out)
 			}
 			found = append(found, r)
 		}

@@ -65,7 +65,13 @@ func (b Budget) Strained() bool { return live() > b.heap()/4*3 }
 
 // Exhausted reports whether it found so much that nothing may be restored. That
 // is more, so that a state which has grown until it was stopped opens again.
-func (b Budget) Exhausted() bool { return live() > b.heap()/10*9 }
+func (b Budget) Exhausted() bool {
+	most := b.heap() / 10 * 9
+	if live() > most {
+		runtime.GC() // the last count may be of states that are gone
+	}
+	return live() > most
+}
 
 func live() int64 {
 	sample := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}

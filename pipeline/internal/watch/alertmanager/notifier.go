@@ -33,6 +33,8 @@ const (
 // Notifier is an observer.Observer that sends alerts while Run runs. With no
 // URLs it does nothing.
 type Notifier struct {
+	observer.Observers // empty
+
 	// Link, if it is set before the first alert, returns the address of an episode's page.
 	Link func(s observer.Stream, episode string) string
 
@@ -169,9 +171,3 @@ func (n *Notifier) Forget(s observer.Stream) {
 		t.queue.forget(s)
 	}
 }
-
-// Result implements observer.Observer.
-func (*Notifier) Result(observer.Stream, *message.Result, func() observer.Baseline) {}
-
-// Progress implements observer.Observer.
-func (*Notifier) Progress(observer.Stream, observer.Status, []message.Score) {}

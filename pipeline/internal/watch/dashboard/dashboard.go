@@ -13,15 +13,13 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/prometheus/client_golang/prometheus"
-
 	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
 )
 
 // Options configure a Dashboard. Each may be left out.
 type Options struct {
-	// Gatherer supplies throughput, lag and rejections.
-	Gatherer prometheus.Gatherer
+	// Traffic returns the counts of the stage's input so far.
+	Traffic func() observer.Traffic
 	// Ready returns why the stage cannot work, or nil. The page shows the text.
 	Ready func() error
 	// Partitions returns how many the whole group has, so that the page can say when its
@@ -52,7 +50,7 @@ func New(o Options) *Dashboard {
 	d := &Dashboard{
 		store:      newStore(livePolicy()),
 		comparison: newStore(livePolicy()),
-		meter:      &meter{gatherer: o.Gatherer},
+		meter:      &meter{counts: o.Traffic},
 		options:    o,
 		closed:     make(chan struct{}),
 	}

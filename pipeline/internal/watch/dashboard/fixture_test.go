@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
@@ -47,20 +48,16 @@ func result(n int, variables []string, r func(i, j int) float64) *message.Result
 
 func constant(r float64) func(i, j int) float64 { return func(_, _ int) float64 { return r } }
 
-func noBaseline() observer.Baseline { return observer.Baseline{} }
-
 // play reports the nth window and its rows as the engine would, with a baseline
 // of 0.5 throughout.
 func play(o observer.Observer, key string, n int, r *message.Result) {
-	o.Result(named(key), r, func() observer.Baseline {
-		return observer.Baseline{Variables: r.Variables, Correlation: result(0, r.Variables, constant(0.5)).Correlation}
-	})
-	var scores [rowsPerWindow]message.Score
+	o.Result(named(key), r, &driver.Correlations{Variables: r.Variables, Matrix: result(0, r.Variables, constant(0.5)).Correlation})
+	var scores [rowsPerWindow]driver.Verdict
 	for i := range scores {
 		row := n*rowsPerWindow + i
-		scores[i] = message.Score{Time: at(row), Record: int64(row), Score: float64(3 + row%7), Threshold: 20}
+		scores[i] = driver.Verdict{Time: at(row).UnixNano(), Record: int64(row), Score: float64(3 + row%7), Threshold: 20}
 	}
-	o.Progress(named(key), observer.Status{Rows: int64((n + 1) * rowsPerWindow), Variables: len(r.Variables), Window: 1, Baseline: 1}, scores[:])
+	o.Progress(named(key), driver.Status{Rows: int64((n + 1) * rowsPerWindow), Variables: len(r.Variables), Window: 1, Baseline: 1}, scores[:])
 }
 
 func alert(kind message.Kind, state message.State, episode string, row int, variables ...string) *message.Alert {

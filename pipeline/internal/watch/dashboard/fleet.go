@@ -50,16 +50,16 @@ func (st *store) view(s *stream, now time.Time) streamView {
 	case v.Window < 1 || v.Baseline < 1:
 		v.State = "warming"
 	}
-	if st.whole {
+	if st.report {
 		v.Health, v.cause = reportHealth(open, ended)
 	} else {
 		v.Health, v.cause = liveHealth(open, ended, time.UnixMilli(s.frames.end))
-		v.QuietFor = s.pulse.overdue(now, s.frames.step).Milliseconds()
+		v.QuietFor = s.arrivals.overdue(now, s.frames.step).Milliseconds()
 	}
 	switch {
 	case v.Health > silent && v.QuietFor > 0:
 		v.Health, v.cause = silent, nil
-	case v.Health == healthy && (v.Baseline < 1 || v.Window < 1 && !s.frames.begun):
+	case v.Health == healthy && (v.Baseline < 1 || v.Window < 1 && !s.frames.hasResult):
 		v.Health = warming
 	}
 	return v

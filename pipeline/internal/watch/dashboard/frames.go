@@ -6,8 +6,8 @@ import (
 	"time"
 	"unsafe"
 
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/episode"
-	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
@@ -24,7 +24,7 @@ type frame struct {
 	partial    bool
 	method     string
 	transform  string
-	horizon    string
+	scoresFrom string
 	variables  []string
 	notes      []message.Note
 	moreNotes  int // how many were left out
@@ -61,7 +61,7 @@ func newFrame(r *message.Result, previous *frame) *frame {
 		partial:     r.Partial,
 		method:      r.Method,
 		transform:   r.Transform,
-		horizon:     r.Horizon,
+		scoresFrom:  r.Horizon,
 		risk:        newRisk(r),
 		moreNotes:   max(0, len(r.Notes)-maxNotes),
 		correlation: newTriangle(r.Correlation, p),
@@ -80,7 +80,7 @@ func newFrame(r *message.Result, previous *frame) *frame {
 }
 
 // setBaseline stores b in the order of f's variables, which b need not share.
-func (f *frame) setBaseline(b observer.Baseline) {
+func (f *frame) setBaseline(b *driver.Correlations) {
 	f.baseline = nil
 	if len(b.Variables) == 0 {
 		return
@@ -94,7 +94,7 @@ func (f *frame) setBaseline(b observer.Baseline) {
 		for _, col := range column[i+1:] {
 			c := undefined
 			if row >= 0 && col >= 0 {
-				c = newCoefficient(b.Correlation[row*len(b.Variables)+col])
+				c = newCoefficient(b.Matrix[row*len(b.Variables)+col])
 			}
 			f.baseline = append(f.baseline, c)
 		}
@@ -128,14 +128,14 @@ type frames struct {
 	thinned int
 
 	// These fields are kept even when there is no room for any frame.
-	begun         bool          // there has been a result
+	hasResult     bool          // there has been a result
 	end           int64         // of the latest window
 	fullEnd, rows int64         // of the latest full one
 	step          time.Duration // of event time from the one before that; 0 if unknown
 }
 
-// onStride reports whether the next full window will stay in the history.
-func (h *frames) onStride() bool { return h.keeps(h.full) }
+// keepsNext reports whether the next full window will stay in the history.
+func (h *frames) keepsNext() bool { return h.keeps(h.full) }
 
 func (h *frames) keeps(number int64) bool { return number%(1<<h.thinned) == 0 }
 
@@ -152,7 +152,7 @@ func (h *frames) add(f *frame, r *message.Result) {
 		h.kept = append(h.kept, f)
 		h.bytes += f.bytes()
 	}
-	h.begun, h.end = true, r.End.UnixMilli()
+	h.hasResult, h.end = true, r.End.UnixMilli()
 	if r.Partial {
 		return
 	}

@@ -87,7 +87,7 @@ const (
 	overdueAfter = 3           // times the usual wait
 )
 
-func (p *arrivals) hear(at time.Time) {
+func (p *arrivals) add(at time.Time) {
 	if wait := at.Sub(p.heard); !p.heard.IsZero() && (wait > p.longest || at.Sub(p.longestEnd) > 24*time.Hour) {
 		p.longest, p.longestEnd = wait, at
 	}

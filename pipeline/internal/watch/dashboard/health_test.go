@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
@@ -41,7 +41,7 @@ func TestTheFleetIsWorstFirst(t *testing.T) {
 			st.Alert(named(key), a)
 		}
 	}
-	st.Progress(named("new"), observer.Status{Window: 1, Baseline: 0.5}, nil)
+	st.Progress(named("new"), driver.Status{Window: 1, Baseline: 0.5}, nil)
 	want := []string{
 		"bad, then dead critical", "bad critical", "mild warning", "dead silent", "long dead silent", "moved accepted", "new warming",
 		"pump-9 healthy", "pump-10 healthy", "pump-11 healthy", "revived healthy",

@@ -4,7 +4,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/prometheus/client_golang/prometheus"
+	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
 )
 
 const (
@@ -15,19 +15,19 @@ const (
 // traffic is the stage's throughput, lag and rejections. A figure is null while
 // it is unknown.
 type traffic struct {
-	Records          *float64           `json:"records"`
-	RecordsPerSecond *float64           `json:"records_per_second"`
-	Lag              *float64           `json:"lag"`
-	Rejected         map[string]float64 `json:"rejected"` // by reason
+	Records          *int64           `json:"records"`
+	RecordsPerSecond *float64         `json:"records_per_second"`
+	Lag              *int64           `json:"lag"`
+	Rejected         map[string]int64 `json:"rejected"` // by reason
 
-	partitions int // that the instance owns
+	partitions int // how many the instance owns
 	at         time.Time
 }
 
-// meter reads traffic off the stage's metrics: only when asked, and at most
-// once a second however many browsers ask.
+// A meter works out the traffic from the stage's counts. It reads those only when asked,
+// and at most once a second however many browsers ask.
 type meter struct {
-	gatherer prometheus.Gatherer
+	counts func() observer.Traffic // may be nil
 
 	mu      sync.Mutex
 	samples []traffic // those of the last rateOver, oldest first
@@ -43,45 +43,19 @@ func (m *meter) read(now time.Time) traffic {
 	if n > 0 && now.Sub(m.samples[n-1].at) < sampleEvery {
 		return m.samples[n-1]
 	}
-	t := m.gather(now)
+	t := m.sample(now)
 	if n > 0 && t.Records != nil && m.samples[0].Records != nil {
-		t.RecordsPerSecond = new((*t.Records - *m.samples[0].Records) / now.Sub(m.samples[0].at).Seconds())
+		t.RecordsPerSecond = new(float64(*t.Records-*m.samples[0].Records) / now.Sub(m.samples[0].at).Seconds())
 	}
 	m.samples = append(m.samples, t)
 	return t
 }
 
-func (m *meter) gather(now time.Time) traffic {
-	t := traffic{Rejected: map[string]float64{}, at: now}
-	if m.gatherer == nil {
-		return t
-	}
-	// Gather returns what it could get beside an error, which /metrics reports.
-	families, _ := m.gatherer.Gather()
-	for _, family := range families {
-		for _, metric := range family.GetMetric() {
-			switch family.GetName() {
-			case "signcorr_records_total":
-				t.Records = plus(t.Records, metric.GetCounter().GetValue())
-			case "signcorr_consumer_lag_records":
-				t.Lag = plus(t.Lag, metric.GetGauge().GetValue())
-			case "signcorr_partitions":
-				t.partitions = int(metric.GetGauge().GetValue())
-			case "signcorr_rejected_total":
-				for _, label := range metric.GetLabel() {
-					if n := metric.GetCounter().GetValue(); n > 0 && label.GetName() == "reason" {
-						t.Rejected[label.GetValue()] += n
-					}
-				}
-			}
-		}
+func (m *meter) sample(now time.Time) traffic {
+	t := traffic{Rejected: map[string]int64{}, at: now}
+	if m.counts != nil {
+		c := m.counts()
+		t.Records, t.Lag, t.Rejected, t.partitions = &c.Records, c.Lag, c.Rejected, c.Partitions
 	}
 	return t
-}
-
-func plus(sum *float64, x float64) *float64 {
-	if sum != nil {
-		x += *sum
-	}
-	return &x
 }

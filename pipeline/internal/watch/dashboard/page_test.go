@@ -15,8 +15,8 @@ import (
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/test/browsertest"
-	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
@@ -51,7 +51,7 @@ func TestLivePage(t *testing.T) {
 	variables := []string{"flow", "heat", "speed", browsertest.Hostile}
 
 	page.WaitText("#fleet-note", "Waiting for the first record")
-	d.Progress(named("pump"), observer.Status{Rows: 4, Variables: 4, Window: 0.4}, nil)
+	d.Progress(named("pump"), driver.Status{Rows: 4, Variables: 4, Window: 0.4}, nil)
 	page.WaitText("#notice", "Warming up")
 	page.WaitText("#stream-health", "Warming up")
 

@@ -3,9 +3,10 @@ package dashboard
 import (
 	"math"
 	"slices"
+	"time"
 	"unsafe"
 
-	"github.com/signcorr/signcorr/pipeline/message"
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 )
 
 const (
@@ -23,9 +24,9 @@ type peak struct {
 	Outlier   bool    `json:"outlier"`
 }
 
-func newPeak(s *message.Score) peak {
+func newPeak(s *driver.Verdict) peak {
 	return peak{
-		Time:      s.Time.UnixMilli(),
+		Time:      time.Unix(0, s.Time).UnixMilli(),
 		Record:    s.Record,
 		Score:     float32(min(s.Score, math.MaxFloat32)),
 		Threshold: float32(min(s.Threshold, math.MaxFloat32)),
@@ -49,7 +50,7 @@ type peaks struct {
 }
 
 // add appends scores, keeping at most limit peaks.
-func (h *peaks) add(scores []message.Score, limit int, horizon int64) {
+func (h *peaks) add(scores []driver.Verdict, limit int, scoresFrom int64) {
 	if limit == 0 {
 		return
 	}
@@ -62,7 +63,7 @@ func (h *peaks) add(scores []message.Score, limit int, horizon int64) {
 			continue
 		}
 		if len(h.kept) >= limit {
-			h.makeRoom(horizon)
+			h.makeRoom(scoresFrom)
 		}
 		if n := len(h.kept); n == cap(h.kept) {
 			h.resize(min(max(2*n, minPeaks), max(limit, n+1)))
@@ -73,25 +74,25 @@ func (h *peaks) add(scores []message.Score, limit int, horizon int64) {
 }
 
 // fit shrinks the history to limit peaks.
-func (h *peaks) fit(limit int, horizon int64) {
+func (h *peaks) fit(limit int, scoresFrom int64) {
 	if limit == 0 {
 		*h = peaks{}
 		return
 	}
 	for len(h.kept) > limit {
-		h.makeRoom(horizon)
+		h.makeRoom(scoresFrom)
 	}
 	if cap(h.kept) > limit {
 		h.resize(limit)
 	}
 }
 
-// makeRoom drops the oldest peaks if enough of them lie before the horizon, and
+// makeRoom drops the oldest peaks if enough of them lie before the scoresFrom, and
 // otherwise halves the resolution.
-func (h *peaks) makeRoom(horizon int64) {
+func (h *peaks) makeRoom(scoresFrom int64) {
 	n := len(h.kept)
-	if h.kept[n/8].Time < horizon {
-		if h.kept[n*3/4].Time < horizon && h.halvings > 0 {
+	if h.kept[n/8].Time < scoresFrom {
+		if h.kept[n*3/4].Time < scoresFrom && h.halvings > 0 {
 			h.halvings-- // a shorter span is wanted now, so the resolution can double
 		}
 		h.kept = slices.Delete(h.kept, 0, n/8)

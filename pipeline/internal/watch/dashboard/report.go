@@ -15,20 +15,18 @@ import (
 	"time"
 
 	"github.com/signcorr/signcorr/pipeline/internal/watch/episode"
-	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
-	"github.com/signcorr/signcorr/pipeline/message"
 )
 
 // Report is a observer.Observer that sums up a whole run in one HTML file.
 type Report struct {
 	*store
 	title    string
-	rejected map[string]float64
+	rejected map[string]int64
 }
 
 // NewReport returns an empty Report.
 func NewReport(title string) *Report {
-	return &Report{store: newStore(reportPolicy()), title: title, rejected: map[string]float64{}}
+	return &Report{store: newStore(reportPolicy()), title: title, rejected: map[string]int64{}}
 }
 
 type reportData struct {
@@ -45,33 +43,10 @@ type reportStream struct {
 	Scores  []peak        `json:"scores"`
 }
 
-// File returns the observer for one of several files, whose name keeps its streams apart.
-func (r *Report) File(name string) observer.Observer { return fileObserver{r.store, name} }
-
-// fileObserver gives streams their file's name in place of a topic.
-type fileObserver struct {
-	*store
-	name string
-}
-
-func (f fileObserver) named(s observer.Stream) observer.Stream {
-	return observer.Stream{Topic: f.name, Key: s.Key}
-}
-
-func (f fileObserver) Result(s observer.Stream, r *message.Result, baseline func() observer.Baseline) {
-	f.store.Result(f.named(s), r, baseline)
-}
-
-func (f fileObserver) Alert(s observer.Stream, a *message.Alert) { f.store.Alert(f.named(s), a) }
-
-func (f fileObserver) Progress(s observer.Stream, status observer.Status, scores []message.Score) {
-	f.store.Progress(f.named(s), status, scores)
-}
-
 // Reject counts input that the engine could not use, for the report's header.
 // It must not be called concurrently with itself or with WriteTo.
 func (r *Report) Reject(reason string, count int) {
-	r.rejected[reason] += float64(count)
+	r.rejected[reason] += int64(count)
 }
 
 // WriteTo writes the page, once the engine is done. The page needs no other
@@ -98,7 +73,7 @@ func (r *Report) data() reportData {
 		Title: r.title, Overview: r.overview(noClock), Fleet: fleet(streams, len(streams)),
 		Streams: []reportStream{}, Alerts: []incidentView{},
 	}
-	var rows float64
+	var rows int64
 	for _, v := range streams {
 		s := r.byID[v.ID]
 		history := s.history()
@@ -108,7 +83,7 @@ func (r *Report) data() reportData {
 			windows[i].Lower, windows[i].Upper = f.lower, f.upper
 		}
 		data.Streams = append(data.Streams, reportStream{newStreamDetail(v, history), windows, s.peaks()})
-		rows += float64(v.Rows)
+		rows += v.Rows
 	}
 	data.Overview.Revision = 0 // it depends on the batch sizes
 	data.Overview.traffic = traffic{Records: &rows, Rejected: r.rejected}

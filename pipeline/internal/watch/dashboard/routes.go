@@ -72,7 +72,7 @@ func (d *Dashboard) liveOverview() overview {
 		o.Share = &share{Partitions: o.partitions, Of: all(), Link: d.options.Link}
 	}
 	if backlog := d.options.Backlog; backlog != nil {
-		o.FromTopics, o.Lag = true, new(float64(backlog()))
+		o.FromTopics, o.Lag = true, new(backlog())
 	}
 	return o
 }

@@ -13,9 +13,8 @@ import (
 	"time"
 
 	"github.com/google/go-cmp/cmp"
-	"github.com/prometheus/client_golang/prometheus"
-	"github.com/prometheus/client_golang/prometheus/promauto"
 
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
@@ -26,12 +25,10 @@ func TestRoutes(t *testing.T) {
 	pump := named("Pump")
 	r := result(0, []string{"a", "b", "c"}, func(i, j int) float64 { return []float64{0.42, math.NaN(), -0.05}[i+j-1] })
 	r.Notes = []message.Note{{Reason: "tied", Variables: []string{"c"}}}
-	d.Result(pump, r, func() observer.Baseline {
-		return observer.Baseline{Variables: []string{"c", "b"}, Correlation: []float64{1, 0.9, 0.9, 1}}
-	})
-	d.Progress(pump, observer.Status{Rows: 10, Variables: 3, Window: 1, Baseline: 1},
-		[]message.Score{{Time: at(9), Record: 9, Score: 61.2, Threshold: 27.9, Outlier: true}})
-	d.Progress(named("Fan"), observer.Status{Rows: 5, Variables: 2, Window: 0.5}, nil)
+	d.Result(pump, r, &driver.Correlations{Variables: []string{"c", "b"}, Matrix: []float64{1, 0.9, 0.9, 1}})
+	d.Progress(pump, driver.Status{Rows: 10, Variables: 3, Window: 1, Baseline: 1},
+		[]driver.Verdict{{Time: at(9).UnixNano(), Record: 9, Score: 61.2, Threshold: 27.9, Outlier: true}})
+	d.Progress(named("Fan"), driver.Status{Rows: 5, Variables: 2, Window: 0.5}, nil)
 	for _, a := range []*message.Alert{
 		alert(message.Sensor, message.Firing, "s", 2, "a"),
 		alert(message.Sensor, message.Firing, "s", 2, "a"), // again, as after a restore
@@ -112,23 +109,14 @@ func TestComparisonShowsTheSameWindow(t *testing.T) {
 	}
 }
 
-func TestMeterReadsTheStagesMetrics(t *testing.T) {
-	registry := prometheus.NewRegistry()
-	records := promauto.With(registry).NewCounter(prometheus.CounterOpts{Name: "signcorr_records_total"})
-	rejected := promauto.With(registry).NewCounterVec(prometheus.CounterOpts{Name: "signcorr_rejected_total"}, []string{"reason"})
-	lag := promauto.With(registry).NewGaugeVec(prometheus.GaugeOpts{Name: "signcorr_consumer_lag_records"}, []string{"partition"})
-	m := meter{gatherer: registry}
-
-	records.Add(100)
+func TestMeterWorksOutTheRate(t *testing.T) {
+	counts := observer.Traffic{Records: 100}
+	m := meter{counts: func() observer.Traffic { return counts }}
 	if first := m.read(at(0)); first.RecordsPerSecond != nil || first.Lag != nil {
 		t.Errorf("unknown figures are reported: %+v", first)
 	}
-	records.Add(50)
-	rejected.WithLabelValues("late").Add(3)
-	rejected.WithLabelValues("empty")
-	lag.WithLabelValues("0").Set(4)
-	lag.WithLabelValues("1").Set(5)
-	want := traffic{Records: new(150.0), RecordsPerSecond: new(25.0), Lag: new(9.0), Rejected: map[string]float64{"late": 3}, at: at(2)}
+	counts = observer.Traffic{Records: 150, Lag: new(int64(9)), Rejected: map[string]int64{"late": 3}}
+	want := traffic{Records: &counts.Records, RecordsPerSecond: new(25.0), Lag: counts.Lag, Rejected: counts.Rejected, at: at(2)}
 	if diff := cmp.Diff(want, m.read(at(2)), cmp.AllowUnexported(traffic{})); diff != "" {
 		t.Error(diff)
 	}

@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/episode"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
 	"github.com/signcorr/signcorr/pipeline/message"
@@ -23,15 +24,15 @@ const (
 type policy struct {
 	shared  int // bytes, divided among all streams
 	watched int // bytes, divided among the watched streams
-	// whole keeps the whole run at a falling resolution, instead of its end.
-	whole bool
+	// report keeps the whole run at a falling resolution, and not just its end.
+	report bool
 }
 
 func livePolicy() policy   { return policy{shared: 16 << 20, watched: 12 << 20} }
-func reportPolicy() policy { return policy{shared: 8 << 20, watched: 4 << 20, whole: true} }
+func reportPolicy() policy { return policy{shared: 8 << 20, watched: 4 << 20, report: true} }
 
-// store holds what the messages have said of each stream. An engine hands them over as
-// its observer.Observer, and a TopicReader through take.
+// store holds what the messages have said of each stream. It gets them as an
+// observer.Observer of an engine, or from a TopicReader through take.
 type store struct {
 	policy
 	episodes episode.Log
@@ -49,7 +50,7 @@ type store struct {
 func newStore(p policy) *store {
 	return &store{
 		policy:   p,
-		episodes: episode.Log{Worst: p.whole},
+		episodes: episode.Log{Worst: p.report},
 		streams:  map[observer.Stream]*stream{},
 		byID:     map[string]*stream{},
 		lastSeen: map[*stream]time.Time{},
@@ -57,34 +58,34 @@ func newStore(p policy) *store {
 }
 
 // take stores a message that was published at a time.
-func (st *store) take(name observer.Stream, m any, published time.Time) {
+func (st *store) take(name observer.Stream, m message.Message, published time.Time) {
 	switch m := m.(type) {
 	case *message.Result:
 		st.Result(name, m, nil)
-		status := observer.Status{Rows: m.Rows, Variables: len(m.Variables), Window: 1, Baseline: 1}
+		status := driver.Status{Rows: m.Rows, Variables: len(m.Variables), Window: 1, Baseline: 1}
 		if m.Warmup != nil {
 			status.Baseline = *m.Warmup
 		}
 		st.progress(name, &status, nil, published)
 	case *message.Score:
-		st.progress(name, nil, []message.Score{*m}, published)
+		st.progress(name, nil, []driver.Verdict{{Time: m.Time.UnixNano(), Record: m.Record, Score: m.Score, Threshold: m.Threshold, Outlier: m.Outlier}}, published)
 	case *message.Alert:
 		st.Alert(name, m)
 		st.stream(name).noteAlert(published)
 	}
 }
 
-// Result implements [observer.Observer]. baseline is nil for a message from a topic.
-func (st *store) Result(name observer.Stream, r *message.Result, baseline func() observer.Baseline) {
+// Result implements [observer.Observer].
+func (st *store) Result(name observer.Stream, r *message.Result, baseline *driver.Correlations) {
 	s := st.stream(name)
-	st.episodes.Follow(s.id, r.Ongoing)
+	st.episodes.AddOngoing(s.id, r.Ongoing)
 	var f *frame
 	if s.watched.Load() || frameBytes(len(r.Variables)) <= st.allowance(s).frames {
 		previous := s.latest()
 		f = newFrame(r, previous)
-		if baseline != nil && st.baselineDue(s, f) {
+		if baseline != nil && (!st.report || s.baselineDue(f)) {
 			start := time.Now()
-			f.setBaseline(baseline())
+			f.setBaseline(baseline)
 			// Spend at most a hundredth of the time on baselines.
 			s.nextBaseline = start.Add(max(time.Second, 100*time.Since(start)))
 			s.baselineAge = 0
@@ -95,24 +96,34 @@ func (st *store) Result(name observer.Stream, r *message.Result, baseline func()
 		s.frames, s.scores = frames{full: s.frames.full}, peaks{}
 	}
 	s.frames.add(f, r)
-	s.fit(st.allowance(s), st.whole)
+	s.fit(st.allowance(s), st.report)
 	s.mu.Unlock()
 	st.revision.Add(1)
 }
 
-// baselineDue reports whether f should get a fresh baseline. A report goes by
-// counts and not by the clock, so that the same input gives the same file.
-func (st *store) baselineDue(s *stream, f *frame) bool {
-	if st.whole {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		if s.frames.onStride() {
-			s.baselineAge++
-		}
-		return f.baseline == nil || s.baselineAge >= 10
+// WantsBaseline implements [observer.Observer]. A live store wants one now and then, and
+// among many streams only for those that are watched.
+func (st *store) WantsBaseline(name observer.Stream) bool {
+	if st.report {
+		return true
 	}
-	fewStreams := st.sharedShare.Load() >= int64(st.shared/maxWatched)
-	return (fewStreams || s.watched.Load()) && (f.baseline == nil || time.Now().After(s.nextBaseline))
+	s, fewStreams := st.stream(name), st.sharedShare.Load() >= int64(st.shared/maxWatched)
+	if !fewStreams && !s.watched.Load() {
+		return false
+	}
+	f := s.latest()
+	return f == nil || f.baseline == nil || time.Now().After(s.nextBaseline)
+}
+
+// baselineDue reports whether a report's frame f should get a fresh baseline. That goes by
+// counts and not by the clock, so that the same input gives the same file.
+func (s *stream) baselineDue(f *frame) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.frames.keepsNext() {
+		s.baselineAge++
+	}
+	return f.baseline == nil || s.baselineAge >= 10
 }
 
 // Alert implements [observer.Observer].
@@ -121,7 +132,7 @@ func (st *store) Alert(name observer.Stream, a *message.Alert) {
 	if st.episodes.Add(s.id, a) {
 		st.revision.Add(1)
 	}
-	if st.whole && !s.watched.Load() {
+	if st.report && !s.watched.Load() {
 		// These are the streams that a report's reader will open.
 		st.mu.Lock()
 		if len(st.lastSeen) < maxWatched {
@@ -133,26 +144,26 @@ func (st *store) Alert(name observer.Stream, a *message.Alert) {
 }
 
 // Progress implements [observer.Observer].
-func (st *store) Progress(name observer.Stream, status observer.Status, scores []message.Score) {
+func (st *store) Progress(name observer.Stream, status driver.Status, scores []driver.Verdict) {
 	st.progress(name, &status, scores, time.Now())
 }
 
 // progress notes that a stream was heard from. A nil status leaves it as it is.
-func (st *store) progress(name observer.Stream, status *observer.Status, scores []message.Score, at time.Time) {
+func (st *store) progress(name observer.Stream, status *driver.Status, scores []driver.Verdict, at time.Time) {
 	s := st.stream(name)
 	s.mu.Lock()
 	if status != nil {
 		s.status = *status
 	}
-	s.pulse.hear(at)
-	s.scores.add(scores, st.allowance(s).scores, s.horizon(st.whole))
+	s.arrivals.add(at)
+	s.scores.add(scores, st.allowance(s).scores, s.scoresFrom(st.report))
 	s.mu.Unlock()
 	st.revision.Add(1)
 }
 
 // Forget implements [observer.Observer]. A report forgets nothing.
 func (st *store) Forget(name observer.Stream) {
-	if st.whole {
+	if st.report {
 		return
 	}
 	st.mu.Lock()
@@ -179,7 +190,7 @@ func (st *store) stream(name observer.Stream) *stream {
 	}
 	// The key may be a slice of a large input buffer.
 	name.Key = strings.Clone(name.Key)
-	s = &stream{name: name, id: name.ID(), status: observer.Status{Window: 1, Baseline: 1}}
+	s = &stream{name: name, id: name.ID(), status: driver.Status{Window: 1, Baseline: 1}}
 	st.mu.Lock()
 	defer st.mu.Unlock()
 	st.streams[name], st.byID[s.id] = s, s
@@ -197,7 +208,7 @@ func (st *store) hasResult(name observer.Stream) bool {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.frames.begun
+	return s.frames.hasResult
 }
 
 func (st *store) count() int {
@@ -258,7 +269,7 @@ func (st *store) divideWatched() {
 func (st *store) refit(s *stream) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.fit(st.allowance(s), st.whole)
+	s.fit(st.allowance(s), st.report)
 }
 
 // allowance is what one stream may hold.

@@ -12,8 +12,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
-	"github.com/signcorr/signcorr/pipeline/message"
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 )
 
 func TestEveryCoefficientSurvivesJSON(t *testing.T) {
@@ -82,13 +81,16 @@ func TestHistoryStaysWithinItsBudget(t *testing.T) {
 func TestOnlyAWatchedStreamKeepsALargeHistory(t *testing.T) {
 	st := newStore(livePolicy())
 	for s := range 5000 {
-		st.Progress(named(strconv.Itoa(s)), observer.Status{}, nil)
+		st.Progress(named(strconv.Itoa(s)), driver.Status{}, nil)
 	}
 	r, now := result(0, numbered(100), constant(0.3)), time.Now()
 	watched := st.watch(named("1").ID(), now)
 	for n := range 50 {
 		play(st, "1", n, r)
-		st.Result(named("2"), r, func() observer.Baseline { t.Fatal("computed a baseline that nobody sees"); return noBaseline() })
+		st.Result(named("2"), r, nil)
+	}
+	if st.WantsBaseline(named("2")) {
+		t.Error("the store wants a baseline that nobody would see")
 	}
 	if a, b := len(watched.history()), len(st.stream(named("2")).history()); a != 50 || b != 0 {
 		t.Errorf("the watched stream has %d frames and the other %d, want 50 and 0", a, b)
@@ -104,7 +106,7 @@ func TestAPartialWindowIsReplacedByTheNext(t *testing.T) {
 	for n, partial := range []bool{true, true, false, true, false, true} {
 		r := result(n, numbered(2), constant(0.3))
 		r.Partial = partial
-		st.Result(named("a"), r, noBaseline)
+		st.Result(named("a"), r, nil)
 	}
 	var got []string
 	for _, f := range st.stream(named("a")).history() {
@@ -135,9 +137,9 @@ func TestReportSpansTheWholeRun(t *testing.T) {
 
 func TestThinningNeverHidesAnOutlier(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		scores := make([]message.Score, rapid.IntRange(1, 2000).Draw(t, "rows"))
+		scores := make([]driver.Verdict, rapid.IntRange(1, 2000).Draw(t, "rows"))
 		for i := range scores {
-			scores[i] = message.Score{Record: int64(i), Score: 5}
+			scores[i] = driver.Verdict{Record: int64(i), Score: 5}
 		}
 		outlier := rapid.IntRange(0, len(scores)-1).Draw(t, "outlier")
 		scores[outlier].Score, scores[outlier].Outlier = rapid.SampledFrom([]float64{1, 1e300}).Draw(t, "score"), true

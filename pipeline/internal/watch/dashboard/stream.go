@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
 )
 
@@ -20,9 +21,9 @@ type stream struct {
 	nextBaseline time.Time
 	baselineAge  int // frames kept since the last baseline
 
-	mu     sync.Mutex
-	status observer.Status
-	pulse  arrivals
+	mu       sync.Mutex
+	status   driver.Status
+	arrivals arrivals
 	// alerted is when its last alert was published. Alerts are too irregular to count as arrivals.
 	alerted time.Time
 	frames  frames
@@ -33,12 +34,12 @@ type stream struct {
 // matrix however large that is.
 func (s *stream) fit(a allowance, whole bool) {
 	s.frames.fit(a.frames, whole, s.watched.Load())
-	s.scores.fit(a.scores, s.horizon(whole))
+	s.scores.fit(a.scores, s.scoresFrom(whole))
 }
 
-// horizon is the time from which scores are wanted: that of the oldest frame,
+// scoresFrom is the time from which scores are wanted: that of the oldest frame,
 // so that both charts cover the same span.
-func (s *stream) horizon(whole bool) int64 {
+func (s *stream) scoresFrom(whole bool) int64 {
 	switch {
 	case whole:
 		return math.MinInt64
@@ -78,7 +79,7 @@ func (s *stream) noteAlert(published time.Time) {
 func (s *stream) heard() time.Time {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return later(s.pulse.heard, s.alerted)
+	return later(s.arrivals.heard, s.alerted)
 }
 
 func later(a, b time.Time) time.Time {

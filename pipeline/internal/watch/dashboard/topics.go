@@ -49,14 +49,14 @@ func (d *Dashboard) TopicReader(cfg *config.Config, log *slog.Logger) *TopicRead
 func (t *TopicReader) Visit(records []record.Raw) {
 	for i := range records {
 		raw := &records[i]
-		head, ok := t.readHead(raw)
+		h, ok := t.readHead(raw)
 		if !ok {
 			continue
 		}
-		if t.startUnread != nil && head.State == message.Resolved && !t.knows(raw, head) {
-			t.startUnread[head.Episode] = true
+		if t.startUnread != nil && h.State == message.Resolved && !t.knows(raw, h) {
+			t.startUnread[h.Episode] = true
 		}
-		t.take(raw, head)
+		t.take(raw)
 		t.newest = later(t.newest, raw.Time)
 	}
 	t.sweep()
@@ -70,8 +70,8 @@ func (t *TopicReader) VisitOlder(records []record.Raw) {
 	for i := range slices.Backward(records) {
 		raw := &records[i]
 		if raw.Topic == t.alerts {
-			if head, err := message.ReadHead(raw.Value); err == nil && head.IsAlert() {
-				t.takeOlderAlert(raw, head)
+			if h, err := readHead(raw.Value); err == nil && h.isAlert() {
+				t.takeOlderAlert(raw, h)
 				continue
 			}
 		}
@@ -80,55 +80,55 @@ func (t *TopicReader) VisitOlder(records []record.Raw) {
 		}
 	}
 	for name, newestFirst := range unknown {
-		if head, _ := message.ReadHead(newestFirst[0].Value); head.Type == "correlation" {
+		if h, _ := readHead(newestFirst[0].Value); h.Type == "correlation" {
 			newestFirst = newestFirst[:1] // otherwise the last result has several messages, or is not the last
 		}
 		for _, raw := range slices.Backward(newestFirst) {
-			if head, ok := t.readHead(raw); ok && (head.Type != "score" || t.store.hasResult(name)) {
-				t.take(raw, head)
+			if h, ok := t.readHead(raw); ok && (h.Type != "score" || t.store.hasResult(name)) {
+				t.take(raw)
 			}
 		}
 	}
 	t.sweep()
 }
 
-func (t *TopicReader) takeOlderAlert(raw *record.Raw, head message.Head) {
-	if !t.seen.add(head.ID) {
+func (t *TopicReader) takeOlderAlert(raw *record.Raw, h head) {
+	if !t.seen.add(h.ID) {
 		return
 	}
-	if head.State == message.Resolved {
-		t.startUnread[head.Episode] = true
+	if h.State == message.Resolved {
+		t.startUnread[h.Episode] = true
 	}
-	ended := t.startUnread[head.Episode] || t.seen.has(head.Episode)
-	if ended && head.State == message.Firing {
+	ended := t.startUnread[h.Episode] || t.seen.has(h.Episode)
+	if ended && h.State == message.Firing {
 		// This may be a repeat, with the episode's updates a little further back.
-		delete(t.startUnread, head.Episode)
-		t.seen.add(head.Episode)
+		delete(t.startUnread, h.Episode)
+		t.seen.add(h.Episode)
 	}
-	wanted := !ended || t.knows(raw, head) || head.Resolution == message.Accepted || head.Resolution == message.Expired
+	wanted := !ended || t.knows(raw, h) || h.Resolution == message.Accepted || h.Resolution == message.Expired
 	if wanted && (!t.expired(raw.Time) || t.store.hasResult(observer.StreamOf(raw))) {
-		t.take(raw, head)
+		t.take(raw)
 	}
 }
 
 // NoneOlder notes that VisitOlder will not be called again.
 func (t *TopicReader) NoneOlder() { t.startUnread = nil }
 
-func (t *TopicReader) knows(raw *record.Raw, head message.Head) bool {
-	return t.store.episodes.Find(observer.StreamOf(raw).ID(), head.Episode) != nil
+func (t *TopicReader) knows(raw *record.Raw, h head) bool {
+	return t.store.episodes.Find(observer.StreamOf(raw).ID(), h.Episode) != nil
 }
 
-// readHead returns a message's head, or false if it is unreadable or is a repeat.
-func (t *TopicReader) readHead(raw *record.Raw) (message.Head, bool) {
-	head, err := message.ReadHead(raw.Value)
+// readHead returns a message's h, or false if it is unreadable or is a repeat.
+func (t *TopicReader) readHead(raw *record.Raw) (head, bool) {
+	h, err := readHead(raw.Value)
 	if err != nil {
 		t.warn(raw, err)
 	}
-	return head, err == nil && t.seen.add(head.ID)
+	return h, err == nil && t.seen.add(h.ID)
 }
 
-func (t *TopicReader) take(raw *record.Raw, head message.Head) {
-	m, err := t.decoder.Decode(head, raw.Value)
+func (t *TopicReader) take(raw *record.Raw) {
+	m, err := t.decoder.Decode(raw.Value)
 	if err != nil {
 		t.warn(raw, err)
 	} else if m != nil {

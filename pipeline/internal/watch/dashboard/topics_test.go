@@ -26,16 +26,17 @@ func (t *topic) add(key string, values ...[]byte) {
 	}
 }
 
-func (t *topic) addResult(e message.JSON, key string, n int) {
+func (t *topic) addResult(e message.Encoder, key string, n int) {
 	r := result(n, numbered(6), constant(float64(n)/10))
 	r.ID, r.Rows = fmt.Sprint(key, n), int64(n+1)*rowsPerWindow
-	t.add(key, e.Result(r)...)
+	values, _ := e.Encode(r)
+	t.add(key, values...)
 }
 
 func (t *topic) addAlert(key string, state message.State, how message.Resolution) {
 	a := alert(message.Outlier, state, key, 5)
 	a.ID, a.Resolution = key+string(state), how
-	value, _ := a.JSON()
+	value, _ := a.MarshalJSON()
 	t.add(key, value)
 }
 
@@ -45,7 +46,7 @@ func newTopicReader(log slog.Handler) (*Dashboard, *TopicReader) {
 }
 
 func TestRepeatsAreDroppedAndPiecesJoined(t *testing.T) {
-	for _, encoder := range []message.JSON{{}, {MaxBytes: 700}, {Layout: "pairs"}, {Layout: "triangle"}, {Layout: "triangle", MaxBytes: 700}} {
+	for _, encoder := range []message.Encoder{{}, {MaxBytes: 700}, {Layout: "pairs"}, {Layout: "triangle"}, {Layout: "triangle", MaxBytes: 700}} {
 		var published topic
 		for n := range 4 {
 			published.addResult(encoder, "a", n)
@@ -66,7 +67,7 @@ func TestRepeatsAreDroppedAndPiecesJoined(t *testing.T) {
 func TestAStreamThatBeginsAgainLosesItsHistory(t *testing.T) {
 	var published topic
 	for _, n := range []int{5, 6, 0} {
-		published.addResult(message.JSON{}, "a", n)
+		published.addResult(message.Encoder{}, "a", n)
 	}
 	d, reader := newTopicReader(slog.DiscardHandler)
 	reader.Visit(published)
@@ -80,7 +81,7 @@ func TestTheFleetIsTheSameWhereverReadingBegins(t *testing.T) {
 	keys := []string{"open", "over", "accepted", "slow"}
 	for n := range 3 {
 		for _, key := range keys[:4-min(n, 1)] {
-			published.addResult(message.JSON{}, key, n)
+			published.addResult(message.Encoder{}, key, n)
 		}
 		for _, key := range keys[:3-n/2] {
 			published.addAlert(key, []message.State{message.Firing, message.Updated, message.Firing}[n], "")
@@ -88,7 +89,7 @@ func TestTheFleetIsTheSameWhereverReadingBegins(t *testing.T) {
 	}
 	published.addAlert("accepted", message.Resolved, message.Accepted)
 	published.addAlert("over", message.Resolved, message.Recovered)
-	published.addResult(message.JSON{}, "open", 3)
+	published.addResult(message.Encoder{}, "open", 3)
 
 	rapid.Check(t, func(t *rapid.T) {
 		d, reader := newTopicReader(slog.DiscardHandler)
@@ -107,9 +108,9 @@ func TestTheFleetIsTheSameWhereverReadingBegins(t *testing.T) {
 
 func TestIdleStreamsAreForgottenAndStrayMessagesPassedOver(t *testing.T) {
 	var published topic
-	published.addResult(message.JSON{}, "old", 0)
+	published.addResult(message.Encoder{}, "old", 0)
 	published.add("stray", []byte("hello"), nil, []byte(`{"type":"correlation","id":"x","variables":["a","b"],"correlation":[[1]]}`))
-	published.addResult(message.JSON{}, "new", 0)
+	published.addResult(message.Encoder{}, "new", 0)
 	later := at(0).Add(8 * 24 * time.Hour)
 	published[len(published)-1].Time = later
 

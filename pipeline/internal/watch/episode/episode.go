@@ -27,11 +27,14 @@ func Kinds() []message.Kind {
 	return []message.Kind{message.Outlier, message.CorrelationChange, message.Sensor}
 }
 
+// alertFields is an Alert without its MarshalJSON, which would hide the fields beside it.
+type alertFields message.Alert
+
 // An Episode is an alert from firing to resolved. It is immutable.
 type Episode struct {
-	// Alert is the firing message without its evidence, but with the latest state,
+	// alertFields has the firing message without its evidence, but with the latest state,
 	// severity, summary, resolution and peak.
-	message.Alert
+	alertFields
 	Stream   string     `json:"stream"` // its ID
 	Resolved *time.Time `json:"resolved,omitempty"`
 

@@ -98,7 +98,7 @@ func TestResultsAddReadingsToAnOpenEpisode(t *testing.T) {
 	var log Log
 	follow := func(row int) {
 		a := alert("e", message.Updated, "", row, "a")
-		log.Follow("s", []message.Ongoing{{Episode: "e", Peak: &message.Peak{Record: a.Record, Score: float64(min(row, 1000))}, Evidence: a.Evidence}})
+		log.AddOngoing("s", []message.Ongoing{{Episode: "e", Peak: &message.Peak{Record: a.Record, Score: float64(min(row, 1000))}, Evidence: a.Evidence}})
 	}
 	follow(130) // before its alert has been read
 	open, _ := log.Current("s")
@@ -129,7 +129,7 @@ func TestThePeakIsAmongTheReadingsThoughNoEvidenceHasIt(t *testing.T) {
 	log.Add("s", alert("e", message.Firing, message.Warning, 100, "a"))
 	before := log.Find("s", "e")
 	peak := &message.Peak{Time: time.Unix(115, 0), Record: 115, Score: 500, Variables: []message.Variable{{Name: "a", Observed: new(9.0), Expected: new(2.0)}}}
-	log.Follow("s", []message.Ongoing{{Episode: "e", Peak: peak, Evidence: alert("e", message.Updated, "", 150, "a").Evidence}})
+	log.AddOngoing("s", []message.Ongoing{{Episode: "e", Peak: peak, Evidence: alert("e", message.Updated, "", 150, "a").Evidence}})
 	e := log.Find("s", "e")
 	if got, _ := e.Furthest(e.Traces[0]); got != (Reading{115_000, 115, 9, 2}) {
 		t.Errorf("the furthest reading is %+v, want the peak's", got)
@@ -176,7 +176,7 @@ func TestALastingOutlierIsWorseThanAHigherBriefOne(t *testing.T) {
 	var log Log
 	log.Add("s", alert("shift", message.Firing, message.Warning, 100, "a"))
 	log.Add("s", alert("spike", message.Firing, message.Warning, 190, "b"))
-	log.Follow("s", []message.Ongoing{{Episode: "shift", Evidence: alert("", "", "", 200, "a").Evidence}})
+	log.AddOngoing("s", []message.Ongoing{{Episode: "shift", Evidence: alert("", "", "", 200, "a").Evidence}})
 	if open, _ := log.Current("s"); slices.MinFunc(open, WorstFirst).Episode != "shift" {
 		t.Error("the spike comes first")
 	}

@@ -81,9 +81,9 @@ func (l *Log) Add(stream string, a *message.Alert) bool {
 	return true
 }
 
-// Follow adds to the open episodes of the stream with this ID the peaks and the evidence
+// AddOngoing adds to the open episodes of the stream with this ID the peaks and the evidence
 // that one of its results carries.
-func (l *Log) Follow(stream string, ongoing []message.Ongoing) {
+func (l *Log) AddOngoing(stream string, ongoing []message.Ongoing) {
 	if len(ongoing) == 0 {
 		return
 	}
@@ -108,7 +108,7 @@ func (h *history) findOrAdd(stream, episode string) int {
 	if i := h.index(episode); i >= 0 {
 		return i
 	}
-	h.episodes = append(h.episodes, &Episode{Alert: message.Alert{Episode: episode}, Stream: stream})
+	h.episodes = append(h.episodes, &Episode{alertFields: alertFields{Episode: episode}, Stream: stream})
 	return len(h.episodes) - 1
 }
 

@@ -11,12 +11,15 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
 // recorder is the Observer that keeps the metrics up to date.
 type recorder struct {
+	observer.Observers // empty
+
 	maxSeries        int
 	episodes         *episodes
 	correlations     *correlations // nil unless metrics.correlations is set
@@ -57,7 +60,7 @@ func New(cfg config.Metrics, reg prometheus.Registerer) observer.Observer {
 	return o
 }
 
-func (o *recorder) Result(s observer.Stream, r *message.Result, _ func() observer.Baseline) {
+func (o *recorder) Result(s observer.Stream, r *message.Result, _ *driver.Correlations) {
 	if r.Covariance != nil {
 		o.setRatio(s, r.AbsorptionRatio)
 	}
@@ -83,7 +86,7 @@ func (o *recorder) setRatio(s observer.Stream, ratio float64) {
 
 func (o *recorder) Alert(s observer.Stream, a *message.Alert) { o.episodes.add(s, a) }
 
-func (o *recorder) Progress(s observer.Stream, status observer.Status, scores []message.Score) {
+func (o *recorder) Progress(s observer.Stream, status driver.Status, scores []driver.Verdict) {
 	outliers := 0
 	for i := range scores {
 		if scores[i].Outlier {

@@ -12,6 +12,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/metrics"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
 	"github.com/signcorr/signcorr/pipeline/message"
@@ -163,10 +164,10 @@ func TestAlerts(t *testing.T) {
 
 func TestProgress(t *testing.T) {
 	f := newFixture(config.Metrics{})
-	f.Progress(stream("a"), observer.Status{Window: 0.5, Baseline: 1}, nil)
-	f.Progress(stream("b"), observer.Status{Window: 1, Baseline: 0.5}, nil)
+	f.Progress(stream("a"), driver.Status{Window: 0.5, Baseline: 1}, nil)
+	f.Progress(stream("b"), driver.Status{Window: 1, Baseline: 0.5}, nil)
 	f.want(t, "signcorr_streams_warming_up", values{"": 2})
-	f.Progress(stream("b"), observer.Status{Window: 1, Baseline: 1}, []message.Score{{}, {Outlier: true}, {}})
+	f.Progress(stream("b"), driver.Status{Window: 1, Baseline: 1}, []driver.Verdict{{}, {Outlier: true}, {}})
 	f.Forget(stream("a"))
 	f.want(t, "signcorr_streams_warming_up", values{"": 0})
 	f.want(t, "signcorr_scored_rows_total", values{"": 3})

@@ -1,12 +1,14 @@
-// Package observer is the seam between the engine and those who watch it: the
-// dashboard, the metrics and Alertmanager. Watching changes no output.
+// Package observer passes the engine's outputs to the parts that watch them: the dashboard,
+// the metrics, Alertmanager and the summary of a file. Watching changes no output.
 package observer
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/cespare/xxhash/v2"
 
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
@@ -18,48 +20,72 @@ type Stream struct {
 	Key       string
 }
 
-// ID names the stream in addresses. It is safe in a URL, and the same in every
+// ID names the stream in URLs. It is safe in a URL, and the same in every
 // process, so links keep working.
 func (s Stream) ID() string {
 	return fmt.Sprintf("%016x", xxhash.Sum64(fmt.Appendf(nil, "%s/%d/%s", s.Topic, s.Partition, s.Key)))
 }
 
-// Status is a stream's state after a batch of records.
-type Status struct {
-	Rows      int64 // rows so far
-	Variables int
-	// Window and Baseline grow from 0 to 1 while the first window fills and
-	// the alerts warm up. Baseline is 1 when alerts are off.
-	Window, Baseline float64
+// Traffic counts the input of one instance of the stage.
+type Traffic struct {
+	Records    int64
+	Rejected   map[string]int64 // by reason
+	Partitions int              // that it owns
+	Lag        *int64           // offsets that it has yet to process; nil while it reads no partition
 }
 
-// Baseline is the correlation matrix that alerts take as normal.
-type Baseline struct {
-	Variables   []string
-	Correlation []float64 // p×p, row-major, NaN where undefined
-}
-
-// An Observer is told what the engine does. Calls for one stream come in order;
-// calls for different streams are concurrent. They are on the hot path, so they
-// must not block, and their arguments are valid only until they return.
+// An Observer is told the engine's outputs. Calls for one partition come in order, and
+// calls for different partitions are concurrent. They are on the hot path, so they must not
+// block, and their arguments are valid only until they return.
 type Observer interface {
-	// Result reports a window. baseline returns the zero Baseline while there
-	// is none; it may cost as much as the window did, so call it sparingly.
-	Result(s Stream, r *message.Result, baseline func() Baseline)
+	// WantsBaseline reports whether the stream's next results should come with a baseline.
+	// Calls for different streams are concurrent.
+	WantsBaseline(s Stream) bool
+	// Result reports a window. baseline is nil unless some observer wants it.
+	Result(s Stream, r *message.Result, baseline *driver.Correlations)
 	// Alert reports that an episode opened, got worse or closed. A restored stream
 	// reports its open episodes again, each with its present severity.
 	Alert(s Stream, a *message.Alert)
-	// Progress ends a stream's share of a batch. The scores have no ID.
-	Progress(s Stream, status Status, scores []message.Score)
+	// Progress reports the stream's status after its share of a batch, and the rows that were scored.
+	Progress(s Stream, status driver.Status, verdicts []driver.Verdict)
 	// Forget reports that the stream expired or moved to another instance.
 	Forget(s Stream)
 }
 
-// Observers tells each of its elements in turn.
+// Notify tells o the outputs of one partition.
+func Notify(o Observer, source driver.Source, outputs []driver.Output) {
+	for i := range outputs {
+		out := &outputs[i]
+		s := Stream{source.Topic, source.Partition, out.Key}
+		switch m := out.Message.(type) {
+		case *message.Result:
+			o.Result(s, m, out.Baseline)
+		case *message.Alert:
+			o.Alert(s, m)
+		}
+		if p := out.Progress; p != nil {
+			o.Progress(s, p.Status, p.Verdicts)
+			for j := range p.Open {
+				o.Alert(s, &p.Open[j])
+			}
+		}
+		if out.Removed {
+			o.Forget(s)
+		}
+	}
+}
+
+// Observers tells each of its elements in turn. An empty one ignores everything, so an
+// observer can embed that in place of the methods that it has no use for.
 type Observers []Observer
 
+// WantsBaseline implements Observer.
+func (os Observers) WantsBaseline(s Stream) bool {
+	return slices.ContainsFunc(os, func(o Observer) bool { return o.WantsBaseline(s) })
+}
+
 // Result implements Observer.
-func (os Observers) Result(s Stream, r *message.Result, baseline func() Baseline) {
+func (os Observers) Result(s Stream, r *message.Result, baseline *driver.Correlations) {
 	for _, o := range os {
 		o.Result(s, r, baseline)
 	}
@@ -73,9 +99,9 @@ func (os Observers) Alert(s Stream, a *message.Alert) {
 }
 
 // Progress implements Observer.
-func (os Observers) Progress(s Stream, status Status, scores []message.Score) {
+func (os Observers) Progress(s Stream, status driver.Status, verdicts []driver.Verdict) {
 	for _, o := range os {
-		o.Progress(s, status, scores)
+		o.Progress(s, status, verdicts)
 	}
 }
 

@@ -1,4 +1,4 @@
-package message
+package literal
 
 import (
 	"encoding/binary"
@@ -8,22 +8,14 @@ import (
 	"strconv"
 )
 
-// A notation is a way to write the entries of a matrix.
-type notation struct {
-	// appendEach writes values[0], values[stride] and so on, each followed by a comma.
-	appendEach func(dst []byte, values []float64, stride int) []byte
-	most       int // bytes for an entry, with its comma
-}
-
-const correlationBytes = len("-0.123456,")
-
-var (
-	correlations = notation{appendCorrelations, correlationBytes}
-	covariances  = notation{appendCovariances, len("-1.23456789e-100,")}
+// The most bytes that an entry of a matrix takes, with its comma.
+const (
+	CorrelationBytes = len("-0.123456,")
+	CovarianceBytes  = len("-1.23456789e-100,")
 )
 
-// appendNumber writes v exactly, or null if it is not finite.
-func appendNumber(dst []byte, v float64) []byte {
+// AppendNumber writes v exactly, or null if it is not finite.
+func AppendNumber(dst []byte, v float64) []byte {
 	size := math.Abs(v)
 	switch {
 	case !(size <= math.MaxFloat64):
@@ -34,14 +26,14 @@ func appendNumber(dst []byte, v float64) []byte {
 	return strconv.AppendFloat(dst, v, 'f', -1, 64)
 }
 
-// appendCovariance writes v with nine significant digits, or null if it is not finite.
+// AppendCovariance writes v with nine significant digits, or null if it is not finite.
 // Returns have covariances of any size from 1e-12 up, so decimals would not do. This
 // is several times faster than strconv, at the price that a tie may round either way.
-func appendCovariance(dst []byte, v float64) []byte {
+func AppendCovariance(dst []byte, v float64) []byte {
 	size := math.Abs(v)
 	switch {
 	case size == 0 || !(size <= math.MaxFloat64):
-		return appendNumber(dst, size)
+		return AppendNumber(dst, size)
 	case size < 1e-80 || size > 1e80:
 		return strconv.AppendFloat(dst, v, 'e', 8, 64)
 	}
@@ -64,17 +56,19 @@ func appendCovariance(dst []byte, v float64) []byte {
 		'e', sign, byte('0'+exponent/10), byte('0'+exponent%10))
 }
 
-func appendCovariances(dst []byte, values []float64, stride int) []byte {
+// AppendCovariances writes values[0], values[stride] and so on as AppendCovariance does,
+// each followed by a comma.
+func AppendCovariances(dst []byte, values []float64, stride int) []byte {
 	for k := 0; k < len(values); k += stride {
-		dst = append(appendCovariance(dst, values[k]), ',')
+		dst = append(AppendCovariance(dst, values[k]), ',')
 	}
 	return dst
 }
 
-// appendCorrelation writes v, which is in [-1, 1] or NaN, rounded to six
+// AppendCorrelation writes v, which is in [-1, 1] or NaN, rounded to six
 // decimals and without trailing zeros.
-func appendCorrelation(dst []byte, v float64) []byte {
-	dst = appendCorrelations(dst, []float64{v}, 1)
+func AppendCorrelation(dst []byte, v float64) []byte {
+	dst = AppendCorrelations(dst, []float64{v}, 1)
 	return dst[:len(dst)-1]
 }
 
@@ -92,15 +86,17 @@ var triplets = func() (table [1000]triplet) {
 	return table
 }()
 
-// appendCorrelations is the appendEach of correlations. They are most of the output,
-// so the loop has no call in it, and no branch on a sign or a last digit: that would be a
-// coin toss. It may write to the whole of each entry's greatest length.
-func appendCorrelations(dst []byte, values []float64, stride int) []byte {
+// AppendCorrelations writes values[0], values[stride] and so on as AppendCorrelation does,
+// each followed by a comma. It may overwrite CorrelationBytes of dst's capacity for each.
+//
+// Correlations are most of the output, so the loop has no call in it, and no branch on a
+// sign or a last digit, which the processor could not predict.
+func AppendCorrelations(dst []byte, values []float64, stride int) []byte {
 	end := len(dst)
-	dst = slices.Grow(dst, (len(values)+stride-1)/stride*correlationBytes)
+	dst = slices.Grow(dst, (len(values)+stride-1)/stride*CorrelationBytes)
 	dst = dst[:cap(dst)]
 	for k := 0; k < len(values); k += stride {
-		v, text := values[k], (*[correlationBytes]byte)(dst[end:end+correlationBytes])
+		v, text := values[k], (*[CorrelationBytes]byte)(dst[end:end+CorrelationBytes])
 		negative, millionths := int(math.Float64bits(v)>>63), math.Abs(v)*1e6+0.5
 		text[0] = '-'
 		switch {

@@ -1,4 +1,4 @@
-package message
+package analysis
 
 import (
 	"bytes"
@@ -7,12 +7,15 @@ import (
 	"strings"
 	"time"
 	"unicode"
+
+	"github.com/signcorr/signcorr/pipeline/internal/core/literal"
+	"github.com/signcorr/signcorr/pipeline/internal/core/pairnotes"
+	"github.com/signcorr/signcorr/pipeline/message"
 )
 
-// CSV is the Encoder of a table with a row for each pair of each result. Its columns are
-// named as the fields of a pair's message, and its numbers have the same digits. It
-// encodes alerts and scores as nothing.
-type CSV struct {
+// A csvEncoder writes a table with a line for each pair of each result. Its columns are
+// named as the fields of a pair's message, and its numbers have the same digits.
+type csvEncoder struct {
 	// File, unless it is empty, is a first column.
 	File string
 	// Covariance and Scales add their columns, which the results must then have.
@@ -20,7 +23,7 @@ type CSV struct {
 }
 
 // Header returns the table's first line.
-func (e CSV) Header() string {
+func (e csvEncoder) Header() string {
 	header := "key,window_start,window_end,records,partial,a,b,correlation,lower,upper"
 	if e.File != "" {
 		header = "file," + header
@@ -34,8 +37,12 @@ func (e CSV) Header() string {
 	return header + ",notes"
 }
 
-// Result implements Encoder. A value is the lines of one variable's pairs.
-func (e CSV) Result(r *Result) (values [][]byte) {
+// Encode returns the lines of each variable's pairs, or nothing if m is not a result.
+func (e csvEncoder) Encode(m message.Message) (values [][]byte, _ error) {
+	r, ok := m.(*message.Result)
+	if !ok {
+		return nil, nil
+	}
 	var common []byte
 	if e.File != "" {
 		common = append(appendText(nil, e.File), ',')
@@ -45,7 +52,10 @@ func (e CSV) Result(r *Result) (values [][]byte) {
 	common = r.End.UTC().AppendFormat(append(common, ','), time.RFC3339Nano)
 	common = strconv.AppendInt(append(common, ','), int64(r.Records), 10)
 	common = strconv.AppendBool(append(common, ','), r.Partial)
-	names, notes := make([][]byte, len(r.Variables)), r.notesByVariables()
+	names, notes := make([][]byte, len(r.Variables)), pairnotes.Index{}
+	for _, n := range r.Notes {
+		notes.Add(n.Reason, n.Variables, n.Advice)
+	}
 	for i, name := range r.Variables {
 		names[i] = appendText([]byte{','}, name)
 	}
@@ -53,43 +63,37 @@ func (e CSV) Result(r *Result) (values [][]byte) {
 		var dst []byte
 		for j := i + 1; j < len(names); j++ {
 			dst = e.appendNumbers(append(append(append(dst, common...), names[i]...), names[j]...), r, i, j)
-			dst = append(appendText(append(dst, ','), notes.of(r.Variables[i], r.Variables[j])), '\n')
+			dst = append(appendText(append(dst, ','), notes.Of(r.Variables[i], r.Variables[j])), '\n')
 		}
 		values = append(values, dst[:len(dst)-1])
 	}
-	return values
+	return values, nil
 }
 
-func (e CSV) appendNumbers(dst []byte, r *Result, i, j int) []byte {
-	dst = appendCell(dst, appendCorrelation, r.Correlation, r.Index(i, j))
-	dst = appendCell(dst, appendCorrelation, r.Lower, r.Index(i, j))
-	dst = appendCell(dst, appendCorrelation, r.Upper, r.Index(i, j))
+func (e csvEncoder) appendNumbers(dst []byte, r *message.Result, i, j int) []byte {
+	dst = appendCell(dst, literal.AppendCorrelation, r.Correlation, r.Index(i, j))
+	dst = appendCell(dst, literal.AppendCorrelation, r.Lower, r.Index(i, j))
+	dst = appendCell(dst, literal.AppendCorrelation, r.Upper, r.Index(i, j))
 	if e.Covariance {
 		for _, at := range []int{r.Index(i, j), r.Index(i, i), r.Index(j, j)} {
-			dst = appendCell(dst, appendCovariance, r.Covariance, at)
+			dst = appendCell(dst, literal.AppendCovariance, r.Covariance, at)
 		}
-		dst = appendCell(dst, appendCorrelation, []float64{r.AbsorptionRatio}, 0)
+		dst = appendCell(dst, literal.AppendCorrelation, []float64{r.AbsorptionRatio}, 0)
 	}
 	if e.Scales {
 		for _, values := range [][]float64{r.Location, r.Scale} {
-			dst = appendCell(appendCell(dst, appendNumber, values, i), appendNumber, values, j)
+			dst = appendCell(appendCell(dst, literal.AppendNumber, values, i), literal.AppendNumber, values, j)
 		}
 	}
 	return dst
 }
 
-// Alert implements Encoder.
-func (CSV) Alert(*Alert) ([]byte, error) { return nil, nil }
-
-// Score implements Encoder.
-func (CSV) Score(*Score) []byte { return nil }
-
-// SquareCSV returns the covariance, or else the correlations, with the variables' names
+// squareCSV returns the covariance, or else the correlations, with the variables' names
 // in the first row and the first column.
-func (r *Result) SquareCSV() []byte {
-	matrix, appendEntry := r.Correlation, appendCorrelation
+func squareCSV(r *message.Result) []byte {
+	matrix, appendEntry := r.Correlation, literal.AppendCorrelation
 	if r.Covariance != nil {
-		matrix, appendEntry = r.Covariance, appendCovariance
+		matrix, appendEntry = r.Covariance, literal.AppendCovariance
 	}
 	dst := []byte("variable")
 	for _, name := range r.Variables {

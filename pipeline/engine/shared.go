@@ -1,0 +1,85 @@
+package engine
+
+import (
+	"cmp"
+	"log/slog"
+	"runtime"
+	"sync"
+	"time"
+
+	"github.com/signcorr/signcorr/pipeline/engine/internal/alert"
+	"github.com/signcorr/signcorr/pipeline/engine/internal/pool"
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
+	"github.com/signcorr/signcorr/pipeline/message"
+)
+
+func init() {
+	driver.New = func(options any, o driver.Options) (driver.Engine, error) { return newShared(options.(Options), o) }
+}
+
+// shared holds what all partitions share. It implements [driver.Engine], where its
+// exported methods are documented.
+type shared struct {
+	*pool.Pool
+	driver driver.Options
+	limits Limits
+	log    *slog.Logger
+	// settingsFor returns the settings of a stream that is being made or restored. Nothing
+	// else gives a stream its settings.
+	settingsFor func(key string) *settings
+
+	account account
+	workers sync.Pool // of *worker
+	results sync.Pool // of *message.Result, from Recycle
+}
+
+func newShared(o Options, d driver.Options) (*shared, error) {
+	if err := o.validate(); err != nil {
+		return nil, err
+	}
+	e := &shared{
+		Pool:   pool.New(cmp.Or(o.Workers, runtime.GOMAXPROCS(0))),
+		driver: d, limits: o.Limits, log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler)),
+	}
+	common := newSettings(o, d, e.Share)
+	e.settingsFor = func(string) *settings { return common }
+	e.account.budget, e.account.workers = d.Memory, int64(e.Workers())
+	e.workers.New = func() any { return &worker{engine: e} }
+	e.results.New = func() any { return new(message.Result) }
+	_, err := e.newStream(driver.Source{}, "")
+	return e, err
+}
+
+func (e *shared) NewPartition(source driver.Source) driver.Partition { return e.newPartition(source) }
+
+func (e *shared) Warmup(key string) int { return e.settingsFor(key).alerts.WarmupRows() }
+
+func (e *shared) Recycle(outputs []driver.Output) {
+	for i := range outputs {
+		if r, ok := outputs[i].Message.(*message.Result); ok {
+			outputs[i].Message = nil
+			e.results.Put(r)
+		}
+	}
+}
+
+// ResolveLost gives the end the time and the row of open, since nothing later is known.
+func (*shared) ResolveLost(open *message.Alert) *message.Alert {
+	end := alert.End(open, message.Reset)
+	end.ID = idText(nil).text("lost").text(open.Episode).number(open.Record).id()
+	end.Time, end.Record, end.Peak = open.Time, open.Record, open.Peak
+	end.Severity = cmp.Or(end.Severity, message.Warning) // older alerts have none
+	end.Summary = "the stream's state is gone, so this can no longer be followed: " + open.Summary
+	if end.Peak == nil && open.Score != nil {
+		end.Peak = &message.Peak{Time: open.Time, Record: open.Record, Score: *open.Score, Variables: open.Variables}
+	}
+	return &end
+}
+
+// now reads the driver's clock, or returns the zero time if there is none.
+func (e *shared) now() (t time.Time) {
+	if e.driver.Now != nil {
+		t = e.driver.Now()
+	}
+	return t
+}

@@ -1,0 +1,80 @@
+package driver
+
+import (
+	"time"
+
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
+	"github.com/signcorr/signcorr/pipeline/message"
+)
+
+// An Output is one thing that the engine has to say. Exactly one of Message, Rejection,
+// Progress and Removed is set.
+type Output struct {
+	Key string // of the stream, as its records have it; empty with a Rejection
+
+	// Message is to be published. Only the upper triangles of a result's matrices are set.
+	Message message.Message
+	// Elapsed is how long a result took to estimate. See [Options.Now].
+	Elapsed time.Duration
+	// Baseline may come with a result. See [Options.WantsBaseline].
+	Baseline *Correlations
+
+	// Rejection says why the record Raw could not be used.
+	Rejection *record.Rejection
+	Raw       *record.Raw
+
+	// Progress follows a stream's share of a batch, and its restoring.
+	Progress *Progress
+	// Removed says that the stream has expired, was dropped, or went with its Partition.
+	Removed bool
+}
+
+// Correlations is the correlation matrix that a stream's alerts take as normal.
+type Correlations struct {
+	Variables []string
+	Matrix    []float64 // p×p, row-major, NaN where undefined
+}
+
+// Progress says how a stream stands. Unlike a message, it depends on the batches' sizes.
+type Progress struct {
+	Status
+	// Verdicts has an element for each row that was scored since the last Progress.
+	Verdicts []Verdict
+	// Open holds the firing messages of a restored stream's open episodes, each with its
+	// present severity. They have been published already.
+	Open []message.Alert
+}
+
+// Status is a stream's size, and how far it has warmed up.
+type Status struct {
+	Rows      int64
+	Variables int
+	// Window and Baseline grow from 0 to 1 while the first window fills and the alerts
+	// warm up. Baseline is 1 when alerts are off.
+	Window, Baseline float64
+}
+
+// A Verdict is the outlier score of one row.
+type Verdict struct {
+	Time             int64 // in nanoseconds since the Unix epoch
+	Record           int64 // the row's index in its stream
+	Offset           int64 // of the last record in the row
+	Score, Threshold float64
+	Outlier          bool
+}
+
+// Encode calls encode for each output that has a Message, in parallel on the engine's
+// workers. Element i of what it returns holds the values of outputs[i].
+func Encode(e Engine, outputs []Output, encode func(*Output) [][]byte) [][][]byte {
+	var messages []int
+	for i := range outputs {
+		if outputs[i].Message != nil {
+			messages = append(messages, i)
+		}
+	}
+	values := make([][][]byte, len(outputs))
+	if len(messages) > 0 {
+		e.Run(len(messages), func(i int) { values[messages[i]] = encode(&outputs[messages[i]]) })
+	}
+	return values
+}
