@@ -206,13 +206,9 @@ func TestRecursiveRemapKeepsWhatStays(t *testing.T) {
 	from := []int{3, -1, 0, 2}
 	moved := mat.NewDense(400, 4, nil)
 	moved.Apply(func(i, j int, _ float64) float64 {
-		if from[j] >= 0 {
-			return x.At(i, from[j])
-		} else if i < 200 {
-			return math.NaN()
-		}
-		return x.At(i, 1)
+		return x.At(i, []int{3, 1, 0, 2}[j])
 	}, moved)
+	removeCells(moved, func(i, j int) bool { return from[j] < 0 && i < 200 })
 
 	r := newRecursive(t, 4, 100, Options{})
 	feed(t, r, window(x, 0, 200))
