@@ -13,7 +13,7 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/field"
 )
 
-// openBinary prepares a Parquet file or a workbook, and leaves text alone.
+// openBinary prepares a Parquet file or a workbook. It does nothing for text.
 func (r *Reader) openBinary() error {
 	switch magic, err := r.source.Magic(len(parquet.Magic) + 1); {
 	case err != nil:
@@ -28,7 +28,7 @@ func (r *Reader) openBinary() error {
 			return err
 		})
 		if errors.Is(err, workbook.ErrOtherArchive) {
-			return nil // reading it as text says what it is
+			return nil // reading it as text gives an error that says what it is
 		}
 		if len(r.sheets.Others) > 0 && r.cfg.File.Sheet == "" {
 			r.notes = append(r.notes, "other sheets were not read: "+advice.Names(r.sheets.Others, 20)+"; file.sheet names one")

@@ -62,7 +62,7 @@ func show(row Row) string {
 	for i, name := range row.Names {
 		text += fmt.Sprintf(" %s=%v", name, row.Values[i])
 	}
-	if row.Label != 0 { // as NaN is
+	if row.Label != 0 { // NaN too
 		text += fmt.Sprintf(" label %v", row.Label)
 	}
 	return text
@@ -151,8 +151,8 @@ func FuzzOpen(f *testing.F) {
 			}
 			check.Add(row.Record)
 		}
-		reading := r.Describe()
-		reading.WriteText(io.Discard)
-		check.Report(quality.Source{Labels: reading.Labels, Restarts: reading.Restarts, Try: r.Try}).WriteText(io.Discard)
+		d := r.Describe()
+		d.WriteText(io.Discard)
+		check.Report(quality.Source{Labels: d.Labels, Restarts: d.Restarts, Try: r.Try}).WriteText(io.Discard)
 	})
 }

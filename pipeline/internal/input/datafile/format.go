@@ -25,7 +25,7 @@ type format interface {
 	describe(*decode.Description)
 }
 
-// newFormat starts on text.
+// newFormat returns the format that the settings name, or else the detected one.
 func newFormat(text *source.Text, cfg *config.Config) (format, error) {
 	head, err := text.Head()
 	if err != nil {
@@ -43,7 +43,7 @@ func newFormat(text *source.Text, cfg *config.Config) (format, error) {
 		values.WholeArrays = f == decode.SenML || series.DetectJSON(firstArray.Find(head)) == series.SenML
 		return &jsonFormat{format: f, values: values}, nil
 	case decode.Line:
-		return &influxFormat{format: f, text: text}, nil
+		return &lineFormat{format: f, text: text}, nil
 	}
 	return nil, &config.Error{Problems: []string{"input.format: " + f.Name + " is for topics; a file may be csv, json, influx, senml or otlp in JSON"}}
 }
@@ -77,7 +77,7 @@ func detectFormat(head []byte) *decode.Format {
 	return decode.CSV
 }
 
-// metricEnd tells line protocol from a title such as "Run gain=2".
+// metricEnd distinguishes line protocol from a title such as "Run gain=2".
 var metricEnd = regexp.MustCompile(` -?\d{9,}$|^\S+,\S+=\S+ \S+=\S+$|^\S+ \S+=\S+,\S+=\S+$`)
 
 // jsonFormat reads JSON Lines, indented JSON and arrays of records.
@@ -115,14 +115,14 @@ func (f *jsonFormat) describe(r *decode.Description) {
 	}
 }
 
-// influxFormat reads line protocol.
-type influxFormat struct {
+// lineFormat reads a format with an entry on each line, such as line protocol.
+type lineFormat struct {
 	format *decode.Format
 	text   *source.Text
 	line   []byte
 }
 
-func (f *influxFormat) next() (line, size int, err error) {
+func (f *lineFormat) next() (line, size int, err error) {
 	for {
 		f.line, line, err = f.text.Line()
 		if text := bytes.TrimSpace(f.line); err != nil || len(text) > 0 && text[0] != '#' {
@@ -134,8 +134,8 @@ func (f *influxFormat) next() (line, size int, err error) {
 	}
 }
 
-func (f *influxFormat) decode(dst []record.Record, m *decode.Mapper) ([]record.Record, error) {
+func (f *lineFormat) decode(dst []record.Record, m *decode.Mapper) ([]record.Record, error) {
 	return m.Read(dst, f.format, f.line, decode.Origin{})
 }
 
-func (*influxFormat) describe(*decode.Description) {}
+func (*lineFormat) describe(*decode.Description) {}

@@ -52,13 +52,10 @@ func longestSuffix(name string, fields []string) (longest string) {
 }
 
 // object is a JSON object that lacks its closing brace.
-type object struct {
-	text    []byte
-	members int
-}
+type object struct{ text []byte }
 
 func (o *object) addName(name string) {
-	if o.members++; o.members > 1 {
+	if o.text[len(o.text)-1] != '{' {
 		o.text = append(o.text, ',')
 	}
 	o.text = append(literal.AppendString(o.text, name), ':')

@@ -13,7 +13,7 @@ type order struct {
 	rows, timed       int
 	forward, backward int // steps within a series
 	behind            int // rows older than their stream's newest
-	runs              int // stretches of one series within a stream
+	runs              int // runs of consecutive rows of one series within a stream
 
 	clocksBack bool // some step back looks like the end of summer time
 
@@ -38,8 +38,8 @@ type seriesID struct{ key, name string }
 // maxSeries bounds the tally. Later series are not counted.
 const maxSeries = 100_000
 
-// gathers reports whether several records make up one row.
-func gathers(cfg *config.Config) bool { return len(cfg.Input.Name) > 0 || cfg.Input.Align > 0 }
+// mergesRecords reports whether several records make up one row.
+func mergesRecords(cfg *config.Config) bool { return len(cfg.Input.Name) > 0 || cfg.Input.Align > 0 }
 
 func (o *order) add(rec record.Record, cfg *config.Config) {
 	if o.rows++; !rec.Timed {
@@ -47,7 +47,7 @@ func (o *order) add(rec record.Record, cfg *config.Config) {
 	}
 	o.timed++
 	id := seriesID{key: rec.Key}
-	if gathers(cfg) {
+	if mergesRecords(cfg) {
 		id.name = rec.Names[0]
 	}
 	series := o.last
@@ -106,8 +106,8 @@ func (o *order) times() timing {
 	return noneTimed
 }
 
-// newestFirst asks for a clear majority: a shuffled file has half its steps
-// each way, and is no more newest first than oldest first.
+// newestFirst reports whether a clear majority of the steps go back in time.
+// A bare majority is not enough, since a shuffled file has half its steps each way.
 func (o *order) newestFirst() bool { return o.backward > 3*o.forward }
 
 // longRun is the mean length from which runs are an export's blocks, and not
@@ -123,9 +123,9 @@ func (o *order) grouped() bool {
 	return o.runs == len(o.series) && o.rows > o.runs || o.rows >= longRun*o.runs && 4*o.behind >= o.rows
 }
 
-// settled reports whether more rows are unlikely to change whySort. Grouping
+// isDecided reports whether more rows are unlikely to change whySort. Grouping
 // may show only with a file's last series, but a pipe may never end.
-func (o *order) settled(cfg *config.Config, piped bool) bool {
+func (o *order) isDecided(cfg *config.Config, piped bool) bool {
 	switch {
 	case o.rows == 0:
 		return false
@@ -134,7 +134,7 @@ func (o *order) settled(cfg *config.Config, piped bool) bool {
 	case o.forward+o.backward < 100:
 		return false
 	}
-	return !gathers(cfg) || o.newestFirst() || piped && o.runs > 2*len(o.series)
+	return !mergesRecords(cfg) || o.newestFirst() || piped && o.runs > 2*len(o.series)
 }
 
 const (
@@ -144,7 +144,7 @@ const (
 )
 
 // whySort returns a note on why the rows must be sorted, or "". Rows that are only a
-// little out of order stay so: lateness is the window's business, and a
+// little out of order stay so: the window handles late records, and a
 // backtest must see what production would.
 func (o *order) whySort(cfg *config.Config) string {
 	switch {

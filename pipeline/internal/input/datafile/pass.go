@@ -21,7 +21,7 @@ type pass struct {
 	mapper *decode.Mapper
 	limits config.Limits
 
-	// The current entry, of which the first yielded records are gone.
+	// The current entry's line and records, and how many of those next has returned.
 	line    int
 	records []record.Record
 	yielded int
@@ -30,7 +30,7 @@ type pass struct {
 	times    timing
 }
 
-// timing keeps a file from mixing times with positions.
+// timing says whether rows have times or positions. One file must not mix the two.
 type timing uint8
 
 const (
@@ -39,7 +39,7 @@ const (
 	noneTimed
 )
 
-// newPass starts to read with cfg, in one of the source's ways.
+// newPass starts to read with cfg. Start is the source's Preview, Replay or Read.
 func (r *Reader) newPass(cfg *config.Config, start func(label string) (*source.Text, error), label string) (p *pass, err error) {
 	p = &pass{limits: cfg.Limits}
 	if r.parquet != nil {
@@ -96,10 +96,10 @@ func (p *pass) readEntry() (err error) {
 }
 
 const (
-	// enoughRows of a pipe or of JSON end the survey, unless they leave a
-	// question open. A table on disk is cheap to survey whole.
+	// enoughRows is the size of the sample from a pipe or from JSON, unless it is
+	// still undecided. A table on disk is cheap to read, so all of it is the sample.
 	enoughRows = 10_000
-	// trialRows are read before the trial asks whether it has seen enough.
+	// trialRows is how often the trial checks whether it has seen enough.
 	trialRows = 1000
 )
 
@@ -137,10 +137,10 @@ func (r *Reader) runTrial() (*order, error) {
 		return nil, err
 	}
 	o := new(order)
-	refusal := errors.New("the file holds no records")
-	// What a few rows lack may yet come, except in the columns of a wide table.
+	noRows := errors.New("the file holds no records")
+	// A field that the first rows lack may come later, except in a wide table.
 	allKnown := r.hasColumns && len(r.cfg.Input.Name) == 0
-	for n, refused := 0, false; !r.tried(p, o, n, allKnown); n++ {
+	for n, rejected := 0, false; !r.isTrialDone(p, o, n, allKnown); n++ {
 		row, err := p.next()
 		if errors.Is(err, io.EOF) {
 			break
@@ -150,10 +150,10 @@ func (r *Reader) runTrial() (*order, error) {
 			o.add(row.Record, r.cfg)
 		case record.AsRejection(err) == nil:
 			return nil, err
-		case !refused:
-			refused, refusal = true, fmt.Errorf("no row can be read; line %d: %s", row.Line, err.Error())
+		case !rejected:
+			rejected, noRows = true, fmt.Errorf("no row can be read; line %d: %s", row.Line, err.Error())
 			if leftOut := r.inferred.LeftOut(); leftOut != "" && record.AsRejection(err).Reason == record.NoReadings {
-				refusal = fmt.Errorf("%w; left out: %s", refusal, leftOut)
+				noRows = fmt.Errorf("%w; left out: %s", noRows, leftOut)
 			}
 		}
 	}
@@ -161,13 +161,13 @@ func (r *Reader) runTrial() (*order, error) {
 		return nil, err
 	}
 	if o.rows == 0 {
-		return nil, refusal
+		return nil, noRows
 	}
 	r.variables = p.mapper.Describe().Variables
 	return o, nil
 }
 
-func (r *Reader) tried(p *pass, o *order, rows int, allKnown bool) bool {
+func (r *Reader) isTrialDone(p *pass, o *order, rows int, allKnown bool) bool {
 	switch limit := r.cfg.File.Lookahead; {
 	case limit > 0:
 		return rows >= limit
@@ -176,5 +176,5 @@ func (r *Reader) tried(p *pass, o *order, rows int, allKnown bool) bool {
 	case p.mapper.Check() != nil:
 		return allKnown && r.source.Piped() && rows >= enoughRows // a pipe may never end
 	}
-	return o.settled(r.cfg, r.source.Piped())
+	return o.isDecided(r.cfg, r.source.Piped())
 }

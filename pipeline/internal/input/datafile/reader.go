@@ -1,15 +1,14 @@
 // Package datafile reads the records in a file, oldest first.
 //
-// A topic is judged record by record, but a file can be looked at whole, and
-// [Open] does so before it yields anything. It makes three passes:
+// A topic is read record by record, but a file can be examined as a whole, and
+// [Open] does so before it returns. There are three passes:
 //
-//  1. The survey tallies each field, to learn which hold numbers, which are
+//  1. Inference (package infer) learns which fields hold numbers, which are
 //     counters, what the decimal mark is and whether day or month comes first.
-//     It adds that to the settings, with which a topic would read alike.
+//     It adds that to the settings, with which a topic would be read in the same way.
 //  2. The trial reads records until it is clear that the settings fit the file
-//     and in what order the rows stand.
-//  3. The last pass yields the records, through a sort if the trial found that
-//     they need one.
+//     and in what order the rows are.
+//  3. The last pass yields the records, sorted if the trial found that necessary.
 //
 // What the fields mean is decided by package decode, as it is for topics. No
 // pass holds more than a bounded part of the file in memory.
@@ -33,10 +32,10 @@ import (
 
 // Options are what a command, rather than the settings, says about a file.
 type Options struct {
-	Label    string    // a column that marks anomalies, and is then no variable
+	Label    string    // a column that marks anomalies, and is then not a variable
 	Stdin    io.Reader // what the path "-" reads; nil means os.Stdin
 	Progress io.Writer // gets a progress bar if it is a terminal
-	// Interrupted, such as a context's Err, is asked before each read. Its error
+	// Interrupted, such as a context's Err, is called before each read. Its error
 	// ends Open or Next, either of which may otherwise go through the whole file.
 	Interrupted func() error
 }
@@ -52,27 +51,27 @@ type Row struct {
 type Reader struct {
 	name    string
 	source  *source.Source
-	text    *source.Text // of the latest pass
+	text    *source.Text // the latest pass's
 	file    decode.File
 	parquet *io.SectionReader // nil unless that is the format
-	sheets  workbook.Sheets   // of a workbook
+	sheets  workbook.Sheets   // zero unless the file is a workbook
 	given   config.Input      // the user's settings
 
-	// What the survey and the trial found.
+	// What inference and the trial found.
 	inferred           *infer.Inferred
-	cfg                *config.Config // with the settled input settings
+	cfg                *config.Config // with the inferred input settings
 	hasColumns, ragged bool
 	variables          []string
 
 	pass     *pass
 	sorted   *sorted // nil if the file's order is kept
-	order    order   // of the rows yielded
+	order    order   // tallies the rows that were yielded
 	notes    []string
 	rejected decode.Rejections
 }
 
-// Open opens the file at path, or standard input for "-", and settles how it
-// is read. Where the settings are at fault, the error is a *config.Error.
+// Open opens the file at path, or standard input for "-", and infers how to
+// read it. Where the settings are at fault, the error is a *config.Error.
 func Open(path string, cfg *config.Config, o Options) (*Reader, error) {
 	r := &Reader{name: path, cfg: new(*cfg), file: decode.File{Label: o.Label}}
 	if path == "-" {
@@ -119,7 +118,7 @@ func (r *Reader) start() (err error) {
 	return nil
 }
 
-// named puts the file's name before an error, and keeps a *config.Error one.
+// named puts the file's name before an error. A *config.Error keeps its type.
 func (r *Reader) named(err error) error {
 	if wrong, ok := errors.AsType[*config.Error](err); ok {
 		problems := make([]string, len(wrong.Problems))
@@ -156,28 +155,28 @@ func (r *Reader) Next() (row Row, err error) {
 
 // Describe says how the rows so far were read, and counts those that Next rejected.
 func (r *Reader) Describe() decode.Description {
-	reading := r.pass.mapper.Describe()
-	r.pass.format.describe(&reading)
+	d := r.pass.mapper.Describe()
+	r.pass.format.describe(&d)
 	if r.inferred.Commas {
-		reading.Format += ", with decimal commas"
+		d.Format += ", with decimal commas"
 	}
 	if r.text.Encoding != "" {
-		reading.Format += ", in " + r.text.Encoding
+		d.Format += ", in " + r.text.Encoding
 	} else if r.text.Repaired {
-		reading.Notes = append(reading.Notes, "some text is not UTF-8 and was read as Windows-1252; if names look wrong, set file.encoding")
+		d.Notes = append(d.Notes, "some text is not UTF-8 and was read as Windows-1252; if names look wrong, set file.encoding")
 	}
-	r.inferred.Describe(&reading)
-	reading.Settings = advice.Changes(r.given, r.cfg.Input)
-	reading.Rejected = slices.Clone(r.rejected)
-	reading.Notes = slices.Concat(reading.Notes, r.notes, r.inferred.Unmatched(r.pass.mapper))
+	r.inferred.Describe(&d)
+	d.Settings = advice.Changes(r.given, r.cfg.Input)
+	d.Rejected = slices.Clone(r.rejected)
+	d.Notes = slices.Concat(d.Notes, r.notes, r.inferred.Unmatched(r.pass.mapper))
 	if o := &r.order; o.behind > 0 {
 		advice := "file.order time sorts them"
 		if o.clocksBack && r.cfg.Input.TimeZone == "UTC" {
 			advice = "if the clocks went back, set input.time_zone; otherwise " + advice
 		}
-		reading.Notes = append(reading.Notes, fmt.Sprintf("rows out of time order (%d of %d) were left in place; %s", o.behind, o.rows, advice))
+		d.Notes = append(d.Notes, fmt.Sprintf("rows out of time order (%d of %d) were left in place; %s", o.behind, o.rows, advice))
 	}
-	return reading
+	return d
 }
 
 // Variables returns the variables of the rows that [Open] looked at.

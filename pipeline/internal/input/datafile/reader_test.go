@@ -19,6 +19,7 @@ import (
 	"time"
 
 	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 )
 
@@ -87,7 +88,7 @@ func TestAGigabyteOfBlankLinesIsRefused(t *testing.T) {
 	}
 }
 
-// TestLateEvidence puts what settles a file beyond every limit on looking ahead.
+// TestLateEvidence puts the row that decides how a file is read beyond every limit on looking ahead.
 func TestLateEvidence(t *testing.T) {
 	skipIfShort(t)
 	const n = enoughRows + 2000
@@ -97,23 +98,13 @@ func TestLateEvidence(t *testing.T) {
 		}
 		return "13/02/2026;1;4;2,5"
 	})
-	for _, records := range [][]Row{
-		rowsOf(t, "-", Options{Stdin: strings.NewReader(text)}),
-		rowsOf(t, writeFile(t, filepath.Join(t.TempDir(), "late.csv"), text), Options{}),
-	} {
-		first, last := show(records[0]), show(records[len(records)-1])
+	path := writeFile(t, filepath.Join(t.TempDir(), "late.csv"), text)
+	for _, records := range [][]record.Record{readText(t, text), readAll(t, path, config.Default(), Options{})} {
+		first, last := show(Row{Record: records[0]}), show(Row{Record: records[len(records)-1]})
 		if len(records) != n || first != "2026-02-01T00:00:00Z a=0 late=NaN whole=0" || last != "2026-02-13T00:00:00Z a=1 late=4 whole=2.5" {
 			t.Errorf("%d rows from %s to %s", len(records), first, last)
 		}
 	}
-}
-
-func rowsOf(t *testing.T, path string, o Options) (rows []Row) {
-	t.Helper()
-	for _, rec := range readAll(t, path, config.Default(), o) {
-		rows = append(rows, Row{Record: rec})
-	}
-	return rows
 }
 
 func TestPipeIsReadBeforeItEnds(t *testing.T) {

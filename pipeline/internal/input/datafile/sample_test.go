@@ -13,9 +13,9 @@ import (
 	"github.com/signcorr/signcorr/config"
 )
 
-// The survey passes over rows that are spelt like ones that it knows. With file.lookahead
-// it looks at each, and must come to the same end, whatever comes late in the file.
-func TestTheSurveyMissesNothingInTheRowsThatItPassesOver(t *testing.T) {
+// Inference skips rows that differ only in digits from earlier ones. With file.lookahead it
+// looks at every row. Both must give the same result, whatever comes late in the file.
+func TestSkippingRowsDoesNotChangeInference(t *testing.T) {
 	const rows, late = 3000, 2400
 	from := func(first int, old, replacement string) func(int, string) string {
 		return func(i int, line string) string {

@@ -14,8 +14,8 @@ import (
 // sortMemory is how many bytes of rows are sorted at a time.
 const sortMemory = 8 << 20
 
-// sorted yields the rows of a pass by time. Its rejections come first, as the
-// pass meets them.
+// sorted yields the rows of a pass by time. It returns the rejections first,
+// while it reads the pass.
 type sorted struct {
 	pass     *pass // nil once it has been read
 	reversed bool  // of equal times, the last in the file is the oldest
@@ -26,11 +26,11 @@ type sorted struct {
 	payload        []byte
 	key            string
 
-	// Rows refer to their names by number, and so share them again afterwards.
+	// A stored row has the index of its list of names, so that sorted rows share those lists again.
 	names   [][]string
 	numbers map[string]int
 	last    []string
-	number  int // of last
+	number  int // the number of last
 }
 
 func newSorted(p *pass, reversed bool, progress *source.Source) *sorted {
@@ -59,7 +59,7 @@ func (s *sorted) next() (Row, error) {
 	return s.restore(key.Major, payload), nil
 }
 
-// add stores the words line, label, names' number and values, then the key.
+// add stores a row's line, label, index in names and values in 8 bytes each, and then its key.
 func (s *sorted) add(row Row) error {
 	b := binary.LittleEndian.AppendUint64(s.payload[:0], uint64(row.Line))
 	b = binary.LittleEndian.AppendUint64(b, math.Float64bits(row.Label))

@@ -34,7 +34,7 @@ type tableFormat struct {
 	row     table.Row
 	header  *table.Header
 	columns []table.Column // the header's, with the names of input.columns
-	naming  []int          // those that name streams or variables
+	labels  []int          // the columns that name streams or variables
 	fields  []field.Field  // one for each column
 
 	rows, short int
@@ -58,7 +58,7 @@ func (f *tableFormat) next() (line, size int, err error) {
 		return 0, 0, err
 	}
 	if f.row.Header != f.header {
-		f.adopt(f.row.Header)
+		f.useHeader(f.row.Header)
 	}
 	if f.rows++; f.row.Short {
 		f.short++
@@ -66,8 +66,8 @@ func (f *tableFormat) next() (line, size int, err error) {
 	return f.row.Line, f.row.Size, nil
 }
 
-func (f *tableFormat) adopt(h *table.Header) {
-	f.header, f.columns, f.naming = h, slices.Clone(h.Columns), nil
+func (f *tableFormat) useHeader(h *table.Header) {
+	f.header, f.columns, f.labels = h, slices.Clone(h.Columns), nil
 	f.headers.Add(h.Line)
 	f.renamed = cmp.Or(f.renamed, h.Renamed)
 	f.fields = make([]field.Field, len(f.columns))
@@ -79,7 +79,7 @@ func (f *tableFormat) adopt(h *table.Header) {
 		}
 		f.fields[i].Name = c.Name
 		if slices.Contains(f.in.Key, c.Name) || slices.Contains(f.in.Name, c.Name) {
-			f.naming = append(f.naming, i)
+			f.labels = append(f.labels, i)
 		}
 		if f.sample != nil {
 			f.sample.Heading(c.Name, c.Remarks+" "+zone, c.Unnamed && i == 0 && h.Line > 0)
@@ -87,14 +87,14 @@ func (f *tableFormat) adopt(h *table.Header) {
 	}
 }
 
-// isRagged reports whether so many rows have ended early that it is the file's
-// way. Spaces cannot show which cell is absent.
+// isRagged reports whether so many rows end early that the file's writer must omit empty
+// last cells. That is never assumed where spaces separate, since any cell could be the absent one.
 func (f *tableFormat) isRagged() bool {
 	return f.reader.Separator() != ' ' && f.short > 1 && 20*f.short >= f.rows
 }
 
 // decode rejects a row whose cells may have slipped into the wrong columns. A
-// short row passes if it lacks only text, or if the file is full of them.
+// short row passes if it lacks only text, or if the file is ragged.
 func (f *tableFormat) decode(dst []record.Record, m *decode.Mapper) ([]record.Record, error) {
 	cells := f.row.Cells
 	if f.row.Long || f.row.Short && !f.ragged && slices.ContainsFunc(f.columns[len(cells):], func(c table.Column) bool { return c.Kind == table.Number }) {
@@ -107,12 +107,12 @@ func (f *tableFormat) decode(dst []record.Record, m *decode.Mapper) ([]record.Re
 	for i := len(cells); i < len(fields); i++ {
 		fields[i].Text = nil
 	}
-	for _, i := range f.naming {
+	for _, i := range f.labels {
 		f.fields[i].Text = norm.NFC.Bytes(f.fields[i].Text) // so that é is one name however it was typed
 	}
 	n := len(f.fields)
 	for n > 0 && f.columns[n-1].Unnamed && f.columns[n-1].Kind == table.Blank && len(f.fields[n-1].Text) == 0 {
-		n-- // what a trailing separator leaves
+		n-- // the empty cell after a trailing separator
 	}
 	return m.Map(dst, f.fields[:n], decode.Origin{Line: f.row.Line, Separator: f.reader.Separator()})
 }

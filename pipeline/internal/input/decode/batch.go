@@ -47,9 +47,6 @@ const maxInherited = 1 << 20
 // mapDocument reads m.doc, which is one record or holds a batch of them.
 func (m *Mapper) mapDocument(dst []record.Record, o *Origin) ([]record.Record, error) {
 	doc := m.doc
-	if len(doc.Lists) == 0 {
-		return m.mapRecord(dst, doc.Fields, o)
-	}
 	var records *field.List
 	for i := range doc.Lists {
 		m.describer.arrays.add(doc.Lists[i].Name)

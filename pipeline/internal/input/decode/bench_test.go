@@ -77,7 +77,7 @@ func BenchmarkRatioJSON(b *testing.B) {
 	}
 }
 
-func TestFamiliarRecordsHardlyAllocate(t *testing.T) {
+func TestRepeatedLayoutsHardlyAllocate(t *testing.T) {
 	repeat := func(text string) []*record.Raw { return slices.Repeat([]*record.Raw{rawOf(text)}, 1000) }
 	for name, c := range map[string]struct {
 		cfg  *config.Config

@@ -3,6 +3,7 @@ package decode_test
 import (
 	"flag"
 	"fmt"
+	"io"
 	"log/slog"
 	"os"
 	"path/filepath"
@@ -38,8 +39,8 @@ func TestCases(t *testing.T) {
 				}
 			}
 			got.WriteString("\n")
-			reading, err := infer.Explain(t.Context(), factory, raws, nil)
-			reading.WriteText(&got)
+			description, err := infer.Explain(t.Context(), factory, raws, nil)
+			description.WriteText(&got)
 			if err != nil {
 				fmt.Fprintf(&got, "error      %v\n", err)
 			}
@@ -56,29 +57,29 @@ func TestCases(t *testing.T) {
 
 // A record must read the same whatever came before it, or a replay from a
 // checkpoint would differ from the first run.
-func TestReadingDependsOnMemoryAlone(t *testing.T) {
+func TestDecodingDependsOnlyOnSavedState(t *testing.T) {
 	var others []*record.Raw
 	for _, dir := range caseFolders(t) {
 		others = append(others, caseInput(t, dir)...)
 	}
 	for _, dir := range caseFolders(t) {
 		factory := newFactory(t, caseSettings(t, dir))
-		seasoned := factory.NewDecoder()
+		used := factory.NewDecoder()
 		for _, raw := range slices.Concat(caseInput(t, dir), others) {
-			requireSameWhenFresh(t, factory, seasoned, raw)
+			requireSameWhenFresh(t, factory, used, raw)
 		}
 	}
 }
 
-func requireSameWhenFresh(t *testing.T, factory *decode.Factory, seasoned *decode.Decoder, raw *record.Raw) {
+func requireSameWhenFresh(t *testing.T, factory *decode.Factory, used *decode.Decoder, raw *record.Raw) {
 	t.Helper()
 	fresh := factory.NewDecoder()
-	if err := fresh.Recall(seasoned.Memory()); err != nil {
+	if err := fresh.Recall(used.Memory()); err != nil {
 		t.Fatal(err)
 	}
-	want, got := describe(fresh.Decode(t.Context(), nil, raw)), describe(seasoned.Decode(t.Context(), nil, raw))
+	want, got := describe(fresh.Decode(t.Context(), nil, raw)), describe(used.Decode(t.Context(), nil, raw))
 	if got != want {
-		t.Fatalf("%q\nfresh:    %sseasoned: %s", raw.Value, want, got)
+		t.Fatalf("%q\nfresh: %sused:  %s", raw.Value, want, got)
 	}
 }
 
@@ -142,7 +143,12 @@ func rawOf(text string) *record.Raw {
 
 func newFactory(t testing.TB, cfg *config.Config) *decode.Factory {
 	t.Helper()
-	factory, err := decode.New(cfg, slog.New(slog.DiscardHandler))
+	return loggingFactory(t, cfg, io.Discard)
+}
+
+func loggingFactory(t testing.TB, cfg *config.Config, log io.Writer) *decode.Factory {
+	t.Helper()
+	factory, err := decode.New(cfg, slog.New(slog.NewTextHandler(log, &slog.HandlerOptions{Level: slog.LevelDebug})))
 	if err != nil {
 		t.Fatal(err)
 	}

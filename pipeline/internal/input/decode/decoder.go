@@ -67,14 +67,10 @@ func (f *Factory) Try(ctx context.Context, samples []*record.Raw, change func(*c
 // ReadSample reads Kafka records of any partitions with m, and gives each record to yield
 // if that is not nil. Unlike a Decoder, it does not wait for a registry that fails.
 func (f *Factory) ReadSample(ctx context.Context, m *Mapper, samples []*record.Raw, yield func(record.Record)) (rejected Rejections, _ error) {
-	type source struct {
-		topic     string
-		partition int
-	}
 	d := &Decoder{factory: f, mapper: m, schema: f.registry.Try}
-	headers := make(map[source]csvReader)
+	headers := make(map[[2]any]csvReader) // by topic and partition
 	for _, raw := range samples {
-		from := source{raw.Topic, raw.Partition}
+		from := [2]any{raw.Topic, raw.Partition}
 		m.csv = headers[from]
 		records, err := d.decode(ctx, nil, raw)
 		headers[from] = m.csv

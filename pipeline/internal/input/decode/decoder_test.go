@@ -3,7 +3,6 @@ package decode_test
 import (
 	"bytes"
 	"fmt"
-	"log/slog"
 	"runtime"
 	"strings"
 	"testing"
@@ -12,7 +11,6 @@ import (
 
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
-	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
 	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 )
 
@@ -50,8 +48,8 @@ func series(format string, n int) string {
 	return strings.Join(items, ",")
 }
 
-// Giving up early shows as memory that is never allocated: reading any of these
-// to its end would take tens of megabytes.
+// Reading any of these to its end would allocate tens of megabytes, so a small
+// allocation shows that the decoder gave up early.
 func TestHugeRecordsAreRejectedEarly(t *testing.T) {
 	const many = 300_000
 	for name, value := range map[string]string{
@@ -81,7 +79,7 @@ func TestHugeRecordsAreRejectedEarly(t *testing.T) {
 	}
 }
 
-func TestLimitsAllowWhatTheyShould(t *testing.T) {
+func TestRecordsAtTheLimitsAreRead(t *testing.T) {
 	wide := func(n int) *record.Raw { return rawOf(`{"ts":1,"site":"x",` + series(`"v%d":1`, n) + "}") }
 	d := newFactory(t, config.Default()).NewDecoder()
 	requireRead(t, d, wide(2000), "v1999=1")
@@ -114,10 +112,7 @@ func TestCachesAreBounded(t *testing.T) {
 
 func TestMisspeltFieldAmongGoodOnesIsLoggedOnce(t *testing.T) {
 	var log bytes.Buffer
-	factory, err := decode.New(testenv.Settings(t, "--input.fields=flow,presure"), slog.New(slog.NewTextHandler(&log, nil)))
-	if err != nil {
-		t.Fatal(err)
-	}
+	factory := loggingFactory(t, testenv.Settings(t, "--input.fields=flow,presure"), &log)
 	for range 2 {
 		d := factory.NewDecoder()
 		for range 2000 {
@@ -129,11 +124,11 @@ func TestMisspeltFieldAmongGoodOnesIsLoggedOnce(t *testing.T) {
 	}
 }
 
-func TestExplainDoubtsKeysThatNeverRepeat(t *testing.T) {
+func TestExplainWarnsOfKeysThatNeverRepeat(t *testing.T) {
 	for samples, notes := range map[int]int{100: 1, 101: 0} { // there are 100 keys
-		reading, err := infer.Explain(t.Context(), newFactory(t, config.Default()), sensorRecords(2)[:samples], nil)
-		if err != nil || len(reading.Notes) != notes {
-			t.Errorf("%d samples: %q, %v", samples, reading.Notes, err)
+		description, err := infer.Explain(t.Context(), newFactory(t, config.Default()), sensorRecords(2)[:samples], nil)
+		if err != nil || len(description.Notes) != notes {
+			t.Errorf("%d samples: %q, %v", samples, description.Notes, err)
 		}
 	}
 }
@@ -143,8 +138,8 @@ func TestExplainKeepsEachPartitionsHeader(t *testing.T) {
 	for i, line := range []string{"a,b", "c,d,e", "1,2", "3,4,5"} {
 		samples = append(samples, &record.Raw{Partition: i % 2, Value: []byte(line)})
 	}
-	reading, err := infer.Explain(t.Context(), newFactory(t, config.Default()), samples, nil)
-	if got := strings.Join(reading.Variables, ""); err != nil || got != "abcde" || len(reading.Rejected) > 0 {
-		t.Errorf("%+v, %v", reading, err)
+	description, err := infer.Explain(t.Context(), newFactory(t, config.Default()), samples, nil)
+	if got := strings.Join(description.Variables, ""); err != nil || got != "abcde" || len(description.Rejected) > 0 {
+		t.Errorf("%+v, %v", description, err)
 	}
 }

@@ -109,16 +109,6 @@ func (s *describer) sawWord(f *field.Field, o *Origin) {
 	}
 }
 
-// sawVariable notes a variable in long form, and why it is left out if it is.
-func (s *describer) sawVariable(name, why string) {
-	s.sawChoice(name)
-	if why == "" {
-		s.variables.add(name)
-	} else {
-		s.ignore(name, why)
-	}
-}
-
 func (s *describer) ignore(name, why string) {
 	if s.ignored.add(name) {
 		s.why[name] = why

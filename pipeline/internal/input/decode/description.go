@@ -54,19 +54,16 @@ func (r *Rejections) Add(rejection *record.Rejection) {
 // WriteText writes r for a person to read.
 func (r Description) WriteText(w io.Writer) {
 	line := func(label, format string, args ...any) {
-		fmt.Fprintf(w, "%-10s %s\n", label, fmt.Sprintf(format, args...))
-	}
-	if r.Format != "" {
-		line("format", "%s", r.Format)
-	}
-	if r.Time != "" {
-		line("time", "%s", r.Time)
+		if text := fmt.Sprintf(format, args...); text != "" {
+			fmt.Fprintf(w, "%-10s %s\n", label, text)
+		}
 	}
 	if len(r.Keys) > 0 {
-		line("key", "%s (seen: %s)", r.Key, advice.Names(r.Keys, 5))
-	} else if r.Key != "" {
-		line("key", "%s", r.Key)
+		r.Key += " (seen: " + advice.Names(r.Keys, 5) + ")"
 	}
+	line("format", "%s", r.Format)
+	line("time", "%s", r.Time)
+	line("key", "%s", r.Key)
 	line("variables", "%d: %s", len(r.Variables), list(r.Variables))
 
 	var reasons []string

@@ -16,8 +16,8 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
 )
 
-// fuzzText feeds pairs of records to the settings of every case, as the format
-// given. The second must read as it would without the first.
+// fuzzText decodes pairs of records in the given format, with the settings of any
+// case. The second must read as it would without the first.
 func fuzzText(f *testing.F, format string) {
 	var factories []*decode.Factory
 	for i, dir := range caseFolders(f) {
@@ -34,10 +34,10 @@ func fuzzText(f *testing.F, format string) {
 	f.Fuzz(func(t *testing.T, setting uint8, earlier, key, value []byte) {
 		chosen := factories[int(setting)%len(factories)]
 		decoder := chosen.NewDecoder()
-		requireSound(t, decoder, &record.Raw{Value: earlier, Time: kafkaTime})
+		requireValid(t, decoder, &record.Raw{Value: earlier, Time: kafkaTime})
 		raw := &record.Raw{Key: key, Value: value, Time: kafkaTime}
 		requireSameWhenFresh(t, chosen, decoder, raw)
-		requireSound(t, decoder, raw)
+		requireValid(t, decoder, raw)
 	})
 }
 
@@ -65,7 +65,7 @@ func FuzzOTLP(f *testing.F) {
 		f.Add(uint8(i), made.Topics["otlp_proto"][i])
 	}
 	f.Fuzz(func(t *testing.T, setting uint8, value []byte) {
-		requireSound(t, factories[int(setting)%len(factories)].NewDecoder(), &record.Raw{Value: value, Time: kafkaTime})
+		requireValid(t, factories[int(setting)%len(factories)].NewDecoder(), &record.Raw{Value: value, Time: kafkaTime})
 	})
 }
 
@@ -86,12 +86,12 @@ func fuzzBinary(f *testing.F, schemaType string) {
 		}
 	}
 	f.Fuzz(func(t *testing.T, schema uint8, body []byte) {
-		requireSound(t, factory.NewDecoder(), &record.Raw{Value: slices.Concat(prefixes[int(schema)%len(prefixes)], body)})
+		requireValid(t, factory.NewDecoder(), &record.Raw{Value: slices.Concat(prefixes[int(schema)%len(prefixes)], body)})
 	})
 }
 
-// requireSound decodes raw, and checks what the engine relies on.
-func requireSound(t *testing.T, decoder *decode.Decoder, raw *record.Raw) {
+// requireValid decodes raw, and checks what the engine relies on.
+func requireValid(t *testing.T, decoder *decode.Decoder, raw *record.Raw) {
 	before := string(raw.Value)
 	records, err := decoder.Decode(t.Context(), nil, raw)
 	if err != nil && record.AsRejection(err) == nil {

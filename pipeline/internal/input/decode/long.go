@@ -88,9 +88,11 @@ func (m *Mapper) newVariable(p *plan, base string) longVariable {
 		if len(m.rules.Value) > 1 {
 			name += "." + p.names[c.index]
 		}
-		why := m.rules.unselected(name)
-		m.describer.sawVariable(name, why)
-		if why == "" && !slices.Contains(v.names, name) {
+		m.describer.sawChoice(name)
+		if why := m.rules.unselected(name); why != "" {
+			m.describer.ignore(name, why)
+		} else if !slices.Contains(v.names, name) {
+			m.describer.variables.add(name)
 			v.names, v.columns = append(v.names, name), append(v.columns, i)
 			v.notations = append(v.notations, Notation{c.Mark, slices.Concat(c.missing, m.rules.notationOf(name).missing)})
 		}

@@ -195,7 +195,7 @@ func TestOutageIsWaitedOut(t *testing.T) {
 	}
 }
 
-func TestOutageEndsWithTheContextAndSparesKnownSchemas(t *testing.T) {
+func TestWaitingEndsWithTheContextAndKnownSchemasStillWork(t *testing.T) {
 	ref := loadReference(t)
 	registry := newRegistry(t, ref.Schemas)
 	factory := newFactory(t, registry.settings(t))
@@ -218,7 +218,7 @@ func TestOutageEndsWithTheContextAndSparesKnownSchemas(t *testing.T) {
 	}
 }
 
-func TestSecondRegistryStandsIn(t *testing.T) {
+func TestSecondRegistryIsUsedIfTheFirstFails(t *testing.T) {
 	ref := loadReference(t)
 	first, second := newRegistry(t, nil), newRegistry(t, ref.Schemas)
 	first.failWith(http.StatusServiceUnavailable, "")
@@ -226,7 +226,7 @@ func TestSecondRegistryStandsIn(t *testing.T) {
 	requireRead(t, d, &record.Raw{Value: ref.Dataset["avro"][0]}, "flow=")
 }
 
-// The registry refuses the first secret, echoing it, and the file is then mended.
+// The registry refuses the first secret, echoing it, and the file is then corrected.
 func TestCredentialsAreRereadAndNeverLogged(t *testing.T) {
 	ref := loadReference(t)
 	for _, c := range []struct{ flags, want string }{
@@ -245,11 +245,7 @@ func TestCredentialsAreRereadAndNeverLogged(t *testing.T) {
 			return got != c.want
 		}))
 		var log bytes.Buffer
-		factory, err := decode.New(registry.settings(t, append(strings.Fields(c.flags), file)...),
-			slog.New(slog.NewTextHandler(&log, &slog.HandlerOptions{Level: slog.LevelDebug})))
-		if err != nil {
-			t.Fatal(err)
-		}
+		factory := loggingFactory(t, registry.settings(t, append(strings.Fields(c.flags), file)...), &log)
 		requireRead(t, factory.NewDecoder(), &record.Raw{Value: ref.Dataset["avro"][0]}, "flow=")
 		if text := log.String(); !strings.Contains(text, "401 Unauthorized; check input.registry") || strings.Contains(text, "secret") || strings.Contains(text, "bWU6") {
 			t.Errorf("the log should name the cause and no secret:\n%s", text)
@@ -272,9 +268,9 @@ func TestMutualTLS(t *testing.T) {
 	} {
 		cfg := registry.settings(t)
 		cfg.Input.Registry.TLS = security
-		reading, err := infer.Explain(t.Context(), newFactory(t, cfg), []*record.Raw{{Value: ref.Dataset["avro"][0]}}, nil)
-		if (err == nil) != works || (reading.Records == 1) != works {
-			t.Errorf("%+v: %d records, %v", security, reading.Records, err)
+		description, err := infer.Explain(t.Context(), newFactory(t, cfg), []*record.Raw{{Value: ref.Dataset["avro"][0]}}, nil)
+		if (err == nil) != works || (description.Records == 1) != works {
+			t.Errorf("%+v: %d records, %v", security, description.Records, err)
 		}
 	}
 }

@@ -48,7 +48,11 @@ func (t *Inferred) inferVariables(whole bool) (read tallies) {
 	}
 	for _, c := range read {
 		if c.hasUnits() && !c.mixesUnits() && (c.Named || !s.isTopic) {
-			t.notes = append(t.notes, fmt.Sprintf("%q has values such as %q, which are read %s", c.name, c.examples[0], inUnit(c.unit)))
+			how := "in " + c.unit
+			if c.unit == "" {
+				how = "as plain numbers, with K as a thousand, Ki as 1,024 and so on"
+			}
+			t.notes = append(t.notes, fmt.Sprintf("%q has values such as %q, which are read %s", c.name, c.examples[0], how))
 		}
 		if !c.Named && (c.Unlikely != "" || c.hasUnits() || c.words+c.times()+c.booleans > 0) {
 			if len(t.Input.Fields) == 0 {
@@ -58,13 +62,6 @@ func (t *Inferred) inferVariables(whole bool) (read tallies) {
 		}
 	}
 	return read
-}
-
-func inUnit(unit string) string {
-	if unit == "" {
-		return "as plain numbers, with K as a thousand, Ki as 1,024 and so on"
-	}
-	return "in " + unit
 }
 
 // whyNotVariable says why c's values are not readings, or returns "".

@@ -9,8 +9,8 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/cells"
 )
 
-// A sample ends with this many rows that hold values, or earlier at one of the
-// limits on all of its rows.
+// A sample ends after sampleRows rows that hold values, or earlier if all its
+// lines together reach one of the other two limits.
 const (
 	sampleRows  = 300
 	sampleLines = 20000
@@ -40,7 +40,7 @@ func detectSeparator(text *source.Text, rows int) byte {
 	best, most, clean := byte(','), 0, false
 	for _, separator := range []byte{'\t', ';', '|', ',', spaces} {
 		if separator == spaces && clean {
-			break // spaces would also free the digits in "Pump 1 of 20"
+			break // splitting at spaces would also count the digits in "Pump 1 of 20"
 		}
 		if covered, cleanLines := coverage(lines, separator); covered > most {
 			best, most, clean = separator, covered, 2*cleanLines > len(lines)
@@ -70,11 +70,11 @@ func coverage(lines [][]byte, separator byte) (covered, clean int) {
 		texts, _ := s.Split(line)
 		before, runTogether := covered, false
 		for _, cell := range texts {
-			if kind := Classify(cell); kind.isValue() && len(texts) > 1 {
+			if kind := classify(cell); kind.isValue() && len(texts) > 1 {
 				covered += len(cell)
 			} else if kind == Text && (bytes.IndexByte(cell, ' ') >= 0 || bytes.IndexByte(cell, '\t') >= 0) {
 				runTogether = runTogether || !bytes.ContainsFunc(cell, unicode.IsLetter) &&
-					slices.ContainsFunc(bytes.Fields(cell), func(part []byte) bool { return Classify(part) == Number })
+					slices.ContainsFunc(bytes.Fields(cell), func(part []byte) bool { return classify(part) == Number })
 			}
 		}
 		if covered > before && !runTogether {

@@ -14,17 +14,17 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/field"
 )
 
-// Header describes the columns of a stretch of rows.
+// Header describes the columns of consecutive rows.
 type Header struct {
 	Line    int // 0 if the file has no header
 	Columns []Column
 	Renamed string // the first repeated name, as it is now
 
-	profile profile
-	anchor  int
-	ordered bool     // the anchor holds times, or numbers that only rise: it is no reading
-	cells   [][]byte // as in the file
-	least   int      // cells in a row that is not short
+	profile  profile
+	anchor   int
+	ordered  bool     // the anchor column holds times or rising numbers, so it is not a variable
+	cells    [][]byte // as in the file
+	minCells int      // a row with fewer is short
 }
 
 // Column is one column of a table.
@@ -32,14 +32,14 @@ type Column struct {
 	Name    string // distinct within its header
 	Unnamed bool   // the header has no name for it, so Name gives its position
 	Remarks string // what the heading rows below the name say, such as a unit
-	Kind    Kind   // of most of its first cells
+	Kind    Kind   // the kind of most of its first cells
 }
 
 // maxHeadings is how far above the data the names may stand.
 const maxHeadings = 20
 
 // findHeader returns the header of block b and the index of its first row of
-// data. Line is the header's line if the user gave it, or NoHeader.
+// data.
 func findHeader(sample []*row, b block, o Options) (h *Header, start int) {
 	p := newProfile(sample[b.from:b.to])
 	start = p.firstData(sample, b.from, b.to)
@@ -91,73 +91,96 @@ func rises(rows []*row, column int) bool {
 	return ups > 2*downs
 }
 
-// chooseNames returns the index of the row that names the columns best, or -1.
-// Titles name too few; rows of units, types and groups repeat themselves.
+// A row's score as the header is the sum of these terms, and at least 1. Titles lose
+// because they name few columns, and rows of units, types or groups because they repeat.
+const (
+	baseScore = 2
+
+	// Each cell adds one of these, or nothing if it is a value or another blank.
+	nameScore         = 4
+	repeatedNameScore = 2
+	unitScore         = 1
+	unnamedScore      = -3 // a blank above a column of numbers
+
+	timeNameScore     = 6            // the anchor column has a time's name
+	sameWidthScore    = 3            // the row is as wide as the data
+	notCommentScore   = 8 * maxCells // more than any comment can score
+	aboveNumbersScore = -6           // a row of numbers lies between it and the data, so it is likely metadata
+)
+
+// chooseNames returns the index of the row with the best score, or -1. Of equals it takes the lowest.
 func (p profile) chooseNames(above []*row, first *row, separator byte) int {
-	best, most, distant := -1, 0, 0
+	best, bestScore, placeScore := -1, 0, 0
 	for i, r := range slices.Backward(above) {
-		if score := p.scoreNames(r, separator); score > 0 && (best < 0 || score-distant > most) {
-			best, most = i, score-distant
+		if names := p.names(r, separator); p.mayBeNames(r, names, separator) {
+			if score := p.scoreNames(r, names) + placeScore; best < 0 || score > bestScore {
+				best, bestScore = i, score
+			}
 		}
-		// A banner may have as many words as there are columns, and likelier ones.
-		if best == i && !r.comment && (r.stamped || r.apart && p.standsAlone(r, first, separator)) {
+		// The search ends at a sure header, because a banner above it could score higher.
+		if best == i && !r.comment && (r.timeHeader || r.afterBlank && p.isSurelyNames(r, first, separator)) {
 			break
 		}
 		if r.values > 0 && r.values >= r.texts {
-			distant = 6 // what stands above a row of numbers is likely metadata
+			placeScore = aboveNumbersScore
 		}
 	}
 	return best
 }
 
-// standsAlone reports whether r, below a blank line, is surely no row of units or
-// types. In a file with blank lines throughout, one stands above the first data too.
-func (p profile) standsAlone(r, first *row, separator byte) bool {
+// isSurelyNames reports whether r, which is below a blank line, cannot be a row of units or types.
+// A blank line above the first data too means that the file is double-spaced, which proves nothing.
+func (p profile) isSurelyNames(r, first *row, separator byte) bool {
 	if separator == spaces {
 		return slices.ContainsFunc(r.cells, func(cell []byte) bool { return !unitPattern.Match(cell) })
 	}
-	return !first.apart && p.anchor() < len(r.cells) && namesTime(string(r.cells[p.anchor()]))
+	return !first.afterBlank && p.anchor() < len(r.cells) && namesTime(string(r.cells[p.anchor()]))
 }
 
-func (p profile) scoreNames(r *row, separator byte) int {
-	names := p.names(r, separator)
-	exact := len(names) == len(p)
-	switch short := p.lacksFirstNames(names); {
-	case len(names) == 0 || isCaption(r) && !p.isLabelled(r, separator) || isRule(r):
-		return 0
-	case exact:
-	case r.comment && (!short || !namesTime(names[0])), separator == spaces && !short, 2*len(names) <= len(p) && !short:
-		return 0
+// mayBeNames reports whether r, read as these names, can be the header at all.
+func (p profile) mayBeNames(r *row, names []string, separator byte) bool {
+	switch {
+	case len(names) == 0 || isCaption(r) && !p.isLabelled(r, separator) || isRuledLine(r):
+		return false
+	case len(names) == len(p):
+		return true
+	case p.lacksFirstNames(names):
+		return !r.comment || namesTime(names[0])
 	}
-	score, seen := 2, make(map[string]bool)
+	// A comment, or any sentence where spaces separate, has some number of words by chance.
+	return !r.comment && separator != spaces && 2*len(names) > len(p)
+}
+
+func (p profile) scoreNames(r *row, names []string) int {
+	score, seen := baseScore, make(map[string]bool)
 	for i, name := range names[:min(len(names), len(p))] {
 		switch {
 		case name == "" && p[i] == Number:
-			score -= 3
+			score += unnamedScore
 		case name == "" || r.kind(i).isValue():
 		case unitPattern.MatchString(name), name == "-":
-			score++
+			score += unitScore
 		case seen[name]:
-			score += 2
+			score += repeatedNameScore
 		default:
-			score += 4
+			score += nameScore
 		}
 		seen[name] = true
 	}
 	if a := p.anchor(); a < len(names) && namesTime(names[a]) {
-		score += 6
+		score += timeNameScore
 	}
-	if exact || len(r.cells) == len(p) {
-		score += 3
+	if len(names) == len(p) || len(r.cells) == len(p) {
+		score += sameWidthScore
 	}
-	if score = max(score, 1); !r.comment || exact && r.kind(0) == Blank { // a lone # names the row numbers
-		score += 8 * maxCells // beats any comment
+	if score = max(score, 1); !r.comment || len(names) == len(p) && r.kind(0) == Blank { // a lone # names the row numbers
+		score += notCommentScore
 	}
 	return score
 }
 
-// lacksFirstNames reports whether there are just so few names that the row
-// names may be what they leave out: one column, or a date and a time of day.
+// lacksFirstNames reports whether the names may leave out just the row names,
+// which are one column, or two for a date and a time of day.
 func (p profile) lacksFirstNames(names []string) bool {
 	return len(names) == len(p)-1 || len(names) == len(p)-2 && p[0] == Time && p[1] == Time && !slices.ContainsFunc(names, namesTime)
 }
@@ -182,13 +205,13 @@ var (
 	bracketed = regexp.MustCompile(`\S+(?: [\[(][^\])]*[\])])?`)
 )
 
-// nameLists returns the ways in which a row without values may hold names, the
-// likeliest first. Where spaces separate, a name may have some too.
-func (r *row) nameLists(separator byte) [][]string {
+// possibleNames returns the ways in which a row without values may hold names, the
+// likeliest first. Where spaces separate, a name may itself contain spaces.
+func (r *row) possibleNames(separator byte) [][]string {
 	switch text := string(cells.Trim(r.text)); {
 	case r.values > 0:
 		return nil
-	case separator == spaces && !r.stamped:
+	case separator == spaces && !r.timeHeader:
 		return [][]string{r.words(), wideGap.Split(text, -1), bracketed.FindAllString(text, -1), strings.Fields(text)}
 	}
 	return [][]string{r.words()}
@@ -209,32 +232,32 @@ func (p profile) names(r *row, separator byte) []string {
 	if p.isLabelled(r, separator) {
 		names = names[1:]
 	} else if !p.lacksFirstNames(names) {
-		ways := r.nameLists(separator)
+		ways := r.possibleNames(separator)
 		if i := slices.IndexFunc(ways, func(way []string) bool { return len(way) == len(p) || len(way) == len(p)-1 && len(way) > 1 }); i >= 0 {
 			names = ways[i]
 		}
 	}
 	for i, name := range names {
-		names[i] = tidy(name)
+		names[i] = normalize(name)
 	}
 	return names
 }
 
-// tidy makes a name one that can be typed: composed accents, single spaces.
-func tidy(name string) string {
+// normalize makes a name one that can be typed: composed accents, single spaces.
+func normalize(name string) string {
 	return strings.Join(strings.FieldsFunc(norm.NFC.String(name), func(r rune) bool {
 		return unicode.IsSpace(r) || unicode.IsControl(r) || r == '\ufeff'
 	}), " ")
 }
 
-// qualify completes names from the other heading rows. A blank name takes a
-// neighbour's word for a column of times. Repeated names are joined with a row
-// of groups above or of members below, if that tells them all apart.
+// qualify completes names from the other heading rows. The column of times may have its
+// name in a lower row. Repeated names are joined with a row of groups above or of
+// members below, if that makes them all distinct.
 func (p profile) qualify(names []string, above []*row, at int) []string {
 	if a := p.anchor(); a < len(names) && a < len(p) && p[a] == Time && !namesTime(names[a]) {
 		for _, r := range above[at+1:] {
 			if r.kind(a) == Text && r.width() == a+1 && namesTime(string(r.cells[a])) {
-				names[a] = tidy(string(r.cells[a]))
+				names[a] = normalize(string(r.cells[a]))
 			}
 		}
 	}
@@ -255,7 +278,7 @@ func (p profile) join(names []string, other *row, otherFirst bool) []string {
 	joined, part := slices.Clone(names), ""
 	for i, name := range names {
 		if other.kind(i) != Blank {
-			part = tidy(string(other.cells[i]))
+			part = normalize(string(other.cells[i]))
 		}
 		switch {
 		case part == "" || name == "" || i < len(p) && p[i] > Missing && p[i] != Number:
@@ -270,7 +293,7 @@ func (p profile) join(names []string, other *row, otherFirst bool) []string {
 
 func repeats(names []string) bool { return cells.Distinct(slices.Clone(names)) != "" }
 
-// align mends a header that is short of names. R leaves out the name of the row
+// align inserts blanks in a header that has too few names. R leaves out the name of the row
 // names, and a logger may give one name to its date and its time of day.
 func (p profile) align(names []string, data []*row) []string {
 	switch {
@@ -288,8 +311,8 @@ func (p profile) align(names []string, data []*row) []string {
 	return slices.Insert(names, 0, "")
 }
 
-// startWithReadings reports whether the first cells are no row names: they have
-// fractions, go up and down, and lack the quotes that R gives its own.
+// startWithReadings reports whether the first cells are readings rather than row names: they have
+// fractions, go up and down, and lack the quotes that R puts around row names.
 func startWithReadings(rows []*row) bool {
 	var numbers []float64
 	for _, r := range rows {
@@ -305,7 +328,7 @@ func startWithReadings(rows []*row) bool {
 // name gives every column a distinct name.
 func (h *Header) name(names []string, first *row) {
 	width := max(len(names), len(h.profile))
-	h.least = width
+	h.minCells = width
 	// A column with no name may be empty at first, so it too needs a place.
 	if first.width() <= width {
 		width = max(width, len(first.cells))

@@ -27,8 +27,8 @@ const (
 
 func (k Kind) isValue() bool { return k >= Number }
 
-// Classify returns the kind of a trimmed cell.
-func Classify(cell []byte) Kind {
+// classify returns the kind of a trimmed cell.
+func classify(cell []byte) Kind {
 	if len(cell) == 0 {
 		return Blank
 	}
@@ -47,7 +47,7 @@ func Classify(cell []byte) Kind {
 	return Text
 }
 
-// isPlain spares the commonest numbers, negative ones too, a closer look.
+// isPlain is a quick test for numbers in their commonest form, such as -1.5.
 func isPlain(cell []byte) bool {
 	_, n := literal.ScanNumber(cell)
 	return n == len(cell)

@@ -6,15 +6,15 @@ import (
 	"strconv"
 )
 
-// block is a stretch of a sample, from one possible header to the next.
+// block is a part of a sample, from one possible header to the next.
 type block struct {
 	from, to int
-	rows     int // that hold values
+	rows     int // how many of its rows hold values
 	values   int
 }
 
-// isLabels reports whether r could be the header of a table of this width.
-func isLabels(r *row, width int) bool {
+// mayBeHeader reports whether r could be the header of a table of this width.
+func mayBeHeader(r *row, width int) bool {
 	if r.comment || r.values > 0 || r.texts == 0 {
 		return false
 	}
@@ -36,7 +36,7 @@ func blocks(sample []*row) (all []block) {
 	b, width := block{to: len(sample)}, 0
 	for i := len(sample) - 1; i >= -1; i-- {
 		switch {
-		case i < 0 || isLabels(sample[i], width):
+		case i < 0 || mayBeHeader(sample[i], width):
 			if b.from = i + 1; b.rows > 0 {
 				all = append(all, b)
 			}
@@ -49,10 +49,9 @@ func blocks(sample []*row) (all []block) {
 	return all
 }
 
-// firstTable returns the first block that is data and not a preamble with a
-// few numbers in it: one that is not far smaller than the largest, or whose
-// header starts as the largest's does, or that has the largest's columns and is
-// cut off from it only by a bad row.
+// firstTable returns the first block that is data rather than a preamble with a few numbers.
+// That is the largest, or an earlier one that is not far smaller, or whose header starts as
+// the largest's does, or that has the largest's columns and only a bad row before the next block.
 func firstTable(sample []*row) (block, bool) {
 	all := blocks(sample)
 	if len(all) == 0 {
@@ -62,7 +61,7 @@ func firstTable(sample []*row) (block, bool) {
 	p := newProfile(sample[largest.from:largest.to])
 	for _, b := range all[:slices.Index(all, largest)] {
 		last, next := sample[b.to-1], sample[b.to]
-		words, _ := p.tally(last)
+		words, _ := p.count(last)
 		switch {
 		case b.rows >= 10 && 4*b.values >= largest.values,
 			b.from > 0 && startAlike(sample[b.from-1], sample[largest.from-1]),
@@ -73,8 +72,8 @@ func firstTable(sample []*row) (block, bool) {
 	return largest, true
 }
 
-// isRule reports whether r is a line drawn under a header, or dashes for "no unit".
-func isRule(r *row) bool {
+// isRuledLine reports whether r is a line drawn under a header, or dashes for "no unit".
+func isRuledLine(r *row) bool {
 	return bytes.ContainsAny(r.text, "-=") && len(bytes.Trim(r.text, "-=+|:,; \t")) == 0
 }
 
@@ -87,7 +86,7 @@ func startAlike(a, b *row) bool {
 // profile is the usual kind of each column in a block.
 type profile []Kind
 
-// newProfile goes by the later rows, since the first may be titles.
+// newProfile looks only at the later rows, since the first may be titles.
 func newProfile(rows []*row) profile {
 	rows = slices.DeleteFunc(slices.Clone(rows), func(r *row) bool { return r.values == 0 })
 	rows = rows[len(rows)/3:]
@@ -123,8 +122,8 @@ func sum(counts []int) (total int) {
 	return total
 }
 
-// anchor returns the column that best tells a row of data from any other: the
-// first of times, or else of numbers.
+// anchor returns the column that best distinguishes a row of data from any other: the
+// first column of times, or else the first of numbers.
 func (p profile) anchor() int {
 	if i := slices.Index(p, Time); i >= 0 {
 		return i
@@ -138,8 +137,8 @@ func (p profile) isAnchored(r *row) bool {
 	return a < len(p) && r.kind(a) == p[a]
 }
 
-// tally counts r's words and values in the columns that usually hold values.
-func (p profile) tally(r *row) (words, values int) {
+// count counts r's words and values in the columns that usually hold values.
+func (p profile) count(r *row) (words, values int) {
 	for i, k := range p {
 		if k.isValue() && r.kind(i) == Text {
 			words++
@@ -161,12 +160,12 @@ func (p profile) firstData(sample []*row, from, to int) int {
 // isHeading reports whether r, which comes before the data, is not data yet.
 func (p profile) isHeading(r *row) bool {
 	if r.comment || r.values == 0 {
-		return r.comment || r.texts > 0 || isRule(r)
+		return r.comment || r.texts > 0 || isRuledLine(r)
 	}
 	if p.isAnchored(r) && r.kind(p.anchor()) == Time {
 		return false
 	}
-	words, values := p.tally(r)
+	words, values := p.count(r)
 	return words > values || r.texts > 0 && 2*r.width() <= len(p)+1 && words > 0 || r.texts > 0 && values == 0
 }
 
@@ -185,7 +184,7 @@ func (p profile) isNumericHeader(r *row, below []*row) bool {
 	if len(below) == 0 || len(p) == 0 || distinct(r.cells) < r.width()-1 {
 		return false
 	}
-	if words, _ := p.tally(r); words > 0 && (r.kind(0) == Text && p[0].isValue() || r.kind(p.anchor()) == Text) {
+	if words, _ := p.count(r); words > 0 && (r.kind(0) == Text && p[0].isValue() || r.kind(p.anchor()) == Text) {
 		return true
 	}
 	if p[0] == Time && r.kind(0) == Blank {

@@ -11,30 +11,30 @@ import (
 
 // row is one record of the text that is not blank.
 type row struct {
-	line    int
-	text    []byte
-	cells   [][]byte
-	comment bool
-	apart   bool // a blank line, or nothing, stands above it
-	stamped bool // it is a header that starts with the time, as those of sar do
+	line       int
+	text       []byte
+	cells      [][]byte
+	comment    bool
+	afterBlank bool // a blank line, or nothing, stands above it
+	timeHeader bool // it is a header that starts with the time, as those of sar do
 
-	// These are set only in a row that is held for looking ahead.
+	// These are set only in a row that was cloned for looking ahead.
 	kinds         []Kind
 	values, texts int
 }
 
-// held returns a copy of r that outlives the next read, with its cells classified.
-func (r *row) held() *row {
+// clone returns a copy of r that outlives the next read, with its cells classified.
+func (r *row) clone() *row {
 	if r.kinds != nil {
 		return r
 	}
-	c := &row{line: r.line, text: bytes.Clone(r.text), comment: r.comment, apart: r.apart, stamped: r.stamped}
+	c := &row{line: r.line, text: bytes.Clone(r.text), comment: r.comment, afterBlank: r.afterBlank, timeHeader: r.timeHeader}
 	c.cells, c.kinds = make([][]byte, len(r.cells)), make([]Kind, len(r.cells))
 	free := make([]byte, 0, len(r.text))
 	for i, cell := range r.cells {
 		free = append(free, cell...)
-		c.cells[i], c.kinds[i], free = slices.Clip(free), Classify(cell), free[len(free):]
-		if i == 0 && r.stamped {
+		c.cells[i], c.kinds[i], free = slices.Clip(free), classify(cell), free[len(free):]
+		if i == 0 && r.timeHeader {
 			c.cells[i], c.kinds[i] = []byte("time"), Text
 		}
 		if c.kinds[i] == Text {
@@ -76,9 +76,9 @@ func (r *row) first() ([]byte, int) {
 type rows struct {
 	text     *source.Text
 	splitter cells.Splitter
-	stamps   stamps
+	times    splitTimes
 	ahead    []*row
-	err      error // what follows them
+	err      error // the error that follows the rows ahead
 	current  row
 	joined   []byte
 }
@@ -105,7 +105,7 @@ func (rs *rows) peek(i int) *row {
 		if err != nil {
 			return nil
 		}
-		rs.ahead = append(rs.ahead, r.held())
+		rs.ahead = append(rs.ahead, r.clone())
 	}
 	return rs.ahead[i]
 }
@@ -120,19 +120,19 @@ func (rs *rows) sample(n int) []*row {
 	return rs.ahead[:i]
 }
 
-// joinStamps applies s to the rows ahead, and to all that follow.
-func (rs *rows) joinStamps(s stamps) {
-	if rs.stamps = s; s.cells == 0 {
+// joinTimes applies s to the rows ahead, and to all that follow.
+func (rs *rows) joinTimes(s splitTimes) {
+	if rs.times = s; s.cells == 0 {
 		return
 	}
 	for i, r := range rs.ahead {
-		r.cells, r.kinds = rs.stamps.join(r.cells), nil
-		rs.ahead[i] = r.held()
+		r.cells, r.kinds = rs.times.join(r.cells), nil
+		rs.ahead[i] = r.clone()
 	}
 }
 
 func (rs *rows) read() (*row, error) {
-	rs.current.apart = rs.current.line == 0
+	rs.current.afterBlank = rs.current.line == 0
 	for r := &rs.current; rs.err == nil; {
 		if r.text, r.line, rs.err = rs.text.Line(); rs.err != nil {
 			break
@@ -148,19 +148,19 @@ func (rs *rows) read() (*row, error) {
 			rs.err = rs.text.Wasted(len(r.text))
 		}
 		if r.width() > 0 {
-			r.stamped = (r.apart || r.line == 2) && rs.splitter.Separator == spaces && isStamped(r.cells)
-			r.cells = rs.stamps.join(r.cells)
+			r.timeHeader = (r.afterBlank || r.line == 2) && rs.splitter.Separator == spaces && isTimeHeader(r.cells)
+			r.cells = rs.times.join(r.cells)
 			return r, nil
 		}
-		r.apart = true
+		r.afterBlank = true
 	}
 	return nil, rs.err
 }
 
-// isStamped reports whether a row is a time of day and then only words.
-func isStamped(row [][]byte) bool {
+// isTimeHeader reports whether a row is a time of day and then only words.
+func isTimeHeader(row [][]byte) bool {
 	return len(row) > 2 && timestamp.ShapeOf(row[0]) == timestamp.Clock && distinct(row) == len(row) &&
-		!slices.ContainsFunc(row[1:], func(cell []byte) bool { return Classify(cell) != Text })
+		!slices.ContainsFunc(row[1:], func(cell []byte) bool { return classify(cell) != Text })
 }
 
 // maxQuotedLines bounds a quoted cell, so that one stray quote spoils one row

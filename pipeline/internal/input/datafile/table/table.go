@@ -1,7 +1,7 @@
 // Package table reads delimited text as people, spreadsheets and loggers write
 // it. It finds the separator and the header among titles, units and comments,
 // follows a header that changes mid-file, and yields the rows of data as cells.
-// What the cells mean is its caller's business.
+// The caller decides what the cells mean.
 package table
 
 import (
@@ -34,7 +34,7 @@ type Options struct {
 	KeepSplit  bool // leave a time that the separator splits in its several columns
 }
 
-// Row is a row of data. Its cells last until the next call of Next.
+// Row is a row of data. Its cells are valid until the next call of Next.
 type Row struct {
 	Line   int
 	Size   int // in bytes
@@ -46,20 +46,20 @@ type Row struct {
 
 // Reader reads one table.
 type Reader struct {
-	// Skipped tallies the lines that were neither data nor the header.
+	// Skipped holds the lines that were neither data nor the header.
 	Skipped Lines
-	// Preamble holds the first lines above the data, but for the header.
+	// Preamble holds the first lines above the data, except the header.
 	Preamble []string
 	// Another is the header line of a different table, at which reading stopped.
 	Another int
-	// Further tallies the lines that start tables which were read as more rows,
+	// Further holds the lines that start tables which were read as more rows,
 	// although they have a title of their own or their times start again.
 	Further Lines
 
 	rows        rows
 	options     Options
 	header      *Header
-	first, last []byte // the moments of the first and the latest row
+	first, last []byte // the positions of the first and the latest row; see appendPosition
 	title       int    // the line of a comment or of words below a blank line, until the next row of data
 }
 
@@ -70,7 +70,7 @@ type Lines struct {
 	last  int
 }
 
-// Add adds a line that is not before any other.
+// Add adds a line. Lines must be added in order.
 func (l *Lines) Add(line int) {
 	const kept = 12
 	if line == l.last && l.Count > 0 {
@@ -116,10 +116,10 @@ func NewReader(text *source.Text, o Options) (*Reader, error) {
 		return nil, t.whyNoData(sample)
 	}
 	if o.HeaderLine != NoHeader && !o.KeepSplit {
-		t.rows.joinStamps(findStamps(sample, b, t.options.Separator))
+		t.rows.joinTimes(findSplitTimes(sample, b, t.options.Separator))
 	}
 	t.begin(sample, b)
-	t.options.HeaderLine = 0 // that was the first header's
+	t.options.HeaderLine = 0 // it applies only to the first header
 	return t, nil
 }
 
@@ -155,7 +155,7 @@ func (t *Reader) whyNoData(sample []*row) error {
 		sample[len(sample)-1].line, sample[len(sample)-1].text)
 }
 
-// begin adopts the header of block b, and moves on to its first row of data.
+// begin takes the header of block b, and moves on to its first row of data.
 func (t *Reader) begin(sample []*row, b block) {
 	h, start := findHeader(sample, b, t.options)
 	for _, r := range sample[:start] {
@@ -185,36 +185,36 @@ func (t *Reader) Next() (Row, error) {
 		if err != nil {
 			return Row{}, err
 		}
-		fits := !r.comment && t.header.fits(r)
-		if !fits && r.apart {
+		isData := !r.comment && t.header.isSurelyData(r)
+		if !isData && r.afterBlank {
 			t.title = r.line
 		}
 		if r.comment {
 			t.Skipped.Add(r.line)
 			continue
 		}
-		if fits && t.title > 0 {
-			if t.startsAgain(r) {
+		if isData && t.title > 0 {
+			if t.timeRestarts(r) {
 				t.Further.Add(t.title)
 			}
 			t.title = 0
 		}
-		if !fits {
-			if r = r.held(); t.changeHeader(r) {
+		if !isData {
+			if r = r.clone(); t.changeHeader(r) {
 				t.title = 0
 				continue
 			}
-			if t.header.isAside(r) {
+			if t.header.isRepeatOrSummary(r) {
 				t.Skipped.Add(r.line)
 				continue
 			}
 		}
 		h := t.header
-		row := Row{Line: r.line, Size: len(r.text), Header: h, Cells: r.cells, Short: len(r.cells) < h.least, Long: r.width() > len(h.Columns)}
+		row := Row{Line: r.line, Size: len(r.text), Header: h, Cells: r.cells, Short: len(r.cells) < h.minCells, Long: r.width() > len(h.Columns)}
 		if !row.Long {
 			row.Cells = r.cells[:min(len(r.cells), len(h.Columns))]
 		}
-		if t.last = h.appendMoment(t.last[:0], r); t.first == nil {
+		if t.last = h.appendPosition(t.last[:0], r); t.first == nil {
 			t.first = bytes.Clone(t.last)
 		}
 		return row, nil
@@ -222,58 +222,58 @@ func (t *Reader) Next() (Row, error) {
 	return Row{}, io.EOF
 }
 
-// SkipAlike passes over some rows that differ from the last one only in their digits
+// SkipAlike skips some rows that differ from the last one only in their digits
 // and signs, and returns how many.
 func (t *Reader) SkipAlike() int {
-	if r := &t.rows.current; len(t.rows.ahead) == 0 && len(r.cells) > 1 { // one number is like a blank line
+	if r := &t.rows.current; len(t.rows.ahead) == 0 && len(r.cells) > 1 { // apart from its digits, a lone number cannot be told from a blank line
 		return t.rows.text.SkipAlike(r.text)
 	}
 	return 0
 }
 
-// appendMoment appends what places r in its table: its anchor cell, and the time
+// appendPosition appends the cells that order the rows of a table: r's anchor cell, and the time
 // of day beside that.
-func (h *Header) appendMoment(dst []byte, r *row) []byte {
+func (h *Header) appendPosition(dst []byte, r *row) []byte {
 	for i := h.anchor; i < len(r.cells) && (i == h.anchor || i < len(h.profile) && h.profile[i] == Time); i++ {
 		dst = append(append(dst, r.cells[i]...), ' ')
 	}
 	return dst
 }
 
-// startsAgain reports whether r has the first row's moment, or a time before the
+// timeRestarts reports whether r has the first row's position, or a time before the
 // latest in a table that has gone forward.
-func (t *Reader) startsAgain(r *row) bool {
-	moment := t.header.appendMoment(nil, r)
+func (t *Reader) timeRestarts(r *row) bool {
+	position := t.header.appendPosition(nil, r)
 	var parser timestamp.Parser
 	first, firstErr := parser.ParseDate(t.first)
 	last, lastErr := parser.ParseDate(t.last)
-	now, err := parser.ParseDate(moment)
-	return t.header.ordered && bytes.Equal(moment, t.first) ||
+	now, err := parser.ParseDate(position)
+	return t.header.ordered && bytes.Equal(position, t.first) ||
 		cmp.Or(firstErr, lastErr, err) == nil && max(first.Nanoseconds, now.Nanoseconds) < last.Nanoseconds
 }
 
-// fits reports, cheaply, whether r is surely not a heading or a summary.
-func (h *Header) fits(r *row) bool {
-	if r.stamped || h.anchor >= len(r.cells) || h.anchor > 0 && h.profile[h.anchor] != Time && isTotal(r.cells[0]) {
+// isSurelyData reports, cheaply, whether r is surely not a heading or a summary.
+func (h *Header) isSurelyData(r *row) bool {
+	if r.timeHeader || h.anchor >= len(r.cells) || h.anchor > 0 && h.profile[h.anchor] != Time && isTotal(r.cells[0]) {
 		return false
 	}
 	cell := r.cells[h.anchor]
 	if len(cell) < len("20260105") && h.anchor < len(h.profile) && h.profile[h.anchor] == Time && isPlain(cell) {
 		return false // such as a count of the rows
 	}
-	return len(cell) > 0 && (isDigit(cell[0]) || Classify(cell).isValue())
+	return len(cell) > 0 && (isDigit(cell[0]) || classify(cell).isValue())
 }
 
 func isTotal(cell []byte) bool {
 	return string(cell) == "Total" || string(cell) == "TOTAL" || string(cell) == "Grand Total"
 }
 
-// isAside reports whether r repeats the header or sums up the rows above.
-func (h *Header) isAside(r *row) bool {
+// isRepeatOrSummary reports whether r repeats the header or sums up the rows above.
+func (h *Header) isRepeatOrSummary(r *row) bool {
 	if slices.EqualFunc(r.cells, h.cells, bytes.Equal) {
 		return true
 	}
-	// Where there are names or keys, one of them may be "max".
+	// Where there are names or keys, one of them may be "max" without being a summary.
 	first, i := r.first()
 	inValues := i >= len(h.profile) || h.profile[i] != Text || r.kind(h.anchor) == Blank && h.profile[h.anchor] == Time
 	isCount := r.values == 1 && r.kind(h.anchor) == Number && h.anchor < len(h.profile) && h.profile[h.anchor] == Time
@@ -288,10 +288,10 @@ func (t *Reader) changeHeader(r *row) bool {
 		return false
 	}
 	at := 0
-	for next := r; !t.header.isSuccessor(next); at++ {
+	for next := r; !mayBeHeader(next, 2) || !cells.ShareName(next.cells, t.header.cells); at++ {
 		last := next
-		if next = t.rows.peek(at); next == nil || at == maxHeadings || t.header.fits(next) {
-			if next != nil && r.apart && t.isForeignHeader(last, next, t.rows.peek(at+1)) {
+		if next = t.rows.peek(at); next == nil || at == maxHeadings || t.header.isSurelyData(next) {
+			if next != nil && r.afterBlank && t.isForeignHeader(last, next, t.rows.peek(at+1)) {
 				t.Another = last.line
 			}
 			return t.Another > 0
@@ -304,11 +304,11 @@ func (t *Reader) changeHeader(r *row) bool {
 			continue
 		}
 		// A title that the file began with marks files that were joined.
-		title := at > 0 && r.width() == 1 && (r.apart || len(t.Preamble) > 0) && !slices.Contains(t.Preamble, string(r.text))
-		if title && t.startsAfresh(sample[b.from]) {
+		title := at > 0 && r.width() == 1 && (r.afterBlank || len(t.Preamble) > 0) && !slices.Contains(t.Preamble, string(r.text))
+		if title && t.startsNewTable(sample[b.from]) {
 			t.Another = sample[at].line
 			return true
-		} else if title || t.startsAgain(sample[b.from]) {
+		} else if title || t.timeRestarts(sample[b.from]) {
 			t.Further.Add(sample[at].line)
 		}
 		t.begin(sample, b)
@@ -324,23 +324,19 @@ func (t *Reader) changeHeader(r *row) bool {
 // isForeignHeader reports whether r is the header of another table, which starts
 // with the rows first and second. The first column may lack its name.
 func (t *Reader) isForeignHeader(r, first, second *row) bool {
-	return len(t.header.cells) > 0 && isLabels(r, 2) && distinct(r.cells) == r.texts && !t.header.isAside(r) &&
+	return len(t.header.cells) > 0 && mayBeHeader(r, 2) && distinct(r.cells) == r.texts && !t.header.isRepeatOrSummary(r) &&
 		first.line == r.line+1 && r.width() <= first.width() && first.width() <= r.texts+1 &&
-		second != nil && first.values > 0 && second.values > 0 && t.startsAfresh(first)
+		second != nil && first.values > 0 && second.values > 0 && t.startsNewTable(first)
 }
 
-// startsAfresh reports whether r, the first row under a later header, does not
+// startsNewTable reports whether r, the first row under a later header, does not
 // go on from the rows above: it has their first time again, or a lower number.
-func (t *Reader) startsAfresh(r *row) bool {
+func (t *Reader) startsNewTable(r *row) bool {
 	h := t.header
 	if !h.profile.isAnchored(r) {
 		return true
 	}
 	x, _, _ := field.ParseWritten(r.cells[h.anchor], field.NoMark)
 	last, _, _ := field.ParseWritten(t.last, field.NoMark)
-	return bytes.Equal(h.appendMoment(nil, r), t.first) || x < last
-}
-
-func (h *Header) isSuccessor(r *row) bool {
-	return isLabels(r, 2) && cells.ShareName(r.cells, h.cells)
+	return bytes.Equal(h.appendPosition(nil, r), t.first) || x < last
 }

@@ -125,7 +125,7 @@ func TestLayouts(t *testing.T) {
 	}
 }
 
-func TestOptionsBeatDetection(t *testing.T) {
+func TestOptionsOverrideDetection(t *testing.T) {
 	for _, c := range []struct {
 		options    Options
 		text, want string

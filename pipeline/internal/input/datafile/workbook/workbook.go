@@ -1,6 +1,6 @@
 // Package workbook writes a sheet of an xlsx file as text separated by tabs, in
-// which a table is then found as in any other text. A row keeps its number as
-// its line's, and a cell has its value, whatever format it is shown in.
+// which a table is then found as in any other text. Line numbers equal the sheet's row
+// numbers, and a cell is written as its value, whatever format it is shown in.
 package workbook
 
 import (
@@ -25,14 +25,14 @@ import (
 // Magic starts an xlsx file, and any other zip archive.
 const Magic = "PK\x03\x04"
 
-// ErrOtherArchive is the error for a zip archive that is no workbook.
+// ErrOtherArchive is the error for a zip archive that is not a workbook.
 var ErrOtherArchive = errors.New("the archive is no xlsx workbook")
 
 // Options say which sheet is read, and within what bounds.
 type Options struct {
 	Sheet       string       // "" takes the first that has numbers
 	Limit       int64        // limits.record_bytes
-	Interrupted func() error // asked now and then; its error ends the work
+	Interrupted func() error // called for each row; its error ends the work
 }
 
 // Sheets names the sheet that was read, and the other visible ones.
@@ -44,12 +44,12 @@ type Sheets struct {
 // Write writes one sheet of the workbook in file to w.
 func Write(w io.Writer, file *io.SectionReader, o Options) (s Sheets, err error) {
 	defer func() {
-		if recover() != nil { // the library takes the parts to fit one another
+		if recover() != nil { // the library may panic if the parts contradict each other
 			err = errDamaged
 		}
 	}()
-	b := book{room: max(o.Limit, expansion*file.Size()), interrupted: o.Interrupted}
-	parts, err := b.vet(file, o.Limit)
+	b := book{budget: max(o.Limit, expansion*file.Size()), interrupted: o.Interrupted}
+	parts, err := b.validate(file, o.Limit)
 	if err != nil {
 		return s, err
 	}
@@ -84,9 +84,9 @@ func Write(w io.Writer, file *io.SectionReader, o Options) (s Sheets, err error)
 
 type book struct {
 	*excelize.File
-	room        int64 // bytes that may yet be read or written
+	budget      int64 // how many more bytes may be read or written
 	interrupted func() error
-	epoch       time.Time // of day numbers
+	epoch       time.Time // the date of day number 0
 }
 
 // dateMark starts the text of a cell that is shown as a date or a time.
@@ -97,9 +97,9 @@ var (
 	dateLetter = regexp.MustCompile(`(?i)^[^\[]*[ymdhs][^\[]*$`) // an elapsed time, as in [h]:mm, stays a number
 )
 
-// markDates changes the workbook's formats in memory. The library's row reader
-// shows no cell's format, but applies it: so a date gets one that marks it and
-// keeps its digits, and any other number gets none, which would round it.
+// markDates changes the workbook's formats in memory. The library's row reader applies a
+// cell's format without saying what it was. So dates get a format that marks them and keeps
+// their digits, and other numbers lose their format, which would round them.
 func (b *book) markDates() error {
 	b.epoch = time.Date(1899, 12, 30, 0, 0, 0, 0, time.UTC)
 	if properties, err := b.GetWorkbookProps(); err == nil && properties.Date1904 != nil && *properties.Date1904 {
@@ -120,7 +120,7 @@ func (b *book) markDates() error {
 	marked, unknown := *formats[style].NumFmtID, -1
 	for i := range formats {
 		id := *cmp.Or(formats[i].NumFmtID, &unknown)
-		// ECMA-376 numbers its own formats of dates and times so, with those for East Asia.
+		// These are the ids of ECMA-376's built-in date and time formats, with those for East Asia.
 		isDate := 14 <= id && id <= 22 || 27 <= id && id <= 36 || id == 45 || id == 47 || 50 <= id && id <= 58
 		if code, ok := custom[id]; ok {
 			isDate = dateLetter.MatchString(literals.ReplaceAllString(code, ""))
@@ -158,9 +158,9 @@ func (b *book) eachRow(sheet string, yield func(cells []string) bool) (err error
 		}
 		for i, cell := range cells {
 			cells[i] = b.text(cell)
-			b.room -= int64(len(cell)) + 1
+			b.budget -= int64(len(cell)) + 1
 		}
-		if b.room--; b.room < 0 {
+		if b.budget--; b.budget < 0 {
 			return errExpands
 		}
 		if err := b.interrupted(); err != nil || !yield(cells) {
@@ -172,7 +172,7 @@ func (b *book) eachRow(sheet string, yield func(cells []string) bool) (err error
 
 var oneLine = strings.NewReplacer("\t", " ", "\r", " ", "\n", " ", `"`, `""`)
 
-// text returns a cell as it stands between tabs.
+// text returns a cell as it is written between tabs.
 func (b *book) text(cell string) string {
 	number, isMarked := strings.CutPrefix(cell, dateMark)
 	days, err := 0.0, strconv.ErrSyntax

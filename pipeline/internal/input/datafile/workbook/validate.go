@@ -26,10 +26,10 @@ var (
 	errExpands = errors.New("the workbook expands to far more than its size; raise limits.record_bytes if that is meant, or save the sheet as CSV")
 )
 
-// vet returns an archive of the parts that hold cells, once it is plain that they
+// validate returns an archive of the parts that hold cells, after checking that they
 // are well-formed and within bounds. The library would read any part whole, and
-// take a fault in a sheet for its end.
-func (b *book) vet(file *io.SectionReader, limit int64) (io.Reader, error) {
+// mistake an error in a sheet for its end.
+func (b *book) validate(file *io.SectionReader, limit int64) (io.Reader, error) {
 	archive, err := zip.NewReader(file, file.Size())
 	if err != nil {
 		return nil, errDamaged
@@ -48,8 +48,8 @@ func (b *book) vet(file *io.SectionReader, limit int64) (io.Reader, error) {
 		default:
 			continue
 		}
-		// The zip reader holds each part to the size that it states.
-		if parts, total = append(parts, part), total+min(part.UncompressedSize64, 1<<50); total > uint64(b.room) || len(parts) > maxParts {
+		// The stated size can be trusted, since the zip reader fails on a part that exceeds it.
+		if parts, total = append(parts, part), total+min(part.UncompressedSize64, 1<<50); total > uint64(b.budget) || len(parts) > maxParts {
 			return nil, errExpands
 		}
 	}
@@ -73,16 +73,16 @@ func (b *book) vet(file *io.SectionReader, limit int64) (io.Reader, error) {
 	return &kept, out.Close()
 }
 
-// sizes are those of the longest shared text and the fullest row.
+// sizes holds the length of the longest shared text, and the most cells in a row.
 type sizes struct{ text, cells int64 }
 
-// measure reads a part through. No row or shared text may be longer than limit.
+// measure reads a whole part and updates s. No row or shared text may be longer than limit.
 func (s *sizes) measure(part *zip.File, limit int64, interrupted func() error) error {
 	r, err := part.Open()
 	if err != nil {
 		return errDamaged
 	}
-	defer func() { _ = r.Close() }() // reading has had the last word
+	defer func() { _ = r.Close() }() // reading has already returned any error
 	bounded := &io.LimitedReader{R: r, N: limit}
 	decoder := xml.NewDecoder(bounded)
 	decoder.CharsetReader = func(_ string, r io.Reader) (io.Reader, error) { return r, nil }
