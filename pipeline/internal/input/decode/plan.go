@@ -146,15 +146,13 @@ func (p *plan) reserve(setting string, names []string) []int {
 	return places
 }
 
+// lacks keeps a rejection for the first missing field.
 func (p *plan) lacks(setting, name string) {
-	if p.absent != nil {
-		return
-	}
 	reason := record.NoReadings
 	if setting == "input.time" {
 		reason = record.BadTime
 	}
-	p.absent = record.Reject(reason, "%s: the record has no field %q; its fields are %s", setting, name, list(p.names))
+	p.absent = cmp.Or(p.absent, record.Reject(reason, "%s: the record has no field %q; its fields are %s", setting, name, list(p.names)))
 }
 
 func (p *plan) find(name string) int {

@@ -79,8 +79,9 @@ const anotherTime = "another time, by its values"
 // chooseTime returns the fields that make up the time, and any layout they need. It tries, in
 // order: an epoch number, a date with its time, a date and a separate time of day or hour, a
 // compact date, a spreadsheet's day number, calendar fields, a year, and a time of day alone.
+// Mapped is the field that the Mapper took for the time in most records, or nil.
 func (t *Inferred) chooseTime(candidates tallies, mapped *tally) (parts tallies, layout string) {
-	written := func(shape timestamp.Shape) *tally {
+	ofShape := func(shape timestamp.Shape) *tally {
 		if mapped != nil && mapped.shape() == shape {
 			return mapped
 		}
@@ -89,7 +90,7 @@ func (t *Inferred) chooseTime(candidates tallies, mapped *tally) (parts tallies,
 			return c.shape() == shape && 2*c.times() > c.cells && (mapped == nil || c.changes > 0)
 		})
 	}
-	full, date := written(timestamp.DateTime), written(timestamp.Date)
+	full, date := ofShape(timestamp.DateTime), ofShape(timestamp.Date)
 	hours := candidates.first(func(c *tally) bool { return c.isClock() && c != date && c.compactLayout() == "" })
 	with := func(parts ...*tally) tallies { return tallies(parts).only(func(c *tally) bool { return c != nil }) }
 	hoursOf := func(date *tally) *tally { // or an hour number that changes more often than the date

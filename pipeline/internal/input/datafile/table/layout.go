@@ -89,37 +89,27 @@ type profile []Kind
 // newProfile looks only at the later rows, since the first may be titles.
 func newProfile(rows []*row) profile {
 	rows = slices.DeleteFunc(slices.Clone(rows), func(r *row) bool { return r.values == 0 })
-	rows = rows[len(rows)/3:]
-	var counts [][Time + 1]int
-	for _, r := range rows {
-		for len(counts) < len(r.kinds) {
-			counts = append(counts, [Time + 1]int{})
-		}
-		for i, k := range r.kinds {
-			counts[i][k]++
-		}
+	if rows = rows[len(rows)/3:]; len(rows) == 0 {
+		return nil
 	}
-	p := make(profile, len(counts))
-	for i, count := range counts {
+	// The width is the median one, since longer rows come from damaged lines.
+	slices.SortFunc(rows, func(a, b *row) int { return len(a.kinds) - len(b.kinds) })
+	p := make(profile, len(rows[(len(rows)-1)/2].kinds))
+	for i := range p {
+		var count [Time + 1]int
+		for _, r := range rows {
+			count[r.kind(i)]++
+		}
 		for k := Missing; k <= Time; k++ {
 			if count[k] > 0 && (p[i] <= Missing || count[k] >= count[p[i]]) {
 				p[i] = k
 			}
 		}
 	}
-	// Columns beyond the end of most rows come from damaged lines, and blank
-	// ones at the end from trailing separators.
-	for n := len(p); n > 0 && (p[n-1] == Blank || 2*sum(counts[n-1][:]) <= len(rows)); n-- {
-		p = p[:n-1]
+	for len(p) > 0 && p[len(p)-1] == Blank { // from trailing separators
+		p = p[:len(p)-1]
 	}
 	return p
-}
-
-func sum(counts []int) (total int) {
-	for _, n := range counts {
-		total += n
-	}
-	return total
 }
 
 // anchor returns the column that best distinguishes a row of data from any other: the
