@@ -6,11 +6,11 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 )
 
-// Former names.
-type (
-	Reading = Description
-	Formats = Factory
-)
+// Reading is the former name of Description.
+type Reading = Description
+
+// Formats is the former name of Factory.
+type Formats = Factory
 
 // Explainer is infer.Explain, which package infer sets.
 var Explainer func(context.Context, *Factory, []*record.Raw, func(record.Record)) (Description, error)
