@@ -40,7 +40,7 @@ func (p *partition) carryOut(input *driver.Input) {
 	}
 	p.each([]*stream{s}, func(w *worker) {
 		w.reset()
-		next.Succeed(s.detector)
+		next.TakeOver(s.detector)
 		s.detector = next
 		w.progress()
 	})

@@ -163,7 +163,7 @@ func (s *settings) cost(z size) int64 {
 	}
 	var alerts int64
 	if s.alerting {
-		alerts = alert.MostBytes(&s.alerts, z.variables)
+		alerts = alert.MaxBytes(&s.alerts, z.variables)
 	}
 	perRecord := variables
 	if s.longForm {

@@ -70,8 +70,8 @@ func (s *stream) describeAlerts(r *message.Result, win window.Window) {
 	if s.detector == nil {
 		return
 	}
-	if warmth := s.detector.Warmth(); warmth < 1 {
-		r.Warmup = new(warmth)
+	if progress := s.detector.WarmupProgress(); progress < 1 {
+		r.Warmup = new(progress)
 	}
 	r.Ongoing = s.detector.Ongoing(win.Entered)
 	for i := range r.Ongoing {

@@ -27,7 +27,7 @@ func (c *silenceClock) advance(s *stream, time int64) {
 	}
 	c.records++
 	if s.detector != nil {
-		s.detector.Heard(alert.Beat{Records: c.records, Time: time}, c.previous)
+		s.detector.NoteRecord(alert.Position{Records: c.records, Time: time}, c.previous)
 	}
 	c.previous, c.newest = time, max(c.newest, time)
 }
@@ -39,7 +39,7 @@ func (p *partition) reportSilence() {
 		return
 	}
 	c.swept = c.records
-	now := alert.Beat{Records: c.records + 1, Time: c.newest}
+	now := alert.Position{Records: c.records + 1, Time: c.newest}
 	var overdue []*stream
 	for _, s := range p.streams {
 		if s.detector != nil && s.detector.Overdue(now) {

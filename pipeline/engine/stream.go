@@ -72,7 +72,7 @@ func (s *stream) status() driver.Status {
 	stats := s.window.Stats()
 	status := driver.Status{Rows: s.digest.rows, Variables: stats.Variables, Window: stats.Filled, Baseline: 1}
 	if s.detector != nil {
-		status.Baseline = s.detector.Warmth()
+		status.Baseline = s.detector.WarmupProgress()
 	}
 	return status
 }

@@ -71,8 +71,8 @@ func New(opts *Options) *Detector {
 	return d
 }
 
-// Warmth grows from 0 to 1 during the warm-up.
-func (d *Detector) Warmth() float64 {
+// WarmupProgress grows from 0 to 1 during the warm-up.
+func (d *Detector) WarmupProgress() float64 {
 	if d.outliers.Ready() {
 		return 1
 	}

@@ -130,11 +130,11 @@ func TestCloseResolvesWhatIsOpen(t *testing.T) {
 func TestWarmthAndBaseline(t *testing.T) {
 	rows := source{p: 2, rho: 0.7}.rows(4, 1000)
 	r := newRig(t, config.Default()).withWindows().feed(rows[:75])
-	if names, _ := r.Correlations(); r.Warmth() != 0.25 || names != nil {
-		t.Errorf("warmth %v, and a baseline of %v", r.Warmth(), names)
+	if names, _ := r.Correlations(); r.WarmupProgress() != 0.25 || names != nil {
+		t.Errorf("warmth %v, and a baseline of %v", r.WarmupProgress(), names)
 	}
-	if _, b := r.feed(rows[75:]).Correlations(); r.Warmth() != 1 || b[0] != 1 || math.Abs(b[2]-0.7) > 0.1 {
-		t.Errorf("warmth %v, baseline %v", r.Warmth(), b)
+	if _, b := r.feed(rows[75:]).Correlations(); r.WarmupProgress() != 1 || b[0] != 1 || math.Abs(b[2]-0.7) > 0.1 {
+		t.Errorf("warmth %v, baseline %v", r.WarmupProgress(), b)
 	}
 }
 
@@ -176,8 +176,8 @@ func TestMemory(t *testing.T) {
 	for range 11_800 {
 		next()
 	}
-	if got := heap() - before; got > MostBytes(options(cfg), p) || got < MostBytes(options(cfg), p)/2 {
-		t.Errorf("it holds %d bytes, and %d are set aside", got, MostBytes(options(cfg), p))
+	if got := heap() - before; got > MaxBytes(options(cfg), p) || got < MaxBytes(options(cfg), p)/2 {
+		t.Errorf("it holds %d bytes, and %d are set aside", got, MaxBytes(options(cfg), p))
 	}
 	if got := testing.AllocsPerRun(190, next); got > 0 {
 		t.Errorf("%v allocations a row", got)

@@ -11,16 +11,16 @@ import (
 // maxSilent bounds the variables that the alert for a silent stream lists.
 const maxSilent = 20
 
-// A Beat is a moment in a partition: how many records it has had, and an event time.
-type Beat struct{ Records, Time int64 }
+// A Position is a moment in a partition: how many records it has had, and an event time.
+type Position struct{ Records, Time int64 }
 
 // A heartbeat follows a stream's turns among the other streams of its partition, and
 // tells how many it has missed.
 //
-// Both measures of a Beat must show that. Time alone would blame every stream after an
+// Both measures of a Position must show that. Time alone would blame every stream after an
 // outage of the whole partition, and records alone would blame them for a backfill by one.
 type heartbeat struct {
-	last Beat // the stream's last record
+	last Position // the stream's last record
 	// since is the time from which silence is measured. It is the earlier of that record's
 	// and of the one before it in the partition, in case the stream's clock is ahead.
 	since int64
@@ -32,17 +32,17 @@ type heartbeat struct {
 }
 
 // missed returns how many turns the stream has missed by now.
-func (h *heartbeat) missed(now Beat) float64 {
+func (h *heartbeat) missed(now Position) float64 {
 	byTime := (float64(now.Time) - float64(h.since)) / max(h.nanoseconds, 1)
 	return max(min(float64(now.Records-h.last.Records-1)/max(h.records, 1), byTime), 0)
 }
 
-// Heard notes that the stream has a record. previous is the event time of the record
+// NoteRecord notes that the stream has a record. previous is the event time of the record
 // before it in the partition. Call Resume before its row is observed.
-func (d *Detector) Heard(now Beat, previous int64) {
+func (d *Detector) NoteRecord(now Position, previous int64) {
 	h := &d.heartbeat
 	if others := float64(now.Records - h.last.Records - 1); others > 0 && h.last.Records > 0 {
-		h.turns.endPause(h.missed(Beat{now.Records, max(now.Time, previous)}), h.reported > 0)
+		h.turns.endPause(h.missed(Position{now.Records, max(now.Time, previous)}), h.reported > 0)
 		// A gap counts for at most twice the usual one, once that is known.
 		follow := func(usual *float64, gap float64) {
 			if h.turns.events == regularEvents && *usual > 0 {
@@ -58,7 +58,7 @@ func (d *Detector) Heard(now Beat, previous int64) {
 
 // Overdue reports whether ReportSilence has something to say. It changes nothing, so the
 // stream may have records that are not yet observed.
-func (d *Detector) Overdue(now Beat) bool {
+func (d *Detector) Overdue(now Position) bool {
 	h, least := &d.heartbeat, float64(d.opts.SensorAfter)
 	missed := h.missed(now)
 	if h.reported > 0 {
@@ -68,7 +68,7 @@ func (d *Detector) Overdue(now Beat) bool {
 }
 
 // ReportSilence opens an episode for a stream that is overdue, or makes it critical.
-func (d *Detector) ReportSilence(now Beat) []message.Alert {
+func (d *Detector) ReportSilence(now Position) []message.Alert {
 	h, missed := &d.heartbeat, d.heartbeat.missed(now)
 	quiet := time.Duration(min(missed*h.nanoseconds, float64(100*52*week)))
 	d.now.time = max(timeOf(h.last.Time).Add(quiet).UnixNano(), h.last.Time)

@@ -10,8 +10,8 @@ import (
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
-// MostBytes is the memory to set aside for a Detector of so many variables.
-func MostBytes(opts *Options, variables int) int64 {
+// MaxBytes is the memory to set aside for a Detector of so many variables.
+func MaxBytes(opts *Options, variables int) int64 {
 	const (
 		valueBytes    = 8 + 1 // at full precision, and the signs of two steps
 		variableBytes = 320
@@ -62,10 +62,10 @@ func (d *Detector) Baseline() *stored.Detector {
 	return s
 }
 
-// Succeed prepares d to take over the stream of old, whose episodes must be closed. It keeps
+// TakeOver prepares d to take over the stream of old, whose episodes must be closed. It keeps
 // what belongs to the stream and not to a baseline: its place, its episode count, and how
 // often it has records.
-func (d *Detector) Succeed(old *Detector) {
+func (d *Detector) TakeOver(old *Detector) {
 	d.now, d.opened, d.heartbeat, d.episodes = old.now, old.opened, old.heartbeat, nil
 	d.heartbeat.reported, d.heartbeat.critical = 0, false
 }
@@ -87,7 +87,7 @@ func Load(opts *Options, s *stored.Detector) (*Detector, error) {
 		d.correlations.pairs = append(d.correlations.pairs, pairHistory{pair[0], pair[1], pair[2], pair[3]})
 	}
 	d.heartbeat = heartbeat{
-		last: Beat{h.GetLastRecords(), h.GetLastTime()}, since: h.GetSince(), records: h.GetRecords(), nanoseconds: h.GetNanoseconds(),
+		last: Position{h.GetLastRecords(), h.GetLastTime()}, since: h.GetSince(), records: h.GetRecords(), nanoseconds: h.GetNanoseconds(),
 		turns: loadRhythm(h.GetTurns()), reported: h.GetReported(), critical: h.GetCritical(),
 	}
 	for _, v := range s.Variables {
