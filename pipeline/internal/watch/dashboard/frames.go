@@ -24,7 +24,7 @@ type frame struct {
 	partial    bool
 	method     string
 	transform  string
-	scoresFrom string
+	horizon    string
 	variables  []string
 	notes      []message.Note
 	moreNotes  int // how many were left out
@@ -61,7 +61,7 @@ func newFrame(r *message.Result, previous *frame) *frame {
 		partial:     r.Partial,
 		method:      r.Method,
 		transform:   r.Transform,
-		scoresFrom:  r.Horizon,
+		horizon:     r.Horizon,
 		risk:        newRisk(r),
 		moreNotes:   max(0, len(r.Notes)-maxNotes),
 		correlation: newTriangle(r.Correlation, p),

@@ -50,7 +50,7 @@ type peaks struct {
 }
 
 // add appends scores, keeping at most limit peaks.
-func (h *peaks) add(scores []driver.Verdict, limit int, scoresFrom int64) {
+func (h *peaks) add(scores []driver.Verdict, limit int, from int64) {
 	if limit == 0 {
 		return
 	}
@@ -63,7 +63,7 @@ func (h *peaks) add(scores []driver.Verdict, limit int, scoresFrom int64) {
 			continue
 		}
 		if len(h.kept) >= limit {
-			h.makeRoom(scoresFrom)
+			h.makeRoom(from)
 		}
 		if n := len(h.kept); n == cap(h.kept) {
 			h.resize(min(max(2*n, minPeaks), max(limit, n+1)))
@@ -74,25 +74,25 @@ func (h *peaks) add(scores []driver.Verdict, limit int, scoresFrom int64) {
 }
 
 // fit shrinks the history to limit peaks.
-func (h *peaks) fit(limit int, scoresFrom int64) {
+func (h *peaks) fit(limit int, from int64) {
 	if limit == 0 {
 		*h = peaks{}
 		return
 	}
 	for len(h.kept) > limit {
-		h.makeRoom(scoresFrom)
+		h.makeRoom(from)
 	}
 	if cap(h.kept) > limit {
 		h.resize(limit)
 	}
 }
 
-// makeRoom drops the oldest peaks if enough of them lie before the scoresFrom, and
+// makeRoom drops the oldest peaks if enough of them lie before the time from, and
 // otherwise halves the resolution.
-func (h *peaks) makeRoom(scoresFrom int64) {
+func (h *peaks) makeRoom(from int64) {
 	n := len(h.kept)
-	if h.kept[n/8].Time < scoresFrom {
-		if h.kept[n*3/4].Time < scoresFrom && h.halvings > 0 {
+	if h.kept[n/8].Time < from {
+		if h.kept[n*3/4].Time < from && h.halvings > 0 {
 			h.halvings-- // a shorter span is wanted now, so the resolution can double
 		}
 		h.kept = slices.Delete(h.kept, 0, n/8)

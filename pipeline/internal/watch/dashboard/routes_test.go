@@ -24,7 +24,7 @@ func TestRoutes(t *testing.T) {
 	d := New(Options{Ready: func() error { return errors.New("no broker") }})
 	pump := named("Pump")
 	r := result(0, []string{"a", "b", "c"}, func(i, j int) float64 { return []float64{0.42, math.NaN(), -0.05}[i+j-1] })
-	r.Notes = []message.Note{{Reason: "tied", Variables: []string{"c"}}}
+	r.Notes, r.Transform, r.Horizon = []message.Note{{Reason: "tied", Variables: []string{"c"}}}, "diff", "2m"
 	d.Result(pump, r, &driver.Correlations{Variables: []string{"c", "b"}, Matrix: []float64{1, 0.9, 0.9, 1}})
 	d.Progress(pump, driver.Status{Rows: 10, Variables: 3, Window: 1, Baseline: 1},
 		[]driver.Verdict{{Time: at(9).UnixNano(), Record: 9, Score: 61.2, Threshold: 27.9, Outlier: true}})
@@ -54,7 +54,7 @@ func TestRoutes(t *testing.T) {
 		"/api/streams?q=warming&limit=0": `{"total":1,"items":[]}`,
 
 		"/api/streams/" + id:                     stream + `,"history":[{"number":0,"end":1767607209000,"records":10}]}`,
-		"/api/streams/" + id + "/windows/latest": `{"number":0,"end":1767607209000,"records":10,"start":1767607200000,"partial":false,"method":"spatial-sign","variables":["a","b","c"],"notes":[{"reason":"tied","variables":["c"]}],"correlation":[0.4200,null,-0.0500],"baseline":[null,null,0.9000]}`,
+		"/api/streams/" + id + "/windows/latest": `{"number":0,"end":1767607209000,"records":10,"start":1767607200000,"partial":false,"method":"spatial-sign","transform":"diff","horizon":"2m","variables":["a","b","c"],"notes":[{"reason":"tied","variables":["c"]}],"correlation":[0.4200,null,-0.0500],"baseline":[null,null,0.9000]}`,
 		"/api/streams/" + id + "/pair?a=b&b=a":   `{"points":[{"number":0,"time":1767607209000,"correlation":0.4200,"lower":0.3200,"upper":0.5200}]}`,
 		"/api/streams/" + id + "/pair?a=a&b=z":   `{"points":[{"number":0,"time":1767607209000,"correlation":null,"lower":null,"upper":null}]}`,
 		"/api/streams/" + id + "/scores":         `{"points":[{"time":1767607209000,"record":9,"score":61.2,"threshold":27.9,"outlier":true}]}`,

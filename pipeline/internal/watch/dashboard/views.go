@@ -94,7 +94,7 @@ type windowView struct {
 	Partial      bool            `json:"partial"`
 	Method       string          `json:"method"`
 	Transform    string          `json:"transform,omitempty"`
-	Horizon      string          `json:"scoresFrom,omitempty"`
+	Horizon      string          `json:"horizon,omitempty"`
 	Variables    []string        `json:"variables"`
 	Notes        []message.Note  `json:"notes,omitempty"`
 	MoreNotes    int             `json:"more_notes,omitempty"`
@@ -109,7 +109,7 @@ type windowView struct {
 func (f *frame) view() *windowView {
 	v := &windowView{
 		windowRef: f.ref(), Start: f.start, Partial: f.partial, Method: f.method,
-		Transform: f.transform, Horizon: f.scoresFrom, Variables: f.variables, Notes: f.notes, MoreNotes: f.moreNotes,
+		Transform: f.transform, Horizon: f.horizon, Variables: f.variables, Notes: f.notes, MoreNotes: f.moreNotes,
 		Correlation: f.correlation, Baseline: f.baseline,
 	}
 	if f.risk != nil {
