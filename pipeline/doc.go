@@ -8,5 +8,8 @@
 //	                  ↓             └→ outlier score         └→ change test → alerts
 //	            rejected topic
 //
+// A program that has records of its own can drive that engine itself: see
+// [github.com/signcorr/signcorr/pipeline/engine].
+//
 // An error that is a [*config.Error] means that the settings are wrong.
 package pipeline

@@ -116,7 +116,7 @@ func (e *Engine) Flush() []message.Message {
 	return messagesOf(e.partition.Flush())
 }
 
-// Save writes the state of all streams to w, without the options. The Engine can go on.
+// Save writes the state of all streams to w. The Engine can go on afterwards.
 func (e *Engine) Save(w io.Writer) error {
 	if e.flushed {
 		return errFlushed

@@ -91,7 +91,7 @@ func TestTheLibrarySaysWhatAnalyzeSays(t *testing.T) {
 
 func TestAMalformedRecordFailsItsCallAndALateOneIsRejected(t *testing.T) {
 	o := engine.DefaultOptions()
-	o.Window.Size = engine.Span{Duration: 10 * time.Second}
+	o.Window.Size, o.Alerts = engine.Span{Duration: 10 * time.Second}, engine.Alerts{}
 	e, records := newEngine(t, o), simulate(30, 1, 2)
 	for want, r := range map[string]engine.Record{
 		"2 names and 1 values": {Time: time.Now(), Names: []string{"a", "b"}, Values: []float64{1}},

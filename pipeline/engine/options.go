@@ -61,7 +61,7 @@ type Window struct {
 	Lateness time.Duration
 }
 
-// Alerts says what counts as abnormal.
+// Alerts says what counts as abnormal. The zero value turns alerts off.
 type Alerts struct {
 	Enabled bool
 	// Warmup is the number of rows before the first verdict, unless the baseline is frozen.

@@ -34,6 +34,10 @@ type shared struct {
 }
 
 func newShared(o Options, d driver.Options) (*shared, error) {
+	if o.Alerts == (Alerts{}) { // a restore needs valid options to resolve the saved episodes
+		o.Alerts = DefaultOptions().Alerts
+		o.Alerts.Enabled = false
+	}
 	if err := o.validate(); err != nil {
 		return nil, err
 	}
