@@ -118,7 +118,7 @@ func (t *TopicReader) knows(raw *record.Raw, h head) bool {
 	return t.store.episodes.Find(observer.StreamOf(raw).ID(), h.Episode) != nil
 }
 
-// readHead returns a message's h, or false if it is unreadable or is a repeat.
+// readHead returns a message's head, or false if it is unreadable or is a repeat.
 func (t *TopicReader) readHead(raw *record.Raw) (head, bool) {
 	h, err := readHead(raw.Value)
 	if err != nil {
