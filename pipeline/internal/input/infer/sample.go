@@ -53,7 +53,7 @@ func (s *Sample) Heading(name, remarks string, isRowNames bool) {
 func (s *Sample) Undecided() bool {
 	return slices.ContainsFunc(s.tallies, func(c *tally) bool {
 		return s.separator != 0 && c.cells > 0 && c.empty() ||
-			c.ambiguous != "" && c.order() == timestamp.Unsettled && s.cfg.Input.TimeLayout == "auto" ||
+			c.ambiguous != "" && c.order() == timestamp.UnknownOrder && s.cfg.Input.TimeLayout == "auto" ||
 			c.marks[field.MaybeComma] > 0 && s.mark() == field.NoMark && len(s.cfg.Input.Decimal) == 0
 	})
 }
@@ -416,7 +416,7 @@ func (c *tally) addTime(text []byte, shape timestamp.Shape, at int) {
 		if shape == timestamp.DateTime && c.shapes[shape] == enoughNumbers {
 			c.usualTime = string(text)
 		}
-	case order != timestamp.Unsettled:
+	case order != timestamp.UnknownOrder:
 		if c.orders[order]++; c.proofs[order] == "" {
 			c.proofs[order] = string(text)
 		}

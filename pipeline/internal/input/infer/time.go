@@ -249,7 +249,7 @@ func (t *Inferred) dateOrder() (string, error) {
 			c.name, c.proofs[timestamp.DayFirst], c.proofs[timestamp.MonthFirst])
 	}
 	for _, other := range append(tallies{c}, t.sample.tallies.only(isDate)...) {
-		if order := other.order(); order != timestamp.Unsettled {
+		if order := other.order(); order != timestamp.UnknownOrder {
 			return map[timestamp.Order]string{timestamp.DayFirst: "dmy", timestamp.MonthFirst: "mdy"}[order], nil
 		}
 	}

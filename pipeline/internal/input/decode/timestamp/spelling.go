@@ -302,7 +302,7 @@ func (s *spelling) provenOrder() Order {
 	case s.month > 12 && s.day <= 12:
 		return MonthFirst
 	}
-	return Unsettled
+	return UnknownOrder
 }
 
 // applyOrder swaps day and month if the date is written month first.
@@ -310,10 +310,10 @@ func (s *spelling) applyOrder(order Order) error {
 	if !s.needsOrder {
 		return nil
 	}
-	if order == Unsettled {
+	if order == UnknownOrder {
 		order = s.provenOrder()
 	}
-	if order == Unsettled && s.day != s.month && s.day <= 12 {
+	if order == UnknownOrder && s.day != s.month && s.day <= 12 {
 		return ErrAmbiguous
 	}
 	if order == MonthFirst {

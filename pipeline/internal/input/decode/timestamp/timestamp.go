@@ -20,7 +20,7 @@ type Order uint8
 
 // The orders.
 const (
-	Unsettled Order = iota
+	UnknownOrder Order = iota
 	DayFirst
 	MonthFirst
 )
@@ -250,11 +250,11 @@ func ShapeOf(text []byte) Shape {
 }
 
 // OrderOf reports whether reading text depends on an Order and, if so, which
-// one text proves: DayFirst for 25/03/2026, Unsettled for 03/04/2026.
+// one text proves: DayFirst for 25/03/2026, UnknownOrder for 03/04/2026.
 func OrderOf(text []byte) (order Order, matters bool) {
 	s, ok := scan(cells.Trim(text))
 	if !ok || !s.needsOrder {
-		return Unsettled, false
+		return UnknownOrder, false
 	}
 	return s.provenOrder(), true
 }
@@ -268,5 +268,5 @@ func OrderInName(name string) Order {
 	case strings.Contains(name, "mm/dd/yy"), strings.Contains(name, "m/d/y"):
 		return MonthFirst
 	}
-	return Unsettled
+	return UnknownOrder
 }

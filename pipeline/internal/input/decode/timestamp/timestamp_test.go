@@ -125,9 +125,9 @@ func TestOrderOf(t *testing.T) {
 	}{
 		{"25/03/2026 10:00", timestamp.DayFirst, true},
 		{"3/25/26", timestamp.MonthFirst, true},
-		{"03/04/2026", timestamp.Unsettled, true},
-		{"2026-03-04", timestamp.Unsettled, false},
-		{"4 Mar 2026", timestamp.Unsettled, false},
+		{"03/04/2026", timestamp.UnknownOrder, true},
+		{"2026-03-04", timestamp.UnknownOrder, false},
+		{"4 Mar 2026", timestamp.UnknownOrder, false},
 	} {
 		if order, matters := timestamp.OrderOf([]byte(c.text)); order != c.order || matters != c.matters {
 			t.Errorf("%q: %v, %v", c.text, order, matters)
