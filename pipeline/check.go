@@ -16,7 +16,7 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
 	"github.com/signcorr/signcorr/pipeline/internal/input/quality"
-	"github.com/signcorr/signcorr/pipeline/internal/kafka"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/client"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/alertmanager"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/server"
 )
@@ -128,31 +128,31 @@ func (c *checkup) settings() {
 
 func (c *checkup) cluster(ctx context.Context) {
 	fmt.Fprintln(c.w, "\nKafka")
-	client, err := kafka.NewClient(c.cfg.Kafka, c.log)
+	kafka, err := client.New(c.cfg.Kafka, c.log)
 	if !c.passed("client", err) {
 		return
 	}
-	defer client.Close()
+	defer kafka.Close()
 
-	var info kafka.ClusterInfo
+	var info client.ClusterInfo
 	if !c.passed("connection", c.within(ctx, func(ctx context.Context) (err error) {
-		info, err = client.Ping(ctx)
+		info, err = kafka.Ping(ctx)
 		return err
 	})) {
 		return
 	}
 	c.line("ok", "connection", fmt.Sprintf("cluster %s, at %s", info.ID, strings.Join(info.Brokers, ", ")))
 
-	if readable := c.access(ctx, client); len(readable) > 0 {
-		c.records(ctx, client, readable)
+	if readable := c.access(ctx, kafka); len(readable) > 0 {
+		c.records(ctx, kafka, readable)
 	}
 }
 
 // access checks the topics and the group, and returns the input topics that passed.
-func (c *checkup) access(ctx context.Context, client *kafka.Client) (readable []string) {
+func (c *checkup) access(ctx context.Context, kafka *client.Client) (readable []string) {
 	ctx, cancel := context.WithTimeout(ctx, c.timeout)
 	defer cancel()
-	for _, f := range client.CheckAccess(ctx, c.cfg) {
+	for _, f := range kafka.CheckAccess(ctx, c.cfg) {
 		if !c.passed(f.Subject, f.Err) {
 			continue
 		}
@@ -169,12 +169,12 @@ func (c *checkup) access(ctx context.Context, client *kafka.Client) (readable []
 
 // records explains all topics' samples together, since a field that the
 // settings name need not be in every topic.
-func (c *checkup) records(ctx context.Context, client *kafka.Client, topics []string) {
+func (c *checkup) records(ctx context.Context, kafka *client.Client, topics []string) {
 	fmt.Fprintln(c.w, "\nRecords")
 	var samples []*record.Raw
 	for _, topic := range topics {
 		c.passed("reading "+topic, c.within(ctx, func(ctx context.Context) error {
-			sample, err := client.Sample(ctx, topic, samplesPerTopic)
+			sample, err := kafka.Sample(ctx, topic, samplesPerTopic)
 			if err == nil && len(sample) == 0 {
 				c.line("warning", topic, "has no records yet, so the input settings were not tried on it")
 			}

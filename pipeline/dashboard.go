@@ -9,7 +9,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/signcorr/signcorr/config"
-	"github.com/signcorr/signcorr/pipeline/internal/kafka"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/client"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/dashboard"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/server"
 )
@@ -38,7 +38,7 @@ func Dashboard(ctx context.Context, cfg *config.Config, o DashboardOptions) erro
 		return &config.Error{Problems: []string{"http.listen: is off, and the dashboard needs an address such as 127.0.0.1:8080"}}
 	}
 	log := orDiscard(o.Logger)
-	follower, err := kafka.NewFollower(cfg.Kafka, log)
+	follower, err := client.NewFollower(cfg.Kafka, log)
 	if err != nil {
 		return err
 	}
@@ -55,8 +55,8 @@ func Dashboard(ctx context.Context, cfg *config.Config, o DashboardOptions) erro
 	}
 	log.Info("serving the dashboard", "url", srv.URL(), "output.results", cfg.Output.Results, "output.alerts", cfg.Output.Alerts)
 
-	topics := map[string]kafka.Reach{cfg.Output.Alerts: {Recent: recentAlertBytes, Older: olderBytes}}
-	topics[cfg.Output.Results] = kafka.Reach{Recent: recentResultBytes, Older: olderBytes} // which may be the same topic
+	topics := map[string]client.Reach{cfg.Output.Alerts: {Recent: recentAlertBytes, Older: olderBytes}}
+	topics[cfg.Output.Results] = client.Reach{Recent: recentResultBytes, Older: olderBytes} // which may be the same topic
 	g, ctx := errgroup.WithContext(ctx)
 	g.Go(func() error { return srv.Serve(ctx) })
 	g.Go(func() error { return follower.Run(ctx, topics, page.TopicReader(cfg, log)) })

@@ -17,7 +17,8 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/cli/terminal"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/input/datafile"
-	"github.com/signcorr/signcorr/pipeline/internal/kafka"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/client"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/stage"
 )
 
 // DemoOptions are what [Demo] needs beyond the settings. Each may be zero.
@@ -92,10 +93,10 @@ type demonstration struct {
 	log  *slog.Logger
 
 	broker     *demo.Broker
-	client     *kafka.Client
+	client     *client.Client
 	console    *demo.Console
 	service    *service
-	comparison *kafka.Stage
+	comparison *stage.Stage
 }
 
 func (d *demonstration) run(ctx context.Context, out io.Writer) (err error) {
@@ -104,7 +105,7 @@ func (d *demonstration) run(ctx context.Context, out io.Writer) (err error) {
 	}
 	defer d.broker.Close()
 	d.cfg.Kafka.Brokers = []string{d.broker.Address()}
-	if d.client, err = kafka.NewClient(d.cfg.Kafka, d.log); err != nil {
+	if d.client, err = client.New(d.cfg.Kafka, d.log); err != nil {
 		return err
 	}
 	defer d.client.Close()
@@ -121,7 +122,7 @@ func (d *demonstration) run(ctx context.Context, out io.Writer) (err error) {
 		return err
 	}
 	quiet := slog.New(slog.DiscardHandler) // it would repeat the first stage's lines
-	if d.comparison, err = kafka.NewStage(other, d.service.dashboard.Comparison(), nil, quiet); err != nil {
+	if d.comparison, err = stage.New(other, d.service.dashboard.Comparison(), nil, quiet); err != nil {
 		return errors.Join(err, d.service.server.Close())
 	}
 	d.introduce(out)

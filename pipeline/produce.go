@@ -12,7 +12,7 @@ import (
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/input/datafile"
-	"github.com/signcorr/signcorr/pipeline/internal/kafka"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/client"
 )
 
 // ProduceOptions says what [Produce] sends, and how fast.
@@ -38,11 +38,11 @@ func Produce(ctx context.Context, cfg *config.Config, path string, o ProduceOpti
 	if o.Stderr == nil {
 		o.Stderr = io.Discard
 	}
-	client, err := kafka.NewClient(cfg.Kafka, orDiscard(o.Logger))
+	kafka, err := client.New(cfg.Kafka, orDiscard(o.Logger))
 	if err != nil {
 		return err
 	}
-	defer client.Close()
+	defer kafka.Close()
 
 	// A read from a pipe cannot be interrupted, so the file has a goroutine of
 	// its own, for which an interrupted Produce does not wait.
@@ -52,7 +52,7 @@ func Produce(ctx context.Context, cfg *config.Config, path string, o ProduceOpti
 	go feed.run(ctx, cfg, path, o)
 
 	topic := cfg.Input.Topics[0]
-	sent, err := feed.send(ctx, client, topic)
+	sent, err := feed.send(ctx, kafka, topic)
 	switch {
 	case errors.Is(err, context.Canceled):
 		return fmt.Errorf("interrupted after sending %d records to %s: %w", sent, topic, err)
@@ -139,18 +139,18 @@ func (f *fileFeed) read(ctx context.Context, file *datafile.Reader, cfg *config.
 }
 
 // send produces the records until the file ends, and returns how many.
-func (f *fileFeed) send(ctx context.Context, client *kafka.Client, topic string) (sent int, err error) {
+func (f *fileFeed) send(ctx context.Context, kafka *client.Client, topic string) (sent int, err error) {
 	for {
 		batch, err := f.batch(ctx)
 		if len(batch) == 0 {
 			return sent, err
 		}
 		if sent == 0 { // only now, so that a bad file leaves no topic behind
-			if err := client.EnsureTopics(ctx, 0, topic); err != nil {
+			if err := kafka.EnsureTopics(ctx, 0, topic); err != nil {
 				return 0, err
 			}
 		}
-		if err := client.Produce(ctx, topic, batch); err != nil {
+		if err := kafka.Produce(ctx, topic, batch); err != nil {
 			return sent, err
 		}
 		sent += len(batch)

@@ -10,8 +10,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/signcorr/signcorr/config"
-	"github.com/signcorr/signcorr/pipeline/internal/kafka"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/memory"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/stage"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/alertmanager"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/dashboard"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/metrics"
@@ -44,7 +44,7 @@ func Run(ctx context.Context, cfg *config.Config, o RunOptions) error {
 
 // service is the stage and all that watches it.
 type service struct {
-	stage     *kafka.Stage
+	stage     *stage.Stage
 	dashboard *dashboard.Dashboard
 	notifier  *alertmanager.Notifier
 	server    *server.Server
@@ -65,7 +65,7 @@ func newService(cfg *config.Config, log *slog.Logger) (*service, error) {
 		return nil, err
 	}
 	observers := observer.Observers{s.dashboard, metrics.New(cfg.Metrics, reg), s.notifier}
-	if s.stage, err = kafka.NewStage(cfg, observers, reg, log); err != nil {
+	if s.stage, err = stage.New(cfg, observers, reg, log); err != nil {
 		return nil, err
 	}
 	if s.server, err = server.Listen(cfg.HTTP, server.Options{Dashboard: s.dashboard, Gatherer: reg, Ready: ready, Logger: log}); err != nil {

@@ -92,8 +92,8 @@ func (w *Writer) Pointer() (Pointer, error) {
 	return p, nil
 }
 
-// Begun returns a pointer to the chunks sent so far. It is only valid for [Store.Retire].
-func (w *Writer) Begun() Pointer {
+// Partial returns a pointer to the chunks sent so far. It is only valid for [Store.Retire].
+func (w *Writer) Partial() Pointer {
 	p := w.pointer
 	if len(w.sent) > 0 && w.sent[0].Acked {
 		p.Partition, p.Chunks = w.sent[0].Partition, len(w.sent)

@@ -97,7 +97,7 @@ func (m *Member) tryJoin(ctx context.Context, owner Owner) (assignment, error) {
 	m.identity = wire.Identity{Group: m.cfg.Group, Generation: m.generation, Member: m.id, Instance: m.instance}
 	m.joining, m.assignedCounts = false, extra.Counts
 	return assignment{
-		Share:  Share{Generation: m.generation, Partitions: share, Settled: !extra.Moving},
+		Share:  Share{Generation: m.generation, Partitions: share, Stable: !extra.Moving},
 		rejoin: len(extra.Release) > 0 || len(share) < len(given),
 	}, nil
 }

@@ -48,8 +48,8 @@ type Config struct {
 type Share struct {
 	Generation int32
 	Partitions []wire.Partition // sorted by topic and number
-	// Settled is false if another round will follow, to assign partitions that are moving.
-	Settled bool
+	// Stable is false if another round will follow, to assign partitions that are moving.
+	Stable bool
 }
 
 // An Owner works on a member's partitions.

@@ -10,7 +10,7 @@
 //
 // The caller's duties:
 //
-//  1. Push each lane's records in order while it is [Merger.Hungry], and report
+//  1. Push each lane's records in order while [Merger.NeedsRecords], and report
 //     with [Merger.Drained] each time that it has no more.
 //  2. Call [Merger.Decide], then [Merger.Next] as often as wanted, and repeat.
 //  3. Make [Merger.Journal] durable before any effect of the order is seen.
@@ -103,9 +103,9 @@ func New(offsets []int64, state State, journal Journal, idle time.Duration) *Mer
 	return m
 }
 
-// Hungry reports whether a lane needs more records. Pushing only then bounds the memory
+// NeedsRecords reports whether a lane needs more records. Pushing only then bounds the memory
 // of a lane that is far ahead of the others.
-func (m *Merger) Hungry(lane int) bool { return len(m.lanes[lane].entries) <= lookahead }
+func (m *Merger) NeedsRecords(lane int) bool { return len(m.lanes[lane].entries) <= lookahead }
 
 // Push appends to a lane all of its records before the offset next.
 func (m *Merger) Push(lane int, entries []Entry, next int64, now time.Time) {

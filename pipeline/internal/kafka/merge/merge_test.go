@@ -34,7 +34,7 @@ func (sim *simulation) resume(s State, j Journal, offsets []int64) {
 }
 
 func (sim *simulation) fetch(lane, most int) {
-	if !sim.Hungry(lane) {
+	if !sim.NeedsRecords(lane) {
 		return
 	}
 	var entries []Entry

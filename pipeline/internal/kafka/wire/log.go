@@ -63,8 +63,8 @@ func (l *Log) Close() {
 	l.compressed, l.expanded, l.release = nil, nil, nil
 }
 
-// Packed returns the size of the batches that are not yet expanded.
-func (l *Log) Packed() int { return len(l.compressed) }
+// CompressedBytes returns the size of the batches that are not yet expanded.
+func (l *Log) CompressedBytes() int { return len(l.compressed) }
 
 // Unread reports whether expanded batches are left to read.
 func (l *Log) Unread() bool { return len(l.expanded) > 0 }

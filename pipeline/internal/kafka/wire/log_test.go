@@ -42,7 +42,7 @@ func withChecksum(batch []byte) []byte {
 // Log can pause.
 func readAll(from int64, aborted []abortedTransaction, data []byte) (records []record.Raw, next int64, err error) {
 	l := newLog(&partitionFetch{from: Position{Offset: from}}, &fetchAnswer{AbortedTransactions: aborted, RecordBatches: data})
-	for err == nil && l.Packed() > 0 {
+	for err == nil && l.CompressedBytes() > 0 {
 		for _, err = l.Expand(1, 1<<20); err == nil && l.Unread(); {
 			var some []record.Raw
 			some, err = l.Read(1, 1)

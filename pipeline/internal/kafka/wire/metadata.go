@@ -82,8 +82,8 @@ func (c *Cluster) AllTopics(ctx context.Context) (*Metadata, error) {
 	return c.metadata(ctx, new(kmsg.MetadataRequest))
 }
 
-// Greet sends a trivial request to one broker, to check that it can be reached.
-func (c *Cluster) Greet(ctx context.Context, broker int32) error {
+// Ping sends a trivial request to one broker, to check that it can be reached.
+func (c *Cluster) Ping(ctx context.Context, broker int32) error {
 	_, err := Do[*kmsg.MetadataResponse](ctx, c, broker, metadataRequest(&kmsg.MetadataRequest{Topics: topicsNamed(nil)}))
 	return err
 }

@@ -83,8 +83,8 @@ func (p *Poller) Close() {
 
 // A Subscription reads one partition. It is not safe for concurrent use.
 type Subscription struct {
-	// Patience is how long Next waits for records.
-	Patience time.Duration
+	// MaxWait is how long Next waits for records.
+	MaxWait time.Duration
 	// Urgent lets Next exceed the poller's budget. It is for a partition whose records are
 	// needed before the other partitions' logs can be closed.
 	Urgent bool
@@ -101,7 +101,7 @@ func (p *Poller) Subscribe(partition Partition) *Subscription {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.subscriptions++
-	return &Subscription{Patience: 10 * maxPollWait, poller: p, partition: partition}
+	return &Subscription{MaxWait: 10 * maxPollWait, poller: p, partition: partition}
 }
 
 // Close ends the subscription.
@@ -132,7 +132,7 @@ func (s *Subscription) next(ctx context.Context, from Position) (*Log, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	w := &waiter{ctx: ctx, timeout: s.Patience, needed: s.needed, counted: !s.Urgent, served: make(chan outcome)}
+	w := &waiter{ctx: ctx, timeout: s.MaxWait, needed: s.needed, counted: !s.Urgent, served: make(chan outcome)}
 	// The position is validated once for each leader. The fetch names that leader's epoch,
 	// so it fails if there has been an election since.
 	if s.checked == nil || *s.checked != r {
@@ -244,7 +244,7 @@ func (p *Poller) outcome(w *waiter, res *fetchResponse, asked time.Time) outcome
 	}
 	log := newLog(&w.partitionFetch, answer)
 	log.Asked = asked
-	if log.Packed() == 0 {
+	if log.CompressedBytes() == 0 {
 		// The broker sends a batch that is larger than requested only for the first partition
 		// of a fetch, so request more next time.
 		if _, size := wholeBatches(answer.RecordBatches); size > 0 {
@@ -256,7 +256,7 @@ func (p *Poller) outcome(w *waiter, res *fetchResponse, asked time.Time) outcome
 		}
 		return outcome{log: log}
 	}
-	if size := min(int64(log.Packed()), p.bytes); w.counted {
+	if size := min(int64(log.CompressedBytes()), p.bytes); w.counted {
 		if err := p.budget.Acquire(w.ctx, size); err != nil {
 			return outcome{err: err}
 		}

@@ -309,3 +309,15 @@ func (p *Producer) request(queues []*queue) *rawproduce.Request {
 	}
 	return req
 }
+
+// ContentBytes returns the size of a record's key, value and headers.
+func ContentBytes(raw record.Raw) int {
+	n := len(raw.Key) + len(raw.Value)
+	for _, h := range raw.Headers {
+		n += HeaderBytes(h)
+	}
+	return n
+}
+
+// HeaderBytes returns the size of a header, with a byte for each of its two lengths.
+func HeaderBytes(h record.Header) int { return len(h.Key) + len(h.Value) + 2 }

@@ -52,9 +52,7 @@ func startApache(t testing.TB, properties string, env ...string) *Apache {
 	testenv.Tool(t, "mvn")
 	dir := t.TempDir()
 	file := filepath.Join(dir, "extra.properties")
-	if err := os.WriteFile(file, []byte(properties), 0o600); err != nil {
-		t.Fatal(err)
-	}
+	Must(t, os.WriteFile(file, []byte(properties), 0o600))
 	a := &Apache{t: t, env: append(env, "KAFKA_DIR="+dir, "KAFKA_PORT=")}
 	t.Cleanup(func() { script(t, a.env, "stop") })
 	a.Addresses = strings.Split(script(t, a.env, "start", file), ",")
@@ -101,8 +99,6 @@ func FreeAddress(t testing.TB) string {
 	if err == nil {
 		err = l.Close()
 	}
-	if err != nil {
-		t.Fatal(err)
-	}
+	Must(t, err)
 	return l.Addr().String()
 }

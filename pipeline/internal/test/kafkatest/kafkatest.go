@@ -12,10 +12,13 @@ import (
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kfake"
+	"github.com/twmb/franz-go/pkg/kgo"
+	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
-	"github.com/signcorr/signcorr/pipeline/internal/kafka"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/client"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
 )
 
 // Patience bounds every wait. It is generous, for the sake of busy machines.
@@ -43,9 +46,7 @@ func Embedded(t testing.TB, options ...kfake.Opt) *kfake.Cluster {
 	t.Helper()
 	defaults := []kfake.Opt{kfake.NumBrokers(1), kfake.GroupMinSessionTimeout(100 * time.Millisecond)}
 	cluster, err := kfake.NewCluster(append(defaults, options...)...)
-	if err != nil {
-		t.Fatal(err)
-	}
+	Must(t, err)
 	t.Cleanup(cluster.Close)
 	return cluster
 }
@@ -65,23 +66,56 @@ func Config(brokers []string) *config.Config {
 	return cfg
 }
 
-// Client returns a client that is closed when the test ends.
-func Client(t testing.TB, brokers []string) *kafka.Client {
+// Must ends the test if err is not nil.
+func Must(t testing.TB, err error) {
 	t.Helper()
-	client, err := kafka.NewClient(Config(brokers).Kafka, slog.New(slog.DiscardHandler))
 	if err != nil {
 		t.Fatal(err)
 	}
-	t.Cleanup(client.Close)
-	return client
+}
+
+// Client returns a client with default settings, which is closed when the test ends.
+func Client(t testing.TB, brokers []string) *client.Client { return ClientOf(t, Config(brokers).Kafka) }
+
+// ClientOf is like [Client], with the given settings.
+func ClientOf(t testing.TB, cfg config.Kafka) *client.Client {
+	t.Helper()
+	c, err := client.New(cfg, slog.New(slog.DiscardHandler))
+	Must(t, err)
+	t.Cleanup(c.Close)
+	return c
+}
+
+// Cluster returns connections to the brokers, which are closed when the test ends.
+func Cluster(t testing.TB, brokers []string) *wire.Cluster {
+	t.Helper()
+	cluster, err := wire.New(Config(brokers).Kafka, wire.Events{})
+	Must(t, err)
+	t.Cleanup(cluster.Close)
+	return cluster
+}
+
+// AddPartitions gives a topic total partitions, and waits until they can be used.
+func AddPartitions(t testing.TB, brokers []string, topic string, total int) {
+	t.Helper()
+	admin, err := kgo.NewClient(kgo.SeedBrokers(brokers...))
+	Must(t, err)
+	defer admin.Close()
+	_, err = admin.Request(t.Context(), &kmsg.CreatePartitionsRequest{TimeoutMillis: 30_000, Topics: []kmsg.CreatePartitionsRequestTopic{{Topic: topic, Count: int32(total)}}})
+	Must(t, err)
+	cluster := Cluster(t, brokers)
+	for id := range total {
+		Eventually(t, "the partitions", func() bool {
+			_, err := cluster.Bounds(t.Context(), wire.Partition{Topic: topic, ID: id})
+			return err == nil
+		})
+	}
 }
 
 // Create creates those of the topics that are missing.
 func Create(t testing.TB, brokers []string, partitions int, topics ...string) {
 	t.Helper()
-	if err := Client(t, brokers).EnsureTopics(t.Context(), partitions, topics...); err != nil {
-		t.Fatal(err)
-	}
+	Must(t, Client(t, brokers).EnsureTopics(t.Context(), partitions, topics...))
 }
 
 // Produce writes records to a topic, which it creates with one partition if it
@@ -89,9 +123,7 @@ func Create(t testing.TB, brokers []string, partitions int, topics ...string) {
 func Produce(t testing.TB, brokers []string, topic string, records ...record.Raw) {
 	t.Helper()
 	Create(t, brokers, 1, topic)
-	if err := Client(t, brokers).Produce(t.Context(), topic, records); err != nil {
-		t.Fatal(err)
-	}
+	Must(t, Client(t, brokers).Produce(t.Context(), topic, records))
 }
 
 // Consume waits for a topic and its first n records, and returns them.
@@ -99,12 +131,12 @@ func Consume(t testing.TB, brokers []string, topic string, n int) []*record.Raw 
 	t.Helper()
 	ctx, cancel := context.WithTimeout(t.Context(), Patience)
 	defer cancel()
-	client := Client(t, brokers)
+	c := Client(t, brokers)
 	var records []*record.Raw
 	var err error
 	for len(records) < n && ctx.Err() == nil {
 		records = nil
-		err = client.Tail(ctx, []string{topic}, func(raw *record.Raw) {
+		err = c.Tail(ctx, []string{topic}, func(raw *record.Raw) {
 			if records = append(records, raw); len(records) == n {
 				cancel()
 			}

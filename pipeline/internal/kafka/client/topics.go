@@ -1,0 +1,80 @@
+package client
+
+import (
+	"context"
+	"log/slog"
+	"regexp"
+	"slices"
+	"strconv"
+	"time"
+
+	kafkago "github.com/segmentio/kafka-go"
+
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
+)
+
+const (
+	// WatchInterval is how often topics are checked for new partitions.
+	WatchInterval = 2 * time.Second
+	// MergedTask names the stage's one task when input.merge is set.
+	MergedTask = "merged"
+	// TransactionsNeed is the advice for a broker that lacks a request that transactions use.
+	TransactionsNeed = "kafka.delivery exactly-once needs Kafka 2.5"
+)
+
+// TransactionalID belongs to a task of the stage and not to an instance, so that the task's
+// next owner fences the previous one and ends its transaction at once.
+func TransactionalID(group, task string) string { return group + "/" + task }
+
+// IsMissingTopic reports whether err says that a topic does not exist.
+func IsMissingTopic(err error) bool { return wire.Is(err, kafkago.UnknownTopicOrPartition) }
+
+// InputTopics returns the topics of input.topics, and then the cluster's topics that match
+// input.topic_pattern.
+func InputTopics(cfg *config.Config, cluster *wire.Metadata) []string {
+	names := slices.Clone(cfg.Input.Topics)
+	if cfg.Input.TopicPattern == "" {
+		return names
+	}
+	pattern := regexp.MustCompile(cfg.Input.TopicPattern) // it has been validated
+	pattern.Longest()
+	own := OwnTopics(cfg, 0)
+	for _, t := range cluster.Topics {
+		ours := slices.ContainsFunc(own, func(o wire.Topic) bool { return o.Name == t.Name })
+		if pattern.FindString(t.Name) == t.Name && !ours && !t.Internal && !slices.Contains(names, t.Name) {
+			names = append(names, t.Name)
+		}
+	}
+	slices.Sort(names[len(cfg.Input.Topics):])
+	return names
+}
+
+// OwnTopics describes the topics that the stage writes, each once.
+func OwnTopics(cfg *config.Config, partitions int) []wire.Topic {
+	var topics []wire.Topic
+	for _, name := range []string{cfg.Output.Results, cfg.Output.Alerts, cfg.Output.Rejected} {
+		if !slices.ContainsFunc(topics, func(t wire.Topic) bool { return t.Name == name }) {
+			topics = append(topics, wire.Topic{Name: name, Partitions: partitions})
+		}
+	}
+	// Log compaction never touches the segment being written. Small segments let it
+	// reclaim retired checkpoints soon.
+	return append(topics, wire.Topic{Name: cfg.Checkpoint.Topic, Partitions: partitions, Configs: map[string]string{
+		"cleanup.policy": "compact", "segment.bytes": strconv.Itoa(64 << 20),
+	}})
+}
+
+// EnsureTopic creates a topic if it is missing, and waits until the cluster shows it.
+func EnsureTopic(ctx context.Context, cluster *wire.Cluster, log *slog.Logger, policy wire.Policy, topic wire.Topic) error {
+	created := false
+	err := wire.Retry(ctx, policy, func() error {
+		missing, err := cluster.Ensure(ctx, topic)
+		created = created || missing
+		return err
+	})
+	if created && err == nil {
+		log.Info("created topic", "topic", topic.Name)
+	}
+	return err
+}

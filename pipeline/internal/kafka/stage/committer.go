@@ -1,0 +1,153 @@
+package stage
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	kafkago "github.com/segmentio/kafka-go"
+
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/checkpoint"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/client"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/group"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/merge"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
+)
+
+// committer makes a task's commits, and retires the checkpoints that they
+// replace. It belongs to the publisher's goroutine.
+type committer struct {
+	telemetry
+	member   *group.Member
+	producer *wire.Producer   // whose transaction, if it has one, each commit ends
+	store    checkpoint.Store // gives up soon: all that is at stake is some disk
+
+	pointer checkpoint.Pointer // as committed; without chunks until there is one
+	first   checkpoint.Input   // whose commit carries the journal
+	stale   []checkpoint.Pointer
+}
+
+// commit makes a checkpoint that is completely written the one that counts.
+func (c *committer) commit(ctx context.Context, d *draft) error {
+	old := c.pointer
+	p, err := d.writer.Pointer()
+	if err != nil {
+		return err
+	}
+	p.Sequence, p.Original = old.Sequence+1, old.Original
+	if old.Topic == p.Topic && old.Partition == p.Partition && old.Offset < p.Offset {
+		p.SweepFrom = old.Offset
+	}
+	offsets := make(map[wire.Partition]wire.Offset)
+	for _, in := range d.manifest.Inputs {
+		offsets[in.Source()] = wire.Offset{Next: in.Offset, Metadata: p.Encode()}
+	}
+	first := d.manifest.Inputs[0]
+	p.Journal, p.Published = d.journal, d.published
+	offsets[first.Source()] = wire.Offset{Next: first.Offset, Metadata: p.Encode()}
+	if err := c.send(ctx, offsets); err != nil {
+		return err
+	}
+	c.pointer, c.first = p, first
+	c.metrics.checkpoints.Inc()
+	c.metrics.checkpointBytes.Set(float64(d.writer.Bytes()))
+	c.metrics.lastSave.SetToCurrentTime()
+	c.log.Debug("committed a checkpoint", "offset", first.Offset, "bytes", d.writer.Bytes())
+
+	c.retire(ctx, append(c.stale, old)...)
+	c.stale = nil
+	close(d.committed)
+	if d.notify != nil {
+		d.notify <- p
+	}
+	return nil
+}
+
+// note commits the same checkpoint with news of what lies beyond it: the merged
+// order as far as journal reaches, unless that is nil, and how far outputs are
+// published.
+func (c *committer) note(ctx context.Context, journal *merge.Journal, published checkpoint.Mark) error {
+	p := c.pointer
+	if p.Published = published; journal != nil {
+		p.Journal = *journal
+	}
+	// A transaction is committed with its offsets even so, as the group fences those.
+	if p.Published == c.pointer.Published && p.Journal.Reached == c.pointer.Journal.Reached && !c.producer.InTransaction() {
+		return nil
+	}
+	err := c.send(ctx, map[wire.Partition]wire.Offset{c.first.Source(): {Next: c.first.Offset, Metadata: p.Encode()}})
+	if err == nil {
+		c.pointer = p
+	}
+	return err
+}
+
+func (c *committer) send(ctx context.Context, offsets map[wire.Partition]wire.Offset) error {
+	// A broker that has just started may not know a topic for a moment.
+	const deletedAfter = 6
+	part := c.part("committing")
+	defer c.health.Set(part, nil)
+	report := c.health.Policy(part)
+	policy := func(failures int, err error) bool {
+		if err != nil && !wire.Is(err, kafkago.ConcurrentTransactions) {
+			c.metrics.checkpointFailures.Inc()
+		}
+		hopeless := errors.Is(err, group.ErrFenced) || errors.Is(err, wire.ErrAborted) || client.IsMissingTopic(err) && failures >= deletedAfter
+		return !hopeless && report(failures, err)
+	}
+	stored := false // once the transaction has begun to end, nothing can be added to it
+	return wire.Retry(ctx, policy, func() (err error) {
+		if !stored {
+			err = c.member.Commit(ctx, func(by wire.Identity) error { return c.producer.Commit(ctx, by, offsets) })
+		}
+		if stored = err == nil; stored {
+			err = c.producer.End(ctx, true)
+		}
+		if err != nil {
+			return fmt.Errorf("committing offsets: %w", err)
+		}
+		return nil
+	})
+}
+
+// abort ends the transaction of a task that has failed. Left open, it would hold
+// back committed readers until the task has a successor.
+func (c *committer) abort(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), tidyTimeout)
+	defer cancel()
+	if err := wire.Retry(ctx, wire.Briefly, func() error { return c.producer.End(ctx, false) }); err != nil {
+		c.log.Debug("could not abort the transaction", "error", err)
+	}
+}
+
+func (c *committer) retire(ctx context.Context, pointers ...checkpoint.Pointer) {
+	ctx, cancel := context.WithTimeout(ctx, tidyTimeout)
+	defer cancel()
+	for _, p := range pointers {
+		if err := c.store.Retire(ctx, p); err != nil {
+			c.log.Debug("could not retire a checkpoint", "error", err)
+		}
+	}
+}
+
+// abandon retires the checkpoints that a fenced task had begun, which its
+// successor may not see. A commit that seemed to fail may have been stored, so
+// it looks first.
+func (c *committer) abandon(ctx context.Context, drafts []*draft) {
+	if len(drafts) == 0 {
+		return
+	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), tidyTimeout)
+	defer cancel()
+	source := []wire.Partition{c.first.Source()}
+	offsets, err := c.store.Cluster.Offsets(ctx, drafts[0].writer.Partial().Group, source, c.producer.Transactional())
+	if err != nil {
+		return
+	}
+	current, _ := checkpoint.ParsePointer(offsets[c.first.Source()].Metadata)
+	for _, d := range drafts {
+		if p := d.writer.Partial(); p.ID != current.ID {
+			c.retire(ctx, p)
+		}
+	}
+}

@@ -1,0 +1,198 @@
+package stage
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/memory"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
+)
+
+// registryPatience is how long a batch may take to decode before the schema
+// registry, which the decoder waits for, is taken to be down.
+const registryPatience = 3 * time.Second
+
+var errRegistry = errors.New("waiting for the schema registry")
+
+// batch is a decoded stretch of a partition, all of one leader epoch.
+type batch struct {
+	inputs   []driver.Input
+	memories []decoderMemory
+	next     wire.Position // behind it
+	drained  time.Time     // when the partition had nothing more; zero if it had
+	lease    *lease        // to release once it is processed; it covers earlier batches too
+}
+
+// decoderMemory is what the decoder remembers once it has read the record at offset.
+type decoderMemory struct {
+	offset int64
+	data   []byte
+}
+
+// fetcher is the goroutine that reads and decodes one partition, ahead of its
+// task. The task touches only batches and lag.
+type fetcher struct {
+	telemetry
+	partition    wire.Partition
+	subscription *wire.Subscription
+	budget       memory.Budget
+	readAhead    readAhead
+	decoder      *decode.Decoder
+	registry     bool // whether decoding may wait for a schema registry
+	wake         chan<- struct{}
+
+	position wire.Position // behind what it has sent
+	expanded int           // bytes, the last time
+
+	batches chan batch
+	lag     *lag
+}
+
+// run sends batches, and a signal on wake for each, until ctx ends. It fails with
+// [wire.ErrDiverged] if the partition no longer holds what it has sent.
+func (f *fetcher) run(ctx context.Context) error {
+	part := "reading " + f.partition.String()
+	defer f.health.Set(part, nil)
+	report := f.health.Policy(part)
+	policy := func(failures int, err error) bool { return !errors.Is(err, wire.ErrDiverged) && report(failures, err) }
+	for {
+		if err := wire.Retry(ctx, policy, func() error { return f.fetch(ctx) }); err != nil {
+			return unlessEnded(ctx, err)
+		}
+	}
+}
+
+// fetch sends what one fetch brings.
+func (f *fetcher) fetch(ctx context.Context) error {
+	log, err := f.subscription.Next(ctx, f.position)
+	if err != nil {
+		return err
+	}
+	defer log.Close()
+	f.lag.endAt(log.End)
+	if lost := log.Position.Offset - f.position.Offset; lost > 0 {
+		f.log.Warn("input was deleted before it was read; going on from the oldest record, with a gap in the windows",
+			"input", f.partition.String(), "position", f.position.Offset, "oldest", log.Position.Offset)
+		f.metrics.lost.Add(float64(lost))
+	}
+	if log.CompressedBytes() == 0 {
+		return f.send(ctx, log, batch{})
+	}
+	for err == nil && log.CompressedBytes() > 0 {
+		var held *lease
+		if held, err = f.expand(ctx, log); errors.Is(err, wire.ErrTooLarge) {
+			err = f.refuse(ctx, log)
+		} else if err == nil {
+			err = f.forward(ctx, log, held)
+		}
+	}
+	return err
+}
+
+// expand waits for memory and expands some of the log into it. What a batch
+// needs shows only in trying, so it starts with about as much as the last time.
+func (f *fetcher) expand(ctx context.Context, log *wire.Log) (*lease, error) {
+	r := f.readAhead
+	for limit := min(2*max(f.expanded, r.batchBytes), r.largest); ; limit = min(4*limit, r.largest) {
+		held, err := r.take(ctx, limit)
+		if err != nil {
+			return nil, err
+		}
+		if f.expanded, err = log.Expand(r.batchBytes, limit); err == nil {
+			held.shrink(r.cost(f.expanded))
+			return held, nil
+		}
+		if held.release(); !errors.Is(err, wire.ErrTooLarge) || limit == r.largest {
+			return nil, err
+		}
+	}
+}
+
+// forward decodes and sends all that is expanded, and the lease with the last of it.
+func (f *fetcher) forward(ctx context.Context, log *wire.Log, held *lease) error {
+	for log.Unread() {
+		f.budget.Reclaim()
+		raws, unreadable := log.Read(batchRecords, f.readAhead.batchBytes)
+		b, err := f.decode(ctx, raws)
+		if err == nil {
+			if !log.Unread() {
+				b.lease = held
+			}
+			err = f.send(ctx, log, b)
+		}
+		if err != nil {
+			held.release()
+			return err
+		} else if unreadable != nil {
+			return unreadable
+		}
+	}
+	return nil
+}
+
+// refuse rejects, as one record, a record batch that memory cannot hold.
+func (f *fetcher) refuse(ctx context.Context, log *wire.Log) error {
+	raw, offsets := log.Skip()
+	raw = detach(raw)
+	why := record.Reject(record.Limit, "the batch of offsets %d to %d expands to more than the %v that limits.process_memory leaves for one; "+
+		"raise that, or have the producer send smaller batches. This value is the whole batch, as Kafka stores it",
+		raw.Offset, raw.Offset+offsets-1, config.Bytes(f.readAhead.largest>>20<<20))
+	f.metrics.memoryRefusals.Inc()
+	f.health.Warn("a record batch is too large for memory, and goes to the rejected topic", "input", f.partition.String(), "detail", why.Detail)
+	return f.send(ctx, log, batch{inputs: []driver.Input{{Raw: &raw, Rejection: why}}})
+}
+
+func (f *fetcher) decode(ctx context.Context, raws []record.Raw) (batch, error) {
+	if f.registry {
+		defer f.health.SetAfter("decoding "+f.partition.String(), registryPatience, errRegistry)()
+	}
+	b := batch{inputs: make([]driver.Input, len(raws))}
+	records := make([]record.Record, 0, len(raws))
+	remembered := f.decoder.Memory()
+	for i := range raws {
+		raw, start := &raws[i], len(records)
+		var err error
+		records, err = f.decoder.Decode(ctx, records, raw)
+		b.inputs[i] = driver.Input{Raw: raw, Records: slices.Clip(records[start:])}
+		if err != nil {
+			if b.inputs[i].Rejection = record.AsRejection(err); b.inputs[i].Rejection == nil {
+				return b, err
+			}
+		}
+		if now := f.decoder.Memory(); !bytes.Equal(now, remembered) {
+			b.memories, remembered = append(b.memories, decoderMemory{raw.Offset, now}), now
+		}
+	}
+	return b, nil
+}
+
+// send hands over a batch that ends where the log has been read to.
+func (f *fetcher) send(ctx context.Context, log *wire.Log, b batch) error {
+	if b.next = log.Position; b.next.Offset >= log.End {
+		b.drained = log.Asked
+	}
+	f.metrics.inputQueue.Add(float64(len(b.inputs)))
+	select {
+	case f.batches <- b:
+		f.position = b.next
+		signal(f.wake)
+		return nil
+	case <-ctx.Done():
+		f.metrics.inputQueue.Sub(float64(len(b.inputs)))
+		return ctx.Err()
+	}
+}
+
+func signal(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}

@@ -1,0 +1,193 @@
+package stage
+
+import (
+	"bytes"
+	"log/slog"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	kafkago "github.com/segmentio/kafka-go"
+
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
+	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
+	"github.com/signcorr/signcorr/pipeline/message"
+)
+
+// The headers of published messages, beside those of package observer. Their values are text.
+const (
+	headerOffset  = "signcorr.source.offset"
+	headerReason  = "signcorr.error.reason"
+	headerMessage = "signcorr.error.message"
+	// headerMerged names the input of a merge, on its alerts.
+	headerMerged = "signcorr.source.merged"
+	// headerTruncated gives the original's size in bytes, if only its start is there.
+	headerTruncated = "signcorr.truncated"
+)
+
+const (
+	// kafkaLimit is what a topic accepts by default.
+	kafkaLimit = 1 << 20
+	// A dead letter is offered whole up to maxLetter, and never cut below minLetter.
+	maxLetter, minLetter = 32 << 20, 64
+	maxDetail            = 2048
+)
+
+func header(key, value string) record.Header { return record.Header{Key: key, Value: []byte(value)} }
+
+func sourceHeaders(topic string, partition int) []record.Header {
+	return []record.Header{header(observer.HeaderTopic, topic), header(observer.HeaderPartition, strconv.Itoa(partition))}
+}
+
+// addresser turns one task's outputs into Kafka messages. It never changes, so
+// the publisher may call back into it.
+type addresser struct {
+	cfg     config.Output
+	engine  *stageEngine
+	encoder message.Encoder
+	source  driver.Source
+	log     *slog.Logger
+	// An alert's headers tell the task's episodes from the others in its topic.
+	resultHeaders, alertHeaders []record.Header
+}
+
+func newAddresser(cfg *config.Config, e *stageEngine, source driver.Source, log *slog.Logger) addresser {
+	a := addresser{cfg: cfg.Output, engine: e, source: source, log: log}
+	a.encoder = message.Encoder{Layout: message.Layout(cfg.Output.Layout), MaxBytes: int(cfg.Output.MaxBytes), Parallel: e.Share}
+	if source.Topic != "" {
+		a.resultHeaders = sourceHeaders(source.Topic, source.Partition)
+		a.alertHeaders = a.resultHeaders
+		return a
+	}
+	inputs := slices.Sorted(slices.Values(cfg.Input.Topics))
+	if cfg.Input.TopicPattern != "" {
+		inputs = append(inputs, cfg.Input.TopicPattern)
+	}
+	a.alertHeaders = []record.Header{header(headerMerged, strings.Join(inputs, ","))}
+	return a
+}
+
+// messages encodes the outputs that are to be published. They are of no use afterwards.
+func (a addresser) messages(outputs []driver.Output) []*wire.Message {
+	defer a.engine.Recycle(outputs)
+	divert := a.divert
+	var slab []wire.Message
+	for i, values := range driver.Encode(a.engine, outputs, a.encode) {
+		out, topic, headers := &outputs[i], a.cfg.Results, a.resultHeaders
+		if out.Rejection != nil {
+			slab = append(slab, deadLetter(a.cfg.Rejected, *out.Raw, out.Rejection))
+		} else if isAlert(*out) {
+			topic, headers = a.cfg.Alerts, a.alertHeaders
+		}
+		for _, value := range values {
+			slab = append(slab, wire.Message{Raw: record.Raw{Topic: topic, Key: []byte(out.Key), Value: value, Headers: headers}, Amend: divert})
+		}
+	}
+	messages := make([]*wire.Message, len(slab))
+	for i := range slab {
+		messages[i] = &slab[i]
+	}
+	return messages
+}
+
+func (a addresser) encode(o *driver.Output) [][]byte {
+	began := time.Now()
+	values, err := a.encoder.Encode(o.Message)
+	if err != nil {
+		a.log.Error("cannot encode a message; please report this", "key", o.Key, "error", err)
+	}
+	if _, ok := o.Message.(*message.Result); ok {
+		a.engine.metrics.windowSeconds.Observe((o.Elapsed + time.Since(began)).Seconds())
+	}
+	return values
+}
+
+func isAlert(o driver.Output) bool {
+	_, ok := o.Message.(*message.Alert)
+	return ok
+}
+
+// divert sends an output to the rejected topic if the input has made it too
+// large for any setting to help. Otherwise the topic is at fault, and the stage
+// waits for an operator to mend that.
+func (a addresser) divert(m *wire.Message, refusal error) bool {
+	if tooLarge(refusal) && m.Size() > max(kafkaLimit, int(a.cfg.MaxBytes))+1024 {
+		a.log.Error("an output is too large for its topic, and goes to the rejected topic", "topic", m.Topic, "bytes", m.Size())
+		why := record.Reject(record.Limit, "this output of %d bytes cannot be split, and is too large for topic %s", m.Size(), m.Topic)
+		*m = deadLetter(a.cfg.Rejected, record.Raw{Topic: a.source.Topic, Partition: a.source.Partition, Offset: -1, Key: m.Key, Value: m.Value}, why)
+	}
+	return false // the next attempt routes it anew
+}
+
+func tooLarge(refusal error) bool {
+	return wire.Is(refusal, kafkago.MessageSizeTooLarge, kafkago.RecordListTooLarge)
+}
+
+// deadLetter returns a rejected record as Kafka Connect would: unchanged, with
+// further headers that say where it came from and what was wrong. If the topic
+// refuses that, it gives up as little of the original as it must.
+func deadLetter(topic string, raw record.Raw, why *record.Rejection) wire.Message {
+	notes := append(sourceHeaders(raw.Topic, raw.Partition),
+		header(headerOffset, strconv.FormatInt(raw.Offset, 10)),
+		header(headerReason, string(why.Reason)),
+		header(headerMessage, strings.ToValidUTF8(why.Detail[:min(len(why.Detail), maxDetail)], "?")))
+	original := detach(raw)
+	size := wire.ContentBytes(original)
+	room := min(size, maxLetter)
+	build := func(m *wire.Message) {
+		kept, extra := original, notes
+		if room < size {
+			kept, extra = truncate(kept, room), append(slices.Clip(notes), header(headerTruncated, strconv.Itoa(size)))
+		}
+		m.Raw = record.Raw{Topic: topic, Time: kept.Time, Key: kept.Key, Value: kept.Value, Headers: slices.Concat(kept.Headers, extra)}
+	}
+	letter := wire.Message{Amend: func(m *wire.Message, refusal error) bool {
+		switch {
+		case tooLarge(refusal) && room > minLetter:
+			room = min(room, kafkaLimit) / 2
+		case !tooLarge(refusal) && (original.Key == nil || !original.Time.IsZero()):
+			// The topic limits timestamps, or is compacted and so needs a key.
+			if original.Key == nil && wire.Is(refusal, kafkago.InvalidRecord) || original.Time.IsZero() {
+				original.Key = []byte{}
+			} else {
+				original.Time = time.Time{}
+			}
+		default:
+			return false
+		}
+		build(m)
+		return true
+	}}
+	build(&letter)
+	return letter
+}
+
+// detach copies raw, so that a small record does not hold on to a whole fetch.
+func detach(raw record.Raw) record.Raw {
+	raw.Key, raw.Value, raw.Headers = bytes.Clone(raw.Key), bytes.Clone(raw.Value), slices.Clone(raw.Headers)
+	for i := range raw.Headers {
+		raw.Headers[i].Value = bytes.Clone(raw.Headers[i].Value)
+	}
+	return raw
+}
+
+// truncate keeps room bytes of raw: the key and the headers that fit in a
+// quarter each, and the start of the value.
+func truncate(raw record.Raw, room int) record.Raw {
+	raw.Key = raw.Key[:min(len(raw.Key), room/4)]
+	left := room / 4
+	raw.Headers = slices.DeleteFunc(slices.Clone(raw.Headers), func(h record.Header) bool {
+		if wire.HeaderBytes(h) > left {
+			return true
+		}
+		left -= wire.HeaderBytes(h)
+		return false
+	})
+	rest := room - (wire.ContentBytes(raw) - len(raw.Value))
+	raw.Value = raw.Value[:min(len(raw.Value), rest)]
+	return raw
+}

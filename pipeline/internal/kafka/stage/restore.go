@@ -1,0 +1,222 @@
+package stage
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"golang.org/x/sync/semaphore"
+
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/checkpoint"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/memory"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/merge"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
+)
+
+// state is an engine partition, with the checkpoint that it last equalled.
+type state struct {
+	streams  *streams
+	manifest checkpoint.Manifest
+	pointer  checkpoint.Pointer
+}
+
+// start is where a task begins.
+type start struct {
+	manifest  checkpoint.Manifest
+	decoders  []*decode.Decoder // for the manifest's inputs
+	journal   merge.Journal
+	published checkpoint.Mark
+	pointer   checkpoint.Pointer
+	stale     []checkpoint.Pointer // others that the first commit replaces
+	owed      []*wire.Message      // they resolve the episodes of states that were dropped
+	unsaved   bool                 // it differs from what is committed
+	takeover  bool                 // someone else may have written since the pointer
+}
+
+// restorer works out where a task starts, before its goroutines do.
+type restorer struct {
+	telemetry
+	cfg        *config.Config
+	engine     *stageEngine
+	formats    *decode.Formats
+	cluster    *wire.Cluster
+	topics     *topics
+	alerts     *alertLog
+	budget     memory.Budget
+	loads      *semaphore.Weighted
+	producer   *wire.Producer
+	delayed    func() // tells the other tasks not to wait for this one
+	source     driver.Source
+	partitions []wire.Partition
+	state      *state
+
+	loading bool // it holds one of loads
+	survey
+	start
+}
+
+// restore sets r.state to the group's last one, or to an empty one.
+func (r *restorer) restore(ctx context.Context) (start, error) {
+	began := time.Now()
+	if err := r.look(ctx); err != nil {
+		return start{}, err
+	}
+	fenced := time.Now()
+	err := r.resume(ctx)
+	if err == nil && r.state != nil {
+		err = r.locate(ctx)
+	}
+	why, isReset := errors.AsType[reset](err)
+	switch {
+	case err != nil && !isReset:
+		return start{}, err
+	case isReset:
+		if err := r.resolveSaved(ctx); err != nil {
+			return start{}, err
+		}
+		if err := r.resolvePublished(ctx, fenced); err != nil {
+			return start{}, err
+		}
+		r.log.Warn("starting with empty windows and baselines", "cause", string(why.cause), "detail", why.error, "episodes_resolved", len(r.owed))
+		r.metrics.resets.WithLabelValues(string(why.cause)).Inc()
+		fallthrough
+	case r.state == nil:
+		r.replaceState(&state{streams: &streams{Partition: r.engine.NewPartition(r.source), engine: r.engine, source: r.source}})
+		r.manifest, r.journal, r.published, r.unsaved, r.takeover = checkpoint.Manifest{}, merge.Journal{}, checkpoint.Mark{}, true, true
+	case r.takeover:
+		r.log.Info("restored the checkpoint", "offset", r.state.manifest.Inputs[0].Offset, "took", time.Since(began).Round(time.Millisecond))
+	}
+	if err := r.complete(ctx); err != nil {
+		return start{}, err
+	}
+	for _, in := range r.manifest.Inputs {
+		decoder := r.formats.NewDecoder()
+		if err := decoder.Recall(in.Decoder); err != nil {
+			return start{}, fmt.Errorf("%w: %w", checkpoint.ErrUnreadable, err)
+		}
+		r.decoders = append(r.decoders, decoder)
+	}
+	return r.start, nil
+}
+
+func (r *restorer) replaceState(next *state) {
+	if r.state != nil {
+		r.state.streams.close()
+	}
+	r.state = next
+}
+
+// restoring retries for ever, and leaves the task unready also after a success.
+func (r *restorer) restoring(failures int, err error) bool {
+	const usual = 3                             // failures, as while a predecessor's transaction ends
+	if failures > usual || wire.TimedOut(err) { // the other tasks must not wait for this one
+		r.endLoad()
+		r.delayed()
+	}
+	return err == nil || r.health.Policy(r.part("restoring"))(failures, err)
+}
+
+// resume finds the task's last state. It leaves r.state nil if there never was
+// one. If it returns a reset, r.state is the one that ends, if that is known.
+func (r *restorer) resume(ctx context.Context) error {
+	problem := r.findPointer()
+	if _, isReset := errors.AsType[reset](problem); problem != nil && !isReset {
+		return problem
+	}
+	if r.pointer.Chunks == 0 {
+		return r.resumeUncommitted(ctx, problem)
+	}
+	if r.takeover = r.state == nil || r.state.pointer.ID != r.pointer.ID; r.takeover {
+		r.replaceState(nil)
+		var err error
+		if r.state, err = r.load(ctx, r.pointer, r.source); err != nil {
+			return r.resumeLater(ctx, err)
+		}
+	}
+	for _, in := range r.state.manifest.Inputs {
+		// A topic's deletion takes its offsets with it, which locate finds out.
+		if offset, ok := r.offsets[in.Source()]; ok {
+			if p, _ := checkpoint.ParsePointer(offset.Metadata); p.ID != r.pointer.ID || offset.Next != in.Offset {
+				return reset{offsetReset, fmt.Errorf("the offset of %v was changed from outside; the checkpoint is at %d", in.Source(), in.Offset)}
+			}
+		}
+	}
+	r.journal, r.published = r.pointer.Journal, r.pointer.Published
+	return nil
+}
+
+// resumeUncommitted is resume for a task that no commit points at.
+func (r *restorer) resumeUncommitted(ctx context.Context, problem error) error {
+	traces, err := r.search(ctx, -1)
+	switch {
+	case problem != nil && (err == nil || unreadable(err)): // an operator has asked to start afresh
+		return problem
+	case err != nil:
+		return err
+	case r.state != nil:
+		r.log.Warn("the group has no position, as its offsets have expired or were deleted; going on from its last checkpoint")
+		if in := r.state.manifest.Inputs[0]; !in.TopicID.Known() {
+			r.log.Warn("the checkpoint has no topic id; if the input was deleted and created again meanwhile, reset the group's offsets, or its first records are skipped")
+		}
+	case traces:
+		return reset{checkpointLost, errors.New("the group has no position, and its last checkpoint is gone")}
+	}
+	return nil
+}
+
+// resumeLater is resume for a checkpoint that could not be loaded. It may have
+// been retired for a later one, whose commit was lost or overtaken.
+func (r *restorer) resumeLater(ctx context.Context, failure error) error {
+	if why, _ := errors.AsType[reset](failure); why.cause != checkpointLost || r.pointer.Topic != r.cfg.Checkpoint.Topic {
+		return failure
+	}
+	if _, err := r.search(ctx, r.pointer.Offset); err != nil || r.state == nil {
+		return cmp.Or(err, failure)
+	}
+	r.log.Warn("the group's commit points at a checkpoint that is gone; going on from a later one")
+	return nil
+}
+
+// findPointer sets the task's latest pointer, and any others as stale.
+func (r *restorer) findPointer() error {
+	var problem error
+	var found []checkpoint.Pointer
+	for _, partition := range r.partitions {
+		offset, ok := r.offsets[partition]
+		if !ok {
+			continue
+		}
+		switch p, err := checkpoint.ParsePointer(offset.Metadata); {
+		case err != nil && !errors.Is(err, checkpoint.ErrForeign):
+			return err
+		case err != nil, p.Group != r.cfg.Kafka.Group:
+			problem = reset{offsetReset, fmt.Errorf("the offset of %v was set to %d from outside", partition, offset.Next)}
+		default:
+			found = append(found, p)
+		}
+	}
+	slices.SortStableFunc(found, func(a, b checkpoint.Pointer) int {
+		return cmp.Or(cmp.Compare(b.Sequence, a.Sequence), cmp.Compare(b.Journal.Reached, a.Journal.Reached))
+	})
+	for _, p := range found {
+		switch {
+		case p.Task == r.task && r.pointer.Chunks == 0:
+			r.pointer = p
+		case p.ID != r.pointer.ID && !slices.ContainsFunc(r.stale, func(q checkpoint.Pointer) bool { return q.ID == p.ID }):
+			r.stale = append(r.stale, p)
+		}
+	}
+	if r.pointer.Chunks > 0 {
+		return nil
+	}
+	if len(found) > 0 {
+		return reset{settingsChanged, errors.New("input.merge has changed since the checkpoint")}
+	}
+	return problem
+}

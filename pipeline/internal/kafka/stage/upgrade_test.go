@@ -1,0 +1,99 @@
+//go:build unix
+
+package stage_test
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/signcorr/signcorr/pipeline/internal/test/kafkatest"
+	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
+)
+
+func TestUpgradeFromEveryRelease(t *testing.T) {
+	if testing.Short() {
+		t.Skip("builds and runs the released binaries")
+	}
+	t.Parallel()
+	for _, commit := range testenv.Releases(t) {
+		released := testenv.ReleasedBinary(t, commit)
+		t.Run(commit[:7]+"/stop and start", func(t *testing.T) { upgradeAfterAStop(t, released) })
+		t.Run(commit[:7]+"/one at a time", func(t *testing.T) { upgradeOneAtATime(t, released) })
+	}
+}
+
+// upgradeAfterAStop checks that today's binary goes on where a released one stopped.
+func upgradeAfterAStop(t *testing.T, released string) {
+	t.Parallel()
+	r := newRig(t, kafkatest.Brokers(t), 2)
+	r.cfg.Kafka.SessionTimeout, r.cfg.Kafka.Delivery = 10*time.Second, "at-least-once"
+	r.feed(4, 0, 300) // ends with a spike in the first stream
+	old := r.spawnBinary(released)
+	r.catchUp()
+	old.terminate()
+	open := episodes(r.outputs()["pump-0"], "firing")
+
+	r.feed(4, 300, 445)
+	today := r.spawn()
+	r.catchUp()
+	today.terminate()
+	resolved := episodes(r.outputs()["pump-0"], "resolved")
+	if len(open) == 0 || slices.ContainsFunc(open, func(id string) bool { return !slices.Contains(resolved, id) }) {
+		t.Errorf("resolved the episodes %v, want %v among them", resolved, open)
+	}
+
+	calm := r.another()
+	undisturbed := calm.spawnBinary(released)
+	calm.catchUp()
+	undisturbed.terminate()
+	for _, key := range []string{"pump-0", "pump-1", "pump-2", "pump-3"} {
+		if got, want := r.matrices(key), calm.matrices(key); len(want) != 41 || !slices.EqualFunc(got, want, sameMatrix) {
+			t.Errorf("%s: got the matrices\n%v\nwant\n%v", key, got, want)
+		}
+	}
+	r.wantResults(4 * 41)
+}
+
+// upgradeOneAtATime checks that a released binary can share a group with today's. That
+// includes 14d545a, which rebalances eagerly: it stops its work to join, and as the
+// leader it moves partitions in one round.
+func upgradeOneAtATime(t *testing.T, released string) {
+	t.Parallel()
+	r := newRig(t, kafkatest.Brokers(t), 6)
+	r.cfg.Kafka.SessionTimeout, r.cfg.Kafka.Delivery = 10*time.Second, "at-least-once"
+	row := 0
+	feedGroupOf := func(members int) {
+		r.awaitMembers(members)
+		r.feed(12, row, row+50)
+		row += 50
+		r.catchUp()
+	}
+	var old, today []*process
+	for n := range 2 {
+		old = append(old, r.spawnBinary(released))
+		feedGroupOf(n + 1)
+	}
+	today = append(today, r.spawn())
+	feedGroupOf(3)
+	today = append(today, r.spawn())
+	feedGroupOf(4)
+	// An old instance that was given a state in a newer format has exited already.
+	for _, p := range old {
+		p.signal(syscall.SIGTERM)
+	}
+	feedGroupOf(2)
+	for _, p := range today {
+		if p.terminate(); strings.Contains(p.log.String(), "starting with empty") {
+			t.Error("a state was lost")
+		}
+	}
+	for stream := range 12 {
+		if got := len(r.matrices(fmt.Sprint("pump-", stream))); got != 22 {
+			t.Errorf("stream %d has %d distinct matrices, want 22", stream, got)
+		}
+	}
+}
