@@ -17,14 +17,6 @@ type Estimator struct {
 	Kernel     string  `key:"kernel" default:"auto" oneof:"auto,avx512,avx2,neon,go" help:"the instruction set of the inner loops"`
 }
 
-func methodNames() []string {
-	var names []string
-	for _, m := range estimator.Methods() {
-		names = append(names, string(m))
-	}
-	return names
-}
-
 func (e Estimator) recursive() bool {
 	return estimator.Method(e.Method) == estimator.SpatialSignRecursive
 }

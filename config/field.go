@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/signcorr/signcorr/estimator"
 )
 
 // Setting describes one setting and its value in a [Config].
@@ -67,13 +69,13 @@ func (f field) envName() string {
 }
 
 func (f field) choices() []string {
+	choices := splitList(f.tag.Get("oneof"))
 	if f.key == "estimator.method" {
-		return methodNames()
+		for _, m := range estimator.Methods() {
+			choices = append(choices, string(m))
+		}
 	}
-	if list := f.tag.Get("oneof"); list != "" {
-		return strings.Split(list, ",")
-	}
-	return nil
+	return choices
 }
 
 func (f field) isList() bool { return f.value.Kind() == reflect.Slice }

@@ -139,10 +139,11 @@ func readFile(v *viper.Viper, path string) (map[string]int, error) {
 	if err := v.ReadConfig(bytes.NewReader(text)); err != nil {
 		return nil, fmt.Errorf("%s, %w", path, cmp.Or(explainYAML(text), err))
 	}
-	if line := secondDocument(text); line > 0 {
-		return nil, fmt.Errorf("%s, line %d: a second document starts here, and only one is read; remove the --- line", path, line)
+	lines, err := keyLines(text)
+	if err != nil {
+		return nil, fmt.Errorf("%s, %w", path, err)
 	}
-	return keyLines(text), nil
+	return lines, nil
 }
 
 // load sets the field from the source of highest precedence that has it.

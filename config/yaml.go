@@ -9,8 +9,9 @@ import (
 	"go.yaml.in/yaml/v3"
 )
 
-// keyLines returns the line of each key in a YAML text, by its dotted path.
-func keyLines(text []byte) map[string]int {
+// keyLines returns the line of each key in a YAML text, by its dotted path. It is an
+// error if a second document has settings.
+func keyLines(text []byte) (map[string]int, error) {
 	lines := make(map[string]int)
 	var walk func(prefix string, n *yaml.Node)
 	walk = func(prefix string, n *yaml.Node) {
@@ -20,22 +21,16 @@ func keyLines(text []byte) map[string]int {
 			walk(key+".", n.Content[i+1])
 		}
 	}
-	var document yaml.Node
-	if yaml.Unmarshal(text, &document) == nil && len(document.Content) > 0 {
-		walk("", document.Content[0])
-	}
-	return lines
-}
-
-// secondDocument returns the line at which a second document with settings starts, or 0.
-func secondDocument(text []byte) int {
 	documents := yaml.NewDecoder(bytes.NewReader(text))
 	for n, d := 0, new(yaml.Node); documents.Decode(d) == nil; n++ {
-		if n > 0 && len(d.Content) > 0 && len(d.Content[0].Content) > 0 {
-			return d.Line
+		for _, root := range d.Content {
+			if n > 0 && len(root.Content) > 0 {
+				return nil, fmt.Errorf("line %d: a second document starts here, and only one is read; remove the --- line", d.Line)
+			}
+			walk("", root)
 		}
 	}
-	return 0
+	return lines, nil
 }
 
 // yamlCauses explains common mistakes. Each is recognised by regular expressions for the

@@ -51,7 +51,12 @@ func (k Kernel) set() (kernel.Set, bool) {
 	if k == "" || k == KernelAuto {
 		return kernel.Best(), true
 	}
-	return kernel.Named(string(k))
+	for _, set := range kernel.Usable() {
+		if Kernel(set.String()) == k {
+			return set, true
+		}
+	}
+	return kernel.Go, false
 }
 
 // Options choose an estimator. The zero value is the spatial sign correlation

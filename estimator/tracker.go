@@ -148,7 +148,7 @@ func (t *tracker) gradientStep(x, rate, size float64) {
 func (t *tracker) compareWithSample() (jumped bool) {
 	sample := t.Sample
 	deviations := sample[:min(t.Samples, sampleSize)]
-	median, mad := medianAndMAD(deviations)
+	median, mad := order.MedianAndMAD(deviations)
 	meanAD := 0.0
 	for _, d := range deviations {
 		meanAD += min(d, math.MaxFloat64) / float64(len(deviations))

@@ -128,17 +128,8 @@ func sampled(column, work []float64) warmVariable {
 			sample = append(sample, column[i])
 		}
 	}
-	median, mad := medianAndMAD(sample)
+	median, mad := order.MedianAndMAD(sample)
 	return warmVariable{Median: median, MAD: mad}
-}
-
-// medianAndMAD overwrites values with their absolute deviations, in any order.
-func medianAndMAD(values []float64) (median, mad float64) {
-	median = order.Median(values)
-	for i, v := range values {
-		values[i] = math.Abs(v - median)
-	}
-	return median, order.Median(values)
 }
 
 // Median returns the median of the values of x that are present, or NaN if
@@ -154,7 +145,7 @@ func Median(x []float64) float64 {
 func MAD(x []float64) float64 {
 	s := newScratch()
 	defer s.release()
-	_, mad := medianAndMAD(s.presentValues(x))
+	_, mad := order.MedianAndMAD(s.presentValues(x))
 	return univariate.MADFactor * mad
 }
 

@@ -37,13 +37,14 @@ func sameSlice(a, b []string) bool {
 	return len(a) == len(b) && (len(a) == 0 || &a[0] == &b[0])
 }
 
-func (c *columns) unknown(names []string) int {
-	if sameSlice(names, c.cached) {
+// Unknown counts the names that would be new variables of the stream.
+func (s *Stream) Unknown(names []string) int {
+	if sameSlice(names, s.cols.cached) {
 		return 0
 	}
 	n := 0
 	for _, name := range names {
-		if _, ok := c.index[name]; !ok {
+		if _, ok := s.cols.index[name]; !ok {
 			n++
 		}
 	}
@@ -144,19 +145,13 @@ func (s *Stream) reserveWaiting() {
 
 // dropColumns removes the variables that the last n rows do not name.
 func (s *Stream) dropColumns(n int) {
-	gone := func(j int) bool { return s.cols.state[j].lastRow < s.count-int64(n) && s.rows.allMissing(j) }
-	first := 0
-	for first < len(s.cols.names) && !gone(first) {
-		first++
-	}
-	if first == len(s.cols.names) {
-		return
-	}
-	names := slices.Clone(s.cols.names[:first])
-	for j := first + 1; j < len(s.cols.names); j++ {
-		if !gone(j) {
-			names = append(names, s.cols.names[j])
+	gone := make(map[string]bool)
+	for j, name := range s.cols.names {
+		if s.cols.state[j].lastRow < s.count-int64(n) && s.rows.allMissing(j) {
+			gone[name] = true
 		}
 	}
-	s.setColumns(names)
+	if len(gone) > 0 {
+		s.setColumns(slices.DeleteFunc(slices.Clone(s.cols.names), func(name string) bool { return gone[name] }))
+	}
 }

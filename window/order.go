@@ -75,8 +75,7 @@ func (s *Stream) pushOrdered(r Record, sink Sink) Outcome {
 		return s.hold(r, sink)
 	}
 	s.order.heldTimes = 0
-	advances := r.Time > s.order.maxEventTime
-	if advances {
+	if r.Time > s.order.maxEventTime {
 		s.reviewHeld(r.Time, sink)
 	}
 	s.take(r, sink)

@@ -193,6 +193,3 @@ func (s *Stream) Stats() Stats {
 // Names returns the stream's variables, without those that only waiting records name.
 // The caller must not modify the slice.
 func (s *Stream) Names() []string { return s.cols.names }
-
-// Unknown counts the names that would be new variables of the stream.
-func (s *Stream) Unknown(names []string) int { return s.cols.unknown(names) }

@@ -1,5 +1,5 @@
 // Package bivariate holds the estimators that Dürre, Vogel and Fried compare
-// with the spatial sign correlation, one to a file. Each estimates the
+// with the spatial sign correlation. Each estimates the
 // correlation of two variables, and is consistent for normal data.
 package bivariate
 

@@ -1,7 +1,10 @@
 package bivariate
 
 import (
+	"math"
 	"slices"
+
+	"gonum.org/v1/gonum/mathext"
 
 	"github.com/signcorr/signcorr/estimator/internal/kernel"
 )
@@ -48,4 +51,32 @@ func (w *Workspace) midRanks(levels []float64) {
 	for i, l := range levels {
 		levels[i] = (float64(below[int(l)]) + float64(below[int(l)+1]) + 1) / 2
 	}
+}
+
+// Spearman is 2·sin(πr/6), where r is the correlation of the mid-ranks.
+func Spearman() Estimator {
+	return Estimator{
+		Ranked: true,
+		Scores: func(w *Workspace, x []float64) Column {
+			w.midRanks(x)
+			return unitVector(w, x)
+		},
+		Pair: func(w *Workspace, x, y Column) float64 {
+			return 2 * math.Sin(math.Pi/6*dot(w, x, y))
+		},
+		Cost: 1,
+	}
+}
+
+// GaussianRank is the correlation of the normal scores Φ⁻¹(mid-rank/(n+1)).
+func GaussianRank() Estimator {
+	return Estimator{Ranked: true, Scores: normalScores, Pair: dot, Cost: 1}
+}
+
+func normalScores(w *Workspace, x []float64) Column {
+	w.midRanks(x)
+	for i, rank := range x {
+		x[i] = mathext.NormalQuantile(rank / float64(len(x)+1))
+	}
+	return unitVector(w, x)
 }

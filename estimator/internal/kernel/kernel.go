@@ -30,16 +30,6 @@ func Usable() []Set { return usable[Best()] }
 // usable lists the sets that a processor can run, by the best of them.
 var usable = [...][]Set{Go: {Go}, AVX2: {AVX2, Go}, AVX512: {AVX512, AVX2, Go}, NEON: {NEON, Go}}
 
-// Named returns the set of that name, if this processor can run it.
-func Named(name string) (Set, bool) {
-	for _, s := range Usable() {
-		if s.String() == name {
-			return s, true
-		}
-	}
-	return Go, false
-}
-
 // vectorised returns how many of n elements the assembly takes, in vectors of the given width, a
 // power of two.
 func (s Set) vectorised(n, width int) int {

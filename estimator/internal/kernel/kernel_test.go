@@ -250,14 +250,3 @@ func TestTrackAndCorrelationsAgreeWithGo(t *testing.T) {
 		}
 	})
 }
-
-func TestNames(t *testing.T) {
-	for _, s := range Usable() {
-		if got, ok := Named(s.String()); !ok || got != s {
-			t.Errorf("Named(%q) is %v, %v", s, got, ok)
-		}
-	}
-	if _, ok := Named("sse"); ok || Usable()[0] != Best() {
-		t.Errorf("usable sets are %v, with %v the best", Usable(), Best())
-	}
-}

@@ -18,6 +18,16 @@ func Median(x []float64) float64 {
 	return Middle(x, (len(x)-1)/2, len(x)/2)
 }
 
+// MedianAndMAD returns the median of x, and the median absolute deviation from it. It
+// overwrites x with those deviations, in any order.
+func MedianAndMAD(x []float64) (median, mad float64) {
+	median = Median(x)
+	for i, v := range x {
+		x[i] = math.Abs(v - median)
+	}
+	return median, Median(x)
+}
+
 // Middle returns the mean of the values of rank lo and hi, counted from 0, where
 // hi is lo or lo+1. It may reorder x, which must hold no NaN.
 func Middle(x []float64, lo, hi int) float64 { return mean(neighbours(kernel.Best(), x, lo, hi)) }

@@ -33,11 +33,8 @@ func (s *Scratch) Median(x []float64) float64 { return order.Median(s.copyOf(x))
 
 // MAD returns the median of x and the median absolute deviation from it.
 func (s *Scratch) MAD(x []float64) (median, scale float64) {
-	median = s.Median(x)
-	for i, v := range x {
-		s.values[i] = math.Abs(v - median)
-	}
-	return median, MADFactor * order.Median(s.values)
+	median, mad := order.MedianAndMAD(s.copyOf(x))
+	return median, MADFactor * mad
 }
 
 // MeanDeviation returns the mean absolute deviation from the median. Unlike
