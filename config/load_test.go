@@ -17,18 +17,21 @@ import (
 	"github.com/signcorr/signcorr/config"
 )
 
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
 // loadWith loads the settings of a YAML text and a command line.
 func loadWith(t *testing.T, yaml string, args ...string) (*config.Config, error) {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "signcorr.yaml")
-	if err := os.WriteFile(path, []byte(yaml), 0o600); err != nil {
-		t.Fatal(err)
-	}
+	must(t, os.WriteFile(path, []byte(yaml), 0o600))
 	flags := pflag.NewFlagSet("", pflag.ContinueOnError)
 	config.AddFlags(flags)
-	if err := flags.Parse(append(args, "--config", path)); err != nil {
-		t.Fatal(err)
-	}
+	must(t, flags.Parse(append(args, "--config", path)))
 	return config.Load(flags)
 }
 
@@ -38,9 +41,7 @@ func TestFlagBeatsVariableBeatsFile(t *testing.T) {
 	t.Setenv("SIGNCORR_KAFKA_SESSION_TIMEOUT", "45s")
 	c, err := loadWith(t, "\uFEFFwindow: {size: 1h, lateness: 1s}\r\nworkers: 3\r\nalerts:\r\ninput.missing: [-200, 1e6, n/a]\r\nestimator: {psd: true}",
 		"--window.size", "3h", "--input.fields", "a, b", "--input.fields", "c", "--output.scores", "--estimator.psd=false", "--limits.memory=2gib")
-	if err != nil {
-		t.Fatal(err)
-	}
+	must(t, err)
 	got := fmt.Sprint(c.Window.Size, c.Window.Stride(), c.Window.Lateness, c.Kafka.SessionTimeout, c.Workers,
 		c.Input.Missing, c.Input.Fields, c.Output.Scores, c.Estimator.PSD, int64(c.Limits.Memory))
 	if want := "3h 18m 36h0m0s 45s 3 [-200 1000000 n/a] [a b c] true false 2147483648"; got != want {
@@ -152,9 +153,7 @@ func TestEveryDefaultReadsBackAsPrinted(t *testing.T) {
 		}
 	}
 	c, err := loadWith(t, "", args...)
-	if err != nil {
-		t.Fatal(err)
-	}
+	must(t, err)
 	if !slices.EqualFunc(c.Settings(), want, func(a, b config.Setting) bool { return a.Value == b.Value }) {
 		t.Errorf("got %v", c.Settings())
 	}
@@ -170,5 +169,21 @@ func TestSecretsAreRedacted(t *testing.T) {
 	slog.New(slog.NewTextHandler(&out, nil)).Info("", "a", holder, "b", holder.Password)
 	if err := json.NewEncoder(&out).Encode(holder); err != nil || strings.Contains(out.String(), "hunter2") {
 		t.Error(err, out.String())
+	}
+}
+
+func TestSuggest(t *testing.T) {
+	fields := []string{"time", "level", "Pressure", "x"}
+	for name, want := range map[string]string{
+		"tmie": "time", "tim": "time", "pressure": "Pressure", "presure": "Pressure", "prassure": "Pressure", "X": "x",
+		// These are different words, not typos.
+		"label": "", "tide": "", "y": "", "emit": "",
+	} {
+		if best, typo := config.Suggest(name, fields); typo != (want != "") || typo && best != want {
+			t.Errorf("Suggest(%q) = %q, %v; want %q", name, best, typo, want)
+		}
+	}
+	if best, typo := config.Suggest("time", nil); typo {
+		t.Errorf("with no candidates, %q is suggested", best)
 	}
 }

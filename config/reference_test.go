@@ -18,15 +18,11 @@ var update = flag.Bool("update", false, "rewrite the tables in docs/settings.md"
 func TestTheReferencePageIsCurrent(t *testing.T) {
 	const path, marker = "../docs/settings.md", "<!-- Generated from here on: go test ./config -update -->\n"
 	page, err := os.ReadFile(path)
-	if err != nil {
-		t.Fatal(err)
-	}
+	must(t, err)
 	intro, got, _ := strings.Cut(string(page), marker)
 	want := referenceTables()
 	if *update {
-		if err := os.WriteFile(path, []byte(intro+marker+want), 0o644); err != nil {
-			t.Fatal(err)
-		}
+		must(t, os.WriteFile(path, []byte(intro+marker+want), 0o644))
 	} else if diff := cmp.Diff(want, got); diff != "" {
 		t.Errorf("run go test ./config -update (-want +got):\n%s", diff)
 	}

@@ -11,9 +11,9 @@ import (
 func TestWholeMatrixStepsDependOnTheKernelAlone(t *testing.T) {
 	const rows, cols = 150, 135 // enough for the work to be shared
 	for name, x := range map[string]*mat.Dense{
-		"complete":     ellipticalRows(1, rows, cols, 50, 0.5),
-		"with gaps":    spoil(ellipticalRows(2, rows, cols, 50, 0.5), 0.001, math.NaN()),
-		"full of gaps": spoil(ellipticalRows(3, rows, cols, 50, 0.5), 0.2, math.NaN()),
+		"complete":     process{rho: 0.5, freedom: 50}.rows(1, rows, cols),
+		"with gaps":    process{rho: 0.5, freedom: 50, then: replaced(0.001, math.NaN())}.rows(2, rows, cols),
+		"full of gaps": process{rho: 0.5, freedom: 50, then: replaced(0.2, math.NaN())}.rows(3, rows, cols),
 	} {
 		// Unlike the default method, quadrant gives the repair the same digits on every kernel.
 		for _, o := range []Options{{Method: Quadrant, PSD: true}, {Method: SpatialSignMultivariate}} {

@@ -50,9 +50,7 @@ func writeCSV(b *testing.B, x *mat.Dense) string {
 		fmt.Fprintln(&text, strings.ReplaceAll(strings.Trim(fmt.Sprint(x.RawRowView(i)), "[]"), " ", ","))
 	}
 	path := filepath.Join(b.TempDir(), "window.csv")
-	if err := os.WriteFile(path, []byte(text.String()), 0o600); err != nil {
-		b.Fatal(err)
-	}
+	must(b, os.WriteFile(path, []byte(text.String()), 0o600))
 	return path
 }
 
@@ -61,15 +59,11 @@ func runR(b *testing.B, path string, cols int) (seconds float64, rho *mat.SymDen
 	cmd := exec.Command("Rscript", filepath.Join("testdata", "spatial-sign.R"), path)
 	cmd.Stderr = os.Stderr
 	out, err := cmd.Output()
-	if err != nil {
-		b.Fatal(err)
-	}
+	must(b, err)
 	var numbers []float64
 	for field := range strings.FieldsSeq(string(out)) {
 		v, err := strconv.ParseFloat(field, 64)
-		if err != nil {
-			b.Fatal(err)
-		}
+		must(b, err)
 		numbers = append(numbers, v)
 	}
 	return numbers[0], mat.NewSymDense(cols, numbers[1:])

@@ -96,9 +96,7 @@ func (j job) pearson(streams int) func() {
 func newSliding(tb testing.TB, o Options) *Sliding {
 	tb.Helper()
 	s, err := NewSliding(o)
-	if err != nil {
-		tb.Fatal(err)
-	}
+	must(tb, err)
 	return s
 }
 

@@ -56,8 +56,8 @@ func TestMethodsMatchR(t *testing.T) {
 	for _, s := range []Scale{ScaleQn, ScaleSD, ScaleNone} {
 		checks["sscor scale="+string(s)] = check{Options{Scale: s}, 1e-3}
 	}
-	for _, l := range []Location{LocationMedian, LocationMean, LocationJoint} {
-		checks["sscor location="+string(l)] = check{Options{Location: l}, 1e-3}
+	for l, tolerance := range map[Location]float64{LocationMedian: 1e-6, LocationMean: 1e-6, LocationJoint: 1e-3} {
+		checks["sscor location="+string(l)] = check{Options{Location: l}, tolerance}
 	}
 	for tolerance, methods := range map[float64][]Method{
 		1e-9: {Pearson, Spearman, Kendall, Quadrant, GaussianRank},
@@ -81,7 +81,9 @@ func TestMethodsMatchR(t *testing.T) {
 				if !ok {
 					t.Fatal("nothing checks this answer")
 				}
-				checkAnswer(t, correlate(t, readInput(t, input), c.Options).Correlation, want, c.tolerance)
+				for _, c.Kernel = range Kernels() {
+					checkAnswer(t, correlate(t, readInput(t, input), c.Options).Correlation, want, c.tolerance)
+				}
 			})
 		}
 	}
@@ -163,17 +165,16 @@ func awkwardTable(t *rapid.T) *mat.Dense {
 	return mat.NewDense(n, p, rapid.SliceOfN(value, n*p, n*p).Draw(t, "values"))
 }
 
-func TestEveryMethodExplainsAwkwardTables(t *testing.T) {
+func TestEveryMethodExplainsAndRepairsAwkwardTables(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		x := awkwardTable(t)
 		scale := rapid.SampledFrom(Scales()).Draw(t, "scale")
 		for _, m := range append(comparisonMethods(), SpatialSign) {
-			var r Result
-			if err := Correlate(&r, x, Options{Method: m, Scale: scale}); err != nil {
-				t.Fatal(err)
-			}
-			if problem := unexplained(&r); problem != "" {
+			if problem := unexplained(correlate(t, x, Options{Method: m, Scale: scale})); problem != "" {
 				t.Fatalf("%s: %s", m, problem)
+			}
+			if r := correlate(t, x, Options{Method: m, PSD: true}).Correlation; !factorsWhenRounded(r) {
+				t.Fatalf("%s: the repaired matrix is\n%v", m, mat.Formatted(r))
 			}
 		}
 	})

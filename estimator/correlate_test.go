@@ -1,7 +1,6 @@
 package estimator
 
 import (
-	"encoding"
 	"math"
 	"slices"
 	"strings"
@@ -9,10 +8,8 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/signcorr/signcorr/estimator/internal/stored"
-	"github.com/signcorr/signcorr/estimator/internal/univariate"
-
 	"github.com/signcorr/signcorr/estimator/internal/kernel"
+	"github.com/signcorr/signcorr/estimator/internal/univariate"
 )
 
 func TestNotes(t *testing.T) {
@@ -58,9 +55,7 @@ func TestOneResultServesAnyShape(t *testing.T) {
 	var r Result
 	for i, cols := range []int{5, 1, 9, 2, 5} {
 		x, o := process{rho: 0.5}.rows(1, 30, cols), Options{Confidence: 0.9 * float64(i%2)}
-		if err := Correlate(&r, x, o); err != nil {
-			t.Fatal(err)
-		}
+		must(t, Correlate(&r, x, o))
 		if !mat.Equal(r.Correlation, correlate(t, x, o).Correlation) || (r.Lower != nil) != (o.Confidence > 0) {
 			t.Errorf("a reused result differs for %d variables", cols)
 		}
@@ -94,45 +89,4 @@ func TestMistakesAreExplained(t *testing.T) {
 			t.Errorf("got %v, want an error with %q", err, want)
 		}
 	}
-}
-
-func TestSavedStateOfAnotherVersionOrShapeIsRefused(t *testing.T) {
-	sliding, recursive := newSliding(t, Options{}), newRecursive(t, 2, 9, Options{})
-	newer := func(data []byte) []byte { return append([]byte{0, 3}, data[2:]...) }
-	for name, c := range map[string]struct {
-		into  encoding.BinaryUnmarshaler
-		saved []byte
-	}{
-		"text as sliding":   {sliding, []byte("text")},
-		"a newer sliding":   {sliding, newer(encode(t, sliding.MarshalBinary))},
-		"too few starts":    {sliding, encode(t, (&stored.Sliding{Variables: make([]float64, 9), Pairs: make([]float32, 10)}).Marshal)},
-		"text as recursive": {recursive, []byte("text")},
-		"a newer recursive": {recursive, newer(encode(t, recursive.MarshalBinary))},
-		"too few sums":      {recursive, encode(t, (&stored.Recursive{Size: 9, Variables: []*stored.Tracker{{}, {}, {}}}).Marshal)},
-	} {
-		if c.into.UnmarshalBinary(c.saved) == nil {
-			t.Errorf("%s was accepted", name)
-		}
-	}
-}
-
-// FuzzSavedState checks that an estimator keeps working after any state that it accepts.
-func FuzzSavedState(f *testing.F) {
-	x, o := process{rho: 0.5}.rows(1, 200, 3), Options{Confidence: 0.95}
-	sliding, recursive := newSliding(f, o), newRecursive(f, 3, 50, o)
-	update(f, sliding, x, 5)
-	feed(f, recursive, x)
-	f.Add(encode(f, sliding.MarshalBinary))
-	f.Add(encode(f, recursive.MarshalBinary))
-	want := referenceEstimate(x)
-	f.Fuzz(func(t *testing.T, data []byte) {
-		if s := newSliding(t, o); s.UnmarshalBinary(data) == nil {
-			if gap := largestGap(update(t, s, x, 5).Correlation, want); gap > accuracy {
-				t.Errorf("a warm start moved the result by %g", gap)
-			}
-		}
-		if r := newRecursive(t, 3, 50, o); r.UnmarshalBinary(data) == nil && len(r.state.Variables) == 3 {
-			feed(t, r, x)
-		}
-	})
 }

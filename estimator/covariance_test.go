@@ -257,9 +257,7 @@ func TestGapsMakeNoHedgeOfTwins(t *testing.T) {
 				removeCells(&x, missing)
 				c := covariance(&x)
 				var w mat.VecDense
-				if err := w.SolveVec(c, mat.NewVecDense(cols, slices.Repeat([]float64{1}, cols))); err != nil {
-					t.Fatal(err)
-				}
+				must(t, w.SolveVec(c, mat.NewVecDense(cols, slices.Repeat([]float64{1}, cols))))
 				surprise += mat.Inner(&w, truth, &w) / mat.Inner(&w, c, &w) / years
 				spreadSurprise += mat.Inner(spread, truth, spread) / mat.Inner(spread, c, spread) / years
 			}
@@ -361,9 +359,7 @@ func TestRecursiveCovarianceSurvivesARestoreAndARemap(t *testing.T) {
 	feed(t, uninterrupted, window(x, 0, 200))
 	restored := newRecursive(t, 0, 1, o)
 	restore(t, restored, uninterrupted)
-	if err := errors.Join(restored.Remap([]int{2, -1, 0, 1}), restored.Remap([]int{2, 3, 0})); err != nil {
-		t.Fatal(err)
-	}
+	must(t, errors.Join(restored.Remap([]int{2, -1, 0, 1}), restored.Remap([]int{2, 3, 0})))
 	rest := window(x, 200, 100)
 	if got, want := feed(t, restored, rest).Covariance, feed(t, uninterrupted, rest).Covariance; !mat.Equal(got, want) {
 		t.Errorf("got\n%v\nwant\n%v", mat.Formatted(got), mat.Formatted(want))
@@ -398,8 +394,8 @@ func TestCovarianceAllocatesNothing(t *testing.T) {
 func BenchmarkRatioCovariance(b *testing.B) {
 	for _, rows := range []int{252, 500, 1000} {
 		b.Run("rows="+strconv.Itoa(rows), func(b *testing.B) {
-			plain := standardJob()
-			plain.rows, plain.step, plain.opts.Confidence = rows, rows/10, 0.95
+			plain := defaultJob(100)
+			plain.rows, plain.step = rows, rows/10
 			with := plain
 			with.opts.Covariance = true
 			ratio(b, "x-default", 1, with.sliding(b, 1), plain.sliding(b, 1))

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"runtime/debug"
 	"slices"
 	"testing"
 
@@ -69,27 +70,21 @@ func bitsOf(r *Result) []byte {
 func update(tb testing.TB, s *Sliding, x mat.Matrix, entered int) *Result {
 	tb.Helper()
 	var r Result
-	if err := s.Update(&r, x, entered); err != nil {
-		tb.Fatal(err)
-	}
+	must(tb, s.Update(&r, x, entered))
 	return &r
 }
 
 func encode(tb testing.TB, marshal func() ([]byte, error)) []byte {
 	tb.Helper()
 	data, err := marshal()
-	if err != nil {
-		tb.Fatal(err)
-	}
+	must(tb, err)
 	return data
 }
 
 // restore loads the saved state of src into dst.
 func restore(t *testing.T, dst encoding.BinaryUnmarshaler, src encoding.BinaryMarshaler) {
 	t.Helper()
-	if err := dst.UnmarshalBinary(encode(t, src.MarshalBinary)); err != nil {
-		t.Fatal(err)
-	}
+	must(t, dst.UnmarshalBinary(encode(t, src.MarshalBinary)))
 }
 
 func TestFloat32AgreesWithFloat64(t *testing.T) {
@@ -217,6 +212,13 @@ func TestSlidingContinuesAfterARestore(t *testing.T) {
 				t.Errorf("%s: window %d differs after a restore", shape.name, w)
 			}
 		}
+	}
+}
+
+func skipUnderRace(t *testing.T) {
+	t.Helper()
+	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+		t.Skip("the race detector makes sync.Pool drop items")
 	}
 }
 

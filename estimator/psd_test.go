@@ -7,7 +7,6 @@ import (
 	"testing"
 
 	"gonum.org/v1/gonum/mat"
-	"pgregory.net/rapid"
 )
 
 // factorsAfter reports whether m has a Cholesky factor once its entries are rounded.
@@ -30,18 +29,6 @@ func factorsWhenRounded(r *mat.SymDense) bool {
 	}, r)
 }
 
-// spoil overwrites a share of the cells of x with ±v.
-func spoil(x *mat.Dense, share, v float64) *mat.Dense {
-	r := rand.New(rand.NewPCG(7, 7))
-	x.Apply(func(_, _ int, old float64) float64 {
-		if r.Float64() < share {
-			return math.Copysign(v, r.NormFloat64())
-		}
-		return old
-	}, x)
-	return x
-}
-
 // distanceFrom returns the root mean square difference between the correlations and rho.
 func distanceFrom(rho float64, r *mat.SymDense) float64 {
 	var errors tally
@@ -51,13 +38,14 @@ func distanceFrom(rho float64, r *mat.SymDense) float64 {
 
 func TestPSDRepairsWithoutLosingAccuracy(t *testing.T) {
 	const rho = 0.5
+	spikes := func(v float64, r *rand.Rand) float64 { return replaced(0.02, 1e9*onOrOff(r.NormFloat64()))(v, r) }
 	cases := map[string]*mat.Dense{
-		"as many variables as rows": ellipticalRows(1, 60, 60, 3, rho),
-		"no complete row":           spoil(ellipticalRows(2, 100, 60, 3, rho), 0.2, math.NaN()),
-		"a spike in most rows":      spoil(ellipticalRows(3, 100, 60, 3, rho), 0.02, 1e9),
+		"as many variables as rows": process{rho: rho, freedom: 3}.rows(1, 60, 60),
+		"no complete row":           process{rho: rho, freedom: 3, then: replaced(0.2, math.NaN())}.rows(2, 100, 60),
+		"a spike in most rows":      process{rho: rho, freedom: 3, then: spikes}.rows(3, 100, 60),
 	}
 	if !testing.Short() {
-		cases["hundreds of variables"] = ellipticalRows(4, 50, 200, 3, rho)
+		cases["hundreds of variables"] = process{rho: rho, freedom: 3}.rows(4, 50, 200)
 	}
 	for name, x := range cases {
 		for _, m := range []Method{SpatialSign, GKTau} {
@@ -78,7 +66,7 @@ func TestPSDUsesTheVariancesOfTheProjections(t *testing.T) {
 	// Three variables with equal and opposite relations have (1,1,1) as an
 	// eigenvector. Along it the rows, being independent, have variance 1 and
 	// not the matrix's -0.8, and likewise across it.
-	f := newFrame(ellipticalRows(1, 5000, 3, 50, 0), Options{}, nil)
+	f := newFrame(process{freedom: 50}.rows(1, 5000, 3), Options{}, nil)
 	defer f.release()
 	r := Result{Correlation: mat.NewSymDense(3, []float64{1, -0.9, -0.9, -0.9, 1, -0.9, -0.9, -0.9, 1})}
 	if makePSD(&r, f, &f.opts); distanceFrom(0, r.Correlation) > 0.03 {
@@ -113,16 +101,4 @@ func TestPSDKeepsNotesAndIntervals(t *testing.T) {
 			}
 		}
 	}
-}
-
-func TestPSDOnAwkwardTables(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
-		x := awkwardTable(t)
-		for _, m := range append(comparisonMethods(), SpatialSign) {
-			var r Result
-			if err := Correlate(&r, x, Options{Method: m, PSD: true}); err != nil || !factorsWhenRounded(r.Correlation) {
-				t.Fatalf("%s: error %v, matrix\n%v", m, err, mat.Formatted(r.Correlation))
-			}
-		}
-	})
 }

@@ -15,9 +15,7 @@ import (
 func newRecursive(tb testing.TB, variables int, size float64, o Options) *Recursive {
 	tb.Helper()
 	r, err := NewRecursive(variables, size, o)
-	if err != nil {
-		tb.Fatal(err)
-	}
+	must(tb, err)
 	return r
 }
 
@@ -30,9 +28,7 @@ func feed(tb testing.TB, r *Recursive, x *mat.Dense) *Result {
 		}
 	}
 	var result Result
-	if err := r.Estimate(&result); err != nil {
-		tb.Fatal(err)
-	}
+	must(tb, r.Estimate(&result))
 	return &result
 }
 
@@ -217,9 +213,7 @@ func TestRecursiveRemapKeepsWhatStays(t *testing.T) {
 			t.Errorf("Remap(%v) succeeded", bad)
 		}
 	}
-	if err := r.Remap(from); err != nil {
-		t.Fatal(err)
-	}
+	must(t, r.Remap(from))
 	got, want := feed(t, r, window(moved, 200, 200)), feed(t, newRecursive(t, 4, 100, Options{}), moved)
 	if gap := largestGap(got.Correlation, want.Correlation); gap > 1e-12 {
 		t.Errorf("off by %g from an estimator that had these columns all along", gap)

@@ -11,27 +11,30 @@ import (
 	"testing"
 
 	"gonum.org/v1/gonum/mat"
+	"pgregory.net/rapid"
 )
+
+func must(t rapid.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
 
 // readInput returns one of the reference inputs, with NaN for an empty cell.
 func readInput(t testing.TB, name string) *mat.Dense {
 	t.Helper()
 	data, err := os.ReadFile(filepath.Join("testdata", "inputs", name+".csv"))
-	if err != nil {
-		t.Fatal(err)
-	}
+	must(t, err)
 	lines, err := csv.NewReader(bytes.NewReader(data)).ReadAll()
-	if err != nil {
-		t.Fatal(err)
-	}
+	must(t, err)
 	x := mat.NewDense(len(lines)-1, len(lines[0]), nil)
 	for i, line := range lines[1:] {
 		for j, cell := range line {
 			v := math.NaN()
 			if cell != "" {
-				if v, err = strconv.ParseFloat(cell, 64); err != nil {
-					t.Fatal(err)
-				}
+				v, err = strconv.ParseFloat(cell, 64)
+				must(t, err)
 			}
 			x.Set(i, j, v)
 		}
@@ -43,20 +46,14 @@ func readInput(t testing.TB, name string) *mat.Dense {
 func readAnswers(t testing.TB, name string, v any) {
 	t.Helper()
 	data, err := os.ReadFile(filepath.Join("testdata", name))
-	if err != nil {
-		t.Fatal(err)
-	}
-	if err := json.Unmarshal(data, v); err != nil {
-		t.Fatal(err)
-	}
+	must(t, err)
+	must(t, json.Unmarshal(data, v))
 }
 
-func correlate(t testing.TB, x mat.Matrix, o Options) *Result {
+func correlate(t rapid.TB, x mat.Matrix, o Options) *Result {
 	t.Helper()
 	var r Result
-	if err := Correlate(&r, x, o); err != nil {
-		t.Fatal(err)
-	}
+	must(t, Correlate(&r, x, o))
 	return &r
 }
 
@@ -87,24 +84,5 @@ func TestSpatialSignMatchesReference(t *testing.T) {
 				checkAnswer(t, correlate(t, readInput(t, name), Options{Kernel: k, Confidence: 0.95}).Correlation, want, accuracy)
 			})
 		}
-	}
-}
-
-func TestLocationsMatchR(t *testing.T) {
-	var answers map[string]struct {
-		Median [][]*float64 `json:"sscor location=median"`
-		Mean   [][]*float64 `json:"sscor location=mean"`
-		Joint  [][]*float64 `json:"sscor location=joint"`
-	}
-	readAnswers(t, "r-packages.json", &answers)
-	for _, name := range []string{"normal", "cauchy", "contaminated"} {
-		t.Run(name, func(t *testing.T) {
-			x, want := readInput(t, name), answers[name]
-			for _, k := range Kernels() {
-				checkAnswer(t, correlate(t, x, Options{Kernel: k, Location: LocationMedian}).Correlation, want.Median, 1e-6)
-				checkAnswer(t, correlate(t, x, Options{Kernel: k, Location: LocationMean}).Correlation, want.Mean, 1e-6)
-				checkAnswer(t, correlate(t, x, Options{Kernel: k, Location: LocationJoint}).Correlation, want.Joint, 1e-3)
-			}
-		})
 	}
 }

@@ -1,4 +1,4 @@
-package estimator_test
+package estimator
 
 import (
 	"encoding"
@@ -7,7 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/signcorr/signcorr/estimator"
+	"github.com/signcorr/signcorr/estimator/internal/stored"
 )
 
 // savedRows returns rows of the series on whose first 200 the releases made the
@@ -21,12 +21,11 @@ func savedRows(from, to int) *mat.Dense {
 	return x
 }
 
-func openReleased(dst encoding.BinaryUnmarshaler, version, name string) error {
+func released(t *testing.T, version, name string) []byte {
+	t.Helper()
 	state, err := os.ReadFile("testdata/" + version + "/" + name + ".bin")
-	if err != nil {
-		return err
-	}
-	return dst.UnmarshalBinary(state)
+	must(t, err)
+	return state
 }
 
 func TestReleasedStatesGoOn(t *testing.T) {
@@ -37,66 +36,71 @@ func TestReleasedStatesGoOn(t *testing.T) {
 }
 
 func recursiveGoesOn(t *testing.T, version string) {
-	goOn := func(r *estimator.Recursive, from int) *estimator.Result {
-		x, result := savedRows(from, 260), new(estimator.Result)
-		for i := range 260 - from {
-			if err := r.Add(x.RawRowView(i)); err != nil {
-				t.Fatal(err)
-			}
-		}
-		if err := r.Estimate(result); err != nil {
-			t.Fatal(err)
-		}
-		return result
-	}
-	calm, _ := estimator.NewRecursive(3, 100, estimator.Options{Confidence: 0.95})
-	restored, _ := estimator.NewRecursive(0, 1, estimator.Options{Confidence: 0.95})
-	zero := new(estimator.Recursive)
-	for _, r := range []*estimator.Recursive{restored, zero} {
-		if err := openReleased(r, version, "recursive"); err != nil {
-			t.Fatal(err)
-		}
-	}
-	want, got := goOn(calm, 0), goOn(restored, 200)
+	o, rest := Options{Confidence: 0.95}, savedRows(200, 260)
+	restored, zero := newRecursive(t, 0, 1, o), new(Recursive)
+	must(t, restored.UnmarshalBinary(released(t, version, "recursive")))
+	must(t, zero.UnmarshalBinary(released(t, version, "recursive")))
+	got, want := feed(t, restored, rest), feed(t, newRecursive(t, 3, 100, o), savedRows(0, 260))
 	if !mat.EqualApprox(got.Correlation, want.Correlation, 1e-6) || !mat.EqualApprox(got.Lower, want.Lower, 1e-6) ||
-		!mat.Equal(goOn(zero, 200).Correlation, got.Correlation) {
+		!mat.Equal(feed(t, zero, rest).Correlation, got.Correlation) {
 		t.Errorf("got\n%v\nwant\n%v", mat.Formatted(got.Correlation), mat.Formatted(want.Correlation))
 	}
 }
 
 func slidingKeepsItsStarts(t *testing.T, version string) {
-	var restored, cold estimator.Sliding
-	if err := openReleased(&restored, version, "sliding"); err != nil {
-		t.Fatal(err)
+	restored, cold := new(Sliding), new(Sliding)
+	must(t, restored.UnmarshalBinary(released(t, version, "sliding")))
+	update(t, cold, savedRows(0, 200), 200)
+	if got, want := len(encode(t, restored.MarshalBinary)), len(encode(t, cold.MarshalBinary)); got != want {
+		t.Errorf("the restored state has %d bytes, want %d", got, want)
 	}
-	var got, want estimator.Result
-	if err := cold.Update(&want, savedRows(0, 200), 200); err != nil {
-		t.Fatal(err)
-	}
-	a, _ := restored.MarshalBinary()
-	if b, _ := cold.MarshalBinary(); len(a) != len(b) {
-		t.Errorf("the restored state has %d bytes, want %d", len(a), len(b))
-	}
-	for s, dst := range map[*estimator.Sliding]*estimator.Result{&restored: &got, &cold: &want} {
-		if err := s.Update(dst, savedRows(20, 220), 20); err != nil {
-			t.Fatal(err)
-		}
-	}
+	got, want := update(t, restored, savedRows(20, 220), 20), update(t, cold, savedRows(20, 220), 20)
 	if !mat.EqualApprox(got.Correlation, want.Correlation, 1e-6) {
 		t.Errorf("got\n%v\nwant\n%v", mat.Formatted(got.Correlation), mat.Formatted(want.Correlation))
 	}
 }
 
-func TestOneEstimatorRefusesTheOthersState(t *testing.T) {
-	recursive, _ := estimator.NewRecursive(3, 100, estimator.Options{})
-	state, _ := recursive.MarshalBinary()
-	for name, err := range map[string]error{
-		"version 2":           new(estimator.Sliding).UnmarshalBinary(state),
-		"version 1 recursive": openReleased(new(estimator.Sliding), "v1", "recursive"),
-		"version 1 sliding":   openReleased(recursive, "v1", "sliding"),
+func TestSavedStateOfAnotherKindVersionOrShapeIsRefused(t *testing.T) {
+	sliding, recursive := newSliding(t, Options{}), newRecursive(t, 2, 9, Options{})
+	newer := func(data []byte) []byte { return append([]byte{0, 3}, data[2:]...) }
+	for name, c := range map[string]struct {
+		into  encoding.BinaryUnmarshaler
+		saved []byte
+	}{
+		"text as sliding":   {sliding, []byte("text")},
+		"a newer sliding":   {sliding, newer(encode(t, sliding.MarshalBinary))},
+		"too few starts":    {sliding, encode(t, (&stored.Sliding{Variables: make([]float64, 9), Pairs: make([]float32, 10)}).Marshal)},
+		"text as recursive": {recursive, []byte("text")},
+		"a newer recursive": {recursive, newer(encode(t, recursive.MarshalBinary))},
+		"too few sums":      {recursive, encode(t, (&stored.Recursive{Size: 9, Variables: []*stored.Tracker{{}, {}, {}}}).Marshal)},
+
+		"recursive as sliding":           {sliding, encode(t, recursive.MarshalBinary)},
+		"version 1 recursive as sliding": {sliding, released(t, "v1", "recursive")},
+		"version 1 sliding as recursive": {recursive, released(t, "v1", "sliding")},
 	} {
-		if err == nil {
-			t.Errorf("%s was taken", name)
+		if c.into.UnmarshalBinary(c.saved) == nil {
+			t.Errorf("%s was accepted", name)
 		}
 	}
+}
+
+// FuzzSavedState checks that an estimator keeps working after any state that it accepts.
+func FuzzSavedState(f *testing.F) {
+	x, o := process{rho: 0.5}.rows(1, 200, 3), Options{Confidence: 0.95}
+	sliding, recursive := newSliding(f, o), newRecursive(f, 3, 50, o)
+	update(f, sliding, x, 5)
+	feed(f, recursive, x)
+	f.Add(encode(f, sliding.MarshalBinary))
+	f.Add(encode(f, recursive.MarshalBinary))
+	want := referenceEstimate(x)
+	f.Fuzz(func(t *testing.T, data []byte) {
+		if s := newSliding(t, o); s.UnmarshalBinary(data) == nil {
+			if gap := largestGap(update(t, s, x, 5).Correlation, want); gap > accuracy {
+				t.Errorf("a warm start moved the result by %g", gap)
+			}
+		}
+		if r := newRecursive(t, 3, 50, o); r.UnmarshalBinary(data) == nil && len(r.state.Variables) == 3 {
+			feed(t, r, x)
+		}
+	})
 }

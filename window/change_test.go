@@ -13,11 +13,6 @@ import (
 
 func diffs(string) window.Transform { return window.Diff }
 
-// clock returns a record whose one value is its time, so that a change is its own span.
-func clock(at int64) window.Record {
-	return window.Record{Time: at, Names: []string{"clock"}, Values: []float64{float64(at)}}
-}
-
 func TestAChangeIsFromTheLatestRowThatIsOldEnough(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		horizon := rapid.Int64Range(1, 20).Draw(t, "horizon")
@@ -42,13 +37,8 @@ func TestAChangeIsFromTheLatestRowThatIsOldEnough(t *testing.T) {
 			times = append(times, now)
 			s.Push(clock(now), r)
 		}
-		if len(r.rows) != len(want) {
-			t.Fatalf("%d rows, want %d", len(r.rows), len(want))
-		}
-		for i, row := range r.rows {
-			if row.Values[0] != want[i] {
-				t.Fatalf("row %d spans %v, want %v", i, row.Values[0], want[i])
-			}
+		if got := table(r.rows, []string{"x"}); !slices.Equal(got, want) {
+			t.Fatalf("the rows span %v, want %v", got, want)
 		}
 	})
 }
@@ -73,14 +63,10 @@ func TestACrowdedHorizonKeepsFewRows(t *testing.T) {
 func TestAnotherHorizonStartsTheWindowAgain(t *testing.T) {
 	o := window.Options{Size: 4, Step: 1, HorizonRows: 2, Transform: diffs}
 	s, r := newStream(t, o), new(recorder)
-	for at := range int64(10) {
-		s.Push(clock(at), r)
-	}
+	pushAt(s, r, upTo(0, 10)...)
 	o.HorizonRows = 3
 	s, r = reopen(t, s, o), new(recorder)
-	for at := range int64(7) {
-		s.Push(clock(10+at), r)
-	}
+	pushAt(s, r, upTo(10, 17)...)
 	if len(r.windows) != 1 || r.windows[0].Values[0] != 3 || r.windows[0].Overlap != 3 {
 		t.Errorf("got %+v, want one window of changes over 3 rows", r.windows)
 	}

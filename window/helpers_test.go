@@ -8,6 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"pgregory.net/rapid"
+
 	"github.com/signcorr/signcorr/window"
 )
 
@@ -68,11 +70,16 @@ func outcomeName(o window.Outcome) string {
 	return [...]string{"taken", "held", "late", "future", "out of range"}[o]
 }
 
-func newStream(t interface{ Fatal(...any) }, o window.Options) *window.Stream {
-	s, err := window.New(o)
+func must(t rapid.TB, err error) {
+	t.Helper()
 	if err != nil {
 		t.Fatal(err)
 	}
+}
+
+func newStream(t rapid.TB, o window.Options) *window.Stream {
+	s, err := window.New(o)
+	must(t, err)
 	return s
 }
 
@@ -96,3 +103,14 @@ func upTo(from, to int64) []int64 {
 }
 
 var nan = math.NaN()
+
+// clock returns a record whose one value is its time, so that a change is its own span.
+func clock(at int64) window.Record {
+	return window.Record{Time: at, Names: []string{"x"}, Values: []float64{float64(at)}, Ref: at}
+}
+
+func pushAt(s *window.Stream, r *recorder, times ...int64) {
+	for _, at := range times {
+		r.push(s, clock(at))
+	}
+}

@@ -76,14 +76,7 @@ func TestPeeksAndRestartsChangeNothing(t *testing.T) {
 			case 0:
 				disturbed.Peek(new(recorder))
 			case 1:
-				state, err := disturbed.MarshalBinary()
-				if err != nil {
-					t.Fatal(err)
-				}
-				disturbed = newStream(t, o)
-				if err := disturbed.UnmarshalBinary(state); err != nil {
-					t.Fatal(err)
-				}
+				disturbed = reopen(t, disturbed, o)
 			}
 			if a, b := want.push(uninterrupted, r), got.push(disturbed, r); a != b || uninterrupted.Stats() != disturbed.Stats() {
 				t.Fatalf("record %d: %v %+v, want %v %+v", r.Ref, b, disturbed.Stats(), a, uninterrupted.Stats())

@@ -30,14 +30,10 @@ func TestScenarios(t *testing.T) {
 	for _, path := range paths {
 		t.Run(filepath.Base(path), func(t *testing.T) {
 			want, err := os.ReadFile(path)
-			if err != nil {
-				t.Fatal(err)
-			}
+			must(t, err)
 			got := play(t, string(want))
 			if *update {
-				if err := os.WriteFile(path, []byte(got), 0o644); err != nil {
-					t.Fatal(err)
-				}
+				must(t, os.WriteFile(path, []byte(got), 0o644))
 			} else if diff := cmp.Diff(string(want), got); diff != "" {
 				t.Errorf("(-want +got):\n%s", diff)
 			}
@@ -75,13 +71,10 @@ func play(t *testing.T, script string) string {
 	return out.String()
 }
 
-func must[T any](v T, err error) func(*testing.T) T {
-	return func(t *testing.T) T {
-		if err != nil {
-			t.Fatal(err)
-		}
-		return v
-	}
+func parse[T any](t *testing.T, parser func(string) (T, error), text string) T {
+	v, err := parser(text)
+	must(t, err)
+	return v
 }
 
 func parseOptions(t *testing.T, args string) window.Options {
@@ -91,9 +84,9 @@ func parseOptions(t *testing.T, args string) window.Options {
 	for arg := range strings.FieldsSeq(args) {
 		switch key, value, _ := strings.Cut(arg, "="); {
 		case counts[key] != nil:
-			*counts[key] = must(strconv.Atoi(value))(t)
+			*counts[key] = parse(t, strconv.Atoi, value)
 		case spans[key] != nil:
-			*spans[key] = must(time.ParseDuration(value))(t)
+			*spans[key] = parse(t, time.ParseDuration, value)
 		case key == "transform":
 			transform := map[string]window.Transform{"diff": window.Diff, "log-return": window.LogReturn}[value]
 			o.Transform = func(string) window.Transform { return transform }
@@ -108,10 +101,12 @@ func parseOptions(t *testing.T, args string) window.Options {
 
 func parseRecord(t *testing.T, args string) window.Record {
 	at, readings, _ := strings.Cut(args, " ")
-	r := window.Record{Time: int64(must(time.ParseDuration(at))(t))}
+	r := window.Record{Time: int64(parse(t, time.ParseDuration, at))}
 	for reading := range strings.FieldsSeq(readings) {
 		name, value, _ := strings.Cut(reading, "=")
-		r.Names, r.Values = append(r.Names, name), append(r.Values, must(strconv.ParseFloat(value, 64))(t))
+		v, err := strconv.ParseFloat(value, 64)
+		must(t, err)
+		r.Names, r.Values = append(r.Names, name), append(r.Values, v)
 	}
 	return r
 }

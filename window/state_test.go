@@ -13,32 +13,22 @@ import (
 	"github.com/signcorr/signcorr/window"
 )
 
-func save(t interface{ Fatal(...any) }, s *window.Stream) []byte {
+func save(t rapid.TB, s *window.Stream) []byte {
 	state, err := s.MarshalBinary()
-	if err != nil {
-		t.Fatal(err)
-	}
+	must(t, err)
 	return state
 }
 
 // reopen restores the state of s under other options.
-func reopen(t interface{ Fatal(...any) }, s *window.Stream, o window.Options) *window.Stream {
+func reopen(t rapid.TB, s *window.Stream, o window.Options) *window.Stream {
 	next := newStream(t, o)
-	if err := next.UnmarshalBinary(save(t, s)); err != nil {
-		t.Fatal(err)
-	}
+	must(t, next.UnmarshalBinary(save(t, s)))
 	return next
-}
-
-func pushAt(s *window.Stream, r *recorder, times ...int64) {
-	for _, at := range times {
-		r.push(s, window.Record{Time: at, Names: []string{"x"}, Values: []float64{float64(at)}, Ref: at})
-	}
 }
 
 // Each release saved its state after the first 100 of these records.
 func TestReleasedStatesGoOn(t *testing.T) {
-	o := window.Options{Duration: 40, Every: 10, Lateness: 5, Align: 2, Fill: 4, Transform: func(string) window.Transform { return window.Diff }}
+	o := window.Options{Duration: 40, Every: 10, Lateness: 5, Align: 2, Fill: 4, Transform: diffs}
 	feed := func(s *window.Stream, from, to int) []string {
 		r := new(recorder)
 		for i := from; i < to; i++ {
@@ -54,9 +44,7 @@ func TestReleasedStatesGoOn(t *testing.T) {
 	for _, version := range []string{"v1", "v2"} {
 		state, err := os.ReadFile("testdata/" + version + "/stream.bin")
 		calm, restored := newStream(t, o), newStream(t, o)
-		if err := errors.Join(err, restored.UnmarshalBinary(state)); err != nil {
-			t.Fatal(err)
-		}
+		must(t, errors.Join(err, restored.UnmarshalBinary(state)))
 		feed(calm, 0, 100)
 		if got, want := restored.Stats().Watermark, calm.Stats().Watermark; got != want {
 			t.Errorf("%s: the watermark is %d, want %d", version, got, want)
@@ -74,13 +62,11 @@ func TestAZeroStreamTakesTheSavedOptions(t *testing.T) {
 	s, r := newStream(t, window.Options{Size: 3, Step: 2}), new(recorder)
 	pushAt(s, r, 0, 1)
 	var zero window.Stream
-	if err := zero.UnmarshalBinary(save(t, s)); err != nil {
-		t.Fatal(err)
-	}
+	must(t, zero.UnmarshalBinary(save(t, s)))
 	if pushAt(&zero, r, 2, 3, 4); len(r.windows) != 2 || zero.Stats().Kept != 3 {
 		t.Errorf("%d rows are kept after %v", zero.Stats().Kept, r.windows)
 	}
-	s = newStream(t, window.Options{Transform: func(string) window.Transform { return window.Diff }})
+	s = newStream(t, window.Options{Transform: diffs})
 	if err := new(window.Stream).UnmarshalBinary(save(t, s)); err == nil {
 		t.Error("a zero Stream took a state that needs a Transform")
 	}

@@ -36,9 +36,7 @@ func analyze(t *testing.T, stdin, args string) outcome {
 func readCSV(t *testing.T, text string) [][]string {
 	t.Helper()
 	rows, err := csv.NewReader(strings.NewReader(text)).ReadAll()
-	if err != nil {
-		t.Fatal(err)
-	}
+	must(t, err)
 	return rows
 }
 
@@ -48,9 +46,8 @@ func messagesOf(t *testing.T, typ, lines string) (messages []map[string]any) {
 	decoder := json.NewDecoder(strings.NewReader(lines))
 	for decoder.UseNumber(); decoder.More(); {
 		var m map[string]any
-		if err := decoder.Decode(&m); err != nil {
-			t.Fatal(err)
-		} else if m["type"] == typ {
+		must(t, decoder.Decode(&m))
+		if m["type"] == typ {
 			messages = append(messages, m)
 		}
 	}
@@ -137,9 +134,7 @@ func TestLongAdviceHasALineOfItsOwn(t *testing.T) {
 func TestSeveralFilesAreNamed(t *testing.T) {
 	t.Chdir(t.TempDir())
 	for name, rows := range map[string]int{"calm.csv": 190, "spiky.csv": 400} {
-		if err := os.WriteFile(name, []byte(waves(rows)), 0o600); err != nil {
-			t.Fatal(err)
-		}
+		must(t, os.WriteFile(name, []byte(waves(rows)), 0o600))
 	}
 	lines := analyze(t, "", "calm.csv spiky.csv").stdout
 	if messagesOf(t, "correlation", lines)[0]["file"] != "calm.csv" || messagesOf(t, "alert", lines)[0]["file"] != "spiky.csv" {

@@ -16,20 +16,21 @@ type outcome struct {
 	stdout, stderr string
 }
 
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
 func signcorr(t *testing.T, stdin string, args ...string) outcome {
 	var stdout bytes.Buffer
 	stderr, err := os.Create(filepath.Join(t.TempDir(), "stderr"))
-	if err != nil {
-		t.Fatal(err)
-	}
+	must(t, err)
 	status := execute(t.Context(), args, strings.NewReader(stdin), &stdout, stderr)
-	if err := stderr.Close(); err != nil {
-		t.Fatal(err)
-	}
+	must(t, stderr.Close())
 	logged, err := os.ReadFile(stderr.Name())
-	if err != nil {
-		t.Fatal(err)
-	}
+	must(t, err)
 	return outcome{status, stdout.String(), string(logged)}
 }
 
@@ -73,6 +74,7 @@ func TestExitStatusAndMessage(t *testing.T) {
 		{"analyze -", waves(5), 0, "--window.size all"},
 		{"analyze --window.size 10s -", waves(50) + "1700000003,1,2,3,0\n", 0, "line 52"},
 		{"analyze --input.transform log-return -", "a,b\n1,2\n0,3\n2,5\n3,4\n", 0, "1 value at or below zero"},
+		{"study table9", "", 2, "unknown experiment"},
 		{"run", "", 2, "input.topics"},
 		{"run --kafka.sasl.password x", "", 2, "SIGNCORR_KAFKA_SASL_PASSWORD"},
 	} {
@@ -109,4 +111,15 @@ func TestAnalyzeWritesOnlyMessagesToStandardOutput(t *testing.T) {
 	if page, err := os.ReadFile(report); err != nil || !bytes.Contains(page, []byte("<html")) {
 		t.Errorf("no report: %v", err)
 	}
+}
+
+func TestStudy(t *testing.T) {
+	dir := t.TempDir()
+	got := signcorr(t, "", "study", "table2", "--repetitions", "5", "--methods", "kendall", "--out", dir)
+	if got.status != exitDone || !strings.Contains(got.stdout, "| kendall") || strings.Contains(got.stdout, "| mcd") ||
+		!strings.Contains(got.stderr, "100% of 40 samples") {
+		t.Fatalf("got %+v", got)
+	}
+	_, err := os.Stat(filepath.Join(dir, "table2.csv"))
+	must(t, err)
 }

@@ -1,7 +1,0 @@
-//go:build !race
-
-package estimator
-
-import "testing"
-
-func skipUnderRace(*testing.T) {}
