@@ -9,9 +9,12 @@ import (
 	"slices"
 
 	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/cli/advice"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
+	"github.com/signcorr/signcorr/pipeline/internal/input/datafile/parquet"
 	"github.com/signcorr/signcorr/pipeline/internal/input/datafile/source"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode/field"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/series"
 )
 
@@ -31,21 +34,19 @@ func newFormat(text *source.Text, cfg *config.Config) (format, error) {
 	if err != nil {
 		return nil, err
 	}
-	f := cmp.Or(decode.FormatNamed(cfg.Input.Format), detectFormat(head))
-	if f == nil {
+	switch f := cmp.Or(decode.FormatNamed(cfg.Input.Format), detectFormat(head)); f {
+	case nil:
 		return nil, errors.New("this is HTML or XML, as a failed download or a spreadsheet's web export leaves; signcorr needs CSV or JSON")
-	}
-	switch f.Entry {
-	case decode.TableRow:
+	case decode.CSV:
 		return newTableFormat(text, cfg)
-	case decode.JSONValue:
+	case decode.Influx:
+		return &lineFormat{text: text}, nil
+	case decode.JSON, decode.SenML, decode.OTLP:
 		values := source.NewValues(text)
 		values.WholeArrays = f == decode.SenML || series.DetectJSON(firstArray.Find(head)) == series.SenML
 		return &jsonFormat{format: f, values: values}, nil
-	case decode.Line:
-		return &lineFormat{format: f, text: text}, nil
 	}
-	return nil, &config.Error{Problems: []string{"input.format: " + f.Name + " is for topics; a file may be csv, json, influx, senml or otlp in JSON"}}
+	return nil, &config.Error{Problems: []string{"input.format: " + cfg.Input.Format + " is for topics; a file may be csv, json, influx, senml or otlp in JSON"}}
 }
 
 var (
@@ -115,11 +116,10 @@ func (f *jsonFormat) describe(r *decode.Description) {
 	}
 }
 
-// lineFormat reads a format with an entry on each line, such as line protocol.
+// lineFormat reads line protocol.
 type lineFormat struct {
-	format *decode.Format
-	text   *source.Text
-	line   []byte
+	text *source.Text
+	line []byte
 }
 
 func (f *lineFormat) next() (line, size int, err error) {
@@ -135,7 +135,37 @@ func (f *lineFormat) next() (line, size int, err error) {
 }
 
 func (f *lineFormat) decode(dst []record.Record, m *decode.Mapper) ([]record.Record, error) {
-	return m.Read(dst, f.format, f.line, decode.Origin{})
+	return m.Read(dst, decode.Influx, f.line, decode.Origin{})
 }
 
 func (*lineFormat) describe(*decode.Description) {}
+
+// parquetFormat reads a Parquet file. Its lines are the numbers of its rows.
+type parquetFormat struct {
+	reader      *parquet.Reader
+	interrupted func() error
+	row         int
+	fields      []field.Field
+}
+
+func (f *parquetFormat) next() (line, size int, err error) {
+	if f.row%trialRows == 0 {
+		if err := f.interrupted(); err != nil {
+			return f.row, 0, err
+		}
+	}
+	f.row++
+	f.fields, err = f.reader.Next()
+	return f.row, 0, err
+}
+
+func (f *parquetFormat) decode(dst []record.Record, m *decode.Mapper) ([]record.Record, error) {
+	return m.Map(dst, f.fields, decode.Origin{Line: f.row})
+}
+
+func (f *parquetFormat) describe(r *decode.Description) {
+	r.Format = "Parquet"
+	if skipped := f.reader.Skipped; len(skipped) > 0 {
+		r.Notes = append(r.Notes, "columns of lists or maps are not read: "+advice.Names(skipped, 20))
+	}
+}

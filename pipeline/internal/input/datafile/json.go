@@ -1,9 +1,7 @@
 package datafile
 
 import (
-	"math"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -63,14 +61,7 @@ func (o *object) addName(name string) {
 
 func (o *object) addNumber(name string, x float64) {
 	o.addName(name)
-	switch size := math.Abs(x); {
-	case math.IsNaN(x):
-		o.text = append(o.text, "null"...)
-	case size != 0 && (size < 1e-6 || size >= 1e21):
-		o.text = strconv.AppendFloat(o.text, x, 'e', -1, 64)
-	default:
-		o.text = strconv.AppendFloat(o.text, x, 'f', -1, 64)
-	}
+	o.text = literal.AppendNumber(o.text, x)
 }
 
 // addTime writes the time under the name that detection prefers to all others,

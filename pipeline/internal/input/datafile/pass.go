@@ -6,13 +6,12 @@ import (
 	"io"
 	"time"
 
-	"github.com/signcorr/signcorr/pipeline/internal/input/infer"
-
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/input/datafile/parquet"
 	"github.com/signcorr/signcorr/pipeline/internal/input/datafile/source"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
+	"github.com/signcorr/signcorr/pipeline/internal/input/infer"
 )
 
 // pass yields a file's rows in the file's order.

@@ -20,14 +20,14 @@ import (
 	"io"
 	"slices"
 
-	"github.com/signcorr/signcorr/pipeline/internal/input/infer"
-
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/cli/advice"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
+	"github.com/signcorr/signcorr/pipeline/internal/input/datafile/parquet"
 	"github.com/signcorr/signcorr/pipeline/internal/input/datafile/source"
 	"github.com/signcorr/signcorr/pipeline/internal/input/datafile/workbook"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
+	"github.com/signcorr/signcorr/pipeline/internal/input/infer"
 )
 
 // Options are what a command, rather than the settings, says about a file.
@@ -112,8 +112,37 @@ func (r *Reader) start() (err error) {
 	}
 	r.pass.times = order.times()
 	if why := order.whySort(r.cfg); why != "" {
-		r.sorted = newSorted(r.pass, order.newestFirst(), r.source)
+		r.sorted = newSorted(r.pass, order.newestFirst(), r.source.Progress)
 		r.notes = append(r.notes, why)
+	}
+	return nil
+}
+
+// openBinary prepares a Parquet file or a workbook. It does nothing for text.
+func (r *Reader) openBinary() error {
+	switch magic, err := r.source.Magic(len(parquet.Magic) + 1); {
+	case err != nil:
+		return err
+	case magic == parquet.Magic+"\x15": // a structure follows, unlike in a header that starts PAR1,PAR2
+		if r.parquet, err = r.source.Whole(); err != nil {
+			return err
+		}
+	case len(magic) > len(workbook.Magic) && magic[:len(workbook.Magic)] == workbook.Magic:
+		err := r.source.Convert(func(text io.Writer, file *io.SectionReader) (err error) {
+			r.sheets, err = workbook.Write(text, file, workbook.Options{Sheet: r.cfg.File.Sheet, Limit: int64(r.cfg.Limits.RecordBytes), Interrupted: r.source.Interrupted})
+			return err
+		})
+		if errors.Is(err, workbook.ErrOtherArchive) {
+			return nil // reading it as text gives an error that says what it is
+		}
+		if len(r.sheets.Others) > 0 && r.cfg.File.Sheet == "" {
+			r.notes = append(r.notes, "other sheets were not read: "+advice.Names(r.sheets.Others, 20)+"; file.sheet names one")
+		}
+		r.cfg.File.Separator = "tab"
+		return err
+	}
+	if r.cfg.File.Sheet != "" {
+		r.notes = append(r.notes, "file.sheet has no effect, since this is no workbook")
 	}
 	return nil
 }
@@ -146,7 +175,7 @@ func (r *Reader) Next() (row Row, err error) {
 		r.rejected.Add(record.Reject(rejection.Reason, "line %d: %s", row.Line, rejection.Detail))
 		return row, rejection
 	}
-	r.source.HideProgress()
+	r.source.Progress.Erase()
 	if errors.Is(err, io.EOF) {
 		return row, io.EOF
 	}
@@ -186,7 +215,7 @@ func (r *Reader) Variables() []string { return r.variables }
 // as long as yield returns true. Of a pipe it reads only what [Open] looked at.
 // It may be called once Next is done.
 func (r *Reader) Try(change func(*config.Input), yield func(record.Record) bool) error {
-	defer r.source.HideProgress()
+	defer r.source.Progress.Erase()
 	again, cfg := *r, *r.cfg
 	change(&cfg.Input)
 	p, err := again.newPass(&cfg, r.source.Replay, "trying other settings")

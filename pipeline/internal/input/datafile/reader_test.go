@@ -11,12 +11,15 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"regexp"
 	"runtime"
 	"slices"
 	"strconv"
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/google/go-cmp/cmp"
 
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
@@ -252,4 +255,48 @@ func drain(b *testing.B, path string, rows int) float64 {
 		b.Fatal(err)
 	}
 	return float64(memory.HeapAlloc)
+}
+
+// Inference skips rows that differ only in digits from earlier ones. With file.lookahead it
+// looks at every row. Both must give the same result, whatever comes late in the file.
+func TestSkippingRowsDoesNotChangeInference(t *testing.T) {
+	const rows, late = 3000, 2400
+	// The pattern is replaced in all rows from the late one on, where x marks the column b.
+	oddities := map[string]struct{ pattern, replacement, inserted string }{
+		"none":         {},
+		"a unit":       {pattern: ",x", replacement: "K,x"},
+		"a word":       {pattern: ",x", replacement: ",off"},
+		"a bad time":   {pattern: "^(.*?)7", replacement: "${1}?"},
+		"short rows":   {pattern: ",[^,]*$"},
+		"quotes":       {inserted: `1767609600,"1,234.5",2.5,1.5` + "\n"},
+		"a new header": {inserted: "time,a,d,b\n"},
+		"a new table":  {inserted: "\nTotals\ntime,a,d,e\n1767608000,1.5,2.5,off\n"},
+		"blank lines":  {inserted: "\n,,,\n# paused\n"},
+	}
+	clocks := map[string]func(time.Time) string{
+		"\n":   func(t time.Time) string { return fmt.Sprint(t.Unix()) },
+		"\r\n": func(t time.Time) string { return t.Format(time.DateTime) },
+	}
+	for name, oddity := range oddities {
+		for end, clock := range clocks {
+			random, pattern := rand.New(rand.NewPCG(1, 2)), regexp.MustCompile(oddity.pattern)
+			text := lines("time,a,b,c\n", rows, func(i int) string {
+				line := fmt.Sprintf("%s,%.3f,x%.3f,%.3f", clock(time.Unix(1767607200+int64(i), 0).UTC()),
+					random.NormFloat64(), random.NormFloat64(), random.NormFloat64())
+				if i == late {
+					line = oddity.inserted + line
+				}
+				if i >= late {
+					line = pattern.ReplaceAllString(line, oddity.replacement)
+				}
+				return strings.Replace(line, "x", "", 1)
+			})
+			path := writeFile(t, filepath.Join(t.TempDir(), "table.csv"), strings.ReplaceAll(text, "\n", end))
+			thorough := config.Default()
+			thorough.File.Lookahead = 2 * rows
+			if got, want := transcript(path, config.Default(), Options{}), transcript(path, thorough, Options{}); got != want {
+				t.Errorf("%s, with lines that end in %q:\n%s", name, end, cmp.Diff(strings.Split(want, "\n"), strings.Split(got, "\n")))
+			}
+		}
+	}
 }

@@ -20,7 +20,7 @@ type sorted struct {
 	pass     *pass // nil once it has been read
 	reversed bool  // of equal times, the last in the file is the oldest
 	sorter   *spill.Sorter
-	progress *source.Source
+	progress *source.Bar
 
 	added, yielded int64
 	payload        []byte
@@ -33,7 +33,7 @@ type sorted struct {
 	number  int // the number of last
 }
 
-func newSorted(p *pass, reversed bool, progress *source.Source) *sorted {
+func newSorted(p *pass, reversed bool, progress *source.Bar) *sorted {
 	return &sorted{pass: p, reversed: reversed, sorter: spill.NewSorter(sortMemory), progress: progress, numbers: make(map[string]int)}
 }
 
@@ -54,7 +54,7 @@ func (s *sorted) next() (Row, error) {
 		return Row{}, err
 	}
 	if s.yielded++; s.yielded%256 == 0 {
-		s.progress.ShowProgress("in time order", s.yielded, s.added)
+		s.progress.Show("in time order", s.yielded, s.added)
 	}
 	return s.restore(key.Major, payload), nil
 }

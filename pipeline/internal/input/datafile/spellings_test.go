@@ -3,7 +3,6 @@ package datafile
 import (
 	"bytes"
 	"compress/gzip"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -28,6 +27,7 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
 	"github.com/signcorr/signcorr/pipeline/internal/setup"
 	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
+	"github.com/signcorr/signcorr/pipeline/message"
 )
 
 // plant is one data set: three sensors, every six hours, with a few gaps.
@@ -238,20 +238,11 @@ func matrices(t *testing.T, records []record.Record, flags []string) (all []stri
 	p := e.NewPartition(driver.Source{})
 	defer p.Close()
 	for _, o := range append(p.Process([]driver.Input{{Raw: new(record.Raw), Records: records}}), p.Flush()...) {
-		if o.Progress != nil {
-			continue
-		}
-		value, _ := json.Marshal(o.Message)
-		var result struct {
-			Variables   []string
-			Correlation [][]float64
-		}
-		if err := json.Unmarshal(value, &result); err != nil {
-			t.Fatal(err)
-		}
-		for i, row := range result.Correlation {
-			for j, r := range row {
-				all = append(all, fmt.Sprint(len(all)/len(row)/len(row), result.Variables[i], result.Variables[j], r))
+		if r, ok := o.Message.(*message.Result); ok {
+			for i, a := range r.Variables {
+				for j, b := range r.Variables {
+					all = append(all, fmt.Sprintf("%d %s %s %.6f", r.End.Unix(), a, b, r.Correlation[r.Index(i, j)]))
+				}
 			}
 		}
 	}

@@ -8,8 +8,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/signcorr/signcorr/pipeline/internal/input/infer"
-
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/signcorr/signcorr/config"
@@ -19,6 +17,7 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/field"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/timestamp"
+	"github.com/signcorr/signcorr/pipeline/internal/input/infer"
 )
 
 // tableFormat reads delimited text.
@@ -57,8 +56,8 @@ func (f *tableFormat) next() (line, size int, err error) {
 	if f.row, err = f.reader.Next(); err != nil {
 		return 0, 0, err
 	}
-	if f.row.Header != f.header {
-		f.useHeader(f.row.Header)
+	if h := f.reader.Header(); h != f.header {
+		f.useHeader(h)
 	}
 	if f.rows++; f.row.Short {
 		f.short++

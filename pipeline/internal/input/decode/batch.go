@@ -4,10 +4,9 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/signcorr/signcorr/pipeline/internal/input/decode/naming"
-
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/field"
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode/naming"
 )
 
 // batch collects the errors of the records in one Kafka record or entry of a file. The good

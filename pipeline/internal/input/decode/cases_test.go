@@ -12,13 +12,12 @@ import (
 	"testing"
 	"time"
 
-	"github.com/signcorr/signcorr/pipeline/internal/input/infer"
-
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
+	"github.com/signcorr/signcorr/pipeline/internal/input/infer"
 	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 )
 

@@ -7,11 +7,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/signcorr/signcorr/pipeline/internal/input/decode/naming"
-
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/core/glob"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/field"
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode/naming"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/timestamp"
 )
 

@@ -12,32 +12,21 @@ import (
 // Format is one of the input formats. Formats are compared by address.
 type Format struct {
 	Name  string // in input.format
-	Entry Entry  // 0 if a file cannot have this format
 	title string // in a Description
 	read  reader // nil if a schema is needed
 }
-
-// Entry is the unit in which a file of some Format is read.
-type Entry uint8
-
-// The kinds of entry.
-const (
-	TableRow Entry = iota + 1
-	JSONValue
-	Line
-)
 
 type reader func(m *Mapper, dst []record.Record, data []byte, o Origin) ([]record.Record, error)
 
 // The formats. Prometheus is only ever detected, as a kind of JSON. Each instrument of an
 // OpenTelemetry collection reads the clock for itself, so its points differ a little in time.
 var (
-	JSON       = &Format{"json", JSONValue, "JSON", (*Mapper).readJSON}
-	CSV        = &Format{"csv", TableRow, "CSV", (*Mapper).readCSV}
-	Influx     = &Format{"influx", Line, "line protocol", (*Mapper).readLineProtocol}
-	OTLP       = &Format{series.OTLP, JSONValue, "OpenTelemetry metrics", pointReader(series.ReadOTLP, time.Second/2)}
-	SenML      = &Format{series.SenML, JSONValue, "SenML", pointReader(series.ReadSenML, 0)}
-	prometheus = &Format{series.Prometheus, JSONValue, "an answer of Prometheus", (*Mapper).readPrometheus}
+	JSON       = &Format{"json", "JSON", (*Mapper).readJSON}
+	CSV        = &Format{"csv", "CSV", (*Mapper).readCSV}
+	Influx     = &Format{"influx", "line protocol", (*Mapper).readLineProtocol}
+	OTLP       = &Format{series.OTLP, "OpenTelemetry metrics", pointReader(series.ReadOTLP, time.Second/2)}
+	SenML      = &Format{series.SenML, "SenML", pointReader(series.ReadSenML, 0)}
+	prometheus = &Format{series.Prometheus, "an answer of Prometheus", (*Mapper).readPrometheus}
 
 	formats = []*Format{JSON, CSV, Influx, OTLP, SenML, prometheus, {Name: "avro"}, {Name: "protobuf"}}
 )

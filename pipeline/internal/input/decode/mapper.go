@@ -7,12 +7,11 @@ import (
 	"slices"
 	"time"
 
-	"github.com/signcorr/signcorr/pipeline/internal/input/decode/naming"
-
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/core/literal"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/field"
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode/naming"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/timestamp"
 )
 

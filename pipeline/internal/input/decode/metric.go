@@ -5,12 +5,11 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/signcorr/signcorr/pipeline/internal/input/decode/naming"
-
 	"github.com/influxdata/line-protocol/v2/lineprotocol"
 
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/field"
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode/naming"
 )
 
 // The names under which settings can refer to the parts of a metric, beside

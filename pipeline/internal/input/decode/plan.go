@@ -7,10 +7,9 @@ import (
 	"strings"
 	"unsafe"
 
-	"github.com/signcorr/signcorr/pipeline/internal/input/decode/naming"
-
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/field"
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode/naming"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/timestamp"
 )
 

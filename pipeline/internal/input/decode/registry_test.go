@@ -17,11 +17,10 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/signcorr/signcorr/pipeline/internal/input/infer"
-
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
+	"github.com/signcorr/signcorr/pipeline/internal/input/infer"
 	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 )
 
@@ -133,20 +132,6 @@ func TestFramedKeys(t *testing.T) {
 	}
 }
 
-func TestJunkDoesNotEvictSchemas(t *testing.T) {
-	ref := loadReference(t)
-	registry := newRegistry(t, ref.Schemas)
-	d, good := newFactory(t, registry.settings(t)).NewDecoder(), &record.Raw{Value: ref.Dataset["avro"][0]}
-	requireRead(t, d, good, "flow=")
-	for i := range uint32(5000) {
-		requireRead(t, d, &record.Raw{Value: binary.BigEndian.AppendUint32([]byte{0}, 1<<31+i)}, "is no schema id")
-	}
-	requireRead(t, d, good, "flow=")
-	if n := registry.requests.Load(); n != 1 {
-		t.Errorf("%d requests for one schema", n)
-	}
-}
-
 func TestSchemasAndRefusalsAreFetchedOnce(t *testing.T) {
 	ref := loadReference(t)
 	registry := newRegistry(t, ref.Schemas)
@@ -158,6 +143,14 @@ func TestSchemasAndRefusalsAreFetchedOnce(t *testing.T) {
 	}
 	if n := registry.requests.Load(); n != 2 {
 		t.Errorf("%d requests for two ids", n)
+	}
+	d := factory.NewDecoder()
+	for i := range uint32(5000) {
+		requireRead(t, d, &record.Raw{Value: binary.BigEndian.AppendUint32([]byte{0}, 1<<31+i)}, "is no schema id")
+	}
+	requireRead(t, d, &record.Raw{Value: ref.Dataset["avro"][0]}, "flow=")
+	if n := registry.requests.Load(); n != 2 {
+		t.Errorf("junk evicted the schema: %d requests in all", n)
 	}
 }
 

@@ -9,11 +9,10 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/signcorr/signcorr/pipeline/internal/input/infer"
-
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
+	"github.com/signcorr/signcorr/pipeline/internal/input/infer"
 	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 )
 

@@ -7,11 +7,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/signcorr/signcorr/pipeline/internal/input/decode/naming"
-
 	"github.com/signcorr/signcorr/pipeline/internal/core/literal"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/field"
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode/naming"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/timestamp"
 )
 

@@ -11,12 +11,11 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/cli/advice"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/naming"
-
-	"github.com/signcorr/signcorr/config"
-	"github.com/signcorr/signcorr/pipeline/internal/cli/advice"
 )
 
 // Inferred is the outcome of inference on a Sample.

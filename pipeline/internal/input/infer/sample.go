@@ -8,10 +8,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
-
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/core/literal"
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/field"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/timestamp"
 )
@@ -392,14 +391,14 @@ func (c *tally) trackText(text []byte, at int) {
 func (c *tally) addWord(text []byte, at int) {
 	if _, ok := decode.ParseBool(text); ok {
 		c.booleans++
-	} else {
-		if c.words++; c.words == 1 {
-			c.word = string(text[:min(len(text), field.MaxName)])
-		} else if c.word != string(text) {
-			c.word = ""
-		}
-		c.trackText(text, at)
+		return
 	}
+	if c.words++; c.words == 1 {
+		c.word = string(text[:min(len(text), field.MaxName)])
+	} else if c.word != string(text) {
+		c.word = ""
+	}
+	c.trackText(text, at)
 }
 
 func (c *tally) addTime(text []byte, shape timestamp.Shape, at int) {

@@ -11,9 +11,8 @@ import (
 	"time"
 
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
-	"github.com/signcorr/signcorr/pipeline/internal/input/decode/naming"
-
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/field"
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode/naming"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/timestamp"
 )
 

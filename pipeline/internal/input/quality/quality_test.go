@@ -179,8 +179,8 @@ func report(t *testing.T, path string, args ...string) (quality.Report, []record
 	for {
 		row, err := file.Next()
 		if errors.Is(err, io.EOF) {
-			reading := file.Reading()
-			return check.Report(quality.Source{Labels: reading.Labels, Restarts: reading.Restarts, Try: file.Try}), rows
+			d := file.Describe()
+			return check.Report(quality.Source{Labels: d.Labels, Restarts: d.Restarts, Try: file.Try}), rows
 		} else if err != nil {
 			t.Fatal(err)
 		}

@@ -119,7 +119,7 @@ func (c *column) readPage() error {
 			codec = format.Uncompressed
 		}
 	}
-	if data, err = c.reader.codecs.decompress(codec, data, size); err != nil {
+	if data, err = c.reader.decompress(codec, data, size); err != nil {
 		return err
 	}
 	switch {

@@ -18,10 +18,8 @@ import (
 	"github.com/pierrec/lz4/v4"
 )
 
-// codecs decompresses pages, to no more than the size that a page's header states.
-type codecs struct{ zstd *zstd.Decoder }
-
-func (c *codecs) decompress(codec format.CompressionCodec, data []byte, size int) (out []byte, err error) {
+// decompress expands a page, to no more than the size that its header states.
+func (r *Reader) decompress(codec format.CompressionCodec, data []byte, size int) (out []byte, err error) {
 	if codec == format.Uncompressed || size == 0 {
 		return data[:size], nil
 	}
@@ -33,17 +31,17 @@ func (c *codecs) decompress(codec format.CompressionCodec, data []byte, size int
 			_, err = snappy.Decode(out, data)
 		}
 	case format.Gzip:
-		var r io.Reader
-		if r, err = gzip.NewReader(bytes.NewReader(data)); err == nil {
-			n, err = io.ReadFull(r, out)
+		var plain io.Reader
+		if plain, err = gzip.NewReader(bytes.NewReader(data)); err == nil {
+			n, err = io.ReadFull(plain, out)
 		}
 	case format.Brotli:
 		n, err = io.ReadFull(brotli.NewReader(bytes.NewReader(data)), out)
 	case format.Zstd:
-		if c.zstd == nil { // without a stream it starts no goroutine, and needs no closing
-			c.zstd, _ = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecodeAllCapLimit(true))
+		if r.zstd == nil { // without a stream it starts no goroutine, and needs no closing
+			r.zstd, _ = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecodeAllCapLimit(true))
 		}
-		out, err = c.zstd.DecodeAll(data, out[:0])
+		out, err = r.zstd.DecodeAll(data, out[:0])
 		n = len(out)
 	case format.Lz4Raw:
 		n, err = lz4.UncompressBlock(data, out)

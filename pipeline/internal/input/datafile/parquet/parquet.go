@@ -13,6 +13,7 @@ import (
 	"io"
 	"strings"
 
+	"github.com/klauspost/compress/zstd"
 	"github.com/parquet-go/parquet-go/format"
 
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/field"
@@ -46,7 +47,7 @@ type Reader struct {
 	memoryLeft int64             // bytes that the columns' pages may still take
 	columns    []*column
 	doc        *field.Document
-	codecs     codecs
+	zstd       *zstd.Decoder // made when first needed
 }
 
 // NewReader reads the file's metadata. The limit is limits.record_bytes.

@@ -10,8 +10,8 @@ import (
 	"golang.org/x/term"
 )
 
-// bar is a one-line progress bar. A nil bar draws nothing.
-type bar struct {
+// Bar is a one-line progress bar. A nil Bar draws nothing.
+type Bar struct {
 	out   io.Writer
 	next  time.Time // when to draw again
 	width int       // of the text last drawn
@@ -24,15 +24,15 @@ const (
 )
 
 // newBar returns nil unless out is a terminal.
-func newBar(out io.Writer) *bar {
+func newBar(out io.Writer) *Bar {
 	if f, ok := out.(*os.File); !ok || !term.IsTerminal(int(f.Fd())) {
 		return nil
 	}
-	return &bar{out: out, next: time.Now().Add(barDelay)}
+	return &Bar{out: out, next: time.Now().Add(barDelay)}
 }
 
-// show draws done out of total; with no total, done is a count of bytes.
-func (b *bar) show(label string, done, total int64) {
+// Show draws done out of total; with no total, done is a count of bytes.
+func (b *Bar) Show(label string, done, total int64) {
 	if b == nil || time.Now().Before(b.next) {
 		return
 	}
@@ -45,7 +45,8 @@ func (b *bar) show(label string, done, total int64) {
 	b.draw(text)
 }
 
-func (b *bar) erase() {
+// Erase lets other output start on a clean line.
+func (b *Bar) Erase() {
 	if b != nil && b.width > 0 {
 		b.draw("")
 	}
@@ -53,7 +54,7 @@ func (b *bar) erase() {
 
 // draw leaves the cursor at the start of the line, where a log line or a
 // result overwrites the bar instead of trailing it.
-func (b *bar) draw(text string) {
+func (b *Bar) draw(text string) {
 	_, _ = fmt.Fprintf(b.out, "\r%-*s\r", b.width, text) // a failure to draw is no reason to stop
 	b.width = len(text)
 }

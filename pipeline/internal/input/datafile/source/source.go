@@ -27,14 +27,14 @@ type Options struct {
 
 // Source is an open input.
 type Source struct {
-	file        *os.File // nil unless Open opened it
+	Interrupted func() error // as in Options, but never nil
+	Progress    *Bar         // each pass moves it
+	file        *os.File     // nil unless Open opened it
 	stored      *io.SectionReader
 	pipe        io.Reader     // set instead of stored for input that cannot be read twice
 	spool       *spill.Buffer // a copy of what earlier passes have read from pipe
 	encoding    encoding.Encoding
 	maxRecord   int
-	interrupted func() error
-	bar         *bar
 }
 
 // Open opens the file at path, or standard input for "-".
@@ -43,7 +43,10 @@ func Open(path string, o Options) (*Source, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Source{encoding: enc, maxRecord: max(o.MaxRecord, defaultMaxRecord), interrupted: o.Interrupted, bar: newBar(o.Progress), pipe: o.Stdin, spool: spill.NewBuffer(spoolMemory)}
+	if o.Interrupted == nil {
+		o.Interrupted = func() error { return nil }
+	}
+	s := &Source{encoding: enc, maxRecord: max(o.MaxRecord, defaultMaxRecord), Interrupted: o.Interrupted, Progress: newBar(o.Progress), pipe: o.Stdin, spool: spill.NewBuffer(spoolMemory)}
 	if path != "-" {
 		if s.file, err = os.Open(path); err != nil {
 			if bare, ok := errors.AsType[*fs.PathError](err); ok {
@@ -91,14 +94,6 @@ func (s *Source) useFileDirectly() error {
 // Piped reports whether the input is a pipe, which may never end.
 func (s *Source) Piped() bool { return s.pipe != nil }
 
-// Interrupted returns the result of [Options.Interrupted], or nil.
-func (s *Source) Interrupted() error {
-	if s.interrupted == nil {
-		return nil
-	}
-	return s.interrupted()
-}
-
 // Magic returns the first n bytes, or as many as there are. It is for use before any pass.
 func (s *Source) Magic(n int) (string, error) {
 	from := io.TeeReader(s.pipe, s.spool)
@@ -145,9 +140,7 @@ func (s *Source) Preview(label string) (*Text, error) {
 func (s *Source) Replay(label string) (*Text, error) { return s.pass(label, strings.NewReader("")) }
 
 // Read starts the last pass over the text.
-func (s *Source) Read(label string) (*Text, error) {
-	return s.pass(label, s.pipe)
-}
+func (s *Source) Read(label string) (*Text, error) { return s.pass(label, s.pipe) }
 
 func (s *Source) pass(label string, unread io.Reader) (*Text, error) {
 	raw := &progressReader{Reader: io.MultiReader(s.spool.Section(0, s.spool.Len()), unread), source: s, label: label}
@@ -175,19 +168,13 @@ func (w *progressReader) Read(p []byte) (int, error) {
 	}
 	n, err := w.Reader.Read(p)
 	w.done += int64(n)
-	w.source.bar.show(w.label, w.done, w.size)
+	w.source.Progress.Show(w.label, w.done, w.size)
 	return n, err
 }
 
-// ShowProgress moves the bar, for work that no longer reads the input.
-func (s *Source) ShowProgress(label string, done, total int64) { s.bar.show(label, done, total) }
-
-// HideProgress erases the bar, so that other output starts on a clean line.
-func (s *Source) HideProgress() { s.bar.erase() }
-
 // Close closes the file and removes any temporary copy.
 func (s *Source) Close() error {
-	s.bar.erase()
+	s.Progress.Erase()
 	err := s.spool.Close()
 	if s.file != nil {
 		err = errors.Join(err, s.file.Close())

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"compress/gzip"
 	"errors"
+	"flag"
 	"io"
 	"regexp"
 	"slices"
@@ -20,6 +21,9 @@ import (
 	"pgregory.net/rapid"
 )
 
+// Property tests draw the same cases on every run, unless -rapid.seed is given.
+func init() { _ = flag.Set("rapid.seed", "1") }
+
 func lines(text *Text, err error) (all []string, _ error) {
 	for err == nil {
 		var line []byte
@@ -33,9 +37,9 @@ func lines(text *Text, err error) (all []string, _ error) {
 	return all, err
 }
 
-func piped(t *testing.T, data, encoding string) *Source {
+func piped(t *testing.T, data io.Reader, encoding string) *Source {
 	t.Helper()
-	s, err := Open("-", Options{Stdin: strings.NewReader(data), Encoding: encoding})
+	s, err := Open("-", Options{Stdin: data, Encoding: encoding})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -72,7 +76,7 @@ func TestEncodings(t *testing.T) {
 			t.Fatal(err)
 		}
 		for _, data := range []string{data, gzipped(data)} {
-			got, err := lines(piped(t, data, c.setting).Read(""))
+			got, err := lines(piped(t, strings.NewReader(data), c.setting).Read(""))
 			if want := []string{c.text, "1,2"}; err != nil || !slices.Equal(got, want) {
 				t.Errorf("%s: got %q, %v; want %q", name, got, err, want)
 			}
@@ -82,12 +86,12 @@ func TestEncodings(t *testing.T) {
 
 func TestLineEndsAnywhereInTheBuffer(t *testing.T) {
 	end := regexp.MustCompile("\r\n|\r|\n")
-	rapid.Check(t, func(t *rapid.T) {
+	rapid.Check(t, func(draw *rapid.T) {
 		pieces := rapid.SampledFrom([]string{"\r", "\n", "\r\n", "a", strings.Repeat("b", 1023)})
-		data := strings.Join(rapid.SliceOf(pieces).Draw(t, "pieces"), "") + "z"
+		data := strings.Join(rapid.SliceOf(pieces).Draw(draw, "pieces"), "") + "z"
 		for _, r := range []io.Reader{strings.NewReader(data), iotest.OneByteReader(strings.NewReader(data))} {
-			if got, err := lines(NewText(r)); err != nil || !slices.Equal(got, end.Split(data, -1)) {
-				t.Fatalf("got %q, %v", got, err)
+			if got, err := lines(piped(t, r, "").Read("")); err != nil || !slices.Equal(got, end.Split(data, -1)) {
+				draw.Fatalf("got %q, %v", got, err)
 			}
 		}
 	})
@@ -95,7 +99,7 @@ func TestLineEndsAnywhereInTheBuffer(t *testing.T) {
 
 func TestPipeIsReadAgainAfterAPartialPreview(t *testing.T) {
 	const n = 3 * spoolMemory / 1000
-	s := piped(t, strings.Repeat(strings.Repeat("x", 999)+"\n", n), "")
+	s := piped(t, strings.NewReader(strings.Repeat(strings.Repeat("x", 999)+"\n", n)), "")
 	text, err := s.Preview("")
 	for i := 0; i < n/2 && err == nil; i++ {
 		_, _, err = text.Line()
@@ -113,9 +117,9 @@ func TestBar(t *testing.T) {
 	if newBar(&screen) != nil {
 		t.Error("draws on what is not a terminal")
 	}
-	b := &bar{out: &screen}
-	b.show("reading", 1, 2)
-	b.erase()
+	b := &Bar{out: &screen}
+	b.Show("reading", 1, 2)
+	b.Erase()
 	drawn := "reading [===============               ] 50%"
 	if want := "\r" + drawn + "\r\r" + strings.Repeat(" ", len(drawn)) + "\r"; screen.String() != want {
 		t.Errorf("drew %q, want %q", screen.String(), want)
@@ -146,7 +150,7 @@ func TestValues(t *testing.T) {
 		{"{\"rows\":[\n{\"a\":1},\n{\"a\":2}]}", []string{"{\"rows\":[\n{\"a\":1},\n{\"a\":2}]}"}, 1},
 		{"{\"a\":1,\n{\"a\":2}\n{\"a\":\n{\"b\noops\n{}", []string{`{"a":1,`, `{"a":2}`, `{"a":`, `{"b`, "oops", "{}"}, 6},
 	} {
-		text, _ := NewText(strings.NewReader(c.text))
+		text, _ := piped(t, strings.NewReader(c.text), "").Read("")
 		if got, line, err := values(text); !errors.Is(err, io.EOF) || !slices.Equal(got, c.want) || line != c.line {
 			t.Errorf("%q: got %q up to line %d, %v; want %q up to line %d", c.text, got, line, err, c.want, c.line)
 		}
@@ -158,7 +162,7 @@ func FuzzText(f *testing.F) {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, data string) {
-		s := piped(t, data, "")
+		s := piped(t, strings.NewReader(data), "")
 		all, _ := lines(s.Preview(""))
 		for _, line := range all {
 			if !utf8.ValidString(line) || strings.ContainsAny(line, "\r\n") {
@@ -174,4 +178,22 @@ func FuzzText(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestSkipAlikeLeavesTheLastLineThatIsAlike(t *testing.T) {
+	for _, end := range []string{"\n", "\r\n"} {
+		text, err := piped(t, strings.NewReader(strings.ReplaceAll("1.5,2 -10.25,3 0.5,-4 7.5,5 7,5,6 1.5,7", " ", end)), "").Read("")
+		if err != nil {
+			t.Fatal(err)
+		}
+		first, _, _ := text.Line()
+		skipped := text.SkipAlike(first)
+		if line, number, err := text.Line(); skipped != 2 || string(line) != "7.5,5" || number != 4 || err != nil {
+			t.Errorf("%q: after %d lines comes line %d, %q: %v", end, skipped, number, line, err)
+		}
+		skipped = text.SkipAlike([]byte("7.5,5"))
+		if line, number, err := text.Line(); skipped != 0 || string(line) != "7,5,6" || number != 5 || err != nil {
+			t.Errorf("%q: after %d more lines comes line %d, %q: %v", end, skipped, number, line, err)
+		}
+	}
 }

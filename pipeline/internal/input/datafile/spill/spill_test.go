@@ -3,6 +3,7 @@ package spill
 import (
 	"bytes"
 	"errors"
+	"flag"
 	"io"
 	"os"
 	"slices"
@@ -10,6 +11,9 @@ import (
 
 	"pgregory.net/rapid"
 )
+
+// Property tests draw the same cases on every run, unless -rapid.seed is given.
+func init() { _ = flag.Set("rapid.seed", "1") }
 
 func TestBufferReturnsWhatWasWritten(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {

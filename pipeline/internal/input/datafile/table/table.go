@@ -36,12 +36,11 @@ type Options struct {
 
 // Row is a row of data. Its cells are valid until the next call of Next.
 type Row struct {
-	Line   int
-	Size   int // in bytes
-	Header *Header
-	Cells  [][]byte // trimmed; no more than the header has columns, unless Long
-	Short  bool     // it ends before the last named column
-	Long   bool     // it has values after the last column
+	Line  int
+	Size  int      // in bytes
+	Cells [][]byte // trimmed; no more than the header has columns, unless Long
+	Short bool     // it ends before the last named column
+	Long  bool     // it has values after the last column
 }
 
 // Reader reads one table.
@@ -210,7 +209,7 @@ func (t *Reader) Next() (Row, error) {
 			}
 		}
 		h := t.header
-		row := Row{Line: r.line, Size: len(r.text), Header: h, Cells: r.cells, Short: len(r.cells) < h.minCells, Long: r.width() > len(h.Columns)}
+		row := Row{Line: r.line, Size: len(r.text), Cells: r.cells, Short: len(r.cells) < h.minCells, Long: r.width() > len(h.Columns)}
 		if !row.Long {
 			row.Cells = r.cells[:min(len(r.cells), len(h.Columns))]
 		}

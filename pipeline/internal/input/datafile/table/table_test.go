@@ -10,13 +10,18 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/input/datafile/source"
 )
 
+func open(data string, o Options) (*Reader, error) {
+	pipe, _ := source.Open("-", source.Options{Stdin: strings.NewReader(data)}) // cannot fail, and Read leaves nothing to close
+	text, err := pipe.Read("")
+	if err != nil {
+		return nil, err
+	}
+	return NewReader(text, o)
+}
+
 // render shows a table as "names / cells / cells", with | between cells.
 func render(data string, o Options) (string, error) {
-	text, err := source.NewText(strings.NewReader(data))
-	if err != nil {
-		return "", err
-	}
-	r, err := NewReader(text, o)
+	r, err := open(data, o)
 	var parts []string
 	var header *Header
 	for err == nil {
@@ -24,8 +29,8 @@ func render(data string, o Options) (string, error) {
 		if row, err = r.Next(); err != nil {
 			break
 		}
-		if row.Header != header {
-			header = row.Header
+		if r.Header() != header {
+			header = r.Header()
 			var names []string
 			for _, c := range header.Columns {
 				names = append(names, c.Name)
@@ -149,22 +154,18 @@ func FuzzReader(f *testing.F) {
 		f.Add(seed, int8(0), uint8(0))
 	}
 	f.Fuzz(func(t *testing.T, data string, header int8, rows uint8) {
-		text, err := source.NewText(strings.NewReader(data))
-		if err != nil {
-			return
-		}
-		r, err := NewReader(text, Options{HeaderLine: max(int(header), NoHeader), SampleRows: int(rows)})
+		r, err := open(data, Options{HeaderLine: max(int(header), NoHeader), SampleRows: int(rows)})
 		for line := 0; err == nil; {
 			var row Row
 			if row, err = r.Next(); err != nil {
 				return
 			}
 			names := map[string]bool{"": true}
-			for _, c := range row.Header.Columns {
+			for _, c := range r.Header().Columns {
 				names[c.Name] = true
 			}
-			if row.Line <= line || len(names) != len(row.Header.Columns)+1 || !row.Long && len(row.Cells) >= len(names) {
-				t.Fatalf("after line %d: %+v under %+v", line, row, row.Header.Columns)
+			if row.Line <= line || len(names) != len(r.Header().Columns)+1 || !row.Long && len(row.Cells) >= len(names) {
+				t.Fatalf("after line %d: %+v under %+v", line, row, r.Header().Columns)
 			}
 			line = row.Line
 		}

@@ -3,12 +3,16 @@ package cells
 import (
 	"bytes"
 	"encoding/csv"
+	"flag"
 	"slices"
 	"strings"
 	"testing"
 
 	"pgregory.net/rapid"
 )
+
+// Property tests draw the same cases on every run, unless -rapid.seed is given.
+func init() { _ = flag.Set("rapid.seed", "1") }
 
 func TestSplitUndoesEncodingCSV(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {

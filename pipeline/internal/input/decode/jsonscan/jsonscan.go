@@ -223,19 +223,6 @@ func (s *Scanner) object(at *field.Path, depth int) error {
 // member reads a name and its colon.
 func (s *Scanner) member(of *field.Path) (*field.Path, error) {
 	start := s.at
-	key, err := s.key()
-	if err != nil {
-		return nil, err
-	}
-	member := of.Member(string(key))
-	// The length bound keeps long runs of white space out of the cache.
-	if spelling := s.data[start:s.at]; member.Spelling != string(spelling) && len(spelling) <= 6*len(key)+8 {
-		member.Spelling = string(spelling)
-	}
-	return member, nil
-}
-
-func (s *Scanner) key() ([]byte, error) {
 	if s.peek() != '"' {
 		return nil, s.unexpected("a name in double quotes")
 	}
@@ -247,7 +234,12 @@ func (s *Scanner) key() ([]byte, error) {
 		return nil, s.unexpected("':'")
 	}
 	s.at++
-	return key, nil
+	member := of.Member(string(key))
+	// The length bound keeps long runs of white space out of the cache.
+	if spelling := s.data[start:s.at]; member.Spelling != string(spelling) && len(spelling) <= 6*len(key)+8 {
+		member.Spelling = string(spelling)
+	}
+	return member, nil
 }
 
 func (s *Scanner) array(at *field.Path, depth int) error {

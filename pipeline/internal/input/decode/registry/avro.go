@@ -261,7 +261,12 @@ func (r *avroReader) scalar(t *avroType, at *field.Path) {
 	case "boolean":
 		doc.AddBool(at, r.take(1)[0] != 0)
 	case "int", "long":
-		r.integer(t, at, r.long())
+		n := r.long()
+		if kind, text := doc.NamedTime(t.time, n); text != nil {
+			doc.Add(at, kind, 0, text)
+		} else {
+			doc.AddInt(at, n)
+		}
 	case "float":
 		doc.AddFloat32(at, math.Float32frombits(binary.LittleEndian.Uint32(r.take(4))))
 	case "double":
@@ -276,14 +281,6 @@ func (r *avroReader) scalar(t *avroType, at *field.Path) {
 		r.bytes(t, at, r.take(r.long()))
 	case "fixed":
 		r.bytes(t, at, r.take(int64(t.Size)))
-	}
-}
-
-func (r *avroReader) integer(t *avroType, at *field.Path, n int64) {
-	if kind, text := r.doc.NamedTime(t.time, n); text != nil {
-		r.doc.Add(at, kind, 0, text)
-	} else {
-		r.doc.AddInt(at, n)
 	}
 }
 

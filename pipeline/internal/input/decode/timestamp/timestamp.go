@@ -4,6 +4,7 @@
 package timestamp
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -173,12 +174,7 @@ func (p Parser) local(t time.Time) (Time, error) {
 	return Time{ns, TheOffset}, err
 }
 
-func (p Parser) location() *time.Location {
-	if p.zone == nil {
-		return time.UTC
-	}
-	return p.zone
-}
+func (p Parser) location() *time.Location { return cmp.Or(p.zone, time.UTC) }
 
 func (p Parser) parseLayout(text string) (Time, error) {
 	t, err := time.ParseInLocation(p.layout, text, p.location())

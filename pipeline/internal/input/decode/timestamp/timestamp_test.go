@@ -2,6 +2,7 @@ package timestamp_test
 
 import (
 	"errors"
+	"flag"
 	"strconv"
 	"testing"
 	"time"
@@ -10,6 +11,9 @@ import (
 
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/timestamp"
 )
+
+// Property tests draw the same cases on every run, unless -rapid.seed is given.
+func init() { _ = flag.Set("rapid.seed", "1") }
 
 var spellings = []struct{ layout, zone, text, want string }{
 	{text: "2026-01-05T10:00:00Z", want: "2026-01-05T10:00:00Z"},
