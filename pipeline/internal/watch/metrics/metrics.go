@@ -4,59 +4,66 @@
 package metrics
 
 import (
+	"maps"
 	"math"
 	"strconv"
 	"sync"
 
 	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promauto"
 
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
+	"github.com/signcorr/signcorr/pipeline/internal/watch/episode"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
-// recorder is the Observer that keeps the metrics up to date.
+var (
+	warmingUp       = newGauge("signcorr_streams_warming_up", "Streams whose first window or alert baseline is still filling.")
+	absorptionRatio = newGauge("signcorr_absorption_ratio",
+		"Share of variance in the largest fifth of the eigenvalues of the stream's latest covariance.", streamLabels()...)
+)
+
+// recorder is the Observer that keeps the latest state of the streams, and the Collector
+// that works out the gauges from it at each scrape.
 type recorder struct {
 	observer.Observers // empty
 
-	maxSeries        int
-	episodes         *episodes
-	correlations     *correlations // nil unless metrics.correlations is set
-	absorption       *prometheus.GaugeVec
-	warmingUp        prometheus.Gauge
+	cfg              config.Metrics
+	opened           *prometheus.CounterVec
 	scores, outliers prometheus.Counter
 
-	mu       sync.Mutex
-	warming  map[observer.Stream]bool
-	hasRatio map[observer.Stream]bool // the streams that have been given a series of absorption
+	// A scrape holds mu only while it counts and copies, so that it does not hold up the engine.
+	mu      sync.Mutex
+	open    episode.Tracker[observer.Stream]
+	warming map[observer.Stream]bool
+	// Streams get series of ratios and of pairs in the order of their first results, and keep
+	// them until they are forgotten, so that a graph does not flicker when the cap is reached.
+	ratios     map[observer.Stream]float64
+	pairs      map[observer.Stream]pairs
+	pairSeries int // of all streams
 }
 
 // New registers the metrics and returns the Observer that feeds them.
 func New(cfg config.Metrics, reg prometheus.Registerer) observer.Observer {
+	auto := promauto.With(reg)
 	o := &recorder{
-		maxSeries: cfg.MaxSeries,
-		episodes:  newEpisodes(cfg.MaxSeries),
-		absorption: prometheus.NewGaugeVec(prometheus.GaugeOpts{
-			Name: "signcorr_absorption_ratio", Help: "Share of variance in the largest fifth of the eigenvalues of the stream's latest covariance.",
-		}, streamLabels()),
-		warmingUp: prometheus.NewGauge(prometheus.GaugeOpts{
-			Name: "signcorr_streams_warming_up", Help: "Streams whose first window or alert baseline is still filling.",
-		}),
-		scores: prometheus.NewCounter(prometheus.CounterOpts{
-			Name: "signcorr_scored_rows_total", Help: "Rows that were given an outlier score.",
-		}),
-		outliers: prometheus.NewCounter(prometheus.CounterOpts{
-			Name: "signcorr_outlier_rows_total", Help: "Rows that were flagged as outliers.",
-		}),
+		cfg: cfg,
+		opened: auto.NewCounterVec(prometheus.CounterOpts{
+			Name: "signcorr_alerts_total", Help: "Alert episodes that this instance opened, or took over while they were open.",
+		}, []string{"kind"}),
+		scores:   auto.NewCounter(prometheus.CounterOpts{Name: "signcorr_scored_rows_total", Help: "Rows that were given an outlier score."}),
+		outliers: auto.NewCounter(prometheus.CounterOpts{Name: "signcorr_outlier_rows_total", Help: "Rows that were flagged as outliers."}),
+		open:     episode.Tracker[observer.Stream]{},
 		warming:  map[observer.Stream]bool{},
-		hasRatio: map[observer.Stream]bool{},
+		ratios:   map[observer.Stream]float64{},
+		pairs:    map[observer.Stream]pairs{},
 	}
-	reg.MustRegister(o.episodes, o.absorption, o.warmingUp, o.scores, o.outliers)
-	if cfg.Correlations {
-		o.correlations = newCorrelations(cfg)
-		reg.MustRegister(o.correlations)
+	for _, kind := range episode.Kinds() {
+		o.opened.WithLabelValues(string(kind)) // so that increase() sees the first alert
 	}
+	reg.MustRegister(o)
 	return o
 }
 
@@ -64,27 +71,26 @@ func (o *recorder) Result(s observer.Stream, r *message.Result, _ *driver.Correl
 	if r.Covariance != nil {
 		o.setRatio(s, r.AbsorptionRatio)
 	}
-	if o.correlations != nil {
-		o.correlations.set(s, r)
+	if o.cfg.Correlations && matches(o.cfg.Keys, s.Key) {
+		o.setPairs(s, r)
 	}
 }
 
-// setRatio gives out series as correlations does. An undefined ratio has no series.
 func (o *recorder) setRatio(s observer.Stream, ratio float64) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if !o.hasRatio[s] && len(o.hasRatio) >= o.maxSeries {
-		return
-	}
-	o.hasRatio[s] = true
-	if math.IsNaN(ratio) {
-		o.absorption.DeleteLabelValues(streamValues(s)...)
-	} else {
-		o.absorption.WithLabelValues(streamValues(s)...).Set(ratio)
+	if _, known := o.ratios[s]; known || len(o.ratios) < o.cfg.MaxSeries {
+		o.ratios[s] = ratio
 	}
 }
 
-func (o *recorder) Alert(s observer.Stream, a *message.Alert) { o.episodes.add(s, a) }
+func (o *recorder) Alert(s observer.Stream, a *message.Alert) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if _, opened := o.open.Add(s, a); opened {
+		o.opened.WithLabelValues(string(a.Kind)).Inc()
+	}
+}
 
 func (o *recorder) Progress(s observer.Stream, status driver.Status, scores []driver.Verdict) {
 	outliers := 0
@@ -95,38 +101,61 @@ func (o *recorder) Progress(s observer.Stream, status driver.Status, scores []dr
 	}
 	o.scores.Add(float64(len(scores)))
 	o.outliers.Add(float64(outliers))
-	o.setWarming(s, status.Window < 1 || status.Baseline < 1)
-}
-
-func (o *recorder) Forget(s observer.Stream) {
-	o.setWarming(s, false)
-	o.episodes.forget(s)
-	if o.correlations != nil {
-		o.correlations.forget(s)
-	}
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	delete(o.hasRatio, s)
-	o.absorption.DeleteLabelValues(streamValues(s)...)
-}
-
-func (o *recorder) setWarming(s observer.Stream, warming bool) {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	if warming {
+	if status.Window < 1 || status.Baseline < 1 {
 		o.warming[s] = true
 	} else {
 		delete(o.warming, s)
 	}
-	o.warmingUp.Set(float64(len(o.warming)))
 }
 
-func gauge(desc *prometheus.Desc, value float64, labels ...string) prometheus.Metric {
-	m, err := prometheus.NewConstMetric(desc, prometheus.GaugeValue, value, labels...)
-	if err != nil {
-		return prometheus.NewInvalidMetric(desc, err)
+func (o *recorder) Forget(s observer.Stream) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.pairSeries -= len(o.pairs[s].values)
+	delete(o.pairs, s)
+	delete(o.ratios, s)
+	delete(o.warming, s)
+	delete(o.open, s)
+}
+
+// Describe implements prometheus.Collector. A registry needs no descriptions in advance.
+func (*recorder) Describe(chan<- *prometheus.Desc) {}
+
+// Collect implements prometheus.Collector.
+func (o *recorder) Collect(ch chan<- prometheus.Metric) {
+	o.mu.Lock()
+	warming, ratios := len(o.warming), maps.Clone(o.ratios)
+	o.mu.Unlock()
+	warmingUp.send(ch, float64(warming))
+	for s, ratio := range ratios {
+		absorptionRatio.send(ch, ratio, streamValues(s)...)
 	}
-	return m
+	o.collectEpisodes(ch)
+	if o.cfg.Correlations {
+		o.collectPairs(ch)
+	}
+}
+
+// A gauge describes a metric whose series are made anew at each scrape.
+type gauge struct{ desc *prometheus.Desc }
+
+func newGauge(name, help string, labels ...string) gauge {
+	return gauge{prometheus.NewDesc(name, help, labels, nil)}
+}
+
+// send sends one series. An undefined value has none, since one NaN would spoil every
+// aggregate over the metric.
+func (g gauge) send(ch chan<- prometheus.Metric, value float64, labels ...string) {
+	if math.IsNaN(value) {
+		return
+	}
+	m, err := prometheus.NewConstMetric(g.desc, prometheus.GaugeValue, value, labels...)
+	if err != nil {
+		m = prometheus.NewInvalidMetric(g.desc, err)
+	}
+	ch <- m
 }
 
 // streamLabels returns the names of the labels that identify a stream, and more.
