@@ -26,15 +26,11 @@ func (s *Server) routes() http.Handler {
 	mux := http.NewServeMux()
 	mux.HandleFunc(healthyPath, func(w http.ResponseWriter, _ *http.Request) { reply(w, http.StatusOK, "healthy") })
 	mux.HandleFunc(readyPath, func(w http.ResponseWriter, _ *http.Request) { s.serveReady(w, true) })
-	if s.options.Gatherer != nil {
-		mux.Handle("/metrics", promhttp.HandlerFor(prometheus.Gatherers{s.options.Gatherer, s.readiness()}, promhttp.HandlerOpts{
-			ErrorLog:      slog.NewLogLogger(s.options.Logger.Handler(), slog.LevelWarn),
-			ErrorHandling: promhttp.ContinueOnError,
-		}))
-	}
-	if s.options.Dashboard != nil {
-		mux.Handle("/", s.options.Dashboard)
-	}
+	mux.Handle("/metrics", promhttp.HandlerFor(prometheus.Gatherers{s.options.Gatherer, s.readiness()}, promhttp.HandlerOpts{
+		ErrorLog:      slog.NewLogLogger(s.options.Logger.Handler(), slog.LevelWarn),
+		ErrorHandling: promhttp.ContinueOnError,
+	}))
+	mux.Handle("/", s.options.Dashboard)
 	return mux
 }
 

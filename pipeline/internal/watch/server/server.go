@@ -31,7 +31,7 @@ const (
 	maxHeaderBytes  = 64 << 10
 )
 
-// Options holds what a Server serves. Any field may be nil.
+// Options holds what a Server serves. Every field must be set.
 type Options struct {
 	Dashboard http.Handler // serves every path that the server does not
 	Gatherer  prometheus.Gatherer
@@ -51,12 +51,6 @@ type Server struct {
 // mistake in either shows before the stage joins its group. The caller must
 // then call Serve or Close.
 func Listen(cfg config.HTTP, o Options) (*Server, error) {
-	if o.Logger == nil {
-		o.Logger = slog.New(slog.DiscardHandler)
-	}
-	if o.Ready == nil {
-		o.Ready = func() error { return nil }
-	}
 	s := &Server{cfg: cfg, options: o}
 	if cfg.Listen == "off" {
 		return s, nil

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"net"
 	"net/http"
 	"os"
@@ -41,6 +42,7 @@ func start(t *testing.T, cfg config.HTTP) *fixture {
 	cfg.Listen = "127.0.0.1:0"
 	s, err := server.Listen(cfg, server.Options{
 		Gatherer: reg,
+		Logger:   slog.New(slog.DiscardHandler),
 		Ready: func() error {
 			if f.ready.Load() {
 				return nil
