@@ -62,7 +62,7 @@ func compareSteps(a, b Step) int {
 }
 
 // with returns a copy of e with the message added, or nil if it is a repeat or an update too
-// many. The copy shares no memory with a.
+// many. The copy shares no slice with a.
 func (e Episode) with(a *message.Alert) *Episode {
 	step := Step{a.State, a.Severity, a.Time, a.Record, a.Summary, slices.Clone(a.Pairs[:min(len(a.Pairs), maxNamed)])}
 	at, repeated := slices.BinarySearchFunc(e.Steps, step, compareSteps)
@@ -72,7 +72,7 @@ func (e Episode) with(a *message.Alert) *Episode {
 	e.Steps = slices.Insert(slices.Clone(e.Steps), at, step)
 	if at == 0 {
 		e.ID, e.Kind, e.Episode, e.Key, e.WholeStream = a.ID, a.Kind, a.Episode, a.Key, a.WholeStream
-		e.Time, e.Record, e.Score, e.Threshold = a.Time, a.Record, clone(a.Score), clone(a.Threshold)
+		e.Time, e.Record, e.Score, e.Threshold = a.Time, a.Record, a.Score, a.Threshold
 		e.Variables, e.Pairs = cloneVariables(a.Variables), step.Pairs
 	}
 	e.lastRecord = max(e.lastRecord, a.Record)
@@ -159,17 +159,5 @@ func trueFirst(a, b bool) int {
 }
 
 func cloneVariables(variables []message.Variable) []message.Variable {
-	clones := append([]message.Variable{}, variables[:min(len(variables), maxNamed)]...)
-	for i := range clones {
-		v := &clones[i]
-		v.Observed, v.Expected, v.Share = clone(v.Observed), clone(v.Expected), clone(v.Share)
-	}
-	return clones
-}
-
-func clone(x *float64) *float64 {
-	if x == nil {
-		return nil
-	}
-	return new(*x)
+	return append([]message.Variable{}, variables[:min(len(variables), maxNamed)]...)
 }

@@ -1,5 +1,5 @@
-// Package observer passes the engine's outputs to the parts that watch them: the dashboard,
-// the metrics, Alertmanager and the summary of a file. Watching changes no output.
+// Package observer passes the engine's outputs to the parts that observe them: the dashboard,
+// the metrics, Alertmanager and the summary of a file. An observer changes no output.
 package observer
 
 import (
@@ -12,16 +12,15 @@ import (
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
-// Stream identifies the records of one key in one partition. A file has no
-// topic, and nor has a merged stream.
+// Stream identifies the records of one key in one partition. Topic is empty for a file
+// and for a merged stream.
 type Stream struct {
 	Topic     string
 	Partition int
 	Key       string
 }
 
-// ID names the stream in URLs. It is safe in a URL, and the same in every
-// process, so links keep working.
+// ID names the stream in URLs. It is the same in every process, so links keep working.
 func (s Stream) ID() string {
 	return fmt.Sprintf("%016x", xxhash.Sum64(fmt.Appendf(nil, "%s/%d/%s", s.Topic, s.Partition, s.Key)))
 }
@@ -30,29 +29,29 @@ func (s Stream) ID() string {
 type Traffic struct {
 	Records    int64
 	Rejected   map[string]int64 // by reason
-	Partitions int              // that it owns
+	Partitions int              // how many it owns
 	Lag        *int64           // offsets that it has yet to process; nil while it reads no partition
 }
 
-// An Observer is told the engine's outputs. Calls for one partition come in order, and
+// An Observer receives the engine's outputs. Calls for one partition come in order, and
 // calls for different partitions are concurrent. They are on the hot path, so they must not
-// block, and their arguments are valid only until they return.
+// block. The engine reuses results and slices, so an observer must copy any that it keeps.
 type Observer interface {
 	// WantsBaseline reports whether the stream's next results should come with a baseline.
 	// Calls for different streams are concurrent.
 	WantsBaseline(s Stream) bool
-	// Result reports a window. baseline is nil unless some observer wants it.
+	// Result reports a window's result. baseline is nil unless some observer wants it.
 	Result(s Stream, r *message.Result, baseline *driver.Correlations)
-	// Alert reports that an episode opened, got worse or closed. A restored stream
+	// Alert reports that an episode opened, got worse or was resolved. A restored stream
 	// reports its open episodes again, each with its present severity.
 	Alert(s Stream, a *message.Alert)
-	// Progress reports the stream's status after its share of a batch, and the rows that were scored.
+	// Progress reports the stream's status after its records in a batch, and the rows that were scored.
 	Progress(s Stream, status driver.Status, verdicts []driver.Verdict)
 	// Forget reports that the stream expired or moved to another instance.
 	Forget(s Stream)
 }
 
-// Notify tells o the outputs of one partition.
+// Notify passes the outputs of one partition to o.
 func Notify(o Observer, source driver.Source, outputs []driver.Output) {
 	for i := range outputs {
 		out := &outputs[i]
@@ -75,8 +74,8 @@ func Notify(o Observer, source driver.Source, outputs []driver.Output) {
 	}
 }
 
-// Observers tells each of its elements in turn. An empty one ignores everything, so an
-// observer can embed that in place of the methods that it has no use for.
+// Observers passes each call to its elements in turn. An empty one ignores everything, so an
+// observer can embed that to get the methods that it does not need.
 type Observers []Observer
 
 // WantsBaseline implements Observer.
