@@ -1,10 +1,10 @@
-// Package dashboard shows what the messages say: live over HTTP ([Dashboard]), or as
-// one self-contained file ([Report]). Both are the page in web/, over one kind of store,
+// Package dashboard shows results and alerts, either live over HTTP ([Dashboard]) or as
+// one self-contained file ([Report]). Both use the page in web/ and the same type of store,
 // which takes its messages from an engine or from the output topics ([TopicReader]).
 //
 // The store is bounded, and what it holds is immutable. So a reader holds a lock just
-// long enough to copy pointers, and encodes and writes on its own time: a slow browser
-// cannot slow the stage.
+// long enough to copy pointers, and encodes and writes after releasing it. A slow browser
+// therefore cannot slow the stage.
 package dashboard
 
 import (
@@ -22,8 +22,8 @@ type Options struct {
 	Traffic func() observer.Traffic
 	// Ready returns why the stage cannot work, or nil. The page shows the text.
 	Ready func() error
-	// Partitions returns how many the whole group has, so that the page can say when its
-	// instance has fewer. It then offers Link.
+	// Partitions returns the number of partitions of the whole consumer group. If this
+	// instance has fewer, the page says so and shows Link, the address of the group's dashboard.
 	Partitions func() int
 	Link       string
 	// Backlog is set for a Dashboard that a [TopicReader] feeds. It returns how many
@@ -31,15 +31,14 @@ type Options struct {
 	Backlog func() int64
 }
 
-// Dashboard is a [observer.Observer], and an [http.Handler] for the page and its
-// routes.
+// Dashboard is an [observer.Observer], and an [http.Handler] for the page and its routes.
 type Dashboard struct {
 	*store
+	http.Handler
 	comparison *store
 	meter      *meter
 	options    Options
 	caption    atomic.Pointer[Caption]
-	routes     http.Handler
 
 	closeOnce sync.Once
 	closed    chan struct{}
@@ -54,7 +53,7 @@ func New(o Options) *Dashboard {
 		options:    o,
 		closed:     make(chan struct{}),
 	}
-	d.routes = d.newRoutes()
+	d.Handler = d.newRoutes()
 	return d
 }
 
@@ -63,7 +62,7 @@ func New(o Options) *Dashboard {
 // matrices beside the first engine's.
 func (d *Dashboard) Comparison() observer.Observer { return d.comparison }
 
-// IncidentLink returns the address of an episode's view, on the page that is at base.
+// IncidentLink returns the address of an episode's page, in the dashboard whose address is base.
 func IncidentLink(base string, s observer.Stream, episode string) string {
 	return strings.TrimSuffix(base, "/") + "/#" + s.ID() + "/" + episode
 }
@@ -79,9 +78,5 @@ type Caption struct {
 // Narrate replaces the caption.
 func (d *Dashboard) Narrate(c Caption) { d.caption.Store(&c) }
 
-// ServeHTTP implements [http.Handler].
-func (d *Dashboard) ServeHTTP(w http.ResponseWriter, r *http.Request) { d.routes.ServeHTTP(w, r) }
-
-// Close ends the event streams, which would otherwise hold up a server's
-// shutdown.
+// Close ends the event streams, which would otherwise hold up a server's shutdown.
 func (d *Dashboard) Close() { d.closeOnce.Do(func() { close(d.closed) }) }

@@ -14,40 +14,36 @@ import (
 const (
 	maxFrames = 400
 	maxNotes  = 20
+	// These are about the bytes of a frame without its slices, and what a covariance adds to
+	// that. They are constants because they decide which windows a report keeps.
+	frameOverhead, covarianceOverhead = 248, 32
 )
+
+// windowRef is the part of a frame that the list of a stream's windows shows.
+type windowRef struct {
+	Number  int64 `json:"number"` // how many full windows came before it
+	End     int64 `json:"end"`    // Unix milliseconds
+	Records int   `json:"records"`
+	// AbsorptionRatio is here so that the list gives its history. It is nil without a covariance.
+	AbsorptionRatio *coefficient `json:"absorption_ratio,omitempty"`
+}
 
 // frame is one window's result, compacted. It is immutable once stored.
 type frame struct {
-	number     int64 // how many full windows came before it
-	start, end int64 // Unix milliseconds
-	records    int
-	partial    bool
-	method     string
-	transform  string
-	horizon    string
-	variables  []string
-	notes      []message.Note
-	moreNotes  int // how many were left out
-
-	correlation, lower, upper, baseline triangle
-	risk                                *risk // nil without a covariance
-}
-
-// risk is what a frame keeps of a covariance.
-type risk struct {
-	absorptionRatio coefficient
-	volatilities    []episode.Value // the square roots of its diagonal
-}
-
-func newRisk(r *message.Result) *risk {
-	if r.Covariance == nil {
-		return nil
-	}
-	volatilities := make([]episode.Value, len(r.Variables))
-	for i := range volatilities {
-		volatilities[i] = episode.Value(math.Sqrt(r.Covariance[i*len(volatilities)+i]))
-	}
-	return &risk{newCoefficient(r.AbsorptionRatio), volatilities}
+	windowRef
+	Start        int64           `json:"start"`
+	Partial      bool            `json:"partial"`
+	Method       string          `json:"method"`
+	Transform    string          `json:"transform,omitempty"`
+	Horizon      string          `json:"horizon,omitempty"`
+	Variables    []string        `json:"variables"`
+	Notes        []message.Note  `json:"notes,omitempty"`
+	MoreNotes    int             `json:"more_notes,omitempty"` // how many were left out
+	Correlation  triangle        `json:"correlation"`
+	Baseline     triangle        `json:"baseline,omitzero"`
+	Lower        triangle        `json:"lower,omitzero"`
+	Upper        triangle        `json:"upper,omitzero"`
+	Volatilities []episode.Value `json:"volatilities,omitempty"` // the square roots of the covariance's diagonal
 }
 
 // newFrame copies r. It inherits the names and the baseline of previous, which
@@ -55,48 +51,52 @@ func newRisk(r *message.Result) *risk {
 func newFrame(r *message.Result, previous *frame) *frame {
 	p := len(r.Variables)
 	f := &frame{
-		start:       r.Start.UnixMilli(),
-		end:         r.End.UnixMilli(),
-		records:     r.Records,
-		partial:     r.Partial,
-		method:      r.Method,
-		transform:   r.Transform,
-		horizon:     r.Horizon,
-		risk:        newRisk(r),
-		moreNotes:   max(0, len(r.Notes)-maxNotes),
-		correlation: newTriangle(r.Correlation, p),
-		lower:       newTriangle(r.Lower, p),
-		upper:       newTriangle(r.Upper, p),
+		windowRef:   windowRef{End: r.End.UnixMilli(), Records: r.Records},
+		Start:       r.Start.UnixMilli(),
+		Partial:     r.Partial,
+		Method:      r.Method,
+		Transform:   r.Transform,
+		Horizon:     r.Horizon,
+		MoreNotes:   max(0, len(r.Notes)-maxNotes),
+		Correlation: newTriangle(r.Correlation, p),
+		Lower:       newTriangle(r.Lower, p),
+		Upper:       newTriangle(r.Upper, p),
 	}
-	if previous != nil && slices.Equal(previous.variables, r.Variables) {
-		f.variables, f.baseline = previous.variables, previous.baseline
+	if r.Covariance != nil {
+		f.AbsorptionRatio, f.Volatilities = new(newCoefficient(r.AbsorptionRatio)), make([]episode.Value, p)
+		for i := range p {
+			f.Volatilities[i] = episode.Value(math.Sqrt(r.Covariance[i*p+i]))
+		}
+	}
+	if previous != nil && slices.Equal(previous.Variables, r.Variables) {
+		f.Variables, f.Baseline = previous.Variables, previous.Baseline
 	} else {
-		f.variables = append([]string{}, r.Variables...)
+		f.Variables = append([]string{}, r.Variables...)
 	}
 	for _, n := range r.Notes[:min(len(r.Notes), maxNotes)] {
-		f.notes = append(f.notes, message.Note{Reason: n.Reason, Variables: slices.Clone(n.Variables), Advice: n.Advice})
+		f.Notes = append(f.Notes, message.Note{Reason: n.Reason, Variables: slices.Clone(n.Variables), Advice: n.Advice})
 	}
 	return f
 }
 
 // setBaseline stores b in the order of f's variables, which b need not share.
 func (f *frame) setBaseline(b *driver.Correlations) {
-	f.baseline = nil
+	f.Baseline = nil
 	if len(b.Variables) == 0 {
 		return
 	}
-	column := make([]int, len(f.variables))
-	for i, name := range f.variables {
+	column := make([]int, len(f.Variables))
+	for i, name := range f.Variables {
 		column[i] = slices.Index(b.Variables, name)
 	}
-	f.baseline = make(triangle, 0, len(f.correlation))
+	f.Baseline = make(triangle, 0, len(f.Correlation))
 	for i, row := range column {
 		for _, col := range column[i+1:] {
 			c := undefined
 			if row >= 0 && col >= 0 {
 				c = newCoefficient(b.Matrix[row*len(b.Variables)+col])
 			}
-			f.baseline = append(f.baseline, c)
+			f.Baseline = append(f.Baseline, c)
 		}
 	}
 }
@@ -105,16 +105,16 @@ func (f *frame) setBaseline(b *driver.Correlations) {
 // shared nothing with its neighbours.
 func frameBytes(p int) int {
 	const triangles = 4
-	return int(unsafe.Sizeof(frame{})) + p*int(unsafe.Sizeof("")) + triangles*pairs(p)*int(unsafe.Sizeof(undefined))
+	return frameOverhead + p*int(unsafe.Sizeof("")) + triangles*pairs(p)*int(unsafe.Sizeof(undefined))
 }
 
 func (f *frame) bytes() int {
-	bytes := frameBytes(len(f.variables))
-	for _, n := range f.notes {
+	bytes := frameBytes(len(f.Variables))
+	for _, n := range f.Notes {
 		bytes += 2*int(unsafe.Sizeof(n)) + len(n.Advice) // with its names
 	}
-	if f.risk != nil {
-		bytes += int(unsafe.Sizeof(risk{})) + len(f.variables)*int(unsafe.Sizeof(episode.Value(0)))
+	if f.AbsorptionRatio != nil {
+		bytes += covarianceOverhead + len(f.Variables)*int(unsafe.Sizeof(episode.Value(0)))
 	}
 	return bytes
 }
@@ -145,10 +145,10 @@ func (h *frames) add(f *frame, r *message.Result) {
 	if f == nil {
 		h.kept, h.bytes = nil, 0
 	} else {
-		if n := len(h.kept) - 1; n >= 0 && (h.kept[n].partial || !h.keeps(h.kept[n].number)) {
+		if n := len(h.kept) - 1; n >= 0 && (h.kept[n].Partial || !h.keeps(h.kept[n].Number)) {
 			h.drop(n)
 		}
-		f.number = h.full
+		f.Number = h.full
 		h.kept = append(h.kept, f)
 		h.bytes += f.bytes()
 	}
@@ -185,7 +185,7 @@ func (h *frames) fit(limit int, thin, keepLatest bool) {
 func (h *frames) thin() {
 	h.thinned++
 	for i := len(h.kept) - 2; i >= 0; i-- {
-		if !h.keeps(h.kept[i].number) {
+		if !h.keeps(h.kept[i].Number) {
 			h.drop(i)
 		}
 	}

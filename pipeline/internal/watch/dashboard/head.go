@@ -9,7 +9,7 @@ import (
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
-// A head is the start of a message, which is enough to decide whether to decode it.
+// A head holds the first fields of a message, which are enough to decide whether to decode the rest.
 type head struct {
 	Type string `json:"type"`
 	ID   string `json:"id"`
@@ -19,10 +19,10 @@ type head struct {
 	Resolution message.Resolution `json:"resolution"`
 }
 
-// readHead reads the head of a message, at a cost that does not grow with the rest.
+// readHead reads the head of a message, at a cost that does not grow with the message's size.
 func readHead(value []byte) (h head, err error) {
-	// The head's fields are written before the key. If a program on the way has
-	// put them in another order, the whole message is read.
+	// The head's fields are written before the key. If another program has
+	// reordered them, the whole message is parsed.
 	start, _, _ := bytes.Cut(value, []byte(`,"key":`))
 	if json.Unmarshal(append(slices.Clip(start), '}'), &h) != nil || !h.complete() {
 		err = json.Unmarshal(value, &h)

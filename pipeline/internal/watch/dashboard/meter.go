@@ -9,7 +9,7 @@ import (
 
 const (
 	sampleEvery = time.Second
-	rateOver    = 5 * time.Second
+	rateOver    = 5 * time.Second // the span over which the rate is averaged
 )
 
 // traffic is the stage's throughput, lag and rejections. A figure is null while
@@ -24,7 +24,7 @@ type traffic struct {
 	at         time.Time
 }
 
-// A meter works out the traffic from the stage's counts. It reads those only when asked,
+// A meter computes the traffic from the stage's counts. It reads those only when asked,
 // and at most once a second however many browsers ask.
 type meter struct {
 	counts func() observer.Traffic // may be nil
@@ -34,6 +34,9 @@ type meter struct {
 }
 
 func (m *meter) read(now time.Time) traffic {
+	if m.counts == nil {
+		return traffic{Rejected: map[string]int64{}}
+	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for len(m.samples) > 0 && now.Sub(m.samples[0].at) > rateOver {
@@ -43,19 +46,11 @@ func (m *meter) read(now time.Time) traffic {
 	if n > 0 && now.Sub(m.samples[n-1].at) < sampleEvery {
 		return m.samples[n-1]
 	}
-	t := m.sample(now)
-	if n > 0 && t.Records != nil && m.samples[0].Records != nil {
+	c := m.counts()
+	t := traffic{Records: &c.Records, Lag: c.Lag, Rejected: c.Rejected, partitions: c.Partitions, at: now}
+	if n > 0 {
 		t.RecordsPerSecond = new(float64(*t.Records-*m.samples[0].Records) / now.Sub(m.samples[0].at).Seconds())
 	}
 	m.samples = append(m.samples, t)
-	return t
-}
-
-func (m *meter) sample(now time.Time) traffic {
-	t := traffic{Rejected: map[string]int64{}, at: now}
-	if m.counts != nil {
-		c := m.counts()
-		t.Records, t.Lag, t.Rejected, t.partitions = &c.Records, c.Lag, c.Rejected, c.Partitions
-	}
 	return t
 }

@@ -17,7 +17,7 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/watch/episode"
 )
 
-// Report is a observer.Observer that sums up a whole run in one HTML file.
+// Report is an [observer.Observer] that summarises a whole run in one HTML file.
 type Report struct {
 	*store
 	title    string
@@ -38,9 +38,9 @@ type reportData struct {
 }
 
 type reportStream struct {
-	Detail  streamDetail  `json:"detail"`
-	Windows []*windowView `json:"windows"`
-	Scores  []peak        `json:"scores"`
+	Detail  streamDetail `json:"detail"`
+	Windows []*frame     `json:"windows"`
+	Scores  []peak       `json:"scores"`
 }
 
 // Reject counts input that the engine could not use, for the report's header.
@@ -49,8 +49,8 @@ func (r *Report) Reject(reason string, count int) {
 	r.rejected[reason] += int64(count)
 }
 
-// WriteTo writes the page, once the engine is done. The page needs no other
-// file and may load none.
+// WriteTo writes the page. Call it once the engine is done. The page needs no other
+// file, and its content security policy lets it load none.
 func (r *Report) WriteTo(w io.Writer) (int64, error) {
 	// Marshal escapes "<", so no name can close the element that holds the data.
 	data, err := json.Marshal(r.data())
@@ -67,7 +67,7 @@ func (r *Report) WriteTo(w io.Writer) (int64, error) {
 
 func (r *Report) data() reportData {
 	r.episodes.Trim()
-	var noClock time.Time
+	var noClock time.Time // a report does not depend on the present time
 	streams := r.search("", noClock)
 	data := reportData{
 		Title: r.title, Overview: r.overview(noClock), Fleet: fleet(streams, len(streams)),
@@ -77,12 +77,7 @@ func (r *Report) data() reportData {
 	for _, v := range streams {
 		s := r.byID[v.ID]
 		history := s.history()
-		windows := make([]*windowView, len(history))
-		for i, f := range history {
-			windows[i] = f.view()
-			windows[i].Lower, windows[i].Upper = f.lower, f.upper
-		}
-		data.Streams = append(data.Streams, reportStream{newStreamDetail(v, history), windows, s.peaks()})
+		data.Streams = append(data.Streams, reportStream{newStreamDetail(v, history), append([]*frame{}, history...), s.peaks()})
 		rows += v.Rows
 	}
 	data.Overview.Revision = 0 // it depends on the batch sizes
@@ -103,7 +98,7 @@ var (
 )
 
 // inlinePage returns the dashboard's page with its files and data inside it,
-// under a content security policy that admits only those.
+// under a content security policy that allows only those.
 func inlinePage(data []byte) (string, error) {
 	page, err1 := readText("index.html")
 	style, err2 := readText("style.css")
@@ -121,7 +116,7 @@ func inlinePage(data []byte) (string, error) {
 	return linkedFiles.ReplaceAllLiteralString(page, head), nil
 }
 
-// bundle joins a module and those that it imports into one. That works since
+// bundle joins a module and those that it imports into one. That works because
 // each import is one line and renames nothing, and top-level names are unique.
 func bundle(name string, done map[string]bool) (string, error) {
 	if done[name] {
@@ -144,7 +139,8 @@ func bundle(name string, done map[string]bool) (string, error) {
 	return joined.String(), nil
 }
 
-// readText gives a file the line ends that a browser hashes, whatever Git gave it.
+// readText returns a file of the page with LF line ends, even if Git checked it out with
+// CRLF. A browser converts them likewise before it checks the hash.
 func readText(name string) (string, error) {
 	content, err := fs.ReadFile(web, path.Join("web", name))
 	return strings.ReplaceAll(string(content), "\r\n", "\n"), err

@@ -39,10 +39,7 @@ func (d *Dashboard) newRoutes() http.Handler {
 }
 
 func serveFile(w http.ResponseWriter, r *http.Request) {
-	name := r.PathValue("file")
-	if name == "" {
-		name = "index.html"
-	}
+	name := cmp.Or(r.PathValue("file"), "index.html")
 	content, err := fs.ReadFile(web, "web/"+name)
 	if err != nil {
 		http.NotFound(w, r)
@@ -145,7 +142,7 @@ func (d *Dashboard) withStream(serve func(http.ResponseWriter, *http.Request, sn
 		snap := snapshot{stream: s, history: s.history(), comparison: d.comparison.watch(id, now).history()}
 		if n := len(snap.comparison); n > 0 {
 			// Both methods must show the same window, so go no further than the slower engine.
-			if i := slices.Index(snap.history, find(snap.history, snap.comparison[n-1].number)); i >= 0 {
+			if i := slices.Index(snap.history, find(snap.history, snap.comparison[n-1].Number)); i >= 0 {
 				snap.history = snap.history[:i+1]
 			}
 		}
@@ -171,12 +168,12 @@ func serveWindow(w http.ResponseWriter, r *http.Request, s snapshot) {
 			refuse(w, http.StatusBadRequest, `a window is a number or "latest"`)
 			return
 		}
-		if i := slices.IndexFunc(s.history, func(f *frame) bool { return f.number >= number }); i >= 0 {
+		if i := slices.IndexFunc(s.history, func(f *frame) bool { return f.Number >= number }); i >= 0 {
 			f = s.history[i]
 		}
 	}
 	view := f.view()
-	if other := find(s.comparison, f.number); other != nil && slices.Equal(other.variables, f.variables) {
+	if other := find(s.comparison, f.Number); other != nil && slices.Equal(other.Variables, f.Variables) {
 		view.Comparison = other.view()
 	}
 	reply(w, view)

@@ -15,33 +15,33 @@ import (
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
+// A stream is watched while someone has its page open. It then keeps more history.
 const (
 	maxWatched = 16
-	watchFor   = 2 * time.Minute // after the last look
+	watchFor   = 2 * time.Minute // after the last request for it
 )
 
 // policy says how much history a store keeps, and which.
 type policy struct {
 	shared  int // bytes, divided among all streams
 	watched int // bytes, divided among the watched streams
-	// report keeps the whole run at a falling resolution, and not just its end.
+	// report makes the history cover the whole run, by thinning it out, and not just its end.
 	report bool
 }
 
 func livePolicy() policy   { return policy{shared: 16 << 20, watched: 12 << 20} }
 func reportPolicy() policy { return policy{shared: 8 << 20, watched: 4 << 20, report: true} }
 
-// store holds what the messages have said of each stream. It gets them as an
+// store holds the results, scores and episodes of each stream. It gets them as an
 // observer.Observer of an engine, or from a TopicReader through take.
 type store struct {
 	policy
 	episodes episode.Log
 	revision atomic.Int64 // grows with every change
-	// A stream may hold sharedShare bytes, or watchedShare if that is more and
-	// it is watched.
+	// A stream may hold sharedShare bytes. A watched one may hold watchedShare, if that is more.
 	sharedShare, watchedShare atomic.Int64
 
-	mu       sync.RWMutex // taken before any stream's
+	mu       sync.RWMutex // must be locked before any stream's mutex
 	streams  map[observer.Stream]*stream
 	byID     map[string]*stream
 	lastSeen map[*stream]time.Time // of the watched streams
@@ -57,7 +57,7 @@ func newStore(p policy) *store {
 	}
 }
 
-// take stores a message that was published at a time.
+// take stores a message from a topic. published is its Kafka timestamp.
 func (st *store) take(name observer.Stream, m message.Message, published time.Time) {
 	switch m := m.(type) {
 	case *message.Result:
@@ -92,7 +92,7 @@ func (st *store) Result(name observer.Stream, r *message.Result, baseline *drive
 		}
 	}
 	s.mu.Lock()
-	if r.Rows < s.frames.rows { // the stream has begun again
+	if r.Rows < s.frames.rows { // the stream has restarted
 		s.frames, s.scores = frames{full: s.frames.full}, peaks{}
 	}
 	s.frames.add(f, r)
@@ -101,8 +101,8 @@ func (st *store) Result(name observer.Stream, r *message.Result, baseline *drive
 	st.revision.Add(1)
 }
 
-// WantsBaseline implements [observer.Observer]. A live store wants one now and then, and
-// among many streams only for those that are watched.
+// WantsBaseline implements [observer.Observer]. A live store wants one at most once a
+// second, and only for the watched streams if there are many.
 func (st *store) WantsBaseline(name observer.Stream) bool {
 	if st.report {
 		return true
@@ -112,18 +112,18 @@ func (st *store) WantsBaseline(name observer.Stream) bool {
 		return false
 	}
 	f := s.latest()
-	return f == nil || f.baseline == nil || time.Now().After(s.nextBaseline)
+	return f == nil || f.Baseline == nil || time.Now().After(s.nextBaseline)
 }
 
-// baselineDue reports whether a report's frame f should get a fresh baseline. That goes by
-// counts and not by the clock, so that the same input gives the same file.
+// baselineDue reports whether a report's frame f should get a fresh baseline. It counts frames
+// and does not read the clock, so that the same input gives the same file.
 func (s *stream) baselineDue(f *frame) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.frames.keepsNext() {
 		s.baselineAge++
 	}
-	return f.baseline == nil || s.baselineAge >= 10
+	return f.Baseline == nil || s.baselineAge >= 10
 }
 
 // Alert implements [observer.Observer].
@@ -133,7 +133,7 @@ func (st *store) Alert(name observer.Stream, a *message.Alert) {
 		st.revision.Add(1)
 	}
 	if st.report && !s.watched.Load() {
-		// These are the streams that a report's reader will open.
+		// A report's reader will open the streams that had alerts, so they count as watched.
 		st.mu.Lock()
 		if len(st.lastSeen) < maxWatched {
 			st.lastSeen[s] = time.Time{}
@@ -148,7 +148,7 @@ func (st *store) Progress(name observer.Stream, status driver.Status, scores []d
 	st.progress(name, &status, scores, time.Now())
 }
 
-// progress notes that a stream was heard from. A nil status leaves it as it is.
+// progress stores a stream's status, unless that is nil, its scores and their time of arrival.
 func (st *store) progress(name observer.Stream, status *driver.Status, scores []driver.Verdict, at time.Time) {
 	s := st.stream(name)
 	s.mu.Lock()
@@ -223,8 +223,8 @@ func (st *store) all() []*stream {
 	return slices.AppendSeq(make([]*stream, 0, len(st.streams)), maps.Values(st.streams))
 }
 
-// watch returns the stream with this id, or nil, and grants it a watched
-// stream's history from now on.
+// watch returns the stream with this id, or nil, and marks it as watched. Streams
+// that have had no request for watchFor, and the oldest beyond maxWatched, lose that mark.
 func (st *store) watch(id string, now time.Time) *stream {
 	st.mu.Lock()
 	defer st.mu.Unlock()
@@ -247,8 +247,8 @@ func (st *store) watch(id string, now time.Time) *stream {
 	return s
 }
 
-// divideShared rounds the number of streams up to a power of two, so that all
-// of them need trimming only when it doubles.
+// divideShared sets sharedShare. It rounds the number of streams up to a power of two, so
+// that their histories need trimming only when that number doubles.
 func (st *store) divideShared() {
 	share := int64(st.shared >> bits.Len(uint(max(len(st.streams), 1)-1)))
 	if share < st.sharedShare.Swap(share) {
@@ -272,7 +272,7 @@ func (st *store) refit(s *stream) {
 	s.fit(st.allowance(s), st.report)
 }
 
-// allowance is what one stream may hold.
+// allowance is how much history one stream may hold.
 type allowance struct {
 	frames int // bytes
 	scores int // points

@@ -110,7 +110,7 @@ func TestAPartialWindowIsReplacedByTheNext(t *testing.T) {
 	}
 	var got []string
 	for _, f := range st.stream(named("a")).history() {
-		got = append(got, fmt.Sprint(f.number, f.partial))
+		got = append(got, fmt.Sprint(f.Number, f.Partial))
 	}
 	if want := []string{"0 false", "1 false", "2 true"}; !slices.Equal(got, want) {
 		t.Errorf("history = %q, want %q", got, want)
@@ -126,8 +126,8 @@ func TestReportSpansTheWholeRun(t *testing.T) {
 		}
 		s := st.stream(named("a"))
 		history, peaks := s.history(), s.peaks()
-		if n := len(history); n > maxFrames || n < min(windows, maxFrames/2) || history[0].number != 0 || history[n-1].number != int64(windows-1) {
-			t.Fatalf("kept %d frames, from %d to %d", n, history[0].number, history[n-1].number)
+		if n := len(history); n > maxFrames || n < min(windows, maxFrames/2) || history[0].Number != 0 || history[n-1].Number != int64(windows-1) {
+			t.Fatalf("kept %d frames, from %d to %d", n, history[0].Number, history[n-1].Number)
 		}
 		if n := len(peaks); n > maxPeaks || peaks[0].Record > 32 || peaks[n-1].Record < int64(windows*rowsPerWindow-32) {
 			t.Fatalf("kept %d peaks, from %d to %d", n, peaks[0].Record, peaks[n-1].Record)
@@ -163,7 +163,7 @@ func TestScoresCoverTheSameSpanAsTheFrames(t *testing.T) {
 	}
 	s := st.stream(named("a"))
 	history, first := s.history(), s.peaks()[0].Time
-	start, span := history[0].end, history[len(history)-1].end-history[0].end
+	start, span := history[0].End, history[len(history)-1].End-history[0].End
 	if len(history) != maxFrames || first > start+span/100 || first < start-2*span {
 		t.Errorf("%d frames span %d ms, and the scores begin %d ms before them", len(history), span, start-first)
 	}

@@ -46,7 +46,7 @@ func (s *stream) scoresFrom(whole bool) int64 {
 	case len(s.frames.kept) == 0:
 		return math.MaxInt64
 	}
-	return s.frames.kept[0].end
+	return s.frames.kept[0].End
 }
 
 // latest returns the newest frame, or nil.

@@ -71,8 +71,8 @@ func TestAStreamThatBeginsAgainLosesItsHistory(t *testing.T) {
 	}
 	d, reader := newTopicReader(slog.DiscardHandler)
 	reader.Visit(published)
-	if history := d.stream(named("a")).history(); len(history) != 1 || history[0].number != 2 {
-		t.Errorf("%d windows are kept, and the first has the number %d", len(history), history[0].number)
+	if history := d.stream(named("a")).history(); len(history) != 1 || history[0].Number != 2 {
+		t.Errorf("%d windows are kept, and the first has the number %d", len(history), history[0].Number)
 	}
 }
 

@@ -6,10 +6,9 @@ import (
 	"time"
 
 	"github.com/signcorr/signcorr/pipeline/internal/watch/episode"
-	"github.com/signcorr/signcorr/pipeline/message"
 )
 
-// The types in this file are the JSON that the routes serve and that a report
+// The types in this file, with frame, are the JSON that the routes serve and that a report
 // embeds. docs/dashboard.md documents them, and web/types.js mirrors them.
 
 type overview struct {
@@ -64,63 +63,29 @@ type streamDetail struct {
 	History []windowRef `json:"history"`
 }
 
-type windowRef struct {
-	Number  int64 `json:"number"`
-	End     int64 `json:"end"`
-	Records int   `json:"records"`
-	// AbsorptionRatio is here so that the list of windows gives its history.
-	AbsorptionRatio *coefficient `json:"absorption_ratio,omitempty"`
-}
-
-func (f *frame) ref() windowRef {
-	ref := windowRef{Number: f.number, End: f.end, Records: f.records}
-	if f.risk != nil {
-		ref.AbsorptionRatio = &f.risk.absorptionRatio
-	}
-	return ref
-}
-
 func newStreamDetail(v streamView, history []*frame) streamDetail {
 	d := streamDetail{streamView: v, History: make([]windowRef, len(history))}
 	for i, f := range history {
-		d.History[i] = f.ref()
+		d.History[i] = f.windowRef
 	}
 	return d
 }
 
+// windowView is a frame as its route serves it. Only a report's frames have their intervals.
 type windowView struct {
-	windowRef
-	Start        int64           `json:"start"`
-	Partial      bool            `json:"partial"`
-	Method       string          `json:"method"`
-	Transform    string          `json:"transform,omitempty"`
-	Horizon      string          `json:"horizon,omitempty"`
-	Variables    []string        `json:"variables"`
-	Notes        []message.Note  `json:"notes,omitempty"`
-	MoreNotes    int             `json:"more_notes,omitempty"`
-	Correlation  triangle        `json:"correlation"`
-	Baseline     triangle        `json:"baseline,omitzero"`
-	Lower        triangle        `json:"lower,omitzero"` // in a report only
-	Upper        triangle        `json:"upper,omitzero"`
-	Volatilities []episode.Value `json:"volatilities,omitempty"`
-	Comparison   *windowView     `json:"comparison,omitempty"`
+	frame
+	Comparison *windowView `json:"comparison,omitempty"`
 }
 
 func (f *frame) view() *windowView {
-	v := &windowView{
-		windowRef: f.ref(), Start: f.start, Partial: f.partial, Method: f.method,
-		Transform: f.transform, Horizon: f.horizon, Variables: f.variables, Notes: f.notes, MoreNotes: f.moreNotes,
-		Correlation: f.correlation, Baseline: f.baseline,
-	}
-	if f.risk != nil {
-		v.Volatilities = f.risk.volatilities
-	}
+	v := &windowView{frame: *f}
+	v.Lower, v.Upper = nil, nil
 	return v
 }
 
 // find returns the frame with this number, or nil.
 func find(history []*frame, number int64) *frame {
-	i, ok := slices.BinarySearchFunc(history, number, func(f *frame, n int64) int { return cmp.Compare(f.number, n) })
+	i, ok := slices.BinarySearchFunc(history, number, func(f *frame, n int64) int { return cmp.Compare(f.Number, n) })
 	if !ok {
 		return nil
 	}
@@ -139,10 +104,10 @@ type pairPoint struct {
 func pairHistory(history []*frame, a, b string) []pairPoint {
 	points := make([]pairPoint, len(history))
 	for k, f := range history {
-		point := pairPoint{Number: f.number, Time: f.end, Correlation: undefined, Lower: undefined, Upper: undefined}
-		i, j, p := slices.Index(f.variables, a), slices.Index(f.variables, b), len(f.variables)
+		point := pairPoint{Number: f.Number, Time: f.End, Correlation: undefined, Lower: undefined, Upper: undefined}
+		i, j, p := slices.Index(f.Variables, a), slices.Index(f.Variables, b), len(f.Variables)
 		if i >= 0 && j >= 0 && i != j {
-			point.Correlation, point.Lower, point.Upper = f.correlation.at(i, j, p), f.lower.at(i, j, p), f.upper.at(i, j, p)
+			point.Correlation, point.Lower, point.Upper = f.Correlation.at(i, j, p), f.Lower.at(i, j, p), f.Upper.at(i, j, p)
 		}
 		points[k] = point
 	}
