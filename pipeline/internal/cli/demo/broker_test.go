@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"io"
-	"runtime"
 	"slices"
 	"testing"
 	"testing/synctest"
@@ -12,15 +11,8 @@ import (
 
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/test/kafkatest"
+	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 )
-
-func heapBytes() int {
-	runtime.GC()
-	runtime.GC() // the second empties the pools
-	var m runtime.MemStats
-	runtime.ReadMemStats(&m)
-	return int(m.HeapAlloc)
-}
 
 func fill(t *testing.T, b *Broker, topic string, bytes int) {
 	t.Helper()
@@ -31,23 +23,19 @@ func fill(t *testing.T, b *Broker, topic string, bytes int) {
 func startBroker(t *testing.T, groups ...string) *Broker {
 	t.Helper()
 	b, err := StartBroker("input", groups...)
-	if err != nil {
-		t.Fatal(err)
-	}
+	testenv.Must(t, err)
 	t.Cleanup(b.Close)
 	return b
 }
 
 func TestBrokerFreesWhatHasBeenRead(t *testing.T) {
 	b := startBroker(t) // with no group to wait for, all input counts as read
-	before := heapBytes()
+	before := testenv.HeapBytes()
 	for _, topic := range []string{"input", "results"} {
 		fill(t, b, topic, 6*retainedBytes)
 	}
-	if err := b.MakeRoom(t.Context()); err != nil {
-		t.Fatal(err)
-	}
-	kafkatest.Eventually(t, "the broker to free its memory", func() bool { return heapBytes()-before < 3*retainedBytes })
+	testenv.Must(t, b.MakeRoom(t.Context()))
+	kafkatest.Eventually(t, "the broker to free its memory", func() bool { return testenv.HeapBytes()-before < 3*retainedBytes })
 }
 
 func TestBrokerHoldsTheFeedBackAndKeepsUnreadInput(t *testing.T) {

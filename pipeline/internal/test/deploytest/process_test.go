@@ -22,12 +22,7 @@ const timeout = 3 * time.Minute
 
 func inRoot(path string) string { return filepath.Join(testenv.Root(), filepath.FromSlash(path)) }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var must, write = testenv.Must, testenv.TempFile
 
 // variable returns the name of a setting's environment variable.
 func variable(key string) string {
@@ -39,14 +34,6 @@ func read(t *testing.T, path string) string {
 	text, err := os.ReadFile(path)
 	must(t, err)
 	return string(text)
-}
-
-// write puts text in a new temporary file and returns its path.
-func write(t *testing.T, name, text string) string {
-	t.Helper()
-	path := filepath.Join(t.TempDir(), name)
-	must(t, os.WriteFile(path, []byte(text), 0o600))
-	return path
 }
 
 // skipIfShort skips a test that runs other programs. The race detector's run uses -short,

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"flag"
 	"fmt"
-	"maps"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -29,7 +28,11 @@ func TestWhatWasReleasedIsStillThere(t *testing.T) {
 	skipIfShort(t)
 	const file = "testdata/released.txt"
 	released := strings.Split(strings.TrimSpace(read(t, file)), "\n")
-	offered := slices.Concat(offeredCommands(t), offeredSettings(t), offeredFields(t), offeredOverHTTP(t, released))
+	offered := slices.Concat(offeredCommands(t), offeredSettings(t), offeredOverHTTP(t, released))
+	// TestRealOutputsMatchTheSchemas finds the schemas' fields and choices in real messages.
+	for field := range newValidator(t).unseen {
+		offered = append(offered, "field "+field)
+	}
 	for _, commit := range testenv.Releases(t) {
 		offered = append(offered, "release "+commit)
 		if !*release && !slices.Contains(released, "release "+commit) {
@@ -103,16 +106,6 @@ func offeredSettings(t *testing.T) (lines []string) {
 		for _, choice := range s.Choices {
 			lines = append(lines, "setting "+s.Key+" = "+choice)
 		}
-	}
-	return lines
-}
-
-// offeredFields lists the fields and choices in the schemas, which
-// TestRealOutputsMatchTheSchemas finds in real messages.
-func offeredFields(t *testing.T) (lines []string) {
-	t.Helper()
-	for field := range maps.Keys(newValidator(t).unseen) {
-		lines = append(lines, "field "+field)
 	}
 	return lines
 }

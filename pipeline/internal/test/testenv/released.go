@@ -4,6 +4,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -12,7 +13,7 @@ import (
 func Releases(t testing.TB) []string {
 	t.Helper()
 	list, err := os.ReadFile(filepath.Join(Root(), ".ci", "releases"))
-	must(t, err)
+	Must(t, err)
 	return strings.Fields(string(list))
 }
 
@@ -35,13 +36,36 @@ func ReleasedBinary(t testing.TB, commit string) string {
 	if exec.Command(Tool(t, "git"), "-C", Root(), "cat-file", "-e", commit+"^{commit}").Run() != nil {
 		Missing(t, "needs the git history, with commit "+commit[:7])
 	}
-	must(t, os.MkdirAll(filepath.Dir(path), 0o755))
+	Must(t, os.MkdirAll(filepath.Dir(path), 0o755))
 	dir, err := os.MkdirTemp(filepath.Dir(path), "released")
-	must(t, err)
+	Must(t, err)
 	defer func() { _ = os.RemoveAll(dir) }() // what is left is only cache
-	must(t, run(Root(), "git", "archive", "--output", filepath.Join(dir, "source.tar"), commit))
-	must(t, run(dir, Tool(t, "tar"), "-xf", "source.tar"))
-	must(t, run(dir, "go", "build", "-buildvcs=false", "-o", "built", "./cmd/signcorr"))
-	must(t, os.Rename(filepath.Join(dir, "built"), path))
+	Must(t, run(Root(), "git", "archive", "--output", filepath.Join(dir, "source.tar"), commit))
+	Must(t, run(dir, Tool(t, "tar"), "-xf", "source.tar"))
+	Must(t, run(dir, "go", "build", "-buildvcs=false", "-o", "built", "./cmd/signcorr"))
+	Must(t, os.Rename(filepath.Join(dir, "built"), path))
 	return path
+}
+
+// AppendOnly compares lines with the lines of a file, and returns those that are only
+// in the file. A line that is not in the file fails the test, unless update is set; then
+// it is appended. Nothing is ever removed from the file.
+func AppendOnly(t testing.TB, path string, lines []string, update bool) (gone []string) {
+	t.Helper()
+	data, err := os.ReadFile(path)
+	Must(t, err)
+	listed := strings.FieldsFunc(string(data), func(r rune) bool { return r == '\n' || r == '\r' })
+	for _, line := range lines {
+		switch {
+		case slices.Contains(listed, line):
+		case update:
+			data = append(data, line+"\n"...)
+		default:
+			t.Errorf("%s lacks %q; if that is new, add it with -update", path, line)
+		}
+	}
+	if update {
+		Must(t, os.WriteFile(path, data, 0o644))
+	}
+	return slices.DeleteFunc(listed, func(line string) bool { return slices.Contains(lines, line) })
 }

@@ -17,8 +17,8 @@ func Settings(t Failer, args ...string) *config.Config {
 	t.Helper()
 	flags := pflag.NewFlagSet("", pflag.ContinueOnError)
 	config.AddFlags(flags)
-	must(t, flags.Parse(args))
+	Must(t, flags.Parse(args))
 	cfg, err := config.Load(flags)
-	must(t, err)
+	Must(t, err)
 	return cfg
 }

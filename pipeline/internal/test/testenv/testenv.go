@@ -1,5 +1,6 @@
 // Package testenv finds what some tests need beyond Go: tools, data and the
-// built command. Where one is missing the test is skipped, except in CI.
+// built command. Where one is missing the test is skipped, except in CI. It also
+// has the helpers that the tests of many packages share.
 package testenv
 
 import (
@@ -51,7 +52,7 @@ func Tool(t testing.TB, name string) string {
 // Binary returns the path of the signcorr command, built from this checkout.
 func Binary(t testing.TB) string {
 	t.Helper()
-	must(t, build())
+	Must(t, build())
 	return cachedProgram("signcorr")
 }
 
@@ -80,9 +81,27 @@ func run(dir, name string, args ...string) error {
 	return nil
 }
 
-func must(t Failer, err error) {
+// Must ends the test if err is not nil.
+func Must(t Failer, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)
 	}
+}
+
+// TempFile writes text to a file in a new temporary folder, and returns its path.
+func TempFile(t testing.TB, name, text string) string {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), name)
+	Must(t, os.WriteFile(path, []byte(text), 0o600))
+	return path
+}
+
+// HeapBytes returns the size of the live heap.
+func HeapBytes() int {
+	runtime.GC()
+	runtime.GC() // the second empties the pools
+	var m runtime.MemStats
+	runtime.ReadMemStats(&m)
+	return int(m.HeapAlloc)
 }

@@ -6,8 +6,6 @@ import (
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
-	"os"
-	"path/filepath"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -56,9 +54,7 @@ func TestAFixedSeverityIsUsedAndWarnedOf(t *testing.T) {
 		var log strings.Builder
 		cfg := config.Alertmanager{URLs: []string{"http://localhost"}, Labels: []string{label}}
 		n, err := New(cfg, nil, slog.New(slog.NewTextHandler(&log, nil)))
-		if err != nil {
-			t.Fatal(err)
-		}
+		testenv.Must(t, err)
 		got, warned := describe(observer.Stream{}, change(), n.labels).Labels["severity"], strings.Contains(log.String(), "alertmanager.labels")
 		if got != want || warned != (want == "page") {
 			t.Errorf("with %s the severity is %s, and the log has %q", label, got, log.String())
@@ -95,9 +91,7 @@ func TestEveryInstanceGetsTheAlertsDespiteFailures(t *testing.T) {
 	healthy, fromHealthy := receiver(t, 0)
 	cfg := config.Alertmanager{URLs: []string{dead, flaky, healthy}, Resend: time.Minute}
 	n, err := New(cfg, prometheus.NewPedanticRegistry(), slog.New(slog.DiscardHandler))
-	if err != nil {
-		t.Fatal(err)
-	}
+	testenv.Must(t, err)
 	ctx, stop := context.WithCancel(t.Context())
 	done := make(chan error)
 	go func() { done <- n.Run(ctx) }()
@@ -125,9 +119,7 @@ func TestEveryInstanceGetsTheAlertsDespiteFailures(t *testing.T) {
 func TestStoppingSendsWhatIsDue(t *testing.T) {
 	url, alerts := receiver(t, 0)
 	n, err := New(config.Alertmanager{URLs: []string{url}, Resend: time.Minute}, nil, slog.New(slog.DiscardHandler))
-	if err != nil {
-		t.Fatal(err)
-	}
+	testenv.Must(t, err)
 	n.Alert(observer.Stream{}, change())
 	ctx, stop := context.WithCancel(t.Context())
 	stop()
@@ -150,10 +142,7 @@ func TestCredentialsAndRefusals(t *testing.T) {
 	s.TLS = cert.Server()
 	s.StartTLS()
 	defer s.Close()
-	file := filepath.Join(t.TempDir(), "password")
-	if err := os.WriteFile(file, []byte("right\n"), 0o600); err != nil {
-		t.Fatal(err)
-	}
+	file := testenv.TempFile(t, "password", "right\n")
 
 	for _, tt := range []struct {
 		cfg        config.Alertmanager

@@ -1,12 +1,10 @@
 package dashboard
 
 import (
-	"bytes"
 	"math"
 	"net/http"
 	"net/http/httptest"
 	"net/url"
-	"os"
 	"path/filepath"
 	"strings"
 	"sync/atomic"
@@ -17,6 +15,7 @@ import (
 
 	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/test/browsertest"
+	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
@@ -114,6 +113,10 @@ func TestLivePage(t *testing.T) {
 	page.WaitText("#notes", "stale: =1+1 — raise input.align")
 	page.WaitText("#volatilities", "=1+12")
 	page.WaitText("#absorption-value", "0.94")
+	for chart, want := range map[string]string{"#pair-chart": "Spatial sign", "#score-chart": "threshold20", "#absorption-chart": "absorption ratio"} {
+		page.Wait(`document.querySelector("` + chart + `").dispatchEvent(new PointerEvent("pointermove"))`)
+		page.WaitText("#tooltip", want)
+	}
 
 	t.Log("a phone")
 	page.Do(chromedp.EmulateViewport(360, 740))
@@ -129,7 +132,7 @@ func TestLivePage(t *testing.T) {
 	page.WaitText("#connection", "Live")
 }
 
-func sampleReport(t *testing.T) []byte {
+func sampleReport(t *testing.T) string {
 	t.Helper()
 	const closer = "</script><!--" + browsertest.Hostile
 	report := NewReport(closer)
@@ -142,26 +145,25 @@ func sampleReport(t *testing.T) []byte {
 	report.Alert(named("pump"), change)
 	report.Reject("late", 7)
 	report.Forget(named("pump"))
-	var page bytes.Buffer
+	var page strings.Builder
 	if n, err := report.WriteTo(&page); err != nil || n != int64(page.Len()) {
 		t.Fatalf("WriteTo = %d, %v after %d bytes", n, err, page.Len())
 	}
-	return page.Bytes()
+	return page.String()
 }
 
 func TestReportIsReproducible(t *testing.T) {
-	if first, second := sampleReport(t), sampleReport(t); !bytes.Equal(first, second) {
+	if first, second := sampleReport(t), sampleReport(t); first != second {
 		t.Error("the same input gave two different reports")
 	}
 }
 
 func TestReportPage(t *testing.T) {
-	var empty bytes.Buffer
-	if _, err := NewReport("nothing").WriteTo(&empty); err != nil {
-		t.Fatal(err)
-	}
+	var empty strings.Builder
+	_, err := NewReport("nothing").WriteTo(&empty)
+	testenv.Must(t, err)
 	page := browsertest.Open(t)
-	page.Go(fileURL(t, empty.Bytes()))
+	page.Go(fileURL(t, empty.String()))
 	page.WaitText("#fleet-note", "no usable record")
 
 	page.Go(fileURL(t, sampleReport(t)))
@@ -187,11 +189,8 @@ func TestReportPage(t *testing.T) {
 	page.WaitProblem("Content Security Policy")
 }
 
-func fileURL(t *testing.T, content []byte) string {
+func fileURL(t *testing.T, content string) string {
 	t.Helper()
-	path := filepath.Join(t.TempDir(), "report.html")
-	if err := os.WriteFile(path, content, 0o600); err != nil {
-		t.Fatal(err)
-	}
+	path := testenv.TempFile(t, "report.html", content)
 	return (&url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(path), "/")}).String()
 }

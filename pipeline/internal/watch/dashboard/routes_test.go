@@ -15,6 +15,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
+	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
@@ -129,9 +130,7 @@ func TestEventsOutliveTheServersTimeouts(t *testing.T) {
 	server.Start()
 	defer server.Close()
 	response, err := server.Client().Get(server.URL + "/api/events")
-	if err != nil {
-		t.Fatal(err)
-	}
+	testenv.Must(t, err)
 	defer func() { _ = response.Body.Close() }()
 
 	lines := bufio.NewScanner(response.Body)

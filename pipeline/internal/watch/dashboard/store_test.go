@@ -13,6 +13,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
+	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 )
 
 func TestEveryCoefficientSurvivesJSON(t *testing.T) {
@@ -38,13 +39,6 @@ func TestTriangleHoldsEveryPair(t *testing.T) {
 	}
 }
 
-func heapBytes() int {
-	runtime.GC()
-	var m runtime.MemStats
-	runtime.ReadMemStats(&m)
-	return int(m.HeapAlloc)
-}
-
 func TestHistoryStaysWithinItsBudget(t *testing.T) {
 	for _, c := range []struct{ streams, variables, windows int }{
 		{10_000, 8, 12}, {10_000, 60, 1}, {256, 20, 120}, {16, 200, 12}, {3, 1000, 4},
@@ -54,7 +48,7 @@ func TestHistoryStaysWithinItsBudget(t *testing.T) {
 				t.Skip("slow under the race detector")
 			}
 			r := result(0, numbered(c.variables), constant(0.3))
-			before := heapBytes()
+			before := testenv.HeapBytes()
 			st := newStore(livePolicy())
 			// One stream after another is the worst case: the first ones take
 			// large shares and then fall silent.
@@ -67,7 +61,7 @@ func TestHistoryStaysWithinItsBudget(t *testing.T) {
 					}
 				}
 			}
-			used := heapBytes() - before
+			used := testenv.HeapBytes() - before
 			t.Logf("%.1f MB", float64(used)/1e6)
 			if used > 30e6 {
 				t.Errorf("the history takes %d bytes, want at most 30 MB", used)

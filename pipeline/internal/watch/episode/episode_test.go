@@ -1,6 +1,7 @@
 package episode
 
 import (
+	"flag"
 	"fmt"
 	"slices"
 	"testing"
@@ -12,6 +13,9 @@ import (
 
 	"github.com/signcorr/signcorr/pipeline/message"
 )
+
+// Property tests draw the same cases on every run, unless -rapid.seed is given.
+func init() { _ = flag.Set("rapid.seed", "1") }
 
 // alert returns a message with evidence of the 30 rows up to its own, in which each
 // variable reads the row's number.

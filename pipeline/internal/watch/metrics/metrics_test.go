@@ -1,6 +1,7 @@
 package metrics_test
 
 import (
+	"flag"
 	"fmt"
 	"math"
 	"strings"
@@ -13,10 +14,14 @@ import (
 
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
+	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/metrics"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
+
+// Property tests draw the same cases on every run, unless -rapid.seed is given.
+func init() { _ = flag.Set("rapid.seed", "1") }
 
 type fixture struct {
 	observer.Observer
@@ -32,9 +37,7 @@ func newFixture(cfg config.Metrics) fixture {
 func (f fixture) series(t rapid.TB, name string) map[string]float64 {
 	t.Helper()
 	families, err := f.reg.Gather()
-	if err != nil {
-		t.Fatal(err)
-	}
+	testenv.Must(t, err)
 	got := map[string]float64{}
 	for _, family := range families {
 		for _, m := range family.GetMetric() {

@@ -9,7 +9,6 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
-	"os"
 	"path/filepath"
 	"strings"
 	"sync/atomic"
@@ -58,9 +57,7 @@ func start(t *testing.T, cfg config.HTTP) *fixture {
 			}
 		}),
 	})
-	if err != nil {
-		t.Fatal(err)
-	}
+	testenv.Must(t, err)
 	ctx, cancel := context.WithCancel(context.Background())
 	done := make(chan error, 1)
 	go func() { done <- s.Serve(ctx) }()
@@ -84,17 +81,13 @@ func (f *fixture) check(t *testing.T, exchanges ...exchange) {
 	t.Helper()
 	for _, e := range exchanges {
 		req, err := http.NewRequest(e.method, f.url+e.path, nil)
-		if err != nil {
-			t.Fatal(err)
-		}
+		testenv.Must(t, err)
 		req.Host = e.host
 		if e.password != "" {
 			req.SetBasicAuth("ops", e.password)
 		}
 		resp, err := f.client.Do(req)
-		if err != nil {
-			t.Fatal(err)
-		}
+		testenv.Must(t, err)
 		body, _ := io.ReadAll(resp.Body)
 		_ = resp.Body.Close()
 		if resp.StatusCode != e.status || e.body != "" && !strings.Contains("\n"+string(body), "\n"+e.body+"\n") {
@@ -139,22 +132,11 @@ func TestAnswersOnlyToKnownNames(t *testing.T) {
 	start(t, config.HTTP{Hosts: []string{"*"}}).check(t, exchange{path: "/", host: "other.example", status: 200})
 }
 
-func writeWebConfig(t *testing.T, text string) string {
-	t.Helper()
-	path := filepath.Join(t.TempDir(), "web.yml")
-	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	return path
-}
-
 func TestTLSAndPasswords(t *testing.T) {
 	hash, err := bcrypt.GenerateFromPassword([]byte("right"), bcrypt.MinCost)
-	if err != nil {
-		t.Fatal(err)
-	}
+	testenv.Must(t, err)
 	cert := testenv.NewCertificate(t)
-	f := start(t, config.HTTP{WebConfig: writeWebConfig(t, fmt.Sprintf(
+	f := start(t, config.HTTP{WebConfig: testenv.TempFile(t, "web.yml", fmt.Sprintf(
 		"tls_server_config: {cert_file: %q, key_file: %q}\nbasic_auth_users: {ops: %q}\n", cert.CertFile, cert.KeyFile, hash))})
 	if !strings.HasPrefix(f.url, "https://") {
 		t.Fatalf("URL is %s", f.url)
@@ -176,14 +158,11 @@ func TestTLSAndPasswords(t *testing.T) {
 func TestStoppingEndsStreamsCleanly(t *testing.T) {
 	f := start(t, config.HTTP{})
 	resp, err := f.client.Get(f.url + "/events")
-	if err != nil {
-		t.Fatal(err)
-	}
+	testenv.Must(t, err)
 	defer func() { _ = resp.Body.Close() }()
 	body := bufio.NewReader(resp.Body)
-	if _, err := body.ReadString('\n'); err != nil {
-		t.Fatal(err)
-	}
+	_, err = body.ReadString('\n')
+	testenv.Must(t, err)
 	f.stop()
 	if rest, err := io.ReadAll(body); err != nil || string(rest) != "goodbye\n" {
 		t.Errorf("the stream ended with %q, %v", rest, err)
@@ -192,18 +171,16 @@ func TestStoppingEndsStreamsCleanly(t *testing.T) {
 
 func TestListenErrors(t *testing.T) {
 	taken, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
-	}
+	testenv.Must(t, err)
 	defer func() { _ = taken.Close() }()
 	const free = "127.0.0.1:0"
 	for want, cfg := range map[string]config.HTTP{
 		"choose another address": {Listen: taken.Addr().String()},
 		"absent.yml":             {Listen: free, WebConfig: filepath.Join(t.TempDir(), "absent.yml")},
-		"bcrypt":                 {Listen: free, WebConfig: writeWebConfig(t, "basic_auth_users: {ops: hunter2}")},
-		"basic_auth not found":   {Listen: free, WebConfig: writeWebConfig(t, "basic_auth: {ops: hunter2}")},
-		"key_file":               {Listen: free, WebConfig: writeWebConfig(t, "tls_server_config: {cert_file: a.pem}")},
-		"cannot unmarshal":       {Listen: free, WebConfig: writeWebConfig(t, "basic_auth_users: hunter2")},
+		"bcrypt":                 {Listen: free, WebConfig: testenv.TempFile(t, "web.yml", "basic_auth_users: {ops: hunter2}")},
+		"basic_auth not found":   {Listen: free, WebConfig: testenv.TempFile(t, "web.yml", "basic_auth: {ops: hunter2}")},
+		"key_file":               {Listen: free, WebConfig: testenv.TempFile(t, "web.yml", "tls_server_config: {cert_file: a.pem}")},
+		"cannot unmarshal":       {Listen: free, WebConfig: testenv.TempFile(t, "web.yml", "basic_auth_users: hunter2")},
 	} {
 		_, err := server.Listen(cfg, server.Options{})
 		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {
@@ -214,9 +191,7 @@ func TestListenErrors(t *testing.T) {
 
 func TestOff(t *testing.T) {
 	s, err := server.Listen(config.HTTP{Listen: "off"}, server.Options{})
-	if err != nil {
-		t.Fatal(err)
-	}
+	testenv.Must(t, err)
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
 	if err := errors.Join(s.Serve(ctx), s.Close()); err != nil || s.URL() != "" {
