@@ -13,8 +13,6 @@ import { formatTime, formatValue } from "./format.js";
  * @property {?[number, number]} episode when the chosen episode began and ended
  */
 
-/** @typedef {{time: number, rows: [string, string][]}} Tooltip */
-
 const margin = { right: 10, top: 8, bottom: 22 };
 const [second, minute, hour, day] = [1e3, 6e4, 36e5, 864e5];
 const timeSteps = [
@@ -29,8 +27,6 @@ export class Chart {
   #range = { low: 0, high: 1 };
   #size = { width: 0, height: 0 };
   #left = 0; // the margin that holds the y axis's labels
-  /** @type {(time: number) => ?Tooltip} */
-  tooltipAt = () => null;
 
   /**
    * @param {HTMLElement | SVGElement} svg
@@ -39,17 +35,13 @@ export class Chart {
   constructor(svg, seek) {
     this.svg = svg;
     svg.addEventListener("pointerleave", hideTooltip);
-    svg.onpointermove = (event) => {
-      const tip = this.tooltipAt(this.#timeAt(event));
-      if (tip) showTooltip(event.clientX, event.clientY, formatTime(tip.time, this.#axis.untimed), tip.rows);
-    };
     svg.onclick = (event) => seek(this.#timeAt(event));
   }
 
   /** @param {string} text why there is nothing to draw */
   blank(text) {
     this.#clear();
-    this.tooltipAt = () => null;
+    this.svg.onpointermove = null;
     this.#add("text", { class: "blank", x: this.#size.width / 2, y: this.#size.height / 2 }, text);
   }
 
@@ -112,6 +104,19 @@ export class Chart {
    */
   dots(className, points) {
     this.#add("path", { class: `dots ${className}`, d: points.map(([t, v]) => `M${this.#at(t, v)}h0`).join("") });
+  }
+
+  /**
+   * Shows a tooltip for the point that is nearest to the pointer.
+   * @template {{time: number}} T
+   * @param {T[]} points at least one
+   * @param {(point: T) => [string, string][]} rowsOf
+   */
+  tooltips(points, rowsOf) {
+    this.svg.onpointermove = (event) => {
+      const point = nearestPoint(points, this.#timeAt(event));
+      showTooltip(event.clientX, event.clientY, formatTime(point.time, this.#axis.untimed), rowsOf(point));
+    };
   }
 
   #clear() {

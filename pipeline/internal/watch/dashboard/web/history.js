@@ -62,8 +62,7 @@ export class HistoryPanel {
     chart.line("other", compared.map((p) => [p.time, p.correlation]));
     chart.line("main", points.map((p) => [p.time, p.correlation]));
     if (shown && shown.correlation !== null) chart.dots("main", [[shown.time, shown.correlation]]);
-    chart.tooltipAt = (time) => {
-      const point = nearestPoint(points, time);
+    chart.tooltips(points, (point) => {
       const otherPoint = compared.find((p) => p.number === point.number);
       /** @type {[string, string][]} */
       const rows = [
@@ -71,8 +70,8 @@ export class HistoryPanel {
         ["interval", intervalOf(point, 3)],
         [other, otherPoint ? formatCorrelation(otherPoint.correlation) : ""],
       ];
-      return { time: point.time, rows: rows.filter(([, value]) => value) };
-    };
+      return rows.filter(([, value]) => value);
+    });
   }
 
   /** @param {TimeAxis} axis */
@@ -99,13 +98,8 @@ export class HistoryPanel {
     chart.line("score", scores.map((p) => [p.time, level(p.score)]));
     chart.line("threshold", scores.map((p) => [p.time, level(p.threshold)]));
     chart.dots("outlier", scores.filter((p) => p.outlier).map((p) => [p.time, level(p.score)]));
-    chart.tooltipAt = (time) => {
-      const p = nearestPoint(scores, time);
-      return {
-        time: p.time,
-        rows: [[p.outlier ? "score (outlier)" : "score", formatScore(p.score)], ["threshold", formatScore(p.threshold)], ["record", String(p.record)]],
-      };
-    };
+    chart.tooltips(scores, (p) =>
+      [[p.outlier ? "score (outlier)" : "score", formatScore(p.score)], ["threshold", formatScore(p.threshold)], ["record", String(p.record)]]);
   }
 
   /** @param {TimeAxis} axis */
@@ -132,10 +126,7 @@ export class HistoryPanel {
     const chart = this.absorptionChart;
     chart.begin(axis, levels, range);
     chart.line("main", points.filter((p) => p.time >= axis.from && p.time <= axis.to).map((p) => [p.time, p.ratio]));
-    chart.tooltipAt = (time) => {
-      const point = nearestPoint(points, time);
-      return { time: point.time, rows: [["absorption ratio", formatCorrelation(point.ratio)]] };
-    };
+    chart.tooltips(points, (p) => [["absorption ratio", formatCorrelation(p.ratio)]]);
   }
 }
 

@@ -3,7 +3,7 @@
 /** @import { TimeAxis } from "./chart.js" */
 /** @import { Model } from "./model.js" */
 /** @import { Change, Incident, Step, Trace } from "./types.js" */
-import { Chart, linearScale, nearestPoint } from "./chart.js";
+import { Chart, linearScale } from "./chart.js";
 import { byId, element, figureOf, setChildren, setKey, setPressed, setText, svgElement } from "./dom.js";
 import { countOf, digitsToDistinguish, formatCorrelation, formatDuration, formatLater, formatScore, formatTime, formatValue, isUntimed, isUntimedEpisode, kindName, transformName } from "./format.js";
 import { changedPairs } from "./matrix.js";
@@ -135,11 +135,10 @@ function drawTrace(chart, axis, { readings }, peak) {
   chart.line("expected", readings.map((r) => [r.time, r.expected]));
   chart.line("observed", readings.map((r) => [r.time, r.observed]));
   chart.dots("outlier peak", readings.flatMap((r) => (r.record === peak && r.observed !== null ? [/** @type {[number, number]} */ ([r.time, r.observed])] : [])));
-  chart.tooltipAt = (time) => {
-    const r = nearestPoint(readings, time);
+  chart.tooltips(readings, (r) => {
     const digits = 1 + digitsToDistinguish(r.observed ?? 0, r.expected ?? 0);
-    return { time: r.time, rows: [["reading", formatValue(r.observed, digits)], ["expected", formatValue(r.expected, digits)], ["record", String(r.record)]] };
-  };
+    return [["reading", formatValue(r.observed, digits)], ["expected", formatValue(r.expected, digits)], ["record", String(r.record)]];
+  });
 }
 
 /**
