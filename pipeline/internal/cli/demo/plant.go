@@ -25,34 +25,31 @@ type sensor struct {
 	load, heat   float64
 }
 
-func sensors() []sensor {
-	return []sensor{
-		{"speed", 1480, 12, 0.94, 0},
-		{"flow", 120, 2.5, 0.92, -0.1},
-		{decoupling, 4.2, 0.08, 0.88, 0},
-		{"current", 31, 0.6, 0.82, 0.35},
-		{"suction", 1.1, 0.02, -0.8, 0.05},
-		{"noise", 78, 0.9, 0.5, 0.45},
-		{overheating, 64, 0.7, 0.2, 0.9},
-		{"coolant", 18, 0.3, -0.05, -0.85},
-	}
+var sensors = []sensor{
+	{"speed", 1480, 12, 0.94, 0},
+	{"flow", 120, 2.5, 0.92, -0.1},
+	{decoupling, 4.2, 0.08, 0.88, 0},
+	{"current", 31, 0.6, 0.82, 0.35},
+	{"suction", 1.1, 0.02, -0.8, 0.05},
+	{"noise", 78, 0.9, 0.5, 0.45},
+	{overheating, 64, 0.7, 0.2, 0.9},
+	{"coolant", 18, 0.3, -0.05, -0.85},
 }
 
 // Plant simulates the sensors of a pump during a [Story]. Its
 // readings are the same on every run.
 type Plant struct {
-	story   *Story
-	sensors []sensor
-	random  *rand.Rand
-	row     int
-	spikes  int
+	story  *Story
+	random *rand.Rand
+	row    int
+	spikes int
 	// Standard normal AR(1) processes. A decoupled sensor follows independent.
 	load, heat, independent float64
 }
 
 // NewPlant returns a plant at the start of its story.
 func NewPlant(story *Story) *Plant {
-	return &Plant{story: story, sensors: sensors(), random: rand.New(rand.NewPCG(1, 2))}
+	return &Plant{story: story, random: rand.New(rand.NewPCG(1, 2))}
 }
 
 // Next returns the next record, as flat JSON. It never fails.
@@ -60,7 +57,7 @@ func (p *Plant) Next() (record.Raw, error) {
 	at := p.story.origin.Add(time.Duration(p.row) * p.story.interval)
 	value := fmt.Appendf(nil, `{"time":%q`, at.UTC().Format(time.RFC3339Nano))
 	for i, z := range p.step() {
-		s := p.sensors[i]
+		s := sensors[i]
 		value = fmt.Appendf(value, `,%q:%.6g`, s.name, s.mean+s.spread*z)
 	}
 	return record.Raw{Key: []byte(plantKey), Value: append(value, '}'), Time: at}, nil
@@ -69,13 +66,13 @@ func (p *Plant) Next() (record.Raw, error) {
 // step returns the next readings, in units of each sensor's spread.
 func (p *Plant) step() []float64 {
 	index, offset := p.story.at(p.row)
-	now := p.story.chapters[index]
+	now := chapters[index]
 	p.row++
 	for _, x := range []*float64{&p.load, &p.heat, &p.independent} {
 		*x = phi**x + math.Sqrt(1-phi*phi)*p.random.NormFloat64()
 	}
-	z := make([]float64, len(p.sensors))
-	for i, s := range p.sensors {
+	z := make([]float64, len(sensors))
+	for i, s := range sensors {
 		z[i] = s.load*p.load + s.heat*p.heat + math.Sqrt(1-s.load*s.load-s.heat*s.heat)*p.random.NormFloat64()
 		if now.decoupled && s.name == decoupling {
 			z[i] = p.independent

@@ -18,29 +18,27 @@ type chapter struct {
 	overheats    bool // for the first window
 }
 
-func chapters() []chapter {
-	return []chapter{
-		{
-			title: "A healthy pump", first: 0.6, later: 3,
-			text: "Eight sensors follow the pump's load and its heat. On clean data, spatial sign and Pearson agree.",
-		},
-		{
-			title: "Spikes", first: 1.6, later: 6, spikeEvery: 0.25,
-			text: "Interference puts a few wild readings in each window. They wreck Pearson's matrix. Spatial sign barely moves, and they raise outlier alerts.",
-		},
-		{
-			title: "A sensor decouples", first: 4, later: 6, spikeEvery: 0.25, decoupled: true,
-			text: "The pressure line clogs. Its readings stay in range but stop following the pump. Through the spikes, spatial sign sees it, and the alert names the sensor.",
-		},
-		{
-			title: "Repaired", first: 3, later: 4,
-			text: "The line is cleared and the spikes stop. As the window moves on, both matrices recover and the alert resolves.",
-		},
-		{
-			title: "A bearing overheats", first: 3, later: 5, overheats: true,
-			text: "A bearing runs hot, and cools again. The alert begins as a warning and turns critical. Click it on the dashboard to see the readings against what was expected. Then the story begins again.",
-		},
-	}
+var chapters = []chapter{
+	{
+		title: "A healthy pump", first: 0.6, later: 3,
+		text: "Eight sensors follow the pump's load and its heat. On clean data, spatial sign and Pearson agree.",
+	},
+	{
+		title: "Spikes", first: 1.6, later: 6, spikeEvery: 0.25,
+		text: "Interference puts a few wild readings in each window. They wreck Pearson's matrix. Spatial sign barely moves, and they raise outlier alerts.",
+	},
+	{
+		title: "A sensor decouples", first: 4, later: 6, spikeEvery: 0.25, decoupled: true,
+		text: "The pressure line clogs. Its readings stay in range but stop following the pump. Through the spikes, spatial sign sees it, and the alert names the sensor.",
+	},
+	{
+		title: "Repaired", first: 3, later: 4,
+		text: "The line is cleared and the spikes stop. As the window moves on, both matrices recover and the alert resolves.",
+	},
+	{
+		title: "A bearing overheats", first: 3, later: 5, overheats: true,
+		text: "A bearing runs hot, and cools again. The alert begins as a warning and turns critical. Click it on the dashboard to see the readings against what was expected. Then the story begins again.",
+	},
 }
 
 // maxWindowRows bounds the head start and the chapters under a long window.
@@ -48,7 +46,6 @@ const maxWindowRows = 50_000
 
 // Story says which chapter each record of the plant is in. The chapters repeat for ever.
 type Story struct {
-	chapters  []chapter
 	window    int // rows
 	headStart int
 	origin    time.Time // of row 0
@@ -59,7 +56,6 @@ type Story struct {
 // first one after the head start comes now.
 func NewStory(cfg *config.Config, rate float64, now time.Time) *Story {
 	s := &Story{
-		chapters:  chapters(),
 		window:    max(windowRows(cfg, rate), 500),
 		headStart: HeadStart(cfg, rate),
 		interval:  time.Duration(float64(time.Second) / rate),
@@ -83,15 +79,15 @@ func (s *Story) at(row int) (index, offset int) {
 	rows := func(windows float64) int { return int(windows * float64(s.window)) }
 	offset = max(row-s.headStart, 0)
 	period := 0
-	for i, c := range s.chapters {
+	for i, c := range chapters {
 		if offset < rows(c.first) {
 			return i, offset
 		}
 		offset -= rows(c.first)
 		period += rows(c.later)
 	}
-	for offset %= period; offset >= rows(s.chapters[index].later); index++ {
-		offset -= rows(s.chapters[index].later)
+	for offset %= period; offset >= rows(chapters[index].later); index++ {
+		offset -= rows(chapters[index].later)
 	}
 	return index, offset
 }
@@ -99,8 +95,8 @@ func (s *Story) at(row int) (index, offset int) {
 // Caption returns the chapter that the plant was in at an event time.
 func (s *Story) Caption(t time.Time) dashboard.Caption {
 	index, _ := s.at(int(t.Sub(s.origin) / s.interval))
-	caption := dashboard.Caption{Chapter: index, Text: s.chapters[index].text, Pair: [2]string{decoupling, "flow"}}
-	for _, c := range s.chapters {
+	caption := dashboard.Caption{Chapter: index, Text: chapters[index].text, Pair: [2]string{decoupling, "flow"}}
+	for _, c := range chapters {
 		caption.Chapters = append(caption.Chapters, c.title)
 	}
 	return caption
