@@ -33,11 +33,15 @@ func (m *avx) transpose(rows [4]vreg, column func(j int, v vreg)) {
 }
 
 func (m *avx) fold(t lane, op vectorOp, dst source, v vreg) {
-	if instruction := avxInstructions[op][t]; t == f32 {
+	instruction := avxInstructions[op][t]
+	if t == f32 {
 		VMOVSS(foldSingles(instruction, m.vregs[v]), m.operand(dst))
-	} else {
-		storeFolded(instruction, m.vregs[v], m.operand(dst))
+		return
 	}
+	x, swapped := halve(instruction, m.vregs[v]), XMM()
+	VPERMILPD(U8(1), x, swapped)
+	instruction(swapped, x, x)
+	VMOVSD(x, m.operand(dst))
 }
 
 func (m *avx) sumsOf4(v [4]vreg) vreg {
@@ -169,14 +173,6 @@ func foldSingles(instruction func(...Op), v vector) vector {
 		instruction(swapped, x, x)
 	}
 	return x
-}
-
-// storeFolded folds 256 bits of float64 to one by the instruction, into dst.
-func storeFolded(instruction func(...Op), v vector, dst Op) {
-	x, swapped := halve(instruction, v), XMM()
-	VPERMILPD(U8(1), x, swapped)
-	instruction(swapped, x, x)
-	VMOVSD(x, dst)
 }
 
 // laneMask returns the top bit of each float32 lane.

@@ -16,7 +16,6 @@ func transpose(m machine) {
 		}
 		s.transpose(rows, func(j int, v vreg) { s.save(columns[j].at(i, 8), v) })
 	})
-	s.end()
 }
 
 func between(m machine) {
@@ -35,7 +34,6 @@ func between(m machine) {
 	counts.total(s.result(0), add, below)
 	s.storeInteger(s.result(1), inside)
 	counts.total(s.result(2), add, above)
-	s.end()
 }
 
 // ranked takes candidates four at a time. The last four may overlap the others.
@@ -61,7 +59,6 @@ func ranked(m machine) {
 	for k, v := range best {
 		s.total(s.result(k), maximum, v)
 	}
-	s.end()
 }
 
 func standardise(m machine) {
@@ -89,5 +86,4 @@ func standardise(m machine) {
 		s.save(dst.at(i, 4), s.op(choose, absent, z, ok))
 	})
 	s.total(s.result(0), maximum, top)
-	s.end()
 }

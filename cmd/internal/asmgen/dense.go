@@ -21,7 +21,6 @@ func denseTile(m machine) {
 	})
 	s.save(s.pointer("dst0"), s.sumsOf4(sums[0]))
 	s.save(s.pointer("dst1"), s.sumsOf4(sums[1]))
-	s.end()
 }
 
 // denseUpdate adds that many outer products, uₜxₜᵀ, and multiplies by z.
@@ -51,7 +50,6 @@ func denseUpdate(m machine, rank int) {
 		}
 	})
 	s.save(s.pointer("dst"), s.sumsOf4(sums))
-	s.end()
 }
 
 // denseSweep keeps the row that one rotation hands to the next in registers.
@@ -77,7 +75,6 @@ func denseSweep(m machine) {
 	for k, x := range carried {
 		s.save(row.plus(32*k), x)
 	}
-	s.end()
 }
 
 // eachOffset runs body on each vector of columns, minus the centre, in four rows.
@@ -104,14 +101,12 @@ func denseSquares(m machine) {
 	s := define(m, f64, "squares", "func(dst, a, centre *float64, stride, n int)")
 	dst := s.pointer("dst")
 	eachOffset(s, func(i ireg, offsets [4]vreg) { addProducts(s, dst.at(i, 8), offsets, offsets) })
-	s.end()
 }
 
 func denseCombine(m machine) {
 	s := define(m, f64, "combine", "func(dst, a, centre, direction *float64, stride, n int)")
 	dst, direction := s.pointer("dst"), fourSplats(s, "direction")
 	eachOffset(s, func(i ireg, offsets [4]vreg) { addProducts(s, dst.at(i, 8), offsets, direction) })
-	s.end()
 }
 
 func denseDots(m machine) {
@@ -124,5 +119,4 @@ func denseDots(m machine) {
 		}
 	})
 	s.save(s.pointer("dst"), s.sumsOf4(sums))
-	s.end()
 }

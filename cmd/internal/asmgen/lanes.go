@@ -13,7 +13,7 @@ type lanes struct {
 	signature *gotypes.Signature
 }
 
-// define begins a routine, which the caller must end.
+// define begins a routine.
 func define(m machine, t lane, name, signature string) lanes {
 	m.begin(name+m.suffix(), signature)
 	return lanes{m, t, parse(signature)}

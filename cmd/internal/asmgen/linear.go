@@ -31,7 +31,6 @@ func mulVec(m machine) {
 	for k, sum := range sums {
 		s.total(dst.plus(8*k), add, sum)
 	}
-	s.end()
 }
 
 func addOuter(m machine) {
@@ -45,7 +44,6 @@ func addOuter(m machine) {
 			s.save(row.at(i, 8), sum)
 		}
 	})
-	s.end()
 }
 
 func rotate(m machine) {
@@ -59,5 +57,4 @@ func rotate(m machine) {
 		s.save(x.at(i, 8), first)
 		s.save(y.at(i, 8), second)
 	})
-	s.end()
 }

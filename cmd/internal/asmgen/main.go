@@ -18,58 +18,54 @@ import (
 	"github.com/mmcloughlin/avo/build"
 )
 
-// packages describes each package's routines. The first machine gets all of them, and
-// any wider one only those that take nearly all the time.
-var packages = map[string]func(m machine, wider ...machine){
-	"kernel": func(m machine, wider ...machine) {
-		for _, m := range append(wider, m) {
-			derivatives(m, "derivatives", false)
-			derivatives(m, "roughDerivatives", true)
-			signs(m)
-		}
-		within(m)
-		exact(m)
-		transpose(m)
-		between(m)
-		ranked(m)
-		standardise(m)
-		track(m)
-		correlations(m)
-		mulVec(m)
-		addOuter(m)
-		rotate(m)
+// A routine describes one function. It begins with define, and write ends it.
+type routine func(m machine)
+
+// hot lists the kernel's routines that take nearly all the time. Only they exist in AVX-512.
+var hot = []routine{
+	func(m machine) { derivatives(m, "derivatives", false) },
+	func(m machine) { derivatives(m, "roughDerivatives", true) },
+	signs,
+}
+
+// packages lists each package's routines.
+var packages = map[string][]routine{
+	"kernel": append(hot, within, exact, transpose, between, ranked, standardise, track, correlations, mulVec, addOuter, rotate),
+	"dense": {
+		denseTile,
+		func(m machine) { denseUpdate(m, 1) },
+		func(m machine) { denseUpdate(m, 2) },
+		denseSweep, denseSquares, denseCombine, denseDots,
 	},
-	"dense": func(m machine, _ ...machine) {
-		denseTile(m)
-		denseUpdate(m, 1)
-		denseUpdate(m, 2)
-		denseSweep(m)
-		denseSquares(m)
-		denseCombine(m)
-		denseDots(m)
-	},
-	"symmetric": func(m machine, _ ...machine) {
-		symmetricMultiply(m)
-		symmetricQuadratic(m)
-		symmetricAddOuter(m)
-	},
+	"symmetric": {symmetricMultiply, symmetricQuadratic, symmetricAddOuter},
+}
+
+func write(m machine, routines []routine) {
+	for _, describe := range routines {
+		describe(m)
+		m.end()
+	}
 }
 
 var arm64Out = flag.String("arm64", "", "output file for arm64")
 
 func main() {
 	flag.Parse()
-	describe, ok := packages[flag.Lookup("pkg").Value.String()]
+	pkg := flag.Lookup("pkg").Value.String()
+	routines, ok := packages[pkg]
 	if !ok || *arm64Out == "" {
 		log.Fatal("asmgen: give -out, -arm64 and -pkg, which is one of ", slices.Sorted(maps.Keys(packages)))
 	}
 
 	build.ConstraintExpr("!purego")
-	describe(&avx{isa: avx2}, &avx{isa: avx512})
+	if pkg == "kernel" {
+		write(&avx{isa: avx512}, hot)
+	}
+	write(&avx{isa: avx2}, routines)
 	build.Generate()
 
 	arm := newNEON()
-	describe(arm)
+	write(arm, routines)
 	if err := os.WriteFile(*arm64Out, arm.file.Bytes(), 0o644); err != nil {
 		log.Fatal(err)
 	}

@@ -19,8 +19,8 @@ func TestEncodingsAgreeWithADisassembler(t *testing.T) {
 		t.Skip("needs llvm-mc, from Debian's llvm")
 	}
 	m := newNEON()
-	for _, describe := range packages {
-		describe(m)
+	for _, routines := range packages {
+		write(m, routines)
 	}
 	var input strings.Builder
 	var want []string

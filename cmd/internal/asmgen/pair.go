@@ -87,7 +87,6 @@ func derivatives(m machine, name string, rough bool) {
 		s.addProduct(xy, dy, w)
 	})
 	s.storeTotals(s.param("dst"), [6]vreg{gx, gy, xx, xy, w1, w2}, top, factors)
-	s.end()
 }
 
 // signs needs no square root, and its one division runs beside the products.
@@ -116,7 +115,6 @@ func signs(m machine) {
 	s.jumpIfBelow(p.x.base, end, "blocks")
 	s.storeLane(s.result(0), total, 0)
 	s.storeLane(s.result(1), total, 1)
-	s.end()
 }
 
 func within(m machine) {
@@ -130,7 +128,6 @@ func within(m machine) {
 	s.compute(row, set, immediate(-1))
 	s.label("done")
 	s.storeInteger(s.result(0), row)
-	s.end()
 }
 
 // exact is bound by the divider, so wider vectors would gain it nothing. Its
@@ -187,5 +184,4 @@ func exact(m machine) {
 		s.total(dst.plus(8*i), add, sum)
 	}
 	s.total(dst.plus(8*9), maximum, top)
-	s.end()
 }

@@ -28,7 +28,6 @@ func track(m machine) {
 		update(xy, s.op(mul, keep, xy.at(i, 8)), ux, uy)
 		update(yy, s.op(mul, keep, yy.at(i, 8)), uy, uy)
 	})
-	s.end()
 }
 
 func correlations(m machine) {
@@ -48,5 +47,4 @@ func correlations(m machine) {
 		s.update(rho, or, s.op(isLess, trace, least))
 		s.save(dst.at(i, 8), rho)
 	})
-	s.end()
 }

@@ -49,7 +49,6 @@ func symmetricMultiply(m machine) {
 		s.addProduct(square, s.load(v.at(i, 8)), dst.at(i, 8))
 	})
 	s.total(s.result(0), add, square)
-	s.end()
 }
 
 func symmetricQuadratic(m machine) {
@@ -73,7 +72,6 @@ func symmetricQuadratic(m machine) {
 		s.addProduct(square, own, s.sumsOf4(sums))
 	})
 	s.total(s.result(0), add, s.op(add, square, square))
-	s.end()
 }
 
 // symmetricAddOuter does the same sums in the same order for every element, so the tiles
@@ -98,5 +96,4 @@ func symmetricAddOuter(m machine) {
 		})
 		s.point(row.base, row.at(end, 8))
 	})
-	s.end()
 }
