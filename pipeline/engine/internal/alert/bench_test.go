@@ -22,7 +22,7 @@ func BenchmarkRecord(b *testing.B) {
 		b.Run(fmt.Sprintf("%s/variables=%d/missing=%v", c.mode, c.p, c.missing), func(b *testing.B) {
 			const size, step = 1000, 100
 			rows, names := source{p: c.p, rho: 0.5}.rows(1, 4*size), variableNames(c.p)
-			punch(rows, c.missing)
+			dropValues(rows, c.missing)
 			d := New(options(settings(c.mode, size, config.Default().Alerts.Outlier.Rate)))
 			x := mat.NewDense(size, c.p, nil)
 			for i := range size {

@@ -87,7 +87,7 @@ func TestFalseChanges(t *testing.T) {
 		}
 		episodes, seeds := 0, runs(12, 100)
 		for seed := range seeds {
-			cfg := settings("frozen", 500, rarely)
+			cfg := settings("frozen", 500, tinyRate)
 			cfg.Window.Step, cfg.Alerts.Change = cfg.Window.Size, config.AlertChange{Rate: rate}
 			episodes += len(newRig(t, cfg).withWindows().feed(s.rows(seed, 500*(windows+1))).find(message.CorrelationChange, message.Firing, 0, math.MaxInt))
 		}

@@ -13,14 +13,14 @@ import (
 )
 
 const (
-	// An open episode goes on while a pair has changed by this share of
-	// alerts.change.min, so that it does not come and go at the limit.
+	// holdShare gives hysteresis: an episode stays open while a pair has changed by this share of
+	// alerts.change.min.
 	holdShare = 0.5
-	// A window is tested at most so many times as it passes, and learnt from at most
-	// so many. Testing costs little, and a second lesson adds little.
-	testsPerWindow, lessonsPerWindow = 10, 5
-	// latestShare is the part of a window that tells whether a change is still there.
-	// With the whole of it, the repair of a change is reported as a second one.
+	// These limit the tests, and the updates of the pairs' ranges, in one window's length of rows. A
+	// test is cheap, and an update from nearly the same rows adds little.
+	testsPerWindow, updatesPerWindow = 10, 5
+	// latestShare is the newest share of a window, in which a change must still be present. If the
+	// whole window were used, the repair of a change would be reported as a second change.
 	latestShare = 0.4
 	// maxPairs and maxSuspects bound what one alert lists.
 	maxPairs, maxSuspects = 20, 5
@@ -42,11 +42,11 @@ func (d *Detector) Compare(w window.Window, matrix *mat.SymDense) []message.Aler
 	c.latest = sync.OnceValue(func() []signs { return d.steps(d.seen, int(latestShare*float64(h.span))) })
 	d.reviewChanges(&c)
 	d.reportChanges(&c)
-	return d.send()
+	return d.takeAlerts()
 }
 
-// placesIn returns each variable's place among names. It is -1 for one that is not
-// there, and for a faulty sensor, which has an alert of its own.
+// placesIn returns each variable's index in names. It is -1 for one that is absent, and for a
+// faulty sensor, which has an alert of its own.
 func (d *Detector) placesIn(names []string) []int {
 	places := slices.Clone(d.columns)
 	for j, v := range d.variables {
@@ -64,13 +64,13 @@ func (d *Detector) placesIn(names []string) []int {
 // change is judged before it is learnt. Nothing is learnt while a change is open.
 func (d *Detector) learnCorrelations(c *comparison) {
 	h, span := c.history, int64(c.history.span)
-	if len(d.ofKind(message.CorrelationChange)) > 0 || d.opts.Frozen && h.learnt >= int64(d.history.size) {
+	if len(d.openEpisodes(message.CorrelationChange)) > 0 || d.opts.Frozen && h.learnt >= int64(d.history.size) {
 		return
 	}
-	if d.seen-h.sampled >= span {
-		d.sample(c.matrix, c.places)
+	if d.seen-h.averaged >= span {
+		d.updateUsual(c.matrix, c.places)
 	}
-	if d.seen >= 2*span && d.seen-h.widened >= span/lessonsPerWindow {
+	if d.seen >= 2*span && d.seen-h.widened >= span/updatesPerWindow {
 		d.widen(d.seen - span)
 	}
 }
@@ -83,19 +83,19 @@ func (d *Detector) reportChanges(c *comparison) {
 	}
 	suspects := c.suspects(changes)
 	e := d.fire(d.describeChanges(changes, suspects), fixed(changes[0].size(), 1e4))
-	e.reported, e.shown = changes[0].size(), d.seen
+	e.reported, e.lastDetected = changes[0].size(), d.seen
 	d.widenScope(e, suspects)
 }
 
-// reviewChanges follows the open episodes.
+// reviewChanges updates or resolves the open correlation-change episodes.
 func (d *Detector) reviewChanges(c *comparison) {
-	open := d.ofKind(message.CorrelationChange)
+	open := d.openEpisodes(message.CorrelationChange)
 	if len(open) == 0 {
 		return
 	}
 	span, least := c.history.span, d.opts.ChangeMin
 	changes := c.changed(holdShare*least, 1)
-	// A change takes a window to show in full.
+	// A change takes a whole window to show in full, so until then the scope may grow.
 	if e := open[len(open)-1]; d.seen-e.opened <= int64(span) {
 		d.widenScope(e, c.suspects(d.unexplained(c.changed(least, 1), nil)))
 	}
@@ -106,18 +106,18 @@ func (d *Detector) reviewChanges(c *comparison) {
 		if a >= 0 && b >= 0 {
 			now = published(c.matrix, c.places, a, b)
 		}
-		// A state of version 1 has no ranges, so its episodes go by the correlation alone.
+		// State in format version 1 has no ranges, so its episodes are judged by the correlation alone.
 		if len(own) > 0 || c.history.learnt == 0 && math.Abs(now-first.Before) > holdShare*least {
-			e.shown = d.seen
+			e.lastDetected = d.seen
 		}
 		switch {
-		case e.shown == d.seen && d.hasLasted(e, true):
+		case e.lastDetected == d.seen && d.shouldAccept(e, true):
 			d.resolve(e, message.Accepted, "the changed correlations are now taken as normal")
 			d.widen(d.seen)
 			d.widen(max(d.seen-int64(span), 0))
 		case len(own) > 0:
-			d.worsenChange(e, c, own)
-		case d.seen-e.shown < int64(span/testsPerWindow):
+			d.updateChange(e, c, own)
+		case d.seen-e.lastDetected < int64(span/testsPerWindow):
 		case math.IsNaN(now):
 			d.resolve(e, message.Expired, "the correlations that changed can no longer be measured")
 		default:
@@ -126,8 +126,8 @@ func (d *Detector) reviewChanges(c *comparison) {
 	}
 }
 
-// worsenChange follows the largest of the changes that belong to e.
-func (d *Detector) worsenChange(e *episode, c *comparison, changes []difference) {
+// updateChange records a new peak of e, and emits an update if its largest change has doubled.
+func (d *Detector) updateChange(e *episode, c *comparison, changes []difference) {
 	size := changes[0].size()
 	if fixed(size, 1e4) <= e.peak.Score {
 		return
@@ -142,7 +142,7 @@ func (d *Detector) worsenChange(e *episode, c *comparison, changes []difference)
 
 // unexplained removes the changes that belong to an open episode other than except.
 func (d *Detector) unexplained(changes []difference, except *episode) []difference {
-	for _, e := range d.ofKind(message.CorrelationChange) {
+	for _, e := range d.openEpisodes(message.CorrelationChange) {
 		if e != except {
 			changes = slices.DeleteFunc(changes, func(pair difference) bool { return d.covers(e, pair) })
 		}
@@ -156,7 +156,7 @@ func (d *Detector) widenScope(e *episode, suspects []int) {
 	}
 }
 
-// covers reports whether a pair is in the scope of e.
+// covers reports whether either variable of the pair is in the scope of e.
 func (d *Detector) covers(e *episode, pair difference) bool {
 	return slices.Contains(e.scope, d.variables[pair.a].name) || slices.Contains(e.scope, d.variables[pair.b].name)
 }
@@ -171,7 +171,7 @@ func (d *Detector) describeChanges(changes []difference, suspects []int) message
 		a.Pairs = append(a.Pairs, message.Pair{A: name(pair.a), B: name(pair.b), Before: fixed(pair.before, 1e6), After: fixed(pair.after, 1e6)})
 	}
 
-	// The sentence is about the first suspect's largest change, and those like it.
+	// The summary gives the first suspect's largest change, and its other changes with the same verb.
 	var lead difference
 	var partners []string
 	for _, pair := range changes {

@@ -27,7 +27,7 @@ func TestChangeInEveryKindOfWindow(t *testing.T) {
 			decouple(rows[2000:], 3, 1)
 			r := newRig(t, cfg).withWindows().feed(rows)
 			a := r.only(message.CorrelationChange, message.Firing, 0, 6000)
-			if wantLead(t, a, "v3", "v3 "); a.Record < 2000 || a.Record > 2000+int64(max(cfg.Window.Size.Records, 500)) {
+			if wantFirst(t, a, "v3", "v3 "); a.Record < 2000 || a.Record > 2000+int64(max(cfg.Window.Size.Records, 500)) {
 				t.Errorf("fired at record %d", a.Record)
 			}
 			if pair := a.Pairs[0]; pair.A != "v3" && pair.B != "v3" || math.Abs(pair.Before-0.8) > 0.12 || pair.After > pair.Before-0.2 {
@@ -48,17 +48,17 @@ func TestChangesAreSeparateEpisodes(t *testing.T) {
 	rows := source{p: 6, rho: 0.7}.rows(2, 5000)
 	decouple(rows[1500:3500], 0, 1)
 	decouple(rows[2800:], 4, 2)
-	r := newRig(t, settings("frozen", 1000, rarely)).withWindows().feed(rows)
-	wantLead(t, r.only(message.CorrelationChange, message.Firing, 0, 2800), "v0", "")
-	wantLead(t, r.only(message.CorrelationChange, message.Firing, 2800, 5000), "v4", "")
-	wantLead(t, r.only(message.CorrelationChange, message.Resolved, 0, 5000), "v0", "back in their usual range")
+	r := newRig(t, settings("frozen", 1000, tinyRate)).withWindows().feed(rows)
+	wantFirst(t, r.only(message.CorrelationChange, message.Firing, 0, 2800), "v0", "")
+	wantFirst(t, r.only(message.CorrelationChange, message.Firing, 2800, 5000), "v4", "")
+	wantFirst(t, r.only(message.CorrelationChange, message.Resolved, 0, 5000), "v0", "back in their usual range")
 }
 
 func TestRepairIsNoSecondChange(t *testing.T) {
 	for _, onset := range []int{1200, 1500, 1900} {
 		rows := source{p: 4, rho: 0.9}.rows(onset, 5000)
 		decouple(rows[onset:onset+500], 2, 1)
-		r := newRig(t, settings("rolling", 1000, rarely)).withWindows().feed(rows)
+		r := newRig(t, settings("rolling", 1000, tinyRate)).withWindows().feed(rows)
 		r.only(message.CorrelationChange, message.Firing, 0, 5000)
 		if end := r.only(message.CorrelationChange, message.Resolved, onset+500, onset+800); end.Resolution != message.Recovered {
 			t.Errorf("the change is %s", end.Resolution)
@@ -68,21 +68,21 @@ func TestRepairIsNoSecondChange(t *testing.T) {
 
 func TestChangeInAllPairsIsOneEpisode(t *testing.T) {
 	rows := slices.Concat(source{p: 12, rho: 0.7}.rows(3, 1500), source{p: 12}.rows(4, 1500))
-	newRig(t, settings("frozen", 1000, rarely)).withWindows().feed(rows).only(message.CorrelationChange, message.Firing, 0, 3000)
+	newRig(t, settings("frozen", 1000, tinyRate)).withWindows().feed(rows).only(message.CorrelationChange, message.Firing, 0, 3000)
 }
 
 func TestChangeResolvesWhenItsVariableGoes(t *testing.T) {
 	rows := source{p: 3, rho: 0.8}.rows(5, 3000)
 	decouple(rows[1500:], 1, 1)
 	set(rows[2200:], 1, math.NaN())
-	r := newRig(t, settings("frozen", 1000, rarely)).withWindows().feed(rows)
-	wantLead(t, r.only(message.CorrelationChange, message.Resolved, 2200, 3000), "v1", "can no longer be measured")
+	r := newRig(t, settings("frozen", 1000, tinyRate)).withWindows().feed(rows)
+	wantFirst(t, r.only(message.CorrelationChange, message.Resolved, 2200, 3000), "v1", "can no longer be measured")
 }
 
 func TestLeastChange(t *testing.T) {
 	rows := slices.Concat(source{p: 2, rho: 0.99}.rows(6, 1000), source{p: 2, rho: 0.88}.rows(7, 1000))
 	for least, want := range map[float64]int{0.2: 0, 0.05: 1} {
-		cfg := settings("frozen", 1000, rarely)
+		cfg := settings("frozen", 1000, tinyRate)
 		cfg.Alerts.Change.Min = least
 		got := newRig(t, cfg).withWindows().feed(rows).find(message.CorrelationChange, message.Firing, 0, 2000)
 		if len(got) != want || want == 1 && len(got[0].Variables) != 2 {
@@ -122,7 +122,7 @@ func TestChangeInTiedValues(t *testing.T) {
 			}
 		}
 		t.Log(name)
-		r := newRig(t, settings("frozen", 1000, rarely)).withWindows().feed(rows)
+		r := newRig(t, settings("frozen", 1000, tinyRate)).withWindows().feed(rows)
 		if a := r.only(message.CorrelationChange, message.Firing, 0, 8000); a.Record < 7000 || a.Variables[0].Name != "v1" {
 			t.Errorf("%s: at record %d, %s", name, a.Record, a.Summary)
 		}

@@ -10,34 +10,34 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 )
 
-// margin, times alerts.change.min, is how far the correlation of a pair's steps must
-// leave its range. With 0, some alert is open for 21% of the machines' and servers' normal
-// rows, and not for 4%.
+// margin × alerts.change.min is how far the correlation of a pair's steps must be outside its
+// range. With 0, an alert is open for 21% of the normal rows in the machine and server data sets,
+// instead of 4%.
 const margin = 1.5
 
-// A comparison sets a window beside what each pair has shown before.
+// A comparison tests one window against each pair's history.
 type comparison struct {
 	history *correlations
 	matrix  *mat.SymDense // as published
 	places  []int         // of each variable in the matrix; -1 leaves it out
-	// steps returns each variable's signs in the window, and latest the last of them.
-	// Most windows need neither, so they are worked out when they are first asked for.
+	// steps returns each variable's signs in the window, and latest those in its latestShare. Most
+	// windows need neither, so they are computed on first use.
 	steps, latest func() []signs
 	overlap       float64 // how many rows a change spans, with input.horizon
 }
 
-// A difference is what became of one pair.
+// A difference is the change in one pair's correlation.
 type difference struct {
 	a, b          int
 	before, after float64 // the published correlation
-	// agreement is that of the window's steps, of which there are count.
+	// agreement is the mean product of the signs of count steps in the window.
 	agreement float64
 	count     int
 }
 
 func (d difference) size() float64 { return math.Abs(d.after - d.before) }
 
-// pairs yields those that can be tested, and whose correlation has moved by least or more.
+// pairs yields the pairs that can be tested, and whose correlation has moved by least or more.
 func (c *comparison) pairs(least float64) iter.Seq[difference] {
 	return func(yield func(difference) bool) {
 		matrix := c.matrix.RawSymmetric()
@@ -53,7 +53,7 @@ func (c *comparison) pairs(least float64) iter.Seq[difference] {
 				}
 				pair, steps := difference{a: a, b: b, before: before, after: after}, c.steps()
 				pair.agreement, pair.count = agreement(steps[a], steps[b])
-				if pair.count >= leastMoves && !yield(pair) {
+				if pair.count >= minMoves && !yield(pair) {
 					return
 				}
 			}
@@ -61,23 +61,23 @@ func (c *comparison) pairs(least float64) iter.Seq[difference] {
 	}
 }
 
-// edge returns the agreement in the pair's range that is nearest to the window's.
-func (c *comparison) edge(pair difference) float64 {
+// nearestInRange returns the agreement in the pair's range that is nearest to the window's.
+func (c *comparison) nearestInRange(pair difference) float64 {
 	h := c.history.pair(pair.a, pair.b)
 	return min(max(pair.agreement, float64(h.low)), float64(h.high))
 }
 
-// beyond is how far the correlation of the pair's steps lies above its range, or
-// below it if negative.
-func (c *comparison) beyond(pair difference) float64 {
-	return quadrant(pair.agreement) - quadrant(c.edge(pair))
+// excess returns how far the correlation of the pair's steps is above its range. It is negative
+// below the range.
+func (c *comparison) excess(pair difference) float64 {
+	return quadrant(pair.agreement) - quadrant(c.nearestInRange(pair))
 }
 
 // persists reports whether the pair's latest steps are at least half as far outside
-// its range as the whole window's. If not, the change has passed.
+// its range as the whole window's. If not, the change is over.
 func (c *comparison) persists(pair difference) bool {
 	latest, _ := agreement(c.latest()[pair.a], c.latest()[pair.b])
-	return (quadrant(latest)-quadrant(c.edge(pair)))/c.beyond(pair) > 0.5
+	return (quadrant(latest)-quadrant(c.nearestInRange(pair)))/c.excess(pair) > 0.5
 }
 
 // z is how far the pair's agreement is from the middle of its range, in standard
@@ -85,7 +85,7 @@ func (c *comparison) persists(pair difference) bool {
 // Bartlett's formula allows for steps that depend on the one before.
 func (c *comparison) z(pair difference) float64 {
 	h := c.history.pair(pair.a, pair.b)
-	lag := min(max(c.steps()[pair.a].persistence()*c.steps()[pair.b].persistence(), 0), 0.99)
+	lag := min(max(c.steps()[pair.a].autocorrelation()*c.steps()[pair.b].autocorrelation(), 0), 0.99)
 	variance := (1 + lag) / (1 - lag) / float64(pair.count)
 	if c.overlap > 1 {
 		// A move is in two steps: as it enters the horizon, and as it leaves. At worst, as
@@ -96,13 +96,13 @@ func (c *comparison) z(pair difference) float64 {
 	return math.Abs(math.Asin(pair.agreement)-math.Asin(float64(h.low+h.high)/2)) / math.Sqrt(variance)
 }
 
-// changed returns the pairs whose correlation has moved by least or more, and
-// whose steps have left their range for good measure, largest change first. By
-// Bonferroni's bound, the chance of any where nothing changed is at most rate.
+// changed returns the pairs whose correlation has moved by least or more, and whose steps are
+// outside their range by the margin, largest change first. By Bonferroni's bound, the chance of a
+// false result is at most rate.
 func (c *comparison) changed(least, rate float64) []difference {
 	var changes []difference
 	for pair := range c.pairs(least) {
-		if math.Abs(c.beyond(pair)) > margin*least && c.persists(pair) {
+		if math.Abs(c.excess(pair)) > margin*least && c.persists(pair) {
 			changes = append(changes, pair)
 		}
 	}
@@ -115,14 +115,14 @@ func (c *comparison) changed(least, rate float64) []difference {
 	return changes
 }
 
-// suspects returns a few variables that between them are in every change,
-// most responsible first.
+// suspects returns a few variables such that every changed pair includes one, most responsible
+// first.
 //
-// When a change first shows, one pair may be all that is significant. Which of
-// its two variables is at fault shows in their other pairs, so each is weighed
-// by the sum of z² over all of them. If that does not tell, both are named.
+// At first only one pair may be significant. Which of its two variables is at fault shows in their
+// other pairs, so a variable's weight is the sum of z² over all its pairs. If the two weights are
+// close, both are named.
 func (c *comparison) suspects(changes []difference) []int {
-	const distinct = 1.5 // ratio of weights that clears a partner
+	const distinct = 1.5 // the ratio of weights above which only the heavier variable is named
 	if len(changes) == 0 {
 		return nil
 	}

@@ -9,20 +9,19 @@ import (
 
 // correlations remembers what is usual for each pair of variables.
 type correlations struct {
-	pairs []pairHistory // of the variables j < i, by rows
-	span  int           // how many rows the last comparison took
-	// How many rows the stream had had at the last comparison, when the ranges
-	// were last widened, and when the pending correlations were published.
-	compared, widened, sampled int64
-	learnt                     int64 // rows that the ranges cover
+	pairs []pairHistory // the lower triangle, row by row
+	span  int           // rows in the last window compared
+	// The values of Detector.seen at the last call of Compare, widen and updateUsual.
+	compared, widened, averaged int64
+	learnt                      int64 // rows that the ranges cover
 }
 
-// A pairHistory is what one pair has shown. NaN stands for nothing yet.
+// A pairHistory is one pair's baseline. A field is NaN until it has been learnt.
 type pairHistory struct {
 	// low and high bound the agreement of its steps, over all windows so far.
 	low, high float32
-	// usual is the long-run mean of its published correlation. pending is the next
-	// to go into that, once it is a window old.
+	// usual is the long-run mean of its published correlation. pending is the next value for that mean,
+	// held back until it is a window old.
 	usual, pending float32
 }
 
@@ -35,7 +34,7 @@ func (c *correlations) grow(variables int) {
 	c.pairs = extend(c.pairs, n, n, pairHistory{nan, nan, nan, nan})
 }
 
-// remove takes variable j out of so many.
+// remove deletes the pairs of variable j. variables is the count before the removal.
 func (c *correlations) remove(j, variables int) {
 	for i := variables - 1; i > j; i-- {
 		c.pairs = slices.Delete(c.pairs, pairCount(i)+j, pairCount(i)+j+1)
@@ -43,7 +42,7 @@ func (c *correlations) remove(j, variables int) {
 	c.pairs = slices.Delete(c.pairs, pairCount(j), pairCount(j+1))
 }
 
-// steps returns each variable's signs in so many rows, up to row to.
+// steps returns each variable's signs for the rows [to-rows, to).
 func (d *Detector) steps(to int64, rows int) []signs {
 	from := max(to-int64(rows), 0)
 	steps, words := make([]signs, len(d.variables)), make(signs, 0, len(d.variables)*(rows/64+2))
@@ -54,8 +53,8 @@ func (d *Detector) steps(to int64, rows int) []signs {
 	return steps
 }
 
-// widen makes the ranges cover the span of rows that ends at row to. They shrink
-// as fast as the outlier model forgets.
+// widen extends the ranges to cover the window that ends at row to. The ranges also shrink, at the
+// rate at which the outlier model forgets.
 func (d *Detector) widen(to int64) {
 	c, steps := &d.correlations, d.steps(to, d.correlations.span)
 	rows := min(d.seen-c.widened, int64(c.span))
@@ -64,7 +63,7 @@ func (d *Detector) widen(to int64) {
 	for i := range steps {
 		for j := range i {
 			mean, count := agreement(steps[i], steps[j])
-			if count < leastMoves {
+			if count < minMoves {
 				continue
 			}
 			h, now := c.pair(i, j), float32(mean)
@@ -79,11 +78,11 @@ func (d *Detector) widen(to int64) {
 
 func isNaN(x float32) bool { return math.IsNaN(float64(x)) }
 
-// sample adds the pending correlations to the usual ones, and keeps those of now
-// as pending. places has each variable's place in the matrix, or -1.
-func (d *Detector) sample(matrix *mat.SymDense, places []int) {
+// updateUsual adds the pending correlations to the usual ones, and makes those in matrix pending.
+// places has each variable's index in matrix, or -1.
+func (d *Detector) updateUsual(matrix *mat.SymDense, places []int) {
 	c := &d.correlations
-	c.sampled = d.seen
+	c.averaged = d.seen
 	most := int64(d.outliers.Memory()) / int64(c.span)
 	for i, v := range d.variables {
 		for j := range i {

@@ -151,12 +151,12 @@ func TestDecouplingInjectedIntoMachines(t *testing.T) {
 		for _, c := range rec.injections(7) {
 			r.feed(rec.rows[fed:c.at])
 			fed = c.at
-			spoilt := slices.Clone(rec.rows[c.at : c.at+rows])
-			for i, row := range spoilt {
-				spoilt[i] = slices.Clone(row)
-				spoilt[i][c.variable] = rec.rows[c.at+i-lag][c.variable]
+			corrupted := slices.Clone(rec.rows[c.at : c.at+rows])
+			for i, row := range corrupted {
+				corrupted[i] = slices.Clone(row)
+				corrupted[i][c.variable] = rec.rows[c.at+i-lag][c.variable]
 			}
-			found := r.fork().feed(spoilt).find(message.CorrelationChange, message.Firing, c.at, c.at+rows)
+			found := r.fork().feed(corrupted).find(message.CorrelationChange, message.Firing, c.at, c.at+rows)
 			if tried++; len(found) > 0 && found[0].Variables[0].Name == rec.names[c.variable] {
 				named++
 			}

@@ -36,26 +36,26 @@ type Detector struct {
 	opts *Options `state:"transient"`
 
 	seen      int64 // rows observed
-	now       moment
+	now       rowID
 	names     []string    // of the last row
 	variables []*variable // in order of first appearance
-	columns   []int       // each variable's place among names, or -1
+	columns   []int       // each variable's index in names, or -1
 	history   history
 
 	outliers     *outlier.Detector
-	recentPeak   float64 // the largest distance of the last few rows, fading
+	recentPeak   float64 // the largest recent distance, decayed by peakDecay each row
 	correlations correlations
-	heartbeat    heartbeat
+	arrivals     arrivals
 
-	opened   int64           // how many episodes have been
+	opened   int64           // episodes opened so far
 	episodes []*episode      // the open ones, oldest first
 	outbox   []message.Alert `state:"transient"`
 }
 
-// A moment identifies a row.
-type moment struct{ record, time int64 }
+// A rowID is a row's number in its stream, and its event time.
+type rowID struct{ record, time int64 }
 
-// A Verdict judges one row. Outlier is true exactly if Score exceeds Threshold.
+// A Verdict is the outlier test of one row. Outlier is true exactly if Score exceeds Threshold.
 type Verdict struct {
 	Scored           bool // false during the warm-up
 	Score, Threshold float64
@@ -67,7 +67,7 @@ func New(opts *Options) *Detector {
 	d := &Detector{opts: opts, history: history{size: opts.BaselineSize}}
 	d.outliers = outlier.New(outlier.Options{
 		Rate: opts.OutlierRate, Size: opts.BaselineSize, Warmup: opts.WarmupRows(), Quiet: opts.OutlierQuiet, Frozen: opts.Frozen,
-	}, recent{d})
+	}, recentRows{d})
 	return d
 }
 
@@ -81,7 +81,7 @@ func (d *Detector) WarmupProgress() float64 {
 
 // Observe judges the stream's next row against the rows before it.
 func (d *Detector) Observe(row window.Row) (Verdict, []message.Alert) {
-	d.record(row)
+	d.store(row)
 	d.checkSensors()
 	v := d.outliers.Judge(row.Overlap)
 	d.followOutliers(v)
@@ -89,15 +89,15 @@ func (d *Detector) Observe(row window.Row) (Verdict, []message.Alert) {
 	if d.seen%int64(d.history.size) == 0 {
 		d.dropDeparted()
 	}
-	return publish(v), d.send()
+	return rounded(v), d.takeAlerts()
 }
 
-// record stores the row's values with their variables.
-func (d *Detector) record(row window.Row) {
+// store adds the row to the history.
+func (d *Detector) store(row window.Row) {
 	if len(row.Names) != len(d.names) || len(row.Names) > 0 && &row.Names[0] != &d.names[0] {
 		d.align(row.Names)
 	}
-	d.now = moment{row.Index, row.Time}
+	d.now = rowID{row.Index, row.Time}
 	d.history.advance(row.Time)
 	at := placeOf(d.seen, d.history.size)
 	for j, v := range d.variables {
@@ -110,8 +110,7 @@ func (d *Detector) record(row window.Row) {
 	d.seen++
 }
 
-// align takes up the variables that are new among names, and finds the place of
-// each variable among them.
+// align adds the variables that are new in names, and sets d.columns.
 func (d *Detector) align(names []string) {
 	byName := make(map[string]int, len(d.variables))
 	d.names, d.columns = names, d.columns[:0]
@@ -134,8 +133,8 @@ func (d *Detector) align(names []string) {
 // keeps those that it knows, in case they come back.
 func (d *Detector) dropDeparted() {
 	for j, v := range slices.Backward(d.variables) {
-		v.readings.fade(d.now.time)
-		v.moves.fade(d.now.time)
+		v.readings.decay(d.now.time)
+		v.moves.decay(d.now.time)
 		gone := d.columns[j] < 0 && v.readings.idle >= int64(d.history.size) && v.fault.episode == ""
 		if kept := d.opts.Frozen && d.outliers.Knows(j); gone && !kept {
 			d.outliers.Remove(j)
@@ -145,13 +144,13 @@ func (d *Detector) dropDeparted() {
 	}
 }
 
-// index returns the place of the variable of this name, or -1.
+// index returns the index in d.variables of the named variable, or -1.
 func (d *Detector) index(name string) int {
 	return slices.IndexFunc(d.variables, func(v *variable) bool { return v.name == name })
 }
 
-// publish rounds a verdict, keeping the score on its side of the threshold.
-func publish(v outlier.Verdict) Verdict {
+// rounded returns v as it is published. Rounding keeps the score on its side of the threshold.
+func rounded(v outlier.Verdict) Verdict {
 	out := Verdict{Scored: v.Scored, Score: fixed(v.Score, 1e4), Threshold: fixed(v.Threshold, 1e4), Outlier: v.Flagged()}
 	if out.Outlier && out.Score <= out.Threshold {
 		out.Threshold = fixed(out.Score*0.999-1e-4, 1e4)

@@ -36,7 +36,7 @@ func (r *rig) restart(cfg *config.Config) *rig {
 // eventful returns rows that raise every kind of alert.
 func eventful() [][]float64 {
 	rows := source{p: 5, rho: 0.8, phi: 0.3}.rows(1, 1500)
-	punch(rows[:500], 0.05)
+	dropValues(rows[:500], 0.05)
 	set(rows[400:520], 0, 0)
 	add(rows[600:850], 1, 9)
 	decouple(rows[1000:], 2, 1)
@@ -75,7 +75,7 @@ func TestRestartWithOtherSettings(t *testing.T) {
 	rows := source{p: 3, rho: 0.5}.rows(2, 3500)
 	for _, mode := range modes() {
 		for _, size := range []int{250, 400, 900} {
-			r := newRig(t, settings("frozen", 400, rarely)).feed(rows[:550]).restart(settings(mode, size, 0.1)).feed(rows[550:])
+			r := newRig(t, settings("frozen", 400, tinyRate)).feed(rows[:550]).restart(settings(mode, size, 0.1)).feed(rows[550:])
 			if got := r.flagged(550, 3500); got < 0.02 || got > 0.2 || r.Save().Outliers.Fitted != int64(size) || r.history.rows() != size {
 				t.Errorf("%s, %d: flagged %v, with a ring of %d rows", mode, size, got, r.history.rows())
 			}
@@ -139,7 +139,7 @@ func TestWarmthAndBaseline(t *testing.T) {
 }
 
 func TestVariablesComeAndGo(t *testing.T) {
-	r := newRig(t, settings("rolling", 100, rarely))
+	r := newRig(t, settings("rolling", 100, tinyRate))
 	for i, row := range (source{p: 3, rho: 0.5}).rows(5, 3000) {
 		if i%150 == 0 { // a host is replaced, and the columns move
 			r.names = []string{fmt.Sprint("host", i), "a", "b"}
@@ -149,7 +149,7 @@ func TestVariablesComeAndGo(t *testing.T) {
 		}
 		r.feed([][]float64{row})
 	}
-	wantLead(t, r.only(message.Outlier, message.Firing, 2995, 2996), "host2850", "")
+	wantFirst(t, r.only(message.Outlier, message.Firing, 2995, 2996), "host2850", "")
 	if len(r.variables) > 6 {
 		t.Errorf("%d variables are remembered", len(r.variables))
 	}
@@ -158,12 +158,12 @@ func TestVariablesComeAndGo(t *testing.T) {
 func TestMemory(t *testing.T) {
 	skipIfShort(t) // the race detector makes pools forget
 	const p = 20
-	rows, cfg := source{p: p, rho: 0.5}.rows(7, 12_000), settings("rolling", 1000, rarely)
+	rows, cfg := source{p: p, rho: 0.5}.rows(7, 12_000), settings("rolling", 1000, tinyRate)
 	for i := range 20 { // more modes than it keeps
 		add(rows[1000+500*i:][:5], i, 1000)
 	}
 	add(rows, 0, 1e9)
-	punch(rows[11_800:], 0.1)
+	dropValues(rows[11_800:], 0.1)
 	heap := func() int64 {
 		var stats runtime.MemStats
 		runtime.GC()
@@ -213,7 +213,7 @@ func TestContrast(t *testing.T) {
 		"1230000 4.57e-07":  {1234567, 4.567e-7},
 		"1e+307 -1e+307":    {math.MaxFloat64, math.Inf(-1)},
 	} {
-		if a, b := contrast(pair[0], pair[1]); a+" "+b != want {
+		if a, b := formatApart(pair[0], pair[1]); a+" "+b != want {
 			t.Errorf("got %s %s, want %s", a, b, want)
 		}
 	}

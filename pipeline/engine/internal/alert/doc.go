@@ -1,15 +1,13 @@
-// Package alert watches one stream, and reports each incident as an episode: a firing
-// message, a few updates if it gets worse, and a resolved message.
+// Package alert watches one stream, and reports each problem as an episode: a firing message, a few
+// updates if it gets worse, and a resolved message.
 //
 // There are three kinds:
 //
-//   - Outliers. The package outlier judges the rows, and outliers.go turns its flags
-//     into episodes.
-//   - Correlation changes. correlations.go remembers what each pair has shown,
-//     comparison.go tests a window against that, and change.go follows the episodes.
-//   - Faulty sensors. sensor.go watches each variable and silence.go the whole stream,
-//     both by the rhythm of their readings.
+//   - Outliers. Package outlier scores the rows, and outliers.go turns flagged rows into episodes.
+//   - Correlation changes. correlations.go keeps each pair's usual range, comparison.go
+//     tests a window against it, and change.go opens and resolves the episodes.
+//   - Faulty sensors. sensor.go watches each variable and silence.go the whole stream.
+//     Both compare the present pause with earlier ones.
 //
-// A Detector has no clock and no I/O. What it reports depends on its settings and on
-// what it is shown, and on nothing else.
+// A Detector has no clock and no I/O: its output depends only on its options and its input.
 package alert

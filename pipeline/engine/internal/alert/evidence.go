@@ -16,16 +16,16 @@ const (
 	leadIn = 30
 )
 
-// evidence returns the readings of the first few variables from before e opened
-// up to now, as far as the history has them, and what was expected.
+// evidence returns the observed and expected values of the first few of variables and of those at
+// e's peak, from before e opened up to now, as far as the history has them.
 func (d *Detector) evidence(e *episode, variables []message.Variable) *message.Evidence {
-	return d.evidenceAt(d.evidenceAges(e), variables)
+	return d.evidenceAt(d.evidenceAges(e), slices.Concat(variables, e.peak.Variables))
 }
 
-// Ongoing returns the open outlier episodes, each with a few of its rows among the last
-// so many. An episode may last long without a message, and these show how it goes on.
+// Ongoing returns the open outlier episodes, each with evidence from the given number of newest
+// rows. An episode may go long without a message, and this shows its course meanwhile.
 func (d *Detector) Ongoing(rows int) (ongoing []message.Ongoing) {
-	for _, e := range d.ofKind(message.Outlier) {
+	for _, e := range d.openEpisodes(message.Outlier) {
 		span := min(rows, int(d.seen-e.opened), d.history.rows())
 		var ages []int
 		for age := 0; age < span; age += 1 + (span-1)/ongoingRows {
@@ -39,7 +39,8 @@ func (d *Detector) Ongoing(rows int) (ongoing []message.Ongoing) {
 	return ongoing
 }
 
-// evidenceAt is evidence for the rows of these ages, oldest first.
+// evidenceAt returns the evidence for the rows of these ages, oldest first. The newest row has age
+// 0.
 func (d *Detector) evidenceAt(ages []int, variables []message.Variable) *message.Evidence {
 	evidence := new(message.Evidence)
 	var columns []int
@@ -62,7 +63,7 @@ func (d *Detector) evidenceAt(ages []int, variables []message.Variable) *message
 				digits = 6
 			}
 			trace.Observed = append(trace.Observed, optional(observed, digits))
-			trace.Expected = append(trace.Expected, optional(expected, min(digitsToTell(expected, observed)+2, digits)))
+			trace.Expected = append(trace.Expected, optional(expected, min(digitsToDistinguish(expected, observed)+2, digits)))
 		}
 	}
 	return evidence
@@ -87,7 +88,7 @@ func (d *Detector) evidenceAges(e *episode) []int {
 	return slices.Compact(ages)
 }
 
-// optional rounds x to so many digits, or returns nil if it is missing.
+// optional rounds x to the given significant digits, or returns nil if x is NaN.
 func optional(x float64, digits int) *float64 {
 	if math.IsNaN(x) {
 		return nil

@@ -274,7 +274,7 @@ func decouple(rows [][]float64, j, seed int) {
 }
 
 // punch makes a share of the values missing, at random.
-func punch(rows [][]float64, share float64) {
+func dropValues(rows [][]float64, share float64) {
 	r := rand.New(rand.NewPCG(3, 4))
 	for _, row := range rows {
 		for j := range row {

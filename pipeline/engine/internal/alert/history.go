@@ -2,9 +2,9 @@ package alert
 
 import "math"
 
-// history is the ring of recent rows. Their values are with the variables.
+// history is the ring buffer of recent rows. It holds their times; each variable holds its values.
 type history struct {
-	size  int     // most rows
+	size  int     // capacity, in rows
 	last  int     // slot of the newest row
 	times []int64 // by slot
 }
@@ -20,7 +20,7 @@ func (h *history) advance(time int64) {
 	h.times[h.last] = time
 }
 
-// rows is how many the ring holds.
+// rows returns the number of rows held.
 func (h *history) rows() int { return len(h.times) }
 
 // slot returns the slot of the row that came age rows before the newest.
@@ -31,14 +31,14 @@ func (h *history) slot(age int) int {
 	return h.last - age
 }
 
-// recent shows the outlier detector a stream's history.
-type recent struct{ *Detector }
+// recentRows gives the outlier detector access to the history.
+type recentRows struct{ *Detector }
 
 // Len implements outlier.Rows.
-func (r recent) Len() int { return r.history.rows() }
+func (r recentRows) Len() int { return r.history.rows() }
 
 // Read implements outlier.Rows.
-func (r recent) Read(dst []float64, age int) {
+func (r recentRows) Read(dst []float64, age int) {
 	slot := r.history.slot(age)
 	for j, v := range r.variables {
 		dst[j] = v.values.at(slot)
@@ -58,12 +58,13 @@ func extend[E any](s []E, n, most int, fill E) []E {
 }
 
 const (
-	// largest bounds stored values, so that their differences are finite.
-	largest = 1e307
-	// fineStep is the relative change that 32 bits show to under 1%.
+	// maxValue bounds stored values, so that their differences are finite.
+	maxValue = 1e307
+	// fineStep is the smallest relative change that 32 bits represent to within 1%.
 	fineStep = 1.0 / (1 << 13)
-	// verdictSteps is the majority of steps that settles a column's precision.
-	verdictSteps = 8
+	// decisiveSteps is the lead of fine steps over coarse ones, or the reverse, that changes a column's
+	// precision.
+	decisiveSteps = 8
 	// missing is the high half of a NaN.
 	missing = 0x7ff80000
 )
@@ -74,10 +75,10 @@ const (
 // that were tied stay tied. That is enough unless the variable moves in steps
 // that are tiny beside its level, like a counter; only then is low kept too.
 type column struct {
-	high, low []uint32
-	narrow    bool // low is not kept
-	settled   bool // low was dropped once, and will not be again
-	fine      int  // the recent majority of fine steps over coarse ones
+	high, low   []uint32
+	narrow      bool // low is not kept
+	wasNarrowed bool // low was dropped once, and will not be again
+	fine        int  // recent fine steps minus coarse ones, within ±decisiveSteps
 }
 
 func (c *column) at(slot int) float64 {
@@ -91,7 +92,7 @@ func (c *column) at(slot int) float64 {
 	return math.Float64frombits(bits)
 }
 
-// set stores x, in a ring of which used slots out of size have been reached.
+// set stores x in a slot. The ring has size slots, of which used are in use.
 func (c *column) set(slot int, x float64, used, size int) {
 	if len(c.high) < used {
 		if c.high = extend(c.high, used, size, missing); !c.narrow {
@@ -109,17 +110,17 @@ func (c *column) set(slot int, x float64, used, size int) {
 // noteStep adapts the precision to a change between two readings.
 func (c *column) noteStep(from, to float64) {
 	if math.Abs(to-from) < fineStep*math.Abs(to) {
-		c.fine = min(c.fine+1, verdictSteps)
+		c.fine = min(c.fine+1, decisiveSteps)
 	} else {
-		c.fine = max(c.fine-1, -verdictSteps)
+		c.fine = max(c.fine-1, -decisiveSteps)
 	}
 	switch {
-	case c.fine == verdictSteps && c.narrow:
+	case c.fine == decisiveSteps && c.narrow:
 		c.narrow, c.low = false, make([]uint32, len(c.high), cap(c.high))
-	case c.fine == -verdictSteps && !c.settled:
+	case c.fine == -decisiveSteps && !c.wasNarrowed:
 		for slot, low := range c.low {
 			c.high[slot] += low >> 31
 		}
-		c.narrow, c.settled, c.low = true, true, nil
+		c.narrow, c.wasNarrowed, c.low = true, true, nil
 	}
 }

@@ -14,11 +14,11 @@ import (
 )
 
 // rarely is a rate at which a test's healthy rows are not flagged by chance.
-const rarely = 1e-6
+const tinyRate = 1e-6
 
 func modes() []string { return []string{"rolling", "frozen"} }
 
-func wantLead(t *testing.T, a message.Alert, name, phrase string) {
+func wantFirst(t *testing.T, a message.Alert, name, phrase string) {
 	t.Helper()
 	if a.Variables[0].Name != name || !strings.Contains(a.Summary, phrase) {
 		t.Errorf("got %q about %s, want %q about %s", a.Summary, a.Variables[0].Name, phrase, name)
@@ -31,7 +31,7 @@ func TestSpikeIsOneEpisodeWithNoTrail(t *testing.T) {
 			rows := s.rows(1, 1200)
 			rows[1100][s.p/2] += size
 			r := newRig(t, settings("rolling", 1000, 1e-4)).feed(rows)
-			wantLead(t, r.only(message.Outlier, message.Firing, 1100, 1150), r.names[s.p/2], " is ")
+			wantFirst(t, r.only(message.Outlier, message.Firing, 1100, 1150), r.names[s.p/2], " is ")
 			r.only(message.Outlier, message.Resolved, 1120, 1125)
 			top := slices.MaxFunc(r.verdicts, func(a, b Verdict) int { return cmp.Compare(a.Score, b.Score) })
 			if top != r.verdicts[1100] && top != r.verdicts[1101] { // which has the way back
@@ -64,9 +64,9 @@ func TestSecondIncidentDuringAnEpisode(t *testing.T) {
 	rows := source{p: 5, rho: 0.5}.rows(3, 1200)
 	add(rows[1050:1150], 0, 8)
 	rows[1100][3] += 60
-	r := newRig(t, settings("rolling", 1000, rarely)).feed(rows)
-	wantLead(t, r.only(message.Outlier, message.Firing, 0, 1100), "v0", "")
-	wantLead(t, r.only(message.Outlier, message.Firing, 1100, 1200), "v3", "")
+	r := newRig(t, settings("rolling", 1000, tinyRate)).feed(rows)
+	wantFirst(t, r.only(message.Outlier, message.Firing, 0, 1100), "v0", "")
+	wantFirst(t, r.only(message.Outlier, message.Firing, 1100, 1200), "v3", "")
 	if open := r.Open(); len(open) > 0 {
 		t.Errorf("still open: %+v", open)
 	}
@@ -76,12 +76,12 @@ func TestASpikeDuringALastingFaultEndsByItself(t *testing.T) {
 	rows := source{p: 5, rho: 0.5}.rows(3, 1600)
 	add(rows[1000:], 0, 8)
 	add(rows[1050:1053], 3, 80)
-	r := newRig(t, settings("rolling", 1000, rarely)).feed(rows[:1060]).restart(settings("rolling", 1000, rarely)).feed(rows[1060:])
+	r := newRig(t, settings("rolling", 1000, tinyRate)).feed(rows[:1060]).restart(settings("rolling", 1000, tinyRate)).feed(rows[1060:])
 	spike, fault := r.only(message.Outlier, message.Resolved, 1072, 1073), r.only(message.Outlier, message.Resolved, 1073, 1600)
-	if wantLead(t, spike, "v3", ""); spike.Resolution != message.Recovered || spike.Severity != message.Critical {
+	if wantFirst(t, spike, "v3", ""); spike.Resolution != message.Recovered || spike.Severity != message.Critical {
 		t.Errorf("the spike is %s as %s", spike.Resolution, spike.Severity)
 	}
-	if wantLead(t, fault, "v0", ""); fault.Resolution != message.Accepted || fault.Record != 1500 {
+	if wantFirst(t, fault, "v0", ""); fault.Resolution != message.Accepted || fault.Record != 1500 {
 		t.Errorf("the fault is %s in row %d", fault.Resolution, fault.Record)
 	}
 	// The fault is critical once it has lasted, and not because of the spike.
@@ -94,7 +94,7 @@ func TestSmallLastingShift(t *testing.T) {
 	rows := source{p: 8, rho: 0.5}.rows(5, 1300)
 	add(rows[1100:], 2, -2)
 	r := newRig(t, settings("rolling", 1000, 1e-4)).feed(rows)
-	wantLead(t, r.only(message.Outlier, message.Firing, 1100, 1300), "v2", "v2 is running low")
+	wantFirst(t, r.only(message.Outlier, message.Firing, 1100, 1300), "v2", "v2 is running low")
 	if got := r.flagged(1130, 1300); got < 0.6 {
 		t.Errorf("flagged %v of the shifted rows", got)
 	}
@@ -106,7 +106,7 @@ func TestRisingNoise(t *testing.T) {
 		row[6] = 0.7*row[6] + 1.3*float64(i%2*2-1)
 	}
 	r := newRig(t, config.Default()).feed(rows)
-	wantLead(t, r.only(message.Outlier, message.Firing, 1100, 1300), "v6", "v6 is behaving unusually")
+	wantFirst(t, r.only(message.Outlier, message.Firing, 1100, 1300), "v6", "v6 is behaving unusually")
 }
 
 func TestJumpInAVariableThatWanders(t *testing.T) {
@@ -117,7 +117,7 @@ func TestJumpInAVariableThatWanders(t *testing.T) {
 	}
 	rows[1100][1] += 10
 	r := newRig(t, config.Default()).feed(rows)
-	wantLead(t, r.only(message.Outlier, message.Firing, 1100, 1101), "v1", "v1 jumped to")
+	wantFirst(t, r.only(message.Outlier, message.Firing, 1100, 1101), "v1", "v1 jumped to")
 }
 
 func TestALastingFaultIsAcceptedAndNeverRecovered(t *testing.T) {
@@ -134,7 +134,7 @@ func TestALastingFaultIsAcceptedAndNeverRecovered(t *testing.T) {
 			t.Errorf("%vσ: began as %s, and was %s as %s", size, first.Severity, end.Resolution, end.Severity)
 		}
 		// The variable is watched as closely at its new level, and its repair is no news.
-		wantLead(t, r.only(message.Outlier, message.Firing, 4000, 4001), "v1", "")
+		wantFirst(t, r.only(message.Outlier, message.Firing, 4000, 4001), "v1", "")
 		if r.criticals(2300, 6000) > 0 {
 			t.Errorf("%vσ: a critical episode followed", size)
 		}
@@ -184,7 +184,7 @@ func TestAnEpisodeTellsItsStory(t *testing.T) {
 	for i, row := range rows[1000:1200] {
 		row[2] += 5 * math.Pow(1.05, float64(min(i, 200-i)))
 	}
-	r := newRig(t, settings("rolling", 1000, rarely)).feed(rows)
+	r := newRig(t, settings("rolling", 1000, tinyRate)).feed(rows)
 	first, end := r.only(message.Outlier, message.Firing, 0, 1400), r.only(message.Outlier, message.Resolved, 0, 1400)
 	updates := r.find(message.Outlier, message.Updated, 0, 1400)
 	if first.Severity != message.Warning || len(updates) < 3 || len(updates) > maxUpdates+1 || updates[len(updates)-1].Severity != message.Critical {
@@ -227,7 +227,7 @@ func TestAGrossOutlierBlindsNoVariable(t *testing.T) {
 		rows := source{p: 4, rho: 0.5}.rows(9, 2501)
 		rows[at][1] = 1e6
 		rows[2500][1] += 8
-		wantLead(t, newRig(t, config.Default()).feed(rows).only(message.Outlier, message.Firing, 2500, 2501), "v1", "")
+		wantFirst(t, newRig(t, config.Default()).feed(rows).only(message.Outlier, message.Firing, 2500, 2501), "v1", "")
 	}
 }
 
@@ -249,8 +249,8 @@ func TestAConstantThatMoves(t *testing.T) {
 		set(rows[700:], 0, 7)
 		r := newRig(t, settings("rolling", 200, 1e-4)).feed(rows)
 		blip := r.only(message.Outlier, message.Firing, 0, 700)
-		wantLead(t, blip, "v0", "v0 is 5; it used to be constant at 0.1")
-		wantLead(t, r.only(message.Outlier, message.Firing, 700, 1500), "v0", "v0 is 7")
+		wantFirst(t, blip, "v0", "v0 is 5; it used to be constant at 0.1")
+		wantFirst(t, r.only(message.Outlier, message.Firing, 700, 1500), "v0", "v0 is 7")
 		if end := r.only(message.Outlier, message.Resolved, 700, 1500); blip.Severity != message.Warning || end.Resolution != message.Accepted {
 			t.Errorf("%d variables: the blip is %s, and the move %s", p, blip.Severity, end.Resolution)
 		}
@@ -286,7 +286,7 @@ func awkwardStreams() []awkward {
 		{"duplicated", each(func(_ int, row []float64) { row[2], row[3] = row[1], 32+1.8*row[1] })},
 		{"constant", func(rows [][]float64) { set(rows, 1, 3) }},
 		{"never present", func(rows [][]float64) { set(rows, 1, math.NaN()) }},
-		{"gappy", func(rows [][]float64) { punch(rows[:len(rows)-1], 0.3) }},
+		{"gappy", func(rows [][]float64) { dropValues(rows[:len(rows)-1], 0.3) }},
 		{"slow sensor", each(func(i int, row []float64) { row[1] /= float64(1 - min(i%5, 1)) })},
 		{"late sensor", func(rows [][]float64) { set(rows[:1300], 1, math.NaN()) }},
 		{"huge", scaleAll(1e300, 0)},
@@ -318,7 +318,7 @@ func TestAwkwardStreams(t *testing.T) {
 				if got := r.flagged(1000, n); got > 0.005 && !leaves || len(r.find(message.Sensor, message.Firing, 0, n)) > 0 {
 					t.Errorf("flagged %v; alerts: %+v", got, r.alerts[0])
 				}
-				wantLead(t, r.only(message.Outlier, message.Firing, n, n+1), "v0", "")
+				wantFirst(t, r.only(message.Outlier, message.Firing, n, n+1), "v0", "")
 			})
 		}
 	}
@@ -332,7 +332,7 @@ func TestMoreVariablesThanRows(t *testing.T) {
 	if got := r.flagged(60, 400); got > 0.03 {
 		t.Errorf("flagged %v", got)
 	}
-	wantLead(t, r.only(message.Outlier, message.Firing, 400, 401), "v77", "")
+	wantFirst(t, r.only(message.Outlier, message.Firing, 400, 401), "v77", "")
 }
 
 func TestCorruptBaseline(t *testing.T) {
@@ -342,7 +342,7 @@ func TestCorruptBaseline(t *testing.T) {
 			rows[i] = []float64{size, -size, size, size}
 		}
 		rows[1000] = []float64{-2, -2, 2, -2}
-		wantLead(t, newRig(t, settings("frozen", 1000, 0.001)).feed(rows).only(message.Outlier, message.Firing, 1000, 1001), "v2", "v2 is 2;")
+		wantFirst(t, newRig(t, settings("frozen", 1000, 0.001)).feed(rows).only(message.Outlier, message.Firing, 1000, 1001), "v2", "v2 is 2;")
 	}
 }
 
@@ -362,7 +362,7 @@ func TestGlitchesInTheBaselineBlindNoVariable(t *testing.T) {
 			}
 			rows[n][0] += 8
 			r := newRig(t, settings("frozen", 1000, 0.001)).feed(rows)
-			wantLead(t, r.only(message.Outlier, message.Firing, n, n+1), "v0", "")
+			wantFirst(t, r.only(message.Outlier, message.Firing, n, n+1), "v0", "")
 		})
 	}
 }
@@ -398,7 +398,7 @@ func TestAFaultWithNoFurtherReadingIsNotCalledRecovered(t *testing.T) {
 		rows := source{p: 4, rho: 0.5}.rows(7, 1100)
 		add(rows[1039:1040], 1, 50)
 		set(rows[1040:c.next], 1, math.NaN())
-		r := newRig(t, settings("rolling", 1000, rarely)).feed(rows)
+		r := newRig(t, settings("rolling", 1000, tinyRate)).feed(rows)
 		if end := r.only(message.Outlier, message.Resolved, 0, 1100); end.Resolution != c.want {
 			t.Errorf("with a reading in row %d, it is %s in row %d", c.next, end.Resolution, end.Record)
 		}

@@ -10,24 +10,24 @@ import (
 )
 
 const (
-	// A row during an episode is an incident of its own if other variables are
-	// behind it, and it is twice as far out as the last few rows were.
-	newIncident = 4
-	// peakDecay is the factor by which a row's distance fades with each later row.
+	// A flagged row during an episode opens another if different variables cause it, and its squared
+	// distance is newEpisodeFactor times that of the last few rows.
+	newEpisodeFactor = 4
+	// peakDecay is the factor by which Detector.recentPeak shrinks with each row.
 	peakDecay = 0.8
 	// maxOutliers bounds the outlier episodes that are open at once.
 	maxOutliers = 4
 )
 
-// followOutliers turns a spell of flagged rows into episodes.
+// followOutliers turns a run of flagged rows into episodes.
 func (d *Detector) followOutliers(v outlier.Verdict) {
 	before := d.recentPeak * peakDecay
 	d.recentPeak = max(before, v.Distance)
 	if v.Flags == 0 {
 		return
 	}
-	open := d.ofKind(message.Outlier)
-	if last := len(open) - 1; last > 0 && !v.Over && d.hasPassed(open[last], v) {
+	open := d.openEpisodes(message.Outlier)
+	if last := len(open) - 1; last > 0 && !v.Over && d.laterEpisodeEnded(open[last], v) {
 		d.endOutlier(open[last], v)
 		open = open[:last]
 	}
@@ -37,7 +37,7 @@ func (d *Detector) followOutliers(v outlier.Verdict) {
 			d.endOutlier(e, v)
 		}
 	case !v.Flagged():
-	case len(open) > 0 && d.hasLasted(open[0], v.Lasting):
+	case len(open) > 0 && d.shouldAccept(open[0], v.Lasting):
 		d.resolve(open[0], message.Accepted, "this has lasted so long that it is now taken as normal")
 		for _, e := range open[1:] {
 			d.resolve(e, message.Accepted, "taken as normal along with an earlier episode, which has lasted so long")
@@ -48,17 +48,17 @@ func (d *Detector) followOutliers(v outlier.Verdict) {
 	}
 }
 
-// hasPassed follows an episode that opened during another, and reports whether the
-// last rows were flagged for the other's sake alone. The earlier of two cannot be told
-// to have passed, since the later is larger and hides it.
-func (d *Detector) hasPassed(e *episode, v outlier.Verdict) bool {
-	if v.Flagged() && (v.Distance > e.reported/newIncident || d.blames(e, v)) {
-		e.shown = d.seen
+// laterEpisodeEnded reports whether e, which opened during another episode, is over: the last rows
+// were flagged only because of the other. The earlier episode cannot be tested in this way, since
+// the later one is larger and hides it.
+func (d *Detector) laterEpisodeEnded(e *episode, v outlier.Verdict) bool {
+	if v.Flagged() && (v.Distance > e.reported/newEpisodeFactor || d.blames(e, v)) {
+		e.lastDetected = d.seen
 	}
-	return d.seen-max(e.shown, e.opened) >= int64(d.opts.OutlierQuiet)
+	return d.seen-max(e.lastDetected, e.opened) >= int64(d.opts.OutlierQuiet)
 }
 
-// blames reports whether a variable of e is among those behind v.
+// blames reports whether a variable of e is among the causes of v.
 func (d *Detector) blames(e *episode, v outlier.Verdict) bool {
 	causes, _ := d.outliers.Explain(v)
 	return slices.ContainsFunc(causes, func(c outlier.Cause) bool { return e.names(d.variables[c.Column].name) })
@@ -81,13 +81,13 @@ func (d *Detector) endOutlier(e *episode, v outlier.Verdict) {
 // reportOutlier opens an episode at a flagged row, or adds the row to the newest
 // of the open ones. before is the largest distance of the last few rows.
 func (d *Detector) reportOutlier(open []*episode, v outlier.Verdict, before float64) {
-	score, sudden := publish(v).Score, v.Distance > newIncident*before
+	score, sudden := rounded(v).Score, v.Distance > newEpisodeFactor*before
 	var e *episode
 	var worse, highest bool
 	if len(open) > 0 {
 		e = open[len(open)-1]
 		// The score is a moving average, so it may still rise in the ordinary row after a spike.
-		highest = score > e.peak.Score && v.Distance > before/newIncident
+		highest = score > e.peak.Score && v.Distance > before/newEpisodeFactor
 		worse = v.Critical && e.firing.Severity != message.Critical || d.muchWorse(e, v)
 		if !sudden && !worse && !highest {
 			return
@@ -97,8 +97,8 @@ func (d *Detector) reportOutlier(open []*episode, v outlier.Verdict, before floa
 	if !ok {
 		return
 	}
-	names := func(e *episode) bool { return e.names(a.Variables[0].Name) }
-	if e == nil || sudden && len(open) < maxOutliers && !slices.ContainsFunc(open, names) {
+	sameVariable := func(e *episode) bool { return e.names(a.Variables[0].Name) }
+	if e == nil || sudden && len(open) < maxOutliers && !slices.ContainsFunc(open, sameVariable) {
 		d.fire(a, score).reported = v.Distance
 		return
 	}
@@ -114,9 +114,9 @@ func (d *Detector) reportOutlier(open []*episode, v outlier.Verdict, before floa
 	}
 }
 
-// muchWorse reports whether a row is worth an update of e: it is ten times as far out as
-// the last message said, or nearly twice as far after a while. The waits grow, from 5 rows
-// to 320, so that a fault which builds up does not spend all its updates on the way.
+// muchWorse reports whether a row is worth an update of e: its distance is ten times that in the
+// last message (100 times, squared), or nearly twice after a wait. The waits grow from 5 rows to
+// 320, so that a slowly growing fault does not use up its updates early.
 func (d *Detector) muchWorse(e *episode, v outlier.Verdict) bool {
 	rise, waited := v.Distance/e.reported, d.seen-e.opened >= 5<<(2*min(e.updates, maxUpdates))
 	return e.updates < maxUpdates && (rise > 100 || rise > 3 && waited)
@@ -128,8 +128,8 @@ func (d *Detector) describeOutlier(v outlier.Verdict) (a message.Alert, ok bool)
 	if len(causes) == 0 {
 		return a, false
 	}
-	published := publish(v)
-	a = message.Alert{Kind: message.Outlier, Severity: message.Warning, Score: &published.Score, Threshold: &published.Threshold}
+	verdict := rounded(v)
+	a = message.Alert{Kind: message.Outlier, Severity: message.Warning, Score: &verdict.Score, Threshold: &verdict.Threshold}
 	if v.Critical {
 		a.Severity = message.Critical
 	}
@@ -141,8 +141,8 @@ func (d *Detector) describeOutlier(v outlier.Verdict) (a message.Alert, ok bool)
 		variable := d.variables[columns[i]]
 		a.Variables = append(a.Variables, message.Variable{
 			Name:     variable.name,
-			Observed: new(significant(variable.last, max(12, digitsToTell(variable.last, expected)))),
-			Expected: new(significant(expected, digitsToTell(expected, variable.last)+2)),
+			Observed: new(significant(variable.last, max(12, digitsToDistinguish(variable.last, expected)))),
+			Expected: new(significant(expected, digitsToDistinguish(expected, variable.last)+2)),
 			Share:    new(fixed(causes[i].Share, 1e3)),
 		})
 	}
@@ -151,7 +151,7 @@ func (d *Detector) describeOutlier(v outlier.Verdict) (a message.Alert, ok bool)
 	if causes[0].High {
 		way = "high"
 	}
-	observed, expected := contrast(*lead.Observed, *lead.Expected)
+	observed, expected := formatApart(*lead.Observed, *lead.Expected)
 	switch {
 	case causes[0].Constant:
 		expected = "it used to be constant at " + expected
@@ -162,7 +162,7 @@ func (d *Detector) describeOutlier(v outlier.Verdict) (a message.Alert, ok bool)
 	}
 	a.Summary = strings.NewReplacer("{name}", lead.Name, "{observed}", observed, "{expected}", expected, "{high}", way).Replace(string(sentence))
 	if others := names(a.Variables[1:]); len(others) > 0 {
-		a.Summary += fmt.Sprintf("; %s %s out of line too", list(others), agree(len(others), "is", "are"))
+		a.Summary += fmt.Sprintf("; %s %s out of line too", list(others), byCount(len(others), "is", "are"))
 	}
 	return a, true
 }

@@ -88,7 +88,7 @@ func TestAModeOutlastsTheModel(t *testing.T) {
 	for _, at := range []int{1000, 11_000, 21_000, 31_000} {
 		add(rows[at:at+10], 0, 100)
 	}
-	r := newRig(t, settings("rolling", 100, rarely)).feed(rows)
+	r := newRig(t, settings("rolling", 100, tinyRate)).feed(rows)
 	if r.criticals(0, 1100) != 1 || len(r.find(message.Outlier, message.Firing, 31_000, 31_100)) > 0 {
 		t.Errorf("got %+v", r.alerts)
 	}
@@ -113,7 +113,7 @@ func TestASlightOutlierAtTheEdgeOfARoutineIsAWarning(t *testing.T) {
 		}
 		rows[at][4] += 6
 		r := newRig(t, settings("rolling", 1000, 1e-4)).feed(rows)
-		wantLead(t, r.only(message.Outlier, message.Firing, at, at+1), "v4", "")
+		wantFirst(t, r.only(message.Outlier, message.Firing, at, at+1), "v4", "")
 		if r.criticals(25_000, 25_100) > 0 {
 			t.Errorf("%s: it is critical", name)
 		}

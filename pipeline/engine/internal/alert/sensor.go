@@ -14,37 +14,37 @@ const (
 )
 
 const (
-	// coarse is the pause, in readings, that shows that a variable may stand
-	// still for any length of time, as a peg or an error count does.
-	coarse = 15
+	// A variable that has been constant for coarsePause readings in normal operation, like a pegged
+	// currency or an error count, is never reported as stuck.
+	coarsePause = 15
 	// recoveryEvents is how many readings, or changes, end a fault.
 	recoveryEvents = 3
 )
 
-// A fault is a variable's part in a sensor episode. The zero fault is health, and one
-// with no episode has been accepted.
+// A fault is the sensor state of one variable. The zero value means healthy. A fault with a
+// condition and no episode has been accepted as normal.
 type fault struct {
 	episode, condition string
 	recovery           int // events since the last long pause
 }
 
-// pause returns the rhythm that a fault of v breaks.
-func (v *variable) pause() *rhythm {
+// faultPauses returns the pauses that the fault of v is about: in its readings, or in its changes.
+func (v *variable) faultPauses() *pauseStats {
 	if v.fault.condition == silent {
 		return &v.readings
 	}
 	return &v.moves
 }
 
-// broken reports whether r is in a pause that is worth an alert.
-func (d *Detector) broken(r *rhythm) bool {
+// isFault reports whether r is in a pause that is worth an alert.
+func (d *Detector) isFault(r *pauseStats) bool {
 	return r.idle >= int64(d.opts.SensorAfter) && r.overdue(float64(r.idle))
 }
 
 // checkSensors opens, updates and resolves sensor episodes. Variables that fail
 // in the same row, as when their gateway does, share an episode.
 func (d *Detector) checkSensors() {
-	for _, e := range d.ofKind(message.Sensor) {
+	for _, e := range d.openEpisodes(message.Sensor) {
 		if !e.firing.WholeStream {
 			d.followFault(e)
 		}
@@ -60,9 +60,9 @@ func (d *Detector) checkSensors() {
 				v.fault = fault{}
 			}
 		case v.readings.idle == 0 && v.moves.idle == 0:
-		case d.broken(&v.readings):
+		case d.isFault(&v.readings):
 			v.fault.condition, failed = silent, append(failed, v)
-		case d.broken(&v.moves) && v.moves.longest < coarse && d.outliers.Ready():
+		case d.isFault(&v.moves) && v.moves.longest < coarsePause && d.outliers.Ready():
 			// During the warm-up, a pause only shows how coarse v is.
 			v.fault.condition, failed = stuck, append(failed, v)
 		}
@@ -70,7 +70,7 @@ func (d *Detector) checkSensors() {
 	if len(failed) == 0 {
 		return
 	}
-	pause := float64(failed[0].pause().idle)
+	pause := float64(failed[0].faultPauses().idle)
 	e := d.fire(describeFaults(failed, message.Warning), pause)
 	e.reported = pause
 	for _, v := range failed {
@@ -78,9 +78,9 @@ func (d *Detector) checkSensors() {
 	}
 }
 
-// recovers follows the fault of v, and reports whether it is over.
+// recovers counts the events of a faulty variable, and reports whether its fault is over.
 func (d *Detector) recovers(v *variable) bool {
-	if r := v.pause(); d.broken(r) {
+	if r := v.faultPauses(); d.isFault(r) {
 		v.fault.recovery = 0
 	} else if r.idle == 0 && v.readings.idle == 0 {
 		v.fault.recovery++
@@ -111,10 +111,10 @@ func (d *Detector) followFault(e *episode) {
 		return
 	case d.opts.SensorAfter == 0:
 		d.resolve(e, message.Reset, "sensor alerts were turned off")
-	case d.hasLasted(e, true):
+	case d.shouldAccept(e, true):
 		d.resolve(e, message.Accepted, failed[0].fault.condition+" for so long that this is now taken as normal")
 	default:
-		d.worsenFault(e, failed)
+		d.updateFault(e, failed)
 		return
 	}
 	for _, v := range failed {
@@ -122,14 +122,15 @@ func (d *Detector) followFault(e *episode) {
 	}
 }
 
-// worsenFault follows the longest pause among the variables that are still faulty.
-func (d *Detector) worsenFault(e *episode, failed []*variable) {
-	longest := slices.MaxFunc(failed, func(a, b *variable) int { return int(a.pause().idle - b.pause().idle) })
-	pause := float64(longest.pause().idle)
+// updateFault records the longest pause of the failed variables as the peak of e, and makes e
+// critical once that is long enough.
+func (d *Detector) updateFault(e *episode, failed []*variable) {
+	longest := slices.MaxFunc(failed, func(a, b *variable) int { return int(a.faultPauses().idle - b.faultPauses().idle) })
+	pause := float64(longest.faultPauses().idle)
 	if pause > e.peak.Score {
 		d.notePeak(e, pause, e.firing.Variables)
 	}
-	if e.firing.Severity != message.Critical && longest.pause().lasting(pause, e.reported) {
+	if e.firing.Severity != message.Critical && longest.faultPauses().critical(pause, e.reported) {
 		d.update(e, describeFaults(failed, message.Critical))
 	}
 }
@@ -149,7 +150,7 @@ func describeFaults(failed []*variable, severity message.Severity) message.Alert
 		var phrases []string
 		for _, condition := range []string{stuck, silent} {
 			if group := groups[condition]; group != nil {
-				phrases = append(phrases, list(group)+agree(len(group), " is ", " are ")+condition)
+				phrases = append(phrases, list(group)+byCount(len(group), " is ", " are ")+condition)
 			}
 		}
 		a.Summary = list(phrases)

@@ -19,12 +19,12 @@ func TestStuckAndSilent(t *testing.T) {
 		rows := source{p: 3, rho: 0.5}.rows(1, 700)
 		set(rows[300:600], 1, c.value)
 		rows[350][1] = 0.3 // one flicker is no recovery
-		r := newRig(t, settings("rolling", 1000, rarely)).feed(rows)
+		r := newRig(t, settings("rolling", 1000, tinyRate)).feed(rows)
 		a := r.only(message.Sensor, message.Firing, 0, 700)
-		if wantLead(t, a, "v1", c.onset); a.Variables[0].Condition != c.condition {
+		if wantFirst(t, a, "v1", c.onset); a.Variables[0].Condition != c.condition {
 			t.Errorf("condition %q, want %q", a.Variables[0].Condition, c.condition)
 		}
-		wantLead(t, r.only(message.Sensor, message.Resolved, 600, 605), "v1", c.recovery)
+		wantFirst(t, r.only(message.Sensor, message.Resolved, 600, 605), "v1", c.recovery)
 		if update := r.only(message.Sensor, message.Updated, 450, 452); a.Severity != message.Warning || update.Severity != message.Critical {
 			t.Errorf("it began as %s, and became %s", a.Severity, update.Severity)
 		}
@@ -41,9 +41,9 @@ func TestCoarseAndSlowSensors(t *testing.T) {
 	}
 	set(rows[4000:], 2, 1)
 	set(rows[4500:], 3, math.NaN())
-	r := newRig(t, settings("rolling", 1000, rarely)).feed(rows)
-	wantLead(t, r.only(message.Sensor, message.Firing, 0, 4500), "v2", "stuck")
-	wantLead(t, r.only(message.Sensor, message.Firing, 4500, 5000), "v3", "silent")
+	r := newRig(t, settings("rolling", 1000, tinyRate)).feed(rows)
+	wantFirst(t, r.only(message.Sensor, message.Firing, 0, 4500), "v2", "stuck")
+	wantFirst(t, r.only(message.Sensor, message.Firing, 4500, 5000), "v3", "silent")
 }
 
 func TestSensorsThatFailTogetherShareAnEpisode(t *testing.T) {
@@ -51,8 +51,8 @@ func TestSensorsThatFailTogetherShareAnEpisode(t *testing.T) {
 	for j := range 6 {
 		set(rows[300:380+j], j, math.NaN())
 	}
-	r := newRig(t, settings("rolling", 200, rarely)).feed(rows)
-	wantLead(t, r.only(message.Sensor, message.Firing, 0, 500), "v0", "v0, v1, v2 and 3 others are silent")
+	r := newRig(t, settings("rolling", 200, tinyRate)).feed(rows)
+	wantFirst(t, r.only(message.Sensor, message.Firing, 0, 500), "v0", "v0, v1, v2 and 3 others are silent")
 	r.only(message.Sensor, message.Resolved, 385, 390)
 }
 
@@ -60,18 +60,18 @@ func TestSensorThatStaysStuck(t *testing.T) {
 	rows := source{p: 3, rho: 0.5}.rows(4, 1500)
 	set(rows[300:], 1, 0)
 	r := newRig(t, settings("rolling", 200, 1e-4)).feed(rows)
-	wantLead(t, r.only(message.Sensor, message.Resolved, 420, 421), "v1", "now taken as normal")
+	wantFirst(t, r.only(message.Sensor, message.Resolved, 420, 421), "v1", "now taken as normal")
 	if len(r.Open()) > 0 || r.flagged(700, 1500) > 0 {
 		t.Errorf("rolling: flagged %v, with these open: %+v", r.flagged(700, 1500), r.Open())
 	}
-	r = newRig(t, settings("frozen", 200, rarely)).feed(rows)
+	r = newRig(t, settings("frozen", 200, tinyRate)).feed(rows)
 	if open := r.Open(); len(open) != 1 || open[0].Kind != message.Sensor {
 		t.Errorf("frozen: these are open: %+v", open)
 	}
 }
 
 func TestSensorAlertsOff(t *testing.T) {
-	rows, cfg := source{p: 2}.rows(5, 400), settings("rolling", 200, rarely)
+	rows, cfg := source{p: 2}.rows(5, 400), settings("rolling", 200, tinyRate)
 	set(rows[300:], 1, math.NaN())
 	cfg.Alerts.Sensor.After = 0
 	if got := newRig(t, cfg).feed(rows).alerts; len(got) > 0 {
@@ -84,7 +84,7 @@ func TestAPauseThatKeepsComingIsForgottenWhenItStops(t *testing.T) {
 	for _, at := range []int{400, 500, 600, 700, 11_900} {
 		set(rows[at:at+40], 1, math.NaN())
 	}
-	r := newRig(t, settings("rolling", 500, rarely))
+	r := newRig(t, settings("rolling", 500, tinyRate))
 	r.spacing = time.Hour
 	if r.feed(rows); len(r.find(message.Sensor, message.Firing, 0, 11_000)) != 3 {
 		t.Errorf("got %+v", r.alerts)

@@ -5,12 +5,12 @@ import (
 	"math/bits"
 )
 
-// leastMoves is the fewest steps in which both variables must have moved for their
+// minMoves is the fewest steps in which both variables must have moved for their
 // agreement to count. Its standard error is then at most 0.14.
-const leastMoves = 50
+const minMoves = 50
 
-// signs holds the direction of each of a variable's recent steps, in a ring of
-// bits that has room for twice as many rows as the history.
+// signs holds the direction of each recent step of a variable, which is its change from one row to
+// the next. It is a ring of bits with room for twice as many rows as the history.
 type signs []signWord
 
 // A signWord holds 64 steps.
@@ -21,11 +21,11 @@ func signWords(size int) int { return 2*size/64 + 2 }
 
 // A signPlace is where one row's steps go in the ring.
 type signPlace struct {
-	word, words int // of so many
+	word, words int // the index of the word, and the length of the ring
 	bit         uint
 }
 
-// placeOf returns the place of the row before which the stream has had so many.
+// placeOf returns the place of a row, counted from 0, for a history of this size.
 func placeOf(row int64, size int) signPlace {
 	words := signWords(size)
 	return signPlace{int(row / 64 % int64(words)), words, uint(row % 64)}
@@ -44,7 +44,7 @@ func (s *signs) set(at signPlace, step float64) {
 	w.moved, w.rose = w.moved|(rose|oneIf(step < 0))<<(at.bit%64), w.rose|rose<<(at.bit%64)
 }
 
-// oneIf compiles with no branch, which on data would be mispredicted.
+// oneIf compiles to code with no branch. A branch on the data would be mispredicted.
 func oneIf(b bool) uint64 {
 	if b {
 		return 1
@@ -83,11 +83,11 @@ func agreement(a, b signs) (mean float64, count int) {
 	return float64(count-2*differ) / float64(count), count
 }
 
-// quadrant turns an agreement into a correlation.
+// quadrant turns an agreement into the quadrant correlation, sin(π/2·agreement).
 func quadrant(agreement float64) float64 { return math.Sin(math.Pi / 2 * agreement) }
 
-// persistence returns the agreement of each step with the next.
-func (s signs) persistence() float64 {
+// autocorrelation returns the agreement of each step with the next.
+func (s signs) autocorrelation() float64 {
 	count, differ := 0, 0
 	for _, w := range s {
 		both := w.moved & (w.moved >> 1)

@@ -10,7 +10,7 @@ import (
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
-// MaxBytes is the memory to set aside for a Detector of so many variables.
+// MaxBytes returns the most memory that a Detector with this many variables holds.
 func MaxBytes(opts *Options, variables int) int64 {
 	const (
 		valueBytes    = 8 + 1 // at full precision, and the signs of two steps
@@ -23,18 +23,18 @@ func MaxBytes(opts *Options, variables int) int64 {
 
 // Save returns the Detector's state, without its settings. It shares memory with the Detector.
 func (d *Detector) Save() *stored.Detector {
-	c, h := &d.correlations, &d.heartbeat
+	c, a := &d.correlations, &d.arrivals
 	s := &stored.Detector{
 		Seen: d.seen, Record: d.now.record, Time: d.now.time, Names: d.names,
 		RingSize: int64(d.history.size), RingLast: int64(d.history.last), RingTimes: stored.Differences(d.history.times),
 		Outliers: d.outliers.Save(), RecentPeak: d.recentPeak, Opened: d.opened,
 		Correlations: &stored.Correlations{
 			Pairs: make([]float32, 0, 4*len(c.pairs)),
-			Span:  int64(c.span), Compared: c.compared, Widened: c.widened, Sampled: c.sampled, Learnt: c.learnt,
+			Span:  int64(c.span), Compared: c.compared, Widened: c.widened, Sampled: c.averaged, Learnt: c.learnt,
 		},
 		Heartbeat: &stored.Heartbeat{
-			LastRecords: h.last.Records, LastTime: h.last.Time, Since: h.since, Records: h.records, Nanoseconds: h.nanoseconds,
-			Turns: h.turns.save(), Reported: h.reported, Critical: h.critical,
+			LastRecords: a.last.Records, LastTime: a.last.Time, Since: a.since, Records: a.records, Nanoseconds: a.nanoseconds,
+			Turns: a.pauses.save(), Reported: a.reported, Critical: a.critical,
 		},
 	}
 	for _, pair := range c.pairs {
@@ -62,33 +62,33 @@ func (d *Detector) Baseline() *stored.Detector {
 	return s
 }
 
-// TakeOver prepares d to take over the stream of old, whose episodes must be closed. It keeps
-// what belongs to the stream and not to a baseline: its place, its episode count, and how
-// often it has records.
+// TakeOver makes d the detector of old's stream. The episodes of old must be closed. It copies what
+// belongs to the stream and not to a baseline: its last row, its episode count, and how often its
+// records arrive.
 func (d *Detector) TakeOver(old *Detector) {
-	d.now, d.opened, d.heartbeat, d.episodes = old.now, old.opened, old.heartbeat, nil
-	d.heartbeat.reported, d.heartbeat.critical = 0, false
+	d.now, d.opened, d.arrivals, d.episodes = old.now, old.opened, old.arrivals, nil
+	d.arrivals.reported, d.arrivals.critical = 0, false
 }
 
 // Load returns the Detector that Save described, under these settings. New rates apply
-// at once. With a new baseline size, a frozen model serves until so many rows are at hand.
+// at once. With a new baseline size, a frozen model stays in use until the history is full.
 func Load(opts *Options, s *stored.Detector) (*Detector, error) {
-	if !fits(s) {
+	if !consistent(s) {
 		return nil, errors.New("the parts of the alerts' state do not fit together")
 	}
-	d, c, h := New(opts), s.Correlations, s.Heartbeat
-	d.seen, d.now, d.recentPeak, d.opened = s.Seen, moment{s.Record, s.Time}, s.RecentPeak, s.Opened
+	d, c, a := New(opts), s.Correlations, s.Heartbeat
+	d.seen, d.now, d.recentPeak, d.opened = s.Seen, rowID{s.Record, s.Time}, s.RecentPeak, s.Opened
 	d.history = history{size: int(s.RingSize), last: int(s.RingLast), times: stored.Sums(s.RingTimes)}
 	d.correlations = correlations{
 		pairs: make([]pairHistory, 0, len(c.GetPairs())/4),
-		span:  int(c.GetSpan()), compared: c.GetCompared(), widened: c.GetWidened(), sampled: c.GetSampled(), learnt: c.GetLearnt(),
+		span:  int(c.GetSpan()), compared: c.GetCompared(), widened: c.GetWidened(), averaged: c.GetSampled(), learnt: c.GetLearnt(),
 	}
 	for pair := range slices.Chunk(c.GetPairs(), 4) {
 		d.correlations.pairs = append(d.correlations.pairs, pairHistory{pair[0], pair[1], pair[2], pair[3]})
 	}
-	d.heartbeat = heartbeat{
-		last: Position{h.GetLastRecords(), h.GetLastTime()}, since: h.GetSince(), records: h.GetRecords(), nanoseconds: h.GetNanoseconds(),
-		turns: loadRhythm(h.GetTurns()), reported: h.GetReported(), critical: h.GetCritical(),
+	d.arrivals = arrivals{
+		last: Position{a.GetLastRecords(), a.GetLastTime()}, since: a.GetSince(), records: a.GetRecords(), nanoseconds: a.GetNanoseconds(),
+		pauses: loadPauses(a.GetTurns()), reported: a.GetReported(), critical: a.GetCritical(),
 	}
 	for _, v := range s.Variables {
 		d.variables = append(d.variables, loadVariable(v))
@@ -97,14 +97,14 @@ func Load(opts *Options, s *stored.Detector) (*Detector, error) {
 		d.episodes = append(d.episodes, loadEpisode(e))
 	}
 	if size := opts.BaselineSize; size != d.history.size || slices.ContainsFunc(d.variables, func(v *variable) bool { return v.signs == nil }) {
-		d.replay(size)
+		d.resize(size)
 	}
 	d.align(s.Names)
 	return d, d.outliers.Load(s.Outliers)
 }
 
-// replay moves the newest rows into a ring of this size, and works out their signs anew.
-func (d *Detector) replay(size int) {
+// resize moves the newest rows into a ring of this size, and recomputes their signs.
+func (d *Detector) resize(size int) {
 	old, rows := d.history, min(d.history.rows(), size)
 	d.history = history{size: size}
 	for age := rows - 1; age >= 0; age-- {
@@ -122,8 +122,8 @@ func (d *Detector) replay(size int) {
 	}
 }
 
-// fits reports whether the parts of s fit together.
-func fits(s *stored.Detector) bool {
+// consistent reports whether the lengths and names in s agree with each other.
+func consistent(s *stored.Detector) bool {
 	used := int64(len(s.RingTimes))
 	ok := s.RingSize > 0 && used <= min(s.RingSize, s.Seen) && s.RingLast >= 0 && s.RingLast < max(used, 1) &&
 		(used == s.RingSize || s.RingLast >= used-1) && len(s.Correlations.GetPairs()) == 4*pairCount(len(s.Variables))
@@ -143,7 +143,7 @@ func fits(s *stored.Detector) bool {
 func (v *variable) save() *stored.Variable {
 	c := &v.values
 	s := &stored.Variable{
-		Name: v.name, High: c.high, Low: c.low, Narrow: c.narrow, Settled: c.settled, Fine: int64(c.fine), Last: v.last,
+		Name: v.name, High: c.high, Low: c.low, Narrow: c.narrow, Settled: c.wasNarrowed, Fine: int64(c.fine), Last: v.last,
 		Signs: make([]uint64, 0, 2*len(v.signs)), Windows: v.windows, Readings: v.readings.save(), Moves: v.moves.save(),
 		FaultEpisode: v.fault.episode, FaultCondition: v.fault.condition, FaultRecovery: int64(v.fault.recovery),
 	}
@@ -155,8 +155,8 @@ func (v *variable) save() *stored.Variable {
 
 func loadVariable(s *stored.Variable) *variable {
 	v := &variable{
-		name: s.Name, values: column{high: s.High, low: s.Low, narrow: s.Narrow, settled: s.Settled, fine: int(s.Fine)}, last: s.Last,
-		signs: slices.Grow(signs(nil), len(s.Signs)/2), windows: s.Windows, readings: loadRhythm(s.Readings), moves: loadRhythm(s.Moves),
+		name: s.Name, values: column{high: s.High, low: s.Low, narrow: s.Narrow, wasNarrowed: s.Settled, fine: int(s.Fine)}, last: s.Last,
+		signs: slices.Grow(signs(nil), len(s.Signs)/2), windows: s.Windows, readings: loadPauses(s.Readings), moves: loadPauses(s.Moves),
 		fault: fault{episode: s.FaultEpisode, condition: s.FaultCondition, recovery: int(s.FaultRecovery)},
 	}
 	for i := range len(s.Signs) / 2 {
@@ -165,12 +165,12 @@ func loadVariable(s *stored.Variable) *variable {
 	return v
 }
 
-func (r *rhythm) save() *stored.Rhythm {
-	return &stored.Rhythm{Events: r.events, Idle: r.idle, Longest: r.longest, Alarms: r.alarms, Worst: r.worst, Due: r.due}
+func (r *pauseStats) save() *stored.Rhythm {
+	return &stored.Rhythm{Events: r.events, Idle: r.idle, Longest: r.longest, Alarms: r.alarms, Worst: r.worst, Due: r.decayAt}
 }
 
-func loadRhythm(s *stored.Rhythm) rhythm {
-	return rhythm{events: s.GetEvents(), idle: s.GetIdle(), longest: s.GetLongest(), alarms: s.GetAlarms(), worst: s.GetWorst(), due: s.GetDue()}
+func loadPauses(s *stored.Rhythm) pauseStats {
+	return pauseStats{events: s.GetEvents(), idle: s.GetIdle(), longest: s.GetLongest(), alarms: s.GetAlarms(), worst: s.GetWorst(), decayAt: s.GetDue()}
 }
 
 func (e *episode) save() *stored.Episode {
@@ -179,7 +179,7 @@ func (e *episode) save() *stored.Episode {
 		Id: a.Episode, Kind: string(a.Kind), Critical: a.Severity == message.Critical, Time: a.Time.UnixNano(), Record: a.Record,
 		Score: a.Score, Threshold: a.Threshold, Summary: a.Summary, WholeStream: a.WholeStream, Variables: saveNamed(a.Variables),
 		PeakTime: e.peak.Time.UnixNano(), PeakRecord: e.peak.Record, PeakScore: e.peak.Score, PeakVariables: saveNamed(e.peak.Variables),
-		Opened: e.opened, Reported: e.reported, Updates: int64(e.updates), Scope: e.scope, Shown: e.shown,
+		Opened: e.opened, Reported: e.reported, Updates: int64(e.updates), Scope: e.scope, Shown: e.lastDetected,
 	}
 	for _, p := range a.Pairs {
 		s.Pairs = append(s.Pairs, &stored.ChangedPair{A: p.A, B: p.B, Before: p.Before, After: p.After})
@@ -194,7 +194,7 @@ func loadEpisode(s *stored.Episode) *episode {
 			Score: s.Score, Threshold: s.Threshold, Summary: s.Summary, WholeStream: s.WholeStream, Variables: loadNamed(s.Variables),
 		},
 		peak:   message.Peak{Time: timeOf(s.PeakTime), Record: s.PeakRecord, Score: s.PeakScore, Variables: loadNamed(s.PeakVariables)},
-		opened: s.Opened, reported: s.Reported, updates: int(max(s.Updates, 0)), scope: s.Scope, shown: s.Shown,
+		opened: s.Opened, reported: s.Reported, updates: int(max(s.Updates, 0)), scope: s.Scope, lastDetected: s.Shown,
 	}
 	if s.Critical {
 		e.firing.Severity = message.Critical

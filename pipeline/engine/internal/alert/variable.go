@@ -6,19 +6,19 @@ import "math"
 type variable struct {
 	name     string
 	values   column
-	last     float64 // reading, or NaN before the first
+	last     float64 // the last reading, or NaN before the first
 	signs    signs
-	windows  int64  // how many its usual correlations are the mean of
-	readings rhythm // counted in rows
-	moves    rhythm // counted in readings
+	windows  int64      // how many windows its usual correlations average
+	readings pauseStats // pauses between readings, in rows
+	moves    pauseStats // pauses between changes of value, in readings
 	fault    fault
 }
 
-// observe takes the variable's value in the newest row of h.
+// observe stores x as the value in the newest row of h.
 func (v *variable) observe(x float64, h *history, at signPlace) {
-	present, sign := -largest <= x && x <= largest, 0.0
+	present, sign := -maxValue <= x && x <= maxValue, 0.0
 	if !present && math.Abs(x) <= math.MaxFloat64 {
-		present, x = true, math.Copysign(largest, x)
+		present, x = true, math.Copysign(maxValue, x)
 	}
 	if present {
 		moved := x != v.last
@@ -29,14 +29,14 @@ func (v *variable) observe(x float64, h *history, at signPlace) {
 			sign = x - v.last
 		}
 		if !v.moves.steady(moved) {
-			v.moves.tick(moved, v.fault.condition == stuck)
+			v.moves.step(moved, v.fault.condition == stuck)
 		}
 		v.last = x
 	} else {
 		x = math.NaN()
 	}
 	if !v.readings.steady(present) {
-		v.readings.tick(present, v.fault.condition == silent)
+		v.readings.step(present, v.fault.condition == silent)
 	}
 	v.values.set(h.last, x, h.rows(), h.size)
 	v.signs.set(at, sign)

@@ -12,22 +12,22 @@ import (
 // maxListed is the most names in one phrase of a summary.
 const maxListed = 4
 
-// fixed rounds x to a whole number of 1/per.
+// fixed rounds x to a multiple of 1/per.
 func fixed(x, per float64) float64 { return math.Round(x*per)/per + 0 } // the sum turns -0 into 0
 
-// significant rounds x to so many digits, and into the range of stored values.
+// significant rounds x to the given significant digits, and clamps it to ±maxValue.
 func significant(x float64, digits int) float64 {
 	// Powers of ten up to 1e22 are exact, so dividing by one gives the float nearest to
 	// the decimal. That is several times as fast as going by way of text.
 	if places := float64(digits-1) - math.Floor(math.Log10(math.Abs(x))); places >= 0 && places <= 22 && digits <= 12 {
 		return fixed(x, math.Pow10(int(places)))
 	}
-	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(max(min(x, largest), -largest), 'e', digits-1, 64), 64)
+	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(max(min(x, maxValue), -maxValue), 'e', digits-1, 64), 64)
 	return rounded
 }
 
-// digitsToTell returns how many digits of x show its difference from other.
-func digitsToTell(x, other float64) int {
+// digitsToDistinguish returns how many digits of x show its difference from other.
+func digitsToDistinguish(x, other float64) int {
 	extra := math.Floor(math.Log10(math.Abs(x))) - math.Floor(math.Log10(math.Abs(x-other)))
 	if !(extra > 1) || x == other {
 		return 3
@@ -43,12 +43,12 @@ func number(x float64) string {
 	return strconv.FormatFloat(x+0, 'f', -1, 64)
 }
 
-// contrast writes two numbers with just enough digits to tell them apart.
-func contrast(a, b float64) (string, string) {
-	return number(significant(a, digitsToTell(a, b))), number(significant(b, digitsToTell(b, a)))
+// formatApart writes two numbers with just enough digits to tell them apart.
+func formatApart(a, b float64) (string, string) {
+	return number(significant(a, digitsToDistinguish(a, b))), number(significant(b, digitsToDistinguish(b, a)))
 }
 
-func agree(count int, one, many string) string {
+func byCount(count int, one, many string) string {
 	if count == 1 {
 		return one
 	}
@@ -56,7 +56,7 @@ func agree(count int, one, many string) string {
 }
 
 func plural(count int, noun string) string {
-	return strconv.Itoa(count) + " " + agree(count, noun, noun+"s")
+	return strconv.Itoa(count) + " " + byCount(count, noun, noun+"s")
 }
 
 // list writes "a", "a and b", "a, b and c", or "a, b, c and 7 others".
@@ -87,8 +87,8 @@ func subject(a message.Alert) string {
 	return list(names(a.Variables))
 }
 
-// roughly writes d to about three digits, as "20m" and not "20m0s".
-func roughly(d time.Duration) string {
+// formatDuration writes d to about three digits, as "20m" and not "20m0s".
+func formatDuration(d time.Duration) string {
 	for _, unit := range []time.Duration{time.Minute, time.Second, time.Millisecond} {
 		if d >= 10*unit {
 			d = d.Round(unit)
