@@ -2,6 +2,7 @@ package alert
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/mat"
@@ -24,12 +25,8 @@ func BenchmarkRecord(b *testing.B) {
 			rows, names := source{p: c.p, rho: 0.5}.rows(1, 4*size), variableNames(c.p)
 			dropValues(rows, c.missing)
 			d := New(options(settings(c.mode, size, config.Default().Alerts.Outlier.Rate)))
-			x := mat.NewDense(size, c.p, nil)
-			for i := range size {
-				x.SetRow(i, rows[i])
-			}
 			var result estimator.Result
-			if err := estimator.Correlate(&result, x, estimator.Options{}); err != nil {
+			if err := estimator.Correlate(&result, mat.NewDense(size, c.p, slices.Concat(rows[:size]...)), estimator.Options{}); err != nil {
 				b.Fatal(err)
 			}
 			next := func() {

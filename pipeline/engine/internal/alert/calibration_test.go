@@ -10,7 +10,7 @@ import (
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
-// healthySources spans the streams on which the rates must hold.
+// healthySources returns the simulated streams on which the false alarm rates must hold.
 func healthySources() []source {
 	if !*full {
 		return []source{{p: 5, rho: 0.5}, {p: 5, rho: 0.5, phi: 0.9, heavy: true, shocks: true}, {p: 8, rho: 0.5, phi: 0.9, heavy: true}}
@@ -68,13 +68,11 @@ func TestFalseOutliersWithFewRows(t *testing.T) {
 			r := newRig(t, settings(c.mode, c.size, 0.01)).feed(source{p: c.p, rho: 0.5}.rows(seed, c.size+500))
 			ratio += r.flagged(options(r.cfg).WarmupRows(), c.size+500) / 0.01 / float64(c.seeds)
 		}
-		if t.Logf("%s, %d variables, %d rows: %.2f times the rate", c.mode, c.p, c.size, ratio); ratio > 2 {
-			t.Error("want at most 2")
-		}
+		atMost(t, fmt.Sprintf("%s, %d variables, %d rows, as a multiple of the rate", c.mode, c.p, c.size), ratio, 2)
 	}
 }
 
-// No change is too small here, which is the hardest reading of alerts.change.rate.
+// alerts.change.min is 0 here, so the test of significance alone must keep alerts.change.rate.
 func TestFalseChanges(t *testing.T) {
 	const rate, windows = 0.02, 12
 	sources := healthySources()
@@ -91,25 +89,20 @@ func TestFalseChanges(t *testing.T) {
 			cfg.Window.Step, cfg.Alerts.Change = cfg.Window.Size, config.AlertChange{Rate: rate}
 			episodes += len(newRig(t, cfg).withWindows().feed(s.rows(seed, 500*(windows+1))).find(message.CorrelationChange, message.Firing, 0, math.MaxInt))
 		}
-		ratio := float64(episodes) / float64(seeds*windows) / rate
-		if t.Logf("%-32v %.2f times the rate", s, ratio); ratio > 2 {
-			t.Error("want at most 2")
-		}
+		atMost(t, fmt.Sprint(s, ", as a multiple of the rate"), float64(episodes)/float64(seeds*windows)/rate, 2)
 	}
 }
 
-// Where bursts move slow variables at once, the products of their steps are dependent
-// though the steps are not, and the test of significance is too eager. alerts.change.min
-// then keeps the rate.
+// Where bursts move slow variables together, the products of their steps are dependent though the
+// steps are not, so the test of significance rejects too often. alerts.change.min then keeps the
+// rate.
 func TestFalseChangesInBursts(t *testing.T) {
 	skipIfShort(t)
 	const comparisons = 2000
 	for seed := range runs(1, 5) {
 		r := newRig(t, config.Default()).withWindows().feed(source{p: 20, rho: 0.5, phi: 0.9, heavy: true}.rows(seed, 50*comparisons))
 		episodes := len(r.find(message.CorrelationChange, message.Firing, 0, math.MaxInt))
-		if t.Logf("%d false changes in %d comparisons", episodes, comparisons); float64(episodes) > 2*r.cfg.Alerts.Change.Rate*comparisons {
-			t.Error("want at most twice the rate")
-		}
+		atMost(t, fmt.Sprint("false changes in ", comparisons, " comparisons"), float64(episodes), 2*r.cfg.Alerts.Change.Rate*comparisons)
 	}
 }
 
@@ -123,14 +116,12 @@ func TestFalseCriticals(t *testing.T) {
 		} else if s.heavy {
 			most = 10
 		}
-		got, ratio := r.criticals(0, rows), 1000*r.flagged(300, rows)
-		if t.Logf("%-32v %d critical episodes; %.2f times the rate", s, got, ratio); got > most || ratio > 2 {
-			t.Errorf("want at most %d, and twice the rate", most)
-		}
+		atMost(t, fmt.Sprint(s, ", critical episodes"), r.criticals(0, rows), most)
+		atMost(t, fmt.Sprint(s, ", flagged as a multiple of the rate"), 1000*r.flagged(300, rows), 2)
 	}
 }
 
-func TestItIsNotDeaf(t *testing.T) {
+func TestSpikesAndShiftsAreDetected(t *testing.T) {
 	skipIfShort(t)
 	var spikes, shifts, faults int
 	seeds := runs(40, 1000)
@@ -145,10 +136,9 @@ func TestItIsNotDeaf(t *testing.T) {
 		shifts += min(len(r.find(message.Outlier, message.Firing, at+300, at+400)), 1)
 		faults += r.criticals(at+700, at+701)
 	}
-	t.Logf("of %d runs, a 6σ spike is flagged in %d, a 1.5σ shift alerts in %d, and a 50σ one is critical at once in %d", seeds, spikes, shifts, faults)
-	if spikes < seeds || 4*shifts < 3*seeds || faults < seeds {
-		t.Error("want all, three in four, and all")
-	}
+	atLeast(t, "runs in which a 6σ spike is flagged", spikes, seeds)
+	atLeast(t, "share in which a 1.5σ shift alerts", float64(shifts)/float64(seeds), 0.75)
+	atLeast(t, "runs in which a 50σ shift is critical at once", faults, seeds)
 }
 
 func TestDecouplingIsNamed(t *testing.T) {
@@ -164,10 +154,7 @@ func TestDecouplingIsNamed(t *testing.T) {
 			named, delays = named+1, delays+int(found[0].Record)-onset
 		}
 	}
-	t.Logf("named first within a window in %d of %d runs, after %d rows on average", named, seeds, delays/max(named, 1))
-	if float64(named) < 0.95*float64(seeds) {
-		t.Error("want 95%")
-	}
+	atLeast(t, fmt.Sprintf("runs of %d named first within a window, after %d rows on average", seeds, delays/max(named, 1)), float64(named), 0.95*float64(seeds))
 }
 
 func TestMismatchIsNamed(t *testing.T) {
@@ -184,9 +171,6 @@ func TestMismatchIsNamed(t *testing.T) {
 				named++
 			}
 		}
-		t.Logf("%d variables: named first in %d of %d runs", p, named, seeds)
-		if float64(named) < 0.99*float64(seeds) {
-			t.Error("want 99%")
-		}
+		atLeast(t, fmt.Sprintf("%d variables, runs of %d named first", p, seeds), float64(named), 0.99*float64(seeds))
 	}
 }

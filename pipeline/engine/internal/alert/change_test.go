@@ -34,9 +34,7 @@ func TestChangeInEveryKindOfWindow(t *testing.T) {
 				t.Errorf("first pair %+v", pair)
 			}
 			if !r.opts.Frozen {
-				if end := r.only(message.CorrelationChange, message.Resolved, 2100, 3100); end.Resolution != message.Accepted {
-					t.Errorf("the change is %s", end.Resolution)
-				}
+				r.wantResolved(message.CorrelationChange, message.Accepted, 2100, 3100)
 			} else if len(r.find(message.CorrelationChange, message.Resolved, 0, 6000)) > 0 {
 				t.Error("a frozen baseline accepted the change")
 			}
@@ -60,9 +58,7 @@ func TestRepairIsNoSecondChange(t *testing.T) {
 		decouple(rows[onset:onset+500], 2, 1)
 		r := newRig(t, settings("rolling", 1000, tinyRate)).withWindows().feed(rows)
 		r.only(message.CorrelationChange, message.Firing, 0, 5000)
-		if end := r.only(message.CorrelationChange, message.Resolved, onset+500, onset+800); end.Resolution != message.Recovered {
-			t.Errorf("the change is %s", end.Resolution)
-		}
+		r.wantResolved(message.CorrelationChange, message.Recovered, onset+500, onset+800)
 	}
 }
 
@@ -79,7 +75,7 @@ func TestChangeResolvesWhenItsVariableGoes(t *testing.T) {
 	wantFirst(t, r.only(message.CorrelationChange, message.Resolved, 2200, 3000), "v1", "can no longer be measured")
 }
 
-func TestLeastChange(t *testing.T) {
+func TestChangeMin(t *testing.T) {
 	rows := slices.Concat(source{p: 2, rho: 0.99}.rows(6, 1000), source{p: 2, rho: 0.88}.rows(7, 1000))
 	for least, want := range map[float64]int{0.2: 0, 0.05: 1} {
 		cfg := settings("frozen", 1000, tinyRate)
@@ -92,7 +88,7 @@ func TestLeastChange(t *testing.T) {
 }
 
 // The pair's correlation swings between 0.2 and 0.8, and each swing is significant.
-func TestAPairThatWandersIsNewsOnlyOutsideItsRange(t *testing.T) {
+func TestAWanderingPairAlertsOnlyOutsideItsRange(t *testing.T) {
 	var rows [][]float64
 	for i := range 12 {
 		rows = append(rows, source{p: 2, rho: 0.2 + 0.6*float64(i%2)}.rows(i, 800)...)

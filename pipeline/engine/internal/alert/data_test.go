@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/signcorr/signcorr/config"
@@ -16,20 +17,6 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
-
-func atLeast(t *testing.T, figure string, got, least float64) {
-	t.Helper()
-	if t.Logf("%s: %.4g", figure, got); !(got >= least) {
-		t.Errorf("want %.4g or more", least)
-	}
-}
-
-func atMost(t *testing.T, figure string, got, most float64) {
-	t.Helper()
-	if t.Logf("%s: %.4g", figure, got); !(got <= most) {
-		t.Errorf("want %.4g or less", most)
-	}
-}
 
 func TestTennesseeEastman(t *testing.T) {
 	cfg, faults := settings("frozen", 500, 0.01), readRecordings(t, "tep", "fault-*.csv")
@@ -45,15 +32,11 @@ func TestTennesseeEastman(t *testing.T) {
 		{"spikes in five variables", 5, func(r *rand.Rand) float64 { return math.Copysign(10, r.NormFloat64()) }},
 		{"a spike in one variable", 1, func(*rand.Rand) float64 { return 50 }},
 	} {
-		got := *backtestOn(t, cfg, c.apply(faults, 500)).Mean.Recall
-		t.Logf("with %s: detection %.3f", c.name, got)
-		if got < detection-0.02 {
-			t.Errorf("%s costs more than 2 points", c.name)
-		}
+		atLeast(t, "detection with "+c.name, *backtestOn(t, cfg, c.apply(faults, 500)).Mean.Recall, detection-0.02)
 	}
 }
 
-// A corruption spoils 5% of a baseline's rows.
+// A corruption adds outliers to 5% of a baseline's rows.
 type corruption struct {
 	name      string
 	variables int
@@ -64,12 +47,9 @@ func (c corruption) apply(recordings []recording, baseline int) []recording {
 	r := rand.New(rand.NewPCG(1, 2))
 	recordings = slices.Clone(recordings)
 	for k, rec := range recordings {
-		scales, column := make([]float64, len(rec.names)), make([]float64, baseline)
+		x, scales := mat.NewDense(baseline, len(rec.names), slices.Concat(rec.rows[:baseline]...)), make([]float64, len(rec.names))
 		for j := range scales {
-			for i := range column {
-				column[i] = rec.rows[i][j]
-			}
-			scales[j] = stat.StdDev(column, nil)
+			scales[j] = stat.StdDev(mat.Col(nil, j, x), nil)
 		}
 		rows := slices.Clone(rec.rows)
 		for _, i := range r.Perm(baseline)[:baseline/20] {
@@ -94,9 +74,9 @@ func TestSKAB(t *testing.T) {
 	for _, f := range backtestOn(t, config.Default(), readRecordings(t, "skab", "[ov]*.csv")).Files {
 		caught += min(episodesOf(f, "any", "any").Caught, 1)
 	}
-	atLeast(t, "runs caught", float64(caught), 14)
+	atLeast(t, "runs caught", caught, 14)
 	healthy := backtestOn(t, config.Default(), readRecordings(t, "skab", "anomaly-free.csv")).Pooled
-	atMost(t, "critical episodes in the healthy run", float64(episodesOf(healthy, "any", message.Critical).Opened), 3)
+	atMost(t, "critical episodes in the healthy run", episodesOf(healthy, "any", message.Critical).Opened, 3)
 
 	// In this run the vibration triples.
 	r := readRecordings(t, "skab", "other-6.csv")[0].run(t, config.Default())
@@ -128,7 +108,7 @@ func TestLongStreams(t *testing.T) {
 	pooled := backtest.Summarise(all).Pooled
 	critical := episodesOf(pooled, "any", message.Critical)
 	atLeast(t, "average precision", precision, 0.59)
-	atLeast(t, "caught as critical", float64(critical.Caught), 95)
+	atLeast(t, "caught as critical", critical.Caught, 95)
 	atMost(t, "false critical episodes", *critical.False, 1)
 	atMost(t, "firing as critical", *critical.Firing, 0.03)
 	atMost(t, "firing at all", *episodesOf(pooled, "any", "any").Firing, 0.1)
@@ -138,26 +118,29 @@ func TestLongStreams(t *testing.T) {
 
 func TestWells(t *testing.T) {
 	got := episodesOf(backtestOn(t, config.Default(), readRecordings(t, "streams/wells", "*.gz")).Pooled, "any", message.Critical)
-	atLeast(t, "caught as critical", float64(got.Caught), 6)
+	atLeast(t, "caught as critical", got.Caught, 6)
 	atMost(t, "firing as critical", *got.Firing, 0.15)
 }
 
 // A variable is replaced, for 1,000 rows, by its own values of 1.3 days before.
 func TestDecouplingInjectedIntoMachines(t *testing.T) {
-	const rows, lag = 1000, 1872
+	const rows, lag, injections = 1000, 1872, 7
 	var tried, named float64
 	for _, rec := range readRecordings(t, "streams/machines", "*.gz") {
 		r, fed := recording{names: rec.names}.run(t, config.Default()), 0
-		for _, c := range rec.injections(7) {
-			r.feed(rec.rows[fed:c.at])
-			fed = c.at
-			corrupted := slices.Clone(rec.rows[c.at : c.at+rows])
+		for k := range injections { // spread over the second half, taking the correlated variables in turn
+			at := len(rec.rows)/2 + k*(len(rec.rows)/2-rows)/injections
+			correlated := correlatedVariables(t, rec.rows[at-rows:at])
+			j := correlated[k*len(correlated)/injections]
+			r.feed(rec.rows[fed:at])
+			fed = at
+			corrupted := slices.Clone(rec.rows[at : at+rows])
 			for i, row := range corrupted {
 				corrupted[i] = slices.Clone(row)
-				corrupted[i][c.variable] = rec.rows[c.at+i-lag][c.variable]
+				corrupted[i][j] = rec.rows[at+i-lag][j]
 			}
-			found := r.fork().feed(corrupted).find(message.CorrelationChange, message.Firing, c.at, c.at+rows)
-			if tried++; len(found) > 0 && found[0].Variables[0].Name == rec.names[c.variable] {
+			found := r.fork().feed(corrupted).find(message.CorrelationChange, message.Firing, at, at+rows)
+			if tried++; len(found) > 0 && found[0].Variables[0].Name == rec.names[j] {
 				named++
 			}
 		}

@@ -33,8 +33,7 @@ func (r *rig) restart(cfg *config.Config) *rig {
 	return r
 }
 
-// eventful returns rows that raise every kind of alert.
-func eventful() [][]float64 {
+func rowsWithEveryAlert() [][]float64 {
 	rows := source{p: 5, rho: 0.8, phi: 0.3}.rows(1, 1500)
 	dropValues(rows[:500], 0.05)
 	set(rows[400:520], 0, 0)
@@ -53,7 +52,7 @@ func TestRestartChangesNothing(t *testing.T) {
 		cfg := settings(mode, 300, 0.01)
 		cfg.Window.Size.Records = 150
 		want, got := newRig(t, cfg).withWindows(), newRig(t, cfg).withWindows().restart(cfg)
-		for rows := range slices.Chunk(eventful(), 23) {
+		for rows := range slices.Chunk(rowsWithEveryAlert(), 23) {
 			want.feed(rows)
 			got.feed(rows).restart(cfg).Correlations()
 			if diff := cmp.Diff(want.Open(), got.Open()); diff != "" {
@@ -119,22 +118,22 @@ func TestAStateMayLackAStatistic(t *testing.T) {
 }
 
 func TestCloseResolvesWhatIsOpen(t *testing.T) {
-	r := newRig(t, settings("frozen", 300, 0.01)).withWindows().feed(eventful())
+	r := newRig(t, settings("frozen", 300, 0.01)).withWindows().feed(rowsWithEveryAlert())
 	open := len(r.Open())
 	closed := r.Close(message.Expired)
-	if r.keep(closed); open < 2 || len(closed) != open || len(r.Open()) > 0 {
+	if r.collect(closed); open < 2 || len(closed) != open || len(r.Open()) > 0 {
 		t.Errorf("%d were open, %d closed, and %d are left", open, len(closed), len(r.Open()))
 	}
 }
 
-func TestWarmthAndBaseline(t *testing.T) {
+func TestWarmupProgressAndBaseline(t *testing.T) {
 	rows := source{p: 2, rho: 0.7}.rows(4, 1000)
 	r := newRig(t, config.Default()).withWindows().feed(rows[:75])
 	if names, _ := r.Correlations(); r.WarmupProgress() != 0.25 || names != nil {
-		t.Errorf("warmth %v, and a baseline of %v", r.WarmupProgress(), names)
+		t.Errorf("progress %v, and a baseline of %v", r.WarmupProgress(), names)
 	}
 	if _, b := r.feed(rows[75:]).Correlations(); r.WarmupProgress() != 1 || b[0] != 1 || math.Abs(b[2]-0.7) > 0.1 {
-		t.Errorf("warmth %v, baseline %v", r.WarmupProgress(), b)
+		t.Errorf("progress %v, baseline %v", r.WarmupProgress(), b)
 	}
 }
 
@@ -200,11 +199,11 @@ func TestAnyValues(t *testing.T) {
 			set(rows[from:rapid.IntRange(from, 150).Draw(rt, "to")], rapid.IntRange(0, p-1).Draw(rt, "column"), value.Draw(rt, "value"))
 		}
 		r := newRig(rt, cfg).withWindows().feed(rows[:100]).restart(cfg).feed(rows[100:])
-		r.keep(r.Close(message.Reset))
+		r.collect(r.Close(message.Reset))
 	})
 }
 
-func TestContrast(t *testing.T) {
+func TestFormatApart(t *testing.T) {
 	for want, pair := range map[string][2]float64{
 		"0.9 2.13":          {0.9, 2.1345},
 		"101325.4 101326.9": {101325.43, 101326.91},

@@ -119,8 +119,7 @@ func (d *Detector) shouldAccept(e *episode, enough bool) bool {
 
 // Open returns the firing messages of the episodes that are open, each with its
 // present severity, summary, peak and evidence.
-func (d *Detector) Open() []message.Alert {
-	var alerts []message.Alert
+func (d *Detector) Open() (alerts []message.Alert) {
 	for _, e := range d.episodes {
 		a := e.firing
 		a.Peak, a.Evidence = new(e.peak), d.evidence(e, a.Variables)

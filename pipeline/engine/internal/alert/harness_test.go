@@ -23,7 +23,10 @@ import (
 
 var full = flag.Bool("full", false, "run the simulations at the size that the documentation reports")
 
-// runs chooses how often a simulation is repeated.
+// Property tests draw the same cases on every run, unless -rapid.seed is given.
+func init() { _ = flag.Set("rapid.seed", "1") }
+
+// runs returns how often a simulation is repeated.
 func runs(usual, whenFull int) int {
 	if *full {
 		return whenFull
@@ -35,6 +38,21 @@ func skipIfShort(t *testing.T) {
 	t.Helper()
 	if testing.Short() {
 		t.Skip("numeric evaluation")
+	}
+}
+
+// atLeast logs a figure, and fails the test if it is below the limit or NaN.
+func atLeast[N int | float64](t *testing.T, figure string, got, least N) {
+	t.Helper()
+	if t.Logf("%s: %.4g", figure, float64(got)); !(got >= least) {
+		t.Errorf("want %.4g or more", float64(least))
+	}
+}
+
+func atMost[N int | float64](t *testing.T, figure string, got, most N) {
+	t.Helper()
+	if t.Logf("%s: %.4g", figure, float64(got)); !(got <= most) {
+		t.Errorf("want %.4g or less", float64(most))
 	}
 }
 
@@ -80,12 +98,15 @@ func (s source) String() string {
 
 func (s source) rows(seed, n int) [][]float64 {
 	r := rand.New(rand.NewPCG(uint64(seed), uint64(s.p)))
+	t3Scale := func() float64 {
+		return math.Sqrt(3) / math.Hypot(math.Hypot(r.NormFloat64(), r.NormFloat64()), r.NormFloat64())
+	}
 	const burnIn = 100
 	rows, state := make([][]float64, burnIn+n), make([]float64, s.p)
 	for i := range rows {
 		shock, size := math.Sqrt(1-s.phi*s.phi), 1.0
 		if s.heavy {
-			size = math.Sqrt(3) / math.Hypot(math.Hypot(r.NormFloat64(), r.NormFloat64()), r.NormFloat64())
+			size = t3Scale()
 		}
 		if s.shocks {
 			shock, size = shock*size, 1
@@ -94,7 +115,7 @@ func (s source) rows(seed, n int) [][]float64 {
 		rows[i] = make([]float64, s.p)
 		for j := range state {
 			if s.own {
-				size = math.Sqrt(3) / math.Hypot(math.Hypot(r.NormFloat64(), r.NormFloat64()), r.NormFloat64())
+				size = t3Scale()
 			}
 			state[j] = s.phi*state[j] + shock*(common+math.Sqrt(1-s.rho)*r.NormFloat64())
 			rows[i][j] = size * state[j]
@@ -111,7 +132,7 @@ func variableNames(p int) []string {
 	return names
 }
 
-// A rig drives a Detector as the engine does, and keeps what it says.
+// A rig drives a Detector as the engine does, and collects its verdicts and alerts.
 type rig struct {
 	*Detector
 	cfg      *config.Config
@@ -145,7 +166,7 @@ func (r *rig) withWindows() *rig {
 	return r
 }
 
-// feed sends rows a second apart.
+// feed sends rows, r.spacing apart.
 func (r *rig) feed(rows [][]float64) *rig {
 	for _, values := range rows {
 		if r.names == nil {
@@ -168,20 +189,21 @@ func (r *rig) Row(row window.Row) {
 		r.t.Fatalf("row %d: inconsistent verdict %+v", row.Index, v)
 	}
 	r.verdicts = append(r.verdicts, v)
-	r.keep(alerts)
+	r.collect(alerts)
 }
 
 func (r *rig) Window(w window.Window) {
 	if err := r.sliding.Update(&r.result, mat.NewDense(w.Rows, len(w.Names), w.Values), w.Rows); err != nil {
 		r.t.Fatal(err)
 	}
-	r.keep(r.Compare(w, r.result.Correlation))
+	r.collect(r.Compare(w, r.result.Correlation))
 }
 
 func (r *rig) Settle(window.Record, window.Outcome) {}
 
-// keep checks that each alert can be published and is in turn for its episode.
-func (r *rig) keep(alerts []message.Alert) {
+// collect keeps the alerts. It checks that each can be published, and that its state may follow the
+// last one of its episode.
+func (r *rig) collect(alerts []message.Alert) {
 	for _, a := range alerts {
 		if _, err := a.MarshalJSON(); err != nil || a.Summary == "" || len(a.Variables) == 0 {
 			r.t.Fatalf("bad alert %+v: %v", a, err)
@@ -219,6 +241,16 @@ func (r *rig) only(kind message.Kind, state message.State, from, to int) message
 	return found[0]
 }
 
+// wantResolved checks that exactly one episode of a kind ends in the records [from, to), and how.
+func (r *rig) wantResolved(kind message.Kind, how message.Resolution, from, to int) message.Alert {
+	r.t.Helper()
+	end := r.only(kind, message.Resolved, from, to)
+	if end.Resolution != how {
+		r.t.Errorf("the episode is %s at record %d, want %s", end.Resolution, end.Record, how)
+	}
+	return end
+}
+
 // flagged returns the share of the rows [from, to) that were flagged.
 func (r *rig) flagged(from, to int) float64 {
 	count := 0
@@ -240,7 +272,7 @@ func (r *rig) criticals(from, to int) (count int) {
 	return count
 }
 
-// backtest joins the rig's findings with labels, of which NaN is none.
+// backtest joins the rig's verdicts and alerts with labels. A row whose label is NaN is not scored.
 func (r *rig) backtest(labels []float64) (s backtest.Stream) {
 	for i, label := range labels {
 		if v := r.verdicts[i]; v.Scored && !math.IsNaN(label) {
@@ -273,7 +305,7 @@ func decouple(rows [][]float64, j, seed int) {
 	}
 }
 
-// punch makes a share of the values missing, at random.
+// dropValues makes a share of the values missing, at random.
 func dropValues(rows [][]float64, share float64) {
 	r := rand.New(rand.NewPCG(3, 4))
 	for _, row := range rows {

@@ -13,11 +13,12 @@ import (
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
-// rarely is a rate at which a test's healthy rows are not flagged by chance.
+// tinyRate is an outlier rate at which a test's healthy rows are not flagged by chance.
 const tinyRate = 1e-6
 
 func modes() []string { return []string{"rolling", "frozen"} }
 
+// wantFirst checks the alert's first variable, and a phrase of its summary.
 func wantFirst(t *testing.T, a message.Alert, name, phrase string) {
 	t.Helper()
 	if a.Variables[0].Name != name || !strings.Contains(a.Summary, phrase) {
@@ -25,7 +26,7 @@ func wantFirst(t *testing.T, a message.Alert, name, phrase string) {
 	}
 }
 
-func TestSpikeIsOneEpisodeWithNoTrail(t *testing.T) {
+func TestASpikeIsOneEpisodeAndFlagsNoLaterRow(t *testing.T) {
 	for _, s := range []source{{p: 1}, {p: 5, rho: 0.6}, {p: 8, rho: 0.6, phi: 0.9}, {p: 30, rho: 0.3}} {
 		for _, size := range []float64{15, 1e4, -1e300, math.MaxFloat64} {
 			rows := s.rows(1, 1200)
@@ -34,7 +35,7 @@ func TestSpikeIsOneEpisodeWithNoTrail(t *testing.T) {
 			wantFirst(t, r.only(message.Outlier, message.Firing, 1100, 1150), r.names[s.p/2], " is ")
 			r.only(message.Outlier, message.Resolved, 1120, 1125)
 			top := slices.MaxFunc(r.verdicts, func(a, b Verdict) int { return cmp.Compare(a.Score, b.Score) })
-			if top != r.verdicts[1100] && top != r.verdicts[1101] { // which has the way back
+			if top != r.verdicts[1100] && top != r.verdicts[1101] { // the return from the spike
 				t.Errorf("%v, size %v: the spike has %+v, and another row %+v", s, size, r.verdicts[1100], top)
 			}
 			if !r.verdicts[1100].Outlier || r.flagged(1101, 1200) > 0 {
@@ -60,7 +61,7 @@ func TestExplanation(t *testing.T) {
 	}
 }
 
-func TestSecondIncidentDuringAnEpisode(t *testing.T) {
+func TestASecondFaultOpensASecondEpisode(t *testing.T) {
 	rows := source{p: 5, rho: 0.5}.rows(3, 1200)
 	add(rows[1050:1150], 0, 8)
 	rows[1100][3] += 60
@@ -77,12 +78,10 @@ func TestASpikeDuringALastingFaultEndsByItself(t *testing.T) {
 	add(rows[1000:], 0, 8)
 	add(rows[1050:1053], 3, 80)
 	r := newRig(t, settings("rolling", 1000, tinyRate)).feed(rows[:1060]).restart(settings("rolling", 1000, tinyRate)).feed(rows[1060:])
-	spike, fault := r.only(message.Outlier, message.Resolved, 1072, 1073), r.only(message.Outlier, message.Resolved, 1073, 1600)
-	if wantFirst(t, spike, "v3", ""); spike.Resolution != message.Recovered || spike.Severity != message.Critical {
-		t.Errorf("the spike is %s as %s", spike.Resolution, spike.Severity)
-	}
-	if wantFirst(t, fault, "v0", ""); fault.Resolution != message.Accepted || fault.Record != 1500 {
-		t.Errorf("the fault is %s in row %d", fault.Resolution, fault.Record)
+	spike, fault := r.wantResolved(message.Outlier, message.Recovered, 1072, 1073), r.wantResolved(message.Outlier, message.Accepted, 1073, 1600)
+	wantFirst(t, spike, "v3", "")
+	if wantFirst(t, fault, "v0", ""); spike.Severity != message.Critical || fault.Record != 1500 {
+		t.Errorf("the spike ends as %s, and the fault in row %d", spike.Severity, fault.Record)
 	}
 	// The fault is critical once it has lasted, and not because of the spike.
 	if early, lasting := r.criticals(1051, 1099), r.criticals(1099, 1101); early != 0 || lasting != 1 {
@@ -133,7 +132,7 @@ func TestALastingFaultIsAcceptedAndNeverRecovered(t *testing.T) {
 		if end.Resolution != message.Accepted || end.Severity != message.Critical || (first.Severity == message.Critical) != (size >= 50) {
 			t.Errorf("%vσ: began as %s, and was %s as %s", size, first.Severity, end.Resolution, end.Severity)
 		}
-		// The variable is watched as closely at its new level, and its repair is no news.
+		// The variable is watched as closely at its new level, and its repair is not critical.
 		wantFirst(t, r.only(message.Outlier, message.Firing, 4000, 4001), "v1", "")
 		if r.criticals(2300, 6000) > 0 {
 			t.Errorf("%vσ: a critical episode followed", size)
@@ -179,7 +178,7 @@ func TestAFaultThatIsToleratedIsNotCalledRecovered(t *testing.T) {
 	}
 }
 
-func TestAnEpisodeTellsItsStory(t *testing.T) {
+func TestUpdatesPeakAndEvidenceOfAnEpisode(t *testing.T) {
 	rows := source{p: 4, rho: 0.8}.rows(8, 1400)
 	for i, row := range rows[1000:1200] {
 		row[2] += 5 * math.Pow(1.05, float64(min(i, 200-i)))
@@ -222,7 +221,7 @@ func TestJudgingBeginsAfterTheWarmUp(t *testing.T) {
 	}
 }
 
-func TestAGrossOutlierBlindsNoVariable(t *testing.T) {
+func TestAGrossOutlierMasksNoLaterOne(t *testing.T) {
 	for _, at := range []int{150, 350, 1500} {
 		rows := source{p: 4, rho: 0.5}.rows(9, 2501)
 		rows[at][1] = 1e6
@@ -257,13 +256,7 @@ func TestAConstantThatMoves(t *testing.T) {
 	}
 }
 
-// An awkward stream is healthy, and must neither raise alarms nor hide a fault.
-type awkward struct {
-	name  string
-	spoil func(rows [][]float64)
-}
-
-func each(change func(i int, row []float64)) func([][]float64) {
+func eachRow(change func(i int, row []float64)) func([][]float64) {
 	return func(rows [][]float64) {
 		for i, row := range rows {
 			change(i, row)
@@ -272,49 +265,47 @@ func each(change func(i int, row []float64)) func([][]float64) {
 }
 
 func scaleAll(factor, offset float64) func([][]float64) {
-	return each(func(_ int, row []float64) {
+	return eachRow(func(_ int, row []float64) {
 		for j := range row {
 			row[j] = offset + factor*row[j]
 		}
 	})
 }
 
-func awkwardStreams() []awkward {
-	walk := 0.0
-	return []awkward{
-		{"rounded", each(func(_ int, row []float64) { row[1], row[2] = math.Round(row[1]), math.Round(row[2]/4) })},
-		{"duplicated", each(func(_ int, row []float64) { row[2], row[3] = row[1], 32+1.8*row[1] })},
-		{"constant", func(rows [][]float64) { set(rows, 1, 3) }},
-		{"never present", func(rows [][]float64) { set(rows, 1, math.NaN()) }},
-		{"gappy", func(rows [][]float64) { dropValues(rows[:len(rows)-1], 0.3) }},
-		{"slow sensor", each(func(i int, row []float64) { row[1] /= float64(1 - min(i%5, 1)) })},
-		{"late sensor", func(rows [][]float64) { set(rows[:1300], 1, math.NaN()) }},
-		{"huge", scaleAll(1e300, 0)},
-		{"tiny", scaleAll(1e-300, 0)},
-		{"far from zero", scaleAll(1, 1e12)},
-		{"counter", each(func(i int, row []float64) { row[1] = 1e9 + float64(i) })},
-		{"random walk", each(func(_ int, row []float64) { walk += row[1]; row[1] = walk })},
-		{"nightly job", each(func(i int, row []float64) { row[1] += 60 * float64(1-min(i%144, 1)) })},
-		{"drifting together", each(func(i int, row []float64) {
+// These streams are healthy, and must neither raise alerts nor hide a fault.
+func TestAwkwardStreams(t *testing.T) {
+	skipIfShort(t)
+	var walk float64
+	for name, change := range map[string]func(rows [][]float64){
+		"rounded":       eachRow(func(_ int, row []float64) { row[1], row[2] = math.Round(row[1]), math.Round(row[2]/4) }),
+		"duplicated":    eachRow(func(_ int, row []float64) { row[2], row[3] = row[1], 32+1.8*row[1] }),
+		"constant":      func(rows [][]float64) { set(rows, 1, 3) },
+		"never present": func(rows [][]float64) { set(rows, 1, math.NaN()) },
+		"gappy":         func(rows [][]float64) { dropValues(rows[:len(rows)-1], 0.3) },
+		"slow sensor":   eachRow(func(i int, row []float64) { row[1] /= float64(1 - min(i%5, 1)) }),
+		"late sensor":   func(rows [][]float64) { set(rows[:1300], 1, math.NaN()) },
+		"huge":          scaleAll(1e300, 0),
+		"tiny":          scaleAll(1e-300, 0),
+		"far from zero": scaleAll(1, 1e12),
+		"counter":       eachRow(func(i int, row []float64) { row[1] = 1e9 + float64(i) }),
+		"random walk":   eachRow(func(_ int, row []float64) { walk += row[1]; row[1] = walk }),
+		"nightly job":   eachRow(func(i int, row []float64) { row[1] += 60 * float64(1-min(i%144, 1)) }),
+		"drifting together": eachRow(func(i int, row []float64) {
 			for j := range row {
 				row[j] += 20 * math.Sin(float64(i)/700)
 			}
-		})},
-	}
-}
-
-func TestAwkwardStreams(t *testing.T) {
-	skipIfShort(t)
-	for _, mode := range modes() {
-		for _, c := range awkwardStreams() {
-			t.Run(mode+"/"+c.name, func(t *testing.T) {
+		}),
+	} {
+		for _, mode := range modes() {
+			t.Run(mode+"/"+name, func(t *testing.T) {
 				const n = 3000
 				rows := source{p: 6, rho: 0.7}.rows(10, n+1)
 				rows[n][0] += 15
-				c.spoil(rows)
+				walk = 0
+				change(rows)
 				r := newRig(t, settings(mode, 1000, 0.001)).feed(rows)
 				// A frozen baseline cannot follow a variable that leaves its range for good.
-				leaves := mode == "frozen" && c.name == "counter"
+				leaves := mode == "frozen" && name == "counter"
 				if got := r.flagged(1000, n); got > 0.005 && !leaves || len(r.find(message.Sensor, message.Firing, 0, n)) > 0 {
 					t.Errorf("flagged %v; alerts: %+v", got, r.alerts[0])
 				}
@@ -346,7 +337,7 @@ func TestCorruptBaseline(t *testing.T) {
 	}
 }
 
-func TestGlitchesInTheBaselineBlindNoVariable(t *testing.T) {
+func TestGlitchesInTheBaselineMaskNoOutlier(t *testing.T) {
 	const p = 8
 	for name, glitch := range map[string]func(k int) (variable int, size float64){
 		"both ways in one variable": func(k int) (int, float64) { return 0, float64(40 - k%2*80) },
@@ -368,7 +359,7 @@ func TestGlitchesInTheBaselineBlindNoVariable(t *testing.T) {
 }
 
 // The step back from a fault is as large as the step into it.
-func TestThePeakIsNotTheWayBack(t *testing.T) {
+func TestThePeakIsNotTheReturnToNormal(t *testing.T) {
 	rows := source{p: 3, rho: 0.5, phi: 0.9}.rows(1, 1300)
 	add(rows[1100:1102], 0, 100)
 	if end := newRig(t, config.Default()).feed(rows).only(message.Outlier, message.Resolved, 1102, 1150); end.Peak.Record >= 1102 {
@@ -391,16 +382,10 @@ func TestARareCountIsCriticalOnlyBeyondWhatItHasShown(t *testing.T) {
 }
 
 func TestAFaultWithNoFurtherReadingIsNotCalledRecovered(t *testing.T) {
-	for _, c := range []struct {
-		next int // the first row after the fault with a reading
-		want message.Resolution
-	}{{1059, message.Recovered}, {1060, message.Expired}} {
+	for nextReading, want := range map[int]message.Resolution{1059: message.Recovered, 1060: message.Expired} {
 		rows := source{p: 4, rho: 0.5}.rows(7, 1100)
 		add(rows[1039:1040], 1, 50)
-		set(rows[1040:c.next], 1, math.NaN())
-		r := newRig(t, settings("rolling", 1000, tinyRate)).feed(rows)
-		if end := r.only(message.Outlier, message.Resolved, 0, 1100); end.Resolution != c.want {
-			t.Errorf("with a reading in row %d, it is %s in row %d", c.next, end.Resolution, end.Record)
-		}
+		set(rows[1040:nextReading], 1, math.NaN())
+		newRig(t, settings("rolling", 1000, tinyRate)).feed(rows).wantResolved(message.Outlier, want, 0, 1100)
 	}
 }

@@ -28,7 +28,7 @@ type recording struct {
 	name   string
 	names  []string
 	rows   [][]float64
-	labels []float64 // NaN for history
+	labels []float64 // NaN for rows that are not scored
 	dates  []string
 }
 
@@ -89,7 +89,7 @@ func readRecordings(t *testing.T, folder, pattern string) (recordings []recordin
 	return recordings
 }
 
-// logReturns returns the recording's, in the order of time.
+// logReturns returns the log returns of the recording, oldest first.
 func (r recording) logReturns() recording {
 	rows, dates := slices.Clone(r.rows), slices.Clone(r.dates)
 	if dates[0] > dates[1] {
@@ -139,8 +139,8 @@ func episodesOf(f backtest.File, kind message.Kind, severity message.Severity) b
 	return f.Episodes[slices.IndexFunc(f.Episodes, func(e backtest.EpisodeFigures) bool { return e.Kind == kind && e.Severity == severity })]
 }
 
-// namedFirst counts the incidents with known causes that an episode caught, and
-// those in which the first to do so named a true cause first.
+// namedFirst counts the labelled incidents with known causes that an episode caught, and those for
+// which the first such episode named a true cause first.
 func (r recording) namedFirst(rig *rig, causes [][]string) (right, caught int) {
 	for _, incident := range rig.backtest(r.labels).Incidents() {
 		var truth []string
@@ -164,28 +164,16 @@ func (r recording) namedFirst(rig *rig, causes [][]string) (right, caught int) {
 	return right, caught
 }
 
-// An injection is a place to decouple a variable.
-type injection struct{ at, variable int }
-
-// injections spreads so many over the second half of the recording. They take in
-// turn the variables whose correlation with another is above 0.7 just before.
-func (r recording) injections(count int) (found []injection) {
-	for k := range count {
-		at := len(r.rows)/2 + k*(len(r.rows)/2-1000)/count
-		var result estimator.Result
-		if estimator.Correlate(&result, mat.NewDense(1000, len(r.names), slices.Concat(r.rows[at-1000:at]...)), estimator.Options{}) != nil {
-			continue
-		}
-		var correlated []int
-		for i := range r.names {
-			for j := range r.names {
-				if i != j && result.Correlation.At(i, j) > 0.7 {
-					correlated = append(correlated, i)
-					break
-				}
-			}
-		}
-		found = append(found, injection{at, correlated[k*len(correlated)/count]})
+// correlatedVariables returns the variables whose correlation with another is above 0.7.
+func correlatedVariables(t *testing.T, rows [][]float64) (correlated []int) {
+	var result estimator.Result
+	if err := estimator.Correlate(&result, mat.NewDense(len(rows), len(rows[0]), slices.Concat(rows...)), estimator.Options{}); err != nil {
+		t.Fatal(err)
 	}
-	return found
+	for i := range rows[0] {
+		if slices.ContainsFunc(slices.Delete(mat.Row(nil, i, result.Correlation), i, i+1), func(rho float64) bool { return rho > 0.7 }) {
+			correlated = append(correlated, i)
+		}
+	}
+	return correlated
 }

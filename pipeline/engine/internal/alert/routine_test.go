@@ -13,7 +13,7 @@ import (
 type routine struct {
 	name                string
 	period, start, rows int
-	// do changes a row that is this share of the way through.
+	// do changes a row. share is how far through the routine the row is, from 0 to 1.
 	do func(row []float64, share float64, r *rand.Rand)
 }
 
@@ -55,7 +55,7 @@ func routines() []routine {
 	}
 }
 
-func TestARoutineIsNewsAtMostThreeTimes(t *testing.T) {
+func TestARoutineAlertsAtMostThreeTimes(t *testing.T) {
 	skipIfShort(t)
 	for _, c := range routines() {
 		for seed := range runs(1, 10) {
@@ -81,8 +81,8 @@ func TestARoutineIsNewsAtMostThreeTimes(t *testing.T) {
 	}
 }
 
-// The model forgets in 5,000 rows here, and the state comes every 10,000.
-func TestAModeOutlastsTheModel(t *testing.T) {
+// The model forgets in 5,000 rows here, and the operating mode recurs every 10,000.
+func TestAModeIsRememberedLongerThanTheModel(t *testing.T) {
 	skipIfShort(t)
 	rows := source{p: 3, rho: 0.5}.rows(1, 31_100)
 	for _, at := range []int{1000, 11_000, 21_000, 31_000} {
@@ -94,13 +94,13 @@ func TestAModeOutlastsTheModel(t *testing.T) {
 	}
 }
 
-func TestAJoltIsNewsEveryTime(t *testing.T) {
+func TestARecurringSpikeIsFlaggedEveryTime(t *testing.T) {
 	rows := source{p: 5, rho: 0.5}.rows(1, 9000)
 	for at := 1000; at < len(rows); at += 1500 {
 		rows[at][1], rows[at][2] = 30, -30
 	}
 	if r := newRig(t, config.Default()).feed(rows); !r.verdicts[8500].Outlier {
-		t.Error("the sixth jolt is not flagged")
+		t.Error("the sixth spike is not flagged")
 	}
 }
 

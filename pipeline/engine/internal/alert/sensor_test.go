@@ -79,7 +79,7 @@ func TestSensorAlertsOff(t *testing.T) {
 	}
 }
 
-func TestAPauseThatKeepsComingIsForgottenWhenItStops(t *testing.T) {
+func TestARecurringPauseIsLearntAndLaterForgotten(t *testing.T) {
 	rows := source{p: 3}.rows(6, 12_000)
 	for _, at := range []int{400, 500, 600, 700, 11_900} {
 		set(rows[at:at+40], 1, math.NaN())
