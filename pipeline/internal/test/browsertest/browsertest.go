@@ -17,7 +17,7 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 )
 
-const patience = time.Minute
+const timeout = time.Minute
 
 // Hostile is a name that runs a script if it is ever taken as markup.
 const Hostile = `<img src=x onerror=alert(1)>`
@@ -36,7 +36,7 @@ func Open(t *testing.T) *Page {
 	t.Helper()
 	// chromedp adds --no-sandbox itself, for root only.
 	options := append(chromedp.DefaultExecAllocatorOptions[:],
-		chromedp.ExecPath(findBrowser(t)), chromedp.WindowSize(1440, 1000), chromedp.StartTimeout(patience),
+		chromedp.ExecPath(findBrowser(t)), chromedp.WindowSize(1440, 1000), chromedp.StartTimeout(timeout),
 		chromedp.DisableGPU, chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true))
 	ctx, stopBrowser := chromedp.NewExecAllocator(context.Background(), options...)
 	ctx, closeTab := chromedp.NewContext(ctx)
@@ -106,7 +106,7 @@ func (p *Page) ExpectClean() {
 // Do runs the steps.
 func (p *Page) Do(steps ...chromedp.Action[chromedp.Void]) {
 	p.t.Helper()
-	ctx, cancel := context.WithTimeout(p.ctx, patience)
+	ctx, cancel := context.WithTimeout(p.ctx, timeout)
 	defer cancel()
 	if err := chromedp.Do(ctx, steps...); err != nil {
 		p.t.Fatalf("browser: %v; console: %q", err, p.errors())
@@ -116,7 +116,7 @@ func (p *Page) Do(steps ...chromedp.Action[chromedp.Void]) {
 // Eval returns the value of a JavaScript expression, or of its promise.
 func Eval[T any](p *Page, expression string) T {
 	p.t.Helper()
-	ctx, cancel := context.WithTimeout(p.ctx, patience)
+	ctx, cancel := context.WithTimeout(p.ctx, timeout)
 	defer cancel()
 	value, err := chromedp.Run(ctx, chromedp.Evaluate[T](expression, chromedp.EvalAwaitPromise))
 	if err != nil {
@@ -139,7 +139,7 @@ func (p *Page) WaitProblem(text string) {
 
 func (p *Page) until(what string, done func() bool) {
 	p.t.Helper()
-	for deadline := time.Now().Add(patience); !done(); time.Sleep(50 * time.Millisecond) {
+	for deadline := time.Now().Add(timeout); !done(); time.Sleep(50 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			p.t.Fatalf("never true: %s\nconsole: %q\npage: %s", what, p.errors(), p.Text("body"))
 		}
@@ -182,9 +182,9 @@ func (p *Page) ClickCorner(n int) {
 	}`, 2*n))
 }
 
-// clickAt waits for an element, and clicks the point in it that a JavaScript function of
-// the element and its box gives. A live page may move the element between the aim and the
-// click. Such a click is kept from the page, and made again.
+// clickAt waits for an element, and clicks the point that a JavaScript function of the element and
+// its box returns. A live page may move the element between measuring and clicking; such a click is
+// cancelled and tried again.
 func (p *Page) clickAt(element, point string) {
 	p.t.Helper()
 	p.until("a click lands on "+element, func() bool {
@@ -220,7 +220,7 @@ func (p *Page) Download(selector string) string {
 		URL.createObjectURL = (blob) => createURL(globalThis.offered = blob);
 		true;
 	}`)
-	// The file is read where it is offered, and is not saved on this machine.
+	// The file is read inside the page, and not saved to disk.
 	Eval[bool](p, `(HTMLAnchorElement.prototype.click = function () { globalThis.offeredAs = this.download; }, true)`)
 	p.Click(selector, "")
 	p.Wait(`globalThis.offered && offeredAs.endsWith(".csv")`)

@@ -1,3 +1,3 @@
-// Package risktest has tests only. They hold the published covariance, and the
-// correlations of trades, to the figures in docs/risk.md, from a file to its messages.
+// Package risktest has tests only. They run analyze on prices and trades, and check the published
+// covariances and correlations against the figures in docs/risk.md.
 package risktest

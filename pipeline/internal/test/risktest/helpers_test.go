@@ -3,9 +3,7 @@ package risktest
 import (
 	"bytes"
 	"encoding/csv"
-	"encoding/json"
 	"fmt"
-	"math"
 	"os"
 	"path/filepath"
 	"slices"
@@ -26,41 +24,13 @@ func must(tb testing.TB, err error) {
 	}
 }
 
-// number is a float64 that reads null as NaN.
-type number float64
-
-func (n *number) UnmarshalJSON(text []byte) error {
-	if string(text) == "null" {
-		*n = number(math.NaN())
-		return nil
-	}
-	v, err := strconv.ParseFloat(string(text), 64)
-	*n = number(v)
-	return err
+// symmetric returns one of the matrices of r.
+func symmetric(r *message.Result, values []float64) *mat.SymDense {
+	return mat.NewSymDense(len(r.Variables), values)
 }
 
-type matrix [][]number
-
-func (m matrix) sym() *mat.SymDense {
-	s := mat.NewSymDense(len(m), nil)
-	for i, row := range m {
-		for j, v := range row[:i+1] {
-			s.SetSym(i, j, float64(v))
-		}
-	}
-	return s
-}
-
-type result struct {
-	Variables                             []string
-	Correlation, Lower, Upper, Covariance matrix
-	AbsorptionRatio                       number `json:"absorption_ratio"`
-	Scale                                 []number
-	Notes                                 []message.Note
-}
-
-// note returns the first note with that reason about the variables, or nil.
-func (r *result) note(reason string, variables ...string) *message.Note {
+// noteOf returns the first note with that reason about the variables, or nil.
+func noteOf(r *message.Result, reason string, variables ...string) *message.Note {
 	for i, n := range r.Notes {
 		if n.Reason == reason && slices.Equal(n.Variables, variables) {
 			return &r.Notes[i]
@@ -70,15 +40,15 @@ func (r *result) note(reason string, variables ...string) *message.Note {
 }
 
 // analyze returns the results that signcorr analyze gives for a file, without alerts.
-func analyze(t *testing.T, path string, args ...string) (results []result) {
+func analyze(t *testing.T, path string, args ...string) (results []*message.Result) {
 	t.Helper()
 	var out bytes.Buffer
 	cfg := testenv.Settings(t, append(args, "--alerts.enabled=false")...)
 	must(t, pipeline.Analyze(t.Context(), cfg, []string{path}, pipeline.AnalyzeOptions{Stdout: &out}))
 	for line := range bytes.Lines(out.Bytes()) {
-		var r result
-		must(t, json.Unmarshal(line, &r))
-		results = append(results, r)
+		m, err := new(message.Decoder).Decode(line)
+		must(t, err)
+		results = append(results, m.(*message.Result))
 	}
 	if len(results) == 0 {
 		t.Fatalf("%v gives no result", args)

@@ -12,7 +12,7 @@ import (
 )
 
 // ledoitWolf returns the estimator of Ledoit and Wolf (2004): the sample covariance,
-// drawn towards a multiple of the identity by the share of its distance that is noise.
+// shrunk towards a multiple of the identity by the share of its distance that is noise.
 func ledoitWolf(x mat.Matrix) *mat.SymDense {
 	rows, p := x.Dims()
 	n, centred := float64(rows), mat.DenseCopyOf(x.T())

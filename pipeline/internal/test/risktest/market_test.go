@@ -21,8 +21,8 @@ var effort = flag.Int("effort", 1, "multiplies the length of the simulations")
 // A market has one factor for all its assets, and one for each of ten sectors.
 type market struct {
 	betas, own []float64 // each asset's daily volatility from the first factor, and its own
-	// together gives all assets the same wild days, as in the multivariate t. Otherwise
-	// each factor and asset has its own.
+	// together gives all assets their extreme returns on the same days, as in the multivariate t.
+	// Otherwise the tails of the factors and assets are independent.
 	together bool
 	rng      *rand.Rand
 }
@@ -53,15 +53,15 @@ func (m *market) covariance() *mat.SymDense {
 // prices draws that many days of returns, from Student's t with 4 degrees of freedom.
 func (m *market) prices(days int) *mat.Dense {
 	// χ² with 4 degrees of freedom is twice the sum of two exponentials. This keeps the variance at 1.
-	wildness := func() float64 { return 1 / math.Sqrt(m.rng.ExpFloat64()+m.rng.ExpFloat64()) }
+	tailScale := func() float64 { return 1 / math.Sqrt(m.rng.ExpFloat64()+m.rng.ExpFloat64()) }
 	prices := mat.NewDense(days+1, len(m.betas), nil)
 	for day := range days {
-		today := wildness()
+		today := tailScale()
 		draw := func() float64 {
 			if m.together {
 				return today * m.rng.NormFloat64()
 			}
-			return wildness() * m.rng.NormFloat64()
+			return tailScale() * m.rng.NormFloat64()
 		}
 		all, sector := draw(), [sectors]float64{}
 		for k := range sector {
@@ -75,19 +75,19 @@ func (m *market) prices(days int) *mat.Dense {
 	return prices
 }
 
-// expect is backtest by the market's true covariance, which spares it the luck of the
-// months that follow.
+// expect scores the portfolios by the market's true covariance. Unlike backtest, it has no sampling
+// noise from the months in which they are held.
 func (m *market) expect(t *testing.T, covariances []*mat.SymDense) score {
 	truth, equal := m.covariance(), equalWeights(len(m.betas))
-	var variances, surprises, equalSurprises []float64
+	var variances, ratios, equalRatios []float64
 	for _, c := range covariances {
-		w := leastVariance(t, c)
+		w := minVariance(t, c)
 		variances = append(variances, mat.Inner(w, truth, w))
-		surprises = append(surprises, mat.Inner(w, truth, w)/mat.Inner(w, c, w))
-		equalSurprises = append(equalSurprises, mat.Inner(equal, truth, equal)/mat.Inner(equal, c, equal))
+		ratios = append(ratios, mat.Inner(w, truth, w)/mat.Inner(w, c, w))
+		equalRatios = append(equalRatios, mat.Inner(equal, truth, equal)/mat.Inner(equal, c, equal))
 	}
 	root := func(x []float64) float64 { return math.Sqrt(stat.Mean(x, nil)) }
-	return score{volatility: root(variances) * math.Sqrt(year), bias: root(surprises), equalBias: root(equalSurprises)}
+	return score{volatility: root(variances) * math.Sqrt(year), bias: root(ratios), equalBias: root(equalRatios)}
 }
 
 func TestSimulatedMarkets(t *testing.T) {

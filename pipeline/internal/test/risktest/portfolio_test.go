@@ -14,9 +14,10 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
+	"github.com/signcorr/signcorr/pipeline/message"
 )
 
-// A year of daily returns gives a portfolio that is held for a month.
+// A portfolio is chosen from a year of daily returns, and held for a month.
 const year, month = 252, 21
 
 func logReturns(prices *mat.Dense) *mat.Dense {
@@ -51,30 +52,28 @@ func byLedoitWolf(_ *testing.T, prices *mat.Dense, step int) (all []*mat.SymDens
 	return all
 }
 
-func yearly(t *testing.T, path string, step int, args ...string) []result {
+func yearly(t *testing.T, path string, step int, args ...string) []*message.Result {
 	return analyze(t, path, append(args, "--input.transform=log-return", "--estimator.confidence=0",
 		fmt.Sprint("--window.size=", year), fmt.Sprint("--window.step=", step))...)
 }
 
-// published is output.covariance.
+// published returns the source that reads output.covariance.
 func published(args ...string) source {
 	return func(t *testing.T, prices *mat.Dense, step int) (all []*mat.SymDense) {
 		for _, r := range yearly(t, writeTable(t, prices), step, append(args, "--output.covariance")...) {
-			all = append(all, r.Covariance.sym())
+			all = append(all, symmetric(r, r.Covariance))
 		}
 		return all
 	}
 }
 
-// byScales is what the manual warns against: correlations times scales.
+// byScales multiplies correlations by scales, which the manual warns against.
 func byScales(t *testing.T, prices *mat.Dense, step int) (all []*mat.SymDense) {
 	for _, r := range yearly(t, writeTable(t, prices), step, "--estimator.psd", "--output.scales") {
-		for i, row := range r.Correlation {
-			for j := range row {
-				row[j] *= r.Scale[i] * r.Scale[j]
-			}
+		for at := range r.Correlation {
+			r.Correlation[at] *= r.Scale[at/len(r.Scale)] * r.Scale[at%len(r.Scale)]
 		}
-		all = append(all, r.Correlation.sym())
+		all = append(all, symmetric(r, r.Correlation))
 	}
 	return all
 }
@@ -85,9 +84,9 @@ func equalWeights(p int) *mat.VecDense {
 	return mat.NewVecDense(p, slices.Repeat([]float64{1 / float64(p)}, p))
 }
 
-// leastVariance returns the weights of the minimum-variance portfolio. It fails the
+// minVariance returns the weights of the minimum-variance portfolio. It fails the
 // test if c has no Cholesky factor.
-func leastVariance(t *testing.T, c *mat.SymDense) *mat.VecDense {
+func minVariance(t *testing.T, c *mat.SymDense) *mat.VecDense {
 	t.Helper()
 	var (
 		factor mat.Cholesky
@@ -101,10 +100,10 @@ func leastVariance(t *testing.T, c *mat.SymDense) *mat.VecDense {
 	return &w
 }
 
-// A score is how minimum-variance portfolios fared.
+// A score measures the minimum-variance portfolios of one source.
 type score struct {
-	volatility float64 // for a year
-	bias       float64 // the standard deviation of their returns over the forecast
+	volatility float64 // annualised
+	bias       float64 // the standard deviation of their returns, divided by the forecast one
 	equalBias  float64 // the same for an equal-weight portfolio
 	breaches   float64 // the share of days that lost more than a normal 99% value at risk
 }
@@ -117,24 +116,24 @@ func (s score) String() string {
 func backtest(t *testing.T, covariances []*mat.SymDense, prices *mat.Dense) score {
 	x := logReturns(prices)
 	rows, cols := x.Dims()
-	var returns, surprises, equalSurprises []float64
+	var returns, standardised, equalStandardised []float64
 	for k, c := range covariances[:(rows-year)/month] {
-		w, equal := leastVariance(t, c), equalWeights(cols)
+		w, equal := minVariance(t, c), equalWeights(cols)
 		for day := range month {
 			row := x.RowView(year + k*month + day)
 			returns = append(returns, mat.Dot(w, row))
-			surprises = append(surprises, mat.Dot(w, row)/math.Sqrt(mat.Inner(w, c, w)))
-			equalSurprises = append(equalSurprises, mat.Dot(equal, row)/math.Sqrt(mat.Inner(equal, c, equal)))
+			standardised = append(standardised, mat.Dot(w, row)/math.Sqrt(mat.Inner(w, c, w)))
+			equalStandardised = append(equalStandardised, mat.Dot(equal, row)/math.Sqrt(mat.Inner(equal, c, equal)))
 		}
 	}
-	breaches := floats.Count(func(z float64) bool { return z < distuv.UnitNormal.Quantile(0.01) }, surprises)
+	breaches := floats.Count(func(z float64) bool { return z < distuv.UnitNormal.Quantile(0.01) }, standardised)
 	return score{
-		volatility: stat.StdDev(returns, nil) * math.Sqrt(year), bias: stat.StdDev(surprises, nil),
-		equalBias: stat.StdDev(equalSurprises, nil), breaches: float64(breaches) / float64(len(surprises)),
+		volatility: stat.StdDev(returns, nil) * math.Sqrt(year), bias: stat.StdDev(standardised, nil),
+		equalBias: stat.StdDev(equalStandardised, nil), breaches: float64(breaches) / float64(len(standardised)),
 	}
 }
 
-// requireBetter holds scores on clean and on bad prices to those of Ledoit–Wolf.
+// requireBetter compares the scores on clean and on bad prices with Ledoit–Wolf's.
 func requireBetter(t *testing.T, name string, ours, theirs [2]score, mostBias float64) {
 	t.Helper()
 	for i, most := range [2]float64{1.02, 0.9} {
@@ -184,8 +183,8 @@ func TestCurrencies(t *testing.T) {
 	for _, method := range []string{"--estimator.method=spatial-sign", recursive} {
 		results, worst := yearly(t, path, month, method, "--output.covariance"), 0.0
 		for k, r := range results {
-			c := r.Covariance.sym()
-			leastVariance(t, c)
+			c := symmetric(r, r.Covariance)
+			minVariance(t, c)
 			worst = max(worst, mat.Cond(c, 2))
 			// The dollar's volatility against the euro has stayed within 4% and 25% a year, and
 			// Hong Kong's dollar is pegged to it.

@@ -15,6 +15,7 @@ import (
 
 	"github.com/signcorr/signcorr/pipeline"
 	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
+	"github.com/signcorr/signcorr/pipeline/message"
 )
 
 // onGrid returns the settings for the returns of trades on a grid of one second.
@@ -23,9 +24,9 @@ func onGrid(args ...string) []string {
 }
 
 // advised returns the span that a variable's stale note advises.
-func advised(t *testing.T, r result, variable string) string {
+func advised(t *testing.T, r *message.Result, variable string) string {
 	t.Helper()
-	note := r.note("stale", variable)
+	note := noteOf(r, "stale", variable)
 	if note == nil {
 		t.Fatalf("%s is not noted as stale in %v", variable, r.Notes)
 	}
@@ -34,9 +35,9 @@ func advised(t *testing.T, r result, variable string) string {
 
 func TestRealTrades(t *testing.T) {
 	path := testenv.Shared(t, "data/finance/trades.csv.gz")
-	day := func(args ...string) (result, number) {
+	day := func(args ...string) (*message.Result, float64) {
 		r := analyze(t, path, onGrid(append(args, "--window.size=all")...)...)[0]
-		rho := r.Correlation[slices.Index(r.Variables, "ETF")][slices.Index(r.Variables, "AAA")]
+		rho := r.Correlation[r.Index(slices.Index(r.Variables, "ETF"), slices.Index(r.Variables, "AAA"))]
 		t.Logf("%v: %.2f, with %d notes", args, rho, len(r.Notes))
 		return r, rho
 	}
@@ -78,7 +79,7 @@ func TestSimulatedTrades(t *testing.T) {
 	}
 	path := simulatedTrades(t, time.Duration(*effort)*100*time.Hour)
 	minute := onGrid("--input.fill=5m", "--input.horizon=1m")
-	longRun := analyze(t, path, append(minute, "--window.size=all")...)[0].Correlation[0][1]
+	longRun := analyze(t, path, append(minute, "--window.size=all")...)[0].Correlation[1]
 	t.Logf("in the long run %.3f", longRun)
 	if longRun < 0.8-0.07 || longRun > 0.8 {
 		t.Error("want 0.73 to 0.8")
@@ -89,16 +90,16 @@ func TestSimulatedTrades(t *testing.T) {
 			results = results[:len(results)-1] // the last may have a single row
 			var covered, mean float64
 			for _, r := range results {
-				if r.Lower[0][1] <= longRun && longRun <= r.Upper[0][1] {
+				if r.Lower[1] <= longRun && longRun <= r.Upper[1] {
 					covered += 1 / float64(len(results))
 				}
-				mean += float64(r.Correlation[0][1]) / float64(len(results))
+				mean += r.Correlation[1] / float64(len(results))
 			}
 			t.Logf("%s, window.size=%s: mean %.3f; %.1f%% of %d intervals cover", method, size, mean, 100*covered, len(results))
 			if covered < 0.9 {
 				t.Error("want at least 90%")
 			}
-			// Two horizons say little, but must not seem to say more.
+			// A window of two horizons gives a poor estimate, so only its coverage is checked.
 			if size != "60" && !(math.Abs(mean-0.8) < 0.07 && covered < 0.995) {
 				t.Error("want a mean within 0.07 of 0.8, and intervals that sometimes miss")
 			}
@@ -110,7 +111,7 @@ func TestAWindowOfFewHorizonsIsSparse(t *testing.T) {
 	path := simulatedTrades(t, time.Hour)
 	for size, want := range map[string]bool{"500": true, "1500": false} {
 		r := analyze(t, path, onGrid("--input.fill=5m", "--input.horizon=1m", "--window.size="+size)...)[0]
-		if (r.note("sparse") != nil) != want || r.note("stale", "A") != nil {
+		if (noteOf(r, "sparse") != nil) != want || noteOf(r, "stale", "A") != nil {
 			t.Errorf("%s rows have the notes %v", size, r.Notes)
 		}
 	}
@@ -140,10 +141,10 @@ func TestPricesThatCameFilledAreStale(t *testing.T) {
 	}
 	path, args := writeTable(t, prices), []string{"--input.transform=log-return", "--window.size=all"}
 	r := analyze(t, path, args...)[0]
-	if r.note("stale", "asset1") != nil || r.note("stale", "asset2") != nil {
+	if noteOf(r, "stale", "asset1") != nil || noteOf(r, "stale", "asset2") != nil {
 		t.Errorf("only the first asset is stale, but the notes are %v", r.Notes)
 	}
-	if r = analyze(t, path, append(args, "--input.horizon="+advised(t, r, "asset0"))...)[0]; r.note("stale", "asset0") != nil {
+	if r = analyze(t, path, append(args, "--input.horizon="+advised(t, r, "asset0"))...)[0]; noteOf(r, "stale", "asset0") != nil {
 		t.Errorf("the advice leaves the notes %v", r.Notes)
 	}
 
@@ -151,7 +152,7 @@ func TestPricesThatCameFilledAreStale(t *testing.T) {
 		prices.Set(i, 0, math.NaN())
 	}
 	results := analyze(t, writeTable(t, prices), "--input.transform=log-return")
-	if r = results[len(results)-1]; r.note("stale", "asset0") != nil {
+	if r = results[len(results)-1]; noteOf(r, "stale", "asset0") != nil {
 		t.Errorf("an asset that is no longer listed has the notes %v", r.Notes)
 	}
 }
@@ -166,7 +167,7 @@ func TestACarriedLevelIsStaleUnlessItIsSlow(t *testing.T) {
 		return [3]float64{rng.NormFloat64(), rng.NormFloat64(), math.Sin(float64(i) / 40)}[j]
 	}, x)
 	r := analyze(t, writeTable(t, x), "--input.fill=1m")[0]
-	if span := advised(t, r, "asset1"); span != "10s" || r.note("stale", "asset0") != nil || r.note("stale", "asset2") != nil {
+	if span := advised(t, r, "asset1"); span != "10s" || noteOf(r, "stale", "asset0") != nil || noteOf(r, "stale", "asset2") != nil {
 		t.Errorf("got the notes %v, want one that advises 10s", r.Notes)
 	}
 }
