@@ -111,7 +111,7 @@ func (o AnalyzeOptions) validate(cfg *config.Config, files []string) error {
 	return &config.Error{Problems: []string{problem}}
 }
 
-// sharedFolder returns the start that all the paths have, up to a separator.
+// sharedFolder returns the longest common prefix of the paths that ends in a separator.
 func sharedFolder(paths []string) (folder string) {
 	for i, path := range paths {
 		if i == 0 {

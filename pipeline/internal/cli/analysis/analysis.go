@@ -30,8 +30,8 @@ type Job struct {
 	Config  *config.Config
 	Label   string // the label column, if this is a backtest
 	Format  Format
-	Several bool   // files are run in turn, so what is written must name them
-	Folder  string // that all of them are in, which a report leaves out of their names
+	Several bool   // several files are run in turn, so the output must name them
+	Folder  string // the files' common folder, which a report leaves out of their names
 	Stdin   io.Reader
 	Out     *bufio.Writer
 	Style   terminal.Style // of Out
@@ -39,11 +39,11 @@ type Job struct {
 	Report  *dashboard.Report // may be nil
 	Logger  *slog.Logger
 
-	begun int // runs
+	runs int // calls of Run so far
 }
 
-// pass is a Job at work on one file.
-type pass struct {
+// A fileRun is the state of one call of Job.Run.
+type fileRun struct {
 	*Job
 	name      string
 	partition driver.Partition
@@ -51,40 +51,40 @@ type pass struct {
 	source    driver.Source // its Topic keeps the streams of several files apart in a report
 	observers observer.Observers
 	encoder   encoder // nil if messages are not written
-	tally     *tally
+	stats     *stats
 	labels    *labels // nil unless this is a backtest
-	timed     bool    // its records have times
+	timed     bool    // the records have times
 
 	// These are set when the file has been read.
-	reading decode.Reading
-	quality quality.Report
+	description decode.Description
+	quality     quality.Report
 }
 
 // Run analyses one file, or several that are joined by time. In a backtest it
 // returns the scored rows.
 func (j *Job) Run(ctx context.Context, paths ...string) (*backtest.Run, error) {
-	p := &pass{Job: j, name: strings.Join(paths, ", "), tally: newTally(j.Format == Matrix || j.Format == Table && !j.Several)}
-	if p.name == "-" {
-		p.name = "standard input"
+	f := &fileRun{Job: j, name: strings.Join(paths, ", "), stats: newStats(j.Format == Matrix || j.Format == Table && !j.Several)}
+	if f.name == "-" {
+		f.name = "standard input"
 	}
-	p.observers = observer.Observers{p.tally}
+	f.observers = observer.Observers{f.stats}
 	if j.Report != nil {
-		p.observers = append(p.observers, j.Report)
+		f.observers = append(f.observers, j.Report)
 	}
 	if j.Several {
-		p.source.Topic = strings.TrimPrefix(p.name, j.Folder)
+		f.source.Topic = strings.TrimPrefix(f.name, j.Folder)
 	}
 	if j.Label != "" {
-		p.labels = &labels{streams: make(map[string]*labelled)}
-		p.observers = append(p.observers, p.labels)
+		f.labels = &labels{streams: make(map[string]*labelled)}
+		f.observers = append(f.observers, f.labels)
 	}
 	var err error
 	wantsBaseline := func(driver.Source, string) bool { return j.Report != nil }
-	if p.engine, err = setup.Engine(j.Config, driver.Options{WantsBaseline: wantsBaseline}, j.Logger); err != nil {
+	if f.engine, err = setup.Engine(j.Config, driver.Options{WantsBaseline: wantsBaseline}, j.Logger); err != nil {
 		return nil, err
 	}
-	p.partition, p.encoder = p.engine.NewPartition(driver.Source{}), p.newEncoder()
-	j.begun++
+	f.partition, f.encoder = f.engine.NewPartition(driver.Source{}), f.newEncoder()
+	j.runs++
 
 	file := startReader(ctx, j.Config, func() (source, error) {
 		o := datafile.Options{Label: j.Label, Stdin: j.Stdin, Progress: j.Stderr, Interrupted: ctx.Err}
@@ -94,31 +94,31 @@ func (j *Job) Run(ctx context.Context, paths ...string) (*backtest.Run, error) {
 		return datafile.Open(paths[0], j.Config, o)
 	})
 	defer file.stop()
-	if err := p.readAll(ctx, file); err != nil {
+	if err := f.readAll(ctx, file); err != nil {
 		return nil, err
 	}
-	p.reading, p.quality = file.reading, file.quality
-	if err := errors.Join(p.conclude(), p.flush()); err != nil {
+	f.description, f.quality = file.description, file.quality
+	if err := errors.Join(f.finish(), f.flush()); err != nil {
 		return nil, err
 	}
-	return p.labels.run(p.name), nil
+	return f.labels.score(f.name), nil
 }
 
-// conclude writes what can be said only at the end of the file.
-func (p *pass) conclude() error {
+// finish writes the summary, and the output of the formats that need the whole file.
+func (f *fileRun) finish() error {
 	switch {
-	case p.Format != Table:
-		p.summarise(&sheet{out: p.Stderr})
-	case p.Several:
-		p.summarise(&sheet{out: p.Out, style: p.Style})
-		fmt.Fprintln(p.Out)
+	case f.Format != Table:
+		f.summarise(&printer{out: f.Stderr})
+	case f.Several:
+		f.summarise(&printer{out: f.Out, style: f.Style})
+		fmt.Fprintln(f.Out)
 	default:
-		p.writeTable(&sheet{out: p.Out, style: p.Style})
+		f.writeTable(&printer{out: f.Out, style: f.Style})
 	}
-	if p.tally.rows() == 0 {
-		return fmt.Errorf("%s has no rows that can be used", p.name)
-	} else if p.Format == Matrix {
-		return p.writeMatrix()
+	if f.stats.rows() == 0 {
+		return fmt.Errorf("%s has no rows that can be used", f.name)
+	} else if f.Format == Matrix {
+		return f.writeMatrix()
 	}
 	return nil
 }
@@ -127,7 +127,7 @@ func (p *pass) conclude() error {
 func (j *Job) Backtest(runs []*backtest.Run) error {
 	report := backtest.Summarise(runs)
 	if j.Format == Table {
-		(&sheet{out: j.Out, style: j.Style}).heading("Backtest against " + advice.Printable(j.Label))
+		(&printer{out: j.Out, style: j.Style}).heading("Backtest against " + advice.Printable(j.Label))
 		report.WriteText(j.Out)
 	} else {
 		report.WriteText(j.Stderr)
@@ -149,7 +149,7 @@ func (j *Job) flush() error {
 
 // readAll processes the file to its end. If reading fails part of the way, the
 // messages up to there are written all the same.
-func (p *pass) readAll(ctx context.Context, file *reader) error {
+func (f *fileRun) readAll(ctx context.Context, file *reader) error {
 	var batch []driver.Input
 	for {
 		items, err := file.next(ctx)
@@ -157,12 +157,14 @@ func (p *pass) readAll(ctx context.Context, file *reader) error {
 		for i := range items {
 			it := &items[i]
 			batch = append(batch, driver.Input{Raw: &it.raw, Records: it.records[:it.n], Rejection: it.rejection})
-			p.labels.note(it.label)
-			p.timed = p.timed || it.records[0].Timed
+			if f.labels != nil {
+				f.labels.byOffset = append(f.labels.byOffset, it.label)
+			}
+			f.timed = f.timed || it.records[0].Timed
 		}
 		for rest := batch; len(rest) > 0 && ctx.Err() == nil; {
-			n := p.partition.Fit(rest)
-			if err := p.write(p.partition.Process(rest[:n])); err != nil {
+			n := f.partition.Fit(rest)
+			if err := f.write(f.partition.Process(rest[:n])); err != nil {
 				return err
 			}
 			rest = rest[n:]
@@ -171,48 +173,54 @@ func (p *pass) readAll(ctx context.Context, file *reader) error {
 		case ctx.Err() != nil:
 			return errors.New("interrupted before the end of the file")
 		case errors.Is(err, io.EOF):
-			return p.write(p.partition.Flush())
+			return f.write(f.partition.Flush())
 		case err != nil:
 			return err
 		}
 	}
 }
 
-// write counts the outputs and writes their messages. It flushes them at once, so that a
-// pipe that is fed slowly is answered as it goes.
-func (p *pass) write(outputs []driver.Output) error {
-	defer p.engine.Recycle(outputs)
-	observer.Notify(p.observers, p.source, outputs)
+// write counts the outputs and writes their messages. It flushes them at once, so that the
+// output keeps up with a slow pipe.
+func (f *fileRun) write(outputs []driver.Output) error {
+	defer f.engine.Recycle(outputs)
+	observer.Notify(f.observers, f.source, outputs)
 	for i := range outputs {
 		if outputs[i].Rejection != nil {
-			p.reject(&outputs[i])
+			f.reject(&outputs[i])
 		}
 	}
-	if p.encoder == nil {
+	if f.encoder == nil {
 		return nil
 	}
-	for _, values := range driver.Encode(p.engine, outputs, p.encode) {
+	for _, values := range driver.Encode(f.engine, outputs, f.encode) {
 		for _, value := range values {
 			// A bufio.Writer keeps its first error for Flush.
-			_, _ = p.Out.Write(value)
-			_ = p.Out.WriteByte('\n')
+			_, _ = f.Out.Write(value)
+			_ = f.Out.WriteByte('\n')
 		}
 	}
-	return p.flush()
+	return f.flush()
 }
 
-func (p *pass) encode(o *driver.Output) [][]byte {
-	values, err := p.encoder.Encode(o.Message)
+func (f *fileRun) encode(o *driver.Output) [][]byte {
+	values, err := f.encoder.Encode(o.Message)
 	if err != nil {
-		p.Logger.Error("cannot encode a message; please report this", "key", o.Key, "error", err)
+		f.Logger.Error("cannot encode a message; please report this", "key", o.Key, "error", err)
 	}
 	return values
 }
 
-func (p *pass) reject(o *driver.Output) {
-	p.tally.reject(o)
-	p.Logger.Debug("row rejected", "line", o.Raw.Line, "reason", o.Rejection.Reason, "detail", o.Rejection.Detail)
-	if p.Report != nil {
-		p.Report.Reject(string(o.Rejection.Reason), 1)
+// reject counts a rejected row, and keeps the first few of each reason as examples.
+func (f *fileRun) reject(o *driver.Output) {
+	reason, detail := o.Rejection.Reason, o.Rejection.Detail
+	r := f.stats.rejected[reason]
+	if r.count++; r.count <= maxExamples {
+		r.examples = append(r.examples, fmt.Sprintf("line %d: %s", o.Raw.Line, detail))
+	}
+	f.stats.rejected[reason] = r
+	f.Logger.Debug("row rejected", "line", o.Raw.Line, "reason", reason, "detail", detail)
+	if f.Report != nil {
+		f.Report.Reject(string(reason), 1)
 	}
 }

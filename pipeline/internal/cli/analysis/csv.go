@@ -16,7 +16,7 @@ import (
 // A csvEncoder writes a table with a line for each pair of each result. Its columns are
 // named as the fields of a pair's message, and its numbers have the same digits.
 type csvEncoder struct {
-	// File, unless it is empty, is a first column.
+	// File, if set, is the value of an extra first column.
 	File string
 	// Covariance and Scales add their columns, which the results must then have.
 	Covariance, Scales bool
@@ -108,8 +108,8 @@ func squareCSV(r *message.Result) []byte {
 	return append(dst, '\n')
 }
 
-// appendCell writes a comma and one of the values as JSON has it, or nothing in place of
-// null, or if there are no values.
+// appendCell writes a comma and values[at] as in JSON. The cell is empty for null, and if values is
+// nil.
 func appendCell(dst []byte, appendJSON func([]byte, float64) []byte, values []float64, at int) []byte {
 	if dst = append(dst, ','); values == nil {
 		return dst

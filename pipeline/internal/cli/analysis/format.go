@@ -12,7 +12,7 @@ import (
 // A Format is what a Job writes to its output.
 type Format string
 
-// The formats. All but Table have the summary written apart.
+// The formats. All but Table write the summary to Job.Stderr.
 const (
 	Table  Format = "table"  // the summary, with the last matrix, for a person
 	JSONL  Format = "jsonl"  // the messages, one to a line
@@ -20,7 +20,7 @@ const (
 	Matrix Format = "matrix" // the last matrix, as square CSV
 )
 
-// Formats lists them all.
+// Formats returns every Format.
 func Formats() []Format { return []Format{Table, JSONL, CSV, Matrix} }
 
 // An encoder turns a message into lines of the output.
@@ -30,18 +30,18 @@ type encoder interface {
 
 // newEncoder returns the encoder of the Format, or nil if that is written only at the end
 // of the file. Before the first file, it writes the header that the Format has.
-func (p *pass) newEncoder() encoder {
-	file, out := "", p.Config.Output
-	if p.Several {
-		file = p.name
+func (f *fileRun) newEncoder() encoder {
+	file, out := "", f.Config.Output
+	if f.Several {
+		file = f.name
 	}
-	switch p.Format {
+	switch f.Format {
 	case JSONL:
-		return message.Encoder{Layout: message.Layout(out.Layout), File: file, Parallel: p.engine.Share}
+		return message.Encoder{Layout: message.Layout(out.Layout), File: file, Parallel: f.engine.Share}
 	case CSV:
 		csv := csvEncoder{File: file, Covariance: out.Covariance, Scales: out.Scales}
-		if p.begun == 0 {
-			fmt.Fprintln(p.Out, csv.Header())
+		if f.runs == 0 {
+			fmt.Fprintln(f.Out, csv.Header())
 		}
 		return csv
 	}
@@ -49,15 +49,15 @@ func (p *pass) newEncoder() encoder {
 }
 
 // writeMatrix writes the last matrix of the file's one stream.
-func (p *pass) writeMatrix() error {
-	keys := slices.Sorted(maps.Keys(p.tally.streams))
+func (f *fileRun) writeMatrix() error {
+	keys := slices.Sorted(maps.Keys(f.stats.streams))
 	if len(keys) > 1 {
-		return fmt.Errorf("--format matrix holds one stream, and %s has %d: %s; --format csv holds them all", p.name, len(keys), advice.Names(keys, 5))
+		return fmt.Errorf("--format matrix holds one stream, and %s has %d: %s; --format csv holds them all", f.name, len(keys), advice.Names(keys, 5))
 	}
-	last := p.tally.streams[keys[0]].last
+	last := f.stats.streams[keys[0]].last
 	if last == nil {
-		return fmt.Errorf("%s has no window, and so no matrix; --window.size all takes the whole file as one", p.name)
+		return fmt.Errorf("%s has no window, and so no matrix; --window.size all takes the whole file as one", f.name)
 	}
-	_, _ = p.Out.Write(squareCSV(last)) // a bufio.Writer keeps its first error for Flush
+	_, _ = f.Out.Write(squareCSV(last)) // a bufio.Writer keeps its first error for Flush
 	return nil
 }

@@ -18,8 +18,9 @@ import (
 
 // joined reads several files as one. Rows of one key and time become one row.
 type joined struct {
-	parts []*part
-	names []string // of the last row, which the next shares if it can
+	parts    []*part
+	prefixes []string // of the parts
+	names    []string // of the last row, which the next shares if it can
 }
 
 // part is one of the files.
@@ -28,14 +29,15 @@ type part struct {
 	path, prefix string
 	collides     map[string]bool // the variables that other files have too
 
-	row  datafile.Row // the next
+	row  datafile.Row // the next row
 	held bool         // row has not been used yet
 	done bool
 }
 
 func join(paths []string, cfg *config.Config, o datafile.Options) (source, error) {
-	j, prefixes := new(joined), prefixesOf(paths)
-	files := make(map[string]int) // that have each variable
+	prefixes := prefixesOf(paths)
+	j := &joined{prefixes: prefixes}
+	files := make(map[string]int) // how many files have each variable
 	for i, path := range paths {
 		own := *cfg
 		if own.Input = ownSettings(cfg.Input, prefixes, i); own.File.Order == "auto" {
@@ -98,8 +100,8 @@ func ownSettings(in config.Input, prefixes []string, i int) config.Input {
 	return in
 }
 
-// nameOf returns the name that a variable of p has in the joined rows. One that
-// comes late in its file may collide too.
+// nameOf returns the name that a variable of p has in the joined rows. One that first appears late
+// in its file gets the prefix, since it may collide too.
 func (p *part) nameOf(name string) string {
 	if collides, known := p.collides[name]; collides || !known {
 		return p.prefix + name
@@ -162,13 +164,14 @@ func (j *joined) Next() (datafile.Row, error) {
 	return row, nil
 }
 
-// Reading says once what holds for every file, and names the file otherwise.
-func (j *joined) Reading() decode.Reading {
-	var all decode.Reading
+// Describe merges the descriptions of the files. A note that does not hold for all of them names
+// its files.
+func (j *joined) Describe() decode.Description {
+	var all decode.Description
 	var formats, times, keys, notes []string
-	files := make(map[string][]string) // that have each note
+	files := make(map[string][]string) // the paths that have each note
 	for _, p := range j.parts {
-		r := p.Reading()
+		r := p.Describe()
 		formats, times, keys = append(formats, r.Format), append(times, r.Time), append(keys, r.Key)
 		for _, name := range r.Variables {
 			all.Variables = append(all.Variables, p.nameOf(name))
@@ -204,16 +207,13 @@ func distinct(texts []string) []string {
 	})
 }
 
-// Try reads the files one after the other: a trial judges each series by itself.
+// Try reads the files one after the other, since a trial of other settings checks each series by
+// itself.
 func (j *joined) Try(change func(*config.Input), yield func(record.Record) bool) error {
-	var prefixes []string
-	for _, p := range j.parts {
-		prefixes = append(prefixes, p.prefix)
-	}
 	for i, p := range j.parts {
 		err := p.Try(func(in *config.Input) {
 			change(in)
-			*in = ownSettings(*in, prefixes, i)
+			*in = ownSettings(*in, j.prefixes, i)
 		}, func(rec record.Record) bool {
 			rec.Names = slices.Clone(rec.Names)
 			for i, name := range rec.Names {

@@ -11,10 +11,9 @@ import (
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
-// labels joins a file's labels with the engine's verdicts and alerts. A nil *labels
-// ignores all three.
+// labels joins a file's labels with the engine's verdicts and alerts.
 type labels struct {
-	observer.Observers // which is empty, for the calls that a backtest has no use for
+	observer.Observers // empty; supplies the methods that a backtest does not need
 	byOffset           []float64
 
 	streams map[string]*labelled // by key
@@ -26,14 +25,7 @@ type labelled struct {
 	offsets []int64 // of the rows
 }
 
-// note takes the label of the file's next row.
-func (l *labels) note(label float64) {
-	if l != nil {
-		l.byOffset = append(l.byOffset, label)
-	}
-}
-
-// stream returns that of s.
+// stream returns the entry for s, which it adds if need be.
 func (l *labels) stream(s observer.Stream) *labelled {
 	if l.streams[s.Key] == nil {
 		l.streams[s.Key] = new(labelled)
@@ -54,8 +46,9 @@ func (l *labels) Alert(id observer.Stream, a *message.Alert) {
 	l.stream(id).Note(a)
 }
 
-// run scores the rows that have a label. One whose label is empty is only history.
-func (l *labels) run(name string) *backtest.Run {
+// score returns the rows that have a label; the others only feed the baseline. It returns nil if l
+// is nil.
+func (l *labels) score(name string) *backtest.Run {
 	if l == nil {
 		return nil
 	}

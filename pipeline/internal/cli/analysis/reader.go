@@ -18,8 +18,8 @@ import (
 const (
 	// readAhead bounds both the rows that wait and those in a batch.
 	readAhead = 1024
-	// linger is how long a row waits for others to join its batch, and so how
-	// late the answer to a pipe that is fed slowly may be.
+	// linger is how long a row waits for others to join its batch. It bounds the delay that batching
+	// adds to a slow pipe.
 	linger = 2 * time.Millisecond
 )
 
@@ -27,7 +27,7 @@ const (
 // [datafile.Reader].
 type source interface {
 	Next() (datafile.Row, error)
-	Reading() decode.Reading
+	Describe() decode.Description
 	Try(change func(*config.Input), yield func(record.Record) bool) error
 	Close() error
 }
@@ -45,7 +45,7 @@ type item struct {
 // with computing and a read that blocks cannot hold up an interrupt.
 type reader struct {
 	stop  context.CancelFunc
-	ready chan struct{} // the waiting rows are a full batch, or have lingered
+	ready chan struct{} // the waiting rows are a full batch, or have waited for linger
 	taken chan struct{} // a full batch has been taken
 	done  chan struct{}
 	batch []item
@@ -54,9 +54,9 @@ type reader struct {
 	waiting []item
 
 	// Set before done is closed.
-	reading decode.Reading
-	quality quality.Report
-	err     error
+	description decode.Description
+	quality     quality.Report
+	err         error
 }
 
 func startReader(ctx context.Context, cfg *config.Config, open func() (source, error)) *reader {
@@ -71,9 +71,9 @@ func startReader(ctx context.Context, cfg *config.Config, open func() (source, e
 		}
 		check := quality.NewCheck(cfg.Input)
 		err = r.read(ctx, file, check)
-		if r.reading = file.Reading(); errors.Is(err, io.EOF) {
-			r.reading.Notes = append(r.reading.Notes, advice.UnmatchedTransforms(cfg, r.reading.Variables)...)
-			r.quality = check.Report(quality.Source{Labels: r.reading.Labels, Restarts: r.reading.Restarts, Try: file.Try})
+		if r.description = file.Describe(); errors.Is(err, io.EOF) {
+			r.description.Notes = append(r.description.Notes, advice.UnmatchedTransforms(cfg, r.description.Variables)...)
+			r.quality = check.Report(quality.Source{Labels: r.description.Labels, Restarts: r.description.Restarts, Try: file.Try})
 		}
 		if closeErr := file.Close(); closeErr != nil {
 			err = closeErr
@@ -84,9 +84,9 @@ func startReader(ctx context.Context, cfg *config.Config, open func() (source, e
 }
 
 func (r *reader) read(ctx context.Context, file source, check *quality.Check) error {
-	timer := time.AfterFunc(linger, r.announce)
+	timer := time.AfterFunc(linger, r.signalReady)
 	defer timer.Stop()
-	defer r.announce()
+	defer r.signalReady()
 	for offset := int64(0); ; offset++ {
 		row, err := file.Next()
 		it := item{raw: record.Raw{Offset: offset, Line: row.Line}, label: row.Label}
@@ -104,7 +104,7 @@ func (r *reader) read(ctx context.Context, file source, check *quality.Check) er
 		case 1:
 			timer.Reset(linger)
 		case readAhead:
-			r.announce()
+			r.signalReady()
 			select {
 			case <-r.taken:
 			case <-ctx.Done():
@@ -114,7 +114,7 @@ func (r *reader) read(ctx context.Context, file source, check *quality.Check) er
 	}
 }
 
-func (r *reader) announce() {
+func (r *reader) signalReady() {
 	select {
 	case r.ready <- struct{}{}:
 	default:

@@ -18,31 +18,31 @@ import (
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
-// examples is how many rejected rows the summary shows for each reason.
-const examples = 3
+// maxExamples is how many rejected rows the summary shows for each reason.
+const maxExamples = 3
 
-// tally counts what the engine did with a file. It is a observer.Observer.
-type tally struct {
+// stats is an observer.Observer that collects what the summary says of a file.
+type stats struct {
 	observer.Observers // empty
 
-	keepsLast bool        // result of each stream
-	episodes  episode.Log // with keys for ids
+	keepsLast bool        // whether to keep each stream's last result
+	episodes  episode.Log // by stream key
 
 	streams          map[string]*stream // by key
 	windows, partial int
 	correlated       bool   // some pair had a correlation
 	whyNull          string // why none had, in the latest result
 	scored, outliers int
-	kinds            map[message.Kind]int // of episodes
-	critical         map[string]bool      // episodes
-	rejected         map[record.Reason]*rejections
+	kinds            map[message.Kind]int // episodes of each kind
+	critical         map[string]bool      // the ids of critical episodes
+	rejected         map[record.Reason]rejections
 }
 
-// stream is what a tally knows of one.
+// stream holds one stream's counts.
 type stream struct {
 	rows    int64
 	covered int64 // rows that are in some window
-	// The last window ended with so many rows, at this time.
+	// The stream's row count, and the time, at the end of its last window.
 	windowed int64
 	end      time.Time
 	last     *message.Result
@@ -53,23 +53,23 @@ type rejections struct {
 	examples []string
 }
 
-func newTally(keepsLast bool) *tally {
-	return &tally{
+func newStats(keepsLast bool) *stats {
+	return &stats{
 		keepsLast: keepsLast,
 		episodes:  episode.Log{Worst: true},
 		streams:   make(map[string]*stream),
 		kinds:     make(map[message.Kind]int),
 		critical:  make(map[string]bool),
-		rejected:  make(map[record.Reason]*rejections),
+		rejected:  make(map[record.Reason]rejections),
 	}
 }
 
-// stream returns that of a key.
-func (t *tally) stream(key string) *stream {
-	if t.streams[key] == nil {
-		t.streams[key] = new(stream)
+// stream returns the entry for a key, which it adds if need be.
+func (st *stats) stream(key string) *stream {
+	if st.streams[key] == nil {
+		st.streams[key] = new(stream)
 	}
-	return t.streams[key]
+	return st.streams[key]
 }
 
 // keep copies r, which the engine will reuse, over the stream's last result.
@@ -82,24 +82,24 @@ func (s *stream) keep(r *message.Result) {
 	s.last.Lower, s.last.Upper = over(old.Lower, r.Lower), over(old.Upper, r.Upper)
 }
 
-func (t *tally) Result(name observer.Stream, r *message.Result, _ *driver.Correlations) {
-	t.episodes.AddOngoing(name.Key, r.Ongoing)
-	s := t.stream(name.Key)
+func (st *stats) Result(name observer.Stream, r *message.Result, _ *driver.Correlations) {
+	st.episodes.AddOngoing(name.Key, r.Ongoing)
+	s := st.stream(name.Key)
 	s.covered += min(int64(r.Records), r.Rows-s.windowed)
 	s.windowed, s.end = r.Rows, r.End
-	if t.keepsLast {
+	if st.keepsLast {
 		s.keep(r)
 	}
-	t.windows++
+	st.windows++
 	if r.Partial {
-		t.partial++
+		st.partial++
 	}
 	n := len(r.Variables)
-	for i := 0; i < len(r.Correlation) && !t.correlated; i++ {
-		t.correlated = i/n < i%n && !math.IsNaN(r.Correlation[i])
+	for i := 0; i < len(r.Correlation) && !st.correlated; i++ {
+		st.correlated = i/n < i%n && !math.IsNaN(r.Correlation[i])
 	}
-	if !t.correlated {
-		t.whyNull = whyNull(r)
+	if !st.correlated {
+		st.whyNull = whyNull(r)
 	}
 }
 
@@ -130,57 +130,46 @@ func whyNull(r *message.Result) string {
 	return cmp.Or(strings.Join(causes, "; "), "the notes of each result say why")
 }
 
-func (t *tally) Alert(name observer.Stream, a *message.Alert) {
-	t.episodes.Add(name.Key, a)
+func (st *stats) Alert(name observer.Stream, a *message.Alert) {
+	st.episodes.Add(name.Key, a)
 	if a.State == message.Firing {
-		t.kinds[a.Kind]++
+		st.kinds[a.Kind]++
 	}
 	if a.Severity == message.Critical {
-		t.critical[a.Episode] = true
+		st.critical[a.Episode] = true
 	}
 }
 
-func (t *tally) Progress(name observer.Stream, status driver.Status, verdicts []driver.Verdict) {
-	t.stream(name.Key).rows = status.Rows
-	t.scored += len(verdicts)
+func (st *stats) Progress(name observer.Stream, status driver.Status, verdicts []driver.Verdict) {
+	st.stream(name.Key).rows = status.Rows
+	st.scored += len(verdicts)
 	for _, v := range verdicts {
 		if v.Outlier {
-			t.outliers++
+			st.outliers++
 		}
 	}
 }
 
-func (t *tally) reject(o *driver.Output) {
-	r := t.rejected[o.Rejection.Reason]
-	if r == nil {
-		r = new(rejections)
-		t.rejected[o.Rejection.Reason] = r
-	}
-	if r.count++; r.count <= examples {
-		r.examples = append(r.examples, fmt.Sprintf("line %d: %s", o.Raw.Line, o.Rejection.Detail))
-	}
-}
-
-func (t *tally) rows() (rows int64) {
-	for _, s := range t.streams {
+func (st *stats) rows() (rows int64) {
+	for _, s := range st.streams {
 		rows += s.rows
 	}
 	return rows
 }
 
-func (t *tally) worstFirst() []*episode.Episode {
-	episodes, _ := t.episodes.Since(0)
+func (st *stats) worstFirst() []*episode.Episode {
+	episodes, _ := st.episodes.Since(0)
 	slices.SortFunc(episodes, episode.WorstFirst)
 	return episodes
 }
 
-func (t *tally) describeEpisodes() string {
+func (st *stats) describeEpisodes() string {
 	var kinds []string
-	for _, kind := range slices.Sorted(maps.Keys(t.kinds)) {
-		kinds = append(kinds, fmt.Sprintf("%d %s", t.kinds[kind], kind))
+	for _, kind := range slices.Sorted(maps.Keys(st.kinds)) {
+		kinds = append(kinds, fmt.Sprintf("%d %s", st.kinds[kind], kind))
 	}
 	if kinds == nil {
 		return "none"
 	}
-	return fmt.Sprintf("%s; %d of them critical", strings.Join(kinds, ", "), len(t.critical))
+	return fmt.Sprintf("%s; %d of them critical", strings.Join(kinds, ", "), len(st.critical))
 }

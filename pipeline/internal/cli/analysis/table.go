@@ -18,37 +18,37 @@ import (
 
 // These keep the table of a file to a screen or two.
 const (
-	mostVariables = 14 // in a matrix; with more, the strongest pairs are listed
-	mostPairs     = 10
-	nameWidth     = 24
-	flagsWidth    = 32
-	cellWidth     = len(" -0.00")
+	maxVariables = 14 // in a matrix; with more, the strongest pairs are listed
+	maxPairs     = 10
+	nameWidth    = 24
+	flagsWidth   = 32
+	cellWidth    = len(" -0.00")
 )
 
-// writeTable writes all that a person needs of one file.
-func (p *pass) writeTable(s *sheet) {
-	p.writeInput(s)
-	if p.tally.rows() == 0 {
+// writeTable writes the table format for one file.
+func (f *fileRun) writeTable(p *printer) {
+	f.writeInput(p)
+	if f.stats.rows() == 0 {
 		return
 	}
-	episodes := p.tally.worstFirst()
-	if last := p.tally.mostTelling(episodes); last != nil {
-		s.heading("Correlations in the last window")
-		p.writeLast(s, last)
+	episodes := f.stats.worstFirst()
+	if last := f.stats.resultToShow(episodes); last != nil {
+		p.heading("Correlations in the last window")
+		f.writeResult(p, last)
 	}
-	if p.Config.Alerts.Enabled {
-		s.heading("Alerts, worst first")
-		p.writeEpisodes(s, episodes, 6)
+	if f.Config.Alerts.Enabled {
+		p.heading("Alerts, worst first")
+		f.writeEpisodes(p, episodes, 6)
 	}
-	s.heading("Rows")
-	p.writeCoverage(s)
-	s.heading("Try next")
-	s.steps(p.nextSteps())
+	p.heading("Rows")
+	f.writeCoverage(p)
+	p.heading("Try next")
+	p.steps(f.nextSteps())
 }
 
 // steps writes flags, with what they do in a column beside them. Flags that are too long
 // for that get a line of their own.
-func (s *sheet) steps(steps [][2]string) {
+func (p *printer) steps(steps [][2]string) {
 	width := 0
 	for _, step := range steps {
 		if n := utf8.RuneCountInString(step[0]); n <= flagsWidth {
@@ -58,63 +58,63 @@ func (s *sheet) steps(steps [][2]string) {
 	for _, step := range steps {
 		what, why := step[0], step[1]
 		if utf8.RuneCountInString(what) > width {
-			fmt.Fprintln(s.out, what)
+			fmt.Fprintln(p.out, what)
 			what = ""
 		}
-		fmt.Fprintf(s.out, "%-*s  %s\n", width, what, s.style.Wrap(why, width+2))
+		fmt.Fprintf(p.out, "%-*s  %s\n", width, what, p.style.Wrap(why, width+2))
 	}
 }
 
-// mostTelling returns the last result of the stream with the worst episode, or else of
+// resultToShow returns the last result of the stream with the worst episode, or else of
 // the first that has one. It may be nil.
-func (t *tally) mostTelling(episodes []*episode.Episode) *message.Result {
-	keys := slices.Sorted(maps.Keys(t.streams))
+func (st *stats) resultToShow(episodes []*episode.Episode) *message.Result {
+	keys := slices.Sorted(maps.Keys(st.streams))
 	if len(episodes) > 0 {
 		keys = slices.Insert(keys, 0, episodes[0].Stream)
 	}
 	for _, key := range keys {
-		if s := t.streams[key]; s != nil && s.last != nil {
+		if s := st.streams[key]; s != nil && s.last != nil {
 			return s.last
 		}
 	}
 	return nil
 }
 
-func (p *pass) writeLast(s *sheet, r *message.Result) {
-	if n := len(p.tally.streams); n > 1 {
-		s.line("stream", "%s, one of %d", advice.Printable(r.Key), n)
+func (f *fileRun) writeResult(p *printer, r *message.Result) {
+	if n := len(f.stats.streams); n > 1 {
+		p.line("stream", "%s, one of %d", advice.Printable(r.Key), n)
 	}
-	about := []string{count(r.Records, "row") + ", " + p.span(r.Start, r.End), r.Method}
+	about := []string{plural(r.Records, "row") + ", " + f.formatSpan(r.Start, r.End), r.Method}
 	if r.Transform != "" {
 		about = append(about, "transform "+r.Transform)
 	}
 	if r.Covariance != nil {
 		about = append(about, fmt.Sprintf("absorption ratio %.2f", r.AbsorptionRatio))
 	}
-	s.line("window", "%s", strings.Join(about, "; "))
+	p.line("window", "%s", strings.Join(about, "; "))
 	names, width := make([]string, len(r.Variables)), 0
 	for i, name := range r.Variables {
 		names[i] = terminal.Shorten(terminal.Printable(name), nameWidth)
 		width = max(width, utf8.RuneCountInString(names[i]))
 	}
-	if n := len(names); n <= mostVariables && len("14 ")+width+(n-1)*cellWidth <= s.style.Width {
-		s.triangle(r, names, width)
+	if n := len(names); n <= maxVariables && len("14 ")+width+(n-1)*cellWidth <= p.style.Width {
+		p.triangle(r, names, width)
 	} else {
-		s.strongestPairs(r, names)
+		p.strongestPairs(r, names)
 	}
-	s.notes(r.Notes)
+	p.notes(r.Notes)
 }
 
 // triangle draws the part of a matrix below its diagonal.
-func (s *sheet) triangle(r *message.Result, names []string, width int) {
+func (p *printer) triangle(r *message.Result, names []string, width int) {
 	line := func(label string, cells []string) {
-		fmt.Fprintln(s.out, strings.TrimRight(fmt.Sprintf("%-*s%s", len("14 ")+width, label, strings.Join(cells, "")), " "))
+		fmt.Fprintln(p.out, strings.TrimRight(fmt.Sprintf("%-*s%s", len("14 ")+width, label, strings.Join(cells, "")), " "))
 	}
 	var columns []string
 	for i, name := range names {
 		cells := make([]string, i)
 		for j := range cells {
-			cells[j] = s.style.Cell(r.Correlation[r.Index(i, j)], cellWidth)
+			cells[j] = p.style.Cell(r.Correlation[r.Index(i, j)], cellWidth)
 		}
 		line(fmt.Sprintf("%2d %s", i+1, name), cells)
 		columns = append(columns, fmt.Sprintf("%*d", cellWidth, i+1))
@@ -122,8 +122,8 @@ func (s *sheet) triangle(r *message.Result, names []string, width int) {
 	line("", columns[:max(len(columns)-1, 0)])
 }
 
-func (s *sheet) strongestPairs(r *message.Result, names []string) {
-	var pairs []int // their places in the matrix
+func (p *printer) strongestPairs(r *message.Result, names []string) {
+	var pairs []int // their indexes in the matrix
 	for i := range names {
 		for j := i + 1; j < len(names); j++ {
 			if !math.IsNaN(r.Correlation[r.Index(i, j)]) {
@@ -132,18 +132,18 @@ func (s *sheet) strongestPairs(r *message.Result, names []string) {
 		}
 	}
 	slices.SortStableFunc(pairs, func(a, b int) int { return cmp.Compare(math.Abs(r.Correlation[b]), math.Abs(r.Correlation[a])) })
-	s.line("pairs", "the strongest %d of %d", min(len(pairs), mostPairs), len(pairs))
-	for _, at := range pairs[:min(len(pairs), mostPairs)] {
+	p.line("pairs", "the strongest %d of %d", min(len(pairs), maxPairs), len(pairs))
+	for _, at := range pairs[:min(len(pairs), maxPairs)] {
 		interval := ""
 		if r.Lower != nil && !math.IsNaN(r.Lower[at]) {
-			interval = s.style.Paint("2", fmt.Sprintf("  (%.2f to %.2f)", r.Lower[at], r.Upper[at]))
+			interval = p.style.Paint("2", fmt.Sprintf("  (%.2f to %.2f)", r.Lower[at], r.Upper[at]))
 		}
-		fmt.Fprintf(s.out, "%*s%s  %s and %s%s\n", labelWidth-2, "", s.style.Cell(r.Correlation[at], cellWidth), names[at/len(names)], names[at%len(names)], interval)
+		fmt.Fprintf(p.out, "%*s%s  %s and %s%s\n", labelWidth-2, "", p.style.Cell(r.Correlation[at], cellWidth), names[at/len(names)], names[at%len(names)], interval)
 	}
 }
 
 // notes writes a line for each reason.
-func (s *sheet) notes(notes []message.Note) {
+func (p *printer) notes(notes []message.Note) {
 	var reasons []string
 	subjects, remedies := map[string][]string{}, map[string]string{}
 	for _, n := range notes {
@@ -163,26 +163,26 @@ func (s *sheet) notes(notes []message.Note) {
 		if remedies[reason] != "" {
 			text += "; " + remedies[reason]
 		}
-		s.line("note", "%s", text)
+		p.line("note", "%s", text)
 	}
 }
 
-// writeEpisodes counts the episodes, and lists the first so many.
-func (p *pass) writeEpisodes(s *sheet, episodes []*episode.Episode, most int) {
-	s.line("alerts", "%s", p.tally.describeEpisodes())
+// writeEpisodes counts the episodes, and lists up to most of them.
+func (f *fileRun) writeEpisodes(p *printer, episodes []*episode.Episode, most int) {
+	p.line("alerts", "%s", f.stats.describeEpisodes())
 	for _, e := range episodes[:min(len(episodes), most)] {
-		when := "from " + p.moment(e.Time) + ", still open"
+		when := "from " + f.formatTime(e.Time) + ", still open"
 		if !e.Open() {
-			when = p.span(e.Time, *e.Resolved) + ", " + string(e.Resolution)
+			when = f.formatSpan(e.Time, *e.Resolved) + ", " + string(e.Resolution)
 		}
-		if len(p.tally.streams) > 1 {
+		if len(f.stats.streams) > 1 {
 			when = advice.Printable(e.Key) + ", " + when
 		}
-		s.line(string(e.Severity), "%s", when)
-		s.line("", "%s", describeWorst(e))
+		p.line(string(e.Severity), "%s", when)
+		p.line("", "%s", describeWorst(e))
 	}
-	if n := p.tally.episodes.Total(); n > int64(most) {
-		s.line("", "and %d more, which --report shows", n-int64(most))
+	if n := f.stats.episodes.Total(); n > int64(most) {
+		p.line("", "and %d more, which --report shows", n-int64(most))
 	}
 }
 
@@ -203,33 +203,33 @@ func describeWorst(e *episode.Episode) string {
 	return cmp.Or(strings.Join(parts, "; "), e.Summary)
 }
 
-// moment writes a time in UTC, or a row's number if the file has no times.
-func (p *pass) moment(t time.Time) string {
-	if !p.timed {
+// formatTime writes a time in UTC, or a row's number if the file has no times.
+func (f *fileRun) formatTime(t time.Time) string {
+	if !f.timed {
 		return fmt.Sprint("row ", t.Unix())
 	}
 	return strings.TrimSuffix(t.UTC().Format(time.DateTime), " 00:00:00")
 }
 
-func (p *pass) span(from, to time.Time) string {
-	return p.moment(from) + " to " + strings.TrimPrefix(p.moment(to), from.UTC().Format(time.DateOnly+" "))
+func (f *fileRun) formatSpan(from, to time.Time) string {
+	return f.formatTime(from) + " to " + strings.TrimPrefix(f.formatTime(to), from.UTC().Format(time.DateOnly+" "))
 }
 
 // nextSteps returns flags or commands that suit the file, each with what it would do.
-func (p *pass) nextSteps() (steps [][2]string) {
+func (f *fileRun) nextSteps() (steps [][2]string) {
 	add := func(applies bool, what, why string) {
 		if applies {
 			steps = append(steps, [2]string{what, why})
 		}
 	}
-	for _, f := range p.quality.Findings {
-		if len(f.Advice) > 0 {
-			add(true, f.Advice.String(), "first, for the note above")
+	for _, finding := range f.quality.Findings {
+		if len(finding.Advice) > 0 {
+			add(true, finding.Advice.String(), "first, for the note above")
 			break
 		}
 	}
-	cfg, one := p.Config, len(p.tally.streams) == 1
-	add(p.Report == nil, "--report report.html", "a page with each alert's readings and every window")
+	cfg, one := f.Config, len(f.stats.streams) == 1
+	add(f.Report == nil, "--report report.html", "a page with each alert's readings and every window")
 	add(!cfg.Window.Size.All, "--window.size all", "one matrix of all the rows")
 	add(!cfg.Output.Covariance && slices.Contains(cfg.Input.Transform, "log-return"), "--output.covariance", "a covariance that is fit for portfolio risk")
 	add(one, "--format matrix", "the last matrix as CSV; csv has every window, and jsonl the messages")

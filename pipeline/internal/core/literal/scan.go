@@ -57,7 +57,7 @@ func ScanNumber(text []byte) (x float64, length int) {
 	return math.Float64frombits(math.Float64bits(x) | uint64(negative)<<63), i
 }
 
-// oneIf compiles with no branch.
+// oneIf compiles to code with no branch.
 func oneIf(b bool) int {
 	if b {
 		return 1
@@ -78,7 +78,7 @@ func leadingDigits(word uint64) (value uint64, n int) {
 	return word * (10000<<32 + 1) >> 32, n
 }
 
-// significant discounts the leading zeros of a number with so many digits.
+// significant returns digits, the number of digits in text, less its leading zeros.
 func significant(text []byte, digits int) int {
 	for _, b := range text {
 		if b == '0' {
@@ -106,13 +106,13 @@ func scanExponent(text []byte) (exponent, length int) {
 	return exponent, length
 }
 
-// powersOfTen are those that a float64 holds exactly.
+// powersOfTen holds the powers of ten that a float64 represents exactly.
 var powersOfTen = [...]float64{
 	1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11,
 	1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22,
 }
 
-// powersOfFive are those that a uint64 holds.
+// powersOfFive holds the powers of five that fit in a uint64.
 var powersOfFive = func() (powers [28]uint64) {
 	powers[0] = 1
 	for k := 1; k < len(powers); k++ {

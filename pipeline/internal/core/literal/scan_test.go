@@ -12,7 +12,7 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/core/literal"
 )
 
-// requireExact holds ScanNumber to strconv, on what it takes and what it leaves.
+// requireExact checks that ScanNumber reads as many bytes as strconv does, and gives the same bits.
 func requireExact(t *testing.T, text string) {
 	got, n := literal.ScanNumber([]byte(text))
 	if _, err := strconv.ParseFloat(text, 64); err == nil && strings.Trim(text, "0123456789+-.eE") == "" && !strings.ContainsAny(text, "_xX") && n != len(text) {

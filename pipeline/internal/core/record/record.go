@@ -1,5 +1,5 @@
-// Package record defines the input of the engine: a record as Kafka holds it,
-// the readings decoded from it, and the reasons for refusing either.
+// Package record defines the input of the engine: a Kafka record, the records decoded from it, and
+// the reasons for rejecting either.
 package record
 
 import (
@@ -17,7 +17,7 @@ type Raw struct {
 	Key       []byte
 	Value     []byte // nil for a tombstone
 	Headers   []Header
-	Line      int // for a row of a file, which has only this and an Offset
+	Line      int // set for a row of a file, which has only Line and Offset
 }
 
 // Header is a Kafka record header.
@@ -26,7 +26,7 @@ type Header struct {
 	Value []byte
 }
 
-// Record holds the readings that one stream made at one instant.
+// A Record holds the readings of one stream at one time.
 type Record struct {
 	// Key names the stream. The empty key is a key too.
 	Key string

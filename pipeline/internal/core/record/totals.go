@@ -12,7 +12,7 @@ type Total struct {
 	Start int64 // when the sum began, in nanoseconds since the Unix epoch; 0 if unknown
 }
 
-// Sum is the last point of a cumulative sum, and the change that it made.
+// Sum is the last point of a cumulative sum, and its change since the point before.
 type Sum struct {
 	Start, Time   int64
 	Value, Change float64
@@ -21,9 +21,9 @@ type Sum struct {
 // Sums holds the last points of one stream's cumulative sums, by variable.
 type Sums map[string]Sum
 
-// Changes returns rec with each total replaced by its change since the point
-// before. Once it follows twice as many sums as a stream may have variables, it
-// drops the older half.
+// Changes returns rec with each cumulative sum replaced by its change since the previous point.
+// variables is the most that a stream may have: once s holds twice as many sums, the older half is
+// dropped.
 //
 // After a reset, which shows as a new start or as a fall, the change is the sum
 // itself. It is missing for a first point, and for one that is older than the last.
