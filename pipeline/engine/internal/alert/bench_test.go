@@ -26,9 +26,7 @@ func BenchmarkRecord(b *testing.B) {
 			dropValues(rows, c.missing)
 			d := New(options(settings(c.mode, size, config.Default().Alerts.Outlier.Rate)))
 			var result estimator.Result
-			if err := estimator.Correlate(&result, mat.NewDense(size, c.p, slices.Concat(rows[:size]...)), estimator.Options{}); err != nil {
-				b.Fatal(err)
-			}
+			must(b, estimator.Correlate(&result, mat.NewDense(size, c.p, slices.Concat(rows[:size]...)), estimator.Options{}))
 			next := func() {
 				d.Observe(window.Row{Index: d.seen, Names: names, Values: rows[int(d.seen)%len(rows)]})
 				if d.seen%step == 0 {

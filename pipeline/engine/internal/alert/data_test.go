@@ -94,8 +94,7 @@ func TestLongStreams(t *testing.T) {
 	var right, named int
 	for _, folder := range []string{"machines", "servers", "network"} {
 		var runs []*backtest.Run
-		recordings := readRecordings(t, "streams/"+folder, "*.gz")
-		for _, rec := range recordings {
+		for _, rec := range readRecordings(t, "streams/"+folder, "*.gz") {
 			r := rec.run(t, config.Default())
 			runs = append(runs, rec.score(r))
 			if folder != "network" {
@@ -161,7 +160,7 @@ func TestLogReturns(t *testing.T) {
 				}
 			}
 		}
-		pooled := backtest.Summarise([]*backtest.Run{rec.score(rec.run(t, config.Default()))}).Pooled
+		pooled := backtestOn(t, config.Default(), []recording{rec}).Pooled
 		atMost(t, rec.name+", firing with default settings", *episodesOf(pooled, "any", "any").Firing, 0.15)
 	}
 }

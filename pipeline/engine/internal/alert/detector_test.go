@@ -23,13 +23,10 @@ func (r *rig) restart(cfg *config.Config) *rig {
 	r.t.Helper()
 	data, err := proto.Marshal(r.Save())
 	saved := new(stored.Detector)
-	if err = errors.Join(err, proto.Unmarshal(data, saved)); err == nil {
-		r.cfg = cfg
-		r.Detector, err = Load(options(cfg), saved)
-	}
-	if err != nil {
-		r.t.Fatal(err)
-	}
+	must(r.t, errors.Join(err, proto.Unmarshal(data, saved)))
+	r.cfg = cfg
+	r.Detector, err = Load(options(cfg), saved)
+	must(r.t, err)
 	return r
 }
 
@@ -109,9 +106,8 @@ func TestAStateMayLackAStatistic(t *testing.T) {
 	saved := r.Save()
 	delete(saved.Outliers.Tests, "shift")
 	var err error
-	if r.Detector, err = Load(options(r.cfg), saved); err != nil {
-		t.Fatal(err)
-	}
+	r.Detector, err = Load(options(r.cfg), saved)
+	must(t, err)
 	if r.feed(rows[500:]); r.flagged(500, 3000) > 0.002 || r.flagged(3030, 3100) < 0.5 {
 		t.Errorf("flagged %v of the normal rows, and %v of the shifted ones", r.flagged(500, 3000), r.flagged(3030, 3100))
 	}

@@ -17,6 +17,7 @@ import (
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/estimator"
 	"github.com/signcorr/signcorr/pipeline/internal/cli/backtest"
+	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 	"github.com/signcorr/signcorr/pipeline/message"
 	"github.com/signcorr/signcorr/window"
 )
@@ -32,6 +33,13 @@ func runs(usual, whenFull int) int {
 		return whenFull
 	}
 	return usual
+}
+
+func must(t testenv.Failer, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
 }
 
 func skipIfShort(t *testing.T) {
@@ -155,14 +163,10 @@ func newRig(t rapid.TB, cfg *config.Config) *rig {
 func (r *rig) withWindows() *rig {
 	size, step := r.cfg.Window.Size, r.cfg.Window.Stride()
 	var err error
-	if r.stream, err = window.New(window.Options{
-		Size: size.Records, Step: step.Records, Duration: size.Duration, Every: step.Duration,
-	}); err != nil {
-		r.t.Fatal(err)
-	}
-	if r.sliding, err = estimator.NewSliding(estimator.Options{Method: estimator.Method(r.cfg.Estimator.Method)}); err != nil {
-		r.t.Fatal(err)
-	}
+	r.stream, err = window.New(window.Options{Size: size.Records, Step: step.Records, Duration: size.Duration, Every: step.Duration})
+	must(r.t, err)
+	r.sliding, err = estimator.NewSliding(estimator.Options{Method: estimator.Method(r.cfg.Estimator.Method)})
+	must(r.t, err)
 	return r
 }
 
@@ -193,9 +197,7 @@ func (r *rig) Row(row window.Row) {
 }
 
 func (r *rig) Window(w window.Window) {
-	if err := r.sliding.Update(&r.result, mat.NewDense(w.Rows, len(w.Names), w.Values), w.Rows); err != nil {
-		r.t.Fatal(err)
-	}
+	must(r.t, r.sliding.Update(&r.result, mat.NewDense(w.Rows, len(w.Names), w.Values), w.Rows))
 	r.collect(r.Compare(w, r.result.Correlation))
 }
 
@@ -323,8 +325,6 @@ func (r *rig) fork() *rig {
 	f := *r
 	f.verdicts, f.alerts, f.states = slices.Clip(r.verdicts), slices.Clip(r.alerts), maps.Clone(r.states)
 	saved, err := r.stream.MarshalBinary()
-	if err = errors.Join(err, f.restart(r.cfg).withWindows().stream.UnmarshalBinary(saved)); err != nil {
-		r.t.Fatal(err)
-	}
+	must(r.t, errors.Join(err, f.restart(r.cfg).withWindows().stream.UnmarshalBinary(saved)))
 	return &f
 }

@@ -8,6 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 	"github.com/signcorr/signcorr/pipeline/message"
@@ -266,9 +268,8 @@ func eachRow(change func(i int, row []float64)) func([][]float64) {
 
 func scaleAll(factor, offset float64) func([][]float64) {
 	return eachRow(func(_ int, row []float64) {
-		for j := range row {
-			row[j] = offset + factor*row[j]
-		}
+		floats.Scale(factor, row)
+		floats.AddConst(offset, row)
 	})
 }
 
@@ -277,24 +278,20 @@ func TestAwkwardStreams(t *testing.T) {
 	skipIfShort(t)
 	var walk float64
 	for name, change := range map[string]func(rows [][]float64){
-		"rounded":       eachRow(func(_ int, row []float64) { row[1], row[2] = math.Round(row[1]), math.Round(row[2]/4) }),
-		"duplicated":    eachRow(func(_ int, row []float64) { row[2], row[3] = row[1], 32+1.8*row[1] }),
-		"constant":      func(rows [][]float64) { set(rows, 1, 3) },
-		"never present": func(rows [][]float64) { set(rows, 1, math.NaN()) },
-		"gappy":         func(rows [][]float64) { dropValues(rows[:len(rows)-1], 0.3) },
-		"slow sensor":   eachRow(func(i int, row []float64) { row[1] /= float64(1 - min(i%5, 1)) }),
-		"late sensor":   func(rows [][]float64) { set(rows[:1300], 1, math.NaN()) },
-		"huge":          scaleAll(1e300, 0),
-		"tiny":          scaleAll(1e-300, 0),
-		"far from zero": scaleAll(1, 1e12),
-		"counter":       eachRow(func(i int, row []float64) { row[1] = 1e9 + float64(i) }),
-		"random walk":   eachRow(func(_ int, row []float64) { walk += row[1]; row[1] = walk }),
-		"nightly job":   eachRow(func(i int, row []float64) { row[1] += 60 * float64(1-min(i%144, 1)) }),
-		"drifting together": eachRow(func(i int, row []float64) {
-			for j := range row {
-				row[j] += 20 * math.Sin(float64(i)/700)
-			}
-		}),
+		"rounded":           eachRow(func(_ int, row []float64) { row[1], row[2] = math.Round(row[1]), math.Round(row[2]/4) }),
+		"duplicated":        eachRow(func(_ int, row []float64) { row[2], row[3] = row[1], 32+1.8*row[1] }),
+		"constant":          func(rows [][]float64) { set(rows, 1, 3) },
+		"never present":     func(rows [][]float64) { set(rows, 1, math.NaN()) },
+		"gappy":             func(rows [][]float64) { dropValues(rows[:len(rows)-1], 0.3) },
+		"slow sensor":       eachRow(func(i int, row []float64) { row[1] /= float64(1 - min(i%5, 1)) }),
+		"late sensor":       func(rows [][]float64) { set(rows[:1300], 1, math.NaN()) },
+		"huge":              scaleAll(1e300, 0),
+		"tiny":              scaleAll(1e-300, 0),
+		"far from zero":     scaleAll(1, 1e12),
+		"counter":           eachRow(func(i int, row []float64) { row[1] = 1e9 + float64(i) }),
+		"random walk":       eachRow(func(_ int, row []float64) { walk += row[1]; row[1] = walk }),
+		"nightly job":       eachRow(func(i int, row []float64) { row[1] += 60 * float64(1-min(i%144, 1)) }),
+		"drifting together": eachRow(func(i int, row []float64) { floats.AddConst(20*math.Sin(float64(i)/700), row) }),
 	} {
 		for _, mode := range modes() {
 			t.Run(mode+"/"+name, func(t *testing.T) {

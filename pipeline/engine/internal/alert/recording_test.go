@@ -38,13 +38,9 @@ func readTable(t *testing.T, path string) [][]string {
 	if z, zerr := gzip.NewReader(bytes.NewReader(text)); zerr == nil {
 		text, err = io.ReadAll(z)
 	}
-	if err != nil {
-		t.Fatal(err)
-	}
+	must(t, err)
 	lines, err := csv.NewReader(strings.NewReader(strings.ReplaceAll(string(text), ";", ","))).ReadAll()
-	if err != nil {
-		t.Fatal(err)
-	}
+	must(t, err)
 	return lines
 }
 
@@ -167,9 +163,7 @@ func (r recording) namedFirst(rig *rig, causes [][]string) (right, caught int) {
 // correlatedVariables returns the variables whose correlation with another is above 0.7.
 func correlatedVariables(t *testing.T, rows [][]float64) (correlated []int) {
 	var result estimator.Result
-	if err := estimator.Correlate(&result, mat.NewDense(len(rows), len(rows[0]), slices.Concat(rows...)), estimator.Options{}); err != nil {
-		t.Fatal(err)
-	}
+	must(t, estimator.Correlate(&result, mat.NewDense(len(rows), len(rows[0]), slices.Concat(rows...)), estimator.Options{}))
 	for i := range rows[0] {
 		if slices.ContainsFunc(slices.Delete(mat.Row(nil, i, result.Correlation), i, i+1), func(rho float64) bool { return rho > 0.7 }) {
 			correlated = append(correlated, i)

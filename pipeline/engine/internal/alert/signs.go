@@ -16,9 +16,6 @@ type signs []signWord
 // A signWord holds 64 steps.
 type signWord struct{ moved, rose uint64 }
 
-// signWords is the length of the ring for a history of this size.
-func signWords(size int) int { return 2*size/64 + 2 }
-
 // A signPlace is where one row's steps go in the ring.
 type signPlace struct {
 	word, words int // the index of the word, and the length of the ring
@@ -27,7 +24,7 @@ type signPlace struct {
 
 // placeOf returns the place of a row, counted from 0, for a history of this size.
 func placeOf(row int64, size int) signPlace {
-	words := signWords(size)
+	words := 2*size/64 + 2
 	return signPlace{int(row / 64 % int64(words)), words, uint(row % 64)}
 }
 

@@ -18,8 +18,6 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/cli/terminal"
 	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/input/datafile"
-	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
-	"github.com/signcorr/signcorr/pipeline/internal/input/quality"
 	"github.com/signcorr/signcorr/pipeline/internal/setup"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/dashboard"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
@@ -54,10 +52,7 @@ type fileRun struct {
 	stats     *stats
 	labels    *labels // nil unless this is a backtest
 	timed     bool    // the records have times
-
-	// These are set when the file has been read.
-	description decode.Description
-	quality     quality.Report
+	file      *reader
 }
 
 // Run analyses one file, or several that are joined by time. In a backtest it
@@ -86,18 +81,17 @@ func (j *Job) Run(ctx context.Context, paths ...string) (*backtest.Run, error) {
 	f.partition, f.encoder = f.engine.NewPartition(driver.Source{}), f.newEncoder()
 	j.runs++
 
-	file := startReader(ctx, j.Config, func() (source, error) {
+	f.file = startReader(ctx, j.Config, func() (source, error) {
 		o := datafile.Options{Label: j.Label, Stdin: j.Stdin, Progress: j.Stderr, Interrupted: ctx.Err}
 		if len(paths) > 1 {
 			return join(paths, j.Config, o)
 		}
 		return datafile.Open(paths[0], j.Config, o)
 	})
-	defer file.stop()
-	if err := f.readAll(ctx, file); err != nil {
+	defer f.file.stop()
+	if err := f.readAll(ctx); err != nil {
 		return nil, err
 	}
-	f.description, f.quality = file.description, file.quality
 	if err := errors.Join(f.finish(), f.flush()); err != nil {
 		return nil, err
 	}
@@ -149,10 +143,10 @@ func (j *Job) flush() error {
 
 // readAll processes the file to its end. If reading fails part of the way, the
 // messages up to there are written all the same.
-func (f *fileRun) readAll(ctx context.Context, file *reader) error {
+func (f *fileRun) readAll(ctx context.Context) error {
 	var batch []driver.Input
 	for {
-		items, err := file.next(ctx)
+		items, err := f.file.next(ctx)
 		batch = batch[:0]
 		for i := range items {
 			it := &items[i]
@@ -214,11 +208,10 @@ func (f *fileRun) encode(o *driver.Output) [][]byte {
 // reject counts a rejected row, and keeps the first few of each reason as examples.
 func (f *fileRun) reject(o *driver.Output) {
 	reason, detail := o.Rejection.Reason, o.Rejection.Detail
-	r := f.stats.rejected[reason]
+	r := entry(f.stats.rejected, reason)
 	if r.count++; r.count <= maxExamples {
 		r.examples = append(r.examples, fmt.Sprintf("line %d: %s", o.Raw.Line, detail))
 	}
-	f.stats.rejected[reason] = r
 	f.Logger.Debug("row rejected", "line", o.Raw.Line, "reason", reason, "detail", detail)
 	if f.Report != nil {
 		f.Report.Reject(string(reason), 1)

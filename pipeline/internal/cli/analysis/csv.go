@@ -108,8 +108,7 @@ func squareCSV(r *message.Result) []byte {
 	return append(dst, '\n')
 }
 
-// appendCell writes a comma and values[at] as in JSON. The cell is empty for null, and if values is
-// nil.
+// appendCell writes a comma and values[at] as in JSON. Null, or nil values, give an empty cell.
 func appendCell(dst []byte, appendJSON func([]byte, float64) []byte, values []float64, at int) []byte {
 	if dst = append(dst, ','); values == nil {
 		return dst

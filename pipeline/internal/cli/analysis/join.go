@@ -207,8 +207,7 @@ func distinct(texts []string) []string {
 	})
 }
 
-// Try reads the files one after the other, since a trial of other settings checks each series by
-// itself.
+// Try reads the files in turn, since a trial of other settings checks each series by itself.
 func (j *joined) Try(change func(*config.Input), yield func(record.Record) bool) error {
 	for i, p := range j.parts {
 		err := p.Try(func(in *config.Input) {

@@ -25,29 +25,20 @@ type labelled struct {
 	offsets []int64 // of the rows
 }
 
-// stream returns the entry for s, which it adds if need be.
-func (l *labels) stream(s observer.Stream) *labelled {
-	if l.streams[s.Key] == nil {
-		l.streams[s.Key] = new(labelled)
-	}
-	return l.streams[s.Key]
-}
-
 // Progress implements observer.Observer.
 func (l *labels) Progress(id observer.Stream, _ driver.Status, verdicts []driver.Verdict) {
 	for _, v := range verdicts {
-		s := l.stream(id)
+		s := entry(l.streams, id.Key)
 		s.Rows, s.offsets = append(s.Rows, backtest.Row{Record: v.Record, Outlier: v.Outlier, Score: v.Score}), append(s.offsets, v.Offset)
 	}
 }
 
 // Alert implements observer.Observer.
 func (l *labels) Alert(id observer.Stream, a *message.Alert) {
-	l.stream(id).Note(a)
+	entry(l.streams, id.Key).Note(a)
 }
 
-// score returns the rows that have a label; the others only feed the baseline. It returns nil if l
-// is nil.
+// score returns the run of the rows that have a label, or nil if l is nil.
 func (l *labels) score(name string) *backtest.Run {
 	if l == nil {
 		return nil

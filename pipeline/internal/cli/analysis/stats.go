@@ -35,7 +35,7 @@ type stats struct {
 	scored, outliers int
 	kinds            map[message.Kind]int // episodes of each kind
 	critical         map[string]bool      // the ids of critical episodes
-	rejected         map[record.Reason]rejections
+	rejected         map[record.Reason]*rejections
 }
 
 // stream holds one stream's counts.
@@ -60,16 +60,16 @@ func newStats(keepsLast bool) *stats {
 		streams:   make(map[string]*stream),
 		kinds:     make(map[message.Kind]int),
 		critical:  make(map[string]bool),
-		rejected:  make(map[record.Reason]rejections),
+		rejected:  make(map[record.Reason]*rejections),
 	}
 }
 
-// stream returns the entry for a key, which it adds if need be.
-func (st *stats) stream(key string) *stream {
-	if st.streams[key] == nil {
-		st.streams[key] = new(stream)
+// entry returns m[key], which it adds if need be.
+func entry[K comparable, V any](m map[K]*V, key K) *V {
+	if m[key] == nil {
+		m[key] = new(V)
 	}
-	return st.streams[key]
+	return m[key]
 }
 
 // keep copies r, which the engine will reuse, over the stream's last result.
@@ -84,7 +84,7 @@ func (s *stream) keep(r *message.Result) {
 
 func (st *stats) Result(name observer.Stream, r *message.Result, _ *driver.Correlations) {
 	st.episodes.AddOngoing(name.Key, r.Ongoing)
-	s := st.stream(name.Key)
+	s := entry(st.streams, name.Key)
 	s.covered += min(int64(r.Records), r.Rows-s.windowed)
 	s.windowed, s.end = r.Rows, r.End
 	if st.keepsLast {
@@ -141,7 +141,7 @@ func (st *stats) Alert(name observer.Stream, a *message.Alert) {
 }
 
 func (st *stats) Progress(name observer.Stream, status driver.Status, verdicts []driver.Verdict) {
-	st.stream(name.Key).rows = status.Rows
+	entry(st.streams, name.Key).rows = status.Rows
 	st.scored += len(verdicts)
 	for _, v := range verdicts {
 		if v.Outlier {

@@ -61,9 +61,9 @@ func (f *fileRun) summarise(p *printer) {
 func (f *fileRun) writeInput(p *printer) {
 	st := f.stats
 	p.line("file", "%s", f.name)
-	f.description.Rejected = nil // stats has these, and the engine's too
-	p.lines(f.description.WriteText)
-	p.lines(f.quality.WriteText)
+	f.file.description.Rejected = nil // stats has these, and the engine's too
+	p.lines(f.file.description.WriteText)
+	p.lines(f.file.quality.WriteText)
 	for _, reason := range slices.Sorted(maps.Keys(st.rejected)) {
 		r := st.rejected[reason]
 		p.line("rejected", "%s (%s)", plural(r.count, "row"), reason)
@@ -77,8 +77,8 @@ func (f *fileRun) writeInput(p *printer) {
 	if n := f.partition.Stats().NonPositive; n > 0 {
 		p.line("no return", "%s at or below zero", plural(int(n), "value"))
 	}
-	for _, hint := range f.hints() {
-		p.line("note", "%s", hint)
+	if st.rows() > 0 {
+		f.writeHints(p)
 	}
 }
 
@@ -106,24 +106,19 @@ func (f *fileRun) writeCoverage(p *printer) {
 	}
 }
 
-// hints explains outcomes that may surprise.
-func (f *fileRun) hints() []string {
+// writeHints explains outcomes that may surprise.
+func (f *fileRun) writeHints(p *printer) {
 	st, cfg := f.stats, f.Config
-	if st.rows() == 0 {
-		return nil
-	}
-	var hints []string
 	if st.windows > 0 && !st.correlated {
-		hints = append(hints, "every correlation is null: "+st.whyNull)
+		p.line("note", "every correlation is null: %s", st.whyNull)
 	}
 	if st.windows == st.partial {
-		hints = append(hints, fmt.Sprintf("no stream filled a window of %v; --window.size all takes the whole file as one", cfg.Window.Size))
+		p.line("note", "no stream filled a window of %v; --window.size all takes the whole file as one", cfg.Window.Size)
 	}
 	if cfg.Alerts.Enabled && st.scored == 0 {
-		hints = append(hints, fmt.Sprintf("no row was scored, since the first %d of a stream are its warm-up; see --alerts.warmup and --alerts.baseline.size",
-			f.engine.Warmup("")))
+		p.line("note", "no row was scored, since the first %d of a stream are its warm-up; see --alerts.warmup and --alerts.baseline.size",
+			f.engine.Warmup(""))
 	}
-	return hints
 }
 
 func plural(n int, noun string) string {

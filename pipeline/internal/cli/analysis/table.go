@@ -167,7 +167,7 @@ func (p *printer) notes(notes []message.Note) {
 	}
 }
 
-// writeEpisodes counts the episodes, and lists up to most of them.
+// writeEpisodes counts the episodes, and lists the first few.
 func (f *fileRun) writeEpisodes(p *printer, episodes []*episode.Episode, most int) {
 	p.line("alerts", "%s", f.stats.describeEpisodes())
 	for _, e := range episodes[:min(len(episodes), most)] {
@@ -222,7 +222,7 @@ func (f *fileRun) nextSteps() (steps [][2]string) {
 			steps = append(steps, [2]string{what, why})
 		}
 	}
-	for _, finding := range f.quality.Findings {
+	for _, finding := range f.file.quality.Findings {
 		if len(finding.Advice) > 0 {
 			add(true, finding.Advice.String(), "first, for the note above")
 			break

@@ -88,10 +88,8 @@ func equalWeights(p int) *mat.VecDense {
 // test if c has no Cholesky factor.
 func minVariance(t *testing.T, c *mat.SymDense) *mat.VecDense {
 	t.Helper()
-	var (
-		factor mat.Cholesky
-		w      mat.VecDense
-	)
+	var factor mat.Cholesky
+	var w mat.VecDense
 	if !factor.Factorize(c) {
 		t.Fatalf("a matrix of %d assets is not positive definite", c.SymmetricDim())
 	}
