@@ -44,11 +44,12 @@ type AnalyzeOptions struct {
 // Analyze runs the engine on each file in turn, with no state in common, or on all
 // of them joined.
 func Analyze(ctx context.Context, cfg *config.Config, files []string, o AnalyzeOptions) error {
+	o.Format = cmp.Or(o.Format, string(analysis.JSONL))
 	if err := errors.Join(cfg.Validate(), o.validate(cfg, files)); err != nil {
 		return err
 	}
 	job := analysis.Job{
-		Config: cfg, Label: o.Label, Format: o.format(), Several: len(files) > 1 && !o.Join, Folder: sharedFolder(files), Stdin: o.Stdin,
+		Config: cfg, Label: o.Label, Format: analysis.Format(o.Format), Several: len(files) > 1 && !o.Join, Folder: sharedFolder(files), Stdin: o.Stdin,
 		Out: bufio.NewWriterSize(cmp.Or(o.Stdout, io.Discard), 64<<10), Style: terminal.StyleOf(o.Stdout),
 		Stderr: cmp.Or(o.Stderr, io.Discard), Logger: orDiscard(o.Logger),
 	}
@@ -82,16 +83,12 @@ func Analyze(ctx context.Context, cfg *config.Config, files []string, o AnalyzeO
 	return nil
 }
 
-func (o AnalyzeOptions) format() analysis.Format {
-	return cmp.Or(analysis.Format(o.Format), analysis.JSONL)
-}
-
 func (o AnalyzeOptions) validate(cfg *config.Config, files []string) error {
 	var problem string
 	switch {
-	case !slices.Contains(analysis.Formats(), o.format()):
+	case !slices.Contains(analysis.Formats(), analysis.Format(o.Format)):
 		problem = fmt.Sprintf("--format: %q is not table, jsonl, csv or matrix; --input.format says how a file is read", o.Format)
-	case o.format() == analysis.Matrix && len(files) > 1 && !o.Join:
+	case analysis.Format(o.Format) == analysis.Matrix && len(files) > 1 && !o.Join:
 		problem = fmt.Sprintf("--format: matrix holds one file, and %d are given; add --join to read them as one, or use csv", len(files))
 	case o.Label != "" && !cfg.Alerts.Enabled:
 		problem = "--label: a backtest scores the outlier alert; set alerts.enabled too"

@@ -145,9 +145,7 @@ func TestVariablesComeAndGo(t *testing.T) {
 		r.feed([][]float64{row})
 	}
 	wantFirst(t, r.only(message.Outlier, message.Firing, 2995, 2996), "host2850", "")
-	if len(r.variables) > 6 {
-		t.Errorf("%d variables are remembered", len(r.variables))
-	}
+	atMost(t, "variables remembered", len(r.variables), 6)
 }
 
 func TestMemory(t *testing.T) {
@@ -174,9 +172,7 @@ func TestMemory(t *testing.T) {
 	if got := heap() - before; got > MaxBytes(options(cfg), p) || got < MaxBytes(options(cfg), p)/2 {
 		t.Errorf("it holds %d bytes, and %d are set aside", got, MaxBytes(options(cfg), p))
 	}
-	if got := testing.AllocsPerRun(190, next); got > 0 {
-		t.Errorf("%v allocations a row", got)
-	}
+	atMost(t, "allocations per row", testing.AllocsPerRun(190, next), 0)
 }
 
 // The rig checks that every number is finite and every episode in order.

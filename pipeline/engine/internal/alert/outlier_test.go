@@ -2,6 +2,7 @@ package alert
 
 import (
 	"cmp"
+	"fmt"
 	"math"
 	"slices"
 	"strings"
@@ -70,9 +71,7 @@ func TestASecondFaultOpensASecondEpisode(t *testing.T) {
 	r := newRig(t, settings("rolling", 1000, tinyRate)).feed(rows)
 	wantFirst(t, r.only(message.Outlier, message.Firing, 0, 1100), "v0", "")
 	wantFirst(t, r.only(message.Outlier, message.Firing, 1100, 1200), "v3", "")
-	if open := r.Open(); len(open) > 0 {
-		t.Errorf("still open: %+v", open)
-	}
+	atMost(t, "episodes still open", len(r.Open()), 0)
 }
 
 func TestASpikeDuringALastingFaultEndsByItself(t *testing.T) {
@@ -96,9 +95,7 @@ func TestSmallLastingShift(t *testing.T) {
 	add(rows[1100:], 2, -2)
 	r := newRig(t, settings("rolling", 1000, 1e-4)).feed(rows)
 	wantFirst(t, r.only(message.Outlier, message.Firing, 1100, 1300), "v2", "v2 is running low")
-	if got := r.flagged(1130, 1300); got < 0.6 {
-		t.Errorf("flagged %v of the shifted rows", got)
-	}
+	atLeast(t, "shifted rows flagged", r.flagged(1130, 1300), 0.6)
 }
 
 func TestRisingNoise(t *testing.T) {
@@ -136,9 +133,7 @@ func TestALastingFaultIsAcceptedAndNeverRecovered(t *testing.T) {
 		}
 		// The variable is watched as closely at its new level, and its repair is not critical.
 		wantFirst(t, r.only(message.Outlier, message.Firing, 4000, 4001), "v1", "")
-		if r.criticals(2300, 6000) > 0 {
-			t.Errorf("%vσ: a critical episode followed", size)
-		}
+		atMost(t, fmt.Sprint("critical episodes after a fault of ", size), r.criticals(2300, 6000), 0)
 	}
 }
 
@@ -237,9 +232,8 @@ func TestPastFaultIsNotLearnt(t *testing.T) {
 	add(rows[1500:1800], 1, 5)
 	add(rows[2200:], 1, 5)
 	r := newRig(t, config.Default()).feed(rows)
-	if between, again := r.flagged(1840, 2200), r.flagged(2210, 2300); between > 0.01 || again < 1 {
-		t.Errorf("flagged %v between the faults, and %v of the second", between, again)
-	}
+	atMost(t, "flagged between the faults", r.flagged(1840, 2200), 0.01)
+	atLeast(t, "flagged of the second fault", r.flagged(2210, 2300), 1)
 }
 
 func TestAConstantThatMoves(t *testing.T) {
@@ -317,9 +311,7 @@ func TestMoreVariablesThanRows(t *testing.T) {
 	rows := source{p: 120, rho: 0.5}.rows(11, 401)
 	rows[400][77] += 20
 	r := newRig(t, settings("frozen", 60, 0.01)).feed(rows)
-	if got := r.flagged(60, 400); got > 0.03 {
-		t.Errorf("flagged %v", got)
-	}
+	atMost(t, "healthy rows flagged", r.flagged(60, 400), 0.03)
 	wantFirst(t, r.only(message.Outlier, message.Firing, 400, 401), "v77", "")
 }
 

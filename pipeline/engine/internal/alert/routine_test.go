@@ -114,8 +114,6 @@ func TestASlightOutlierAtTheEdgeOfARoutineIsAWarning(t *testing.T) {
 		rows[at][4] += 6
 		r := newRig(t, settings("rolling", 1000, 1e-4)).feed(rows)
 		wantFirst(t, r.only(message.Outlier, message.Firing, at, at+1), "v4", "")
-		if r.criticals(25_000, 25_100) > 0 {
-			t.Errorf("%s: it is critical", name)
-		}
+		atMost(t, name+", critical episodes", r.criticals(25_000, 25_100), 0)
 	}
 }

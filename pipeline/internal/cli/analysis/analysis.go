@@ -70,7 +70,7 @@ func (j *Job) Run(ctx context.Context, paths ...string) (*backtest.Run, error) {
 		f.source.Topic = strings.TrimPrefix(f.name, j.Folder)
 	}
 	if j.Label != "" {
-		f.labels = &labels{streams: make(map[string]*labelled)}
+		f.labels = &labels{streams: make(map[string]*backtest.Stream)}
 		f.observers = append(f.observers, f.labels)
 	}
 	var err error
