@@ -52,14 +52,14 @@ func skipIfShort(t *testing.T) {
 // atLeast logs a figure, and fails the test if it is below the limit or NaN.
 func atLeast[N int | float64](t *testing.T, figure string, got, least N) {
 	t.Helper()
-	if t.Logf("%s: %.4g", figure, float64(got)); !(got >= least) {
+	if t.Logf("%s: %.4g", figure, float64(got)); !(float64(got) >= float64(least)) {
 		t.Errorf("want %.4g or more", float64(least))
 	}
 }
 
 func atMost[N int | float64](t *testing.T, figure string, got, most N) {
 	t.Helper()
-	if t.Logf("%s: %.4g", figure, float64(got)); !(got <= most) {
+	if t.Logf("%s: %.4g", figure, float64(got)); !(float64(got) <= float64(most)) {
 		t.Errorf("want %.4g or less", float64(most))
 	}
 }
