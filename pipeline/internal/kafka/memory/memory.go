@@ -1,10 +1,10 @@
 // Package memory divides the process's memory among the parts of the stage.
 //
 // Queues get fixed shares, and wait when those are taken. The state gets half:
-// a stream is admitted only while the most that all streams can grow to fits in
-// that. The rest is for garbage, and for what those sums overlook. As a last
-// defence the live heap is measured, and when it nears the limit nothing may grow;
-// and when garbage passes the limit, work waits for the collector.
+// a stream is admitted only if all streams, at their largest, fit in that. The rest
+// is for garbage, and for errors in those estimates. Two measurements back this up:
+// when the live heap nears the limit no state may grow, and when garbage passes the
+// limit, work waits for the collector.
 package memory
 
 import (
@@ -18,7 +18,7 @@ import (
 // Budget is the number of bytes that the whole process stays under.
 type Budget int64
 
-// unlimited stands in where the system does not say how much memory it has.
+// unlimited is the budget if the system does not say how much memory it has.
 const unlimited = 1 << 50
 
 // Of returns the budget that limits.process_memory asks for.
@@ -38,7 +38,7 @@ func (b Budget) String() string { return config.Bytes(b >> 20 << 20).String() }
 // than a few responses would not make reading faster.
 func (b Budget) Fetched() int64 { return min(int64(b)/64, 16<<20) }
 
-// Decoded is the share of records that are expanded or decoded. It grows with the
+// Decoded is the share of records that are decompressed or decoded. It grows with the
 // cores, so that each can have a partition's record batch to work on.
 func (b Budget) Decoded() int64 {
 	return min(int64(b)/16, 32<<20+int64(runtime.GOMAXPROCS(0))*2<<20)
@@ -63,8 +63,8 @@ func (b Budget) State() int64 { return b.heap() / 2 }
 // nothing may grow. It leaves room for the growth before the next collection.
 func (b Budget) Strained() bool { return live() > b.heap()/4*3 }
 
-// Exhausted reports whether it found so much that nothing may be restored. That
-// is more, so that a state which has grown until it was stopped opens again.
+// Exhausted reports whether so much is in use that no state may be restored. Its limit is
+// above that of Strained, so that a state which grew to that limit can be restored.
 func (b Budget) Exhausted() bool {
 	most := b.heap() / 10 * 9
 	if live() > most {
@@ -97,8 +97,8 @@ func resident() int64 {
 	return int64(samples[0].Value.Uint64() - samples[1].Value.Uint64())
 }
 
-// Impose has the garbage collector keep the process within b, unless GOMEMLIMIT
-// asks for less, until lift is called.
+// Impose sets the runtime's memory limit so that the process stays within b, until lift is
+// called. It keeps a lower GOMEMLIMIT.
 func (b Budget) Impose() (lift func()) {
 	before := debug.SetMemoryLimit(-1)
 	debug.SetMemoryLimit(min(before, b.heap()/20*19)) // a soft limit, which it may pass by a little

@@ -14,23 +14,21 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
 )
 
-// committer makes a task's commits, and retires the checkpoints that they
+// committer makes a task's commits, and retires (deletes) the checkpoints that they
 // replace. It belongs to the publisher's goroutine.
 type committer struct {
-	telemetry
-	member   *group.Member
-	producer *wire.Producer   // whose transaction, if it has one, each commit ends
-	store    checkpoint.Store // gives up soon: all that is at stake is some disk
+	*task
+	producer *wire.Producer // whose transaction, if it has one, each commit ends
 
 	pointer checkpoint.Pointer // as committed; without chunks until there is one
 	first   checkpoint.Input   // whose commit carries the journal
 	stale   []checkpoint.Pointer
 }
 
-// commit makes a checkpoint that is completely written the one that counts.
-func (c *committer) commit(ctx context.Context, d *draft) error {
+// commit points the group's offsets at a checkpoint that is completely written.
+func (c *committer) commit(ctx context.Context, next *pendingCheckpoint) error {
 	old := c.pointer
-	p, err := d.writer.Pointer()
+	p, err := next.writer.Pointer()
 	if err != nil {
 		return err
 	}
@@ -39,39 +37,38 @@ func (c *committer) commit(ctx context.Context, d *draft) error {
 		p.SweepFrom = old.Offset
 	}
 	offsets := make(map[wire.Partition]wire.Offset)
-	for _, in := range d.manifest.Inputs {
+	for _, in := range next.manifest.Inputs {
 		offsets[in.Source()] = wire.Offset{Next: in.Offset, Metadata: p.Encode()}
 	}
-	first := d.manifest.Inputs[0]
-	p.Journal, p.Published = d.journal, d.published
+	first := next.manifest.Inputs[0]
+	p.Journal, p.Published = next.journal, next.published
 	offsets[first.Source()] = wire.Offset{Next: first.Offset, Metadata: p.Encode()}
 	if err := c.send(ctx, offsets); err != nil {
 		return err
 	}
 	c.pointer, c.first = p, first
 	c.metrics.checkpoints.Inc()
-	c.metrics.checkpointBytes.Set(float64(d.writer.Bytes()))
+	c.metrics.checkpointBytes.Set(float64(next.writer.Bytes()))
 	c.metrics.lastSave.SetToCurrentTime()
-	c.log.Debug("committed a checkpoint", "offset", first.Offset, "bytes", d.writer.Bytes())
+	c.log.Debug("committed a checkpoint", "offset", first.Offset, "bytes", next.writer.Bytes())
 
 	c.retire(ctx, append(c.stale, old)...)
 	c.stale = nil
-	close(d.committed)
-	if d.notify != nil {
-		d.notify <- p
+	close(next.committed)
+	if next.notify != nil {
+		next.notify <- p
 	}
 	return nil
 }
 
-// note commits the same checkpoint with news of what lies beyond it: the merged
-// order as far as journal reaches, unless that is nil, and how far outputs are
-// published.
-func (c *committer) note(ctx context.Context, journal *merge.Journal, published checkpoint.Mark) error {
+// commitProgress commits the same checkpoint again, with the progress since then: the merged
+// order as far as journal reaches, unless that is nil, and how far outputs are published.
+func (c *committer) commitProgress(ctx context.Context, journal *merge.Journal, published checkpoint.Mark) error {
 	p := c.pointer
 	if p.Published = published; journal != nil {
 		p.Journal = *journal
 	}
-	// A transaction is committed with its offsets even so, as the group fences those.
+	// A transaction commits its offsets even if unchanged, because the group fences only those.
 	if p.Published == c.pointer.Published && p.Journal.Reached == c.pointer.Journal.Reached && !c.producer.InTransaction() {
 		return nil
 	}
@@ -92,8 +89,8 @@ func (c *committer) send(ctx context.Context, offsets map[wire.Partition]wire.Of
 		if err != nil && !wire.Is(err, kafkago.ConcurrentTransactions) {
 			c.metrics.checkpointFailures.Inc()
 		}
-		hopeless := errors.Is(err, group.ErrFenced) || errors.Is(err, wire.ErrAborted) || client.IsMissingTopic(err) && failures >= deletedAfter
-		return !hopeless && report(failures, err)
+		permanent := errors.Is(err, group.ErrFenced) || errors.Is(err, wire.ErrAborted) || client.IsMissingTopic(err) && failures >= deletedAfter
+		return !permanent && report(failures, err)
 	}
 	stored := false // once the transaction has begun to end, nothing can be added to it
 	return wire.Retry(ctx, policy, func() (err error) {
@@ -113,7 +110,7 @@ func (c *committer) send(ctx context.Context, offsets map[wire.Partition]wire.Of
 // abort ends the transaction of a task that has failed. Left open, it would hold
 // back committed readers until the task has a successor.
 func (c *committer) abort(ctx context.Context) {
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), tidyTimeout)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), cleanUpTimeout)
 	defer cancel()
 	if err := wire.Retry(ctx, wire.Briefly, func() error { return c.producer.End(ctx, false) }); err != nil {
 		c.log.Debug("could not abort the transaction", "error", err)
@@ -121,32 +118,32 @@ func (c *committer) abort(ctx context.Context) {
 }
 
 func (c *committer) retire(ctx context.Context, pointers ...checkpoint.Pointer) {
-	ctx, cancel := context.WithTimeout(ctx, tidyTimeout)
+	ctx, cancel := context.WithTimeout(ctx, cleanUpTimeout)
 	defer cancel()
 	for _, p := range pointers {
-		if err := c.store.Retire(ctx, p); err != nil {
+		if err := c.cleanUpStore().Retire(ctx, p); err != nil {
 			c.log.Debug("could not retire a checkpoint", "error", err)
 		}
 	}
 }
 
-// abandon retires the checkpoints that a fenced task had begun, which its
-// successor may not see. A commit that seemed to fail may have been stored, so
-// it looks first.
-func (c *committer) abandon(ctx context.Context, drafts []*draft) {
-	if len(drafts) == 0 {
+// retireUncommitted retires the checkpoints that a fenced task had begun, which its
+// successor may not see. A commit that seemed to fail may have been stored, so it first
+// reads the group's offset.
+func (c *committer) retireUncommitted(ctx context.Context, pending []*pendingCheckpoint) {
+	if len(pending) == 0 {
 		return
 	}
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), tidyTimeout)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), cleanUpTimeout)
 	defer cancel()
 	source := []wire.Partition{c.first.Source()}
-	offsets, err := c.store.Cluster.Offsets(ctx, drafts[0].writer.Partial().Group, source, c.producer.Transactional())
+	offsets, err := c.cluster.Offsets(ctx, c.cfg.Kafka.Group, source, c.producer.Transactional())
 	if err != nil {
 		return
 	}
 	current, _ := checkpoint.ParsePointer(offsets[c.first.Source()].Metadata)
-	for _, d := range drafts {
-		if p := d.writer.Partial(); p.ID != current.ID {
+	for _, next := range pending {
+		if p := next.writer.Partial(); p.ID != current.ID {
 			c.retire(ctx, p)
 		}
 	}

@@ -21,14 +21,17 @@ func TestWhichMessagesLeaveAnEpisodeOpen(t *testing.T) {
 		"0:resolved 1:firing":                     -1,
 	} {
 		open := newOpenEpisodes()
-		open.note(&record.Raw{Value: []byte(`{"type":"correlation","variables":["a","b"]}`)})
+		open.add(&record.Raw{Value: []byte(`{"type":"correlation","variables":["a","b"]}`)})
 		for row, m := range strings.Fields(messages) {
-			state := strings.TrimPrefix(m[2:], "update")
-			open.note(&record.Raw{Partition: int(m[0] - '0'), Value: fmt.Appendf(nil, `{"episode":"e","state":%q,"record":%d}`, state, row)})
+			fields := fmt.Sprintf(`"type":"alert","state":%q`, m[2:])
+			if m[2:] == "update" {
+				fields = `"type":"alert_update"`
+			}
+			open.add(&record.Raw{Partition: int(m[0] - '0'), Value: fmt.Appendf(nil, `{%s,"episode":"e","record":%d}`, fields, row)})
 		}
 		gotRow := int64(-1)
-		for _, e := range open.from(nil) {
-			gotRow = e.alert.Record
+		for _, e := range open.withHeaders(nil) {
+			gotRow = e.Latest.Record
 		}
 		if gotRow != wantRow {
 			t.Errorf("%s: the episode is open as of row %d, want %d (-1 is not open)", messages, gotRow, wantRow)

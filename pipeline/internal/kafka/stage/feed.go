@@ -11,10 +11,10 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
 )
 
-// feed gives a task the inputs of its fetchers in order, and knows the positions
-// that go with those given. It belongs to the processor.
+// feed gives a task the inputs of its fetchers in order, and tracks the position after
+// the inputs that it has given. It belongs to the processor.
 type feed struct {
-	telemetry
+	*task
 	buffers []buffer
 	merger  *merge.Merger // nil without input.merge
 	merged  []driver.Input
@@ -29,18 +29,18 @@ type buffer struct {
 	batches  []batch // those that the position has not wholly passed
 }
 
-// newFeed starts at a manifest, and has a fetcher for each of its inputs. With
-// mergeIdle above zero it merges them, and first repeats the journal.
-func newFeed(tel telemetry, fetchers []*fetcher, from checkpoint.Manifest, journal merge.Journal, mergeIdle time.Duration) *feed {
-	f := &feed{telemetry: tel}
+// newFeed starts at a manifest, and takes a fetcher for each of its inputs. With input.merge
+// it merges them, and first repeats the order in the journal.
+func (t *task) newFeed(fetchers []*fetcher, from checkpoint.Manifest, journal merge.Journal) *feed {
+	f := &feed{task: t}
 	state := merge.State{Step: from.Step}
 	var offsets []int64
 	for i, in := range from.Inputs {
 		f.buffers = append(f.buffers, buffer{fetcher: fetchers[i], position: in})
 		offsets, state.Limits = append(offsets, in.Offset), append(state.Limits, in.Limit)
 	}
-	if mergeIdle > 0 {
-		f.merger = merge.New(offsets, state, journal, mergeIdle)
+	if t.cfg.Input.Merge {
+		f.merger = merge.New(offsets, state, journal, t.cfg.Kafka.MergeIdle)
 	}
 	return f
 }
@@ -93,9 +93,9 @@ func (f *feed) push(i int, b batch) {
 	}
 }
 
-// decide lets the merge give up on idle partitions, or take them in again. It
-// reports whether the merge has had to depart from its predecessor's order.
-func (f *feed) decide() (departed bool) {
+// decide lets the merge stop waiting for idle partitions, or wait for them again. It reports
+// whether the merge could not repeat its predecessor's order.
+func (f *feed) decide() (diverged bool) {
 	if f.merger == nil {
 		return false
 	}
@@ -109,7 +109,7 @@ func (f *feed) decide() (departed bool) {
 	return abandoned
 }
 
-// journal returns what the merge has done since the last cut.
+// journal returns what the merge has done since the last manifest.
 func (f *feed) journal() merge.Journal {
 	if f.merger == nil {
 		return merge.Journal{}
@@ -117,19 +117,18 @@ func (f *feed) journal() merge.Journal {
 	return f.merger.Journal()
 }
 
-// reached returns the point behind what was taken, but for the last so many
-// inputs of a merge.
-func (f *feed) reached(but int) checkpoint.Mark {
+// reached returns the position after the inputs taken. In a merge, it leaves out the last
+// except of them.
+func (f *feed) reached(except int) checkpoint.Mark {
 	if f.merger != nil {
-		return checkpoint.Mark{Progress: f.merger.Step() - int64(but)}
+		return checkpoint.Mark{Progress: f.merger.Step() - int64(except)}
 	}
 	at := f.buffers[0].reached()
 	return checkpoint.Mark{Progress: at.Offset, Epoch: at.Epoch}
 }
 
-// take returns the next inputs, about as many as fit says, and none from the
-// progress until on. They are valid until the next call, and must be processed
-// before the next cut.
+// take returns the next inputs, about as many as fit says, and none at or after the position
+// until. They are valid until the next call, and must be processed before the next manifest.
 func (f *feed) take(fit func([]driver.Input) int, until int64) []driver.Input {
 	if f.merger == nil {
 		b := &f.buffers[0]
@@ -147,7 +146,7 @@ func (f *feed) take(fit func([]driver.Input) int, until int64) []driver.Input {
 			break
 		}
 		b := &f.buffers[i]
-		if len(f.merged) == 0 { // one partition's inputs stand in for the mixture
+		if len(f.merged) == 0 { // estimated from one partition's inputs
 			most = fit(b.inputs)
 		}
 		f.merged = append(f.merged, b.pop(1)...)
@@ -163,7 +162,7 @@ func (b *buffer) pop(n int) []driver.Input {
 	return taken
 }
 
-// reached returns the position behind what was taken. That is the offset of the
+// reached returns the position after what was taken. That is the offset of the
 // next input if there is one, so it is past any gap before that.
 func (b *buffer) reached() wire.Position {
 	at := b.position.Position()
@@ -192,8 +191,8 @@ func (f *feed) advance() (moved bool) {
 		b.position.MoveTo(at)
 		for len(b.batches) > 0 {
 			first := &b.batches[0]
-			for len(first.memories) > 0 && first.memories[0].offset < at.Offset {
-				b.position.Decoder, first.memories = first.memories[0].data, first.memories[1:]
+			for len(first.decoderStates) > 0 && first.decoderStates[0].offset < at.Offset {
+				b.position.Decoder, first.decoderStates = first.decoderStates[0].data, first.decoderStates[1:]
 			}
 			if first.next.Offset > at.Offset {
 				break
@@ -205,8 +204,8 @@ func (f *feed) advance() (moved bool) {
 	return moved
 }
 
-// cut returns the manifest for a checkpoint of the state as it is now.
-func (f *feed) cut() checkpoint.Manifest {
+// manifest returns the input positions for a checkpoint of the state as it is now.
+func (f *feed) manifest() checkpoint.Manifest {
 	var m checkpoint.Manifest
 	state := merge.State{Limits: slices.Repeat([]int64{merge.Open}, len(f.buffers))}
 	if f.merger != nil {
@@ -220,7 +219,7 @@ func (f *feed) cut() checkpoint.Manifest {
 	return m
 }
 
-// close gives back what was read ahead. The fetchers must have stopped.
+// close releases the memory of what was read ahead. The fetchers must have stopped.
 func (f *feed) close() {
 	for _, b := range f.buffers {
 		waiting := len(b.inputs)

@@ -1,6 +1,7 @@
 package stage
 
 import (
+	"log/slog"
 	"math"
 	"testing"
 
@@ -10,9 +11,16 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/checkpoint"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/health"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/merge"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
 )
+
+// newTestTask returns a task with default settings, and no cluster or engine.
+func newTestTask() *task {
+	cfg, log := config.Default(), slog.New(slog.DiscardHandler)
+	return &task{Stage: &Stage{cfg: cfg, metrics: newMetrics(cfg, nil), health: health.New(log)}, log: log}
+}
 
 // feedOf returns a feed at offset 0 that has received b, with records at the offsets.
 func feedOf(b batch, offsets ...int64) *feed {
@@ -22,7 +30,7 @@ func feedOf(b batch, offsets ...int64) *feed {
 	}
 	source.batches <- b
 	from := checkpoint.Manifest{Inputs: make([]checkpoint.Input, 1)}
-	f := newFeed(telemetry{metrics: newMetrics(config.Default(), nil)}, []*fetcher{source}, from, merge.Journal{}, 0)
+	f := newTestTask().newFeed([]*fetcher{source}, from, merge.Journal{})
 	f.receive()
 	return f
 }
@@ -39,13 +47,13 @@ func TestAReplayReachesAMarkInAGap(t *testing.T) {
 	}
 }
 
-func TestACutKnowsNothingOfWhatWasReadAhead(t *testing.T) {
-	f := feedOf(batch{next: wire.Position{Offset: 3, Epoch: 5}, memories: []decoderMemory{{0, []byte("a,b")}, {2, []byte("c,d")}}}, 0, 1, 2)
+func TestAManifestLeavesOutWhatWasReadAhead(t *testing.T) {
+	f := feedOf(batch{next: wire.Position{Offset: 3, Epoch: 5}, decoderStates: []decoderState{{0, []byte("a,b")}, {2, []byte("c,d")}}}, 0, 1, 2)
 	for i, header := range []string{"a,b", "a,b", "c,d"} {
 		f.take(func([]driver.Input) int { return 1 }, math.MaxInt64)
 		f.advance()
-		if in := f.cut().Inputs[0]; in.Offset != int64(i+1) || in.Epoch != 5 || string(in.Decoder) != header {
-			t.Errorf("after %d records the cut is at %d with the header %q, want %q", i+1, in.Offset, in.Decoder, header)
+		if in := f.manifest().Inputs[0]; in.Offset != int64(i+1) || in.Epoch != 5 || string(in.Decoder) != header {
+			t.Errorf("after %d records the manifest is at %d with the header %q, want %q", i+1, in.Offset, in.Decoder, header)
 		}
 	}
 }

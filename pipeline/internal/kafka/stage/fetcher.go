@@ -11,53 +11,66 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
-	"github.com/signcorr/signcorr/pipeline/internal/kafka/memory"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
 )
 
-// registryPatience is how long a batch may take to decode before the schema
+// registryTimeout is how long a batch may take to decode before the schema
 // registry, which the decoder waits for, is taken to be down.
-const registryPatience = 3 * time.Second
+const registryTimeout = 3 * time.Second
 
 var errRegistry = errors.New("waiting for the schema registry")
 
-// batch is a decoded stretch of a partition, all of one leader epoch.
+// batch is a run of a partition's records, decoded, all of one leader epoch.
 type batch struct {
-	inputs   []driver.Input
-	memories []decoderMemory
-	next     wire.Position // behind it
-	drained  time.Time     // when the partition had nothing more; zero if it had
-	lease    *lease        // to release once it is processed; it covers earlier batches too
+	inputs        []driver.Input
+	decoderStates []decoderState
+	next          wire.Position // after its last record
+	drained       time.Time     // when the partition was seen to have no more records, or zero
+	lease         *lease        // to release once it is processed; it covers earlier batches too
 }
 
-// decoderMemory is what the decoder remembers once it has read the record at offset.
-type decoderMemory struct {
+// decoderState is what the decoder remembers, such as a CSV header, after the record at offset.
+type decoderState struct {
 	offset int64
 	data   []byte
 }
 
-// fetcher is the goroutine that reads and decodes one partition, ahead of its
-// task. The task touches only batches and lag.
+// fetcher is the goroutine that reads and decodes one partition, ahead of the processor.
+// The processor uses only batches and lag.
 type fetcher struct {
-	telemetry
+	*task
 	partition    wire.Partition
 	subscription *wire.Subscription
-	budget       memory.Budget
-	readAhead    readAhead
+	limits       readAhead
 	decoder      *decode.Decoder
-	registry     bool // whether decoding may wait for a schema registry
 	wake         chan<- struct{}
 
-	position wire.Position // behind what it has sent
-	expanded int           // bytes, the last time
+	position wire.Position // after what it has sent
+	expanded int           // bytes that the last decompression gave
 
 	batches chan batch
 	lag     *lag
 }
 
+func (t *task) newFetchers(s start, wake chan<- struct{}) (fetchers []*fetcher) {
+	for i, in := range s.manifest.Inputs {
+		f := &fetcher{
+			task: t, partition: in.Source(), subscription: t.poller.Subscribe(in.Source()), limits: t.readAhead, decoder: s.decoders[i],
+			wake: wake, position: in.Position(), batches: make(chan batch, 1), lag: t.lags.add(in.Source(), in.Offset),
+		}
+		if t.cfg.Input.Merge { // a merge takes a partition as idle only after several empty fetches
+			f.subscription.MaxWait, f.subscription.Urgent = t.cfg.Kafka.MergeIdle/8, true
+			f.limits = t.readAhead.divided(len(s.manifest.Inputs))
+		}
+		fetchers = append(fetchers, f)
+	}
+	return fetchers
+}
+
 // run sends batches, and a signal on wake for each, until ctx ends. It fails with
 // [wire.ErrDiverged] if the partition no longer holds what it has sent.
 func (f *fetcher) run(ctx context.Context) error {
+	defer f.subscription.Close()
 	part := "reading " + f.partition.String()
 	defer f.health.Set(part, nil)
 	report := f.health.Policy(part)
@@ -69,7 +82,7 @@ func (f *fetcher) run(ctx context.Context) error {
 	}
 }
 
-// fetch sends what one fetch brings.
+// fetch fetches once, and sends the records.
 func (f *fetcher) fetch(ctx context.Context) error {
 	log, err := f.subscription.Next(ctx, f.position)
 	if err != nil {
@@ -96,10 +109,11 @@ func (f *fetcher) fetch(ctx context.Context) error {
 	return err
 }
 
-// expand waits for memory and expands some of the log into it. What a batch
-// needs shows only in trying, so it starts with about as much as the last time.
+// expand waits for memory and decompresses some of the log into it. The size of a batch is
+// known only afterwards, so the first guess is based on the last one, and grows until the
+// batch fits.
 func (f *fetcher) expand(ctx context.Context, log *wire.Log) (*lease, error) {
-	r := f.readAhead
+	r := f.limits
 	for limit := min(2*max(f.expanded, r.batchBytes), r.largest); ; limit = min(4*limit, r.largest) {
 		held, err := r.take(ctx, limit)
 		if err != nil {
@@ -119,7 +133,7 @@ func (f *fetcher) expand(ctx context.Context, log *wire.Log) (*lease, error) {
 func (f *fetcher) forward(ctx context.Context, log *wire.Log, held *lease) error {
 	for log.Unread() {
 		f.budget.Reclaim()
-		raws, unreadable := log.Read(batchRecords, f.readAhead.batchBytes)
+		raws, unreadable := log.Read(batchRecords, f.limits.batchBytes)
 		b, err := f.decode(ctx, raws)
 		if err == nil {
 			if !log.Unread() {
@@ -143,15 +157,15 @@ func (f *fetcher) refuse(ctx context.Context, log *wire.Log) error {
 	raw = detach(raw)
 	why := record.Reject(record.Limit, "the batch of offsets %d to %d expands to more than the %v that limits.process_memory leaves for one; "+
 		"raise that, or have the producer send smaller batches. This value is the whole batch, as Kafka stores it",
-		raw.Offset, raw.Offset+offsets-1, config.Bytes(f.readAhead.largest>>20<<20))
+		raw.Offset, raw.Offset+offsets-1, config.Bytes(f.limits.largest>>20<<20))
 	f.metrics.memoryRefusals.Inc()
 	f.health.Warn("a record batch is too large for memory, and goes to the rejected topic", "input", f.partition.String(), "detail", why.Detail)
 	return f.send(ctx, log, batch{inputs: []driver.Input{{Raw: &raw, Rejection: why}}})
 }
 
 func (f *fetcher) decode(ctx context.Context, raws []record.Raw) (batch, error) {
-	if f.registry {
-		defer f.health.SetAfter("decoding "+f.partition.String(), registryPatience, errRegistry)()
+	if len(f.cfg.Input.Registry.URL) > 0 {
+		defer f.health.SetAfter("decoding "+f.partition.String(), registryTimeout, errRegistry)()
 	}
 	b := batch{inputs: make([]driver.Input, len(raws))}
 	records := make([]record.Record, 0, len(raws))
@@ -167,7 +181,7 @@ func (f *fetcher) decode(ctx context.Context, raws []record.Raw) (batch, error) 
 			}
 		}
 		if now := f.decoder.Memory(); !bytes.Equal(now, remembered) {
-			b.memories, remembered = append(b.memories, decoderMemory{raw.Offset, now}), now
+			b.decoderStates, remembered = append(b.decoderStates, decoderState{raw.Offset, now}), now
 		}
 	}
 	return b, nil

@@ -18,12 +18,12 @@ const maxSlots = 256
 type instance struct {
 	id string // empty for a dynamic member
 	// named is set if an operator gave the id, and so will start the instance
-	// under it again. It then keeps its partitions through a stop.
+	// under it again. It then keeps its partitions while it is stopped.
 	named   bool
 	release func()
 }
 
-var unfitForID = regexp.MustCompile(`[^a-zA-Z0-9._-]`)
+var invalidInID = regexp.MustCompile(`[^a-zA-Z0-9._-]`)
 
 // claimInstance returns the instance that kafka.instance_id asks for.
 //
@@ -47,7 +47,7 @@ func claimInstance(cfg config.Kafka) instance {
 	group := sha256.Sum256([]byte(cfg.Group))
 	for slot := range maxSlots {
 		if held, err := net.ListenPacket("unixgram", fmt.Sprintf("@signcorr/%x/%d", group[:8], slot)); err == nil {
-			return instance{id: fmt.Sprintf("%s-%d", unfitForID.ReplaceAllString(host, "_"), slot), release: func() { _ = held.Close() }}
+			return instance{id: fmt.Sprintf("%s-%d", invalidInID.ReplaceAllString(host, "_"), slot), release: func() { _ = held.Close() }}
 		}
 	}
 	return dynamic

@@ -16,29 +16,29 @@ type keyWatch struct {
 	log  *slog.Logger
 	seed maphash.Seed
 
-	mu    sync.Mutex
-	homes map[uint64]string // the task that each key was first seen in; nil after the warning
+	mu        sync.Mutex
+	firstTask map[uint64]string // the task that each key was first seen in; nil after the warning
 }
 
 func newKeyWatch(log *slog.Logger) *keyWatch {
-	return &keyWatch{log: log, seed: maphash.MakeSeed(), homes: make(map[uint64]string)}
+	return &keyWatch{log: log, seed: maphash.MakeSeed(), firstTask: make(map[uint64]string)}
 }
 
 func (w *keyWatch) observe(task string, keys iter.Seq[string]) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if w.homes == nil {
+	if w.firstTask == nil {
 		return
 	}
 	for key := range keys {
 		hash := maphash.String(w.seed, key)
-		switch home, seen := w.homes[hash]; {
-		case !seen && len(w.homes) < maxWatchedKeys:
-			w.homes[hash] = task
-		case seen && home != task:
+		switch first, seen := w.firstTask[hash]; {
+		case !seen && len(w.firstTask) < maxWatchedKeys:
+			w.firstTask[hash] = task
+		case seen && first != task:
 			w.log.Warn("a key occurs in two partitions, and is a separate stream in each; set input.merge to make it one",
-				"key", key, "partitions", home+" "+task)
-			w.homes = nil
+				"key", key, "partitions", first+" "+task)
+			w.firstTask = nil
 			return
 		}
 	}

@@ -16,8 +16,8 @@ import (
 // lagInterval is how often the ends of the partitions are looked up.
 const lagInterval = 2 * time.Second
 
-// lags keeps the lag of each partition true, also while nothing is fetched
-// because the stage is held up or throttled, which is when the lag matters.
+// lags keeps the lag of each partition up to date, even while nothing is fetched
+// because the stage is blocked or throttled, which is when the lag matters.
 type lags struct {
 	gauges *prometheus.GaugeVec
 
@@ -71,7 +71,8 @@ func (ls *lags) watch(ctx context.Context, cluster *wire.Cluster) {
 	}
 }
 
-// lag is the distance between two offsets that different goroutines know.
+// lag is the distance from the processor's position to the end of a partition, which
+// other goroutines set.
 type lag struct {
 	mu            sync.Mutex
 	position, end int64

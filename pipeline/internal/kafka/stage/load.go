@@ -16,24 +16,25 @@ import (
 )
 
 func (r *restorer) store() checkpoint.Store {
-	return checkpoint.Store{Cluster: r.cluster, Policy: r.restoring}
+	return checkpoint.Store{Cluster: r.cluster, Policy: r.retryPolicy}
 }
 
-// unreadable reports whether err is for a checkpoint that has to be kept as it is.
+// unreadable reports whether err is for a checkpoint that this release cannot read, and so
+// must not replace.
 func unreadable(err error) bool {
 	return errors.Is(err, checkpoint.ErrUnreadable) || errors.Is(err, checkpoint.ErrNewerFormat) || errors.Is(err, engine.ErrNewerFormat)
 }
 
-// beginLoad waits for a turn at reading the checkpoint topic.
+// beginLoad waits for a slot for reading the checkpoint topic.
 func (r *restorer) beginLoad(ctx context.Context) error {
-	err := r.loads.Acquire(ctx, 1)
+	err := r.loadSlots.Acquire(ctx, 1)
 	r.loading = err == nil
 	return err
 }
 
 func (r *restorer) endLoad() {
 	if r.loading {
-		r.loads.Release(1)
+		r.loadSlots.Release(1)
 	}
 	r.loading = false
 }
@@ -45,13 +46,13 @@ func (r *restorer) load(ctx context.Context, p checkpoint.Pointer, source driver
 	}
 	defer r.endLoad()
 	chunks := r.store().Open(ctx, p)
-	st, err := readState(r.engine, source, reclaiming{chunks, r.budget})
+	st, err := r.readState(source, reclaimingReader{chunks, r.budget})
 	switch err = cmp.Or(chunks.Err(), err); {
 	case err == nil:
 		st.pointer = p
 		return st, nil
 	case st != nil:
-		st.streams.close()
+		st.close()
 	}
 	switch {
 	case ctx.Err() != nil, unreadable(err), errors.Is(err, driver.ErrNoMemory):
@@ -65,18 +66,19 @@ func (r *restorer) load(ctx context.Context, p checkpoint.Pointer, source driver
 	return nil, fmt.Errorf("%w: %w", checkpoint.ErrUnreadable, err)
 }
 
-// reclaiming is a reader whose consumer leaves much garbage.
-type reclaiming struct {
+// reclaimingReader collects garbage as needed before each read, since decoding a state
+// leaves a lot of it.
+type reclaimingReader struct {
 	io.Reader
 	budget memory.Budget
 }
 
-func (r reclaiming) Read(dst []byte) (int, error) {
+func (r reclaimingReader) Read(dst []byte) (int, error) {
 	r.budget.Reclaim()
 	return r.Reader.Read(dst)
 }
 
-func readState(e *stageEngine, source driver.Source, r io.Reader) (*state, error) {
+func (t *task) readState(source driver.Source, r io.Reader) (*state, error) {
 	buffered := bufio.NewReaderSize(r, 64<<10)
 	manifest, err := checkpoint.ReadManifest(buffered)
 	if err != nil {
@@ -85,11 +87,13 @@ func readState(e *stageEngine, source driver.Source, r io.Reader) (*state, error
 	if own := (wire.Partition{Topic: source.Topic, ID: source.Partition}); own.Topic != "" && manifest.Inputs[0].Source() != own {
 		return nil, fmt.Errorf("the manifest is that of %v", manifest.Inputs[0].Source())
 	}
-	p, err := e.Restore(source, buffered)
+	p, err := t.engine.Restore(source, buffered)
 	if err != nil {
 		return nil, err
 	}
-	return &state{streams: &streams{Partition: p, engine: e, source: source}, manifest: manifest}, nil
+	st := t.newState(source, p)
+	st.manifest = manifest
+	return st, nil
 }
 
 // firstInput returns the first partition of the checkpoint at p.
@@ -102,14 +106,14 @@ func (r *restorer) firstInput(ctx context.Context, p checkpoint.Pointer) (wire.P
 }
 
 // search sets r.state to the task's newest whole checkpoint that lies after an
-// offset of the checkpoint topic, or else to nil. It reports whether the task has
-// left any trace there.
-func (r *restorer) search(ctx context.Context, after int64) (traces bool, err error) {
+// offset of the checkpoint topic, or else to nil. It reports whether that topic has
+// any chunk or tombstone of the task.
+func (r *restorer) search(ctx context.Context, after int64) (anyChunks bool, err error) {
 	r.replaceState(nil)
 	if err := r.beginLoad(ctx); err != nil {
 		return false, err
 	}
-	found, traces, err := r.store().Search(ctx, checkpoint.Owner{Group: r.cfg.Kafka.Group, Task: r.task}, r.cfg.Checkpoint.Topic)
+	found, anyChunks, err := r.store().Search(ctx, r.owner(), r.cfg.Checkpoint.Topic)
 	r.endLoad()
 	for _, p := range found {
 		if p.Offset <= after {
@@ -122,8 +126,8 @@ func (r *restorer) search(ctx context.Context, after int64) (traces bool, err er
 			break
 		}
 		if cutShort := errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF); !cutShort && !errors.As(err, new(reset)) {
-			return traces, err
+			return anyChunks, err
 		}
 	}
-	return traces, err
+	return anyChunks, err
 }

@@ -10,7 +10,6 @@ import (
 
 	kafkago "github.com/segmentio/kafka-go"
 
-	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
@@ -23,7 +22,7 @@ const (
 	headerOffset  = "signcorr.source.offset"
 	headerReason  = "signcorr.error.reason"
 	headerMessage = "signcorr.error.message"
-	// headerMerged names the input of a merge, on its alerts.
+	// headerMerged names the input topics of a merge, on its alerts.
 	headerMerged = "signcorr.source.merged"
 	// headerTruncated gives the original's size in bytes, if only its start is there.
 	headerTruncated = "signcorr.truncated"
@@ -32,7 +31,7 @@ const (
 const (
 	// kafkaLimit is what a topic accepts by default.
 	kafkaLimit = 1 << 20
-	// A dead letter is offered whole up to maxLetter, and never cut below minLetter.
+	// A dead letter is first sent whole, up to maxLetter, and never cut below minLetter.
 	maxLetter, minLetter = 32 << 20, 64
 	maxDetail            = 2048
 )
@@ -43,48 +42,48 @@ func sourceHeaders(topic string, partition int) []record.Header {
 	return []record.Header{header(observer.HeaderTopic, topic), header(observer.HeaderPartition, strconv.Itoa(partition))}
 }
 
-// addresser turns one task's outputs into Kafka messages. It never changes, so
-// the publisher may call back into it.
-type addresser struct {
-	cfg     config.Output
-	engine  *stageEngine
-	encoder message.Encoder
+// messageBuilder turns the outputs of one engine partition into Kafka messages. It never
+// changes, so the publisher may call back into it.
+type messageBuilder struct {
+	*Stage
+	log     *slog.Logger // the task's
 	source  driver.Source
-	log     *slog.Logger
-	// An alert's headers tell the task's episodes from the others in its topic.
+	encoder message.Encoder
+	// An alert's headers tell the partition's episodes from the others in its topic.
 	resultHeaders, alertHeaders []record.Header
 }
 
-func newAddresser(cfg *config.Config, e *stageEngine, source driver.Source, log *slog.Logger) addresser {
-	a := addresser{cfg: cfg.Output, engine: e, source: source, log: log}
-	a.encoder = message.Encoder{Layout: message.Layout(cfg.Output.Layout), MaxBytes: int(cfg.Output.MaxBytes), Parallel: e.Share}
+func (t *task) newMessageBuilder(source driver.Source) *messageBuilder {
+	b, cfg := &messageBuilder{Stage: t.Stage, log: t.log, source: source}, t.cfg
+	b.encoder = message.Encoder{Layout: message.Layout(cfg.Output.Layout), MaxBytes: int(cfg.Output.MaxBytes), Parallel: t.engine.Share}
 	if source.Topic != "" {
-		a.resultHeaders = sourceHeaders(source.Topic, source.Partition)
-		a.alertHeaders = a.resultHeaders
-		return a
+		b.resultHeaders = sourceHeaders(source.Topic, source.Partition)
+		b.alertHeaders = b.resultHeaders
+		return b
 	}
 	inputs := slices.Sorted(slices.Values(cfg.Input.Topics))
 	if cfg.Input.TopicPattern != "" {
 		inputs = append(inputs, cfg.Input.TopicPattern)
 	}
-	a.alertHeaders = []record.Header{header(headerMerged, strings.Join(inputs, ","))}
-	return a
+	b.alertHeaders = []record.Header{header(headerMerged, strings.Join(inputs, ","))}
+	return b
 }
 
-// messages encodes the outputs that are to be published. They are of no use afterwards.
-func (a addresser) messages(outputs []driver.Output) []*wire.Message {
-	defer a.engine.Recycle(outputs)
-	divert := a.divert
+// messages encodes the outputs that are to be published. It recycles the outputs, so the
+// caller must not use them again.
+func (b *messageBuilder) messages(outputs []driver.Output) []*wire.Message {
+	defer b.engine.Recycle(outputs)
+	amend := b.rejectOversized
 	var slab []wire.Message
-	for i, values := range driver.Encode(a.engine, outputs, a.encode) {
-		out, topic, headers := &outputs[i], a.cfg.Results, a.resultHeaders
+	for i, values := range driver.Encode(b.engine, outputs, b.encode) {
+		out, topic, headers := &outputs[i], b.cfg.Output.Results, b.resultHeaders
 		if out.Rejection != nil {
-			slab = append(slab, deadLetter(a.cfg.Rejected, *out.Raw, out.Rejection))
+			slab = append(slab, deadLetter(b.cfg.Output.Rejected, *out.Raw, out.Rejection))
 		} else if isAlert(*out) {
-			topic, headers = a.cfg.Alerts, a.alertHeaders
+			topic, headers = b.cfg.Output.Alerts, b.alertHeaders
 		}
 		for _, value := range values {
-			slab = append(slab, wire.Message{Raw: record.Raw{Topic: topic, Key: []byte(out.Key), Value: value, Headers: headers}, Amend: divert})
+			slab = append(slab, wire.Message{Raw: record.Raw{Topic: topic, Key: []byte(out.Key), Value: value, Headers: headers}, Amend: amend})
 		}
 	}
 	messages := make([]*wire.Message, len(slab))
@@ -94,14 +93,14 @@ func (a addresser) messages(outputs []driver.Output) []*wire.Message {
 	return messages
 }
 
-func (a addresser) encode(o *driver.Output) [][]byte {
+func (b *messageBuilder) encode(o *driver.Output) [][]byte {
 	began := time.Now()
-	values, err := a.encoder.Encode(o.Message)
+	values, err := b.encoder.Encode(o.Message)
 	if err != nil {
-		a.log.Error("cannot encode a message; please report this", "key", o.Key, "error", err)
+		b.log.Error("cannot encode a message; please report this", "key", o.Key, "error", err)
 	}
 	if _, ok := o.Message.(*message.Result); ok {
-		a.engine.metrics.windowSeconds.Observe((o.Elapsed + time.Since(began)).Seconds())
+		b.metrics.windowSeconds.Observe((o.Elapsed + time.Since(began)).Seconds())
 	}
 	return values
 }
@@ -111,14 +110,14 @@ func isAlert(o driver.Output) bool {
 	return ok
 }
 
-// divert sends an output to the rejected topic if the input has made it too
-// large for any setting to help. Otherwise the topic is at fault, and the stage
-// waits for an operator to mend that.
-func (a addresser) divert(m *wire.Message, refusal error) bool {
-	if tooLarge(refusal) && m.Size() > max(kafkaLimit, int(a.cfg.MaxBytes))+1024 {
-		a.log.Error("an output is too large for its topic, and goes to the rejected topic", "topic", m.Topic, "bytes", m.Size())
+// rejectOversized redirects an output to the rejected topic if the input has made it too
+// large for any setting to help. Any other refusal is the topic's fault, and the stage
+// retries until an operator fixes it.
+func (b *messageBuilder) rejectOversized(m *wire.Message, refusal error) bool {
+	if tooLarge(refusal) && m.Size() > max(kafkaLimit, int(b.cfg.Output.MaxBytes))+1024 {
+		b.log.Error("an output is too large for its topic, and goes to the rejected topic", "topic", m.Topic, "bytes", m.Size())
 		why := record.Reject(record.Limit, "this output of %d bytes cannot be split, and is too large for topic %s", m.Size(), m.Topic)
-		*m = deadLetter(a.cfg.Rejected, record.Raw{Topic: a.source.Topic, Partition: a.source.Partition, Offset: -1, Key: m.Key, Value: m.Value}, why)
+		*m = deadLetter(b.cfg.Output.Rejected, record.Raw{Topic: b.source.Topic, Partition: b.source.Partition, Offset: -1, Key: m.Key, Value: m.Value}, why)
 	}
 	return false // the next attempt routes it anew
 }
@@ -129,9 +128,9 @@ func tooLarge(refusal error) bool {
 
 // deadLetter returns a rejected record as Kafka Connect would: unchanged, with
 // further headers that say where it came from and what was wrong. If the topic
-// refuses that, it gives up as little of the original as it must.
+// refuses that, it changes or cuts as little of the original as it can.
 func deadLetter(topic string, raw record.Raw, why *record.Rejection) wire.Message {
-	notes := append(sourceHeaders(raw.Topic, raw.Partition),
+	added := append(sourceHeaders(raw.Topic, raw.Partition),
 		header(headerOffset, strconv.FormatInt(raw.Offset, 10)),
 		header(headerReason, string(why.Reason)),
 		header(headerMessage, strings.ToValidUTF8(why.Detail[:min(len(why.Detail), maxDetail)], "?")))
@@ -139,9 +138,9 @@ func deadLetter(topic string, raw record.Raw, why *record.Rejection) wire.Messag
 	size := wire.ContentBytes(original)
 	room := min(size, maxLetter)
 	build := func(m *wire.Message) {
-		kept, extra := original, notes
+		kept, extra := original, added
 		if room < size {
-			kept, extra = truncate(kept, room), append(slices.Clip(notes), header(headerTruncated, strconv.Itoa(size)))
+			kept, extra = truncate(kept, room), append(slices.Clip(added), header(headerTruncated, strconv.Itoa(size)))
 		}
 		m.Raw = record.Raw{Topic: topic, Time: kept.Time, Key: kept.Key, Value: kept.Value, Headers: slices.Concat(kept.Headers, extra)}
 	}
@@ -175,7 +174,7 @@ func detach(raw record.Raw) record.Raw {
 	return raw
 }
 
-// truncate keeps room bytes of raw: the key and the headers that fit in a
+// truncate keeps room bytes of raw: the key and the headers that fit in b
 // quarter each, and the start of the value.
 func truncate(raw record.Raw, room int) record.Raw {
 	raw.Key = raw.Key[:min(len(raw.Key), room/4)]

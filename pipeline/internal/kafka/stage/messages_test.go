@@ -11,9 +11,8 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
 )
 
-func TestOnlyAnOutputThatNoSettingHelpsIsDiverted(t *testing.T) {
-	cfg := config.Default()
-	a := addresser{cfg: cfg.Output, log: slog.New(slog.DiscardHandler)}
+func TestOnlyAnOutputThatNoSettingHelpsIsRejected(t *testing.T) {
+	b, cfg := messageBuilder{Stage: newTestTask().Stage, log: slog.New(slog.DiscardHandler)}, config.Default()
 	for _, c := range []struct {
 		bytes   int
 		refusal error
@@ -24,7 +23,7 @@ func TestOnlyAnOutputThatNoSettingHelpsIsDiverted(t *testing.T) {
 		{2_000_000, kafkago.MessageSizeTooLarge, cfg.Output.Rejected},
 	} {
 		m := &wire.Message{Raw: record.Raw{Topic: cfg.Output.Alerts, Value: make([]byte, c.bytes)}}
-		if a.divert(m, c.refusal) || m.Topic != c.want || len(m.Value) != c.bytes {
+		if b.rejectOversized(m, c.refusal) || m.Topic != c.want || len(m.Value) != c.bytes {
 			t.Errorf("%d bytes refused with %v: %d bytes go to %s, want all to %s", c.bytes, c.refusal, len(m.Value), m.Topic, c.want)
 		}
 	}

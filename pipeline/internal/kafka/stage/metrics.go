@@ -2,6 +2,7 @@ package stage
 
 import (
 	"sync"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
@@ -120,4 +121,8 @@ func (m *metrics) setPartitions(n int) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.traffic.Partitions = n
+}
+
+func (m *metrics) countThrottling(request string, pause time.Duration) {
+	m.throttled.WithLabelValues(request).Add(pause.Seconds())
 }

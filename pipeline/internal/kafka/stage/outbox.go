@@ -16,39 +16,38 @@ import (
 const (
 	// messageBytes is the memory that a queued message takes beside its content.
 	messageBytes = 256
-	// roundBytes ends a round. A larger one would save few requests, and under a
+	// roundBytes is the size of a full round. A larger one would save few requests, and under a
 	// quota it would be minutes before any of it could be committed.
 	roundBytes = 2 << 20
 )
 
-// effect is something that a task wants done to the cluster, in the order of
-// these fields.
-type effect struct {
-	journal *merge.Journal // settles the order behind the outputs
+// job is what a task asks its publisher to write and commit, in the order of these fields.
+type job struct {
+	journal *merge.Journal // the merged order that the outputs depend on
 	outputs []*wire.Message
 	mark    checkpoint.Mark // how far outputs are published, once these are
 	alerts  bool            // whether any of the outputs is an alert
 
 	chunks     []*wire.Message
-	checkpoint *draft // is committed before any later effect begins
+	checkpoint *pendingCheckpoint // is committed before any later job begins
 
 	bytes int64
 }
 
-func (e *effect) messages() []*wire.Message {
-	if e.checkpoint != nil {
-		return slices.Concat(e.outputs, e.chunks, e.checkpoint.outputs)
+func (j *job) messages() []*wire.Message {
+	if j.checkpoint != nil {
+		return slices.Concat(j.outputs, j.chunks, j.checkpoint.outputs)
 	}
-	return slices.Concat(e.outputs, e.chunks)
+	return slices.Concat(j.outputs, j.chunks)
 }
 
-// join makes e do what next does as well.
-func (e *effect) join(next effect) {
+// join makes j do what next does as well.
+func (j *job) join(next job) {
 	if len(next.outputs) > 0 {
-		e.journal, e.outputs, e.mark = next.journal, append(e.outputs, next.outputs...), next.mark
+		j.journal, j.outputs, j.mark = next.journal, append(j.outputs, next.outputs...), next.mark
 	}
-	e.alerts, e.chunks, e.checkpoint = e.alerts || next.alerts, append(e.chunks, next.chunks...), next.checkpoint
-	e.bytes += next.bytes
+	j.alerts, j.chunks, j.checkpoint = j.alerts || next.alerts, append(j.chunks, next.chunks...), next.checkpoint
+	j.bytes += next.bytes
 }
 
 // outboxRoom bounds the bytes in all outboxes together.
@@ -59,38 +58,38 @@ type outboxRoom struct {
 
 func newOutboxRoom(bytes int64) outboxRoom { return outboxRoom{semaphore.NewWeighted(bytes), bytes} }
 
-// outbox is the bounded queue from a task to its publisher. Effects that wait
-// together are joined into rounds, which end at a checkpoint or when they are full.
+// outbox is the bounded queue from a task to its publisher. Jobs that wait together
+// are joined into one, called a round, which ends at a checkpoint or when it is full.
 type outbox struct {
 	room  outboxRoom
 	depth prometheus.Gauge
 	ready chan struct{} // signalled when there is a round, and closed at the end
 
 	mu     sync.Mutex
-	rounds []effect
+	rounds []job
 }
 
 func newOutbox(room outboxRoom, depth prometheus.Gauge) *outbox {
 	return &outbox{room: room, depth: depth, ready: make(chan struct{}, 1)}
 }
 
-// add queues e. It waits while there is no room, which holds back the input.
-func (o *outbox) add(ctx context.Context, e effect) error {
-	messages := e.messages()
+// add queues j. It waits while there is no room, which holds back the input.
+func (o *outbox) add(ctx context.Context, j job) error {
+	messages := j.messages()
 	for _, m := range messages {
-		e.bytes += int64(m.Size() + messageBytes)
+		j.bytes += int64(m.Size() + messageBytes)
 	}
-	e.bytes = min(e.bytes, o.room.bytes)
-	if err := o.room.Acquire(ctx, e.bytes); err != nil {
+	j.bytes = min(j.bytes, o.room.bytes)
+	if err := o.room.Acquire(ctx, j.bytes); err != nil {
 		return err
 	}
 	o.depth.Add(float64(len(messages)))
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	if n := len(o.rounds); n > 0 && o.rounds[n-1].checkpoint == nil && o.rounds[n-1].bytes < roundBytes {
-		o.rounds[n-1].join(e)
+		o.rounds[n-1].join(j)
 	} else {
-		o.rounds = append(o.rounds, e)
+		o.rounds = append(o.rounds, j)
 	}
 	signal(o.ready)
 	return nil
@@ -114,7 +113,7 @@ func (o *outbox) await() (growing, more bool) {
 }
 
 // take removes the round that await has found. Pass it to done afterwards.
-func (o *outbox) take() effect {
+func (o *outbox) take() job {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	round := o.rounds[0]
@@ -122,12 +121,12 @@ func (o *outbox) take() effect {
 	return round
 }
 
-func (o *outbox) done(e effect) {
-	for _, m := range e.chunks {
+func (o *outbox) done(j job) {
+	for _, m := range j.chunks {
 		m.Value = nil // a checkpoint's writer keeps its messages, to learn their offsets
 	}
-	o.depth.Sub(float64(len(e.messages())))
-	o.room.Release(e.bytes)
+	o.depth.Sub(float64(len(j.messages())))
+	o.room.Release(j.bytes)
 }
 
 // discard drops what the publisher has left in the closed outbox.

@@ -7,85 +7,82 @@ import (
 	"slices"
 	"time"
 
-	"golang.org/x/sync/semaphore"
-
-	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/checkpoint"
-	"github.com/signcorr/signcorr/pipeline/internal/kafka/memory"
 )
 
-// tickInterval is how often an idle processor looks at its timers.
+// tickInterval is how often an idle processor checks its timers.
 const tickInterval = 100 * time.Millisecond
 
 // errInterrupted ends a processor that has left a computation unfinished.
 var errInterrupted = errors.New("the stop did not wait for a long computation")
 
-// processor is the goroutine that owns a task's engine partition. It takes
-// inputs from the feed, and puts outputs and checkpoints in the outbox.
+// processor is the goroutine that owns a task's state. It takes inputs from the feed, and
+// puts outputs and checkpoints in the outbox.
 type processor struct {
-	telemetry
-	cfg       *config.Config
-	keys      *keyWatch
-	addresser addresser
-	outbox    *outbox
-	budget    memory.Budget
-	turns     *semaphore.Weighted // see services
-	interrupt <-chan struct{}     // closed when the stop cannot wait for the engine any longer
-
-	state  *state
-	feed   *feed
-	pace   pace
-	drafts []*draft // oldest first; see uncommitted
-	// firstCommit, unless nil, is told of the next checkpoint that is committed.
+	*task
+	start    start
+	wake     chan struct{} // signalled when a fetcher has sent a batch
+	feed     *feed
+	outbox   *outbox
+	schedule schedule
+	pending  []*pendingCheckpoint // oldest first; see uncommitted
+	// firstCommit, unless nil, is sent the next checkpoint that is committed.
 	firstCommit chan<- checkpoint.Pointer
-	// published is how far a predecessor has published. The inputs before it are
-	// replayed in silence, only to bring the state up to there.
+	// published is how far a predecessor has published. The inputs before it are replayed
+	// to bring the state up to there, and their outputs are dropped.
 	published checkpoint.Mark
 }
 
-// run processes input until taking ends, or drops everything when ctx does.
-func (p *processor) run(ctx, taking context.Context, s start, wake <-chan struct{}) error {
+func (t *task) newProcessor(s start) *processor {
+	p := &processor{
+		task: t, start: s, wake: make(chan struct{}, 1), published: s.published,
+		outbox: newOutbox(t.room, t.metrics.outputQueue), schedule: newSchedule(t.cfg.Checkpoint.Interval, time.Now()),
+	}
+	p.feed = t.newFeed(t.newFetchers(s, p.wake), s.manifest, s.journal)
+	return p
+}
+
+// run processes inputs until input ends, and then saves whatever is new. When ctx ends it
+// returns at once.
+func (p *processor) run(ctx, input context.Context) error {
 	// Changed settings may have ended episodes, which need not wait for input.
-	outputs := p.state.streams.Process(nil)
-	p.state.streams.report(outputs)
-	owed := slices.Concat(s.owed, p.addresser.messages(outputs))
+	resolutions := slices.Concat(p.start.resolutions, p.state.messages(p.state.report(p.state.Process(nil))))
 	// A successor has to start where this task did, whatever kafka.start says.
-	if s.unsaved || len(owed) > 0 {
-		if err := p.save(ctx, owed...); err != nil {
+	if p.start.unsaved || len(resolutions) > 0 {
+		if err := p.save(ctx, resolutions...); err != nil {
 			return err
 		}
 	}
-	if s.takeover {
+	if p.start.takeover {
 		p.skipQuiet()
 	}
-	return p.loop(ctx, taking, wake)
+	return p.loop(ctx, input)
 }
 
-// skipQuiet keeps a partial result from being published twice where that is
-// promised. Which of them a predecessor has published is not recorded.
+// skipQuiet keeps exactly-once delivery from publishing a partial result twice. No commit
+// records which of them a predecessor has published.
 func (p *processor) skipQuiet() {
-	if p.cfg.Kafka.Delivery == "exactly-once" {
-		p.state.streams.SkipQuiet()
+	if p.exactlyOnce() {
+		p.state.SkipQuiet()
 	}
 }
 
 func (p *processor) replaying() bool { return p.feed.reached(0).Progress < p.published.Progress }
 
-// loop ends with a checkpoint of whatever is new.
-func (p *processor) loop(ctx, taking context.Context, wake <-chan struct{}) error {
+func (p *processor) loop(ctx, input context.Context) error {
 	ticker := time.NewTicker(tickInterval)
 	defer ticker.Stop()
 	quietAt := time.Now().Add(p.cfg.Output.PartialAfter)
-	for taking.Err() == nil {
+	for input.Err() == nil {
 		busy, err := p.step(ctx)
 		now := time.Now()
 		if err == nil && p.cfg.Output.PartialAfter > 0 && now.After(quietAt) && !p.replaying() {
-			err = p.publish(ctx, p.feed.reached(0), false, p.state.streams.Quiet)
+			err = p.publish(ctx, p.feed.reached(0), false, (*state).Quiet)
 			quietAt = time.Now().Add(p.cfg.Output.PartialAfter)
 		}
-		if err == nil && len(p.uncommitted()) == 0 && p.pace.due(now) {
+		if err == nil && len(p.uncommitted()) == 0 && p.schedule.due(now) {
 			err = p.save(ctx)
 		}
 		if err != nil || ctx.Err() != nil {
@@ -93,13 +90,13 @@ func (p *processor) loop(ctx, taking context.Context, wake <-chan struct{}) erro
 		}
 		if !busy {
 			select {
-			case <-wake:
+			case <-p.wake:
 			case <-ticker.C:
-			case <-taking.Done():
+			case <-input.Done():
 			}
 		}
 	}
-	if ctx.Err() == nil && p.pace.dirty {
+	if ctx.Err() == nil && p.schedule.dirty {
 		return p.save(ctx)
 	}
 	return ctx.Err()
@@ -108,37 +105,36 @@ func (p *processor) loop(ctx, taking context.Context, wake <-chan struct{}) erro
 // step processes the inputs that are ready, and reports whether more may be.
 func (p *processor) step(ctx context.Context) (busy bool, err error) {
 	received := p.feed.receive()
-	if departed := p.feed.decide(); departed {
-		p.published = checkpoint.Mark{} // it counts records that are no longer the same
+	if diverged := p.feed.decide(); diverged {
+		p.published = checkpoint.Mark{} // it is a position in the predecessor's order
 	}
 	if len(p.feed.journal().Decisions) > checkpoint.MaxDecisions {
 		if err := p.save(ctx); err != nil {
 			return false, err
 		}
 	}
-	silent, until := p.replaying(), int64(math.MaxInt64)
-	if silent {
+	replay, until := p.replaying(), int64(math.MaxInt64)
+	if replay {
 		until = p.published.Progress
 	}
-	streams := p.state.streams
-	inputs := p.feed.take(streams.Fit, until)
+	inputs := p.feed.take(p.state.Fit, until)
 	p.metrics.inputQueue.Sub(float64(len(inputs)))
 	for rest := inputs; len(rest) > 0; {
 		n := len(rest)
 		if p.cfg.Input.Merge {
-			n = streams.Fit(rest)
+			n = p.state.Fit(rest)
 		}
-		if err := p.publish(ctx, p.feed.reached(len(rest)-n), silent, func() []driver.Output { return streams.Process(rest[:n]) }); err != nil {
+		if err := p.publish(ctx, p.feed.reached(len(rest)-n), replay, func(st *state) []driver.Output { return st.Process(rest[:n]) }); err != nil {
 			return false, err
 		}
 		rest = rest[n:]
 	}
-	if silent && !p.replaying() {
+	if replay && !p.replaying() {
 		p.skipQuiet()
 	}
 	moved := p.feed.advance()
 	if moved {
-		p.pace.changed(time.Now(), inputBytes(inputs))
+		p.schedule.changed(time.Now(), inputBytes(inputs))
 	}
 	return received || moved || len(inputs) > 0, nil
 }
@@ -150,54 +146,50 @@ func inputBytes(inputs []driver.Input) (n int64) {
 	return n
 }
 
-// publish has the engine work, which takes it to mark, and queues the outputs.
-func (p *processor) publish(ctx context.Context, mark checkpoint.Mark, silent bool, work func() []driver.Output) error {
-	if err := p.turns.Acquire(ctx, 1); err != nil {
+// publish runs compute, which takes the state to mark, and queues the outputs. If it is
+// interrupted, the task loses its state, which is closed once compute returns.
+func (p *processor) publish(ctx context.Context, mark checkpoint.Mark, replay bool, compute func(*state) []driver.Output) error {
+	if err := p.computeSlots.Acquire(ctx, 1); err != nil {
 		return err
 	}
-	defer p.turns.Release(1)
+	defer p.computeSlots.Release(1)
 	p.budget.Reclaim()
-	if silent {
+	if replay {
 		mark = p.published
 	}
-	streams := p.state.streams
-	e, err := p.compute(func() effect {
-		outputs := work()
-		refused := streams.report(outputs)
-		if refused > 0 {
-			p.health.Warn("limits.process_memory is reached: records that would take more go to the rejected topic; raise it, add instances, or check input.key")
+	st, done := p.state, make(chan job, 1)
+	go func() { done <- p.newJob(st, compute(st), mark, replay) }()
+	select {
+	case j := <-done:
+		if len(j.outputs) == 0 {
+			return nil
 		}
-		if silent { // the predecessor may have had memory for the refused records, so those are still published
-			outputs = slices.DeleteFunc(outputs, func(o driver.Output) bool {
-				return refused == 0 || o.Rejection == nil || o.Rejection.Reason != record.Limit
-			})
+		if p.cfg.Input.Merge {
+			j.journal = new(p.feed.journal())
 		}
-		alerts := slices.ContainsFunc(outputs, isAlert)
-		return effect{outputs: p.addresser.messages(outputs), mark: mark, alerts: alerts}
-	})
-	if err != nil || len(e.outputs) == 0 {
-		return err
+		return p.outbox.add(ctx, j)
+	case <-p.interrupt:
+		go func() {
+			<-done
+			st.close()
+		}()
+		p.state = nil
+		return errInterrupted
 	}
-	if p.cfg.Input.Merge {
-		e.journal = new(p.feed.journal())
-	}
-	return p.outbox.add(ctx, e)
 }
 
-// compute returns what work does, unless it is interrupted. The state then stays
-// with the work, which closes it if the process lives that long.
-func (p *processor) compute(work func() effect) (effect, error) {
-	done := make(chan effect, 1)
-	go func() { done <- work() }()
-	select {
-	case e := <-done:
-		return e, nil
-	case <-p.interrupt:
-		go func(streams *streams) {
-			<-done
-			streams.close()
-		}(p.state.streams)
-		p.state = nil
-		return effect{}, errInterrupted
+// newJob reports outputs, and encodes those that are to be published.
+func (t *task) newJob(st *state, outputs []driver.Output, mark checkpoint.Mark, replay bool) job {
+	refused := st.Stats().Refused > st.reported.Refused
+	st.report(outputs)
+	if refused {
+		t.health.Warn("limits.process_memory is reached: records that would take more go to the rejected topic; raise it, add instances, or check input.key")
 	}
+	if replay { // the predecessor may have had memory for the refused records, so those are still published
+		outputs = slices.DeleteFunc(outputs, func(o driver.Output) bool {
+			return !refused || o.Rejection == nil || o.Rejection.Reason != record.Limit
+		})
+	}
+	alerts := slices.ContainsFunc(outputs, isAlert)
+	return job{outputs: st.messages(outputs), mark: mark, alerts: alerts}
 }

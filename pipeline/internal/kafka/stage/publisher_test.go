@@ -1,13 +1,10 @@
 package stage
 
 import (
-	"log/slog"
 	"testing"
 	"testing/synctest"
 	"time"
 
-	"github.com/signcorr/signcorr/config"
-	"github.com/signcorr/signcorr/pipeline/internal/kafka/health"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
 )
 
@@ -24,10 +21,11 @@ func TestRoundsThatNeedACommitAreSpaced(t *testing.T) {
 		"exactly once":  {cluster.NewTransactionalProducer("id", time.Minute), false, 4},
 	} {
 		synctest.Test(t, func(t *testing.T) {
-			tel := telemetry{metrics: newMetrics(config.Default(), nil), health: health.New(slog.New(slog.DiscardHandler))}
-			o := newOutbox(newOutboxRoom(1<<20), tel.metrics.outputQueue)
+			task := newTestTask()
+			task.cfg.Input.Merge = c.merged
+			o := newOutbox(newOutboxRoom(1<<20), task.metrics.outputQueue)
 			defer o.close()
-			p := &publisher{telemetry: tel, outbox: o, outputs: c.producer, merged: c.merged, committer: &committer{producer: c.producer}}
+			p := &publisher{task: task, outbox: o, outputs: c.producer, committer: &committer{producer: c.producer}}
 			go func() { _ = p.run(t.Context()) }()
 			rounds := -1
 			for range 51 {
@@ -36,7 +34,7 @@ func TestRoundsThatNeedACommitAreSpaced(t *testing.T) {
 					rounds++
 				}
 				o.mu.Unlock()
-				if err := o.add(t.Context(), effect{outputs: []*wire.Message{{Acked: true}}}); err != nil {
+				if err := o.add(t.Context(), job{outputs: []*wire.Message{{Acked: true}}}); err != nil {
 					t.Fatal(err)
 				}
 				time.Sleep(19 * time.Millisecond)
@@ -45,5 +43,24 @@ func TestRoundsThatNeedACommitAreSpaced(t *testing.T) {
 				t.Errorf("%s: got %d rounds, want %d", name, rounds, c.want)
 			}
 		})
+	}
+}
+
+func TestARoundEndsAtACheckpoint(t *testing.T) {
+	o := newOutbox(newOutboxRoom(1<<20), newTestTask().metrics.outputQueue)
+	first, second := new(pendingCheckpoint), new(pendingCheckpoint)
+	output := job{outputs: []*wire.Message{{}}}
+	for _, e := range []job{output, output, {checkpoint: first}, output, {checkpoint: second}, output} {
+		if err := o.add(t.Context(), e); err != nil {
+			t.Fatal(err)
+		}
+	}
+	for i, want := range []struct {
+		messages   int
+		checkpoint *pendingCheckpoint
+	}{{2, first}, {1, second}, {1, nil}} {
+		if got := o.take(); len(got.outputs) != want.messages || got.checkpoint != want.checkpoint {
+			t.Fatalf("round %d has %d messages and checkpoint %p, want %+v", i, len(got.outputs), got.checkpoint, want)
+		}
 	}
 }

@@ -10,9 +10,9 @@ import (
 )
 
 const (
-	// A batch ends at batchRecords or mostBatchBytes, which are enough for the
+	// A batch ends at batchRecords or maxBatchBytes, which are enough for the
 	// engine to keep its workers busy. Where memory is short it ends sooner.
-	batchRecords, mostBatchBytes, leastBatchBytes = 4096, 512 << 10, 4 << 10
+	batchRecords, maxBatchBytes, minBatchBytes = 4096, 512 << 10, 4 << 10
 	// decodedGrowth is how much more memory a decoded record takes than its bytes
 	// in Kafka: its structs and values, for a JSON record of 100 bytes.
 	decodedGrowth = 4
@@ -21,7 +21,7 @@ const (
 	batchesAhead = 3
 )
 
-// readAhead bounds the records that are expanded or decoded and not yet processed.
+// readAhead bounds the records that are decompressed or decoded and not yet processed.
 type readAhead struct {
 	// room is shared by all tasks. It is nil for a merge, which can only go on
 	// with some of every partition, and so divides the memory among them.
@@ -39,20 +39,20 @@ func newReadAhead(budget memory.Budget, workers int) readAhead {
 	}
 }
 
-// batchBytesFor returns the size of batch with which so many partitions can read
+// batchBytesFor returns the size of batch with which that many partitions can read
 // ahead at once.
 func batchBytesFor(room int64, partitions int) int {
-	return min(max(int(room)/partitions/(1+batchesAhead*decodedGrowth), leastBatchBytes), mostBatchBytes)
+	return min(max(int(room)/partitions/(1+batchesAhead*decodedGrowth), minBatchBytes), maxBatchBytes)
 }
 
 // divided returns the bounds for each of a merge's partitions.
 func (r readAhead) divided(partitions int) readAhead {
 	// Each may hold a record batch at once. Together they may take four times what
 	// one may alone, but each gets enough for any that default settings produce.
-	const together, leastLargest = 4, 8 << 20
+	const together, minLargest = 4, 8 << 20
 	return readAhead{
 		batchBytes: batchBytesFor(r.roomBytes, partitions),
-		largest:    min(max(together*(r.largest/partitions), leastLargest), r.largest),
+		largest:    min(max(together*(r.largest/partitions), minLargest), r.largest),
 	}
 }
 
@@ -62,12 +62,12 @@ type lease struct {
 	bytes int64
 }
 
-// cost is the memory for so many expanded bytes, with what is decoded from them.
+// cost is the memory for a number of decompressed bytes, with what is decoded from them.
 func (r readAhead) cost(expanded int) int64 {
 	return min(int64(expanded+decodedGrowth*min(expanded, batchesAhead*r.batchBytes)), r.roomBytes)
 }
 
-// take waits for the memory of so many expanded bytes.
+// take waits for the memory that a number of decompressed bytes cost.
 func (r readAhead) take(ctx context.Context, expanded int) (*lease, error) {
 	if r.room == nil {
 		return nil, nil

@@ -10,6 +10,7 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/checkpoint"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/client"
+	"github.com/signcorr/signcorr/pipeline/message"
 )
 
 // cause is why a state starts empty although the group has had one. The values
@@ -24,32 +25,63 @@ const (
 	settingsChanged   cause = "settings_changed"
 )
 
-// reset is the error for a state that cannot be carried on.
+// reset is the error for a state that has to be dropped.
 type reset struct {
 	cause cause
 	error
 }
 
+// resolveEpisodes queues an end for every open episode of a state that is reset. The task's
+// predecessor has published nothing since fenced.
+func (r *restorer) resolveEpisodes(ctx context.Context, fenced time.Time) error {
+	resolved := make(map[string]bool) // by episode
+	if err := r.resolveSaved(ctx, resolved); err != nil {
+		return err
+	}
+	r.barrier.arrive(r.name)
+	// The alerts topic may show episodes that no saved state has. The stage needs no
+	// permission to read that topic, so a failure does not stop the task.
+	builder := r.newMessageBuilder(r.source)
+	open, err := r.alerts.openOf(ctx, builder.alertHeaders, fenced)
+	if ctx.Err() != nil {
+		return ctx.Err()
+	} else if err != nil {
+		r.health.Warn("cannot read the alerts topic, so episodes that no checkpoint knows of stay open", "topic", r.cfg.Output.Alerts, "error", err)
+	}
+	var ends []driver.Output
+	for _, e := range open {
+		if !resolved[e.ID] { // the observer is not told, as it has never seen the episode
+			ends = append(ends, driver.Output{Key: e.key, Message: r.engine.ResolveLost(&e.Latest)})
+		}
+	}
+	r.resolutions = append(r.resolutions, builder.messages(ends)...)
+	return nil
+}
+
 // resolveSaved ends the episodes of the state that is dropped, and of the states that
-// other tasks had of its partitions before input.merge was changed.
-func (r *restorer) resolveSaved(ctx context.Context) error {
-	resolve := func(st *state, source driver.Source) {
-		outputs := st.streams.Reset()
-		st.streams.report(outputs)
-		r.owed = append(r.owed, newAddresser(r.cfg, r.engine, source, r.log).messages(outputs)...)
-		st.streams.close()
+// other tasks had of its partitions before input.merge was changed. It adds them to resolved.
+func (r *restorer) resolveSaved(ctx context.Context, resolved map[string]bool) error {
+	resolve := func(st *state) {
+		outputs := st.report(st.Reset())
+		for _, o := range outputs {
+			if a, ok := o.Message.(*message.Alert); ok {
+				resolved[a.Episode] = true
+			}
+		}
+		r.resolutions = append(r.resolutions, st.messages(outputs)...)
+		st.close()
 	}
 	if r.state != nil {
-		resolve(r.state, r.source)
+		resolve(r.state)
 		r.state = nil
 	}
 	var ours []checkpoint.Pointer
 	for _, p := range r.stale {
-		if p.Task == r.task {
+		if p.Task == r.name {
 			ours = append(ours, p)
 			continue
 		}
-		// Every partition's task meets the merged state. One of them ends it.
+		// Several tasks may find this state. The one that has its first partition ends it.
 		first, err := r.firstInput(ctx, p)
 		if err == nil && slices.Contains(r.partitions, first) {
 			var source driver.Source
@@ -58,7 +90,7 @@ func (r *restorer) resolveSaved(ctx context.Context) error {
 			}
 			var st *state
 			if st, err = r.load(ctx, p, source); err == nil {
-				resolve(st, source)
+				resolve(st)
 			}
 			ours = append(ours, p)
 		}
@@ -67,33 +99,5 @@ func (r *restorer) resolveSaved(ctx context.Context) error {
 		}
 	}
 	r.stale = ours
-	return nil
-}
-
-// resolvePublished ends the task's other episodes that the alerts topic shows as
-// open. Its predecessor has published nothing since fenced. The stage needs no
-// permission to read that topic, so a failure does not hold the task up.
-func (r *restorer) resolvePublished(ctx context.Context, fenced time.Time) error {
-	r.delayed()
-	to := newAddresser(r.cfg, r.engine, r.source, r.log)
-	open, err := r.alerts.openOf(ctx, to.alertHeaders, fenced)
-	if ctx.Err() != nil {
-		return ctx.Err()
-	} else if err != nil {
-		r.health.Warn("cannot read the alerts topic, so episodes that no checkpoint knows of stay open", "topic", r.cfg.Output.Alerts, "error", err)
-	}
-	resolved := make(map[string]bool)
-	for _, m := range r.owed {
-		if a, ok := parseAlert(m.Value); ok {
-			resolved[a.Episode] = true
-		}
-	}
-	var ends []driver.Output
-	for _, e := range open {
-		if !resolved[e.alert.Episode] { // the observer is not told, as it has never heard of the episode
-			ends = append(ends, driver.Output{Key: e.key, Message: r.engine.ResolveLost(&e.alert)})
-		}
-	}
-	r.owed = append(r.owed, to.messages(ends)...)
 	return nil
 }

@@ -8,64 +8,63 @@ import (
 	"slices"
 	"time"
 
-	"golang.org/x/sync/semaphore"
-
-	"github.com/signcorr/signcorr/config"
-	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/checkpoint"
-	"github.com/signcorr/signcorr/pipeline/internal/kafka/memory"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/merge"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
 )
 
-// state is an engine partition, with the checkpoint that it last equalled.
-type state struct {
-	streams  *streams
-	manifest checkpoint.Manifest
-	pointer  checkpoint.Pointer
-}
-
 // start is where a task begins.
 type start struct {
-	manifest  checkpoint.Manifest
-	decoders  []*decode.Decoder // for the manifest's inputs
-	journal   merge.Journal
-	published checkpoint.Mark
-	pointer   checkpoint.Pointer
-	stale     []checkpoint.Pointer // others that the first commit replaces
-	owed      []*wire.Message      // they resolve the episodes of states that were dropped
-	unsaved   bool                 // it differs from what is committed
-	takeover  bool                 // someone else may have written since the pointer
+	manifest    checkpoint.Manifest
+	decoders    []*decode.Decoder // for the manifest's inputs
+	journal     merge.Journal
+	published   checkpoint.Mark
+	pointer     checkpoint.Pointer
+	stale       []checkpoint.Pointer // further checkpoints that the first commit replaces
+	resolutions []*wire.Message      // alerts that end the episodes of dropped states
+	unsaved     bool                 // whether this differs from what is committed
+	takeover    bool                 // whether another run may have written since the pointer
 }
 
 // restorer works out where a task starts, before its goroutines do.
 type restorer struct {
-	telemetry
-	cfg        *config.Config
-	engine     *stageEngine
-	formats    *decode.Formats
-	cluster    *wire.Cluster
-	topics     *topics
-	alerts     *alertLog
-	budget     memory.Budget
-	loads      *semaphore.Weighted
-	producer   *wire.Producer
-	delayed    func() // tells the other tasks not to wait for this one
-	source     driver.Source
-	partitions []wire.Partition
-	state      *state
-
-	loading bool // it holds one of loads
-	survey
+	*task
 	start
+	producer *wire.Producer
+	barrier  *restoreBarrier
+	loading  bool // whether it holds one of loadSlots
+
+	// These are what the cluster says of the task's partitions.
+	offsets map[wire.Partition]wire.Offset
+	bounds  map[wire.Partition]wire.Bounds
+	counts  map[string]int // partitions by topic
+	// resumeAt has the offsets at which an empty state starts, if not at the group's.
+	resumeAt map[wire.Partition]int64
 }
 
-// restore sets r.state to the group's last one, or to an empty one.
-func (r *restorer) restore(ctx context.Context) (start, error) {
+// restore sets t.state, and returns when the barrier's other tasks have theirs too.
+func (t *task) restore(ctx context.Context, outputs *wire.Producer, barrier *restoreBarrier) (start, error) {
+	part := t.part("restoring")
+	defer t.health.Set(part, nil)
+	if t.state == nil {
+		t.health.Set(part, errors.New("restoring the state of "+t.name))
+	}
+	r := restorer{task: t, producer: outputs, barrier: barrier}
+	err := r.findStart(ctx)
+	if barrier.arrive(t.name); err == nil {
+		t.health.Report(t.part("recovering"), nil)
+		barrier.wait(ctx)
+	}
+	return r.start, err
+}
+
+// findStart sets r.state to the last one that the group saved, or to an empty one, and
+// fills in r.start.
+func (r *restorer) findStart(ctx context.Context) error {
 	began := time.Now()
-	if err := r.look(ctx); err != nil {
-		return start{}, err
+	if err := r.readOffsets(ctx); err != nil {
+		return err
 	}
 	fenced := time.Now()
 	err := r.resume(ctx)
@@ -75,55 +74,46 @@ func (r *restorer) restore(ctx context.Context) (start, error) {
 	why, isReset := errors.AsType[reset](err)
 	switch {
 	case err != nil && !isReset:
-		return start{}, err
+		return err
 	case isReset:
-		if err := r.resolveSaved(ctx); err != nil {
-			return start{}, err
+		if err := r.resolveEpisodes(ctx, fenced); err != nil {
+			return err
 		}
-		if err := r.resolvePublished(ctx, fenced); err != nil {
-			return start{}, err
-		}
-		r.log.Warn("starting with empty windows and baselines", "cause", string(why.cause), "detail", why.error, "episodes_resolved", len(r.owed))
+		r.log.Warn("starting with empty windows and baselines", "cause", string(why.cause), "detail", why.error, "episodes_resolved", len(r.resolutions))
 		r.metrics.resets.WithLabelValues(string(why.cause)).Inc()
 		fallthrough
 	case r.state == nil:
-		r.replaceState(&state{streams: &streams{Partition: r.engine.NewPartition(r.source), engine: r.engine, source: r.source}})
+		r.replaceState(r.newState(r.source, r.engine.NewPartition(r.source)))
 		r.manifest, r.journal, r.published, r.unsaved, r.takeover = checkpoint.Manifest{}, merge.Journal{}, checkpoint.Mark{}, true, true
 	case r.takeover:
 		r.log.Info("restored the checkpoint", "offset", r.state.manifest.Inputs[0].Offset, "took", time.Since(began).Round(time.Millisecond))
 	}
-	if err := r.complete(ctx); err != nil {
-		return start{}, err
+	if err := r.addMissingInputs(ctx); err != nil {
+		return err
 	}
 	for _, in := range r.manifest.Inputs {
 		decoder := r.formats.NewDecoder()
 		if err := decoder.Recall(in.Decoder); err != nil {
-			return start{}, fmt.Errorf("%w: %w", checkpoint.ErrUnreadable, err)
+			return fmt.Errorf("%w: %w", checkpoint.ErrUnreadable, err)
 		}
 		r.decoders = append(r.decoders, decoder)
 	}
-	return r.start, nil
+	return nil
 }
 
-func (r *restorer) replaceState(next *state) {
-	if r.state != nil {
-		r.state.streams.close()
-	}
-	r.state = next
-}
-
-// restoring retries for ever, and leaves the task unready also after a success.
-func (r *restorer) restoring(failures int, err error) bool {
+// retryPolicy retries for ever. A success does not clear the task's problem, because the
+// task is not ready until the whole restore is done.
+func (r *restorer) retryPolicy(failures int, err error) bool {
 	const usual = 3                             // failures, as while a predecessor's transaction ends
 	if failures > usual || wire.TimedOut(err) { // the other tasks must not wait for this one
 		r.endLoad()
-		r.delayed()
+		r.barrier.arrive(r.name)
 	}
 	return err == nil || r.health.Policy(r.part("restoring"))(failures, err)
 }
 
-// resume finds the task's last state. It leaves r.state nil if there never was
-// one. If it returns a reset, r.state is the one that ends, if that is known.
+// resume loads the task's last state. It leaves r.state nil if there never was one. If it
+// returns a reset, r.state is the state to be dropped, or nil if that could not be loaded.
 func (r *restorer) resume(ctx context.Context) error {
 	problem := r.findPointer()
 	if _, isReset := errors.AsType[reset](problem); problem != nil && !isReset {
@@ -153,9 +143,9 @@ func (r *restorer) resume(ctx context.Context) error {
 
 // resumeUncommitted is resume for a task that no commit points at.
 func (r *restorer) resumeUncommitted(ctx context.Context, problem error) error {
-	traces, err := r.search(ctx, -1)
+	anyChunks, err := r.search(ctx, -1)
 	switch {
-	case problem != nil && (err == nil || unreadable(err)): // an operator has asked to start afresh
+	case problem != nil && (err == nil || unreadable(err)): // an operator has asked for an empty state
 		return problem
 	case err != nil:
 		return err
@@ -164,14 +154,14 @@ func (r *restorer) resumeUncommitted(ctx context.Context, problem error) error {
 		if in := r.state.manifest.Inputs[0]; !in.TopicID.Known() {
 			r.log.Warn("the checkpoint has no topic id; if the input was deleted and created again meanwhile, reset the group's offsets, or its first records are skipped")
 		}
-	case traces:
+	case anyChunks:
 		return reset{checkpointLost, errors.New("the group has no position, and its last checkpoint is gone")}
 	}
 	return nil
 }
 
 // resumeLater is resume for a checkpoint that could not be loaded. It may have
-// been retired for a later one, whose commit was lost or overtaken.
+// been replaced by a later one, whose commit was lost or overwritten by an older commit.
 func (r *restorer) resumeLater(ctx context.Context, failure error) error {
 	if why, _ := errors.AsType[reset](failure); why.cause != checkpointLost || r.pointer.Topic != r.cfg.Checkpoint.Topic {
 		return failure
@@ -183,7 +173,7 @@ func (r *restorer) resumeLater(ctx context.Context, failure error) error {
 	return nil
 }
 
-// findPointer sets the task's latest pointer, and any others as stale.
+// findPointer sets r.pointer to the task's latest committed pointer, and r.stale to any others.
 func (r *restorer) findPointer() error {
 	var problem error
 	var found []checkpoint.Pointer
@@ -206,7 +196,7 @@ func (r *restorer) findPointer() error {
 	})
 	for _, p := range found {
 		switch {
-		case p.Task == r.task && r.pointer.Chunks == 0:
+		case p.Task == r.name && r.pointer.Chunks == 0:
 			r.pointer = p
 		case p.ID != r.pointer.ID && !slices.ContainsFunc(r.stale, func(q checkpoint.Pointer) bool { return q.ID == p.ID }):
 			r.stale = append(r.stale, p)

@@ -12,28 +12,51 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/client"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/group"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/health"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/memory"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
+	"github.com/signcorr/signcorr/pipeline/internal/setup"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
 )
 
 const (
-	// tidyTimeout bounds a request that only spares others some waiting or some
+	// cleanUpTimeout bounds a request whose failure only costs others some waiting or some
 	// disk, such as leaving the group.
-	tidyTimeout = 3 * time.Second
+	cleanUpTimeout = 3 * time.Second
 	// concurrentLoads is enough to keep the connections for checkpoints busy. Each
 	// load takes a few megabytes beside the state.
 	concurrentLoads = 4
 )
 
-// Stage runs the engine as a member of a consumer group.
+// Stage runs the engine as a member of a consumer group. Its tasks share its fields, each
+// of which is safe for concurrent use.
 type Stage struct {
-	services
-	telemetry
+	cfg      *config.Config
+	log      *slog.Logger
+	metrics  *metrics
+	health   *health.Status
+	observer observer.Observer
+	engine   driver.Engine
+	formats  *decode.Formats
+	cluster  *wire.Cluster
+	member   *group.Member
+	poller   *wire.Poller
+	topics   *topics
+	keys     *keyWatch
+	lags     *lags
+	alerts   *alertLog
+
+	budget    memory.Budget
+	readAhead readAhead
+	room      outboxRoom
+	// computeSlots bounds how many tasks hold outputs or chunks that are in no outbox
+	// yet, and loadSlots how many are reading the checkpoint topic.
+	computeSlots, loadSlots *semaphore.Weighted
+	interrupt               chan struct{} // closed when a stop cannot wait for the engine any longer
 }
 
 // New prepares a stage for valid settings, and registers its metrics with reg unless
@@ -42,40 +65,39 @@ func New(cfg *config.Config, o observer.Observer, reg prometheus.Registerer, log
 	if len(cfg.Input.Topics) == 0 && cfg.Input.TopicPattern == "" {
 		return nil, &config.Error{Problems: []string{"input.topics: name at least one topic to read"}}
 	}
-	tel := telemetry{log: log, metrics: newMetrics(cfg, reg), health: health.New(log)}
-	f, err := decode.New(cfg, log)
-	if err != nil {
+	s := &Stage{
+		cfg: cfg, log: log, metrics: newMetrics(cfg, reg), health: health.New(log), observer: o, keys: newKeyWatch(log),
+		budget: memory.Of(cfg.Limits), loadSlots: semaphore.NewWeighted(concurrentLoads), interrupt: make(chan struct{}),
+	}
+	var err error
+	if s.formats, err = decode.New(cfg, log); err != nil {
 		return nil, err
 	}
-	budget := memory.Of(cfg.Limits)
-	e, err := newStageEngine(cfg, budget, o, tel)
-	if err != nil {
+	wantsBaseline := func(source driver.Source, key string) bool {
+		return o.WantsBaseline(observer.Stream{Topic: source.Topic, Partition: source.Partition, Key: key})
+	}
+	if s.engine, err = setup.Engine(cfg, driver.Options{Memory: s.budget, Now: time.Now, WantsBaseline: wantsBaseline}, log); err != nil {
 		return nil, err
 	}
-	cluster, err := client.Connect(cfg.Kafka, tel.health, func(request string, pause time.Duration) {
-		tel.metrics.throttled.WithLabelValues(request).Add(pause.Seconds())
-	})
-	if err != nil {
+	if s.cluster, err = client.Connect(cfg.Kafka, s.health, s.metrics.countThrottling); err != nil {
 		return nil, err
 	}
-	tel.metrics.memoryLimit.Set(float64(budget))
-	member := group.NewMember(cluster, group.Config{
+	s.member = group.NewMember(s.cluster, group.Config{
 		Group: cfg.Kafka.Group, Together: cfg.Input.Merge,
 		Session: cfg.Kafka.SessionTimeout, Rebalance: cfg.Checkpoint.Timeout + 10*time.Second,
 	})
-	s := &Stage{telemetry: tel, services: services{
-		cfg: cfg, engine: e, formats: f, cluster: cluster, member: member, poller: cluster.NewPoller(budget.Fetched()),
-		topics: &topics{telemetry: tel, cfg: cfg, cluster: cluster, member: member}, keys: newKeyWatch(log),
-		lags:   &lags{gauges: tel.metrics.lag, of: make(map[wire.Partition]*lag)},
-		alerts: newAlertLog(cluster, cfg.Output.Alerts),
-		budget: budget, readAhead: newReadAhead(budget, e.Workers()), room: newOutboxRoom(budget.Outbox()),
-		// With one more turn than workers, none idles while a task queues its outputs.
-		turns: semaphore.NewWeighted(int64(e.Workers() + 1)), loads: semaphore.NewWeighted(concurrentLoads),
-		interrupt: make(chan struct{}),
-	}}
+	s.poller, s.topics = s.cluster.NewPoller(s.budget.Fetched()), &topics{Stage: s}
+	s.lags = &lags{gauges: s.metrics.lag, of: make(map[wire.Partition]*lag)}
+	s.alerts = &alertLog{cluster: s.cluster, topic: cfg.Output.Alerts, lock: semaphore.NewWeighted(1)}
+	s.readAhead, s.room = newReadAhead(s.budget, s.engine.Workers()), newOutboxRoom(s.budget.Outbox())
+	// With one more slot than workers, no worker idles while a task queues its outputs.
+	s.computeSlots = semaphore.NewWeighted(int64(s.engine.Workers() + 1))
+	s.metrics.memoryLimit.Set(float64(s.budget))
 	s.health.Set("stage", errors.New("not in the consumer group yet"))
 	return s, nil
 }
+
+func (s *Stage) exactlyOnce() bool { return s.cfg.Kafka.Delivery == "exactly-once" }
 
 // Ready returns nil while the stage is doing its work or standing by, and
 // otherwise what keeps it from that.
@@ -90,9 +112,9 @@ func (s *Stage) Traffic() observer.Traffic {
 	return t
 }
 
-// Run works until ctx ends, then publishes what it has computed, writes last
-// checkpoints and leaves the group. It waits out any failure of the cluster, so
-// it returns an error only for state that it must not touch, for a rival with its
+// Run works until ctx ends, then publishes what it has computed, writes last checkpoints and
+// leaves the group. It retries through any failure of the cluster. So it returns an error
+// only for a state that it must not overwrite, for another instance with its
 // kafka.instance_id, or if that last work could not be finished. Call it once.
 func (s *Stage) Run(ctx context.Context) error {
 	defer s.cluster.Close()
@@ -104,10 +126,10 @@ func (s *Stage) Run(ctx context.Context) error {
 	instance := claimInstance(s.cfg.Kafka)
 	defer instance.release()
 	s.log.Info("joining the group", "group", s.cfg.Kafka.Group, "instance_id", instance.id, "delivery", s.cfg.Kafka.Delivery)
-	taking, stop := context.WithCancel(ctx)
+	input, stop := context.WithCancel(ctx)
 	defer stop()
 	failures := make(chan error, 1) // keeps the first
-	r := &roster{services: s.services, telemetry: s.telemetry, taking: taking, runners: make(map[string]*runner), stop: func(err error) {
+	tasks := &supervisor{Stage: s, input: input, runners: make(map[string]*runner), stop: func(err error) {
 		select {
 		case failures <- err:
 		default:
@@ -116,20 +138,20 @@ func (s *Stage) Run(ctx context.Context) error {
 	}}
 
 	// The member stays in the group, rebalances and all, until the last commit.
-	belonging, leave := context.WithCancel(context.WithoutCancel(ctx))
+	membership, leave := context.WithCancel(context.WithoutCancel(ctx))
 	var helpers sync.WaitGroup
-	helpers.Go(func() { s.topics.watch(taking) })
-	helpers.Go(func() { s.lags.watch(taking, s.cluster) })
+	helpers.Go(func() { s.topics.watch(input) })
+	helpers.Go(func() { s.lags.watch(input, s.cluster) })
 	helpers.Go(func() {
-		if err := s.belong(belonging, instance, r); err != nil {
-			r.stop(err)
+		if err := s.stayInGroup(membership, instance, tasks); err != nil {
+			tasks.stop(err)
 		}
 	})
-	<-taking.Done()
+	<-input.Done()
 	s.health.End(errors.New("stopping"))
 	// The other half of the time is for publishing what was computed before.
 	interrupt := time.AfterFunc(s.cfg.Checkpoint.Timeout/2, func() { close(s.interrupt) })
-	r.finish()
+	tasks.finish()
 	interrupt.Stop()
 	leave()
 	helpers.Wait()
@@ -141,18 +163,18 @@ func (s *Stage) Run(ctx context.Context) error {
 	return <-failures
 }
 
-// belong keeps the stage in its group until ctx ends.
-func (s *Stage) belong(ctx context.Context, as instance, r *roster) error {
-	err := s.member.Run(ctx, as.id, r, s.health.Policy("group"))
+// stayInGroup runs the group's member until ctx ends.
+func (s *Stage) stayInGroup(ctx context.Context, as instance, tasks *supervisor) error {
+	err := s.member.Run(ctx, as.id, tasks, s.health.Policy("group"))
 	if err == nil || as.named {
 		return err
 	}
 	s.log.Warn("another instance has this host's name, so this one goes on without a kafka.instance_id; give each its own", "instance_id", as.id)
-	return s.member.Run(ctx, "", r, s.health.Policy("group"))
+	return s.member.Run(ctx, "", tasks, s.health.Policy("group"))
 }
 
 func (s *Stage) leave(ctx context.Context) {
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), tidyTimeout)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), cleanUpTimeout)
 	defer cancel()
 	if err := wire.Retry(ctx, wire.Briefly, func() error { return s.member.Leave(ctx) }); err != nil {
 		s.log.Debug("could not leave the group", "error", err)

@@ -3,142 +3,127 @@ package stage
 import (
 	"context"
 	"errors"
+	"log/slog"
 	"sync"
-	"time"
 
-	"golang.org/x/sync/semaphore"
-
-	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
-	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/checkpoint"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/client"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/group"
-	"github.com/signcorr/signcorr/pipeline/internal/kafka/memory"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
 )
 
 // errUnfinished ends a task that could not finish in checkpoint.timeout.
 var errUnfinished = errors.New("the last outputs and checkpoint were not acknowledged within checkpoint.timeout")
 
-// services are what the stage lends to its tasks. Each is safe for concurrent use.
-type services struct {
-	cfg     *config.Config
-	engine  *stageEngine
-	formats *decode.Formats
-	cluster *wire.Cluster
-	member  *group.Member
-	poller  *wire.Poller
-	topics  *topics
-	keys    *keyWatch
-	lags    *lags
-	alerts  *alertLog
-
-	budget    memory.Budget
-	readAhead readAhead
-	room      outboxRoom
-	// turns bounds the tasks that hold outputs or chunks which are in no outbox
-	// yet, and loads those that are reading a checkpoint.
-	turns, loads *semaphore.Weighted
-	interrupt    chan struct{} // see processor
-}
-
-// task is the work on one engine partition. It starts the goroutines that do it,
-// and hands each what it needs.
+// task is the work on one engine partition. Its restorer, fetchers, processor, publisher
+// and committer all embed it. They only read its fields, except for state.
 type task struct {
-	services
-	telemetry
+	*Stage
+	name       string
+	log        *slog.Logger // adds the name to the Stage's
 	source     driver.Source
 	partitions []wire.Partition
-	state      *state // kept from the run before, or nil
+	// state is nil, or kept from the task's previous run. During a run only the restorer,
+	// and then the processor, may use it.
+	state *state
 }
 
-// run restores the state, and processes input until taking ends or the input
-// diverges from what was read. Then it winds up, unless working ends first. If
-// it returns nil, t.state is nil or equals the committed checkpoint.
-func (t *task) run(working, taking context.Context, peers *cohort) error {
+func (t *task) owner() checkpoint.Owner {
+	return checkpoint.Owner{Group: t.cfg.Kafka.Group, Task: t.name}
+}
+
+// part names one of the task's activities for the stage's health.
+func (t *task) part(activity string) string { return activity + " " + t.name }
+
+// run restores the state and processes input. It can be stopped in two ways:
+//
+//   - When input ends, the task reads no more. It publishes what it has computed and
+//     commits a last checkpoint, within checkpoint.timeout.
+//   - When work ends, the task drops everything at once. That must end input too.
+//
+// If run returns nil, t.state is nil or equals the committed checkpoint.
+func (t *task) run(work, input context.Context, barrier *restoreBarrier) error {
 	outputs := t.cluster.NewProducer()
 	chunks := outputs
-	if t.cfg.Kafka.Delivery == "exactly-once" {
-		outputs = t.cluster.NewTransactionalProducer(client.TransactionalID(t.cfg.Kafka.Group, t.task), t.cfg.Kafka.TransactionTimeout)
+	if t.exactlyOnce() {
+		outputs = t.cluster.NewTransactionalProducer(client.TransactionalID(t.cfg.Kafka.Group, t.name), t.cfg.Kafka.TransactionTimeout)
 	}
-	start, err := t.restore(taking, outputs, peers)
+	start, err := t.restore(input, outputs, barrier)
 	if err != nil {
-		return unlessEnded(taking, err)
+		return unlessEnded(input, err)
 	}
-	ctx, fail := context.WithCancelCause(working)
-	defer fail(nil)
-	taking, windUp := context.WithCancel(taking)
-	defer windUp()
-	reading, stopReading := context.WithCancel(ctx)
-	var wg sync.WaitGroup
-	wg.Go(func() {
-		select {
-		case <-taking.Done():
-			if wire.Sleep(ctx, t.cfg.Checkpoint.Timeout) {
-				fail(errUnfinished)
-			}
-		case <-ctx.Done():
-		}
-	})
-	wake := make(chan struct{}, 1)
-	fetchers := t.newFetchers(start, wake)
-	for _, f := range fetchers {
-		wg.Go(func() {
-			defer f.subscription.Close()
-			if err := f.run(reading); err != nil {
-				t.log.Debug("winding up to look at the input afresh", "cause", err)
-				windUp()
-			}
-		})
-	}
-	proc := t.newProcessor(start, fetchers)
-	pub := t.newPublisher(start, proc.outbox, outputs, chunks)
-	if start.takeover {
-		first := make(chan checkpoint.Pointer, 1)
-		proc.firstCommit = first
-		wg.Go(func() { t.sweep(reading, start.pointer.SweepFrom, first) })
-	}
-	published := make(chan error, 1)
-	go func() {
-		err := pub.run(ctx)
-		fail(err)
-		published <- err
-	}()
-
-	if err := proc.run(ctx, taking, start, wake); errors.Is(err, errInterrupted) {
-		t.log.Info("stopping without a last checkpoint, as a computation is taking long; the next run repeats it")
-		t.state = nil
-	} else if err != nil {
-		fail(err)
-	}
-	stopReading()
-	proc.outbox.close()
-	err = <-published
-	wg.Wait()
+	proc := t.newProcessor(start)
+	pub := &publisher{task: t, outbox: proc.outbox, outputs: outputs, chunks: chunks, committer: &committer{
+		task: t, producer: outputs, pointer: start.pointer, first: start.manifest.Inputs[0], stale: start.stale,
+	}}
+	err = t.runPipeline(work, input, proc, pub)
 	proc.feed.close()
 	proc.outbox.discard()
 	for _, p := range t.partitions {
 		t.lags.remove(p)
 	}
-	if cause := context.Cause(ctx); err != nil || !errors.Is(cause, context.Canceled) {
-		t.tidy(working, cause, pub, proc.uncommitted())
-		return cause
-	}
-	if t.state != nil {
+	if err != nil {
+		t.cleanUp(work, err, pub, proc.uncommitted())
+	} else if t.state != nil {
 		t.state.pointer = pub.committer.pointer
+	}
+	return err
+}
+
+// runPipeline runs the task's goroutines until all have ended. Any failure ends the work,
+// and a log that no longer holds what was read from it ends the input.
+func (t *task) runPipeline(work, input context.Context, proc *processor, pub *publisher) error {
+	work, endWork := context.WithCancelCause(work)
+	input, endInput := context.WithCancel(input)
+	context.AfterFunc(work, endInput)
+
+	var wg sync.WaitGroup
+	wg.Go(func() {
+		<-input.Done()
+		if wire.Sleep(work, t.cfg.Checkpoint.Timeout) {
+			endWork(errUnfinished)
+		}
+	})
+	for _, b := range proc.feed.buffers {
+		wg.Go(func() {
+			if err := b.fetcher.run(input); err != nil {
+				t.log.Debug("winding up to look at the input afresh", "cause", err)
+				endInput()
+			}
+		})
+	}
+	if proc.start.takeover {
+		first := make(chan checkpoint.Pointer, 1)
+		proc.firstCommit = first
+		wg.Go(func() { t.sweep(input, proc.start.pointer.SweepFrom, first) })
+	}
+	wg.Go(func() {
+		defer proc.outbox.close() // which ends the publisher, once it has emptied it
+		if err := proc.run(work, input); errors.Is(err, errInterrupted) {
+			t.log.Info("stopping without a last checkpoint, as a computation is taking long; the next run repeats it")
+		} else if err != nil {
+			endWork(err)
+		}
+	})
+	err := pub.run(work)
+	endWork(err)
+	wg.Wait()
+	if cause := context.Cause(work); err != nil || !errors.Is(cause, context.Canceled) {
+		return cause
 	}
 	return nil
 }
 
-// tidy spares the successor of a task that has failed what trouble it can.
-func (t *task) tidy(working context.Context, cause error, pub *publisher, drafts []*draft) {
-	pub.committer.abort(working)
+// cleanUp aborts the open transaction of a task that has failed. Where it safely can, it
+// also deletes uncommitted checkpoints, or commits how far outputs are published.
+func (t *task) cleanUp(work context.Context, cause error, pub *publisher, pending []*pendingCheckpoint) {
+	pub.committer.abort(work)
 	switch {
 	case errors.Is(cause, group.ErrFenced): // after any other ending, a commit that is under way may yet be stored
-		pub.committer.abandon(working, drafts)
-	case errors.Is(cause, errUnfinished): // as under a quota, which does not hold commits back
-		ctx, cancel := context.WithTimeout(working, tidyTimeout)
+		pub.committer.retireUncommitted(work, pending)
+	case errors.Is(cause, errUnfinished): // a quota, say, has delayed the writes, but does not delay commits
+		ctx, cancel := context.WithTimeout(work, cleanUpTimeout)
 		defer cancel()
 		if err := pub.commitMark(ctx); err != nil {
 			t.log.Debug("could not commit how far outputs are published", "error", err)
@@ -146,83 +131,33 @@ func (t *task) tidy(working context.Context, cause error, pub *publisher, drafts
 	}
 }
 
-// restore sets t.state, and returns when the task's peers have theirs too.
-func (t *task) restore(ctx context.Context, outputs *wire.Producer, peers *cohort) (start, error) {
-	part := t.part("restoring")
-	defer t.health.Set(part, nil)
-	if t.state == nil {
-		t.health.Set(part, errors.New("restoring the state of "+t.task))
-	}
-	r := restorer{
-		telemetry: t.telemetry, cfg: t.cfg, engine: t.engine, formats: t.formats, cluster: t.cluster, topics: t.topics, alerts: t.alerts, loads: t.loads,
-		budget: t.budget, source: t.source, partitions: t.partitions, state: t.state, producer: outputs, delayed: func() { peers.arrive(t.task) },
-	}
-	s, err := r.restore(ctx)
-	t.state = r.state
-	if peers.arrive(t.task); err == nil {
-		t.health.Report(t.part("recovering"), nil)
-		peers.wait(ctx)
-	}
-	return s, err
-}
-
-func (t *task) newFetchers(s start, wake chan<- struct{}) []*fetcher {
-	var fetchers []*fetcher
-	for i, in := range s.manifest.Inputs {
-		f := &fetcher{
-			telemetry: t.telemetry, partition: in.Source(), subscription: t.poller.Subscribe(in.Source()), budget: t.budget, readAhead: t.readAhead,
-			decoder: s.decoders[i], registry: len(t.cfg.Input.Registry.URL) > 0, wake: wake,
-			position: in.Position(), batches: make(chan batch, 1), lag: t.lags.add(in.Source(), in.Offset),
-		}
-		if t.cfg.Input.Merge { // which has to hear several times that a partition is idle
-			f.subscription.MaxWait, f.subscription.Urgent = t.cfg.Kafka.MergeIdle/8, true
-			f.readAhead = t.readAhead.divided(len(s.manifest.Inputs))
-		}
-		fetchers = append(fetchers, f)
-	}
-	return fetchers
-}
-
-func (t *task) newProcessor(s start, fetchers []*fetcher) *processor {
-	var mergeIdle time.Duration
-	if t.cfg.Input.Merge {
-		mergeIdle = t.cfg.Kafka.MergeIdle
-	}
-	return &processor{
-		telemetry: t.telemetry, cfg: t.cfg, keys: t.keys, budget: t.budget, turns: t.turns, interrupt: t.interrupt, state: t.state, published: s.published,
-		feed:      newFeed(t.telemetry, fetchers, s.manifest, s.journal, mergeIdle),
-		outbox:    newOutbox(t.room, t.metrics.outputQueue),
-		addresser: newAddresser(t.cfg, t.engine, t.source, t.log),
-		pace:      newPace(t.cfg.Checkpoint.Interval, time.Now()),
-	}
-}
-
-func (t *task) newPublisher(s start, from *outbox, outputs, chunks *wire.Producer) *publisher {
-	return &publisher{
-		telemetry: t.telemetry, outbox: from, outputs: outputs, chunks: chunks, merged: t.cfg.Input.Merge,
-		checkpointTopic: t.cfg.Checkpoint.Topic, recreateTopics: t.topics.recreate,
-		committer: &committer{
-			telemetry: t.telemetry, member: t.member, producer: outputs, store: checkpoint.Store{Cluster: t.cluster, Policy: wire.Briefly},
-			pointer: s.pointer, first: s.manifest.Inputs[0], stale: s.stale,
-		},
-	}
-}
-
-// sweep clears up after the task's predecessors, once it has a checkpoint of
-// its own. Their chunks may lie anywhere after the offset from.
+// sweep waits for the task's first commit, and then deletes the chunks that its predecessors
+// left behind. Those may lie anywhere after the offset from.
 func (t *task) sweep(ctx context.Context, from int64, committed <-chan checkpoint.Pointer) {
 	select {
 	case <-ctx.Done():
 	case p := <-committed:
-		if t.loads.Acquire(ctx, 1) != nil {
+		if t.loadSlots.Acquire(ctx, 1) != nil {
 			return
 		}
-		defer t.loads.Release(1)
-		store := checkpoint.Store{Cluster: t.cluster, Policy: wire.Briefly}
-		if n, err := store.Sweep(ctx, p, min(from, p.SweepFrom)); err != nil {
+		defer t.loadSlots.Release(1)
+		if n, err := t.cleanUpStore().Sweep(ctx, p, min(from, p.SweepFrom)); err != nil {
 			t.log.Debug("could not retire abandoned checkpoints", "error", err)
 		} else if n > 0 {
 			t.log.Info("retired checkpoints that no commit points at", "chunks", n)
 		}
 	}
+}
+
+// cleanUpStore returns a store that gives up soon, since a failed clean-up only wastes disk.
+func (t *task) cleanUpStore() checkpoint.Store {
+	return checkpoint.Store{Cluster: t.cluster, Policy: wire.Briefly}
+}
+
+// unlessEnded returns err, or nil if ctx has ended.
+func unlessEnded(ctx context.Context, err error) error {
+	if ctx.Err() != nil {
+		return nil
+	}
+	return err
 }

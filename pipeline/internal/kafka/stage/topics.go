@@ -9,7 +9,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/client"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/group"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
@@ -21,23 +20,20 @@ const patternInterval = 5 * time.Second
 
 var errNoMatch = errors.New("waiting for a topic whose whole name matches input.topic_pattern")
 
-// topics looks after the topics that the stage reads and writes. It is safe for
+// topics watches and creates the topics that the stage reads and writes. It is safe for
 // concurrent use.
 type topics struct {
-	telemetry
-	cfg     *config.Config
-	cluster *wire.Cluster
-	member  *group.Member
+	*Stage
 
-	mu      sync.Mutex
-	initial map[string]int // the input topics when the stage began, with their partitions
-	widest  int            // the most partitions that an input topic has had
-	total   int            // the partitions of all input topics, at the last look
+	mu            sync.Mutex
+	initial       map[string]int // the input topics when the stage began, with their partitions
+	maxPartitions int            // the most partitions that an input topic has had
+	total         int            // the partitions of all input topics, as last seen
 }
 
-// look returns the input topics with their partitions, and why one is missing.
+// describe returns the input topics with their partitions, and why one is missing.
 // It asks about the stage's own too, so that partitions added to them are used.
-func (t *topics) look(ctx context.Context) (counts map[string]int, missing, err error) {
+func (t *topics) describe(ctx context.Context) (counts map[string]int, missing, err error) {
 	var cluster *wire.Metadata
 	if t.cfg.Input.TopicPattern != "" {
 		cluster, err = t.cluster.AllTopics(ctx)
@@ -67,7 +63,7 @@ func (t *topics) look(ctx context.Context) (counts map[string]int, missing, err 
 	defer t.mu.Unlock()
 	t.total = 0
 	for n := range maps.Values(counts) {
-		t.widest, t.total = max(t.widest, n), t.total+n
+		t.maxPartitions, t.total = max(t.maxPartitions, n), t.total+n
 	}
 	return counts, missing, err
 }
@@ -83,8 +79,8 @@ func (s *Stage) Partitions() int {
 // as many partitions. It returns false if ctx ends first.
 func (t *topics) prepare(ctx context.Context) bool {
 	err := wire.Retry(ctx, t.health.Policy("topics"), func() error {
-		counts, missing, err := t.look(ctx)
-		if t.initial = counts; err == nil && t.widest == 0 {
+		counts, missing, err := t.describe(ctx)
+		if t.initial = counts; err == nil && t.maxPartitions == 0 {
 			return missing
 		}
 		return err
@@ -93,7 +89,7 @@ func (t *topics) prepare(ctx context.Context) bool {
 		return false
 	}
 	t.member.Subscribe(t.initial)
-	for _, topic := range client.OwnTopics(t.cfg, t.widest) {
+	for _, topic := range client.OwnTopics(t.cfg, t.maxPartitions) {
 		if client.EnsureTopic(ctx, t.cluster, t.log, t.health.Policy("topics"), topic) != nil {
 			return false
 		}
@@ -108,14 +104,14 @@ func (t *topics) appeared(topic string) bool {
 }
 
 // watch reports missing input topics, and asks for a rebalance when the
-// partitions are no longer those that were shared out.
+// partitions are no longer those that were assigned.
 func (t *topics) watch(ctx context.Context) {
 	interval := client.WatchInterval
 	if t.cfg.Input.TopicPattern != "" {
 		interval = patternInterval
 	}
 	for more := true; more; more = wire.Sleep(ctx, interval) {
-		counts, missing, err := t.look(ctx)
+		counts, missing, err := t.describe(ctx)
 		if err != nil {
 			continue // an outage, which the heartbeat reports
 		}
@@ -130,7 +126,7 @@ func (t *topics) watch(ctx context.Context) {
 // while it ran. A failure shows when the write is tried again.
 func (t *topics) recreate(ctx context.Context) {
 	t.mu.Lock()
-	partitions := t.widest
+	partitions := t.maxPartitions
 	t.mu.Unlock()
 	for _, topic := range client.OwnTopics(t.cfg, partitions) {
 		if missing, err := t.cluster.Ensure(ctx, topic); missing && (err == nil || wire.Transient(err)) {

@@ -13,21 +13,11 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
 )
 
-// survey is what the cluster knows of a task's partitions.
-type survey struct {
-	offsets map[wire.Partition]wire.Offset
-	bounds  map[wire.Partition]wire.Bounds
-	counts  map[string]int // partitions by topic
-	// resumeAt has the offsets at which an empty state goes on, where those are
-	// not the group's.
-	resumeAt map[wire.Partition]int64
-}
-
-// look fills in the survey.
-func (r *restorer) look(ctx context.Context) error {
+// readOffsets reads the group's offsets and the bounds of the task's partitions.
+func (r *restorer) readOffsets(ctx context.Context) error {
 	r.bounds, r.resumeAt = make(map[wire.Partition]wire.Bounds), make(map[wire.Partition]int64)
 	transactional := r.producer.Transactional()
-	return wire.Retry(ctx, r.restoring, func() (err error) {
+	return wire.Retry(ctx, r.retryPolicy, func() (err error) {
 		// The offsets are final only once the predecessor is fenced.
 		if transactional {
 			err = r.producer.Init(ctx)
@@ -61,7 +51,7 @@ func (r *restorer) locate(ctx context.Context) error {
 	for _, in := range saved.Inputs {
 		p := in.Source()
 		if !slices.Contains(r.partitions, p) {
-			r.journal, r.published, r.unsaved = merge.Journal{}, checkpoint.Mark{}, true // they are of other partitions
+			r.journal, r.published, r.unsaved = merge.Journal{}, checkpoint.Mark{}, true // they refer to another set of partitions
 			continue
 		}
 		furthest := in.Position()
@@ -97,7 +87,7 @@ func (r *restorer) locate(ctx context.Context) error {
 
 func (r *restorer) locateOne(ctx context.Context, p wire.Partition, from wire.Position) (at wire.Position, err error) {
 	policy := func(failures int, err error) bool {
-		return !errors.Is(err, wire.ErrReplaced) && r.restoring(failures, err)
+		return !errors.Is(err, wire.ErrReplaced) && r.retryPolicy(failures, err)
 	}
 	err = wire.Retry(ctx, policy, func() (err error) {
 		at, err = r.cluster.Locate(ctx, p, from)
@@ -106,11 +96,11 @@ func (r *restorer) locateOne(ctx context.Context, p wire.Partition, from wire.Po
 	return at, err
 }
 
-// complete gives the manifest a position for each partition that it lacks.
-func (r *restorer) complete(ctx context.Context) error {
+// addMissingInputs gives the manifest a position for each partition that it lacks.
+func (r *restorer) addMissingInputs(ctx context.Context) error {
 	if r.pointer.Original == 0 && !r.cfg.Input.Merge {
-		err := wire.Retry(ctx, r.restoring, func() (err error) {
-			r.pointer.Original, err = r.original(ctx, r.source.Topic)
+		err := wire.Retry(ctx, r.retryPolicy, func() (err error) {
+			r.pointer.Original, err = r.originalPartitions(ctx, r.source.Topic)
 			return err
 		})
 		if err != nil {
@@ -160,9 +150,9 @@ func (r *restorer) firstOffset(p wire.Partition, added bool) int64 {
 	return offset
 }
 
-// original returns how many partitions topic had when the group began to read it.
-func (r *restorer) original(ctx context.Context, topic string) (int, error) {
-	// Every topic has had a partition 0, so the commit for that knows if any does.
+// originalPartitions returns how many partitions topic had when the group began to read it.
+func (r *restorer) originalPartitions(ctx context.Context, topic string) (int, error) {
+	// Every topic has had a partition 0, so if any commit has the number, that one does.
 	first := wire.Partition{Topic: topic}
 	offsets, err := r.cluster.Offsets(ctx, r.cfg.Kafka.Group, []wire.Partition{first}, false)
 	p, _ := checkpoint.ParsePointer(offsets[first].Metadata)
