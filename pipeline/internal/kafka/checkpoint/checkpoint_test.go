@@ -32,20 +32,12 @@ type fixture struct {
 func newFixture(t *testing.T) fixture {
 	t.Parallel()
 	broker := kafkatest.Embedded(t)
-	cluster, err := wire.New(kafkatest.Config(broker.ListenAddrs()).Kafka, wire.Events{})
-	f := fixture{t, checkpoint.Store{Cluster: cluster, Policy: wire.Briefly}, broker}
-	f.must(err)
-	t.Cleanup(cluster.Close)
-	f.must(broker.CreateTopic(topic, 1, map[string]string{"cleanup.policy": "compact"}))
+	f := fixture{t, checkpoint.Store{Cluster: kafkatest.Cluster(t, broker.ListenAddrs()), Policy: wire.Briefly}, broker}
+	must(f, broker.CreateTopic(topic, 1, map[string]string{"cleanup.policy": "compact"}))
 	return f
 }
 
-func (f fixture) must(err error) {
-	f.Helper()
-	if err != nil {
-		f.Fatal(err)
-	}
-}
+var must = kafkatest.Must
 
 // write stores size random bytes for a group, in chunks of 1000.
 func (f fixture) write(group string, size int) (checkpoint.Pointer, []byte, []wire.Message) {
@@ -58,16 +50,16 @@ func (f fixture) write(group string, size int) (checkpoint.Pointer, []byte, []wi
 	_, _ = rand.Read(data)
 	for piece := range slices.Chunk(data, 777) {
 		_, err := w.Write(piece)
-		f.must(err)
+		must(f, err)
 	}
-	f.must(w.Flush())
+	must(f, w.Flush())
 	p, err := w.Pointer()
-	f.must(err)
+	must(f, err)
 	return p, data, chunks
 }
 
 func (f fixture) resend(m wire.Message) {
-	f.must(f.Cluster.Produce(f.Context(), []*wire.Message{&m}))
+	must(f, f.Cluster.Produce(f.Context(), []*wire.Message{&m}))
 	f.write("filler", 1) // the cleaner leaves the last batch alone
 	f.broker.Compact()
 }
@@ -106,9 +98,8 @@ func TestThereIsNoPointerUntilEveryChunkIsAcknowledgedInOrder(t *testing.T) {
 			m.Acked, m.Offset, chunks = true, int64(7+len(chunks)), append(chunks, m)
 			return nil
 		})
-		if _, err := w.Write(make([]byte, 30)); err != nil {
-			t.Fatal(err)
-		}
+		_, err := w.Write(make([]byte, 30))
+		must(t, err)
 		c.spoil(chunks[2])
 		if p, err := w.Pointer(); (err == nil) != c.ok || c.ok && (p.Offset != 7 || p.Chunks != 3) {
 			t.Errorf("%s: got %+v, %v", name, p, err)
@@ -146,9 +137,9 @@ func TestDamageAndLossAreToldApart(t *testing.T) {
 	chunks[2].Value = chunks[1].Value
 	f.resend(chunks[2])
 	f.want(p, data[:2000], checkpoint.ErrDamaged)
-	f.must(f.broker.DeleteRecords(topic, 0, p.Offset+1))
+	must(f, f.broker.DeleteRecords(topic, 0, p.Offset+1))
 	f.want(p, nil, checkpoint.ErrLost)
-	f.must(f.broker.DeleteTopic(topic))
+	must(f, f.broker.DeleteTopic(topic))
 	f.want(p, nil, checkpoint.ErrLost)
 }
 
@@ -164,7 +155,7 @@ func TestSweepRetiresOnlyTheOwnersAbandonedChunks(t *testing.T) {
 	retired, _, _ := f.write("g", 2000)
 	abandoned, _, _ := f.write("g", 3000)
 	other, otherData, _ := f.write("g/input", 1000)
-	f.must(f.Retire(f.Context(), retired))
+	must(f, f.Retire(f.Context(), retired))
 	current, currentData, _ := f.write("g", 2000)
 	successor, successorData, _ := f.write("g", 2000)
 	if n, err := f.Sweep(f.Context(), current, 0); n != 3 || err != nil {
@@ -212,7 +203,7 @@ func TestSearchFindsTheOwnersCheckpointsThatAreNotRetired(t *testing.T) {
 	older, _, _ := f.write("g", 3000)
 	newer, _, _ := f.write("g", 1000)
 	other, _, _ := f.write("g/input", 1000)
-	f.must(errors.Join(f.Retire(f.Context(), retired), f.Retire(f.Context(), other)))
+	must(f, errors.Join(f.Retire(f.Context(), retired), f.Retire(f.Context(), other)))
 	for owner, want := range map[checkpoint.Owner][]checkpoint.Pointer{newer.Owner: {newer, older}, other.Owner: nil, {Group: "new"}: nil} {
 		if found, anyChunks, err := f.Search(f.Context(), owner, topic); err != nil || !reflect.DeepEqual(found, want) || anyChunks != (owner.Group != "new") {
 			t.Errorf("%v: found %+v, traces %v, %v", owner, found, anyChunks, err)

@@ -18,11 +18,7 @@ import (
 // one is safe to restore, since chunks are written only after the outputs that they
 // cover.
 func (s Store) Search(ctx context.Context, owner Owner, topic string) (found []Pointer, anyChunks bool, err error) {
-	var partitions int
-	err = wire.Retry(ctx, s.Policy, func() (err error) {
-		partitions, err = s.Cluster.Partitions(ctx, topic)
-		return err
-	})
+	partitions, err := wire.RetryValue(ctx, s.Policy, func() (int, error) { return s.Cluster.Partitions(ctx, topic) })
 	if err != nil {
 		return nil, false, err
 	}

@@ -101,11 +101,7 @@ func (c *Client) Sample(ctx context.Context, topic string, n int) ([]*record.Raw
 	}
 	var heads [][]record.Raw
 	for _, p := range partitions {
-		var head []record.Raw
-		err := wire.Retry(ctx, wire.Briefly, func() (err error) {
-			head, err = c.head(ctx, p, n)
-			return err
-		})
+		head, err := wire.RetryValue(ctx, wire.Briefly, func() ([]record.Raw, error) { return c.head(ctx, p, n) })
 		if err != nil {
 			return nil, err
 		}

@@ -20,11 +20,7 @@ import (
 
 // newMember returns a member of group g that reads the two partitions of topic input.
 func newMember(t *testing.T, broker *kfake.Cluster) (*wire.Cluster, *group.Member) {
-	cluster, err := wire.New(kafkatest.Config(broker.ListenAddrs()).Kafka, wire.Events{})
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(cluster.Close)
+	cluster := kafkatest.Cluster(t, broker.ListenAddrs())
 	member := group.NewMember(cluster, group.Config{Group: "g", Session: time.Minute, Rebalance: time.Minute})
 	member.Subscribe(map[string]int{"input": 2})
 	return cluster, member
@@ -45,15 +41,11 @@ func TestAFencedMemberCannotCommitInATransaction(t *testing.T) {
 		ctx, stop := context.WithTimeout(t.Context(), kafkatest.Patience)
 		defer stop()
 		err := member.Run(ctx, "", onAdopt(stop), wire.Briefly)
-		if err = errors.Join(err, member.Commit(t.Context(), func(id wire.Identity) error { identity = id; return nil })); err != nil {
-			t.Fatal(err)
-		}
+		kafkatest.Must(t, errors.Join(err, member.Commit(t.Context(), func(id wire.Identity) error { identity = id; return nil })))
 		return identity
 	}
 	fenced := join()
-	if err := member.Leave(t.Context()); err != nil {
-		t.Fatal(err)
-	}
+	kafkatest.Must(t, member.Leave(t.Context()))
 	current := join() // with a new member id, in a later generation
 
 	producer, input := cluster.NewTransactionalProducer("g/input/0", time.Minute), wire.Partition{Topic: "input"}

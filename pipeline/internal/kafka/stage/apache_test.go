@@ -98,7 +98,7 @@ func TestApacheSecurity(t *testing.T) {
 		t.Error("the log has the password, or takes the end of a session for a failure")
 	}
 	r.cfg.Kafka = operator.cfg.Kafka
-	r.keepsThePromise()
+	r.wantAtLeastOnce()
 }
 
 func jwt(life time.Duration) string {

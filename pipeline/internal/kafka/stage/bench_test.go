@@ -36,7 +36,7 @@ func BenchmarkRatioThroughKafka(b *testing.B) {
 	needBenchBroker(b)
 	rows := *benchRows
 	for b.Loop() {
-		r := benchRig(b, rows)
+		r := benchRig(b)
 		reader, stage := r.readerRate(rows), r.rate(rows)
 		b.ReportMetric(0, "ns/op")
 		b.ReportMetric(stage/reader, "stage/reader")
@@ -45,8 +45,7 @@ func BenchmarkRatioThroughKafka(b *testing.B) {
 		from := rows
 		for prefix, delivery := range map[string]string{"": "at-least-once", "exactly-once-": "exactly-once"} {
 			r.cfg.Kafka.Delivery = delivery
-			in := r.start()
-			in.awaitReady()
+			in := r.startReady()
 			latencies, load, to := r.latencies(from, reader/2)
 			must(b, in.stop())
 			from = to
@@ -54,9 +53,7 @@ func BenchmarkRatioThroughKafka(b *testing.B) {
 			b.ReportMetric(latencies[len(latencies)/2].Seconds()*1e3, prefix+"p50-ms")
 			b.ReportMetric(latencies[len(latencies)*99/100].Seconds()*1e3, prefix+"p99-ms")
 		}
-		for _, topic := range []string{r.input, r.cfg.Output.Results, r.cfg.Checkpoint.Topic} {
-			r.deleteTopic(topic)
-		}
+		r.deleteTopics(r.input, r.cfg.Output.Results, r.cfg.Checkpoint.Topic)
 	}
 }
 
@@ -66,21 +63,23 @@ func needBenchBroker(b *testing.B) {
 	}
 }
 
-// benchRig has so many rows of each stream waiting, and default settings but for
-// the window.
-func benchRig(b *testing.B, rows int) *rig {
-	r, defaults := newRig(b, kafkatest.External(), 6), config.Default()
+// benchRig has a backlog, and default settings but for the window.
+func benchRig(b *testing.B) *rig {
+	r := defaultRig(b, 6, 0)
 	r.cfg.Window.Size, r.cfg.Window.Step = config.Span{Records: 1000}, config.Span{Records: 100}
-	r.cfg.Alerts, r.cfg.Checkpoint.Interval, r.cfg.Output.PartialAfter = defaults.Alerts, defaults.Checkpoint.Interval, defaults.Output.PartialAfter
-	r.cfg.Kafka.Delivery = defaults.Kafka.Delivery
-	for row := 0; row < rows; row += 200 {
-		r.produce(r.input, benchReadings(row, row+200)...)
-	}
+	r.cfg.Kafka.Delivery = config.Default().Kafka.Delivery
+	r.feedBench()
 	return r
 }
 
-// benchReadings has a spike in one record of 2000.
-func benchReadings(from, to int) (records []record.Raw) {
+func (r *rig) feedBench() {
+	for row := 0; row < *benchRows; row += 200 {
+		r.produce(r.input, benchRecords(row, min(row+200, *benchRows))...)
+	}
+}
+
+// benchRecords has a spike in one record of 2000.
+func benchRecords(from, to int) (records []record.Raw) {
 	for row := from; row < to; row++ {
 		for stream := range benchStreams {
 			spike := 0.0
@@ -118,8 +117,7 @@ func (r *rig) readerRate(rows int) float64 {
 	return float64(benchStreams*(rows-benchWarmRows)) / time.Since(began).Seconds()
 }
 
-// rate times the stage from the end of the warm rows until
-// the last result is acknowledged.
+// rate times the stage from the end of the warm-up until the last result is acknowledged.
 func (r *rig) rate(rows int) float64 {
 	in := r.start()
 	defer func() { must(r, in.stop()) }()
@@ -141,7 +139,7 @@ func (r *rig) rate(rows int) float64 {
 // that falls behind hides nothing.
 func (r *rig) latencies(rows int, rate float64) (delays []time.Duration, achieved float64, next int) {
 	live, period := int(rate*benchLiveTime.Seconds())/benchStreams, time.Duration(benchStreams/rate*1e9)
-	records := benchReadings(rows, rows+live)
+	records := benchRecords(rows, rows+live)
 	began := time.Now().Add(2 * time.Second) // for the consumer to pass the old alerts
 	ctx, cancel := context.WithCancel(r.Context())
 	var wg sync.WaitGroup

@@ -28,15 +28,15 @@ var (
 	faultSeed = flag.Uint64("fault-seed", 1, "the seed of the fault tests")
 )
 
-// fault is something that may happen to a fleet. Of each kind there are weight in
-// a round, so that a long run spends its time on those that are quick.
+// fault is something that may happen to a fleet. A round has weight faults of each
+// kind, so that a long run spends its time on those that are quick.
 type fault struct {
 	name   string
 	weight int
 	cause  func()
 }
 
-// TestFaults checks both promises on the real command and an embedded broker.
+// TestFaults checks both kinds of delivery on the real command and an embedded broker.
 func TestFaults(t *testing.T) {
 	if testing.Short() || len(kafkatest.External()) > 0 {
 		t.Skip("kills processes, and waits for their sessions to time out; TestThreeBrokers has this for Apache Kafka")
@@ -47,7 +47,7 @@ func TestFaults(t *testing.T) {
 			t.Parallel()
 			brokers, restart := restartable(t)
 			f := newFleet(t, brokers, delivery)
-			f.suffer(fault{"broker restart", 1, restart})
+			f.runWithFaults(fault{"broker restart", 1, restart})
 		})
 	}
 }
@@ -56,14 +56,14 @@ func TestFaults(t *testing.T) {
 func newFleet(t *testing.T, brokers []string, delivery string) *fleet {
 	r := newRig(t, brokers, 6)
 	r.cfg.Kafka.SessionTimeout, r.cfg.Kafka.Delivery = 3*time.Second, delivery
-	// With checkpoints this far apart, most successors have outputs to pass over.
+	// With checkpoints this far apart, most successors have outputs to skip.
 	r.cfg.Checkpoint.Interval, r.cfg.Output.PartialAfter = 3*time.Second, 300*time.Millisecond
 	return &fleet{rig: r, rng: rand.New(rand.NewPCG(*faultSeed, 0))}
 }
 
-// suffer causes the faults of instances and those given, in a seeded order, and
+// runWithFaults causes the faults of instances and those given, in a seeded order, and
 // compares the outputs with those of an undisturbed run.
-func (f *fleet) suffer(ofBrokers ...fault) {
+func (f *fleet) runWithFaults(ofBrokers ...fault) {
 	kinds := append([]fault{
 		{"kill -9", 3, func() { f.remove().kill() }},
 		{"kill -9 and restart", 2, f.restart},
@@ -98,16 +98,16 @@ func (f *fleet) suffer(ofBrokers ...fault) {
 		p.terminate()
 	}
 	for _, p := range f.all {
-		if strings.Contains(p.log.String(), "starting with empty") {
+		if p.log.has("starting with empty") {
 			f.Error("a state was lost")
 		}
 	}
 	if f.cfg.Kafka.Delivery == "exactly-once" {
-		f.repeatsNothing()
+		f.wantNoRepeats()
 	} else {
-		f.keepsThePromise()
+		f.wantAtLeastOnce()
 	}
-	f.summarise()
+	f.logSummary()
 }
 
 // restartable returns a broker of the test's own, and the way to restart it.
@@ -126,14 +126,15 @@ func restartable(t *testing.T) (brokers []string, restart func()) {
 }
 
 // keepFeeding writes rows, and records to be rejected, until stop is called. A
-// failure may lose some, which is the input's affair.
+// failure may lose some, which does not matter, since the
+// undisturbed run reads the same topic.
 func (r *rig) keepFeeding(streams, row int) (stop func()) {
 	ctx, cancel := context.WithCancel(r.Context())
 	var wg sync.WaitGroup
 	wg.Go(func() {
 		for ; wire.Sleep(ctx, 100*time.Millisecond); row += 2 {
 			bad := record.Raw{Key: fmt.Append(nil, "pump-", row/2%streams), Value: fmt.Append(nil, "{broken ", row)}
-			_ = r.client.Produce(r.Context(), r.input, append(readings(streams, row, row+2, 3), bad))
+			_ = r.client.Produce(r.Context(), r.input, append(rowsOf(streams, row, row+2, 3), bad))
 		}
 	})
 	return func() {
@@ -190,9 +191,9 @@ func (f *fleet) pause() {
 	f.running = append(f.running, p)
 }
 
-func (f *fleet) summarise() {
+func (f *fleet) logSummary() {
 	var records int64
-	for _, bounds := range f.logs(f.input) {
+	for _, bounds := range f.bounds(f.input) {
 		records += bounds.End
 	}
 	counts, restores := make(map[string]int), 0

@@ -14,14 +14,14 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 )
 
-// BenchmarkRatioOfDeliveries has three commands work off the same backlog: the first
+// BenchmarkRatioOfDeliveries has three commands process the same backlog: the latest
 // release, and today's with each delivery. It compares their records a second, by the
 // clock when they run in turn, and by processor time when they run at once, since a shared
 // machine's speed then varies for all alike. Above 1, the first named is faster.
 func BenchmarkRatioOfDeliveries(b *testing.B) {
 	needBenchBroker(b)
-	r := benchRig(b, *benchRows)
-	defer r.deleteTopic(r.input)
+	r := benchRig(b)
+	defer r.deleteTopics(r.input)
 	for _, alerts := range []bool{true, false} {
 		r.cfg.Alerts.Enabled = alerts
 		b.Run(fmt.Sprint("alerts=", alerts), func(b *testing.B) { compareDeliveries(b, *r) })
@@ -38,18 +38,18 @@ func compareDeliveries(b *testing.B, r rig) {
 	for b.Loop() {
 		for i, side := range sides {
 			began := time.Now()
-			p := r.spawnAfresh(side.binary, side.delivery)
-			p.workOff()
+			p := r.spawnNewGroup(side.binary, side.delivery)
+			p.awaitBacklog()
 			clock[i] += time.Since(began).Seconds()
-			p.dismiss()
+			p.stopAndCleanUp()
 		}
 		var running []*process
 		for _, side := range sides {
-			running = append(running, r.spawnAfresh(side.binary, side.delivery))
+			running = append(running, r.spawnNewGroup(side.binary, side.delivery))
 		}
 		for i, p := range running {
-			p.workOff()
-			processor[i] += p.dismiss()
+			p.awaitBacklog()
+			processor[i] += p.stopAndCleanUp()
 		}
 	}
 	b.ReportMetric(0, "ns/op")
@@ -59,15 +59,15 @@ func compareDeliveries(b *testing.B, r rig) {
 	}
 }
 
-// spawnAfresh starts a command as a new group.
-func (r *rig) spawnAfresh(binary, delivery string) *process {
+// spawnNewGroup starts a command as a new group.
+func (r *rig) spawnNewGroup(binary, delivery string) *process {
 	r = r.another()
 	r.cfg.Kafka.Delivery, r.cfg.HTTP.Listen, r.cfg.Checkpoint.Topic = delivery, kafkatest.FreeAddress(r), kafkatest.Name("checkpoints")
 	return r.spawnBinary(binary)
 }
 
-// workOff returns when the last result is acknowledged or, in a transaction, committed.
-func (p *process) workOff() {
+// awaitBacklog returns when the last result is acknowledged or, in a transaction, committed.
+func (p *process) awaitBacklog() {
 	began := time.Now()
 	// The second look at the queue comes after the last records have had their outputs.
 	for done := 0; done < 2; time.Sleep(200 * time.Millisecond) { // a scrape costs the command some time
@@ -79,11 +79,10 @@ func (p *process) workOff() {
 	}
 }
 
-// dismiss stops the process, deletes what it wrote, and returns its seconds of processor time.
-func (p *process) dismiss() float64 {
+// stopAndCleanUp stops the process, deletes what it wrote, and returns its seconds of processor time.
+func (p *process) stopAndCleanUp() float64 {
 	p.terminate()
-	p.r.deleteTopic(p.r.cfg.Output.Results)
-	p.r.deleteTopic(p.r.cfg.Checkpoint.Topic)
+	p.r.deleteTopics(p.r.cfg.Output.Results, p.r.cfg.Checkpoint.Topic)
 	return (p.cmd.ProcessState.UserTime() + p.cmd.ProcessState.SystemTime()).Seconds()
 }
 

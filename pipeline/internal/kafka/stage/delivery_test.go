@@ -18,12 +18,10 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/test/kafkatest"
 )
 
-// embeddedRig returns a rig with a broker of its own, and no checkpoint but the
-// first and those that follow a silence.
-func embeddedRig(t *testing.T, delivery string) (*rig, *kfake.Cluster) {
-	t.Parallel()
-	broker := kafkatest.Embedded(t)
-	r := newRig(t, broker.ListenAddrs(), 1)
+// deliveryRig returns a rig with a broker of its own, and no checkpoint but the
+// first and those that follow a pause in the input.
+func deliveryRig(t *testing.T, delivery string) (*rig, *kfake.Cluster) {
+	r, broker := faultyRig(t, 1)
 	r.cfg.Kafka.Delivery, r.cfg.Checkpoint.Interval = delivery, time.Hour
 	return r, broker
 }
@@ -32,7 +30,7 @@ func embeddedRig(t *testing.T, delivery string) (*rig, *kfake.Cluster) {
 // committed a mark, and ends it with no checkpoint of those.
 func (r *rig) crashAfter(broker *kfake.Cluster, results int) {
 	r.Helper()
-	noChunks := broker.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.Produce}, Topic: r.cfg.Checkpoint.Topic, Err: kerr.NotEnoughReplicas, Count: -1})
+	noChunks := broker.Fault(failAll(kmsg.Produce, r.cfg.Checkpoint.Topic, kerr.NotEnoughReplicas))
 	defer noChunks.Remove()
 	timeout := r.cfg.Checkpoint.Timeout
 	r.cfg.Checkpoint.Timeout = time.Millisecond
@@ -41,14 +39,14 @@ func (r *rig) crashAfter(broker *kfake.Cluster, results int) {
 	kafkatest.Consume(r, r.cfg.Kafka.Brokers, r.cfg.Output.Results, results)
 	kafkatest.Eventually(r, "a mark", func() bool { return r.pointer().Published.Progress > 0 })
 	if in.stop() == nil {
-		r.Fatal("the crash was none")
+		r.Fatal("the stop did not fail")
 	}
 }
 
-func TestASuccessorPassesOverWhatIsPublished(t *testing.T) {
+func TestASuccessorSkipsWhatIsPublished(t *testing.T) {
 	for _, merge := range []bool{false, true} {
 		t.Run(fmt.Sprint("input.merge ", merge), func(t *testing.T) {
-			r, broker := embeddedRig(t, "exactly-once")
+			r, broker := deliveryRig(t, "exactly-once")
 			r.cfg.Input.Merge, r.cfg.Output.PartialAfter = merge, 20*time.Millisecond
 			r.runOnce()
 			r.produce(r.input, record.Raw{Value: []byte("{broken")})
@@ -58,15 +56,14 @@ func TestASuccessorPassesOverWhatIsPublished(t *testing.T) {
 				t.Fatalf("the commit is at %d, with %+v", r.offset().Next, p)
 			}
 			r.runOnce()
-			r.feed(2, 305, 400)
-			r.runOnce()
-			r.repeatsNothing()
+			r.runOn(2, 305, 400)
+			r.wantNoRepeats()
 		})
 	}
 }
 
 func TestAnAlertDoesNotComeAgainAfterItsEnd(t *testing.T) {
-	r, broker := embeddedRig(t, "at-least-once")
+	r, broker := deliveryRig(t, "at-least-once")
 	r.runOnce()
 	r.feed(1, 0, 400)
 	r.crashAfter(broker, 37)
@@ -78,10 +75,10 @@ func TestAnAlertDoesNotComeAgainAfterItsEnd(t *testing.T) {
 }
 
 func TestAStopThatCannotFinishRepeatsNothing(t *testing.T) {
-	r, broker := embeddedRig(t, "at-least-once")
+	r, broker := deliveryRig(t, "at-least-once")
 	r.runOnce()
 	r.feed(1, 0, 100)
-	noChunks := broker.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.Produce}, Topic: r.cfg.Checkpoint.Topic, Err: kerr.NotEnoughReplicas, Count: -1})
+	noChunks := broker.Fault(failAll(kmsg.Produce, r.cfg.Checkpoint.Topic, kerr.NotEnoughReplicas))
 	r.cfg.Checkpoint.Timeout = time.Millisecond
 	in := r.start()
 	in.awaitMetric(7, "signcorr_published_total", r.cfg.Output.Results)
@@ -91,7 +88,7 @@ func TestAStopThatCannotFinishRepeatsNothing(t *testing.T) {
 	noChunks.Remove()
 	r.cfg.Checkpoint.Timeout = time.Minute
 	r.runOnce()
-	r.repeatsNothing()
+	r.wantNoRepeats()
 }
 
 func TestATransactionThatFailsIsNeverSeen(t *testing.T) {
@@ -104,24 +101,22 @@ func TestATransactionThatFailsIsNeverSeen(t *testing.T) {
 		"a write seems to fail":  {Keys: []kmsg.Key{kmsg.Produce}, Err: kerr.RequestTimedOut, Count: 2},
 	} {
 		t.Run(name, func(t *testing.T) {
-			r, broker := embeddedRig(t, "exactly-once")
-			r.feed(2, 0, 100)
-			r.runOnce()
+			r, broker := deliveryRig(t, "exactly-once")
+			r.runOn(2, 0, 100)
 			r.feed(2, 100, 320)
 			fault := broker.Fault(f)
 			r.runOnce()
 			if fault.Hits() == 0 {
 				t.Fatal("nothing failed")
 			}
-			r.repeatsNothing()
+			r.wantNoRepeats()
 		})
 	}
 }
 
 func TestAnUnansweredCommitIsFencedBeforeTheNextTransaction(t *testing.T) {
-	r, broker := embeddedRig(t, "exactly-once")
-	r.start()
-	r.catchUp()
+	r, broker := deliveryRig(t, "exactly-once")
+	r.startAndCatchUp()
 	var lost, latest atomic.Int32 // epochs
 	broker.ControlKey(int16(kmsg.EndTxn), func(req kmsg.Request) (kmsg.Response, error, bool) {
 		broker.KeepControl()
@@ -133,7 +128,7 @@ func TestAnUnansweredCommitIsFencedBeforeTheNextTransaction(t *testing.T) {
 	if latest.Load() <= lost.Load() {
 		t.Errorf("the epoch is still %d, so the lost request could end a later transaction", latest.Load()-1)
 	}
-	r.repeatsNothing()
+	r.wantNoRepeats()
 }
 
 func TestARetryRepeatsNothing(t *testing.T) {
@@ -142,28 +137,26 @@ func TestARetryRepeatsNothing(t *testing.T) {
 		"the producer is forgotten":      kerr.UnknownProducerID,
 	} {
 		t.Run(name, func(t *testing.T) {
-			r, broker := embeddedRig(t, "at-least-once")
+			r, broker := deliveryRig(t, "at-least-once")
 			r.feed(3, 0, 200)
 			broker.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.Produce}, Topic: r.cfg.Output.Results, Err: refusal, Count: 2})
 			r.runOnce().awaitMetric(2, "signcorr_publish_failures_total")
-			r.repeatsNothing()
+			r.wantNoRepeats()
 		})
 	}
 }
 
-func TestAClusterWithoutProducerIDsIsServedAllTheSame(t *testing.T) {
-	r, broker := embeddedRig(t, "at-least-once")
+func TestAClusterWithoutProducerIDsStillWorks(t *testing.T) {
+	r, broker := deliveryRig(t, "at-least-once")
 	r.feed(1, 0, 200)
-	broker.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.InitProducerID}, Err: kerr.ClusterAuthorizationFailed, Count: -1})
+	broker.Fault(failAll(kmsg.InitProducerID, "", kerr.ClusterAuthorizationFailed))
 	r.runOnce().wantLog("a retry may repeat messages")
-	r.repeatsNothing()
+	r.wantNoRepeats()
 }
 
 func TestPartitionsAddedToAnOutputTopicAreUsed(t *testing.T) {
-	t.Parallel()
-	r := newRig(t, kafkatest.Brokers(t), 1)
-	r.start()
-	r.catchUp()
+	r := parallelRig(t, 1)
+	r.startAndCatchUp()
 	r.addPartitions(r.cfg.Output.Results, 2)
 	r.addPartitions(r.cfg.Checkpoint.Topic, 5)
 	row := 0
@@ -171,7 +164,7 @@ func TestPartitionsAddedToAnOutputTopicAreUsed(t *testing.T) {
 		r.feed(8, row, row+10)
 		row += 10
 		r.catchUp()
-		return r.logs(r.cfg.Output.Results)[wire.Partition{Topic: r.cfg.Output.Results, ID: 1}].End > 0
+		return r.bounds(r.cfg.Output.Results)[wire.Partition{Topic: r.cfg.Output.Results, ID: 1}].End > 0
 	})
 	kafkatest.Eventually(t, "the old checkpoints to be retired", func() bool { return r.liveChunks() == r.pointer().Chunks })
 }
@@ -190,8 +183,7 @@ func (r *rig) setQuota(name string, bytesPerSecond float64) {
 // than the session.
 func TestAProduceQuotaOnlySlowsTheStage(t *testing.T) {
 	kafkatest.NeedApache(t)
-	t.Parallel()
-	r := newRig(t, kafkatest.Brokers(t), 3)
+	r := parallelRig(t, 3)
 	r.feed(30, 0, 2200)
 	r.cfg.Kafka.SessionTimeout, r.cfg.Checkpoint.Interval = 6*time.Second, 10*time.Second
 	r.setQuota("producer_byte_rate", 100_000)
@@ -203,13 +195,12 @@ func TestAProduceQuotaOnlySlowsTheStage(t *testing.T) {
 		t.Errorf("%v failed writes and %v joins, in pauses of %v s", failures, joins, paused)
 	}
 	r.cfg.Kafka.ClientID = "unlimited"
-	r.repeatsNothing()
+	r.wantNoRepeats()
 }
 
-func TestTheLagIsTrueUnderAFetchQuota(t *testing.T) {
+func TestTheLagIsUpToDateUnderAFetchQuota(t *testing.T) {
 	kafkatest.NeedApache(t)
-	t.Parallel()
-	r := newRig(t, kafkatest.Brokers(t), 3)
+	r := parallelRig(t, 3)
 	r.feed(30, 0, 1000)
 	r.setQuota("consumer_byte_rate", 20_000)
 	in := r.start()

@@ -53,27 +53,18 @@ func (l *alertLog) openOf(ctx context.Context, headers []record.Header, since ti
 
 // read reads the whole topic.
 func (l *alertLog) read(ctx context.Context) (openEpisodes, error) {
-	retry := func(try func() error) error {
+	policy := func(failures int, err error) bool {
 		const waits = 12 // some ten seconds, in which a live writer ends its transaction
-		return wire.Retry(ctx, func(failures int, err error) bool {
-			return wire.Briefly(failures, err) || errors.Is(err, errOpenTransaction) && failures < waits
-		}, try)
+		return wire.Briefly(failures, err) || errors.Is(err, errOpenTransaction) && failures < waits
 	}
-	var partitions int
-	err := retry(func() (err error) {
-		partitions, err = l.cluster.Partitions(ctx, l.topic)
-		return err
-	})
+	partitions, err := wire.RetryValue(ctx, policy, func() (int, error) { return l.cluster.Partitions(ctx, l.topic) })
 	open := newOpenEpisodes()
 	for id := 0; id < partitions && err == nil; id++ {
 		p := wire.Partition{Topic: l.topic, ID: id}
 		var bounds wire.Bounds
-		err = retry(func() (err error) {
-			bounds, err = l.cluster.Bounds(ctx, p)
-			return err
-		})
+		bounds, err = wire.RetryValue(ctx, policy, func() (wire.Bounds, error) { return l.cluster.Bounds(ctx, p) })
 		for offset := bounds.Start; offset < bounds.End && err == nil; {
-			err = retry(func() error {
+			err = wire.Retry(ctx, policy, func() error {
 				got, err := l.cluster.Fetch(ctx, p, offset)
 				if err != nil || got.Next == offset {
 					return cmp.Or(err, errOpenTransaction)

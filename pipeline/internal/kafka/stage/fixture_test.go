@@ -50,7 +50,7 @@ func fixtureRig(t *testing.T, method string) *rig {
 // feedAt is feed with the records' own times as Kafka timestamps, so that the
 // streams are not idle however old the fixture gets.
 func (r *rig) feedAt(from, to int) {
-	records := readings(2, from, to, 3)
+	records := rowsOf(2, from, to, 3)
 	for i := range records {
 		records[i].Time = epoch.Add(time.Duration(from+i/2) * time.Second)
 	}
@@ -61,7 +61,7 @@ func (r *rig) feedAt(from, to int) {
 // checkpoint names its input topic by an id that the broker picks at random, so that id
 // is replaced with the present topic's, and the chunk's checksum is computed again.
 func (r *rig) produceChunks(chunks []record.Raw) {
-	id, err := json.Marshal(r.logs(r.input)[wire.Partition{Topic: r.input}].TopicID)
+	id, err := json.Marshal(r.bounds(r.input)[wire.Partition{Topic: r.input}].TopicID)
 	must(r, err)
 	for _, c := range chunks {
 		if old := regexp.MustCompile(`"topic_id":(".*?")`).FindSubmatch(c.Value); old != nil {
@@ -87,7 +87,15 @@ func episodes(outputs []output, state string) (ids []string) {
 	return ids
 }
 
-// Checkpoints outlive releases. If this fails, mend the code, not the fixture.
+func wantAmongResolved(t *testing.T, name string, outputs []output, ids []string) {
+	t.Helper()
+	resolved := episodes(outputs, "resolved")
+	if len(ids) == 0 || slices.ContainsFunc(ids, func(id string) bool { return !slices.Contains(resolved, id) }) {
+		t.Errorf("%s: resolved the episodes %v, want %v among them", name, resolved, ids)
+	}
+}
+
+// Checkpoints outlive releases. If this fails, fix the code, not the fixture.
 func TestReleasedCheckpointsAreRestored(t *testing.T) {
 	t.Parallel()
 	for _, c := range []struct {
@@ -106,7 +114,7 @@ func TestReleasedCheckpointsAreRestored(t *testing.T) {
 		r.create(r.input)
 		r.produce(r.input, make([]record.Raw, f.Offset)...) // nothing to rebuild the state from
 		r.produceChunks(f.Chunks)
-		r.commit(f.Offset, f.Metadata)
+		r.commit(0, f.Offset, f.Metadata)
 		if r.cfg.Output.Scores = true; c.published > 0 {
 			r.cfg.Kafka.Delivery = "exactly-once"
 		}
@@ -122,10 +130,7 @@ func TestReleasedCheckpointsAreRestored(t *testing.T) {
 		if rows := 140 - c.published; counts["correlation"] != rows/10 || counts["score"] != rows {
 			t.Errorf("%s: got %v, want a score for each of %d rows and a matrix for every tenth", c.name, counts, rows)
 		}
-		resolved := episodes(outputs, "resolved")
-		if len(f.Episodes) == 0 || slices.ContainsFunc(f.Episodes, func(id string) bool { return !slices.Contains(resolved, id) }) {
-			t.Errorf("%s: resolved the episodes %v, want %v among them", c.name, resolved, f.Episodes)
-		}
+		wantAmongResolved(t, c.name, outputs, f.Episodes)
 	}
 }
 
@@ -167,7 +172,7 @@ func TestReleasedCheckpointsOfMergedPartitionsAreRestored(t *testing.T) {
 		r.produce(r.input, append(emptied, ticksOf(105, 200, 0, 1, 2, 3, 4, 5, 6, 7)...)...)
 		r.produceChunks(f.Chunks)
 		for partition, commit := range f.Commits {
-			r.commitTo(partition, commit.Next, commit.Metadata)
+			r.commit(partition, commit.Next, commit.Metadata)
 		}
 		in := r.runOnce()
 		in.awaitMetric(0, "signcorr_rejected_total")

@@ -17,8 +17,7 @@ import (
 )
 
 func TestRebalancesRepeatNothingAndMoveLittle(t *testing.T) {
-	t.Parallel()
-	r := newRig(t, kafkatest.Brokers(t), 4)
+	r := parallelRig(t, 4)
 	r.cfg.Checkpoint.Interval = time.Hour
 	first := r.start()
 	first.awaitMetric(4, "signcorr_partitions")
@@ -29,7 +28,7 @@ func TestRebalancesRepeatNothingAndMoveLittle(t *testing.T) {
 		return second.metric("signcorr_records_total") > 0
 	})
 	first.awaitMetric(2, "signcorr_partitions")
-	if strings.Contains(first.log.String(), "restored") {
+	if first.log.has("restored") {
 		t.Error("the first instance restored a partition that it had kept")
 	}
 	r.feed(8, row, row+200)
@@ -39,12 +38,11 @@ func TestRebalancesRepeatNothingAndMoveLittle(t *testing.T) {
 	if got, want := first.metric("signcorr_records_total")+second.metric("signcorr_records_total"), float64(8*(row+300)); got != want {
 		t.Errorf("processed %v records, want each of %v once", got, want)
 	}
-	r.keepsThePromise()
+	r.wantAtLeastOnce()
 }
 
 func TestInputTopicsAndPartitionsMayComeLater(t *testing.T) {
-	t.Parallel()
-	r := newRig(t, kafkatest.Brokers(t), 0)
+	r := parallelRig(t, 0)
 	late := r.input + "-late"
 	r.cfg.Input.Topics = append(r.cfg.Input.Topics, late)
 	r.cfg.Kafka.Start = "latest"
@@ -59,21 +57,19 @@ func TestInputTopicsAndPartitionsMayComeLater(t *testing.T) {
 	in.awaitReady()
 
 	r.addPartitions(r.input, 3)
-	kafkatest.Produce(t, r.cfg.Kafka.Brokers, r.input, readings(9, 0, 10, 3)...)
+	kafkatest.Produce(t, r.cfg.Kafka.Brokers, r.input, rowsOf(9, 0, 10, 3)...)
 	in.awaitMetric(90, "signcorr_records_total")
 	in.wantLog("reading an added partition from its start")
 }
 
 func TestAPatternFindsTopicsButNotTheStagesOwn(t *testing.T) {
-	t.Parallel()
-	r := newRig(t, kafkatest.Brokers(t), 1)
+	r := parallelRig(t, 1)
 	r.cfg.Input.Topics, r.cfg.Input.TopicPattern, r.cfg.Kafka.Start = nil, r.cfg.Kafka.Group+`\.[a-z]+`, "latest"
 	r.create(r.input + "2") // which matches only in part
-	in := r.start()
-	in.awaitReady()
+	in := r.startReady()
 	kafkatest.Eventually(t, "the starting point", func() bool { return r.offset().Metadata != "" })
 	r.feed(1, 0, 40)
-	kafkatest.Produce(t, r.cfg.Kafka.Brokers, r.cfg.Kafka.Group+".later", readings(1, 0, 40, 3)...)
+	kafkatest.Produce(t, r.cfg.Kafka.Brokers, r.cfg.Kafka.Group+".later", rowsOf(1, 0, 40, 3)...)
 	in.awaitMetric(80, "signcorr_records_total")
 	must(t, in.stop())
 	if results := r.outputs()["pump-0"]; len(results) != 2 || len(r.offsets()) != 2 {
@@ -85,9 +81,7 @@ func TestAPatternFindsTopicsButNotTheStagesOwn(t *testing.T) {
 }
 
 func TestATopicCreatedDuringTheJoinIsAssigned(t *testing.T) {
-	t.Parallel()
-	broker := kafkatest.Embedded(t)
-	r := newRig(t, broker.ListenAddrs(), 1)
+	r, broker := faultyRig(t, 1)
 	late := r.input + "-late"
 	r.cfg.Input.Topics = append(r.cfg.Input.Topics, late)
 	broker.ControlKey(int16(kmsg.SyncGroup), func(kmsg.Request) (kmsg.Response, error, bool) {
@@ -101,13 +95,10 @@ func TestATopicCreatedDuringTheJoinIsAssigned(t *testing.T) {
 }
 
 func TestASlowRestoreCausesNoRebalance(t *testing.T) {
-	t.Parallel()
-	broker := kafkatest.Embedded(t)
-	r := newRig(t, broker.ListenAddrs(), 1)
-	r.feed(2, 0, 100)
-	r.runOnce()
+	r, broker := faultyRig(t, 1)
+	r.runOn(2, 0, 100)
 	r.cfg.Kafka.SessionTimeout = 3 * time.Second
-	slow := broker.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.Fetch}, Topic: r.cfg.Checkpoint.Topic, Err: kerr.KafkaStorageError, Count: -1})
+	slow := broker.Fault(failAll(kmsg.Fetch, r.cfg.Checkpoint.Topic, kerr.KafkaStorageError))
 	beats := broker.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.Heartbeat}, Observe: true, Count: -1})
 	in := r.start()
 	kafkatest.Eventually(t, "more than a session of heartbeats", func() bool { return beats.Hits() > 5 })
@@ -120,45 +111,44 @@ func TestASlowRestoreCausesNoRebalance(t *testing.T) {
 	if n := in.metric("signcorr_rebalances_total"); n != 1 {
 		t.Errorf("joined %v times", n)
 	}
-	r.keepsThePromise()
+	r.wantAtLeastOnce()
 }
 
 func TestAFencedCheckpointDoesNoHarm(t *testing.T) {
-	t.Parallel()
-	broker := kafkatest.Embedded(t)
-	r := newRig(t, broker.ListenAddrs(), 1)
+	r, broker := faultyRig(t, 1)
 	r.feed(2, 0, 100)
-	in := r.start()
-	r.catchUp()
+	in := r.startAndCatchUp()
 	broker.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.OffsetCommit, kmsg.TxnOffsetCommit}, Err: kerr.IllegalGeneration, Count: 2})
 	r.feed(2, 100, 200)
 	r.catchUp()
 	must(t, in.stop())
 	in.wantLog("the group has moved on")
-	if live, want := r.liveChunks(), r.pointer().Chunks; live != want {
-		t.Errorf("%d chunks are not retired, want %d", live, want)
-	}
-	r.keepsThePromise()
+	r.wantOldChunksRetired()
+	r.wantAtLeastOnce()
 }
 
 func TestACommitThatOnlySeemedToFailKeepsItsCheckpoint(t *testing.T) {
-	t.Parallel()
-	broker := kafkatest.Embedded(t)
-	r := newRig(t, broker.ListenAddrs(), 1)
+	r, broker := faultyRig(t, 1)
 	r.cfg.Checkpoint.Interval, r.cfg.Kafka.Delivery = time.Hour, "at-least-once"
-	in := r.start()
-	r.catchUp()
+	in := r.startAndCatchUp()
 	commits := []kmsg.Key{kmsg.OffsetCommit}
 	broker.Fault(kfake.Fault{Keys: commits, Err: kerr.RequestTimedOut}) // stored all the same
 	fence := broker.Fault(kfake.Fault{Keys: commits, Err: kerr.UnknownMemberID})
 	r.feed(2, 0, 100)
 	must(t, fence.Wait(t.Context(), 1))
-	kafkatest.Eventually(t, "a restore", func() bool { return strings.Contains(in.log.String(), "restored the checkpoint") })
+	in.awaitLog("restored the checkpoint")
 	must(t, in.stop())
 	id := r.pointer().ID
 	retires := func(raw *record.Raw) bool { return raw.Value == nil && strings.Contains(string(raw.Key), id) }
 	if slices.ContainsFunc(r.all(r.cfg.Checkpoint.Topic), retires) {
 		t.Error("the checkpoint that the commit points at was retired")
+	}
+}
+
+func (r *rig) wantOldChunksRetired() {
+	r.Helper()
+	if live, want := r.liveChunks(), r.pointer().Chunks; live != want {
+		r.Errorf("%d chunks are not retired, want %d", live, want)
 	}
 }
 
@@ -174,9 +164,7 @@ func (r *rig) liveChunks() int {
 }
 
 func TestLeadersMoveAndAcknowledgementsGetLost(t *testing.T) {
-	t.Parallel()
-	broker := kafkatest.Embedded(t, kfake.NumBrokers(3))
-	r := newRig(t, broker.ListenAddrs(), 4)
+	r, broker := faultyRig(t, 4, kfake.NumBrokers(3))
 	var requests atomic.Int64
 	sometimes := func(kmsg.Request) bool { return requests.Add(1)%5 == 0 }
 	for _, topic := range []string{r.cfg.Output.Results, r.cfg.Checkpoint.Topic} { // stored, but reported as failed
@@ -192,13 +180,12 @@ func TestLeadersMoveAndAcknowledgementsGetLost(t *testing.T) {
 		}
 		must(t, in.stop())
 	}
-	r.repeatsNothing()
+	r.wantNoRepeats()
 }
 
 func TestMembersThatDisagreeOnMergeAreToldSo(t *testing.T) {
-	t.Parallel()
-	r := newRig(t, kafkatest.Brokers(t), 1)
-	r.start().awaitReady()
+	r := parallelRig(t, 1)
+	r.startReady()
 	r.cfg.Input.Merge = true
 	r.start().awaitProblem("differ in input.merge")
 }
@@ -210,21 +197,20 @@ func TestTheBootstrapBrokerMayGoAway(t *testing.T) {
 	r := newRig(t, all[1:], 3)
 	r.cfg.Kafka.Brokers = all[:1]
 	r.feed(6, 0, 100)
-	in := r.start()
-	r.catchUp()
+	in := r.startAndCatchUp()
 	broker.Control(func(kmsg.Request) (kmsg.Response, error, bool) {
 		broker.KeepControl()
 		return nil, errors.New("gone"), broker.CurrentNode() == 0 // also on the connections that are open
 	})
 	must(t, broker.RemoveNode(0))
-	r.retry(func() error { return r.client.Produce(t.Context(), r.input, readings(6, 100, 200, 3)) })
+	r.retry(func() error { return r.client.Produce(t.Context(), r.input, rowsOf(6, 100, 200, 3)) })
 	r.catchUp()
 	added, _, err := broker.AddNode(7, 0) // which only the others can tell of
 	must(t, err)
 	must(t, broker.MoveTopicPartition(r.input, 0, added))
-	r.retry(func() error { return r.client.Produce(t.Context(), r.input, readings(6, 200, 300, 3)) })
+	r.retry(func() error { return r.client.Produce(t.Context(), r.input, rowsOf(6, 200, 300, 3)) })
 	r.catchUp()
 	must(t, in.stop())
 	r.cfg.Kafka.Brokers = all[1:]
-	r.keepsThePromise()
+	r.wantAtLeastOnce()
 }

@@ -23,8 +23,7 @@ func (r *rig) wantRows(rows int) {
 	in := r.runOnce()
 	in.awaitMetric(0, "signcorr_rejected_total")
 	plain := newRig(r, r.cfg.Kafka.Brokers, 1)
-	plain.feed(1, 0, rows)
-	plain.runOnce()
+	plain.runOn(1, 0, rows)
 	matrices := func(r *rig) (text string) {
 		for _, o := range r.outputs()["pump-0"] {
 			text += fmt.Sprintln(o.Window, o.Correlation)
@@ -53,8 +52,7 @@ func pipe(t *testing.T, input, name string, args ...string) {
 }
 
 func TestAbortedRecordsAndMarkersAreSkipped(t *testing.T) {
-	t.Parallel()
-	r := newRig(t, kafkatest.Brokers(t), 1)
+	r := parallelRig(t, 1)
 	producers := []*kgo.Client{r.admin(kgo.TransactionalID(r.input + "-a")), r.admin(kgo.TransactionalID(r.input + "-b"))}
 	for round := range 4 { // one commits and the other aborts, interleaved
 		good, bad := producers[round%2], producers[1-round%2]
@@ -62,7 +60,7 @@ func TestAbortedRecordsAndMarkersAreSkipped(t *testing.T) {
 		must(t, bad.BeginTransaction())
 		for row := 20 * round; row < 20*round+20; row++ {
 			for stream, producer := range []*kgo.Client{good, bad} {
-				send := &kgo.Record{Topic: r.input, Key: []byte("pump-0"), Value: reading(stream, row, 3).Value}
+				send := &kgo.Record{Topic: r.input, Key: []byte("pump-0"), Value: rowOf(stream, row, 3).Value}
 				must(t, producer.ProduceSync(t.Context(), send).FirstErr())
 			}
 		}
@@ -77,17 +75,16 @@ func TestAbortedRecordsAndMarkersAreSkipped(t *testing.T) {
 func (r *rig) awaitStable(offset int64) {
 	r.Helper()
 	kafkatest.Eventually(r, "the transactions to end", func() bool {
-		return r.logs(r.input)[wire.Partition{Topic: r.input}].Stable == offset
+		return r.bounds(r.input)[wire.Partition{Topic: r.input}].Stable == offset
 	})
 }
 
 func TestJavasTransactionalProducer(t *testing.T) {
 	classPath := kafkatest.ClassPath(t)
-	t.Parallel()
-	r := newRig(t, kafkatest.Brokers(t), 1)
+	r := parallelRig(t, 1)
 	var script string
 	for row := 0; row < 100; row += 25 {
-		script += valueLines(readings(1, row, row+25, 3)) + "commit\n" + valueLines(readings(1, 5000, 5010, 3)) + "abort\n"
+		script += valueLines(rowsOf(1, row, row+25, 3)) + "commit\n" + valueLines(rowsOf(1, 5000, 5010, 3)) + "abort\n"
 	}
 	pipe(t, script, "java", "-XX:TieredStopAtLevel=1", "-cp", classPath, "testdata/Transactions.java", r.cfg.Kafka.Brokers[0], r.input, "pump-0")
 	r.awaitStable(4 * 37)
@@ -96,10 +93,9 @@ func TestJavasTransactionalProducer(t *testing.T) {
 
 func TestKcatWithEveryCodec(t *testing.T) {
 	kcat := testenv.Tool(t, "kcat")
-	t.Parallel()
-	r := newRig(t, kafkatest.Brokers(t), 1)
+	r := parallelRig(t, 1)
 	for i, codec := range []string{"none", "gzip", "snappy", "lz4", "zstd"} {
-		pipe(t, valueLines(readings(1, 20*i, 20*i+20, 3)), kcat, "-P", "-b", r.cfg.Kafka.Brokers[0], "-t", r.input, "-k", "pump-0", "-z", codec)
+		pipe(t, valueLines(rowsOf(1, 20*i, 20*i+20, 3)), kcat, "-P", "-b", r.cfg.Kafka.Brokers[0], "-t", r.input, "-k", "pump-0", "-z", codec)
 	}
 	r.wantRows(100)
 }
@@ -116,15 +112,15 @@ func TestACompactedInputIsReadToItsEnd(t *testing.T) {
 	r.create(r.input, "cleanup.policy", "compact", "segment.ms", "100", "min.cleanable.dirty.ratio", "0")
 	doomed := record.Raw{Key: []byte("doomed"), Value: []byte("{broken")}
 	for row := range 50 {
-		kept := reading(0, row, 3)
+		kept := rowOf(0, row, 3)
 		kept.Key = fmt.Append(nil, row)
 		r.produce(r.input, kept, doomed, doomed) // a batch that loses its tail
 		r.produce(r.input, doomed)               // and one that loses everything
 	}
-	r.produce(r.input, record.Raw{Key: doomed.Key, Value: reading(0, 50, 3).Value})
+	r.produce(r.input, record.Raw{Key: doomed.Key, Value: rowOf(0, 50, 3).Value})
 	rows := 51
 	kafkatest.Eventually(t, "compaction", func() bool {
-		r.produce(r.input, record.Raw{Key: fmt.Append(nil, rows), Value: reading(0, rows, 3).Value}) // rolls the segment
+		r.produce(r.input, record.Raw{Key: fmt.Append(nil, rows), Value: rowOf(0, rows, 3).Value}) // rolls the segment
 		rows++
 		compact()
 		return !slices.ContainsFunc(r.all(r.input), func(raw *record.Raw) bool { return bytes.Equal(raw.Value, doomed.Value) })

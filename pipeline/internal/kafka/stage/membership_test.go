@@ -17,43 +17,36 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/test/kafkatest"
 )
 
-// forEver is a session that no test waits out.
-const forEver = 5 * time.Minute
+// longSession is a session that outlasts every test.
+const longSession = 5 * time.Minute
 
 func TestARestartedInstanceTakesItsOwnPlace(t *testing.T) {
 	if testing.Short() || runtime.GOOS != "linux" {
 		t.Skip("kills a process, whose automatic instance id needs Linux")
 	}
-	t.Parallel()
-	r := newRig(t, kafkatest.Brokers(t), 4)
-	r.cfg.Kafka.SessionTimeout = forEver
-	stays := r.start()
-	r.catchUp() // so that there are checkpoints to hand over
+	r := parallelRig(t, 4)
+	r.cfg.Kafka.SessionTimeout = longSession
+	stays := r.startAndCatchUp() // so that there are checkpoints to hand over
 	killed := r.spawn()
 	kafkatest.Eventually(t, "a handover", func() bool { return strings.Count(killed.log.String(), "restored") == 2 })
 	r.feed(8, 0, 100)
 	r.catchUp()
 	killed.kill()
 	r.feed(8, 100, 200)
-	r.spawn()
-	r.catchUp()
-	if strings.Contains(stays.log.String(), "restored") {
+	r.spawnAndCatchUp()
+	if stays.log.has("restored") {
 		t.Error("a partition has moved")
 	}
-	r.keepsThePromise()
+	r.wantAtLeastOnce()
 }
 
 func TestAStuckRebalanceStopsNoWorkAndIsNotReady(t *testing.T) {
-	if testing.Short() {
-		t.Skip("pauses a process")
-	}
-	t.Parallel()
-	r := newRig(t, kafkatest.Brokers(t), 2)
-	r.cfg.Kafka.SessionTimeout, r.cfg.Checkpoint.Timeout = forEver, forEver
-	works := r.start()
-	r.catchUp() // so that there is a checkpoint to hand over
+	skipIfShort(t, "pauses a process")
+	r := parallelRig(t, 2)
+	r.cfg.Kafka.SessionTimeout, r.cfg.Checkpoint.Timeout = longSession, longSession
+	works := r.startAndCatchUp() // so that there is a checkpoint to hand over
 	paused := r.spawn()
-	kafkatest.Eventually(t, "a handover", func() bool { return strings.Contains(paused.log.String(), "restored") })
+	kafkatest.Eventually(t, "a handover", func() bool { return paused.log.has("restored") })
 	paused.signal(syscall.SIGSTOP)
 	waits := r.start()
 	waits.awaitProblem("the group is waiting for a member")
@@ -73,35 +66,30 @@ func TestAStuckRebalanceStopsNoWorkAndIsNotReady(t *testing.T) {
 	paused.signal(syscall.SIGCONT)
 	waits.awaitReady()
 	r.catchUp()
-	r.repeatsNothing()
+	r.wantNoRepeats()
 }
 
-func TestANamedInstanceKeepsItsPartitionsAndOustsItsNamesake(t *testing.T) {
-	t.Parallel()
-	r := newRig(t, kafkatest.Brokers(t), 2)
-	r.cfg.Kafka.SessionTimeout, r.cfg.Kafka.InstanceID = forEver, "one"
-	r.feed(4, 0, 100)
-	r.runOnce()
+func TestANamedInstanceKeepsItsPartitionsAndFencesAnotherOfItsName(t *testing.T) {
+	r := parallelRig(t, 2)
+	r.cfg.Kafka.SessionTimeout, r.cfg.Kafka.InstanceID = longSession, "one"
+	r.runOn(4, 0, 100)
 	r.awaitMembers(1)
-	first := r.start()
-	first.awaitReady()
+	first := r.startReady()
 	r.start()
 	if err := first.wait(); !errors.Is(err, group.ErrInstanceTaken) {
 		t.Errorf("got %v", err)
 	}
 	r.feed(4, 100, 200)
 	r.catchUp()
-	r.repeatsNothing()
+	r.wantNoRepeats()
 }
 
 func TestAnAutomaticIDThatIsTakenIsGivenUp(t *testing.T) {
 	if runtime.GOOS != "linux" {
 		t.Skip("an automatic instance id needs Linux")
 	}
-	t.Parallel()
-	r := newRig(t, kafkatest.Brokers(t), 2)
-	first := r.start()
-	first.awaitReady()
+	r := parallelRig(t, 2)
+	first := r.startReady()
 	_, rest, _ := strings.Cut(first.log.String(), "instance_id=")
 	r.cfg.Kafka.InstanceID = strings.Fields(rest)[0] // as on another host of the same name
 	second := r.start()
@@ -112,9 +100,8 @@ func TestAnAutomaticIDThatIsTakenIsGivenUp(t *testing.T) {
 
 // A static member that returns is handed its old share, with no rebalance.
 func TestAReturningInstanceNoticesAddedPartitions(t *testing.T) {
-	t.Parallel()
-	r := newRig(t, kafkatest.Brokers(t), 1)
-	r.cfg.Kafka.SessionTimeout, r.cfg.Kafka.InstanceID = forEver, "one"
+	r := parallelRig(t, 1)
+	r.cfg.Kafka.SessionTimeout, r.cfg.Kafka.InstanceID = longSession, "one"
 	r.runOnce()
 	r.addPartitions(r.input, 3)
 	r.start().awaitMetric(3, "signcorr_partitions")
@@ -159,7 +146,7 @@ func (r *rig) restartPauses() (own, others time.Duration) {
 	r.spawn()
 	must(r, <-tailed)
 	for partition := range last {
-		if arrived(partition); strings.Contains(victim.log.String(), "partition="+r.input+"/"+partition+" ") {
+		if arrived(partition); victim.log.has("partition=" + r.input + "/" + partition + " ") {
 			own = max(own, longest[partition])
 		} else {
 			others = max(others, longest[partition])

@@ -21,14 +21,6 @@ import (
 // it a small budget and scale them down; BenchmarkCluster has them at full size.
 const smallBudget = 128 << 20
 
-func memoryRig(t testing.TB, partitions int, budget config.Bytes) *rig {
-	r := newRig(t, kafkatest.Brokers(t), partitions)
-	defaults := config.Default()
-	r.cfg.Window, r.cfg.Alerts, r.cfg.Output.PartialAfter = defaults.Window, defaults.Alerts, defaults.Output.PartialAfter
-	r.cfg.Checkpoint.Interval, r.cfg.Limits.ProcessMemory = defaults.Checkpoint.Interval, budget
-	return r
-}
-
 // peak returns the most memory that the process has had, and stops it.
 func (p *process) peak() (bytes float64) {
 	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.cmd.Process.Pid))
@@ -41,19 +33,6 @@ func (p *process) peak() (bytes float64) {
 		p.r.Errorf("the process took %.0f MB of its %.0f MB", 1024*bytes/1e6, budget/1e6)
 	}
 	return 1024 * bytes
-}
-
-// awaitRecords waits until the rig's process has read n records, for as long as it
-// makes progress. A commit may be minutes away, if the state is slow to save.
-func (r *rig) awaitRecords(n int) {
-	for read := 0.0; read < float64(n); {
-		before := read
-		kafkatest.Eventually(r, "more records to be read", func() bool {
-			time.Sleep(200 * time.Millisecond)
-			read = r.scrape()["signcorr_records_total"]
-			return read > before
-		})
-	}
 }
 
 // sendTo writes to partitions of the caller's choice, in large zstd batches.
@@ -71,27 +50,23 @@ func (r *rig) sendTo(batchBytes int32, records ...*kgo.Record) {
 	must(r, producer.Flush(r.Context()))
 }
 
-// backlog works off one stream of 8 variables in each partition.
+// backlog processes a backlog of one stream of 8 variables in each partition.
 func (r *rig) backlog(rows int) (peak float64) {
-	values := readings(1, 0, rows, 8)
-	for p := range r.logs(r.input) {
+	values := rowsOf(1, 0, rows, 8)
+	for p := range r.bounds(r.input) {
 		records := make([]*kgo.Record, rows)
 		for i := range records {
 			records[i] = &kgo.Record{Partition: int32(p.ID), Key: fmt.Append(nil, "pump-", p.ID), Value: values[i].Value}
 		}
 		r.sendTo(1_000_000, records...)
 	}
-	p := r.spawn()
-	r.catchUp()
-	return p.peak()
+	return r.spawnAndCatchUp().peak()
 }
 
 func TestABacklogIsReadWithinTheBudget(t *testing.T) {
-	if testing.Short() {
-		t.Skip("reads 400,000 records")
-	}
+	skipIfShort(t, "reads 400,000 records")
 	t.Parallel()
-	r := memoryRig(t, 40, smallBudget)
+	r := defaultRig(t, 40, smallBudget)
 	r.cfg.Alerts.Enabled, r.cfg.Window.Step, r.cfg.Output.PartialAfter = false, r.cfg.Window.Size, 0
 	r.backlog(10_000)
 	r.wantResults(40 * 10_000 / r.cfg.Window.Size.Records)
@@ -101,17 +76,16 @@ func TestABacklogIsReadWithinTheBudget(t *testing.T) {
 // that came early has to be served throughout, and through a restart.
 func (r *rig) manyKeys(keys int) (admitted int, peak float64) {
 	window := r.cfg.Window.Size.Records
-	r.produce(r.input, readings(1, 0, 1, 8)...)
-	p := r.spawn()
-	r.catchUp()
+	r.produce(r.input, rowsOf(1, 0, 1, 8)...)
+	p := r.spawnAndCatchUp()
 	for round := range 2 {
 		var records []record.Raw
 		for key := range keys {
-			records = append(records, reading(1+key, round, 8))
+			records = append(records, rowOf(1+key, round, 8))
 		}
-		r.produce(r.input, append(records, readings(1, 1+round*window, 1+(round+1)*window, 8)...)...)
+		r.produce(r.input, append(records, rowsOf(1, 1+round*window, 1+(round+1)*window, 8)...)...)
 		r.catchUp()
-		if peak = max(peak, p.peak()); !strings.Contains(p.log.String(), "limits.process_memory is reached") || strings.Contains(p.log.String(), "does not fit") {
+		if peak = max(peak, p.peak()); !p.log.has("limits.process_memory is reached") || p.log.has("does not fit") {
 			r.Error("the log does not say why streams are refused, or a state was not restored")
 		}
 		if round == 0 {
@@ -131,25 +105,22 @@ func (r *rig) manyKeys(keys int) (admitted int, peak float64) {
 }
 
 func TestStreamsBeyondTheBudgetAreRefused(t *testing.T) {
-	if testing.Short() {
-		t.Skip("fills a process's memory")
-	}
+	skipIfShort(t, "fills a process's memory")
 	t.Parallel()
-	memoryRig(t, 4, smallBudget).manyKeys(10_000)
+	defaultRig(t, 4, smallBudget).manyKeys(10_000)
 }
 
 // fullStreams has somewhat more streams than fit, fills the windows and baselines
 // of those that are admitted, and then restores them.
 func (r *rig) fullStreams(streams int) (peak float64) {
-	const stretch = 100 // rows
+	const chunk = 100 // rows
 	row := 0
-	for _, full := range []int{r.cfg.Alerts.Baseline.Size + stretch, r.cfg.Alerts.Baseline.Size + 2*stretch} {
-		for ; row < full; row += stretch {
-			r.produce(r.input, readings(streams, row, row+stretch, 8)...)
+	for _, full := range []int{r.cfg.Alerts.Baseline.Size + chunk, r.cfg.Alerts.Baseline.Size + 2*chunk} {
+		for ; row < full; row += chunk {
+			r.produce(r.input, rowsOf(streams, row, row+chunk, 8)...)
 		}
-		p := r.spawn()
-		r.catchUp()
-		if peak = max(peak, p.peak()); !strings.Contains(p.log.String(), "limits.process_memory is reached") {
+		p := r.spawnAndCatchUp()
+		if peak = max(peak, p.peak()); !p.log.has("limits.process_memory is reached") {
 			r.Error("no stream was refused, so the memory was not full")
 		}
 	}
@@ -166,22 +137,18 @@ func (r *rig) fullStreams(streams int) (peak float64) {
 }
 
 func TestAdmittedStreamsHaveRoomToFill(t *testing.T) {
-	if testing.Short() {
-		t.Skip("fills a process's memory")
-	}
+	skipIfShort(t, "fills a process's memory")
 	t.Parallel()
-	r := memoryRig(t, 4, smallBudget)
+	r := defaultRig(t, 4, smallBudget)
 	r.cfg.Window.Step = r.cfg.Window.Size
 	t.Logf("the peak is %.0f MB", r.fullStreams(300)/1e6)
 }
 
 // Time windows are small when their streams are admitted, and then all grow.
 func TestWindowsThatOutgrowTheBudgetAreStopped(t *testing.T) {
-	if testing.Short() {
-		t.Skip("fills a process's memory")
-	}
+	skipIfShort(t, "fills a process's memory")
 	t.Parallel()
-	r := memoryRig(t, 4, smallBudget)
+	r := defaultRig(t, 4, smallBudget)
 	r.cfg.Window.Size, r.cfg.Alerts.Enabled, r.cfg.Output.PartialAfter = config.Span{Duration: 1000 * time.Hour}, false, 0
 	r.cfg.Input.Format, r.cfg.Input.Columns = "csv", nil
 	for v := range 100 {
@@ -198,7 +165,8 @@ func TestWindowsThatOutgrowTheBudgetAreStopped(t *testing.T) {
 		feed(rows)
 		r.cfg.HTTP.Listen = kafkatest.FreeAddress(t)
 		p := r.spawn()
-		r.awaitRecords(rows)
+		// A commit may be minutes away, if the state is slow to save.
+		r.awaitCount("more records to be read", int64(rows), 200*time.Millisecond, func() int64 { return int64(r.scrape()["signcorr_records_total"]) })
 		t.Logf("the peak is %.0f MB", p.peak()/1e6)
 	}
 	if letters := r.all(r.cfg.Output.Rejected); len(letters) == 0 || !strings.Contains(headerOf(letters[0], "signcorr.error.message"), "limits.process_memory") {
@@ -209,10 +177,10 @@ func TestWindowsThatOutgrowTheBudgetAreStopped(t *testing.T) {
 // expandingBatches has in each partition a batch that expands to so many
 // megabytes, between records that have to be read.
 func (r *rig) expandingBatches(megabytes int) (peak float64) {
-	blank, partitions := bytes.Repeat([]byte(" "), 1e6), r.logs(r.input)
+	blank, partitions := bytes.Repeat([]byte(" "), 1e6), r.bounds(r.input)
 	good := func(partition, from int) {
 		var records []*kgo.Record
-		for _, raw := range readings(1, from, from+r.cfg.Window.Size.Records/2, 3) {
+		for _, raw := range rowsOf(1, from, from+r.cfg.Window.Size.Records/2, 3) {
 			records = append(records, &kgo.Record{Partition: int32(partition), Key: fmt.Append(nil, partition), Value: raw.Value})
 		}
 		r.sendTo(1e6, records...)
@@ -226,9 +194,7 @@ func (r *rig) expandingBatches(megabytes int) (peak float64) {
 		r.sendTo(1<<30, records...)
 		good(p.ID, r.cfg.Window.Size.Records/2)
 	}
-	p := r.spawn()
-	r.catchUp()
-	peak = p.peak()
+	peak = r.spawnAndCatchUp().peak()
 	r.wantResults(len(partitions))
 	letters := r.all(r.cfg.Output.Rejected)
 	if want := fmt.Sprintf("offsets 250 to %d expands to more than", 249+megabytes); len(letters) != len(partitions) || !strings.Contains(headerOf(letters[0], "signcorr.error.message"), want) {
@@ -238,11 +204,9 @@ func (r *rig) expandingBatches(megabytes int) (peak float64) {
 }
 
 func TestABatchThatExpandsBeyondTheBudgetIsRefused(t *testing.T) {
-	if testing.Short() {
-		t.Skip("compresses 300 MB")
-	}
+	skipIfShort(t, "compresses 300 MB")
 	t.Parallel()
-	r := memoryRig(t, 2, smallBudget)
+	r := defaultRig(t, 2, smallBudget)
 	r.cfg.Output.PartialAfter = 0
 	r.expandingBatches(150)
 }
@@ -250,9 +214,8 @@ func TestABatchThatExpandsBeyondTheBudgetIsRefused(t *testing.T) {
 // connections returns the most sockets that the process has to its one broker,
 // while it restores all partitions and works on them.
 func (r *rig) connections() (most int) {
-	streams := 3 * len(r.logs(r.input))
-	r.feed(streams, 0, 1)
-	r.runOnce()
+	streams := 3 * len(r.bounds(r.input))
+	r.runOn(streams, 0, 1)
 	r.cfg.HTTP.Listen, r.cfg.Kafka.InstanceID = "off", "none" // which would take a socket each
 	p := r.spawn()
 	r.feed(streams, 1, 60)
@@ -281,28 +244,23 @@ func (r *rig) connections() (most int) {
 }
 
 func TestConnectionsDoNotGrowWithPartitions(t *testing.T) {
-	if testing.Short() {
-		t.Skip("runs the command")
-	}
-	t.Parallel()
-	r := newRig(t, kafkatest.Brokers(t), 30)
+	skipIfShort(t, "runs the command")
+	r := parallelRig(t, 30)
 	if n := r.connections(); n < 3 || n > 10*len(r.cfg.Kafka.Brokers) {
 		t.Errorf("the process had %d sockets", n)
 	}
 }
 
-// BenchmarkCluster measures what a hostile input or a crash costs. It runs each
+// BenchmarkCluster measures what an extreme input or a crash costs. It runs each
 // scenario once.
 func BenchmarkCluster(b *testing.B) {
 	needBenchBroker(b)
 	run := func(name string, partitions int, budget config.Bytes, scenario func(*testing.B, *rig)) {
 		b.Run(name, func(b *testing.B) {
-			r := memoryRig(b, partitions, budget)
+			r := defaultRig(b, partitions, budget)
 			scenario(b, r)
 			b.ReportMetric(0, "ns/op")
-			for _, topic := range append(r.outputTopics(), r.input, r.cfg.Checkpoint.Topic) {
-				r.deleteTopic(topic)
-			}
+			r.deleteTopics(append(r.outputTopics(), r.input, r.cfg.Checkpoint.Topic)...)
 		})
 	}
 	run("backlog", 64, 0, func(b *testing.B, r *rig) { b.ReportMetric(r.backlog(60_000)/1e6, "peak-MB") })

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kerr"
-	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
@@ -38,25 +37,26 @@ func (r *rig) mergeTicks(idle time.Duration) {
 	r.cfg.Kafka.MergeIdle = idle
 }
 
-// twoTopics returns a rig that merges two topics, and the second one.
-func twoTopics(t *testing.T, brokers []string) (*rig, string) {
-	r := newRig(t, brokers, 1)
+// mergeTwoTopics has the rig merge its input with a second topic, and returns that.
+func (r *rig) mergeTwoTopics() (second string) {
 	r.mergeTicks(200 * time.Millisecond)
-	second := r.input + "-2"
-	r.cfg.Input.Topics = append(r.cfg.Input.Topics, second)
-	r.create(second)
-	return r, second
+	return r.addInput("-2")
+}
+
+// addInput creates a further input topic, and returns its name.
+func (r *rig) addInput(suffix string) string {
+	r.cfg.Input.Topics = append(r.cfg.Input.Topics, r.input+suffix)
+	r.create(r.input + suffix)
+	return r.input + suffix
 }
 
 func TestOneMemberMergesAndTheOtherStandsBy(t *testing.T) {
-	t.Parallel()
-	r, second := twoTopics(t, kafkatest.Brokers(t))
+	r := parallelRig(t, 1)
+	second := r.mergeTwoTopics()
 	r.produce(r.input, ticksOf(0, 101, 0, 1)...)
 	r.produce(second, ticksOf(0, 101, 2)...)
-	active := r.start()
-	r.catchUp()
-	standby := r.start()
-	standby.awaitReady()
+	active := r.startAndCatchUp()
+	standby := r.startReady()
 	if n := standby.metric("signcorr_partitions"); n != 0 {
 		t.Errorf("the standby has %v partitions", n)
 	}
@@ -65,9 +65,7 @@ func TestOneMemberMergesAndTheOtherStandsBy(t *testing.T) {
 	must(t, standby.stop())
 
 	// A third topic joins the same stream.
-	third := r.input + "-3"
-	r.cfg.Input.Topics = append(r.cfg.Input.Topics, third)
-	r.create(third)
+	third := r.addInput("-3")
 	r.produce(r.input, ticksOf(101, 201, 0, 1)...)
 	r.produce(second, ticksOf(101, 201, 2)...)
 	r.produce(third, ticksOf(101, 201, 3)...)
@@ -80,23 +78,22 @@ func TestOneMemberMergesAndTheOtherStandsBy(t *testing.T) {
 	}
 }
 
-// The second topic is idle, so windows go out without it. Its ticks turn up
+// The second topic is idle, so windows go out without it. Its ticks arrive
 // while the stage is down, with no checkpoint since. Merged by time they would
 // change those windows; the successor has to find them late instead.
 func TestASuccessorHonoursADecisionAboutAnIdlePartition(t *testing.T) {
-	t.Parallel()
-	broker := kafkatest.Embedded(t)
-	r, second := twoTopics(t, broker.ListenAddrs())
+	r, broker := faultyRig(t, 1)
+	second := r.mergeTwoTopics()
 	r.cfg.Kafka.Delivery = "at-least-once"
 	r.runOnce()
-	crash := broker.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.Produce}, Topic: r.cfg.Checkpoint.Topic, Err: kerr.NotEnoughReplicas, Count: -1})
+	crash := broker.Fault(failAll(kmsg.Produce, r.cfg.Checkpoint.Topic, kerr.NotEnoughReplicas))
 	r.cfg.Checkpoint.Interval, r.cfg.Checkpoint.Timeout = time.Hour, time.Millisecond
 	r.produce(r.input, ticksOf(0, 101, 0, 1)...)
 	first := r.start()
 	kafkatest.Consume(t, r.cfg.Kafka.Brokers, r.cfg.Output.Results, 7)
-	noCommits := broker.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.OffsetCommit}, Err: kerr.IllegalGeneration, Count: -1})
+	noCommits := broker.Fault(failAll(kmsg.OffsetCommit, "", kerr.IllegalGeneration))
 	if err := first.stop(); err == nil || r.offset().Next != 0 {
-		t.Fatalf("the crash was none: %v, offset %d", err, r.offset().Next)
+		t.Fatalf("the stop did not fail: %v, offset %d", err, r.offset().Next)
 	}
 	crash.Remove()
 	noCommits.Remove()
@@ -111,12 +108,11 @@ func TestASuccessorHonoursADecisionAboutAnIdlePartition(t *testing.T) {
 }
 
 func TestMergedResultsWaitForTheirJournal(t *testing.T) {
-	t.Parallel()
-	broker := kafkatest.Embedded(t)
-	r, _ := twoTopics(t, broker.ListenAddrs())
+	r, broker := faultyRig(t, 1)
+	r.mergeTwoTopics()
 	r.cfg.Kafka.Delivery = "at-least-once"
 	r.runOnce()
-	commits := broker.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.OffsetCommit}, Err: kerr.CoordinatorLoadInProgress, Count: -1})
+	commits := broker.Fault(failAll(kmsg.OffsetCommit, "", kerr.CoordinatorLoadInProgress))
 	r.produce(r.input, ticksOf(0, 101, 0, 1)...)
 	r.cfg.Checkpoint.Interval = time.Hour
 	r.start().awaitProblem("committing")
@@ -127,10 +123,9 @@ func TestMergedResultsWaitForTheirJournal(t *testing.T) {
 }
 
 func TestManyIdlePartitionsFitInACommit(t *testing.T) {
-	t.Parallel()
-	r := newRig(t, kafkatest.Brokers(t), 0)
+	r := parallelRig(t, 0)
 	r.mergeTicks(300 * time.Millisecond)
-	for _, topic := range []string{r.cfg.Output.Results, r.cfg.Output.Alerts, r.cfg.Output.Rejected, r.cfg.Checkpoint.Topic} {
+	for _, topic := range append(r.outputTopics(), r.cfg.Checkpoint.Topic) {
 		r.create(topic)
 	}
 	must(t, r.client.EnsureTopics(t.Context(), 40, r.input))

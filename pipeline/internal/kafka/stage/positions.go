@@ -85,27 +85,21 @@ func (r *restorer) locate(ctx context.Context) error {
 	return replaced
 }
 
-func (r *restorer) locateOne(ctx context.Context, p wire.Partition, from wire.Position) (at wire.Position, err error) {
+func (r *restorer) locateOne(ctx context.Context, p wire.Partition, from wire.Position) (wire.Position, error) {
 	policy := func(failures int, err error) bool {
 		return !errors.Is(err, wire.ErrReplaced) && r.retryPolicy(failures, err)
 	}
-	err = wire.Retry(ctx, policy, func() (err error) {
-		at, err = r.cluster.Locate(ctx, p, from)
-		return err
-	})
-	return at, err
+	return wire.RetryValue(ctx, policy, func() (wire.Position, error) { return r.cluster.Locate(ctx, p, from) })
 }
 
 // addMissingInputs gives the manifest a position for each partition that it lacks.
 func (r *restorer) addMissingInputs(ctx context.Context) error {
 	if r.pointer.Original == 0 && !r.cfg.Input.Merge {
-		err := wire.Retry(ctx, r.retryPolicy, func() (err error) {
-			r.pointer.Original, err = r.originalPartitions(ctx, r.source.Topic)
-			return err
-		})
+		n, err := wire.RetryValue(ctx, r.retryPolicy, func() (int, error) { return r.originalPartitions(ctx, r.source.Topic) })
 		if err != nil {
 			return err
 		}
+		r.pointer.Original = n
 	}
 	known := slices.Clone(r.manifest.Inputs)
 	for _, p := range r.partitions {

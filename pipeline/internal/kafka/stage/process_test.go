@@ -8,6 +8,7 @@ import (
 	"os/exec"
 	"sync"
 	"syscall"
+	"time"
 
 	"github.com/segmentio/kafka-go/protocol/describegroups"
 
@@ -20,13 +21,16 @@ import (
 type process struct {
 	r    *rig
 	cmd  *exec.Cmd
-	log  *transcript
+	log  *logBuffer
 	wait func() error
 }
 
-func (r *rig) spawn() *process {
-	r.Helper()
-	return r.spawnBinary(testenv.Binary(r))
+func (r *rig) spawn() *process { return r.spawnBinary(testenv.Binary(r)) }
+
+func (r *rig) spawnAndCatchUp() *process {
+	p := r.spawn()
+	r.catchUp()
+	return p
 }
 
 func (r *rig) spawnBinary(path string) *process {
@@ -37,15 +41,17 @@ func (r *rig) spawnBinary(path string) *process {
 			args = append(args, "--"+s.Key+"="+s.Value)
 		}
 	}
-	p := &process{r: r, cmd: exec.Command(path, args...), log: new(transcript)}
-	p.cmd.Stderr, p.wait = p.log, sync.OnceValue(p.cmd.Wait)
-	must(r, p.cmd.Start())
-	r.Cleanup(func() {
-		if p.kill(); r.Failed() {
-			r.Logf("the log of process %d ends:\n%s", p.cmd.Process.Pid, p.log.tail())
-		}
-	})
+	p := r.spawnCommand(exec.Command(path, args...))
 	kafkatest.Eventually(r, "the process to start", func() bool { return p.log.String() != "" })
+	return p
+}
+
+func (r *rig) spawnCommand(cmd *exec.Cmd) *process {
+	r.Helper()
+	p := &process{r: r, cmd: cmd, log: newLogBuffer(r, cmd.Path), wait: sync.OnceValue(cmd.Wait)}
+	cmd.Stderr = p.log
+	must(r, cmd.Start())
+	r.Cleanup(p.kill)
 	return p
 }
 
@@ -65,7 +71,7 @@ func (p *process) terminate() {
 	must(p.r, p.wait())
 }
 
-// awaitMembers waits until the group has settled with n members.
+// awaitMembers waits until the group is stable with n members.
 func (r *rig) awaitMembers(n int) {
 	r.Helper()
 	kafkatest.Eventually(r, "a stable group", func() bool {
@@ -81,7 +87,7 @@ func (r *rig) awaitMembers(n int) {
 
 // published counts the results, with repeats and transaction markers.
 func (r *rig) published() (n int64) {
-	for _, bounds := range r.logs(r.cfg.Output.Results) {
+	for _, bounds := range r.bounds(r.cfg.Output.Results) {
 		n += bounds.Stable
 	}
 	return n
@@ -91,4 +97,18 @@ func (r *rig) awaitResults() {
 	r.Helper()
 	before := r.published()
 	kafkatest.Eventually(r, "more results", func() bool { return r.published() > before })
+}
+
+// awaitCount waits until count reaches n, for as long as it grows. It asks once in each
+// interval, since asking takes time from what is measured.
+func (r *rig) awaitCount(what string, n int64, interval time.Duration, count func() int64) (seen int64) {
+	for seen < n {
+		before := seen
+		kafkatest.Eventually(r, what, func() bool {
+			time.Sleep(interval)
+			seen = count()
+			return seen > before
+		})
+	}
+	return seen
 }

@@ -23,10 +23,8 @@ import (
 // stopped returns a rig whose group has read 105 rows of one stream, and so has
 // published 7 windows.
 func stopped(t *testing.T) *rig {
-	t.Parallel()
-	r := newRig(t, kafkatest.Brokers(t), 1)
-	r.feed(1, 0, 105)
-	r.runOnce()
+	r := parallelRig(t, 1)
+	r.runOn(1, 0, 105)
 	return r
 }
 
@@ -46,24 +44,18 @@ func (r *rig) deleteRecords(topic string, before int64) {
 	must(r, kerr.ErrorForCode(res.(*kmsg.DeleteRecordsResponse).Topics[0].Partitions[0].ErrorCode))
 }
 
-func TestARestartCarriesOn(t *testing.T) {
+func TestARestartContinues(t *testing.T) {
 	r := stopped(t)
-	r.feed(1, 105, 150) // ends with a spike, so an episode is open
-	r.runOnce()
-	r.feed(1, 150, 300)
-	r.runOnce().wantLog("restored the checkpoint")
+	r.runOn(1, 105, 150) // ends with a spike, so an episode is open
+	r.runOn(1, 150, 300).wantLog("restored the checkpoint")
 	r.wantResults(27)
-	if live, want := r.liveChunks(), r.pointer().Chunks; live != want {
-		t.Errorf("%d chunks are not retired, want %d", live, want)
-	}
-	r.keepsThePromise() // by a second group, with the same checkpoint topic
-	r.feed(1, 300, 310)
-	r.runOnce().wantLog("restored the checkpoint")
+	r.wantOldChunksRetired()
+	r.wantAtLeastOnce() // by a second group, with the same checkpoint topic
+	r.runOn(1, 300, 310).wantLog("restored the checkpoint")
 }
 
 func TestACSVHeaderIsRemembered(t *testing.T) {
-	t.Parallel()
-	r := newRig(t, kafkatest.Brokers(t), 1)
+	r := parallelRig(t, 1)
 	r.cfg.Input.Format = "csv"
 	r.produce(r.input, record.Raw{Value: []byte("flow,pressure")})
 	r.runOnce()
@@ -76,12 +68,12 @@ func TestACSVHeaderIsRemembered(t *testing.T) {
 	}
 }
 
-func TestAnOffsetResetStartsAfreshFromThere(t *testing.T) {
+func TestAnOffsetResetStartsEmptyFromThere(t *testing.T) {
 	r := stopped(t)
-	r.commit(55, "")
+	r.commit(0, 55, "")
 	r.runOnce().wantReset("offset_reset")
 	r.wantResults(7 + 2)
-	r.commit(0, r.offset().Metadata) // a tool that keeps the metadata
+	r.commit(0, 0, r.offset().Metadata) // a tool that keeps the metadata
 	r.runOnce().wantReset("offset_reset")
 	r.wantResults(7 + 2 + 7)
 }
@@ -93,13 +85,12 @@ func TestWithoutOffsetsTheGroupGoesOnFromItsCheckpoint(t *testing.T) {
 	r.deleteGroup()
 	r.writeCheckpoint(r.checkpointData()[:3000]) // a crash has cut this one short
 	r.cfg.Kafka.Start = "latest"
-	in := r.start()
-	r.catchUp()
+	in := r.startAndCatchUp()
 	in.wantLog("going on from its last checkpoint")
 	in.awaitMetric(0, "signcorr_state_resets_total")
 	kafkatest.Eventually(t, "the old checkpoints to be retired", func() bool { return r.liveChunks() == r.pointer().Chunks })
 	r.cfg.Kafka.Start = "earliest"
-	r.repeatsNothing()
+	r.wantNoRepeats()
 }
 
 func (r *rig) deleteGroup() {
@@ -117,18 +108,16 @@ func TestWithoutOffsetsALostCheckpointIsCounted(t *testing.T) {
 	r.runOnce().wantReset("checkpoint_lost")
 }
 
-func TestAnOvertakenCommitDoesNotLoseTheState(t *testing.T) {
+func TestAnOutdatedCommitDoesNotLoseTheState(t *testing.T) {
 	r := stopped(t)
 	old := r.offset()
-	r.feed(1, 105, 200)
-	r.runOnce()
+	r.runOn(1, 105, 200)
 	lost, err := checkpoint.ParsePointer(old.Metadata)
 	must(t, err)
 	lost.ID = "compacted"
-	r.commit(old.Next, lost.Encode())
-	r.feed(1, 200, 300)
-	r.runOnce().wantLog("going on from a later one")
-	r.repeatsNothing()
+	r.commit(0, old.Next, lost.Encode())
+	r.runOn(1, 200, 300).wantLog("going on from a later one")
+	r.wantNoRepeats()
 }
 
 func TestAnOpenTransactionDoesNotHideACheckpoint(t *testing.T) {
@@ -137,28 +126,21 @@ func TestAnOpenTransactionDoesNotHideACheckpoint(t *testing.T) {
 	must(t, other.BeginTransaction())
 	must(t, other.ProduceSync(t.Context(), &kgo.Record{Topic: r.cfg.Checkpoint.Topic, Key: []byte("other")}).FirstErr())
 	for _, row := range []int{105, 155} {
-		r.feed(1, row, row+50)
-		r.runOnce().wantLog("restored the checkpoint")
+		r.runOn(1, row, row+50).wantLog("restored the checkpoint")
 	}
 }
 
-func TestALostCheckpointStartsAfreshAtItsPosition(t *testing.T) {
+func TestALostCheckpointStartsEmptyAtItsPosition(t *testing.T) {
 	for name, lose := range map[string]func(*rig){
-		"retention": func(r *rig) { r.deleteRecords(r.cfg.Checkpoint.Topic, -1) },
-		"deleted topic": func(r *rig) {
-			r.deleteTopic(r.cfg.Checkpoint.Topic)
-			r.awaitDeletion(r.cfg.Checkpoint.Topic)
-		},
+		"retention":     func(r *rig) { r.deleteRecords(r.cfg.Checkpoint.Topic, -1) },
+		"deleted topic": func(r *rig) { r.deleteTopics(r.cfg.Checkpoint.Topic) },
 	} {
 		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			r := newRig(t, kafkatest.Brokers(t), 1)
+			r := parallelRig(t, 1)
 			r.create(r.cfg.Checkpoint.Topic, "cleanup.policy", "compact,delete")
-			r.feed(1, 0, 105)
-			r.runOnce()
+			r.runOn(1, 0, 105)
 			lose(r)
-			r.feed(1, 105, 150)
-			r.runOnce().wantReset("checkpoint_lost")
+			r.runOn(1, 105, 150).wantReset("checkpoint_lost")
 			r.wantResults(7 + 1)
 		})
 	}
@@ -192,16 +174,15 @@ func (r *rig) writeCheckpoint(data []byte) checkpoint.Pointer {
 	return p
 }
 
-func TestADamagedCheckpointStartsAfreshAtItsPosition(t *testing.T) {
+func TestADamagedCheckpointStartsEmptyAtItsPosition(t *testing.T) {
 	r := stopped(t)
 	p := r.pointer()
 	chunk := r.all(r.cfg.Checkpoint.Topic)[p.Offset]
 	chunk.Value[100]++
-	p.Offset = r.logs(p.Topic)[wire.Partition{Topic: p.Topic}].End
+	p.Offset = r.bounds(p.Topic)[wire.Partition{Topic: p.Topic}].End
 	r.produce(p.Topic, *chunk)
-	r.commit(105, p.Encode())
-	r.feed(1, 105, 150)
-	r.runOnce().wantReset("checkpoint_damaged")
+	r.commit(0, 105, p.Encode())
+	r.runOn(1, 105, 150).wantReset("checkpoint_damaged")
 	r.wantResults(7 + 1)
 }
 
@@ -226,9 +207,9 @@ func TestACheckpointThatCannotBeReadStopsTheStageAndIsKept(t *testing.T) {
 		{name: "half a state", data: manifest + "\n" + state[:len(state)/2], want: "cannot be decoded"},
 	} {
 		if c.metadata != "" {
-			r.commit(105, c.metadata)
+			r.commit(0, 105, c.metadata)
 		} else {
-			r.commit(105, r.writeCheckpoint([]byte(c.data)).Encode())
+			r.commit(0, 105, r.writeCheckpoint([]byte(c.data)).Encode())
 		}
 		offset, records := r.offset(), len(r.all(r.cfg.Checkpoint.Topic))
 		in := r.start()
@@ -241,7 +222,7 @@ func TestACheckpointThatCannotBeReadStopsTheStageAndIsKept(t *testing.T) {
 		}
 	}
 	r.wantResults(7)
-	r.commit(good.Next, good.Metadata)
+	r.commit(0, good.Next, good.Metadata)
 	r.runOnce().wantLog("restored the checkpoint")
 }
 
@@ -258,19 +239,17 @@ func TestInputLostToRetentionLeavesAGap(t *testing.T) {
 func TestARecreatedInputIsReadFromItsStart(t *testing.T) {
 	r := stopped(t)
 	offset := r.offset()
-	r.deleteTopic(r.input)
-	r.awaitDeletion(r.input)
+	r.deleteTopics(r.input)
 	r.create(r.input)
 	r.feed(1, 1000, 1050)
-	r.commit(offset.Next, offset.Metadata) // which a broker may or may not have dropped
+	r.commit(0, offset.Next, offset.Metadata) // which a broker may or may not have dropped
 	r.runOnce().wantReset("input_replaced")
 	r.wantResults(7 + 2)
 }
 
 func TestChangedSettingsAreNoticed(t *testing.T) {
 	r := stopped(t)
-	r.feed(1, 105, 150)
-	r.runOnce()
+	r.runOn(1, 105, 150)
 	r.cfg.Input.Transform = []string{"diff"}
 	in := r.start() // with no new input, it resolves the open episode
 	kafkatest.Eventually(t, "the episode to be resolved", func() bool {
@@ -281,49 +260,38 @@ func TestChangedSettingsAreNoticed(t *testing.T) {
 	in.wantLog("settings changed")
 
 	r.cfg.Input.Merge = true
-	r.feed(1, 150, 151)
-	r.runOnce().wantReset("settings_changed")
-	if live, want := r.liveChunks(), r.pointer().Chunks; live != want {
-		t.Errorf("%d chunks are not retired, want %d", live, want)
-	}
+	r.runOn(1, 150, 151).wantReset("settings_changed")
+	r.wantOldChunksRetired()
 }
 
 func TestTheCheckpointTopicMayBeChanged(t *testing.T) {
 	r := stopped(t)
 	r.cfg.Checkpoint.Topic += "-new"
 	for _, row := range []int{105, 155} {
-		r.feed(1, row, row+50)
-		r.runOnce().wantLog("restored the checkpoint")
+		r.runOn(1, row, row+50).wantLog("restored the checkpoint")
 	}
 	if p := r.pointer(); p.Topic != r.cfg.Checkpoint.Topic {
 		t.Errorf("the checkpoint is still in %s", p.Topic)
 	}
-	r.keepsThePromise()
+	r.wantAtLeastOnce()
 }
 
 func TestDeletedTopicsAreCreatedAgain(t *testing.T) {
 	r := stopped(t)
-	in := r.start()
-	in.awaitReady()
-	for _, topic := range []string{r.cfg.Checkpoint.Topic, r.cfg.Output.Results} {
-		r.deleteTopic(topic)
-		r.awaitDeletion(topic)
-	}
+	in := r.startReady()
+	r.deleteTopics(r.cfg.Checkpoint.Topic, r.cfg.Output.Results)
 	r.feed(1, 105, 150)
 	r.catchUp()
 	must(t, in.stop())
-	r.feed(1, 150, 160)
-	r.runOnce().wantLog("restored the checkpoint")
+	r.runOn(1, 150, 160).wantLog("restored the checkpoint")
 	r.wantResults(6)
 }
 
 func TestLatestIsFixedBeforeAnythingIsPublished(t *testing.T) {
-	t.Parallel()
-	broker := kafkatest.Embedded(t)
-	r := newRig(t, broker.ListenAddrs(), 1)
+	r, broker := faultyRig(t, 1)
 	r.cfg.Kafka.Start, r.cfg.Kafka.Delivery = "latest", "at-least-once"
 	r.feed(1, 0, 100)
-	commits := broker.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.OffsetCommit}, Err: kerr.CoordinatorLoadInProgress, Count: -1})
+	commits := broker.Fault(failAll(kmsg.OffsetCommit, "", kerr.CoordinatorLoadInProgress))
 	in := r.start()
 	must(t, commits.Wait(t.Context(), 1))
 	r.feed(1, 100, 150)

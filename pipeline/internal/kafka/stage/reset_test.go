@@ -7,21 +7,17 @@ import (
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kerr"
-	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
-	"github.com/signcorr/signcorr/pipeline/internal/test/kafkatest"
 )
 
 // withOpenEpisode returns a rig whose group has stopped with an episode open,
 // and the check that it has been resolved since.
 func withOpenEpisode(t *testing.T, partitions int, merge bool) (r *rig, wantResolved func()) {
-	t.Parallel()
-	r = newRig(t, kafkatest.Brokers(t), partitions)
+	r = parallelRig(t, partitions)
 	r.cfg.Input.Merge, r.cfg.Kafka.MergeIdle = merge, 100*time.Millisecond
-	r.feed(1, 0, 300)
-	r.runOnce()
+	r.runOn(1, 0, 300)
 	return r, r.expectResets()
 }
 
@@ -59,7 +55,7 @@ func (r *rig) expectResets() (check func()) {
 func TestADroppedStateResolvesItsEpisodes(t *testing.T) {
 	t.Run("offset reset", func(t *testing.T) {
 		r, wantResolved := withOpenEpisode(t, 1, false)
-		r.commit(300, "")
+		r.commit(0, 300, "")
 		r.runOnce().wantReset("offset_reset")
 		wantResolved()
 	})
@@ -67,8 +63,7 @@ func TestADroppedStateResolvesItsEpisodes(t *testing.T) {
 		t.Run(fmt.Sprint("input.merge was ", merge), func(t *testing.T) {
 			r, wantResolved := withOpenEpisode(t, 3, merge)
 			r.cfg.Input.Merge = !merge
-			in := r.start()
-			in.awaitReady()
+			in := r.startReady()
 			must(t, in.stop())
 			in.wantLog("cause=settings_changed")
 			wantResolved()
@@ -78,16 +73,14 @@ func TestADroppedStateResolvesItsEpisodes(t *testing.T) {
 	for _, running := range []bool{false, true} {
 		t.Run(fmt.Sprint("recreated topic, running ", running), func(t *testing.T) {
 			r, wantResolved := withOpenEpisode(t, 1, false)
-			if !r.logs(r.input)[wire.Partition{Topic: r.input}].TopicID.Known() {
+			if !r.bounds(r.input)[wire.Partition{Topic: r.input}].TopicID.Known() {
 				t.Skip("the cluster has no topic ids")
 			}
 			var in *instance
 			if running {
-				in = r.start()
-				in.awaitReady()
+				in = r.startReady()
 			}
-			r.deleteTopic(r.input)
-			r.awaitDeletion(r.input)
+			r.deleteTopics(r.input)
 			r.create(r.input)
 			r.feed(1, 1000, 1400)
 			if !running {
@@ -109,15 +102,13 @@ func TestTheAlertsTopicTellsWhatALostCheckpointHadOpen(t *testing.T) {
 			r, wantResolved := withOpenEpisode(t, 1, merge)
 			neighbour := newRig(t, r.cfg.Kafka.Brokers, 1)
 			neighbour.cfg.Input.Merge, neighbour.cfg.Output.Alerts = merge, r.cfg.Output.Alerts
-			neighbour.feed(1, 150, 450)
-			neighbour.runOnce()
+			neighbour.runOn(1, 150, 450)
 			if open := episodes(r.outputs()["pump-0"], "firing"); len(open) < 2 {
 				t.Fatalf("only the episodes %v are open", open)
 			}
 			for row := 300; row < 302; row++ { // the second time, nothing is open
-				r.commit(int64(row), r.lostPointer())
-				r.feed(1, row, row+1)
-				r.runOnce().wantReset("checkpoint_lost")
+				r.commit(0, int64(row), r.lostPointer())
+				r.runOn(1, row, row+1).wantReset("checkpoint_lost")
 				wantResolved()
 			}
 		})
@@ -134,23 +125,22 @@ func (r *rig) lostPointer() string {
 }
 
 func TestAResetAfterACrashResolvesWhatNoCheckpointHas(t *testing.T) {
-	r, broker := embeddedRig(t, "exactly-once")
+	r, broker := deliveryRig(t, "exactly-once")
 	r.runOnce()
 	r.feed(1, 0, 300)
 	r.crashAfter(broker, 27)
 	wantResolved := r.expectResets()
-	r.commit(300, "")
+	r.commit(0, 300, "")
 	r.runOnce().wantReset("offset_reset")
 	wantResolved()
 }
 
 func TestAResetNeedsNoPermissionToReadAlerts(t *testing.T) {
-	r, broker := embeddedRig(t, "at-least-once")
-	r.feed(1, 0, 300)
-	r.runOnce()
+	r, broker := deliveryRig(t, "at-least-once")
+	r.runOn(1, 0, 300)
 	wantResolved := r.expectResets()
-	r.commit(300, "")
-	denied := broker.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.Fetch}, Topic: r.cfg.Output.Alerts, Err: kerr.TopicAuthorizationFailed, Count: -1})
+	r.commit(0, 300, "")
+	denied := broker.Fault(failAll(kmsg.Fetch, r.cfg.Output.Alerts, kerr.TopicAuthorizationFailed))
 	r.runOnce().wantLog("cannot read the alerts topic")
 	denied.Remove()
 	wantResolved()

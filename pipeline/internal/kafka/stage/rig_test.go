@@ -16,6 +16,8 @@ import (
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
+	"github.com/twmb/franz-go/pkg/kerr"
+	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
@@ -58,6 +60,39 @@ func newRig(t testing.TB, brokers []string, partitions int) *rig {
 	return r
 }
 
+// defaultRig has the default windows, alerts and checkpoints, and a memory budget unless that is 0.
+func defaultRig(t testing.TB, partitions int, budget config.Bytes) *rig {
+	r := newRig(t, kafkatest.Brokers(t), partitions)
+	defaults := config.Default()
+	r.cfg.Window, r.cfg.Alerts, r.cfg.Output.PartialAfter = defaults.Window, defaults.Alerts, defaults.Output.PartialAfter
+	r.cfg.Checkpoint.Interval, r.cfg.Limits.ProcessMemory = defaults.Checkpoint.Interval, budget
+	return r
+}
+
+// parallelRig makes the test parallel, and returns a rig on the shared cluster.
+func parallelRig(t *testing.T, partitions int) *rig {
+	t.Parallel()
+	return newRig(t, kafkatest.Brokers(t), partitions)
+}
+
+// faultyRig is like parallelRig, with a cluster of its own in which to inject faults.
+func faultyRig(t *testing.T, partitions int, options ...kfake.Opt) (*rig, *kfake.Cluster) {
+	t.Parallel()
+	broker := kafkatest.Embedded(t, options...)
+	return newRig(t, broker.ListenAddrs(), partitions), broker
+}
+
+// failAll has the broker refuse all requests of a kind for a topic, or for any if that is empty.
+func failAll(key kmsg.Key, topic string, err *kerr.Error) kfake.Fault {
+	return kfake.Fault{Keys: []kmsg.Key{key}, Topic: topic, Err: err, Count: -1}
+}
+
+func skipIfShort(t *testing.T, why string) {
+	if t.Helper(); testing.Short() {
+		t.Skip(why)
+	}
+}
+
 // another returns a second group on the same input, with outputs of its own.
 func (r *rig) another() *rig {
 	other, cfg, name := *r, *r.cfg, kafkatest.Name("other")
@@ -69,9 +104,9 @@ func (r *rig) another() *rig {
 
 var epoch = time.Date(2026, 1, 5, 0, 0, 0, 0, time.UTC)
 
-// reading is a stream's row. Every 150th has a spike, each larger than the last
+// rowOf returns a stream's row. Every 150th has a spike, each larger than the last
 // so that they do not become normal.
-func reading(stream, row, variables int) record.Raw {
+func rowOf(stream, row, variables int) record.Raw {
 	spike := 0.0
 	if (row+7*stream)%150 == 149 {
 		spike = float64(row * row / 200)
@@ -91,25 +126,25 @@ func spiked(stream, row, variables int, spike float64) record.Raw {
 	return record.Raw{Key: fmt.Appendf(nil, "pump-%d", stream), Value: append(value, '}')}
 }
 
-func readings(streams, from, to, variables int) []record.Raw {
+func rowsOf(streams, from, to, variables int) []record.Raw {
 	var records []record.Raw
 	for row := from; row < to; row++ {
 		for stream := range streams {
-			records = append(records, reading(stream, row, variables))
+			records = append(records, rowOf(stream, row, variables))
 		}
 	}
 	return records
 }
 
 // feed writes the rows from and up to to, of each of the streams.
-func (r *rig) feed(streams, from, to int) { r.produce(r.input, readings(streams, from, to, 3)...) }
+func (r *rig) feed(streams, from, to int) { r.produce(r.input, rowsOf(streams, from, to, 3)...) }
 
 func (r *rig) produce(topic string, records ...record.Raw) {
 	r.Helper()
 	must(r, r.client.Produce(r.Context(), topic, records))
 }
 
-// retry waits out whatever a test has done to the cluster.
+// retry tries until the cluster has recovered from whatever the test did to it.
 func (r *rig) retry(try func() error) {
 	r.Helper()
 	ctx, cancel := context.WithTimeout(r.Context(), kafkatest.Patience)
@@ -117,19 +152,19 @@ func (r *rig) retry(try func() error) {
 	must(r, wire.Retry(ctx, func(int, error) bool { return true }, try))
 }
 
-// logs returns the bounds of a topic's partitions.
-func (r *rig) logs(topic string) map[wire.Partition]wire.Bounds {
+// bounds returns the offsets at the ends of a topic's partitions.
+func (r *rig) bounds(topic string) map[wire.Partition]wire.Bounds {
 	r.Helper()
-	logs := make(map[wire.Partition]wire.Bounds)
+	bounds := make(map[wire.Partition]wire.Bounds)
 	r.retry(func() error {
 		n, err := r.cluster.Partitions(r.Context(), topic)
 		for id := 0; id < n && err == nil; id++ {
 			p := wire.Partition{Topic: topic, ID: id}
-			logs[p], err = r.cluster.Bounds(r.Context(), p)
+			bounds[p], err = r.cluster.Bounds(r.Context(), p)
 		}
 		return err
 	})
-	return logs
+	return bounds
 }
 
 func (r *rig) offsets() (offsets map[wire.Partition]wire.Offset) {
@@ -155,7 +190,7 @@ func (r *rig) pointer() checkpoint.Pointer {
 func (r *rig) catchUp() {
 	r.Helper()
 	for _, topic := range r.cfg.Input.Topics {
-		for p, bounds := range r.logs(topic) {
+		for p, bounds := range r.bounds(topic) {
 			for at := int64(-1); at != bounds.End; {
 				before := at
 				kafkatest.Eventually(r, fmt.Sprint("a commit of ", p, " at ", bounds.End), func() bool {
@@ -171,10 +206,9 @@ func (r *rig) catchUp() {
 // all returns everything that a topic holds now.
 func (r *rig) all(topic string) (records []*record.Raw) {
 	r.Helper()
-	logs := r.logs(topic)
-	for _, p := range slices.SortedFunc(maps.Keys(logs), func(a, b wire.Partition) int { return a.ID - b.ID }) {
-		bounds := logs[p]
-		for offset := bounds.Start; offset < bounds.Stable; {
+	all := r.bounds(topic)
+	for _, p := range slices.SortedFunc(maps.Keys(all), func(a, b wire.Partition) int { return a.ID - b.ID }) {
+		for offset := all[p].Start; offset < all[p].Stable; {
 			var got wire.Fetched
 			r.retry(func() (err error) {
 				got, err = r.cluster.Fetch(r.Context(), p, offset)
@@ -199,6 +233,8 @@ type output struct {
 	Correlation                   [][]float64
 	text                          string
 }
+
+func (o output) String() string { return o.text }
 
 func parseOutput(t testing.TB, value []byte) output {
 	t.Helper()
@@ -226,11 +262,31 @@ func (r *rig) outputs() map[string][]output {
 	return streams
 }
 
-// runOnce runs an instance until it has caught up, and stops it.
-func (r *rig) runOnce() *instance {
+func (r *rig) startReady() *instance {
+	r.Helper()
+	in := r.start()
+	in.awaitReady()
+	return in
+}
+
+func (r *rig) startAndCatchUp() *instance {
 	r.Helper()
 	in := r.start()
 	r.catchUp()
+	return in
+}
+
+// runOn is feed and then runOnce.
+func (r *rig) runOn(streams, from, to int) *instance {
+	r.Helper()
+	r.feed(streams, from, to)
+	return r.runOnce()
+}
+
+// runOnce runs an instance until it has caught up, and stops it.
+func (r *rig) runOnce() *instance {
+	r.Helper()
+	in := r.startAndCatchUp()
 	must(r, in.stop())
 	r.awaitMarkers()
 	return in
@@ -245,7 +301,7 @@ func (r *rig) awaitMarkers() {
 	}
 	for _, topic := range r.outputTopics() {
 		kafkatest.Eventually(r, "the transactions to end", func() bool {
-			return !slices.ContainsFunc(slices.Collect(maps.Values(r.logs(topic))), func(b wire.Bounds) bool { return b.Stable < b.End })
+			return !slices.ContainsFunc(slices.Collect(maps.Values(r.bounds(topic))), func(b wire.Bounds) bool { return b.Stable < b.End })
 		})
 	}
 }
@@ -278,46 +334,38 @@ func (r *rig) committed() map[string][]string {
 	return streams
 }
 
-// repeatsNothing is keepsThePromise for a reader that drops no repeats.
-func (r *rig) repeatsNothing() {
+// wantNoRepeats is wantAtLeastOnce for a reader that drops no repeats.
+func (r *rig) wantNoRepeats() {
 	r.Helper()
-	calm := r.another()
-	calm.cfg.Kafka.Delivery, calm.cfg.Output.PartialAfter = "at-least-once", 0
-	calm.runOnce()
-	got, want := r.committed(), calm.committed()
+	reference := r.another()
+	reference.cfg.Kafka.Delivery, reference.cfg.Output.PartialAfter = "at-least-once", 0
+	reference.runOnce()
+	wantSame(r, r.committed(), reference.committed())
+}
+
+// wantAtLeastOnce compares the outputs, without repeats, with those of an undisturbed run.
+// They have to be the same to the byte, which is more than at-least-once delivery promises.
+func (r *rig) wantAtLeastOnce() {
+	r.Helper()
+	reference := r.another()
+	reference.runOnce()
+	wantSame(r, r.outputs(), reference.outputs())
+}
+
+// wantSame compares the texts of two runs' messages, by key.
+func wantSame[Message any](t testing.TB, got, want map[string][]Message) {
+	t.Helper()
 	if len(got) != len(want) || len(want) == 0 {
-		r.Fatalf("got %v, want %v", slices.Sorted(maps.Keys(got)), slices.Sorted(maps.Keys(want)))
+		t.Fatalf("got %v, want %v", slices.Sorted(maps.Keys(got)), slices.Sorted(maps.Keys(want)))
 	}
 	for key := range want {
 		for i := range min(len(got[key]), len(want[key])) {
-			if got[key][i] != want[key][i] {
-				r.Fatalf("%s: number %d is\n%s\nwant\n%s", key, i, got[key][i], want[key][i])
+			if fmt.Sprint(got[key][i]) != fmt.Sprint(want[key][i]) {
+				t.Fatalf("%s: number %d is\n%v\nwant\n%v", key, i, got[key][i], want[key][i])
 			}
 		}
 		if len(got[key]) != len(want[key]) {
-			r.Fatalf("%s: got %d, want %d", key, len(got[key]), len(want[key]))
-		}
-	}
-}
-
-// keepsThePromise compares the outputs with those of an undisturbed run. They
-// have to be the same to the byte, which is more than is promised.
-func (r *rig) keepsThePromise() {
-	r.Helper()
-	calm := r.another()
-	calm.runOnce()
-	got, want := r.outputs(), calm.outputs()
-	if len(got) != len(want) || len(want) == 0 {
-		r.Fatalf("got outputs for %d streams, want %d", len(got), len(want))
-	}
-	for key := range want {
-		if len(got[key]) != len(want[key]) {
-			r.Fatalf("%s: got %d outputs, want %d", key, len(got[key]), len(want[key]))
-		}
-		for i, o := range want[key] {
-			if got[key][i].text != o.text {
-				r.Fatalf("%s: output %d is\n%s\nwant\n%s", key, i, got[key][i].text, o.text)
-			}
+			t.Fatalf("%s: got %d, want %d", key, len(got[key]), len(want[key]))
 		}
 	}
 }
@@ -337,13 +385,8 @@ func (r *rig) request(req kmsg.Request) kmsg.Response {
 	return res
 }
 
-// commit sets the first partition's offset from outside the group.
-func (r *rig) commit(offset int64, metadata string) {
-	r.Helper()
-	r.commitTo(0, offset, metadata)
-}
-
-func (r *rig) commitTo(partition int, offset int64, metadata string) {
+// commit sets an input partition's offset from outside the group.
+func (r *rig) commit(partition int, offset int64, metadata string) {
 	r.Helper()
 	r.retry(func() error {
 		return r.cluster.Commit(r.Context(), wire.Identity{Group: r.cfg.Kafka.Group, Generation: -1},
@@ -351,27 +394,25 @@ func (r *rig) commitTo(partition int, offset int64, metadata string) {
 	})
 }
 
-func (r *rig) deleteTopic(topic string) {
+// deleteTopics returns when the topics are gone.
+func (r *rig) deleteTopics(topics ...string) {
 	r.Helper()
-	r.request(&kmsg.DeleteTopicsRequest{TimeoutMillis: 30_000, TopicNames: []string{topic}, Topics: []kmsg.DeleteTopicsRequestTopic{{Topic: &topic}}})
-}
-
-// awaitDeletion returns when a topic is gone.
-func (r *rig) awaitDeletion(topic string) {
-	r.Helper()
-	kafkatest.Eventually(r, "the topic to go", func() bool { _, err := r.cluster.Partitions(r.Context(), topic); return err != nil })
+	for _, topic := range topics {
+		r.request(&kmsg.DeleteTopicsRequest{TimeoutMillis: 30_000, TopicNames: []string{topic}, Topics: []kmsg.DeleteTopicsRequestTopic{{Topic: &topic}}})
+		kafkatest.Eventually(r, "the topic to go", func() bool { _, err := r.cluster.Partitions(r.Context(), topic); return err != nil })
+	}
 }
 
 func (r *rig) addPartitions(topic string, total int) {
 	kafkatest.AddPartitions(r, r.cfg.Kafka.Brokers, topic, total)
-	kafkatest.Eventually(r, "the rig to see the partitions", func() bool { return len(r.logs(topic)) == total })
+	kafkatest.Eventually(r, "the rig to see the partitions", func() bool { return len(r.bounds(topic)) == total })
 }
 
 // instance is a stage in this process.
 type instance struct {
 	*stage.Stage
 	t        testing.TB
-	log      *transcript
+	log      *logBuffer
 	registry *prometheus.Registry
 	cancel   func()
 	wait     func() error
@@ -381,20 +422,15 @@ func (r *rig) start() *instance {
 	r.Helper()
 	cfg := *r.cfg
 	must(r, cfg.Validate())
-	in := &instance{t: r, log: new(transcript), registry: prometheus.NewRegistry()}
+	in := &instance{t: r, log: newLogBuffer(r, "an instance"), registry: prometheus.NewRegistry()}
 	log := slog.New(slog.NewTextHandler(in.log, &slog.HandlerOptions{Level: slog.LevelDebug}))
 	var err error
 	in.Stage, err = stage.New(&cfg, r.observers, in.registry, log)
 	must(r, err)
 	ctx, cancel := context.WithCancel(context.Background())
-	done := make(chan error, 1)
-	go func() { done <- in.Run(ctx) }()
-	in.cancel, in.wait = cancel, sync.OnceValue(func() error { return <-done })
-	r.Cleanup(func() {
-		if _ = in.stop(); r.Failed() {
-			r.Logf("the instance's log ends:\n%s", in.log.tail())
-		}
-	})
+	in.cancel, in.wait = cancel, sync.OnceValue(func() error { return in.Run(ctx) })
+	go func() { _ = in.wait() }() // which runs it
+	r.Cleanup(func() { _ = in.stop() })
 	return in
 }
 
@@ -440,14 +476,14 @@ func (in *instance) awaitProblem(text string) {
 
 func (in *instance) wantLog(text string) {
 	in.t.Helper()
-	if !strings.Contains(in.log.String(), text) {
+	if !in.log.has(text) {
 		in.t.Errorf("the log does not say %q", text)
 	}
 }
 
 func (in *instance) awaitLog(text string) {
 	in.t.Helper()
-	kafkatest.Eventually(in.t, "the log to say: "+text, func() bool { return strings.Contains(in.log.String(), text) })
+	kafkatest.Eventually(in.t, "the log to say: "+text, func() bool { return in.log.has(text) })
 }
 
 // wantReset checks that the state started empty once, for this cause.
@@ -459,25 +495,33 @@ func (in *instance) wantReset(cause string) {
 	in.wantLog("cause=" + cause)
 }
 
-// transcript is a log that may be read while it is written.
-type transcript struct {
+// logBuffer is a log that may be read while it is written.
+type logBuffer struct {
 	mu   sync.Mutex
 	text bytes.Buffer
 }
 
-func (l *transcript) Write(p []byte) (int, error) {
+func (l *logBuffer) Write(p []byte) (int, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return l.text.Write(p)
 }
 
-func (l *transcript) String() string {
+func (l *logBuffer) String() string {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return l.text.String()
 }
 
-func (l *transcript) tail() string {
-	text := l.String()
-	return text[max(0, len(text)-4000):]
+func (l *logBuffer) has(text string) bool { return strings.Contains(l.String(), text) }
+
+// newLogBuffer returns a log whose end is shown if the test fails.
+func newLogBuffer(t testing.TB, of string) *logBuffer {
+	l := new(logBuffer)
+	t.Cleanup(func() {
+		if text := l.String(); t.Failed() {
+			t.Logf("the log of %s ends:\n%s", of, text[max(0, len(text)-4000):])
+		}
+	})
+	return l
 }

@@ -20,9 +20,11 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
 	"github.com/signcorr/signcorr/pipeline/internal/test/kafkatest"
+	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
 )
 
 func headerOf(raw *record.Raw, key string) string {
@@ -46,11 +48,10 @@ func TestStagePublishesCommitsAndStopsCleanly(t *testing.T) {
 	// The stage rightly warns of a broker that is slow to create a topic, or its first group.
 	for _, topic := range append(r.outputTopics(), r.cfg.Checkpoint.Topic) {
 		must(t, r.client.EnsureTopics(t.Context(), 3, topic))
-		r.logs(topic)
+		r.bounds(topic)
 	}
-	r.another().commit(0, "")
-	in := r.start()
-	r.catchUp()
+	r.another().commit(0, 0, "")
+	in := r.startAndCatchUp()
 	in.awaitReady()
 	for name, want := range map[string]float64{
 		"signcorr_partitions": 3, "signcorr_consumer_lag_records": 0, "signcorr_queue_depth": 0, "signcorr_state_resets_total": 0,
@@ -59,13 +60,13 @@ func TestStagePublishesCommitsAndStopsCleanly(t *testing.T) {
 	}
 	in.awaitMetric(6*17, "signcorr_published_total", r.cfg.Output.Results)
 	must(t, in.stop())
-	if in.Ready() == nil || strings.Contains(in.log.String(), "level=WARN") {
+	if in.Ready() == nil || in.log.has("level=WARN") {
 		t.Errorf("ready after the stop, or a warning: %v", in.Ready())
 	}
 
-	homes := make(map[string]int)
+	partitionOf := make(map[string]int)
 	for _, raw := range r.all(r.input) {
-		homes[string(raw.Key)] = raw.Partition
+		partitionOf[string(raw.Key)] = raw.Partition
 	}
 	ends := make(map[string]time.Time)
 	for _, raw := range r.all(r.cfg.Output.Results) {
@@ -74,8 +75,8 @@ func TestStagePublishesCommitsAndStopsCleanly(t *testing.T) {
 			t.Errorf("out of order, or under key %q: %s", raw.Key, o.text)
 		}
 		ends[o.Key] = o.Window.End
-		if headerOf(raw, "signcorr.source.topic") != r.input || headerOf(raw, "signcorr.source.partition") != strconv.Itoa(homes[o.Key]) {
-			t.Errorf("%s is from partition %d, but has the headers %s", o.Key, homes[o.Key], raw.Headers)
+		if headerOf(raw, "signcorr.source.topic") != r.input || headerOf(raw, "signcorr.source.partition") != strconv.Itoa(partitionOf[o.Key]) {
+			t.Errorf("%s is from partition %d, but has the headers %s", o.Key, partitionOf[o.Key], raw.Headers)
 		}
 	}
 	if alerts := r.all(r.cfg.Output.Alerts); len(alerts) < 6 {
@@ -84,8 +85,7 @@ func TestStagePublishesCommitsAndStopsCleanly(t *testing.T) {
 }
 
 func TestAQuietStreamPublishesItsOpenWindow(t *testing.T) {
-	t.Parallel()
-	r := newRig(t, kafkatest.Brokers(t), 1)
+	r := parallelRig(t, 1)
 	r.cfg.Output.PartialAfter = 50 * time.Millisecond
 	r.feed(1, 0, 25)
 	r.start()
@@ -95,8 +95,7 @@ func TestAQuietStreamPublishesItsOpenWindow(t *testing.T) {
 }
 
 func TestBadRecordsBecomeDeadLetters(t *testing.T) {
-	t.Parallel()
-	r := newRig(t, kafkatest.Brokers(t), 0)
+	r := parallelRig(t, 0)
 	r.create(r.input, "max.message.bytes", "8000000")
 	r.create(r.cfg.Output.Rejected, "max.message.bytes", "100000")
 	when, trace := time.UnixMilli(time.Now().Add(-time.Minute).UnixMilli()), []record.Header{{Key: "trace", Value: []byte("7")}}
@@ -109,8 +108,7 @@ func TestBadRecordsBecomeDeadLetters(t *testing.T) {
 	r.feed(1, 0, 20)
 	r.produce(r.input, bad...)
 	r.produce(r.input, record.Raw{Key: huge, Value: []byte("{"), Headers: []record.Header{{Key: "big", Value: huge}}})
-	r.feed(1, 20, 40)
-	r.runOnce()
+	r.runOn(1, 20, 40)
 
 	letters := r.all(r.cfg.Output.Rejected)
 	if len(letters) != len(bad)+1 || len(r.all(r.cfg.Output.Results)) != 1 {
@@ -141,12 +139,11 @@ func (r *rig) create(topic string, settings ...string) {
 		_, err := r.cluster.Ensure(r.Context(), wire.Topic{Name: topic, Partitions: 1, Configs: configs})
 		return err
 	})
-	r.logs(topic)
+	r.bounds(topic)
 }
 
 func TestADeadLetterGivesUpATimeThatTheTopicRefuses(t *testing.T) {
-	t.Parallel()
-	r := newRig(t, kafkatest.Brokers(t), 1)
+	r := parallelRig(t, 1)
 	if len(kafkatest.External()) > 0 {
 		limit := "message.timestamp.before.max.ms"
 		if strings.HasPrefix(os.Getenv("KAFKA_VERSION"), "2.") {
@@ -167,16 +164,14 @@ func TestADeadLetterGivesUpATimeThatTheTopicRefuses(t *testing.T) {
 
 // Not parallel, so that the heap is its own.
 func TestARefusingOutputTopicHoldsTheInputBack(t *testing.T) {
-	if testing.Short() {
-		t.Skip("fills the queues with 32 MiB of results")
-	}
+	skipIfShort(t, "fills the queues with 32 MiB of results")
 	const rows = 50_000 // of 3.7 kB of results each: 185 MB
 	r := newRig(t, kafkatest.Brokers(t), 1)
 	r.cfg.Kafka.Compression, r.cfg.Alerts.Enabled = "snappy", false
 	r.cfg.Window.Size, r.cfg.Window.Step = config.Span{Records: 10}, config.Span{Records: 1}
 	r.cfg.Output.Layout, r.cfg.Estimator.Method = "pairs", "pearson"
 	r.create(r.cfg.Output.Results, "max.message.bytes", "100")
-	r.produce(r.input, readings(1, 0, rows, 5)...)
+	r.produce(r.input, rowsOf(1, 0, rows, 5)...)
 	before := liveHeap()
 	in := r.start()
 	in.awaitProblem("too large for the topic")
@@ -188,7 +183,7 @@ func TestARefusingOutputTopicHoldsTheInputBack(t *testing.T) {
 		return processed == last
 	})
 	held := liveHeap() - before
-	r.produce(r.input, readings(1, rows, rows+100, 5)...)
+	r.produce(r.input, rowsOf(1, rows, rows+100, 5)...)
 	kafkatest.Eventually(t, "the lag to show", func() bool {
 		processed = in.metric("signcorr_records_total") // the stop may have been a pause
 		return in.metric("signcorr_consumer_lag_records") >= rows+100-processed
@@ -204,7 +199,7 @@ func TestARefusingOutputTopicHoldsTheInputBack(t *testing.T) {
 	}}})
 	r.catchUp()
 	in.awaitReady()
-	if got, want := r.logs(r.cfg.Output.Results)[wire.Partition{Topic: r.cfg.Output.Results}].End, int64(10*(rows+100-9)); got != want {
+	if got, want := r.bounds(r.cfg.Output.Results)[wire.Partition{Topic: r.cfg.Output.Results}].End, int64(10*(rows+100-9)); got != want {
 		t.Errorf("got %d results, want %d", got, want)
 	}
 }
@@ -217,11 +212,9 @@ func liveHeap() int64 {
 }
 
 func TestAStopThatCannotPublishCommitsNothing(t *testing.T) {
-	t.Parallel()
-	broker := kafkatest.Embedded(t)
-	r := newRig(t, broker.ListenAddrs(), 1)
+	r, broker := faultyRig(t, 1)
 	r.runOnce()
-	fault := broker.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.Produce}, Topic: r.cfg.Output.Results, Err: kerr.NotEnoughReplicas, Count: -1})
+	fault := broker.Fault(failAll(kmsg.Produce, r.cfg.Output.Results, kerr.NotEnoughReplicas))
 	r.feed(2, 0, 200)
 	r.cfg.Checkpoint.Timeout = 100 * time.Millisecond
 	in := r.start()
@@ -232,21 +225,18 @@ func TestAStopThatCannotPublishCommitsNothing(t *testing.T) {
 	fault.Remove()
 	r.cfg.Checkpoint.Timeout = time.Minute
 	r.runOnce()
-	r.keepsThePromise()
+	r.wantAtLeastOnce()
 }
 
 func TestAWideStreamFitsKafkasDefaultLimits(t *testing.T) {
-	if testing.Short() {
-		t.Skip("correlates 500 variables")
-	}
-	t.Parallel()
-	r := newRig(t, kafkatest.Brokers(t), 1)
+	skipIfShort(t, "correlates 500 variables")
+	r := parallelRig(t, 1)
 	r.cfg.Window.Size, r.cfg.Window.Step = config.Span{Records: 2000}, config.Span{Records: 10}
 	r.cfg.Alerts = config.Default().Alerts
 	r.cfg.Checkpoint.Interval = time.Hour
-	r.produce(r.input, readings(1, 0, 2005, 500)...)
+	r.produce(r.input, rowsOf(1, 0, 2005, 500)...)
 	first := r.runOnce()
-	r.produce(r.input, readings(1, 2005, 2010, 500)...)
+	r.produce(r.input, rowsOf(1, 2005, 2010, 500)...)
 	second := r.start()
 	second.awaitMetric(5, "signcorr_records_total")
 	must(t, second.stop())
@@ -268,11 +258,9 @@ func TestAWideStreamFitsKafkasDefaultLimits(t *testing.T) {
 }
 
 func TestAKeyInTwoPartitionsGetsAWarning(t *testing.T) {
-	t.Parallel()
-	r := newRig(t, kafkatest.Brokers(t), 4)
+	r := parallelRig(t, 4)
 	r.cfg.Input.Key = []string{"none"}
-	r.feed(8, 0, 5)
-	r.runOnce().wantLog("set input.merge")
+	r.runOn(8, 0, 5).wantLog("set input.merge")
 }
 
 func TestARegistryOutageMakesTheStageUnready(t *testing.T) {
@@ -297,12 +285,42 @@ func TestARegistryOutageMakesTheStageUnready(t *testing.T) {
 }
 
 func TestARefusedReadMakesTheStageUnready(t *testing.T) {
-	t.Parallel()
-	broker := kafkatest.Embedded(t)
-	r := newRig(t, broker.ListenAddrs(), 1)
-	denial := broker.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.Fetch}, Topic: r.input, Err: kerr.TopicAuthorizationFailed, Count: -1})
+	r, broker := faultyRig(t, 1)
+	denial := broker.Fault(failAll(kmsg.Fetch, r.input, kerr.TopicAuthorizationFailed))
 	in := r.start()
 	in.awaitProblem("reading " + r.input + "/0: permission denied")
 	denial.Remove()
 	in.awaitReady()
+}
+
+// blockingObserver stands for a computation that outlasts the stop, such as the first fit of
+// a very wide stream's baseline.
+type blockingObserver struct {
+	observer.Observers
+	afterRows      int64
+	begun, release chan struct{}
+}
+
+func (s blockingObserver) Progress(_ observer.Stream, status driver.Status, _ []driver.Verdict) {
+	if status.Rows > s.afterRows {
+		close(s.begun)
+		<-s.release
+	}
+}
+
+func TestAStopDoesNotWaitForALongComputation(t *testing.T) {
+	r := parallelRig(t, 1)
+	long := blockingObserver{afterRows: 100, begun: make(chan struct{}), release: make(chan struct{})}
+	defer close(long.release)
+	r.observers, r.cfg.Checkpoint.Interval, r.cfg.Checkpoint.Timeout = observer.Observers{long}, time.Hour, 12*time.Second
+	r.feed(1, 0, 100)
+	in := r.start()
+	in.awaitMetric(100, "signcorr_records_total")
+	r.feed(1, 100, 200)
+	<-long.begun
+	must(t, in.stop())
+	in.wantLog("a computation is taking long")
+	r.observers, r.cfg.Checkpoint.Timeout = nil, time.Minute
+	r.runOnce()
+	r.wantNoRepeats()
 }

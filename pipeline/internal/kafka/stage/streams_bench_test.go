@@ -18,7 +18,6 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
-	"github.com/signcorr/signcorr/pipeline/internal/test/kafkatest"
 	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 )
 
@@ -36,13 +35,11 @@ func BenchmarkRatioKafkaStreams(b *testing.B) {
 		b.Fatalf("building the peer: %v\n%s", err, out)
 	}
 	for b.Loop() {
-		r := memoryRig(b, partitions, 0)
+		r := defaultRig(b, partitions, 0)
 		r.cfg.Kafka.Delivery = "at-least-once"
 		peer := r.another()
 		must(b, r.client.EnsureTopics(b.Context(), partitions, r.cfg.Output.Results, peer.cfg.Output.Results))
-		for row := 0; row < *benchRows; row += 200 {
-			r.produce(r.input, benchReadings(row, min(row+200, *benchRows))...)
-		}
+		r.feedBench()
 		ours, theirs := r.spawn().drain(*benchRows), peer.spawnStreams(script).drain(*benchRows)
 		peer.checkPearson(r)
 
@@ -55,9 +52,7 @@ func BenchmarkRatioKafkaStreams(b *testing.B) {
 			b.ReportMetric(m.theirs, "streams-"+m.unit)
 			b.ReportMetric(m.ours/m.theirs, "x-streams-"+m.unit)
 		}
-		for _, topic := range []string{r.input, r.cfg.Output.Results, r.cfg.Checkpoint.Topic, peer.cfg.Output.Results, peer.cfg.Kafka.Group + "-panes-changelog"} {
-			r.deleteTopic(topic)
-		}
+		r.deleteTopics(r.input, r.cfg.Output.Results, r.cfg.Checkpoint.Topic, peer.cfg.Output.Results, peer.cfg.Kafka.Group+"-panes-changelog")
 	}
 }
 
@@ -65,24 +60,18 @@ func BenchmarkRatioKafkaStreams(b *testing.B) {
 func (r *rig) spawnStreams(script string) *process {
 	cmd := exec.Command(script, strings.Join(r.cfg.Kafka.Brokers, ","), r.cfg.Kafka.Group, r.input, r.cfg.Output.Results,
 		strconv.Itoa(r.cfg.Window.Size.Records), strconv.Itoa(r.cfg.Window.Stride().Records), r.TempDir())
-	p := &process{r: r, cmd: cmd, log: new(transcript)}
-	cmd.Stderr, p.wait = p.log, sync.OnceValue(func() error {
+	p := r.spawnCommand(cmd)
+	p.wait = sync.OnceValue(func() error {
 		const terminated = 143 // how the JVM ends after SIGTERM
 		if err := cmd.Wait(); cmd.ProcessState.ExitCode() != terminated {
 			return err
 		}
 		return nil
 	})
-	must(r, cmd.Start())
-	r.Cleanup(func() {
-		if p.kill(); r.Failed() {
-			r.Logf("the log of Kafka Streams ends:\n%s", p.log.tail())
-		}
-	})
 	return p
 }
 
-// A usage is what a process took to work off a backlog.
+// A usage is what a process took to process a backlog.
 type usage struct {
 	rate float64 // records a second
 	cpu  float64 // µs of processor time a record
@@ -93,18 +82,11 @@ type usage struct {
 // The first quarter is not timed, so that a JVM has started and compiled its code.
 func (p *process) drain(rows int) usage {
 	size, step := p.r.cfg.Window.Size.Records, p.r.cfg.Window.Stride().Records
-	total, seen := int64(benchStreams*((rows-size)/step+1)), int64(0)
-	await := func(results int64) {
-		for seen < results {
-			before := seen
-			kafkatest.Eventually(p.r, "more results", func() bool {
-				time.Sleep(80 * time.Millisecond) // so that asking takes little of the broker's time
-				seen = p.r.published()
-				return seen > before
-			})
-		}
+	total := int64(benchStreams * ((rows-size)/step + 1))
+	await := func(results int64) int64 {
+		return p.r.awaitCount("more results", results, 80*time.Millisecond, p.r.published)
 	}
-	await(total / 4)
+	seen := await(total / 4)
 	began, cpu, records := time.Now(), p.processorSeconds(), float64(total-seen)*float64(step)
 	if records <= 0 {
 		p.r.Fatal("the backlog was gone before it could be timed; raise -bench-rows")
@@ -125,15 +107,14 @@ func (p *process) processorSeconds() float64 {
 	return (user + system) / ticksPerSecond
 }
 
-// checkPearson sees that the peer did the work. Its first results must be of windows that
+// checkPearson checks that the peer did the work. Its first results must be of windows that
 // the stage published too, and must hold the Pearson correlations of their rows.
 func (r *rig) checkPearson(stage *rig) {
 	first := func(r *rig) (outputs []output) {
 		got, err := r.cluster.Fetch(r.Context(), wire.Partition{Topic: r.cfg.Output.Results}, 0)
 		must(r, err)
-		outputs = make([]output, len(got.Records))
-		for i, raw := range got.Records {
-			must(r, json.Unmarshal(raw.Value, &outputs[i]))
+		for _, raw := range got.Records {
+			outputs = append(outputs, parseOutput(r, raw.Value))
 		}
 		return outputs
 	}

@@ -14,13 +14,13 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/test/kafkatest"
 )
 
-// trio is a cluster of three Apache Kafka brokers, and a way to ask it things.
-type trio struct {
+// threeBrokers is a cluster of three Apache Kafka brokers, and a rig on it.
+type threeBrokers struct {
 	*kafkatest.Apache
 	*rig
 }
 
-// TestThreeBrokers has the faults that take replicas. They share one cluster,
+// TestThreeBrokers has the faults that need replicas. They share one cluster,
 // since that takes long to start.
 func TestThreeBrokers(t *testing.T) {
 	if *faults == 0 || testing.Short() {
@@ -33,34 +33,34 @@ func TestThreeBrokers(t *testing.T) {
 	apache := kafkatest.StartThreeBrokers(t, "unclean.leader.election.interval.ms=500\n"+shortSegments)
 	t.Run("exactly once", func(t *testing.T) {
 		f := newFleet(t, apache.Addresses, "exactly-once")
-		c := trio{apache, f.rig}
+		c := threeBrokers{apache, f.rig}
 		kinds := []fault{{"kill a coordinator", 3, func() {
 			of := []wire.Coordinator{wire.OfGroup(f.cfg.Kafka.Group), wire.OfTransactions(f.cfg.Kafka.Group + "/" + f.input + "/0")}
-			c.bounce(c.coordinator(of[f.rng.IntN(len(of))]), "KILL")
+			c.restartBroker(c.coordinator(of[f.rng.IntN(len(of))]), "KILL")
 		}}}
 		if *faults > 0 { // each restart takes as long as all faults of instances together
 			kinds = append(kinds, fault{"kill a leader", 2, func() {
 				topics := []string{f.input, f.cfg.Output.Results, f.cfg.Output.Alerts, f.cfg.Checkpoint.Topic}
-				c.bounce(c.leader(topics[f.rng.IntN(len(topics))], f.rng.IntN(6)), "KILL")
+				c.restartBroker(c.leader(topics[f.rng.IntN(len(topics))], f.rng.IntN(6)), "KILL")
 			}}, fault{"rolling restart", 1, func() {
 				for node := range 3 {
-					c.bounce(node+1, "TERM")
+					c.restartBroker(node+1, "TERM")
 				}
 			}})
 		}
-		f.suffer(kinds...)
+		f.runWithFaults(kinds...)
 	})
-	t.Run("truncation and a moved broker", func(t *testing.T) { trio{apache, newRig(t, apache.Addresses, 0)}.truncateAndMove(t) })
+	t.Run("truncation and a moved broker", func(t *testing.T) { threeBrokers{apache, newRig(t, apache.Addresses, 0)}.truncateAndMove(t) })
 }
 
-// bounce restarts a broker, and returns when the next may go down without a loss.
-func (c trio) bounce(node int, signal string) {
+// restartBroker restarts a broker, and returns when the next may go down without a loss.
+func (c threeBrokers) restartBroker(node int, signal string) {
 	c.Down(node, signal)
 	c.Up(node)
 	c.awaitReplicas()
 }
 
-func (c trio) awaitReplicas() {
+func (c threeBrokers) awaitReplicas() {
 	admin := c.admin()
 	defer admin.Close()
 	c.retry(func() error {
@@ -74,7 +74,7 @@ func (c trio) awaitReplicas() {
 	})
 }
 
-func (c trio) leader(topic string, partition int) (node int) {
+func (c threeBrokers) leader(topic string, partition int) (node int) {
 	c.retry(func() error {
 		res, err := c.cluster.Metadata(c.Context(), topic)
 		if err == nil {
@@ -90,7 +90,7 @@ func (c trio) leader(topic string, partition int) (node int) {
 	return node
 }
 
-func (c trio) coordinator(of wire.Coordinator) int {
+func (c threeBrokers) coordinator(of wire.Coordinator) int {
 	var node int32
 	c.retry(func() error {
 		fresh, err := wire.New(c.cfg.Kafka, wire.Events{}) // which remembers no earlier one
@@ -106,7 +106,7 @@ func (c trio) coordinator(of wire.Coordinator) int {
 // records, and take the lead from broker 2. Broker 1 is the only one that the
 // stages were told of. One stage runs throughout. The other is stopped meanwhile,
 // and by the time it is back, new records have passed its position.
-func (c trio) truncateAndMove(t *testing.T) {
+func (c threeBrokers) truncateAndMove(t *testing.T) {
 	c.retry(func() error {
 		res := c.request(&kmsg.CreateTopicsRequest{TimeoutMillis: 30_000, Topics: []kmsg.CreateTopicsRequestTopic{{
 			Topic: c.input, NumPartitions: -1, ReplicationFactor: -1,
@@ -117,19 +117,19 @@ func (c trio) truncateAndMove(t *testing.T) {
 	})
 	c.cfg.Kafka.Brokers = c.Addresses[:1]
 	away := c.another()
-	c.logs(c.input)
+	c.bounds(c.input)
 	c.feed(1, 0, 100)
 	running, stopped := c.start(), away.start()
 	c.catchUp()
 	away.catchUp()
 	c.Down(1, "TERM")
-	c.retry(func() error { return c.client.Produce(t.Context(), c.input, readings(1, 100, 120, 3)) })
+	c.retry(func() error { return c.client.Produce(t.Context(), c.input, rowsOf(1, 100, 120, 3)) })
 	c.catchUp()
 	away.catchUp()
 	must(t, stopped.stop())
 	c.Down(2, "KILL")
 	c.UpElsewhere(1)
-	c.retry(func() error { return c.client.Produce(t.Context(), c.input, readings(1, 120, 200, 3)) })
+	c.retry(func() error { return c.client.Produce(t.Context(), c.input, rowsOf(1, 120, 200, 3)) })
 	away.cfg.Kafka.Brokers = c.Addresses
 	c.cfg.Kafka.Brokers = c.Addresses
 	back := away.start()
@@ -138,8 +138,7 @@ func (c trio) truncateAndMove(t *testing.T) {
 	whole.cfg.Kafka.Delivery = "at-least-once"
 	c.Up(2)
 	whole.create(whole.input)
-	whole.feed(1, 0, 200)
-	whole.runOnce()
+	whole.runOn(1, 0, 200)
 	ids := func(r *rig) (ids []string) {
 		for _, o := range r.outputs()["pump-0"] {
 			ids = append(ids, o.ID)

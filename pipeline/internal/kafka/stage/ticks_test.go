@@ -44,11 +44,8 @@ func market(symbols, seconds int) (ticks [][]record.Raw, lines []string) {
 }
 
 func TestMergedTicksMatchTheWideFileAcrossKills(t *testing.T) {
-	if testing.Short() {
-		t.Skip("kills processes, and waits for their sessions to time out")
-	}
-	t.Parallel()
-	r := newRig(t, kafkatest.Brokers(t), 6)
+	skipIfShort(t, "kills processes, and waits for their sessions to time out")
+	r := parallelRig(t, 6)
 	r.mergeTicks(3 * time.Second)
 	r.cfg.Input.Transform = []string{"log-return"}
 	r.cfg.Kafka.SessionTimeout, r.cfg.Checkpoint.Interval = 6*time.Second, time.Hour
@@ -64,8 +61,7 @@ func TestMergedTicksMatchTheWideFileAcrossKills(t *testing.T) {
 	active := r.spawn()
 	kafkatest.Eventually(t, "results", func() bool { return r.published() > 0 })
 	active.kill()
-	active = r.spawn()
-	r.catchUp() // which takes decisions about idle partitions
+	active = r.spawnAndCatchUp() // which takes decisions about idle partitions
 	standby := r.spawn()
 	r.awaitMembers(2)
 	before := r.published()

@@ -5,19 +5,15 @@ package stage_test
 import (
 	"fmt"
 	"slices"
-	"strings"
 	"syscall"
 	"testing"
 	"time"
 
-	"github.com/signcorr/signcorr/pipeline/internal/test/kafkatest"
 	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 )
 
 func TestUpgradeFromEveryRelease(t *testing.T) {
-	if testing.Short() {
-		t.Skip("builds and runs the released binaries")
-	}
+	skipIfShort(t, "builds and runs the released binaries")
 	t.Parallel()
 	for _, commit := range testenv.Releases(t) {
 		released := testenv.ReleasedBinary(t, commit)
@@ -26,32 +22,29 @@ func TestUpgradeFromEveryRelease(t *testing.T) {
 	}
 }
 
+// spawnOnce runs a binary until it has caught up, and stops it.
+func (r *rig) spawnOnce(binary string) {
+	p := r.spawnBinary(binary)
+	r.catchUp()
+	p.terminate()
+}
+
 // upgradeAfterAStop checks that today's binary goes on where a released one stopped.
 func upgradeAfterAStop(t *testing.T, released string) {
-	t.Parallel()
-	r := newRig(t, kafkatest.Brokers(t), 2)
+	r := parallelRig(t, 2)
 	r.cfg.Kafka.SessionTimeout, r.cfg.Kafka.Delivery = 10*time.Second, "at-least-once"
 	r.feed(4, 0, 300) // ends with a spike in the first stream
-	old := r.spawnBinary(released)
-	r.catchUp()
-	old.terminate()
+	r.spawnOnce(released)
 	open := episodes(r.outputs()["pump-0"], "firing")
 
 	r.feed(4, 300, 445)
-	today := r.spawn()
-	r.catchUp()
-	today.terminate()
-	resolved := episodes(r.outputs()["pump-0"], "resolved")
-	if len(open) == 0 || slices.ContainsFunc(open, func(id string) bool { return !slices.Contains(resolved, id) }) {
-		t.Errorf("resolved the episodes %v, want %v among them", resolved, open)
-	}
+	r.spawnOnce(testenv.Binary(t))
+	wantAmongResolved(t, "pump-0", r.outputs()["pump-0"], open)
 
-	calm := r.another()
-	undisturbed := calm.spawnBinary(released)
-	calm.catchUp()
-	undisturbed.terminate()
+	reference := r.another()
+	reference.spawnOnce(released)
 	for _, key := range []string{"pump-0", "pump-1", "pump-2", "pump-3"} {
-		if got, want := r.matrices(key), calm.matrices(key); len(want) != 41 || !slices.EqualFunc(got, want, sameMatrix) {
+		if got, want := r.matrices(key), reference.matrices(key); len(want) != 41 || !slices.EqualFunc(got, want, sameMatrix) {
 			t.Errorf("%s: got the matrices\n%v\nwant\n%v", key, got, want)
 		}
 	}
@@ -62,8 +55,7 @@ func upgradeAfterAStop(t *testing.T, released string) {
 // includes 14d545a, which rebalances eagerly: it stops its work to join, and as the
 // leader it moves partitions in one round.
 func upgradeOneAtATime(t *testing.T, released string) {
-	t.Parallel()
-	r := newRig(t, kafkatest.Brokers(t), 6)
+	r := parallelRig(t, 6)
 	r.cfg.Kafka.SessionTimeout, r.cfg.Kafka.Delivery = 10*time.Second, "at-least-once"
 	row := 0
 	feedGroupOf := func(members int) {
@@ -87,7 +79,7 @@ func upgradeOneAtATime(t *testing.T, released string) {
 	}
 	feedGroupOf(2)
 	for _, p := range today {
-		if p.terminate(); strings.Contains(p.log.String(), "starting with empty") {
+		if p.terminate(); p.log.has("starting with empty") {
 			t.Error("a state was lost")
 		}
 	}

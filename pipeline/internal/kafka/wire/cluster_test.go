@@ -20,24 +20,16 @@ func TestRequestsWorkOnEverySupportedRelease(t *testing.T) {
 		"2.4": kversion.V2_4_0(), "2.5": kversion.V2_5_0(), "2.8": kversion.V2_8_0(), "3.1": kversion.V3_1_0(), "latest": kversion.Stable(),
 	} {
 		t.Run(release, func(t *testing.T) {
-			must := func(err error) {
-				t.Helper()
-				if err != nil {
-					t.Fatal(err)
-				}
-			}
 			broker := kafkatest.Embedded(t, kfake.SeedTopics(2, "t"), kfake.MaxVersions(versions))
-			c, err := wire.New(kafkatest.Config(broker.ListenAddrs()).Kafka, wire.Events{})
-			must(err)
-			defer c.Close()
+			c := kafkatest.Cluster(t, broker.ListenAddrs())
 			ctx, p := t.Context(), wire.Partition{Topic: "t", ID: 1}
 
-			must(c.Produce(ctx, []*wire.Message{{Raw: record.Raw{Topic: "t", Partition: 1, Value: []byte("v")}, Pinned: true}}))
+			kafkatest.Must(t, c.Produce(ctx, []*wire.Message{{Raw: record.Raw{Topic: "t", Partition: 1, Value: []byte("v")}, Pinned: true}}))
 			if got, err := c.Fetch(ctx, p, 0); err != nil || got.Next != 1 || string(got.Records[0].Value) != "v" {
 				t.Errorf("fetched %+v, %v", got, err)
 			}
 			bounds, err := c.Bounds(ctx, p)
-			must(err)
+			kafkatest.Must(t, err)
 			beyond := wire.Position{TopicID: bounds.TopicID, Offset: 5, Epoch: 0}
 			if at, err := c.Locate(ctx, p, beyond); release < "2.8" && !errors.Is(err, wire.ErrReplaced) {
 				t.Errorf("without topic ids, a shorter log gave %+v, %v", at, err)
@@ -46,7 +38,7 @@ func TestRequestsWorkOnEverySupportedRelease(t *testing.T) {
 			}
 
 			want := map[wire.Partition]wire.Offset{p: {Next: 1, Metadata: "m"}}
-			must(c.Commit(ctx, wire.Identity{Group: "g", Generation: -1}, want))
+			kafkatest.Must(t, c.Commit(ctx, wire.Identity{Group: "g", Generation: -1}, want))
 			if got, err := c.Offsets(ctx, "g", []wire.Partition{{Topic: "t"}, p}, release >= "2.5"); err != nil || !maps.Equal(got, want) {
 				t.Errorf("got the offsets %v, %v", got, err)
 			}

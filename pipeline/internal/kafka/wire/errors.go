@@ -118,6 +118,15 @@ func Retry(ctx context.Context, policy Policy, try func() error) error {
 	}
 }
 
+// RetryValue is like [Retry], and returns the value of the last attempt.
+func RetryValue[T any](ctx context.Context, policy Policy, try func() (T, error)) (value T, err error) {
+	err = Retry(ctx, policy, func() error {
+		value, err = try()
+		return err
+	})
+	return value, err
+}
+
 // Sleep waits for d, and returns false if ctx ends first.
 func Sleep(ctx context.Context, d time.Duration) bool {
 	select {

@@ -59,7 +59,7 @@ func startApache(t testing.TB, properties string, env ...string) *Apache {
 	return a
 }
 
-// Down stops a broker: with the signal TERM in good order, and with KILL at once.
+// Down stops a broker: with the signal TERM cleanly, and with KILL at once.
 func (a *Apache) Down(node int, signal string) {
 	script(a.t, a.env, "down", strconv.Itoa(node), signal)
 }
@@ -96,9 +96,7 @@ func script(t testing.TB, env []string, args ...string) string {
 func FreeAddress(t testing.TB) string {
 	t.Helper()
 	l, err := net.Listen("tcp", "127.0.0.1:0")
-	if err == nil {
-		err = l.Close()
-	}
 	Must(t, err)
+	Must(t, l.Close())
 	return l.Addr().String()
 }
