@@ -7,4 +7,7 @@ import "github.com/signcorr/signcorr/pipeline/internal/kafka/client"
 type Client = client.Client
 
 // These are the functions of package client.
-var NewClient, IsMissingTopic = client.New, client.IsMissingTopic
+var (
+	NewClient      = client.New
+	IsMissingTopic = client.IsMissingTopic
+)
