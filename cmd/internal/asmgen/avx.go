@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	. "github.com/mmcloughlin/avo/build"
 	. "github.com/mmcloughlin/avo/operand"
@@ -42,13 +43,18 @@ func (s isa) op(instruction func(...Op), operands ...Op) vector {
 // avx is the machine for AVX2 or AVX-512. avo allocates its registers and prints it.
 type avx struct {
 	isa
-	vregs []vector
-	iregs []reg.Register
+	vregs    []vector
+	iregs    []reg.Register
+	routines []string // the name and signature of each so far
 }
 
-func (m *avx) begin(name, signature string) { TEXT(name, NOSPLIT, signature) }
-func (m *avx) suffix() string               { return m.name }
-func (m *avx) bytes() int                   { return m.size }
+func (m *avx) suffix() string { return m.name }
+func (m *avx) bytes() int     { return m.size }
+
+func (m *avx) begin(name, signature string) {
+	TEXT(name, NOSPLIT, signature)
+	m.routines = append(m.routines, name+strings.TrimPrefix(signature, "func"))
+}
 
 func (m *avx) end() {
 	VZEROUPPER()

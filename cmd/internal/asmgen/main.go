@@ -1,11 +1,10 @@
 // Command asmgen writes the assembly of the package that -pkg names: amd64's to the file
-// that -out names, and arm64's to the one that -arm64 names. Each package that has
-// assembly runs it by go generate, for its own files only.
+// that -out names, and arm64's to the one that -arm64 names. It declares the routines
+// in Go files beside those. Each package that has assembly runs it by go generate.
 //
-// Each routine is specified by a Go loop of a similar name in that package, which also
-// declares it. Here it is described once, over the interface [machine], which [avx] and
-// [neon] implement. This is a module of its own so that users of the library do not
-// depend on avo.
+// Each routine is specified by a Go loop of a similar name in that package. Here it is
+// described once, over the interface [machine], which [avx] and [neon] implement. This is
+// a module of its own so that users of the library do not depend on avo.
 package main
 
 import (
@@ -13,6 +12,7 @@ import (
 	"log"
 	"maps"
 	"os"
+	"path/filepath"
 	"slices"
 
 	"github.com/mmcloughlin/avo/build"
@@ -58,11 +58,14 @@ func main() {
 	}
 
 	build.ConstraintExpr("!purego")
+	narrow, wide, dir := &avx{isa: avx2}, &avx{isa: avx512}, filepath.Dir(*arm64Out)
 	if pkg == "kernel" {
-		write(&avx{isa: avx512}, hot)
+		write(wide, hot)
 	}
-	write(&avx{isa: avx2}, routines)
+	write(narrow, routines)
 	build.Generate()
+	narrow.declare(dir, pkg, "(amd64 || arm64) && !purego") // NEON's routines have the same names
+	wide.declare(dir, pkg, "amd64 && !purego")
 
 	arm := newNEON()
 	write(arm, routines)

@@ -5,6 +5,9 @@
 // is also written in Go, using the loops of package kernel. That is its specification, and what
 // processors without AVX2 or NEON run. Unlike gonum's, the last digits depend on the kernel alone:
 // not on alignment, nor on the number of workers.
+//
+// In the assembly a matrix has four rows that begin stride apart, except that the a of tileVector
+// has two. n is a positive multiple of four, or for sweepVector of two.
 package dense
 
 //go:generate go run -C ../../../cmd/internal/asmgen . -pkg dense -out ../../../estimator/internal/dense/dense_amd64.s -arm64 ../../../estimator/internal/dense/dense_arm64.s
@@ -91,7 +94,7 @@ type Ops struct {
 	Parallel func(n int, task func(i int))
 }
 
-func (o Ops) assembly() bool { return hasAssembly && o.Kernel != kernel.Go }
+func (o Ops) assembly() bool { return hasVector && o.Kernel != kernel.Go }
 
 // IsParallel reports whether that many multiplications are divided among workers, which pays off
 // from about a tenth of a millisecond. Callers check first, since making a task allocates.

@@ -6,6 +6,10 @@
 // AVX-512 as well as AVX2. The others are limited by memory or by division, and use AVX2 under both
 // sets. All exist in NEON.
 //
+// A routine whose name ends in Vector is in AVX2 on amd64, and in NEON on arm64, where two registers
+// make a vector of the same width. Its n is a positive multiple of that width, or for rankedVector
+// at least that width. One that ends in AVX512 has vectors of twice the width.
+//
 // The build tag purego leaves out the assembly.
 package kernel
 
@@ -33,7 +37,7 @@ var usable = [...][]Set{Go: {Go}, AVX2: {AVX2, Go}, AVX512: {AVX512, AVX2, Go}, 
 // vectorised returns how many of n elements the assembly takes, in vectors of the given width, a
 // power of two.
 func (s Set) vectorised(n, width int) int {
-	if !hasAssembly || s == Go {
+	if !hasVector || s == Go {
 		return 0
 	}
 	return n &^ (width - 1)

@@ -14,14 +14,3 @@ func Best() Set {
 	}
 	return AVX2
 }
-
-// These are like the routines in assembly.go, with vectors of twice the width.
-
-//go:noescape
-func derivativesAVX512(dst *Derivatives, x, y *float32, n int, cx, cy float32)
-
-//go:noescape
-func roughDerivativesAVX512(dst *Derivatives, x, y *float32, n int, cx, cy float32)
-
-//go:noescape
-func signsAVX512(dst *float64, x, y *float32, n, size int, cx, cy float32) (xy, yy float64)

@@ -1,9 +1,19 @@
 package symmetric
 
+import (
+	"runtime"
+
+	"golang.org/x/sys/cpu"
+)
+
 //go:generate go run -C ../../../../../cmd/internal/asmgen . -pkg symmetric -out ../../../pipeline/engine/internal/alert/symmetric/product_amd64.s -arm64 ../../../pipeline/engine/internal/alert/symmetric/product_arm64.s
 
 // The loops in this file are most of the detector's work. Each is written in Go, which is
-// its specification, and in generated assembly, which is several times faster.
+// its specification, and in generated assembly, which is several times faster and takes
+// an n that is a positive multiple of four.
+
+// Every arm64 processor has NEON.
+var hasAssembly = hasVector && (runtime.GOARCH == "arm64" || cpu.X86.HasAVX2 && cpu.X86.HasFMA)
 
 // Multiply sets the Vector dst to Av, and returns vᵀAv.
 func (a Matrix) Multiply(dst, v []float64) float64 {
