@@ -12,7 +12,7 @@ type File struct {
 	Encoding  string `key:"encoding" default:"auto" help:"the encoding of a file without a byte-order mark, such as windows-1251 or shift_jis"`
 	Header    string `key:"header" default:"auto" help:"the number of the line that names a file's columns; auto, or none"`
 	Order     string `key:"order" default:"auto" oneof:"auto,file,time" help:"the order in which a file's rows are used; auto sorts by time only a file that is newest first or grouped by series"`
-	Lookahead int    `key:"lookahead" default:"0" help:"settle how a file is read from this many rows, as a live pipe needs; 0 looks at the whole file first"`
+	Lookahead int    `key:"lookahead" default:"0" help:"infer how a file is read from this many rows, as a live pipe needs; 0 looks at the whole file first"`
 	Sheet     string `key:"sheet" help:"the sheet of a workbook; the first that has numbers unless set"`
 }
 

@@ -15,6 +15,7 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/cli/advice"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
+	"github.com/signcorr/signcorr/pipeline/internal/input/infer"
 	"github.com/signcorr/signcorr/pipeline/internal/input/quality"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/client"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/alertmanager"
@@ -186,7 +187,7 @@ func (c *checkup) records(ctx context.Context, kafka *client.Client, topics []st
 	if !c.passed("input settings", err) || len(samples) == 0 {
 		return
 	}
-	var reading decode.Reading
+	var reading decode.Description
 	var report quality.Report
 	err = c.within(ctx, func(ctx context.Context) (err error) {
 		reading, report, err = c.explain(ctx, formats, samples)
@@ -204,9 +205,9 @@ func (c *checkup) records(ctx context.Context, kafka *client.Client, topics []st
 }
 
 // explain says how samples would be read, and what to watch out for in them.
-func (c *checkup) explain(ctx context.Context, formats *decode.Formats, samples []*record.Raw) (decode.Reading, quality.Report, error) {
+func (c *checkup) explain(ctx context.Context, formats *decode.Factory, samples []*record.Raw) (decode.Description, quality.Report, error) {
 	check := quality.NewCheck(c.cfg.Input)
-	reading, err := formats.Explain(ctx, samples, check.Add)
+	reading, err := infer.Explain(ctx, formats, samples, check.Add)
 	if err != nil {
 		return reading, quality.Report{}, err
 	}
@@ -218,7 +219,7 @@ func (c *checkup) explain(ctx context.Context, formats *decode.Formats, samples 
 }
 
 // judge says whether a sample that was read this way could be correlated.
-func (c *checkup) judge(r decode.Reading, report quality.Report, sampled int) {
+func (c *checkup) judge(r decode.Description, report quality.Report, sampled int) {
 	subject := fmt.Sprintf("sample of %d", sampled)
 	switch {
 	case r.Records == 0 && len(r.Rejected) > 0:

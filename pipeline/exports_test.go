@@ -304,7 +304,7 @@ func TestOtherExportsOfTheSameKinds(t *testing.T) {
 		"a banner's unclear date":       {"Linux 6.1 (a) 03/04/26\n\n08:59:00 a b", "09:0@:00 # #", "--input.time_layout=mdy", "2026-03-04T09:00:00Z", "a, b"},
 		"idle time at the end":          {"us sy id", "# # #", "", "1970-01-01T00:00:00Z", "us, sy, id"},
 		"a day with no year":            {"Made on 2026-03-20\nDate,Time,a,b", "16/03,09:0@:00,#,#", "", nine, "a, b"},
-		"a day that the banner settles": {"Date:,03 Feb 2026\ntime,a,b", "03-02 09:0@:00,#,#", "", "2026-02-03T09:00:00Z", "a, b"},
+		"a day that the banner decides": {"Date:,03 Feb 2026\ntime,a,b", "03-02 09:0@:00,#,#", "", "2026-02-03T09:00:00Z", "a, b"},
 		"compact intervals":             {"TIMESTAMP_START,TIMESTAMP_END,a,b", "20260316090@,20260316091@,#,#", "", nine, "a, b"},
 		"long uptime":                   {"time_ms,logged,a,b", "150000000@,2026-03-16 09:0@:00,#,#", "", nine, "a, b"},
 		"a bare offset":                 {"time (+01:00),a,b", "2026-03-16 10:0@,#,#", "", nine, "a, b"},

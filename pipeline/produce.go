@@ -105,7 +105,7 @@ func (f *fileFeed) run(ctx context.Context, cfg *config.Config, path string, o P
 		return
 	}
 	err = f.read(ctx, file, cfg, o.Rate)
-	reading := file.Reading()
+	reading := file.Describe()
 	reading.Settings = nil // the records that were sent need none
 	f.summarise, f.err = reading.WriteText, errors.Join(err, file.Close())
 }

@@ -11,8 +11,8 @@ const (
 	// stationaryRatio is the ratio for ρ = 0.98. A short stationary series often looks like
 	// a random walk by the bounds above, but seldom by this one.
 	stationaryRatio = 0.04
-	// FewestMoves is the shortest series that is tested: six values in each quarter.
-	FewestMoves = 24
+	// MinTrendLength is the shortest series that is tested: six values in each quarter.
+	MinTrendLength = 24
 )
 
 // A Trend says how the level of a series moves.
@@ -29,7 +29,7 @@ const (
 func TrendOf(x []float64) Trend {
 	x = slices.Compact(x) // a value that is carried forward is no evidence
 	n := len(x)
-	if n < FewestMoves {
+	if n < MinTrendLength {
 		return Stationary
 	}
 	falls := 0

@@ -149,7 +149,7 @@ func trendUnder(v variable, transform string) screen.Trend {
 			}
 			x = x[:len(x)-1]
 		}
-		if len(x) >= screen.FewestMoves {
+		if len(x) >= screen.MinTrendLength {
 			votes[screen.TrendOf(x)]++
 		}
 	}

@@ -85,14 +85,12 @@ func (l *alertLog) read(ctx context.Context) (openEpisodes, error) {
 
 // openEpisodes follows the messages of an alerts topic, a partition at a time.
 type openEpisodes struct {
-	tracker episode.Tracker[origin]
+	tracker episode.Tracker[string] // by key
+	headers map[string]string       // of each open episode's first message
 	// endedIn has, by episode, the partition of each end whose beginning has not been seen.
 	// That may follow in another partition, since keys move when partitions are added.
 	endedIn map[string]int
 }
-
-// origin identifies a stream by the headers and the key of its alerts.
-type origin struct{ headers, key string }
 
 func headersText(headers []record.Header) string { return fmt.Sprintf("%q", headers) }
 
@@ -101,7 +99,9 @@ type openEpisode struct {
 	*episode.Tracked
 }
 
-func newOpenEpisodes() openEpisodes { return openEpisodes{episode.Tracker[origin]{}, map[string]int{}} }
+func newOpenEpisodes() openEpisodes {
+	return openEpisodes{episode.Tracker[string]{}, map[string]string{}, map[string]int{}}
+}
 
 // add takes the topic's next record, and ignores it unless it is an alert.
 func (o openEpisodes) add(raw *record.Raw) {
@@ -116,17 +116,22 @@ func (o openEpisodes) add(raw *record.Raw) {
 	if p, ended := o.endedIn[a.Episode]; ended && p != raw.Partition && a.State != message.Resolved {
 		return
 	}
-	if e, _ := o.tracker.Add(origin{headersText(raw.Headers), string(raw.Key)}, a); e == nil {
+	switch e, opened := o.tracker.Add(string(raw.Key), a); {
+	case e == nil:
 		o.endedIn[a.Episode] = raw.Partition
+	case opened:
+		o.headers[a.Episode] = headersText(raw.Headers)
+	case a.State == message.Resolved:
+		delete(o.headers, a.Episode)
 	}
 }
 
 func (o openEpisodes) withHeaders(headers []record.Header) (found []openEpisode) {
 	text := headersText(headers)
-	for from, episodes := range o.tracker {
+	for key, episodes := range o.tracker {
 		for _, e := range episodes {
-			if from.headers == text {
-				found = append(found, openEpisode{from.key, e})
+			if o.headers[e.ID] == text {
+				found = append(found, openEpisode{key, e})
 			}
 		}
 	}

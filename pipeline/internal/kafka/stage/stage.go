@@ -41,7 +41,7 @@ type Stage struct {
 	health   *health.Status
 	observer observer.Observer
 	engine   driver.Engine
-	formats  *decode.Formats
+	formats  *decode.Factory
 	cluster  *wire.Cluster
 	member   *group.Member
 	poller   *wire.Poller

@@ -17,7 +17,7 @@ import (
 
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
-	"github.com/signcorr/signcorr/pipeline/internal/kafka"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/client"
 	"github.com/signcorr/signcorr/pipeline/internal/test/kafkatest"
 	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 )
@@ -111,7 +111,7 @@ func allow(resource kmsg.ACLResourceType, prefix string, op kmsg.ACLOperation) k
 
 // securedCluster starts a broker with TLS, SASL and ACLs, and returns it with
 // settings that work. Its topics are in.pumps, in.empty, in.prose and private.
-func securedCluster(t *testing.T) (admin *kafka.Client, settings string) {
+func securedCluster(t *testing.T) (admin *client.Client, settings string) {
 	t.Helper()
 	const topic, group = kmsg.ACLResourceTypeTopic, kmsg.ACLResourceTypeGroup
 	acls := []kfake.ACL{
@@ -127,7 +127,7 @@ func securedCluster(t *testing.T) (admin *kafka.Client, settings string) {
 	cfg := config.Default().Kafka
 	cfg.Brokers, cfg.TLS.CAFile = brokers, cert.CertFile
 	cfg.SASL = config.KafkaSASL{Mechanism: "plain", Username: "admin", Password: secret + "-x-admin"}
-	admin, err := kafka.NewClient(cfg, slog.New(slog.DiscardHandler))
+	admin, err := client.New(cfg, slog.New(slog.DiscardHandler))
 	must(t, err)
 	t.Cleanup(admin.Close)
 	must(t, admin.EnsureTopics(t.Context(), 2, "in.pumps", "in.empty", "in.prose", "private"))
@@ -194,7 +194,7 @@ func TestCheckAgainstASecuredCluster(t *testing.T) {
 		},
 	})
 
-	if _, err := admin.Sample(t.Context(), "signcorr.results", 1); !kafka.IsMissingTopic(err) {
+	if _, err := admin.Sample(t.Context(), "signcorr.results", 1); !client.IsMissingTopic(err) {
 		t.Errorf("check must create nothing, but reading signcorr.results gave %v", err)
 	}
 }
