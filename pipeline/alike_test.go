@@ -139,13 +139,9 @@ func throughDecoder(t *testing.T, records []record.Raw, args ...string) (a analy
 	t.Helper()
 	cfg := testenv.Settings(t, args...)
 	formats, err := decode.New(cfg, slog.New(slog.DiscardHandler))
-	if err != nil {
-		t.Fatal(err)
-	}
+	testenv.Must(t, err)
 	e, err := setup.Engine(cfg, driver.Options{}, nil)
-	if err != nil {
-		t.Fatal(err)
-	}
+	testenv.Must(t, err)
 	decoder, partition := formats.NewDecoder(), e.NewPartition(driver.Source{})
 	defer partition.Close()
 	for _, raw := range records {

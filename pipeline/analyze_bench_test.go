@@ -66,15 +66,9 @@ func timeAnalyze(b *testing.B, path string, workers int) time.Duration {
 	cfg.Alerts.Enabled, cfg.Estimator.Confidence, cfg.Workers = false, 0, workers
 	began := time.Now()
 	out, err := os.Create(filepath.Join(filepath.Dir(path), "results.jsonl"))
-	if err != nil {
-		b.Fatal(err)
-	}
-	if err := pipeline.Analyze(context.Background(), cfg, []string{path}, pipeline.AnalyzeOptions{Stdout: out, Stderr: io.Discard}); err != nil {
-		b.Fatal(err)
-	}
-	if err := out.Close(); err != nil {
-		b.Fatal(err)
-	}
+	testenv.Must(b, err)
+	testenv.Must(b, pipeline.Analyze(context.Background(), cfg, []string{path}, pipeline.AnalyzeOptions{Stdout: out, Stderr: io.Discard}))
+	testenv.Must(b, out.Close())
 	return time.Since(began)
 }
 
@@ -160,9 +154,7 @@ func BenchmarkRatioAnalyzeToRelease(b *testing.B) {
 // processor time, user and system, and of wall time that it took.
 func timeCommand(b *testing.B, cores int, name string, args ...string) (processor, wall float64) {
 	out, err := os.CreateTemp(b.TempDir(), "results")
-	if err != nil {
-		b.Fatal(err)
-	}
+	testenv.Must(b, err)
 	var stderr strings.Builder
 	cmd := exec.Command(name, args...)
 	cmd.Env, cmd.Stdout, cmd.Stderr = append(os.Environ(), fmt.Sprint("GOMAXPROCS=", cores), "OPENBLAS_NUM_THREADS=1"), out, &stderr

@@ -51,7 +51,7 @@ func Check(ctx context.Context, cfg *config.Config, o CheckOptions) error {
 		o.Timeout = defaultCheckTimeout
 	}
 	w := cmp.Or(o.Stdout, io.Discard)
-	c := &checkup{cfg: cfg, w: w, log: orDiscard(o.Logger), timeout: o.Timeout}
+	c := &checker{cfg: cfg, w: w, log: orDiscard(o.Logger), timeout: o.Timeout}
 	c.settings()
 	if o.Offline {
 		fmt.Fprintln(w, "\nThe settings are valid. The files and servers that they name were not tried.")
@@ -67,9 +67,9 @@ func Check(ctx context.Context, cfg *config.Config, o CheckOptions) error {
 	return nil
 }
 
-// checkup is one run of Check. It goes on after a failure wherever it can, so
+// checker is one run of Check. It goes on after a failure wherever it can, so
 // that one run shows all that needs mending.
-type checkup struct {
+type checker struct {
 	cfg      *config.Config
 	w        io.Writer
 	log      *slog.Logger
@@ -77,12 +77,12 @@ type checkup struct {
 	failures []error
 }
 
-func (c *checkup) line(verdict, subject, text string) {
+func (c *checker) line(verdict, subject, text string) {
 	fmt.Fprintf(c.w, "  %-7s  %s: %s\n", verdict, subject, strings.ReplaceAll(text, "\n", "\n           "))
 }
 
 // passed reports the failure if there is one, and says whether there was none.
-func (c *checkup) passed(subject string, err error) bool {
+func (c *checker) passed(subject string, err error) bool {
 	if err == nil {
 		return true
 	}
@@ -95,8 +95,8 @@ func (c *checkup) passed(subject string, err error) bool {
 	return false
 }
 
-// within runs one step against the clock.
-func (c *checkup) within(ctx context.Context, step func(context.Context) error) error {
+// within runs one step with the timeout.
+func (c *checker) within(ctx context.Context, step func(context.Context) error) error {
 	ctx, cancel := context.WithTimeout(ctx, c.timeout)
 	defer cancel()
 	err := step(ctx)
@@ -106,7 +106,7 @@ func (c *checkup) within(ctx context.Context, step func(context.Context) error) 
 	return err
 }
 
-func (c *checkup) settings() {
+func (c *checker) settings() {
 	fmt.Fprintln(c.w, "Settings that differ from the defaults")
 	table, changed := tabwriter.NewWriter(c.w, 0, 0, 2, ' ', 0), false
 	for _, s := range c.cfg.Settings() {
@@ -127,7 +127,7 @@ func (c *checkup) settings() {
 	}
 }
 
-func (c *checkup) cluster(ctx context.Context) {
+func (c *checker) cluster(ctx context.Context) {
 	fmt.Fprintln(c.w, "\nKafka")
 	kafka, err := client.New(c.cfg.Kafka, c.log)
 	if !c.passed("client", err) {
@@ -150,7 +150,7 @@ func (c *checkup) cluster(ctx context.Context) {
 }
 
 // access checks the topics and the group, and returns the input topics that passed.
-func (c *checkup) access(ctx context.Context, kafka *client.Client) (readable []string) {
+func (c *checker) access(ctx context.Context, kafka *client.Client) (readable []string) {
 	ctx, cancel := context.WithTimeout(ctx, c.timeout)
 	defer cancel()
 	for _, f := range kafka.CheckAccess(ctx, c.cfg) {
@@ -170,7 +170,7 @@ func (c *checkup) access(ctx context.Context, kafka *client.Client) (readable []
 
 // records explains all topics' samples together, since a field that the
 // settings name need not be in every topic.
-func (c *checkup) records(ctx context.Context, kafka *client.Client, topics []string) {
+func (c *checker) records(ctx context.Context, kafka *client.Client, topics []string) {
 	fmt.Fprintln(c.w, "\nRecords")
 	var samples []*record.Raw
 	for _, topic := range topics {
@@ -183,49 +183,49 @@ func (c *checkup) records(ctx context.Context, kafka *client.Client, topics []st
 			return err
 		}))
 	}
-	formats, err := decode.New(c.cfg, c.log)
+	decoders, err := decode.New(c.cfg, c.log)
 	if !c.passed("input settings", err) || len(samples) == 0 {
 		return
 	}
-	var reading decode.Description
+	var described decode.Description
 	var report quality.Report
 	err = c.within(ctx, func(ctx context.Context) (err error) {
-		reading, report, err = c.explain(ctx, formats, samples)
+		described, report, err = c.explain(ctx, decoders, samples)
 		return err
 	})
 	var text strings.Builder
-	reading.WriteText(&text)
+	described.WriteText(&text)
 	report.WriteText(&text)
 	for line := range strings.Lines(text.String()) {
 		fmt.Fprint(c.w, "  ", line)
 	}
 	if c.passed("sample", err) {
-		c.judge(reading, report, len(samples))
+		c.judge(described, report, len(samples))
 	}
 }
 
 // explain says how samples would be read, and what to watch out for in them.
-func (c *checkup) explain(ctx context.Context, formats *decode.Factory, samples []*record.Raw) (decode.Description, quality.Report, error) {
+func (c *checker) explain(ctx context.Context, decoders *decode.Factory, samples []*record.Raw) (decode.Description, quality.Report, error) {
 	check := quality.NewCheck(c.cfg.Input)
-	reading, err := infer.Explain(ctx, formats, samples, check.Add)
+	described, err := infer.Explain(ctx, decoders, samples, check.Add)
 	if err != nil {
-		return reading, quality.Report{}, err
+		return described, quality.Report{}, err
 	}
-	reading.Notes = append(reading.Notes, advice.UnmatchedTransforms(c.cfg, reading.Variables)...)
+	described.Notes = append(described.Notes, advice.UnmatchedTransforms(c.cfg, described.Variables)...)
 	try := func(change func(*config.Input), yield func(record.Record) bool) error {
-		return formats.Try(ctx, samples, change, func(rec record.Record) { yield(rec) })
+		return decoders.Try(ctx, samples, change, func(rec record.Record) { yield(rec) })
 	}
-	return reading, check.Report(quality.Source{Labels: reading.Labels, Restarts: reading.Restarts, Try: try}), nil
+	return described, check.Report(quality.Source{Labels: described.Labels, Restarts: described.Restarts, Try: try}), nil
 }
 
 // judge says whether a sample that was read this way could be correlated.
-func (c *checkup) judge(r decode.Description, report quality.Report, sampled int) {
+func (c *checker) judge(r decode.Description, report quality.Report, sampled int) {
 	subject := fmt.Sprintf("sample of %d", sampled)
 	switch {
 	case r.Records == 0 && len(r.Rejected) > 0:
 		c.passed(subject, fmt.Errorf("no record could be read: %s", r.Rejected[0].Example))
 	case len(r.Variables) < 2:
-		c.line("warning", subject, "a correlation takes two variables; if each record holds one reading, see input.name and input.value")
+		c.line("warning", subject, "a correlation takes two variables; if each record holds one described, see input.name and input.value")
 	case len(r.Rejected) > 0:
 		c.line("warning", subject, "some records would go to "+c.cfg.Output.Rejected)
 	case len(report.Findings) > 0:
@@ -235,7 +235,7 @@ func (c *checkup) judge(r decode.Description, report quality.Report, sampled int
 	}
 }
 
-func (c *checkup) monitoring(ctx context.Context) {
+func (c *checker) monitoring(ctx context.Context) {
 	if c.cfg.HTTP.WebConfig == "" && len(c.cfg.Alertmanager.URLs) == 0 {
 		return
 	}

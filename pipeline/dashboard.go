@@ -46,7 +46,7 @@ func Dashboard(ctx context.Context, cfg *config.Config, o DashboardOptions) erro
 	page := dashboard.New(dashboard.Options{Ready: follower.Ready, Backlog: follower.Lag})
 	address, options := cfg.HTTP, server.Options{Dashboard: page, Gatherer: newRegistry(), Ready: follower.Ready, Logger: log}
 	srv, err := server.Listen(address, options)
-	if leavesAddress(&address, config.Default().HTTP.Listen, err) {
+	if useFreePort(&address, config.Default().HTTP.Listen, err) {
 		log.Warn("the usual address is taken, so the dashboard is on a free port; --http.listen chooses one", "taken", cfg.HTTP.Listen)
 		srv, err = server.Listen(address, options)
 	}
@@ -63,9 +63,9 @@ func Dashboard(ctx context.Context, cfg *config.Config, o DashboardOptions) erro
 	return g.Wait()
 }
 
-// leavesAddress changes the address to a free port if it is the usual one and err says
-// that it is taken. One that the user chose stays an error.
-func leavesAddress(h *config.HTTP, usual string, err error) bool {
+// useFreePort changes the address to a free port, and reports so, if it is the default
+// one and err says that it is taken. An address that the user chose is never changed.
+func useFreePort(h *config.HTTP, usual string, err error) bool {
 	if _, refused := errors.AsType[*net.OpError](err); !refused || h.Listen != usual {
 		return false
 	}

@@ -41,9 +41,7 @@ func BenchmarkDashboard(b *testing.B) {
 		"--kafka.brokers="+strings.Join(brokers, ","), "--output.results="+cfg.Output.Results, "--output.alerts="+cfg.Output.Alerts)
 	cmd.Stderr = os.Stderr
 	began := time.Now()
-	if err := cmd.Start(); err != nil {
-		b.Fatal(err)
-	}
+	testenv.Must(b, cmd.Start())
 	// await asks as often as a browser does, until the overview is as wanted.
 	await := func(stage string, done func(problem string, streams, critical int) bool) {
 		for ; time.Since(began) < 10*time.Minute; time.Sleep(400 * time.Millisecond) {
@@ -137,9 +135,7 @@ func fillTopics(b *testing.B, cfg *config.Config, streams, messages int) (bytes 
 			}
 		}
 		for topic, records := range batches {
-			if err := client.Produce(context.Background(), topic, records); err != nil {
-				b.Fatal(err)
-			}
+			testenv.Must(b, client.Produce(context.Background(), topic, records))
 		}
 	}
 	return bytes
@@ -153,8 +149,6 @@ func processorSeconds(b *testing.B, pid int) float64 {
 	if err == nil {
 		_, err = fmt.Sscan(strings.Join(strings.Fields(string(stat))[userField:], " "), &user, &system)
 	}
-	if err != nil {
-		b.Fatal(err)
-	}
+	testenv.Must(b, err)
 	return (user + system) / ticksPerSecond
 }

@@ -69,9 +69,7 @@ func overviewAt(t testing.TB, url string) (o overview) {
 		return o
 	}
 	defer func() { _ = resp.Body.Close() }()
-	if err := json.NewDecoder(resp.Body).Decode(&o); err != nil {
-		t.Fatal(err)
-	}
+	testenv.Must(t, json.NewDecoder(resp.Body).Decode(&o))
 	return o
 }
 
@@ -188,9 +186,7 @@ func TestTheDashboardSaysWhatItWaitsFor(t *testing.T) {
 func TestTheReportOpensOnWhatHappened(t *testing.T) {
 	file, report := testenv.Shared(t, "data/skab/other-6.csv"), filepath.Join(t.TempDir(), "report.html")
 	page := browsertest.Open(t)
-	if err := Analyze(t.Context(), config.Default(), []string{file}, AnalyzeOptions{Report: report}); err != nil {
-		t.Fatal(err)
-	}
+	testenv.Must(t, Analyze(t.Context(), config.Default(), []string{file}, AnalyzeOptions{Report: report}))
 	server := httptest.NewServer(http.FileServerFS(os.DirFS(filepath.Dir(report))))
 	t.Cleanup(server.Close)
 	page.Do(chromedp.EmulateViewport(1366, 680))

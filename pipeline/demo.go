@@ -140,7 +140,7 @@ func (d *demonstration) run(ctx context.Context, out io.Writer) (err error) {
 // listen moves to a free port if the address is the usual one and is taken.
 func (d *demonstration) listen(usual string) (*service, error) {
 	s, err := newService(d.cfg, d.log)
-	if leavesAddress(&d.cfg.HTTP, usual, err) {
+	if useFreePort(&d.cfg.HTTP, usual, err) {
 		d.console.Say("%s is taken, so the dashboard is on a free port instead.", usual)
 		return newService(d.cfg, d.log)
 	}

@@ -20,6 +20,7 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/test/browsertest"
 	"github.com/signcorr/signcorr/pipeline/internal/test/kafkatest"
+	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 )
 
 // demoScreen collects what a running demo prints.
@@ -89,9 +90,7 @@ func TestDemoTellsItsStory(t *testing.T) {
 		low := 1.0
 		for _, raw := range kafkatest.Consume(t, brokers, topic, 100) {
 			var result struct{ Correlation [][]float64 }
-			if err := json.Unmarshal(raw.Value, &result); err != nil {
-				t.Fatal(err)
-			}
+			testenv.Must(t, json.Unmarshal(raw.Value, &result))
 			low = min(low, result.Correlation[0][1])
 		}
 		return low
@@ -178,9 +177,7 @@ func TestDemoShowsNamesAsText(t *testing.T) {
 
 func TestDemoLeavesOnlyTheUsualAddress(t *testing.T) {
 	taken, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
-	}
+	testenv.Must(t, err)
 	t.Cleanup(func() { _ = taken.Close() })
 	var out strings.Builder
 	d := &demonstration{cfg: demoSettings(demoConfig()), log: slog.New(slog.DiscardHandler), console: &demo.Console{Out: &out, Style: terminal.StyleOf(&out)}}
@@ -190,9 +187,7 @@ func TestDemoLeavesOnlyTheUsualAddress(t *testing.T) {
 		t.Errorf("with an address that the user chose: error %v", err)
 	}
 	s, err := d.listen(taken.Addr().String())
-	if err != nil {
-		t.Fatal(err)
-	}
+	testenv.Must(t, err)
 	t.Cleanup(func() { _ = s.server.Close() })
 	if !strings.Contains(out.String(), taken.Addr().String()+" is taken") {
 		t.Errorf("moved to %s, and printed %q", s.server.URL(), out.String())

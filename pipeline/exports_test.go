@@ -212,18 +212,14 @@ func TestEnvelopesAreNoVariables(t *testing.T) {
 func readFile(t *testing.T, path string) string {
 	t.Helper()
 	data, err := os.ReadFile(path)
-	if err != nil {
-		t.Fatal(err)
-	}
+	testenv.Must(t, err)
 	return string(data)
 }
 
 func tempFile(t *testing.T, name, text string) string {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), name)
-	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
-		t.Fatal(err)
-	}
+	testenv.Must(t, os.WriteFile(path, []byte(text), 0o600))
 	return path
 }
 
@@ -335,9 +331,7 @@ func TestOtherExportsOfTheSameKinds(t *testing.T) {
 
 func TestTheRepeatedHourWithGaps(t *testing.T) {
 	zone, err := time.LoadLocation("Europe/Berlin")
-	if err != nil {
-		t.Fatal(err)
-	}
+	testenv.Must(t, err)
 	// The hour from minute 60 is repeated, and both passes have gaps.
 	minutes := []int{57, 58, 59, 60, 61, 110, 111, 112, 155, 156, 157, 178, 179, 180}
 	for range 2 {

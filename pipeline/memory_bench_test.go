@@ -46,9 +46,7 @@ func BenchmarkSoak(b *testing.B) {
 		fmt.Sprint("--window.size=", size), fmt.Sprint("--window.step=", step), fmt.Sprint("--alerts.baseline.size=", baseline),
 		"--output.partial_after=0s")
 	stage.Stderr = os.Stderr
-	if err := stage.Start(); err != nil {
-		b.Fatal(err)
-	}
+	testenv.Must(b, stage.Start())
 	defer func() {
 		_ = stage.Process.Signal(syscall.SIGTERM) // Wait reports a process that had died
 		if err := stage.Wait(); err != nil {
@@ -68,9 +66,7 @@ func BenchmarkSoak(b *testing.B) {
 		round    int
 	)
 	for ; round < rounds || time.Since(full) < *soak; round++ {
-		if err := client.Produce(context.Background(), input, oneRecordEach(rng, streams, variables, round)); err != nil {
-			b.Fatal(err)
-		}
+		testenv.Must(b, client.Produce(context.Background(), input, oneRecordEach(rng, streams, variables, round)))
 		for i := 0; round >= size+roundsInFlight && i < streams/step; i++ {
 			select {
 			case <-results:
@@ -110,9 +106,7 @@ func oneRecordEach(rng *rand.Rand, streams, variables, second int) []record.Raw 
 // memoryStatus returns a field of /proc/PID/status, in bytes.
 func memoryStatus(b *testing.B, pid int, field string) float64 {
 	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
-	if err != nil {
-		b.Fatal(err)
-	}
+	testenv.Must(b, err)
 	_, rest, _ := strings.Cut(string(status), field+":")
 	var kibibytes float64
 	if _, err := fmt.Sscan(rest, &kibibytes); err != nil {

@@ -27,9 +27,9 @@ type ProduceOptions struct {
 	Logger *slog.Logger
 }
 
-// Produce sends the rows of the file at path to the first input topic, which it
-// creates if need be. Each is a JSON record that [Run] reads as [Analyze] reads
-// the row. Rows that cannot be read are counted in the summary, and not sent.
+// Produce sends the records of the file at path to the first input topic, which it
+// creates if need be. Each is sent as JSON that [Run] reads as [Analyze] reads
+// the file. Records that cannot be read are counted in the summary, and not sent.
 // If ctx ends first, the error says how many records were acknowledged.
 func Produce(ctx context.Context, cfg *config.Config, path string, o ProduceOptions) error {
 	if err := checkProduce(cfg, o.Rate); err != nil {
@@ -105,9 +105,9 @@ func (f *fileFeed) run(ctx context.Context, cfg *config.Config, path string, o P
 		return
 	}
 	err = f.read(ctx, file, cfg, o.Rate)
-	reading := file.Describe()
-	reading.Settings = nil // the records that were sent need none
-	f.summarise, f.err = reading.WriteText, errors.Join(err, file.Close())
+	described := file.Describe()
+	described.Settings = nil // the records that were sent need none
+	f.summarise, f.err = described.WriteText, errors.Join(err, file.Close())
 }
 
 func (f *fileFeed) read(ctx context.Context, file *datafile.Reader, cfg *config.Config, rate float64) error {
@@ -157,8 +157,8 @@ func (f *fileFeed) send(ctx context.Context, kafka *client.Client, topic string)
 	}
 }
 
-// batch waits for a record and takes those behind it that are ready. With no
-// records it returns why, which is nil at the end of the file.
+// batch waits for a record and takes those behind it that are ready. If there
+// are no more, it returns the file's error, or nil at its end.
 func (f *fileFeed) batch(ctx context.Context) ([]record.Raw, error) {
 	select {
 	case <-ctx.Done():

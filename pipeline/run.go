@@ -25,7 +25,7 @@ type RunOptions struct {
 }
 
 // Run runs the stage against a Kafka cluster and serves its HTTP routes. When
-// ctx ends it publishes what is in hand, saves its state and returns nil. While it
+// ctx ends it publishes what it has computed, saves its state and returns nil. While it
 // runs, it lowers the Go runtime's memory limit to suit limits.process_memory.
 func Run(ctx context.Context, cfg *config.Config, o RunOptions) error {
 	log := orDiscard(o.Logger)
@@ -58,7 +58,8 @@ func newService(cfg *config.Config, log *slog.Logger) (*service, error) {
 	s, reg := new(service), newRegistry()
 	ready := func() error { return s.stage.Ready() }
 	s.dashboard = dashboard.New(dashboard.Options{
-		Traffic: func() observer.Traffic { return s.stage.Traffic() }, Ready: ready, Partitions: func() int { return s.stage.Partitions() }, Link: cfg.HTTP.ExternalURL,
+		Ready: ready, Link: cfg.HTTP.ExternalURL,
+		Traffic: func() observer.Traffic { return s.stage.Traffic() }, Partitions: func() int { return s.stage.Partitions() },
 	})
 	var err error
 	if s.notifier, err = alertmanager.New(cfg.Alertmanager, reg, log); err != nil {
@@ -112,7 +113,6 @@ func (s *service) run(ctx context.Context) error {
 	g.Go(func() error { return s.notifier.Run(afterStage) })
 	g.Go(func() error {
 		defer stop()
-		defer s.dashboard.Close()
 		return s.stage.Run(ctx)
 	})
 	return g.Wait()

@@ -14,6 +14,7 @@ import (
 
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/test/kafkatest"
+	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 )
 
 func TestTheReadyRouteFailsWhileWritesAreRefused(t *testing.T) {
@@ -37,9 +38,7 @@ func TestTheReadyRouteFailsWhileWritesAreRefused(t *testing.T) {
 	})
 
 	s, err := newService(cfg, orDiscard(nil))
-	if err != nil {
-		t.Fatal(err)
-	}
+	testenv.Must(t, err)
 	ctx, stop := context.WithCancel(t.Context())
 	defer stop()
 	done := make(chan error, 1)

@@ -11,6 +11,7 @@ import (
 
 	"github.com/signcorr/signcorr/pipeline"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
+	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 )
 
 // written returns the path of a file that testdata/written/generate.py wrote.
@@ -47,9 +48,7 @@ func TestTopicsFromTheOpenTelemetrySDKAndConfluentsSerializers(t *testing.T) {
 		Schemas map[string]json.RawMessage
 		Topics  map[string][][]byte
 	}
-	if err := json.Unmarshal([]byte(readFile(t, written("topics.json"))), &made); err != nil {
-		t.Fatal(err)
-	}
+	testenv.Must(t, json.Unmarshal([]byte(readFile(t, written("topics.json"))), &made))
 	registry := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		_, _ = w.Write(made.Schemas[path.Base(r.URL.Path)])
 	}))

@@ -24,17 +24,13 @@ func init() { engine.Setup = setup.Engine }
 
 func newEngine(t testing.TB, o engine.Options) *engine.Engine {
 	e, err := engine.New(o)
-	if err != nil {
-		t.Fatal(err)
-	}
+	testenv.Must(t, err)
 	return e
 }
 
 func process(t testing.TB, e *engine.Engine, records ...engine.Record) []message.Message {
 	messages, err := e.Process(records...)
-	if err != nil {
-		t.Fatal(err)
-	}
+	testenv.Must(t, err)
 	return messages
 }
 

@@ -34,12 +34,7 @@ func TestMain(m *testing.M) {
 	os.Exit(m.Run())
 }
 
-func must(t testenv.Failer, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var must = testenv.Must
 
 // Setup is setup.Engine, which this package cannot import. The external tests set it.
 var Setup func(*config.Config, driver.Options, *slog.Logger) (driver.Engine, error)

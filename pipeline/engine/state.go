@@ -4,10 +4,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
+	"slices"
 
 	"github.com/signcorr/signcorr/pipeline/engine/internal/alert"
 	"github.com/signcorr/signcorr/pipeline/engine/internal/stored"
 	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/message"
 	"github.com/signcorr/signcorr/window"
 )
@@ -165,4 +168,22 @@ func (p *partition) announce(s *stream) {
 		s.identify(&progress.Open[i])
 	}
 	p.emit(driver.Output{Key: s.key, Progress: progress})
+}
+
+func saveSums(sums record.Sums) (saved []*stored.Sum) {
+	for _, name := range slices.Sorted(maps.Keys(sums)) {
+		s := sums[name]
+		saved = append(saved, &stored.Sum{Variable: name, Start: s.Start, Time: s.Time, Value: s.Value, Change: s.Change})
+	}
+	return saved
+}
+
+func loadSums(saved []*stored.Sum) (sums record.Sums) {
+	if len(saved) > 0 {
+		sums = make(record.Sums, len(saved))
+	}
+	for _, s := range saved {
+		sums[s.Variable] = record.Sum{Start: s.Start, Time: s.Time, Value: s.Value, Change: s.Change}
+	}
+	return sums
 }

@@ -28,7 +28,9 @@ func (w *worker) process() {
 		w.emitAlerts(s.detector.Resume(first.record.Time))
 	}
 	for _, j := range s.queue {
-		j = w.withChanges(j)
+		if len(j.record.Totals) > 0 {
+			j.record = new(s.sums.Changes(*j.record, w.engine.limits.Variables))
+		}
 		w.position = j.position
 		r, ref := j.record, j.input.Raw.Offset
 		outcome := s.window.Push(window.Record{Time: r.Time, Names: r.Names, Values: r.Values, Ref: ref}, w)

@@ -35,12 +35,7 @@ func runs(usual, whenFull int) int {
 	return usual
 }
 
-func must(t testenv.Failer, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var must = testenv.Must
 
 func skipIfShort(t *testing.T) {
 	t.Helper()

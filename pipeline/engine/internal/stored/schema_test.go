@@ -64,9 +64,7 @@ func TestStoredFieldsNeverChange(t *testing.T) {
 		for _, path := range paths {
 			name := "signcorr/" + filepath.Base(path)
 			files, err := compiler.Compile(t.Context(), name)
-			if err != nil {
-				t.Fatal(err)
-			}
+			testenv.Must(t, err)
 			generated, err := protoregistry.GlobalFiles.FindFileByPath(name)
 			if err != nil || !slices.Equal(describe(files[0]), describe(generated)) {
 				t.Fatalf("the Go types differ from %s; run go generate", path)
@@ -97,9 +95,7 @@ func TestAVersion1ReaderSeesThatAStateIsNewer(t *testing.T) {
 
 func TestANewerStateIsRefused(t *testing.T) {
 	var state bytes.Buffer
-	if err := gob.NewEncoder(&state).Encode(version1Header{Version: stored.Version + 1}); err != nil {
-		t.Fatal(err)
-	}
+	testenv.Must(t, gob.NewEncoder(&state).Encode(version1Header{Version: stored.Version + 1}))
 	if _, err := stored.NewReader(&state); !errors.Is(err, stored.ErrNewerFormat) {
 		t.Errorf("the error is %v", err)
 	}

@@ -190,9 +190,7 @@ func TestRowsAllocateLessThanOnce(t *testing.T) {
 	text := wideTable(1500, false)
 	for _, text := range []string{text, replacing(",", ";", ".", ",")(text)} {
 		r, err := Open("-", config.Default(), Options{Stdin: strings.NewReader(text)})
-		if err != nil {
-			t.Fatal(err)
-		}
+		testenv.Must(t, err)
 		const rows = 700 // the run that AllocsPerRun discards gets past the sample
 		allocations := testing.AllocsPerRun(1, func() {
 			for i := 0; i < rows && err == nil; i++ {

@@ -201,9 +201,7 @@ func readAll(t testing.TB, path string, cfg *config.Config, o Options) (records 
 	if !errors.Is(err, io.EOF) {
 		t.Fatal(err)
 	}
-	if err := r.Close(); err != nil {
-		t.Fatal(err)
-	}
+	testenv.Must(t, r.Close())
 	return records
 }
 
@@ -232,9 +230,7 @@ func matrices(t *testing.T, records []record.Record, flags []string) (all []stri
 	t.Helper()
 	cfg := testenv.Settings(t, append([]string{"--window.size=40", "--window.step=20", "--alerts.enabled=false"}, flags...)...)
 	e, err := setup.Engine(cfg, driver.Options{}, nil)
-	if err != nil {
-		t.Fatal(err)
-	}
+	testenv.Must(t, err)
 	p := e.NewPartition(driver.Source{})
 	defer p.Close()
 	for _, o := range append(p.Process([]driver.Input{{Raw: new(record.Raw), Records: records}}), p.Flush()...) {
@@ -289,9 +285,7 @@ func TestAppendJSONWithNamedFields(t *testing.T) {
 func checkReadBack(t *testing.T, want []record.Record, producer, stage *config.Config) {
 	t.Helper()
 	factory, err := decode.New(stage, slog.New(slog.DiscardHandler))
-	if err != nil {
-		t.Fatal(err)
-	}
+	testenv.Must(t, err)
 	decoder := factory.NewDecoder()
 	var got []record.Record
 	for _, rec := range want {

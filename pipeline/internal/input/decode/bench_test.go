@@ -57,9 +57,7 @@ func BenchmarkRatioJSON(b *testing.B) {
 			contenders := [2]func(){decodeAll(b, config.Default(), raws), func() {
 				for _, raw := range raws {
 					var fields map[string]any
-					if err := json.Unmarshal(raw.Value, &fields); err != nil {
-						b.Fatal(err)
-					}
+					testenv.Must(b, json.Unmarshal(raw.Value, &fields))
 				}
 			}}
 			best := [2]time.Duration{time.Hour, time.Hour}

@@ -73,9 +73,7 @@ func TestDecodingDependsOnlyOnSavedState(t *testing.T) {
 func requireSameWhenFresh(t *testing.T, factory *decode.Factory, used *decode.Decoder, raw *record.Raw) {
 	t.Helper()
 	fresh := factory.NewDecoder()
-	if err := fresh.Recall(used.Memory()); err != nil {
-		t.Fatal(err)
-	}
+	testenv.Must(t, fresh.Recall(used.Memory()))
 	want, got := describe(fresh.Decode(t.Context(), nil, raw)), describe(used.Decode(t.Context(), nil, raw))
 	if got != want {
 		t.Fatalf("%q\nfresh: %sused:  %s", raw.Value, want, got)
@@ -148,24 +146,18 @@ func newFactory(t testing.TB, cfg *config.Config) *decode.Factory {
 func loggingFactory(t testing.TB, cfg *config.Config, log io.Writer) *decode.Factory {
 	t.Helper()
 	factory, err := decode.New(cfg, slog.New(slog.NewTextHandler(log, &slog.HandlerOptions{Level: slog.LevelDebug})))
-	if err != nil {
-		t.Fatal(err)
-	}
+	testenv.Must(t, err)
 	return factory
 }
 
 func readFile(t testing.TB, path string) string {
 	t.Helper()
 	data, err := os.ReadFile(path)
-	if err != nil {
-		t.Fatal(err)
-	}
+	testenv.Must(t, err)
 	return string(data)
 }
 
 func writeFile(t testing.TB, path, text string) {
 	t.Helper()
-	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
-		t.Fatal(err)
-	}
+	testenv.Must(t, os.WriteFile(path, []byte(text), 0o600))
 }

@@ -18,6 +18,7 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/setup"
+	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
@@ -129,9 +130,7 @@ type result struct {
 
 func results(t *testing.T, cfg *config.Config, raws []*record.Raw) (found []result) {
 	e, err := setup.Engine(cfg, driver.Options{}, nil)
-	if err != nil {
-		t.Fatal(err)
-	}
+	testenv.Must(t, err)
 	decoder, partition := newFactory(t, cfg).NewDecoder(), e.NewPartition(driver.Source{})
 	defer partition.Close()
 	for _, raw := range raws {
@@ -162,9 +161,7 @@ func (v variant) records(t *testing.T) (raws []*record.Raw) {
 	for _, row := range strings.Fields(readFile(t, "testdata/reference/dataset.csv"))[1:] {
 		cells := strings.Split(row, ",")
 		at, err := time.Parse(time.RFC3339, cells[0])
-		if err != nil {
-			t.Fatal(err)
-		}
+		testenv.Must(t, err)
 		values := map[string]string{"flow": cells[1], "pressure": cmp.Or(cells[2], v.gap, "null"), "temp": cells[3]}
 		for line := range strings.SplitSeq(fill(v.template, at.UTC(), values), "\n") {
 			if batch = append(batch, line); v.batch != "" && len(batch) < 8 {

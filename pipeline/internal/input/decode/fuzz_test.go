@@ -14,6 +14,7 @@ import (
 
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
+	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 )
 
 // fuzzText decodes pairs of records in the given format, with the settings of any
@@ -48,9 +49,7 @@ func FuzzLineProtocol(f *testing.F) { fuzzText(f, "influx") }
 // FuzzOTLP varies metrics in Protobuf. FuzzAnyFormat has those in JSON.
 func FuzzOTLP(f *testing.F) {
 	var made struct{ Topics map[string][][]byte }
-	if err := json.Unmarshal([]byte(readFile(f, "../../../testdata/written/topics.json")), &made); err != nil {
-		f.Fatal(err)
-	}
+	testenv.Must(f, json.Unmarshal([]byte(readFile(f, "../../../testdata/written/topics.json")), &made))
 	var factories []*decode.Factory
 	for i, name := range []string{"otlp", "otlp-keyed", "otlp-one-stream"} {
 		dir := filepath.Join("testdata", "cases", name)

@@ -28,9 +28,7 @@ type schema struct {
 
 func loadReference(t testing.TB) (ref reference) {
 	t.Helper()
-	if err := json.Unmarshal([]byte(readFile(t, "testdata/reference/topics.json")), &ref); err != nil {
-		t.Fatal(err)
-	}
+	testenv.Must(t, json.Unmarshal([]byte(readFile(t, "testdata/reference/topics.json")), &ref))
 	return ref
 }
 

@@ -140,9 +140,7 @@ func (r recipe) run(t *testing.T, folder string, want []published) {
 
 	stage := shell(t, folder, "exec signcorr run"+last, env...)
 	stage.Stderr = t.Output()
-	if err := stage.Start(); err != nil {
-		t.Fatal(err)
-	}
+	testenv.Must(t, stage.Start())
 	defer func() {
 		if err := errors.Join(stage.Process.Signal(syscall.SIGTERM), stage.Wait()); err != nil {
 			t.Error(err)

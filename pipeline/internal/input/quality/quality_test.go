@@ -145,9 +145,7 @@ func TestAdviceCoversACodeThatAnotherHides(t *testing.T) {
 		text += fmt.Sprint(a, ",", r.NormFloat64(), "\n")
 	}
 	path := filepath.Join(t.TempDir(), "logger.csv")
-	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
-		t.Fatal(err)
-	}
+	testenv.Must(t, os.WriteFile(path, []byte(text), 0o600))
 	got, _ := report(t, path)
 	if len(got.Findings) != 1 || got.Findings[0].Advice.String() != "--input.missing a=-7999,a=7999" || !strings.HasSuffix(got.Findings[0].Text, "in 115 of 200 readings") {
 		t.Errorf("got %+v", got.Findings)
@@ -170,9 +168,7 @@ func report(t *testing.T, path string, args ...string) (quality.Report, []record
 	t.Helper()
 	cfg := testenv.Settings(t, args...)
 	file, err := datafile.Open(path, cfg, datafile.Options{})
-	if err != nil {
-		t.Fatal(err)
-	}
+	testenv.Must(t, err)
 	defer func() { _ = file.Close() }()
 	check := quality.NewCheck(cfg.Input)
 	var rows []record.Record

@@ -11,6 +11,7 @@ import (
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
+	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 )
 
 // The clock is a fake. The messages are acknowledged already, so no broker is needed.
@@ -39,9 +40,7 @@ func TestRoundsThatNeedACommitAreSpaced(t *testing.T) {
 					rounds++
 				}
 				o.mu.Unlock()
-				if err := o.add(t.Context(), job{outputs: []*wire.Message{{Acked: true}}}); err != nil {
-					t.Fatal(err)
-				}
+				testenv.Must(t, o.add(t.Context(), job{outputs: []*wire.Message{{Acked: true}}}))
 				time.Sleep(19 * time.Millisecond)
 			}
 			if rounds != c.want {
@@ -56,9 +55,7 @@ func TestARoundEndsAtACheckpoint(t *testing.T) {
 	first, second := new(pendingCheckpoint), new(pendingCheckpoint)
 	output := job{outputs: []*wire.Message{{}}}
 	for _, e := range []job{output, output, {checkpoint: first}, output, {checkpoint: second}, output} {
-		if err := o.add(t.Context(), e); err != nil {
-			t.Fatal(err)
-		}
+		testenv.Must(t, o.add(t.Context(), e))
 	}
 	for i, want := range []struct {
 		messages   int

@@ -52,9 +52,7 @@ func TestTheManualsProgramRunsOutsideTheCheckout(t *testing.T) {
 		"go.mod":  requirements + "require " + module + " v0.0.0\nreplace " + module + " => " + testenv.Root() + "\n",
 		"go.sum":  read(t, inRoot("go.sum")),
 	} {
-		if err := os.WriteFile(filepath.Join(dir, name), []byte(text), 0o644); err != nil {
-			t.Fatal(err)
-		}
+		must(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o644))
 	}
 	if got := output(t, command(dir, nil, "go", "run", ".")); !strings.Contains(got, "firing") || !strings.Contains(page, "```\n"+got+"```") {
 		t.Errorf("the page does not show what the program prints:\n%s", got)

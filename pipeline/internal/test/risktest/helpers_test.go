@@ -5,7 +5,6 @@ import (
 	"encoding/csv"
 	"fmt"
 	"os"
-	"path/filepath"
 	"slices"
 	"strconv"
 	"testing"
@@ -17,12 +16,7 @@ import (
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
-func must(tb testing.TB, err error) {
-	tb.Helper()
-	if err != nil {
-		tb.Fatal(err)
-	}
-}
+var must = testenv.Must
 
 // symmetric returns one of the matrices of r.
 func symmetric(r *message.Result, values []float64) *mat.SymDense {
@@ -58,9 +52,7 @@ func analyze(t *testing.T, path string, args ...string) (results []*message.Resu
 
 func writeFile(tb testing.TB, text []byte) string {
 	tb.Helper()
-	path := filepath.Join(tb.TempDir(), "prices.csv")
-	must(tb, os.WriteFile(path, text, 0o600))
-	return path
+	return testenv.TempFile(tb, "prices.csv", string(text))
 }
 
 // writeTable writes a CSV file with a column for each of x's, and returns its path.

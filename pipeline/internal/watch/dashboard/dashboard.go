@@ -10,7 +10,6 @@ package dashboard
 import (
 	"net/http"
 	"strings"
-	"sync"
 	"sync/atomic"
 
 	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
@@ -39,9 +38,6 @@ type Dashboard struct {
 	meter      *meter
 	options    Options
 	caption    atomic.Pointer[Caption]
-
-	closeOnce sync.Once
-	closed    chan struct{}
 }
 
 // New returns an empty Dashboard.
@@ -51,7 +47,6 @@ func New(o Options) *Dashboard {
 		comparison: newStore(livePolicy()),
 		meter:      &meter{counts: o.Traffic},
 		options:    o,
-		closed:     make(chan struct{}),
 	}
 	d.Handler = d.newRoutes()
 	return d
@@ -77,6 +72,3 @@ type Caption struct {
 
 // Narrate replaces the caption.
 func (d *Dashboard) Narrate(c Caption) { d.caption.Store(&c) }
-
-// Close ends the event streams, which would otherwise hold up a server's shutdown.
-func (d *Dashboard) Close() { d.closeOnce.Do(func() { close(d.closed) }) }

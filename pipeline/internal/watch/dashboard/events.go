@@ -47,9 +47,7 @@ func (d *Dashboard) serveEvents(w http.ResponseWriter, r *http.Request) {
 		_ = control.SetWriteDeadline(time.Time{})
 		select {
 		case <-ticker.C:
-		case <-r.Context().Done():
-			return
-		case <-d.closed:
+		case <-r.Context().Done(): // the browser has gone, or the server is shutting down
 			return
 		}
 	}

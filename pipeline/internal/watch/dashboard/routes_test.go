@@ -2,9 +2,11 @@ package dashboard
 
 import (
 	"bufio"
+	"context"
 	"errors"
 	"io"
 	"math"
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -127,6 +129,9 @@ func TestEventsOutliveTheServersTimeouts(t *testing.T) {
 	d := New(Options{})
 	server := httptest.NewUnstartedServer(d)
 	server.Config.WriteTimeout, server.Config.ReadHeaderTimeout = time.Millisecond, time.Minute
+	ctx, shutDown := context.WithCancel(t.Context())
+	defer shutDown()
+	server.Config.BaseContext = func(net.Listener) context.Context { return ctx }
 	server.Start()
 	defer server.Close()
 	response, err := server.Client().Get(server.URL + "/api/events")
@@ -150,9 +155,9 @@ func TestEventsOutliveTheServersTimeouts(t *testing.T) {
 			t.Errorf("got %s, want the state %s", data, state)
 		}
 	}
-	d.Close()
+	shutDown()
 	if _, err := io.Copy(io.Discard, response.Body); err != nil {
-		t.Errorf("Close did not end the stream cleanly: %v", err)
+		t.Errorf("the shutdown did not end the stream cleanly: %v", err)
 	}
 }
 
