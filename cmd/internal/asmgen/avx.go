@@ -215,7 +215,6 @@ var avxInstructions = map[vectorOp]byLane{
 	maxNumber:     {VMAXPS, VMAXPD},
 	maxPositive:   {f32: VPMAXUD},
 	addProduct:    {VFMADD231PS, VFMADD231PD},
-	subProduct:    {VFNMADD231PS, VFNMADD231PD},
 	scaleAndAdd:   {VFMADD213PS, VFMADD213PD},
 	scaleAndSub:   {VFNMADD213PS, VFNMADD213PD},
 	and:           {VANDPS, VANDPD},

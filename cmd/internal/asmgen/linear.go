@@ -45,16 +45,3 @@ func addOuter(m machine) {
 		}
 	})
 }
-
-func rotate(m machine) {
-	s := define(m, f64, "rotate", "func(x, y *float64, n int, cos, sin float64)")
-	x, y, cos, sin := s.pointer("x"), s.pointer("y"), s.argument("cos"), s.argument("sin")
-	s.loop("elements", s.count("n"), 4, func(i ireg) {
-		a, b := s.load(x.at(i, 8)), s.load(y.at(i, 8))
-		first, second := s.op(mul, a, cos), s.op(mul, b, cos)
-		s.addProduct(first, b, sin)
-		s.apply(f64, subProduct, second, a, sin)
-		s.save(x.at(i, 8), first)
-		s.save(y.at(i, 8), second)
-	})
-}

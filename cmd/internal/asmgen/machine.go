@@ -156,7 +156,6 @@ const (
 	maxNumber   // b if a is NaN
 	maxPositive // for numbers whose sign bit is clear, which compare as integers
 	addProduct  // dst + a·b, rounded once
-	subProduct  // dst − a·b, rounded once
 	scaleAndAdd // dst·a + b, rounded once
 	scaleAndSub // b − dst·a, rounded once
 	and

@@ -30,7 +30,7 @@ var hot = []routine{
 
 // packages lists each package's routines.
 var packages = map[string][]routine{
-	"kernel": append(hot, within, exact, transpose, between, ranked, standardise, track, correlations, mulVec, addOuter, rotate),
+	"kernel": append(hot, within, exact, transpose, between, ranked, standardise, track, correlations, mulVec, addOuter),
 	"dense": {
 		denseTile,
 		func(m machine) { denseUpdate(m, 1) },

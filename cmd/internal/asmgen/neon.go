@@ -191,7 +191,7 @@ func (m *neon) halves(s source) []*register {
 var neonInstructions = map[vectorOp][2]string{
 	move: {"VMOV"}, add: {"fadd", "VADD"}, sub: {"fsub", "VSUB"}, mul: {"fmul"}, div: {"fdiv"}, sqrt: {"fsqrt"},
 	minimum: {"fmin"}, maximum: {"fmax"}, maxNumber: {"fmaxnm"}, maxPositive: {"fmax"},
-	addProduct: {"VFMLA"}, subProduct: {"VFMLS"}, scaleAndAdd: {"VFMLA"}, scaleAndSub: {"VFMLS"},
+	addProduct: {"VFMLA"}, scaleAndAdd: {"VFMLA"}, scaleAndSub: {"VFMLS"},
 	and: {"VAND"}, or: {"VORR"}, isGreater: {1: "cmgt"},
 }
 

@@ -122,7 +122,11 @@ func TestRotate(t *testing.T) {
 			for i := first; i < last; i++ {
 				sin, cos := math.Sincos(7 * rng.Float64())
 				rotations[2*(i-first)], rotations[2*(i-first)+1] = cos, sin
-				kernel.Go.Rotate(want.RawRowView(i), want.RawRowView(i+1), cos, sin)
+				x, y := want.RawRowView(i), want.RawRowView(i+1)
+				for j := range x {
+					z := complex(x[j], y[j]) * complex(cos, -sin)
+					x[j], y[j] = real(z), imag(z)
+				}
 			}
 		}
 		o.Rotate(m, &s)

@@ -34,7 +34,10 @@ func (o Ops) Rotate(m *Matrix, s *Sweeps) {
 		rotations := s.rotations
 		for _, r := range s.runs {
 			for i := r.first; i < r.last; i, rotations = i+1, rotations[2:] {
-				o.Kernel.Rotate(m.Row(i), m.Row(i+1), rotations[0], rotations[1])
+				x, y, cos, sin := m.Row(i), m.Row(i+1), rotations[0], rotations[1]
+				for j := range x {
+					x[j], y[j] = cos*x[j]+sin*y[j], cos*y[j]-sin*x[j]
+				}
 			}
 		}
 	case o.IsParallel(4 * s.Len() * m.Cols):

@@ -1056,28 +1056,3 @@ columns:
 	JLT         columns
 	VZEROUPPER
 	RET
-
-// func rotateVector(x *float64, y *float64, n int, cos float64, sin float64)
-// Requires: AVX, FMA3
-TEXT ·rotateVector(SB), NOSPLIT, $0-40
-	MOVQ         x+0(FP), AX
-	MOVQ         y+8(FP), CX
-	VBROADCASTSD cos+24(FP), Y0
-	VBROADCASTSD sin+32(FP), Y1
-	MOVQ         n+16(FP), DX
-	XORQ         BX, BX
-
-elements:
-	VMOVUPD      (AX)(BX*8), Y2
-	VMOVUPD      (CX)(BX*8), Y3
-	VMULPD       Y0, Y2, Y4
-	VMULPD       Y0, Y3, Y5
-	VFMADD231PD  Y1, Y3, Y4
-	VFNMADD231PD Y1, Y2, Y5
-	VMOVUPD      Y4, (AX)(BX*8)
-	VMOVUPD      Y5, (CX)(BX*8)
-	ADDQ         $0x00000004, BX
-	CMPQ         BX, DX
-	JLT          elements
-	VZEROUPPER
-	RET

@@ -1038,36 +1038,3 @@ columns:
 	CMP    R5, R6
 	BLT    columns
 	RET
-
-// func rotateVector(x *float64, y *float64, n int, cos float64, sin float64)
-TEXT ·rotateVector(SB), NOSPLIT, $0-40
-	MOVD   x+0(FP), R0
-	MOVD   y+8(FP), R1
-	FMOVD  cos+24(FP), F0
-	VDUP   V0.D[0], V0.D2
-	FMOVD  sin+32(FP), F1
-	VDUP   V1.D[0], V1.D2
-	MOVD   n+16(FP), R2
-	MOVD   $0, R3
-
-elements:
-	ADD    R3<<3, R0, R4
-	FLDPQ  0(R4), (F2, F3)
-	ADD    R3<<3, R1, R4
-	FLDPQ  0(R4), (F4, F5)
-	WORD   $0x6e60dc46 // fmul v6.2d, v2.2d, v0.2d
-	WORD   $0x6e60dc67 // fmul v7.2d, v3.2d, v0.2d
-	WORD   $0x6e60dc88 // fmul v8.2d, v4.2d, v0.2d
-	WORD   $0x6e60dca9 // fmul v9.2d, v5.2d, v0.2d
-	VFMLA  V1.D2, V4.D2, V6.D2
-	VFMLA  V1.D2, V5.D2, V7.D2
-	VFMLS  V1.D2, V2.D2, V8.D2
-	VFMLS  V1.D2, V3.D2, V9.D2
-	ADD    R3<<3, R0, R4
-	FSTPQ  (F6, F7), 0(R4)
-	ADD    R3<<3, R1, R4
-	FSTPQ  (F8, F9), 0(R4)
-	ADD    $4, R3
-	CMP    R2, R3
-	BLT    elements
-	RET

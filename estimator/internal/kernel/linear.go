@@ -48,18 +48,6 @@ func (s Set) block(rows int, a []float64, stride, cols int) (int, int) {
 	return rows, cols
 }
 
-// Rotate replaces x and y by cos·x + sin·y and cos·y − sin·x.
-func (s Set) Rotate(x, y []float64, cos, sin float64) {
-	y = y[:len(x)]
-	n := s.vectorised(len(x), 4)
-	if n > 0 {
-		rotateVector(&x[0], &y[0], n, cos, sin)
-	}
-	for i := n; i < len(x); i++ {
-		x[i], y[i] = cos*x[i]+sin*y[i], cos*y[i]-sin*x[i]
-	}
-}
-
 // Gram sets the p×p matrix dst to the dot products of the p rows that make up a. Unlike
 // dense.Ops.Gram it needs no padding, and it sums in another order.
 func (s Set) Gram(dst, a []float64, p int) {

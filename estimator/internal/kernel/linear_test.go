@@ -1,7 +1,6 @@
 package kernel
 
 import (
-	"math"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -41,19 +40,5 @@ func TestLinearAlgebraMatchesGonum(t *testing.T) {
 			s.AddOuter(a, n+1, u, x)
 			near(t, "AddOuter", a, wide.RawMatrix().Data, 1e-12)
 		}
-	})
-}
-
-func TestRotate(t *testing.T) {
-	eachSet(t, func(t *testing.T, s Set, n int, rng *rand.Rand) {
-		x, y := normals(t, n, rng), normals(t, n, rng)
-		wantX, wantY := make([]float64, n), make([]float64, n)
-		for i := range x {
-			z := complex(x[i], y[i]) * complex(math.Cos(1), -math.Sin(1))
-			wantX[i], wantY[i] = real(z), imag(z)
-		}
-		s.Rotate(x, y, math.Cos(1), math.Sin(1))
-		near(t, "x", x, wantX, 1e-12)
-		near(t, "y", y, wantY, 1e-12)
 	})
 }

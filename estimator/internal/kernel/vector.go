@@ -44,6 +44,3 @@ func mulVecVector(dst, a *float64, stride int, x *float64, n int)
 
 //go:noescape
 func addOuterVector(a *float64, stride int, u, x *float64, n int)
-
-//go:noescape
-func rotateVector(x, y *float64, n int, cos, sin float64)

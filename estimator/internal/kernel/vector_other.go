@@ -57,7 +57,3 @@ func mulVecVector(dst, a *float64, stride int, x *float64, n int) {
 func addOuterVector(a *float64, stride int, u, x *float64, n int) {
 	panic("no assembly")
 }
-
-func rotateVector(x, y *float64, n int, cos, sin float64) {
-	panic("no assembly")
-}
