@@ -91,32 +91,30 @@ type scanner struct {
 // the log, or a missing topic, as the end of the log.
 func (s Store) scan(ctx context.Context, p Pointer, from int64) scanner {
 	partition := wire.Partition{Topic: p.Topic, ID: p.Partition}
-	fetch := func(offset int64) (got wire.Fetched, err error) {
+	fetch := func(offset int64) (wire.Fetched, error) {
 		absent := 0
-		err = wire.Retry(ctx, s.Policy, func() (err error) {
-			got, err = s.Cluster.FetchUncommitted(ctx, partition, offset)
+		return wire.RetryValue(ctx, s.Policy, func() (wire.Fetched, error) {
+			got, err := s.Cluster.FetchUncommitted(ctx, partition, offset)
 			switch {
 			case wire.Is(err, kafkago.OffsetOutOfRange):
 				bounds, err := s.Cluster.Bounds(ctx, partition)
-				got = wire.Fetched{Next: max(offset, bounds.Start)}
-				return err
+				return wire.Fetched{Next: max(offset, bounds.Start)}, err
 			case wire.Is(err, kafkago.UnknownTopicOrPartition):
 				// A broker that has just started may briefly report this for a topic that exists.
 				if absent++; absent > 6 {
-					got, err = wire.Fetched{Next: offset}, nil
+					return wire.Fetched{Next: offset}, nil
 				}
 			case err == nil && got.Next == offset:
 				// A new leader briefly returns nothing from the end of its log. Until it has caught
 				// up it refuses to list offsets, so Bounds detects that case.
 				bounds, err := s.Cluster.Bounds(ctx, partition)
 				if err == nil && offset < bounds.End {
-					got, err = s.Cluster.FetchUncommitted(ctx, partition, offset)
+					return s.Cluster.FetchUncommitted(ctx, partition, offset)
 				}
-				return err
+				return got, err
 			}
-			return err
+			return got, err
 		})
-		return got, err
 	}
 	return scanner{partition: partition, fetch: fetch, offset: from}
 }

@@ -113,15 +113,12 @@ func (m *Member) HeartbeatInterval() time.Duration { return min(m.cfg.Session/4,
 // place without a rebalance, and Run returns [ErrInstanceTaken].
 func (m *Member) Run(ctx context.Context, instance string, owner Owner, report wire.Policy) error {
 	m.instance = instance
+	policy := func(failures int, err error) bool {
+		return !wire.Is(err, kafkago.FencedInstanceID) && report(failures, err)
+	}
 	for ctx.Err() == nil {
 		joined := owner.Joining()
-		var a assignment
-		err := wire.Retry(ctx, func(failures int, err error) bool {
-			return !wire.Is(err, kafkago.FencedInstanceID) && report(failures, err)
-		}, func() (err error) {
-			a, err = m.join(ctx, owner)
-			return err
-		})
+		a, err := wire.RetryValue(ctx, policy, func() (assignment, error) { return m.join(ctx, owner) })
 		joined()
 		if err == nil {
 			err = m.serve(ctx, a, owner, report)

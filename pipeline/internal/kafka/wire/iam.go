@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"regexp"
 	"sync"
 
@@ -40,12 +39,11 @@ func (i *iam) config(ctx context.Context) (aws.Config, error) {
 	return *i.loaded, nil
 }
 
-func (i *iam) mechanism(ctx context.Context, address string) (sasl.Mechanism, error) {
+func (i *iam) mechanism(ctx context.Context, host string) (sasl.Mechanism, error) {
 	cfg, err := i.config(ctx)
 	if err != nil {
 		return nil, err
 	}
-	host, _, _ := net.SplitHostPort(address)
 	if cfg.Region = cmp.Or(i.region, regionOf(host), cfg.Region); cfg.Region == "" {
 		return nil, errors.New("the broker's name holds no AWS region; set kafka.sasl.region")
 	}
@@ -54,7 +52,7 @@ func (i *iam) mechanism(ctx context.Context, address string) (sasl.Mechanism, er
 	if _, err := cfg.Credentials.Retrieve(ctx); err != nil {
 		return nil, fmt.Errorf("found no AWS credentials: %w; give the process a role, or set AWS_PROFILE or AWS_ACCESS_KEY_ID", err)
 	}
-	return forHost{mskiam.NewMechanism(cfg), host}, nil
+	return mskiam.NewMechanism(cfg), nil
 }
 
 func regionOf(host string) string {
@@ -62,15 +60,4 @@ func regionOf(host string) string {
 		return match[1]
 	}
 	return ""
-}
-
-// forHost passes the broker's host name to a mechanism, which includes it in the
-// signature.
-type forHost struct {
-	sasl.Mechanism
-	host string
-}
-
-func (m forHost) Start(ctx context.Context) (sasl.StateMachine, []byte, error) {
-	return m.Mechanism.Start(sasl.WithMetadata(ctx, &sasl.Metadata{Host: m.host}))
 }

@@ -50,11 +50,8 @@ type Message struct {
 
 // Size is an upper bound on the bytes that m takes in a batch.
 func (m *Message) Size() int {
-	n := len(m.Key) + len(m.Value) + 36
-	for _, h := range m.Headers {
-		n += len(h.Key) + len(h.Value) + 10
-	}
-	return n
+	const perRecord, perHeader = 36, 8 // the most that the encoding adds to the content
+	return ContentBytes(m.Raw) + perRecord + perHeader*len(m.Headers)
 }
 
 // producerID identifies a producer to the brokers.
@@ -109,11 +106,7 @@ func (p *Producer) Produce(ctx context.Context, messages []*Message) error {
 	var wg sync.WaitGroup
 	errs := make(chan error, len(byLeader))
 	for leader, queues := range byLeader {
-		wg.Go(func() {
-			if err := p.drain(ctx, leader, queues); err != nil {
-				errs <- err
-			}
-		})
+		wg.Go(func() { errs <- p.drain(ctx, leader, queues) })
 	}
 	wg.Wait()
 	close(errs)
@@ -225,11 +218,10 @@ func (p *Producer) Init(ctx context.Context) error {
 	if err == nil {
 		err = Code(res.ErrorCode, "")
 	}
-	const clusterAuthorizationFailed = 31
 	switch {
 	case err == nil:
 		p.id = &producerID{res.ProducerID, res.ProducerEpoch}
-	case errors.Is(err, errors.ErrUnsupported), Is(err, clusterAuthorizationFailed, kafkago.UnsupportedVersion):
+	case errors.Is(err, errors.ErrUnsupported), Is(err, kafkago.ClusterAuthorizationFailed, kafkago.UnsupportedVersion):
 		p.id = &noProducerID
 		if notify := p.cluster.events.NotIdempotent; notify != nil {
 			notify(err)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"strings"
 	"sync"
 
@@ -59,13 +60,15 @@ func (l *login) fixedToken() (string, error) {
 }
 
 func (l *login) run(ctx context.Context, broker *protocol.Conn, address string) error {
-	mechanism, err := l.mechanism(ctx, address)
+	host, _, _ := net.SplitHostPort(address)
+	mechanism, err := l.mechanism(ctx, host)
 	if err != nil {
 		return err
 	}
 	if err := l.handshake(broker); err != nil {
 		return err
 	}
+	ctx = sasl.WithMetadata(ctx, &sasl.Metadata{Host: host}) // AWS_MSK_IAM signs the host name
 	session, message, err := mechanism.Start(ctx)
 	for done := false; err == nil && !done; {
 		var challenge []byte
@@ -113,9 +116,9 @@ func authenticate(broker *protocol.Conn, message []byte) ([]byte, error) {
 	return res.AuthBytes, nil
 }
 
-func (l *login) mechanism(ctx context.Context, address string) (sasl.Mechanism, error) {
+func (l *login) mechanism(ctx context.Context, host string) (sasl.Mechanism, error) {
 	if l.name == awsMSKIAM {
-		return l.iam.mechanism(ctx, address)
+		return l.iam.mechanism(ctx, host)
 	}
 	if l.name == oauthBearer {
 		token, err := l.bearerToken(ctx)
