@@ -1,6 +1,8 @@
 package engine
 
 import (
+	"slices"
+
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
@@ -57,12 +59,17 @@ func (w *worker) newResult(win window.Window) *message.Result {
 	return r
 }
 
-// copyMatrix returns the entries of m in the memory of dst, or nil if m is nil.
+// copyMatrix copies the upper triangle of m into the memory of dst. It returns nil if m is nil.
 func copyMatrix(dst []float64, m *mat.SymDense) []float64 {
 	if m == nil {
 		return nil
 	}
-	return append(dst[:0], m.RawSymmetric().Data...)
+	src, p := m.RawSymmetric().Data, m.SymmetricDim()
+	dst = slices.Grow(dst[:0], p*p)[:p*p]
+	for i := range p {
+		copy(dst[i*p+i:(i+1)*p], src[i*p+i:])
+	}
+	return dst
 }
 
 // describeAlerts adds to a result the state of the stream's warm-up and open episodes.

@@ -66,15 +66,24 @@ type Verdict struct {
 // Encode calls encode for each output that has a Message, in parallel on the engine's
 // workers. Element i of what it returns holds the values of outputs[i].
 func Encode(e Engine, outputs []Output, encode func(*Output) [][]byte) [][][]byte {
-	var messages []int
-	for i := range outputs {
-		if outputs[i].Message != nil {
-			messages = append(messages, i)
+	// A task has about so many numbers to write. Fewer would not pay for waking a worker.
+	const taskNumbers, numbersPerMessage = 20_000, 50
+	bounds, numbers := []int{0}, 0
+	for i, o := range outputs {
+		if r, ok := o.Message.(*message.Result); ok {
+			numbers += len(r.Correlation)
+		}
+		if numbers += numbersPerMessage; numbers >= taskNumbers || i == len(outputs)-1 {
+			bounds, numbers = append(bounds, i+1), 0
 		}
 	}
 	values := make([][][]byte, len(outputs))
-	if len(messages) > 0 {
-		e.Run(len(messages), func(i int) { values[messages[i]] = encode(&outputs[messages[i]]) })
-	}
+	e.Run(len(bounds)-1, func(task int) {
+		for i := bounds[task]; i < bounds[task+1]; i++ {
+			if outputs[i].Message != nil {
+				values[i] = encode(&outputs[i])
+			}
+		}
+	})
 	return values
 }

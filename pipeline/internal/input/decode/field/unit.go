@@ -40,7 +40,10 @@ var quantity = regexp.MustCompile(`^(.*\d)([ \x{a0}\x{202f}]?)(?:(K|M|Mil|Bil) )
 // A unit that it does not know is its own base.
 func ParseQuantity(text []byte, mark Mark) (x float64, base string, shown Mark, ok bool) {
 	text = bytes.TrimSpace(text)
-	if len(text) > maxNumber || !bytes.ContainsAny(text[:min(len(text), 4)], "0123456789") {
+	// The regular expression is slow, so names and ids such as inv07 are ruled out first.
+	const digits = "0123456789"
+	if len(text) > maxNumber || !bytes.ContainsAny(text[:min(len(text), 4)], digits) ||
+		bytes.ContainsAny(text[len(text)-1:], digits) && !bytes.ContainsRune(text, '/') {
 		return 0, "", NoMark, false
 	}
 	parts := quantity.FindSubmatch(text)
