@@ -17,7 +17,8 @@ func (p *partition) Fit(in []driver.Input) int {
 	for i := range in {
 		for j := range in[i].Records {
 			r := &in[i].Records[j]
-			variables, settings := len(r.Names), (*settings)(nil)
+			var settings *settings
+			variables := len(r.Names)
 			if s := p.streams[r.Key]; s != nil {
 				variables, settings = max(variables, s.size.variables), s.settings
 			} else {

@@ -46,7 +46,7 @@ func (w *worker) newResult(win window.Window) *message.Result {
 		Lower: copyMatrix(old.Lower, est.Lower), Upper: copyMatrix(old.Upper, est.Upper),
 	}
 	if s.settings.scales {
-		r.Location, r.Scale = append(old.Location[:0], est.Location...), append(old.Scale[:0], est.Scale...)
+		r.Location, r.Scale = slices.Clone(est.Location), slices.Clone(est.Scale)
 	}
 	if est.Covariance != nil {
 		r.AbsorptionRatio = est.AbsorptionRatio

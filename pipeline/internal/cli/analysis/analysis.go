@@ -1,4 +1,4 @@
-// Package analysis drives the engine from a file, as package kafka does from a
+// Package analysis drives the engine from a file, as package stage does from a
 // topic.
 package analysis
 

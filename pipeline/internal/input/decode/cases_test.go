@@ -73,7 +73,7 @@ func TestDecodingDependsOnlyOnSavedState(t *testing.T) {
 func requireSameWhenFresh(t *testing.T, factory *decode.Factory, used *decode.Decoder, raw *record.Raw) {
 	t.Helper()
 	fresh := factory.NewDecoder()
-	testenv.Must(t, fresh.Recall(used.Memory()))
+	testenv.Must(t, fresh.Restore(used.State()))
 	want, got := describe(fresh.Decode(t.Context(), nil, raw)), describe(used.Decode(t.Context(), nil, raw))
 	if got != want {
 		t.Fatalf("%q\nfresh: %sused:  %s", raw.Value, want, got)

@@ -181,20 +181,20 @@ func (d *Decoder) decode(ctx context.Context, dst []record.Record, raw *record.R
 	return d.mapper.Read(dst, format, text, o)
 }
 
-// Memory returns the only state that affects how later records are read: the
+// State returns the only state that affects how later records are read: the
 // last CSV header, or nil. The caller must not modify it.
-func (d *Decoder) Memory() []byte { return d.mapper.csv.header }
+func (d *Decoder) State() []byte { return d.mapper.csv.header }
 
-// Recall restores what Memory returned.
-func (d *Decoder) Recall(memory []byte) error {
+// Restore restores what State returned.
+func (d *Decoder) Restore(state []byte) error {
 	d.mapper.csv = csvReader{}
-	if len(memory) == 0 {
+	if len(state) == 0 {
 		return nil
 	}
 	// The header is read without limits. If they have been lowered since, the lines below it are rejected.
-	if _, err := d.mapper.csv.split(memory, field.NewDocument(field.Limits{Fields: len(memory) + 1}, nil)); err != nil {
+	if _, err := d.mapper.csv.split(state, field.NewDocument(field.Limits{Fields: len(state) + 1}, nil)); err != nil {
 		return fmt.Errorf("the saved CSV header: %s", err.Error())
 	}
-	d.mapper.csv.header, d.mapper.csv.names = bytes.Clone(memory), d.mapper.csv.headerNames()
+	d.mapper.csv.header, d.mapper.csv.names = bytes.Clone(state), d.mapper.csv.headerNames()
 	return nil
 }

@@ -169,7 +169,7 @@ func (f *fetcher) decode(ctx context.Context, raws []record.Raw) (batch, error) 
 	}
 	b := batch{inputs: make([]driver.Input, len(raws))}
 	records := make([]record.Record, 0, len(raws))
-	remembered := f.decoder.Memory()
+	saved := f.decoder.State()
 	for i := range raws {
 		raw, start := &raws[i], len(records)
 		var err error
@@ -180,8 +180,8 @@ func (f *fetcher) decode(ctx context.Context, raws []record.Raw) (batch, error) 
 				return b, err
 			}
 		}
-		if now := f.decoder.Memory(); !bytes.Equal(now, remembered) {
-			b.decoderStates, remembered = append(b.decoderStates, decoderState{raw.Offset, now}), now
+		if now := f.decoder.State(); !bytes.Equal(now, saved) {
+			b.decoderStates, saved = append(b.decoderStates, decoderState{raw.Offset, now}), now
 		}
 	}
 	return b, nil

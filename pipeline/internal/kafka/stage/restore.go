@@ -93,7 +93,7 @@ func (r *restorer) findStart(ctx context.Context) error {
 	}
 	for _, in := range r.manifest.Inputs {
 		decoder := r.formats.NewDecoder()
-		if err := decoder.Recall(in.Decoder); err != nil {
+		if err := decoder.Restore(in.Decoder); err != nil {
 			return fmt.Errorf("%w: %w", checkpoint.ErrUnreadable, err)
 		}
 		r.decoders = append(r.decoders, decoder)

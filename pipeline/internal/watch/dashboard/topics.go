@@ -27,7 +27,7 @@ const (
 )
 
 // A TopicReader feeds a Dashboard from the output topics, in place of an engine. It is the
-// Visitor of a Follower in package kafka, and is not safe for concurrent use.
+// Visitor of a client.Follower, and is not safe for concurrent use.
 type TopicReader struct {
 	store  *store
 	alerts string // the topic
