@@ -225,7 +225,7 @@ func (c *checker) judge(r decode.Description, report quality.Report, sampled int
 	case r.Records == 0 && len(r.Rejected) > 0:
 		c.passed(subject, fmt.Errorf("no record could be read: %s", r.Rejected[0].Example))
 	case len(r.Variables) < 2:
-		c.line("warning", subject, "a correlation takes two variables; if each record holds one described, see input.name and input.value")
+		c.line("warning", subject, "a correlation takes two variables; if each record holds one reading, see input.name and input.value")
 	case len(r.Rejected) > 0:
 		c.line("warning", subject, "some records would go to "+c.cfg.Output.Rejected)
 	case len(report.Findings) > 0:
