@@ -174,7 +174,7 @@ func detach(raw record.Raw) record.Raw {
 	return raw
 }
 
-// truncate keeps room bytes of raw: the key and the headers that fit in b
+// truncate keeps room bytes of raw: the key and the headers that fit in a
 // quarter each, and the start of the value.
 func truncate(raw record.Raw, room int) record.Raw {
 	raw.Key = raw.Key[:min(len(raw.Key), room/4)]
