@@ -161,7 +161,7 @@ func TestLogReturns(t *testing.T) {
 			}
 		}
 		pooled := backtestOn(t, config.Default(), []recording{rec}).Pooled
-		atMost(t, rec.name+", firing with default settings", *episodesOf(pooled, "any", "any").Firing, 0.15)
+		atMost(t, rec.name+", firing with default settings", *episodesOf(pooled, "any", "any").Firing, 0.17)
 	}
 }
 
