@@ -1,6 +1,10 @@
 package config
 
-import "fmt"
+import (
+	"cmp"
+	"fmt"
+	"math"
+)
 
 // The bounds of alerts.baseline.size. Below the minimum, each block that calibrates the
 // threshold would hold a single row.
@@ -13,10 +17,11 @@ const (
 
 // Alerts says what counts as abnormal.
 type Alerts struct {
-	Enabled     bool          `key:"enabled" default:"true" help:"look for outliers, correlation changes and faulty sensors"`
+	Enabled     bool          `key:"enabled" default:"true" help:"look for outliers, correlation changes, faulty sensors and drift"`
 	Warmup      int           `key:"warmup" default:"300" help:"records after which a rolling baseline starts to judge"`
-	AcceptAfter Patience      `key:"accept_after" help:"how long a lasting change fires before it is taken as normal: records, a duration or never; unless set, half of alerts.baseline.size or a week, whichever comes first, or never if the baseline is frozen"`
+	AcceptAfter Patience      `key:"accept_after" help:"how long a lasting change fires before it is taken as normal: records, a duration or never, with which nothing that was critical is learnt; unless set, half of alerts.baseline.size or a week, whichever comes first, or never if the baseline is frozen"`
 	Baseline    AlertBaseline `key:"baseline"`
+	Critical    AlertCritical `key:"critical"`
 	Outlier     AlertOutlier  `key:"outlier"`
 	Change      AlertChange   `key:"change"`
 	Sensor      AlertSensor   `key:"sensor"`
@@ -50,6 +55,31 @@ func (p Patience) String() string {
 	return p.Span.String()
 }
 
+// AlertCritical says which episodes are critical.
+type AlertCritical struct {
+	Level float64 `key:"level" default:"1" help:"higher gives fewer critical episodes, and lower more; analyze shows what a few levels would give"`
+	After Delay   `key:"after" default:"0" help:"how long an episode must last before it can be critical: records, or a duration"`
+}
+
+// Delay is the value of alerts.critical.after: a Span of records or time, which may be zero.
+type Delay struct{ Span }
+
+// UnmarshalText reads "0", "20" or "5m". The empty text is the zero Delay.
+func (d *Delay) UnmarshalText(text []byte) error {
+	if length, err := parseDuration(string(text)); err == nil && length == 0 {
+		*d = Delay{}
+		return nil
+	}
+	var s Span
+	if s.UnmarshalText(text) != nil || s.All {
+		return fmt.Errorf("%q is not a number of records, a duration such as 5m, or 0", text)
+	}
+	d.Span = s
+	return nil
+}
+
+func (d Delay) String() string { return cmp.Or(d.Span.String(), "0") }
+
 // AlertOutlier tunes the outlier alert.
 type AlertOutlier struct {
 	Rate  float64 `key:"rate" default:"0.001" help:"share of normal records that may be flagged"`
@@ -75,6 +105,9 @@ func (a Alerts) validate(p *problems) {
 		p.add("alerts.warmup", "%d must be at least %d records", a.Warmup, minBaseline)
 	} else if a.Warmup > most {
 		p.add("alerts.warmup", "%d is above alerts.baseline.size (%d); raise that too", a.Warmup, a.Baseline.Size)
+	}
+	if level := a.Critical.Level; !(level > 0 && level <= math.MaxFloat64) {
+		p.add("alerts.critical.level", "%v must be a number above 0; the default is 1, and 2 gives fewer critical episodes", level)
 	}
 	checkRate := func(key string, rate float64) {
 		if !(rate > 0 && rate < 1) {

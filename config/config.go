@@ -20,6 +20,7 @@ type Config struct {
 	Estimator    Estimator    `key:"estimator"`
 	Workers      int          `key:"workers" default:"0" help:"goroutines that compute; 0 is one for each core"`
 	Alerts       Alerts       `key:"alerts"`
+	Roles        Roles        `key:"alerts"`
 	Output       Output       `key:"output"`
 	Limits       Limits       `key:"limits"`
 	HTTP         HTTP         `key:"http"`
@@ -68,6 +69,7 @@ func (c *Config) validate(p *problems) {
 	c.Window.validate(p, c)
 	c.Estimator.validate(p, c)
 	c.Alerts.validate(p)
+	c.Roles.validate(p)
 	c.Output.validate(p, c)
 	c.Limits.validate(p)
 	c.HTTP.validate(p)

@@ -119,7 +119,8 @@ func (r Registry) validate(p *problems) {
 }
 
 // SplitTransform splits an entry of input.transform, which is a transform for
-// all variables or PATTERN=transform for those that match.
+// all variables or PATTERN=transform for those that match. The entries of
+// alerts.direction and alerts.min_deviation have the same form.
 func SplitTransform(entry string) (pattern, transform string) {
 	i := strings.LastIndexByte(entry, '=')
 	return strings.TrimSpace(entry[:max(i, 0)]), strings.TrimSpace(entry[i+1:])

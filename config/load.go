@@ -74,7 +74,7 @@ func (v *flagValue) Type() string {
 		return "duration"
 	case []string:
 		return "list"
-	case Span:
+	case Span, Delay:
 		return "span"
 	case Bytes:
 		return "size"

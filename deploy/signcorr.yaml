@@ -47,6 +47,13 @@ estimator:
   #psd: true
 
 alerts:
+  # Causes, which explain the other variables and are not blamed for them.
+  #drivers: [load, "ambient*"]
+  # The only way in which a variable can be at fault.
+  #direction: [power=low]
+  critical:
+    # Higher pages less often. "signcorr analyze" shows what a few levels would give.
+    level: 1
   baseline:
     # The records that define normal; alerts start once they have come.
     size: 1000

@@ -211,7 +211,7 @@ func (c *checker) explain(ctx context.Context, decoders *decode.Factory, samples
 	if err != nil {
 		return described, quality.Report{}, err
 	}
-	described.Notes = append(described.Notes, advice.UnmatchedTransforms(c.cfg, described.Variables)...)
+	described.Notes = append(described.Notes, advice.PatternWarnings(c.cfg, described.Variables)...)
 	try := func(change func(*config.Input), yield func(record.Record) bool) error {
 		return decoders.Try(ctx, samples, change, func(rec record.Record) { yield(rec) })
 	}

@@ -282,6 +282,7 @@ func TestSummaryWarnsAndAdvises(t *testing.T) {
 		"mixed units":                    {"time,a,b,c\n2026-01-05,1,2,5 °C\n2026-01-06,3,1,40 °F\n", "", `c (has units that cannot be converted into one another, as "5 °C" and "40 °F" have)`},
 		"unmatched missing":              {plain, "--input.missing=c=999", `input.missing: nothing fits "c=999"`},
 		"unmatched transform":            {plain, "--input.transform=A=diff", `input.transform: no variable fits "A"; the nearest is "a"`},
+		"unmatched drivers":              {plain, "--alerts.drivers=A", `alerts.drivers: no variable fits "A"; the nearest is "a"`},
 		"unmatched columns":              {plain, "--input.columns=time,a,b,c", "input.columns has 4 names, but the table has 3 columns"},
 		"unmatched tags":                 {"m,x=1 a=1,b=2 1767607200\n", "--input.tags=y", `input.tags: nothing fits "y"`},
 	} {

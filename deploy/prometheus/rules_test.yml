@@ -211,6 +211,7 @@ tests:
     input_series:
       - {series: 'signcorr_stream_alerts_firing{instance="a", key="p1", kind="correlation_change"}', values: 1x5 stale}
       - {series: 'signcorr_stream_alerts_firing{instance="a", key="p1", kind="sensor"}', values: 2x5 stale}
+      - {series: 'signcorr_stream_alerts_firing{instance="a", key="p1", kind="drift"}', values: 1x5 stale}
       - {series: 'signcorr_stream_alerts_firing{instance="a", key="p1", kind="outlier"}', values: 1x3 stale}
       - {series: 'signcorr_stream_alerts_firing{instance="b", key="p1", kind="outlier"}', values: _x4 1 1 stale}
       - {series: 'signcorr_stream_alerts_firing{instance="b", key="p2", kind="outlier"}', values: _x4 1 stale}
@@ -232,6 +233,11 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, key: p1, kind: sensor}
             exp_annotations: {summary: 'A sensor of stream "p1" is stuck or silent, or the whole stream is.'}
+      - alertname: SigncorrDrift
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {severity: warning, key: p1, kind: drift}
+            exp_annotations: {summary: A variable of stream "p1" has slowly moved away from what is expected of it.}
       - alertname: SigncorrOutlier
         eval_time: 4m
         exp_alerts:

@@ -27,6 +27,12 @@ groups:
         annotations:
           summary: 'A sensor of stream "{{ $labels.key }}" is stuck or silent, or the whole stream is.'
 
+      - alert: SigncorrDrift
+        expr: max without (instance, pod, partition) (signcorr_stream_alerts_firing{kind="drift"}) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: 'A variable of stream "{{ $labels.key }}" has slowly moved away from what is expected of it.'
+
       # Normal data has brief outlier episodes, at the rate that the settings allow.
       - alert: SigncorrOutlier
         expr: max without (instance, pod, partition) (signcorr_stream_alerts_firing{kind="outlier"}) > 0

@@ -44,7 +44,8 @@ func TestAStreamThatGoesSilent(t *testing.T) {
 	pause := func(from, to int) func(device, second int) bool {
 		return func(device, second int) bool { return device != 1 || second < from || second >= to }
 	}
-	night := []string{opens, worsens, "d1 sensor resolvedrecovered critical", opens, "d1 sensor resolvedrecovered warning"}
+	night := []string{opens, worsens, "d1 sensor resolvedrecovered critical"}
+	lastNight := []string{opens, worsens, "d1 sensor resolvedaccepted critical"}
 	for name, c := range map[string]struct {
 		reports func(device, second int) bool
 		setting string
@@ -58,9 +59,17 @@ func TestAStreamThatGoesSilent(t *testing.T) {
 		"with all the rest":    {reports: func(_, second int) bool { return second < 100 || second > 1000 }},
 		"and is the last back": {reports: func(device, second int) bool { return second < 100 || second > 1010 || second > 1000 && device != 1 }},
 		"and is slow":          {reports: func(device, second int) bool { return device != 1 || second%60 == 0 }},
-		"every night": {
+		"on a schedule": {
+			reports: func(device, second int) bool { return device != 1 || second%720 < 600 },
+			want:    slices.Concat(night, night, lastNight),
+		},
+		"for a fair share of the time": {
 			reports: func(device, second int) bool { return device != 1 || second%400 < 250 },
-			want:    append(night, night[3:]...),
+			want:    slices.Concat(night, night, night, lastNight),
+		},
+		"at odd hours": {
+			reports: func(device, second int) bool { return device != 1 || second%610 < 490 },
+			want:    slices.Concat(night, night, night, night),
 		},
 	} {
 		if got := silences(t, fleet(2500, c.reports), cmp.Or(c.setting, "--workers=2")); !slices.Equal(got, c.want) {

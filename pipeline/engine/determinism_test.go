@@ -121,6 +121,7 @@ func awkwardTopic(t *rapid.T) []driver.Input {
 func TestARestartAfterEveryRecordChangesNothing(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		args, inputs := append(drawSettings(t), "--alerts.baseline.size=30", "--output.scales"), awkwardTopic(t)
+		args = append(args, rapid.SampledFrom([]string{"--workers=1", "--alerts.drivers=v0", "--alerts.direction=low", "--alerts.drift=*"}).Draw(t, "roles"))
 		calm := newPartition(t, args...)
 		want := texts(append(calm.Process(inputs), calm.Flush()...))
 

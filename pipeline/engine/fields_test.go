@@ -112,6 +112,15 @@ func eventfulTopic() []driver.Input {
 			f.add("counts", i, f.draw(2)...).Records[0].Totals = []record.Total{{Index: 1, Start: 1}}
 		}
 	}
+	for i := range 600 {
+		values := f.draw(3)
+		if i > 100 && i%60 < 5 { // on a schedule
+			values[0] += 50
+		} else if i > 300 && i%47 < 20 { // for a fair share of the time
+			values[2] += 50
+		}
+		f.add("routines", 1500+i, values...)
+	}
 	return append(troubledTopic(1), f.take()...)
 }
 
@@ -126,6 +135,7 @@ func TestEveryFieldIsSavedOrDeclaredTransient(t *testing.T) {
 		{"--window.size=60s", "--window.lateness=3s", "--input.align=2s", "--input.transform=v0=log-return"},
 		{"--window.size=60", "--input.align=2s", "--input.fill=9s", "--input.transform=diff", "--input.horizon=6s", "--output.covariance", "--estimator.method=spatial-sign-recursive"},
 		{"--window.size=60", "--input.fill=9s", "--input.transform=v0=diff", "--input.horizon=3"},
+		{"--window.size=60", "--alerts.drivers=v1", "--alerts.accept_after=never"},
 	} {
 		args = append(args, "--alerts.baseline.size=100")
 		p := rig{newEngine(t, args...).newPartition(driver.Source{Topic: "readings", Partition: 3})}

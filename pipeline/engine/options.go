@@ -18,6 +18,7 @@ type Options struct {
 	// and Parallel. Its KnownLocation and KnownScale must be nil.
 	Estimator estimator.Options
 	Alerts    Alerts
+	Roles     Roles
 	// Scores adds a [message.Score] for each row after the warm-up.
 	Scores bool
 	// Scales adds each variable's location and scale to results.
@@ -72,9 +73,15 @@ type Alerts struct {
 	Frozen       bool
 	// AcceptAfter is how long an episode lasts before it is taken as normal. The zero Span
 	// is half of BaselineSize or a week, whichever comes first, and never with Frozen.
-	// With NeverAccept, no episode is taken as normal for having lasted.
+	// With NeverAccept, no episode is taken as normal for having lasted, and nothing that
+	// was critical is learnt.
 	AcceptAfter Span
 	NeverAccept bool
+
+	// CriticalLevel is above 0. A higher one gives fewer critical episodes.
+	CriticalLevel float64
+	// CriticalAfter is how long an episode must last before it can be critical.
+	CriticalAfter Span
 
 	// OutlierRate is the share of normal rows that may be flagged.
 	OutlierRate float64
@@ -87,6 +94,23 @@ type Alerts struct {
 	// SensorAfter is the fewest rows for which a variable must be stuck or silent to be
 	// reported. With 0, none is.
 	SensorAfter int
+}
+
+// Roles tell the alerts what is known of the variables. They hold names, or globs in which
+// * is any text and ? any one character. Roles.Drivers is the setting alerts.drivers.
+type Roles struct {
+	// Drivers are causes, such as weather or load. They explain the other variables and are
+	// not blamed for them. The other fields do not apply to a driver.
+	Drivers []string
+	// Direction is the only way in which a variable can be at fault. An entry is "high" or
+	// "low" for all variables, or is like "power*=low". The first that matches applies.
+	Direction []string
+	// MinDeviation is the least distance from the expected value that matters, in the
+	// variable's units. Its entries are like "5" and "power*=5", and apply as in Direction.
+	MinDeviation []string
+	// Drift names the variables that are watched for slow drift, or is the one entry "none".
+	// If it is empty, all are watched if there are Drivers, and otherwise none.
+	Drift []string
 }
 
 // Limits bound what records can make an Engine hold. A record that would pass one is rejected.
@@ -111,7 +135,7 @@ func DefaultOptions() Options {
 			Kernel: estimator.KernelAuto, Confidence: 0.95, MinRows: 3,
 		},
 		Alerts: Alerts{
-			Enabled: true, Warmup: 300, BaselineSize: 1000,
+			Enabled: true, Warmup: 300, BaselineSize: 1000, CriticalLevel: 1,
 			OutlierRate: 0.001, OutlierQuiet: 20, ChangeRate: 0.001, ChangeMin: 0.2, SensorAfter: 20,
 		},
 		Limits: Limits{KeyBytes: 4 << 10, Variables: 2000, Rows: 10_000_000, Streams: 100_000, Memory: 8 << 30, Idle: 7 * day},

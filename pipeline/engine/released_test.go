@@ -29,11 +29,10 @@ var releasedVersions = []struct {
 	folder        string // in testdata
 	fixtures      int
 	changedFields []string // of messages, added or computed differently since
-	sameDetector  bool     // alerts and scores are still the release's
 	migrated      bool     // the state is converted when it is read
 }{
 	{folder: "v1", fixtures: 13, changedFields: []string{"notes", "rows", "warmup", "transform", "ongoing"}, migrated: true},
-	{folder: "v2", fixtures: 19, sameDetector: true},
+	{folder: "v2", fixtures: 19, changedFields: []string{"ongoing"}},
 }
 
 // A fixture is a state that a release saved, the records that came next, and what that
@@ -129,13 +128,8 @@ func TestReleasedStatesGoOn(t *testing.T) {
 				if diff := cmp.Diff(f.Results, decoded(t, out, "result"), changed, cmpopts.EquateApprox(0, 2.1e-6)); diff != "" {
 					t.Errorf("results (-released +now):\n%s", diff)
 				}
-				if v.sameDetector {
-					detected := decoded(t, f.goOn(t, "--alerts.enabled", "--output.scores"), "alert", "score")
-					if diff := cmp.Diff(f.Detected, detected, changed, cmpopts.EquateApprox(2e-5, 2.1e-6)); diff != "" {
-						t.Errorf("alerts and scores (-released +now):\n%s", diff)
-					}
-				}
 				if !v.migrated {
+					f.checkFlagsAgree(t)
 					f.checkNothingIsLost(t)
 				}
 			})
@@ -169,6 +163,26 @@ func (f *fixture) checkRejectedAndResolved(t *testing.T, out []output) {
 	}
 }
 
+// checkFlagsAgree checks that the baseline still stands for the same normal. The score is computed
+// differently from the release's, so the same rows must be scored, and nearly the same ones flagged.
+func (f *fixture) checkFlagsAgree(t *testing.T) {
+	released := slices.DeleteFunc(slices.Clone(f.Detected), func(m map[string]any) bool { return m["type"] != "score" })
+	scores, differ := decoded(t, f.goOn(t, "--alerts.enabled", "--output.scores"), "score"), 0
+	if len(scores) != len(released) {
+		t.Fatalf("%d rows are scored, and the release scored %d", len(scores), len(released))
+	}
+	for i, s := range scores {
+		if s["id"] != released[i]["id"] {
+			t.Fatalf("the score %v was %v", s, released[i])
+		} else if s["outlier"] != released[i]["outlier"] {
+			differ++
+		}
+	}
+	if differ > len(scores)/50 {
+		t.Errorf("%d of %d flags differ from the release's", differ, len(scores))
+	}
+}
+
 // readState returns the stored messages of a state.
 func readState(t *testing.T, state []byte) (header *stored.Partition, streams []*stored.Stream) {
 	r, err := stored.NewReader(bytes.NewReader(state))
@@ -195,6 +209,9 @@ func (f *fixture) checkNothingIsLost(t *testing.T) {
 	// The states of the window and the estimator are opaque here, so they only must not shrink.
 	opaque := cmp.Options{protocmp.Transform(), protocmp.IgnoreFields(new(stored.Stream), "window", "estimator")}
 	oldHeader, old := readState(t, f.State)
+	for _, s := range old {
+		dropUnused(s.Detector)
+	}
 	header, streams := readState(t, again.Bytes())
 	if diff := cmp.Diff([]any{oldHeader, old}, []any{header, streams}, opaque, added, cmpopts.EquateNaNs()); diff != "" {
 		t.Fatalf("state (-released +now):\n%s", diff)
@@ -203,6 +220,25 @@ func (f *fixture) checkNothingIsLost(t *testing.T) {
 		if len(s.Window) < len(old[i].Window) || len(s.Estimator) < len(old[i].Estimator) {
 			t.Errorf("the window or the estimator of stream %q has lost part of its state", s.Key)
 		}
+	}
+}
+
+// dropUnused takes out of a released state what today's detector has no use for: a moving average that
+// decided nothing, and the counts by which a fault used to become normal. A mode that had become
+// normal stays so.
+func dropUnused(d *stored.Detector) {
+	if o := d.GetOutliers(); o != nil {
+		o.Score = 0
+		for _, m := range o.Modes {
+			m.Visits = 3 * min(m.Visits/3, 1)
+		}
+	}
+	rhythms := []*stored.Rhythm{d.GetHeartbeat().GetTurns()}
+	for _, v := range d.GetVariables() {
+		rhythms = append(rhythms, v.Readings, v.Moves)
+	}
+	for _, r := range slices.DeleteFunc(rhythms, func(r *stored.Rhythm) bool { return r == nil }) {
+		r.Alarms = 0
 	}
 }
 

@@ -21,7 +21,7 @@ type savedSettings struct {
 
 // newSavedSettings takes the options, and the driver's settings for reading records.
 func newSavedSettings(o Options, reader map[string]string) savedSettings {
-	in, w, e, a := o.Input, o.Window, o.Estimator, o.Alerts
+	in, w, e, a, r := o.Input, o.Window, o.Estimator, o.Alerts, o.Roles
 	s := savedSettings{values: make(map[string]string)}
 	for _, key := range slices.Concat(streamSettings(), timeSettings()) {
 		if value, ok := reader[key]; ok {
@@ -52,6 +52,9 @@ func newSavedSettings(o Options, reader map[string]string) savedSettings {
 		{"alerts.outlier.rate", a.OutlierRate}, {"alerts.outlier.quiet", a.OutlierQuiet},
 		{"alerts.change.rate", a.ChangeRate}, {"alerts.change.min", a.ChangeMin}, {"alerts.sensor.after", a.SensorAfter},
 		{"output.scales", o.Scales}, {"output.covariance", e.Covariance},
+		{"alerts.critical.level", a.CriticalLevel}, {"alerts.critical.after", cmp.Or(a.CriticalAfter.text(), "0")},
+		{"alerts.drivers", strings.Join(r.Drivers, ",")}, {"alerts.direction", strings.Join(r.Direction, ",")},
+		{"alerts.min_deviation", strings.Join(r.MinDeviation, ",")}, {"alerts.drift", strings.Join(r.Drift, ",")},
 	} {
 		key, value := setting.key, fmt.Sprint(setting.value)
 		s.values[key] = value

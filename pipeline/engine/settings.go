@@ -42,6 +42,8 @@ func newSettings(o Options, d driver.Options, parallel func(int, func(int))) *se
 			Warmup: a.Warmup, BaselineSize: a.BaselineSize, Frozen: a.Frozen,
 			AcceptRows: a.AcceptAfter.Records, AcceptDuration: a.AcceptAfter.Duration, NeverAccept: a.NeverAccept,
 			OutlierRate: a.OutlierRate, OutlierQuiet: a.OutlierQuiet, ChangeRate: a.ChangeRate, ChangeMin: a.ChangeMin, SensorAfter: a.SensorAfter,
+			CriticalLevel: a.CriticalLevel, CriticalRows: a.CriticalAfter.Records, CriticalDuration: a.CriticalAfter.Duration,
+			ReportLevels: d.ReportLevels, Role: o.Roles.lookup(),
 		},
 	}
 	if d.LongForm && in.Align == 0 {
@@ -81,24 +83,25 @@ func (w Window) stepOrDefault() Span {
 
 var transformsByName = map[string]window.Transform{"none": window.None, "diff": window.Diff, "log-return": window.LogReturn}
 
-// transforms interprets input.transform: the first entry whose pattern matches
-// a name applies, or else the entry without a pattern.
+// transforms interprets input.transform.
 func transforms(entries []string) func(name string) window.Transform {
-	return func(name string) window.Transform {
-		forAll := window.None
-		for _, entry := range entries {
-			pattern, transform := splitTransform(entry)
-			if pattern == "" {
-				forAll = transformsByName[transform]
-			} else if glob.Match(pattern, name) {
-				return transformsByName[transform]
-			}
-		}
-		return forAll
-	}
+	return func(name string) window.Transform { return transformsByName[cmp.Or(valueFor(entries, name), "none")] }
 }
 
-func splitTransform(entry string) (pattern, transform string) {
+// valueFor returns the value that a list of PATTERN=value gives a variable: that of the
+// first entry whose pattern matches, or else of the entry without a pattern, or else "".
+func valueFor(entries []string, name string) (forAll string) {
+	for _, entry := range entries {
+		if pattern, value := splitEntry(entry); pattern == "" {
+			forAll = value
+		} else if glob.Match(pattern, name) {
+			return value
+		}
+	}
+	return forAll
+}
+
+func splitEntry(entry string) (pattern, value string) {
 	i := strings.LastIndexByte(entry, '=')
 	return strings.TrimSpace(entry[:max(i, 0)]), strings.TrimSpace(entry[i+1:])
 }

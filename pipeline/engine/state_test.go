@@ -131,6 +131,7 @@ func TestSavedSettingsHaveTheTextsOfConfig(t *testing.T) {
 	for _, args := range [][]string{
 		nil,
 		{"--window.size=all", "--alerts.accept_after=never", "--alerts.baseline.mode=frozen", "--input.key=a,b", "--alerts.outlier.rate=1e-7", "--estimator.psd"},
+		{"--alerts.critical.level=2.50", "--alerts.critical.after=120s", "--alerts.drivers=a,b*", "--alerts.direction=c=low,high", "--alerts.min_deviation=c=5", "--alerts.drift=none"},
 		{"--window.size=2d", "--window.step=3h", "--window.lateness=90m", "--input.align=1.5s", "--alerts.accept_after=90s", "--input.transform=diff,a=none", "--input.horizon=7"},
 	} {
 		saved := newEngine(t, args...).settingsFor("").saved.values

@@ -3,6 +3,7 @@ package engine
 import (
 	"errors"
 	"fmt"
+	"math"
 	"time"
 
 	"github.com/signcorr/signcorr/estimator"
@@ -25,7 +26,7 @@ func (o Options) validate() error {
 	if o.Limits == (Limits{}) {
 		return errors.New("engine: the options have no limits; start from DefaultOptions")
 	}
-	errs := []error{o.Estimator.Validate()}
+	errs := []error{o.Estimator.Validate(), o.Roles.validate()}
 	need := func(ok bool, format string, args ...any) {
 		if !ok {
 			errs = append(errs, fmt.Errorf(format, args...))
@@ -43,7 +44,7 @@ func (o Options) validate() error {
 	}
 	changes := false
 	for _, entry := range in.Transform {
-		_, name := splitTransform(entry)
+		_, name := splitEntry(entry)
 		transform, known := transformsByName[name]
 		need(known, "input.transform: %q is not none, diff or log-return", name)
 		changes = changes || transform != window.None
@@ -62,6 +63,8 @@ func (o Options) validate() error {
 	need(a.BaselineSize >= leastBaseline && a.BaselineSize <= mostBaseline, "alerts.baseline.size: must be from %d to %d", leastBaseline, mostBaseline)
 	need(a.Warmup >= leastBaseline, "alerts.warmup: must be at least %d", leastBaseline)
 	need(a.AcceptAfter.valid() && (!a.NeverAccept || a.AcceptAfter == Span{}), "alerts.accept_after: must be one of records, a duration and never")
+	need(a.CriticalLevel > 0 && a.CriticalLevel <= math.MaxFloat64, "alerts.critical.level: must be a finite number above 0")
+	need(a.CriticalAfter.valid(), "alerts.critical.after: is negative, or has both units")
 	need(a.OutlierRate > 0 && a.OutlierRate < 1, "alerts.outlier.rate: must be above 0 and below 1")
 	need(a.OutlierQuiet >= 1, "alerts.outlier.quiet: must be at least 1")
 	need(a.ChangeRate > 0 && a.ChangeRate < 1, "alerts.change.rate: must be above 0 and below 1")

@@ -118,7 +118,12 @@ func (w *worker) Settle(r window.Record, fate window.Outcome) {
 	}
 }
 
+// emitAlerts emits what the stream's detector has just returned, after the levels that its
+// episodes have reached meanwhile.
 func (w *worker) emitAlerts(alerts []message.Alert) {
+	for _, l := range w.stream.detector.TakeLevels() {
+		w.emit(driver.Output{Level: &driver.Level{Episode: w.stream.episodeID(l.Kind, l.Episode), Record: l.Record, Level: l.Level}})
+	}
 	for i := range alerts {
 		w.stream.identify(&alerts[i])
 		w.emit(driver.Output{Message: &alerts[i]})

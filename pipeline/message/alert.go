@@ -12,6 +12,7 @@ const (
 	Outlier           Kind = "outlier"
 	CorrelationChange Kind = "correlation_change"
 	Sensor            Kind = "sensor"
+	Drift             Kind = "drift" // always a warning
 )
 
 // State is the state of an episode.
@@ -60,6 +61,8 @@ type Alert struct {
 	Score      *float64   `json:"score,omitempty"`
 	Threshold  *float64   `json:"threshold,omitempty"`
 	Summary    string     `json:"summary"` // a sentence for a person
+	// Recurrence is how often this fault has been seen, this time included. It is 0 the first time.
+	Recurrence int `json:"recurrence,omitempty"`
 	// WholeStream marks the sensor alert for a stream that has gone silent.
 	WholeStream bool       `json:"whole_stream,omitempty"`
 	Variables   []Variable `json:"variables"`       // most responsible first

@@ -76,7 +76,7 @@ func TestAlertsAndScoresDecodeInAnyOrderOfFields(t *testing.T) {
 	at := example().Start
 	score := &Score{ID: "s", Key: "k", Time: at, Record: 3, Score: 2, Threshold: 1.5, Outlier: true}
 	update := &Alert{
-		ID: "i", Kind: Outlier, State: Updated, Severity: Critical, Episode: "e", Key: `,"key":`, Time: at, Variables: []Variable{},
+		ID: "i", Kind: Outlier, State: Updated, Severity: Critical, Episode: "e", Key: `,"key":`, Time: at, Recurrence: 3, Variables: []Variable{},
 		Evidence: &Evidence{Times: []time.Time{at}, Records: []int64{8}, Variables: []Trace{{"a", []*float64{nil}, []*float64{new(0.5)}}}},
 	}
 	rejection := &Rejection{Key: "k", Time: at, Reason: "late", Detail: "wait"}

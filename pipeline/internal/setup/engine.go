@@ -13,8 +13,8 @@ import (
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
-// Engine returns the engine for valid settings. The caller may set Memory, Now and
-// WantsBaseline in o. The rest follows from the settings. log may be nil.
+// Engine returns the engine for valid settings. The caller may set Memory, Now,
+// WantsBaseline and ReportLevels in o. The rest follows from the settings. log may be nil.
 func Engine(cfg *config.Config, o driver.Options, log *slog.Logger) (driver.Engine, error) {
 	in := cfg.Input
 	o.LongForm = len(in.Name) > 0
@@ -53,7 +53,9 @@ func engineOptions(cfg *config.Config) engine.Options {
 			Enabled: a.Enabled, Warmup: a.Warmup, AcceptAfter: span(a.AcceptAfter.Span), NeverAccept: a.AcceptAfter.Never,
 			BaselineSize: a.Baseline.Size, Frozen: a.Baseline.Mode == "frozen", OutlierRate: a.Outlier.Rate, OutlierQuiet: a.Outlier.Quiet,
 			ChangeRate: a.Change.Rate, ChangeMin: a.Change.Min, SensorAfter: a.Sensor.After,
+			CriticalLevel: a.Critical.Level, CriticalAfter: span(a.Critical.After.Span),
 		},
+		Roles:  engine.Roles(cfg.Roles),
 		Scores: cfg.Output.Scores, Scales: cfg.Output.Scales,
 		Limits: engine.Limits{
 			KeyBytes: int64(l.KeyBytes), Variables: l.Variables, Rows: l.Rows, Streams: l.Streams, Memory: int64(l.Memory), Idle: l.Idle,

@@ -48,7 +48,7 @@ func TestFalseOutliers(t *testing.T) {
 		}
 		t.Logf("%-32v %.2f", s, ratios)
 		most := 2.0
-		if s.shocks && s.p >= 20 { // a frozen baseline of 1,000 rows is too short to show their tail
+		if s.shocks && s.p >= 50 { // a frozen baseline of 1,000 rows is too short to show their tail
 			most = 3
 		}
 		if ratios[0] > 2 || slices.Max(ratios) > most || slices.Min(ratios) < 0.05 {
@@ -111,9 +111,7 @@ func TestFalseCriticals(t *testing.T) {
 	const rows = 100_000
 	for _, s := range append(healthySources(), source{p: 8, rho: 0.5, heavy: true}, source{p: 8, rho: 0.5, heavy: true, own: true}) {
 		r, most := newRig(t, config.Default()).feed(s.rows(1, rows)), 1
-		if s.heavy && s.p >= 20 {
-			most = 15
-		} else if s.heavy {
+		if s.heavy {
 			most = 10
 		}
 		atMost(t, fmt.Sprint(s, ", critical episodes"), r.criticals(0, rows), most)

@@ -36,6 +36,11 @@ func (d *Detector) Compare(w window.Window, matrix *mat.SymDense) []message.Aler
 	}
 	h.span, h.compared = int(span), d.seen
 	c := comparison{history: h, matrix: matrix, places: d.placesIn(w.Names), overlap: w.Overlap}
+	for j, v := range d.variables {
+		if v.role.Driver {
+			c.drivers = append(c.drivers, j)
+		}
+	}
 	d.learnCorrelations(&c)
 
 	c.steps = sync.OnceValue(func() []signs { return d.steps(d.seen, h.span) })
@@ -61,10 +66,11 @@ func (d *Detector) placesIn(names []string) []int {
 }
 
 // learnCorrelations learns from the window before the present one, so that a
-// change is judged before it is learnt. Nothing is learnt while a change is open.
+// change is judged before it is learnt. Nothing is learnt while a change is open, or from
+// a critical outlier that must never be accepted.
 func (d *Detector) learnCorrelations(c *comparison) {
 	h, span := c.history, int64(c.history.span)
-	if len(d.openEpisodes(message.CorrelationChange)) > 0 || d.opts.Frozen && h.learnt >= int64(d.history.size) {
+	if len(d.openEpisodes(message.CorrelationChange)) > 0 || h.severe > 0 && d.seen-h.severe < 2*span || d.opts.Frozen && h.learnt >= int64(d.history.size) {
 		return
 	}
 	if d.seen-h.averaged >= span {
@@ -82,7 +88,7 @@ func (d *Detector) reportChanges(c *comparison) {
 		return
 	}
 	suspects := c.suspects(changes)
-	e := d.fire(d.describeChanges(changes, suspects), fixed(changes[0].size(), 1e4))
+	e := d.fire(d.describeChanges(changes, suspects), fixed(changes[0].size(), 1e4), 0)
 	e.reported, e.lastDetected = changes[0].size(), d.seen
 	d.widenScope(e, suspects)
 }
@@ -140,8 +146,10 @@ func (d *Detector) updateChange(e *episode, c *comparison, changes []difference)
 	}
 }
 
-// unexplained removes the changes that belong to an open episode other than except.
+// unexplained removes the changes that belong to an open episode other than except, and those
+// between two drivers.
 func (d *Detector) unexplained(changes []difference, except *episode) []difference {
+	changes = slices.DeleteFunc(changes, func(pair difference) bool { return d.variables[pair.a].role.Driver && d.variables[pair.b].role.Driver })
 	for _, e := range d.openEpisodes(message.CorrelationChange) {
 		if e != except {
 			changes = slices.DeleteFunc(changes, func(pair difference) bool { return d.covers(e, pair) })

@@ -17,6 +17,7 @@ const margin = 1.5
 
 // A comparison tests one window against each pair's history.
 type comparison struct {
+	drivers []int
 	history *correlations
 	matrix  *mat.SymDense // as published
 	places  []int         // of each variable in the matrix; -1 leaves it out
@@ -131,6 +132,9 @@ func (c *comparison) suspects(changes []difference) []int {
 		z := c.z(pair)
 		weights[pair.a] += z * z
 		weights[pair.b] += z * z
+	}
+	for _, j := range c.drivers {
+		weights[j] = -1 // a driver is never blamed
 	}
 	var suspects []int
 	for left := slices.Clone(changes); len(left) > 0; {

@@ -14,6 +14,7 @@ type correlations struct {
 	// The values of Detector.seen at the last call of Compare, widen and updateUsual.
 	compared, widened, averaged int64
 	learnt                      int64 // rows that the ranges cover
+	severe                      int64 // Detector.seen at the last flag of a critical outlier, with Options.NeverAccept
 }
 
 // A pairHistory is one pair's baseline. A field is NaN until it has been learnt.

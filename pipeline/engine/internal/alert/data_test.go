@@ -92,13 +92,13 @@ func TestLongStreams(t *testing.T) {
 	var all []*backtest.Run
 	var precision float64
 	var right, named int
-	for _, folder := range []string{"machines", "servers", "network"} {
+	for k, recordings := range readLongStreams(t) {
 		var runs []*backtest.Run
-		for _, rec := range readRecordings(t, "streams/"+folder, "*.gz") {
+		for _, rec := range recordings {
 			r := rec.run(t, config.Default())
 			runs = append(runs, rec.score(r))
-			if folder != "network" {
-				a, b := rec.namedFirst(r, readTable(t, testenv.Shared(t, "data/streams/"+folder+"/causes.txt")))
+			if folders := []string{"machines", "servers"}; k < len(folders) {
+				a, b := rec.namedFirst(r, readTable(t, testenv.Shared(t, "data/streams/"+folders[k]+"/causes.txt")))
 				right, named = right+a, named+b
 			}
 		}
@@ -107,12 +107,33 @@ func TestLongStreams(t *testing.T) {
 	pooled := backtest.Summarise(all).Pooled
 	critical := episodesOf(pooled, "any", message.Critical)
 	atLeast(t, "average precision", precision, 0.59)
-	atLeast(t, "caught as critical", critical.Caught, 95)
-	atMost(t, "false critical episodes", *critical.False, 1)
+	atLeast(t, "caught as critical", critical.Caught, 100)
+	atMost(t, "false critical episodes", *critical.False, 0.8)
 	atMost(t, "firing as critical", *critical.Firing, 0.03)
 	atMost(t, "firing at all", *episodesOf(pooled, "any", "any").Firing, 0.1)
 	atMost(t, "firing for correlation changes", *episodesOf(pooled, message.CorrelationChange, "any").Firing, 0.02)
 	atLeast(t, "first variable a true cause", float64(right)/float64(named), 0.85)
+
+	runs := runAll(t, config.Default(), readRecordings(t, "../field/services", "*.gz"))
+	services := pooledCriticals(runs)
+	atLeast(t, "services, average precision", *backtest.Summarise(runs).Mean.AveragePrecision, 0.218)
+	atLeast(t, "services, caught as critical", services.Caught, 14)
+	atMost(t, "services, false critical episodes", *services.False, 0.83)
+	atMost(t, "services, firing as critical", *services.Firing, 0.067)
+
+	runs[len(runs)-1].Level = 5 // which adds it to the levels that are compared
+	pooled = backtest.Summarise(append(all, runs...)).Pooled
+	for _, l := range pooled.Levels {
+		t.Logf("all four at level %v: %d of %d caught, %.2f false, %.1f%% firing", l.Level, l.Caught, pooled.Incidents, *l.False, 100**l.Firing)
+	}
+	if !slices.ContainsFunc(pooled.Levels, func(l backtest.LevelFigures) bool { return *l.False <= 0.3 && 2*l.Caught > pooled.Incidents }) {
+		t.Error("no level catches over half with at most 0.3 false")
+	}
+}
+
+func TestDrinkingWater(t *testing.T) {
+	pooled := backtestOn(t, config.Default(), readRecordings(t, "../field/water", "*.gz")).Pooled
+	atLeast(t, "of 19 events, caught by some alert", episodesOf(pooled, "any", "any").Caught, 14)
 }
 
 func TestWells(t *testing.T) {

@@ -1,6 +1,7 @@
 package alert
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"time"
@@ -21,6 +22,23 @@ type Options struct {
 
 	OutlierRate, ChangeRate, ChangeMin float64
 	OutlierQuiet, SensorAfter          int
+
+	CriticalLevel    float64
+	CriticalRows     int
+	CriticalDuration time.Duration
+	// ReportLevels makes the Detector keep what TakeLevels returns.
+	ReportLevels bool
+
+	// Role returns the role of the named variable. It is nil if no variable has one.
+	Role func(name string) Role
+
+	// Tuning, unless nil, replaces the outlier detector's constants. It is for experiments.
+	Tuning *outlier.Tuning
+}
+
+// acceptsByDefault reports whether alerts.accept_after is at a default that accepts faults.
+func (o *Options) acceptsByDefault() bool {
+	return !o.NeverAccept && !o.Frozen && o.AcceptRows == 0 && o.AcceptDuration == 0
 }
 
 // WarmupRows returns the number of rows before a stream's first verdict.
@@ -46,10 +64,12 @@ type Detector struct {
 	recentPeak   float64 // the largest recent distance, decayed by peakDecay each row
 	correlations correlations
 	arrivals     arrivals
+	drifts       drifts
 
 	opened   int64           // episodes opened so far
 	episodes []*episode      // the open ones, oldest first
 	outbox   []message.Alert `state:"transient"`
+	levels   []LevelReached  `state:"transient"`
 }
 
 // A rowID is a row's number in its stream, and its event time.
@@ -62,11 +82,19 @@ type Verdict struct {
 	Outlier          bool
 }
 
+var defaultTuning = outlier.DefaultTuning()
+
 // New returns a Detector for opts, which must be valid and stay unchanged.
 func New(opts *Options) *Detector {
 	d := &Detector{opts: opts, history: history{size: opts.BaselineSize}}
+	// What is learnt must not depend on the level, but with NeverAccept nothing critical may be learnt.
+	severe := 1.0
+	if opts.NeverAccept {
+		severe = min(opts.CriticalLevel, severe)
+	}
 	d.outliers = outlier.New(outlier.Options{
 		Rate: opts.OutlierRate, Size: opts.BaselineSize, Warmup: opts.WarmupRows(), Quiet: opts.OutlierQuiet, Frozen: opts.Frozen,
+		SevereLevel: severe, NeverAccept: opts.NeverAccept, Tuning: cmp.Or(opts.Tuning, defaultTuning),
 	}, recentRows{d})
 	return d
 }
@@ -85,11 +113,17 @@ func (d *Detector) Observe(row window.Row) (Verdict, []message.Alert) {
 	d.checkSensors()
 	v := d.outliers.Judge(row.Overlap)
 	d.followOutliers(v)
+	if v.Scored && (d.opts.Role != nil || len(d.episodes) > 0) {
+		d.checkDrifts(!v.Flagged() && (v.Flags == 0 || !d.opts.NeverAccept))
+	}
 	d.outliers.Learn()
 	if d.seen%int64(d.history.size) == 0 {
 		d.dropDeparted()
 	}
-	return rounded(v), d.takeAlerts()
+	if !v.Scored {
+		return Verdict{}, d.takeAlerts()
+	}
+	return Verdict{Scored: true, Score: v.Score, Threshold: outlier.Threshold, Outlier: v.Flagged()}, d.takeAlerts()
 }
 
 // store adds the row to the history.
@@ -112,6 +146,7 @@ func (d *Detector) store(row window.Row) {
 
 // align adds the variables that are new in names, and sets d.columns.
 func (d *Detector) align(names []string) {
+	known := len(d.variables)
 	byName := make(map[string]int, len(d.variables))
 	d.names, d.columns = names, d.columns[:0]
 	for j, v := range d.variables {
@@ -127,6 +162,7 @@ func (d *Detector) align(names []string) {
 	}
 	d.outliers.Grow(len(d.variables))
 	d.correlations.grow(len(d.variables))
+	d.assignRoles(known)
 }
 
 // dropDeparted forgets the variables that have left the stream. A frozen baseline
@@ -147,13 +183,4 @@ func (d *Detector) dropDeparted() {
 // index returns the index in d.variables of the named variable, or -1.
 func (d *Detector) index(name string) int {
 	return slices.IndexFunc(d.variables, func(v *variable) bool { return v.name == name })
-}
-
-// rounded returns v as it is published. Rounding keeps the score on its side of the threshold.
-func rounded(v outlier.Verdict) Verdict {
-	out := Verdict{Scored: v.Scored, Score: fixed(v.Score, 1e4), Threshold: fixed(v.Threshold, 1e4), Outlier: v.Flagged()}
-	if out.Outlier && out.Score <= out.Threshold {
-		out.Threshold = fixed(out.Score*0.999-1e-4, 1e4)
-	}
-	return out
 }

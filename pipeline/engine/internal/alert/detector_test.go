@@ -25,7 +25,9 @@ func (r *rig) restart(cfg *config.Config) *rig {
 	saved := new(stored.Detector)
 	must(r.t, errors.Join(err, proto.Unmarshal(data, saved)))
 	r.cfg = cfg
-	r.Detector, err = Load(options(cfg), saved)
+	opts := options(cfg)
+	opts.Role = r.opts.Role
+	r.Detector, err = Load(opts, saved)
 	must(r.t, err)
 	return r
 }
@@ -45,10 +47,16 @@ func rowsWithEveryAlert() [][]float64 {
 }
 
 func TestRestartChangesNothing(t *testing.T) {
-	for _, mode := range modes() {
+	for k, mode := range slices.Repeat(modes(), 3) {
 		cfg := settings(mode, 300, 0.01)
 		cfg.Window.Size.Records = 150
-		want, got := newRig(t, cfg).withWindows(), newRig(t, cfg).withWindows().restart(cfg)
+		want, got := newRig(t, cfg).withWindows(), newRig(t, cfg).withWindows()
+		if k >= 2 { // drift against the peers, and then against a driver
+			roles := map[string]Role{"v0": {Drift: true, MinDeviation: 2}, "v1": {Drift: true}, "v2": {Drift: true, Direction: Low}, "v4": {Driver: k >= 4}}
+			want.withRoles(roles)
+			got.withRoles(roles)
+		}
+		got.restart(cfg)
 		for rows := range slices.Chunk(rowsWithEveryAlert(), 23) {
 			want.feed(rows)
 			got.feed(rows).restart(cfg).Correlations()
@@ -88,6 +96,8 @@ func TestDamagedStateIsRefused(t *testing.T) {
 		"pairs":   func(s *stored.Detector) { s.Correlations = nil },
 		"model":   func(s *stored.Detector) { s.Outliers.StepSums = nil },
 		"mode":    func(s *stored.Detector) { s.Outliers.Mode = 1 },
+		"fault":   func(s *stored.Detector) { s.Outliers.Faults = []*stored.Fault{{}} },
+		"drift":   func(s *stored.Detector) { s.Variables[0].Drift = &stored.Drift{} },
 		"backlog": func(s *stored.Detector) { s.Outliers.Backlog[0] = 1 },
 	} {
 		saved := newRig(t, cfg).feed(source{p: 3}.rows(3, 70)).Save()
@@ -152,7 +162,7 @@ func TestMemory(t *testing.T) {
 	skipIfShort(t) // the race detector makes pools forget
 	const p = 20
 	rows, cfg := source{p: p, rho: 0.5}.rows(7, 12_000), settings("rolling", 1000, tinyRate)
-	for i := range 20 { // more modes than it keeps
+	for i := range 20 { // more faults than it keeps
 		add(rows[1000+500*i:][:5], i, 1000)
 	}
 	add(rows, 0, 1e9)
@@ -190,7 +200,11 @@ func TestAnyValues(t *testing.T) {
 			from := rapid.IntRange(0, 149).Draw(rt, "from")
 			set(rows[from:rapid.IntRange(from, 150).Draw(rt, "to")], rapid.IntRange(0, p-1).Draw(rt, "column"), value.Draw(rt, "value"))
 		}
-		r := newRig(rt, cfg).withWindows().feed(rows[:100]).restart(cfg).feed(rows[100:])
+		r, roles := newRig(rt, cfg), map[string]Role{}
+		for _, name := range variableNames(p) {
+			roles[name] = rapid.SampledFrom([]Role{{}, {}, {Driver: true}, {Drift: true}, {Direction: Low}, {MinDeviation: 2}}).Draw(rt, "role")
+		}
+		r.withRoles(roles).withWindows().feed(rows[:100]).restart(cfg).feed(rows[100:])
 		r.collect(r.Close(message.Reset))
 	})
 }

@@ -1,6 +1,7 @@
 package alert
 
 import (
+	"math"
 	"slices"
 	"strconv"
 	"time"
@@ -24,6 +25,11 @@ type episode struct {
 	// reported is its size in the latest message: a distance, a change of correlation or a pause.
 	reported float64
 	updates  int
+	level    float64 // the highest alerts.critical.level at which it would be critical
+	// For an outlier episode, sum is that of outlier.Tuning.Level. cause is its peak up to when it became
+	// severe, and before is what the first variable of that read before it opened, or NaN.
+	sum, before float64
+	cause       flaggedRow
 
 	// lastDetected is Detector.seen when the problem was last detected. It is kept for a correlation
 	// change, and for an outlier episode that opened during another.
@@ -32,6 +38,14 @@ type episode struct {
 	// belongs to this episode.
 	scope []string
 }
+
+// A flaggedRow is the record of a row, and the variables that were blamed for it.
+type flaggedRow struct {
+	Record    int64
+	Variables []message.Variable
+}
+
+func (e *episode) peakRow() flaggedRow { return flaggedRow{e.peak.Record, e.peak.Variables} }
 
 // names reports whether the first message of e names this variable.
 func (e *episode) names(name string) bool {
@@ -57,16 +71,17 @@ func (d *Detector) takeAlerts() []message.Alert {
 	return alerts
 }
 
-// fire opens an episode at the last row. The caller sets the kind, severity, variables and summary
-// of a.
-func (d *Detector) fire(a message.Alert, score float64) *episode {
+// fire opens an episode at the last row. The caller sets the kind, variables, summary and recurrence
+// of a. level is as for assess.
+func (d *Detector) fire(a message.Alert, score, level float64) *episode {
 	d.opened++
-	a.State, a.Time, a.Record = message.Firing, timeOf(d.now.time), d.now.record
+	a.State, a.Severity, a.Time, a.Record = message.Firing, message.Warning, timeOf(d.now.time), d.now.record
 	a.Episode = string(a.Kind) + "-" + strconv.FormatInt(d.now.record, 10) + "-" + strconv.FormatInt(d.opened, 10)
-	e := &episode{firing: a, opened: d.seen}
+	e := &episode{firing: a, opened: d.seen, before: math.NaN()}
+	e.firing.Severity = d.assess(e, level)
 	d.notePeak(e, score, a.Variables)
 	d.episodes = append(d.episodes, e)
-	d.emit(e, a)
+	d.emit(e, e.firing)
 	return e
 }
 
@@ -75,28 +90,46 @@ func (d *Detector) notePeak(e *episode, score float64, variables []message.Varia
 	e.peak = message.Peak{Time: timeOf(d.now.time), Record: d.now.record, Score: score, Variables: variables}
 }
 
-// update emits a message that e has become critical, or much worse. The caller sets a as for fire.
+// update emits a message that e has become critical, or much worse. The caller sets a as for fire,
+// and its severity.
 func (d *Detector) update(e *episode, a message.Alert) {
 	if a.Severity == e.firing.Severity {
 		e.updates++
 	}
 	e.firing.Severity, e.firing.Summary = a.Severity, a.Summary
 	a.State, a.Episode, a.Time, a.Record = message.Updated, e.firing.Episode, timeOf(d.now.time), d.now.record
-	a.Peak = new(e.peak)
+	a.Peak, a.Recurrence = new(e.peak), e.firing.Recurrence
 	d.emit(e, a)
 }
 
-// resolve closes e at the last row. The message names the variables that the
-// first one did, without their old readings.
+// resolve closes e at the last row. The message names the variables that the first one did, without
+// their old readings. For an outlier it adds those of the cause and the peak, which its summary is about.
 func (d *Detector) resolve(e *episode, how message.Resolution, why string) {
 	a := End(&e.firing, how)
-	a.Time, a.Record, a.Peak, a.Summary = timeOf(d.now.time), d.now.record, new(e.peak), subject(e.firing)+": "+why
+	about := e.firing
+	if a.Kind == message.Outlier {
+		about.Variables = named(e.cause.Variables, e.peak.Variables)
+		a.Variables = named(a.Variables, about.Variables)
+	}
+	a.Time, a.Record, a.Peak, a.Summary = timeOf(d.now.time), d.now.record, new(e.peak), subject(about)+": "+why
 	d.emit(e, a)
 	d.episodes = slices.DeleteFunc(d.episodes, func(other *episode) bool { return other == e })
 }
 
+// named returns the variables of the lists, each once and with its name alone.
+func named(lists ...[]message.Variable) (variables []message.Variable) {
+	for _, v := range slices.Concat(lists...) {
+		if !slices.ContainsFunc(variables, func(other message.Variable) bool { return other.Name == v.Name }) {
+			variables = append(variables, message.Variable{Name: v.Name})
+		}
+	}
+	return variables
+}
+
 func (d *Detector) emit(e *episode, a message.Alert) {
-	a.Evidence = d.evidence(e, a.Variables)
+	if a.Evidence = d.evidence(e, a.Variables); a.Recurrence > 0 && a.Resolution != message.Accepted {
+		a.Summary += " (seen " + plural(a.Recurrence, "time") + ")"
+	}
 	d.outbox = append(d.outbox, a)
 }
 
@@ -144,6 +177,7 @@ func (d *Detector) Close(how message.Resolution) []message.Alert {
 // what it knows of the end: the id, time, record, peak and summary.
 func End(a *message.Alert, how message.Resolution) message.Alert {
 	end := message.Alert{Kind: a.Kind, State: message.Resolved, Severity: a.Severity, Resolution: how, Episode: a.Episode, Key: a.Key, WholeStream: a.WholeStream}
+	end.Recurrence = a.Recurrence
 	for _, v := range a.Variables {
 		end.Variables = append(end.Variables, message.Variable{Name: v.Name, Condition: v.Condition})
 	}

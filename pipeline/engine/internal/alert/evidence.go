@@ -19,7 +19,12 @@ const (
 // evidence returns the observed and expected values of the first few of variables and of those at
 // e's peak, from before e opened up to now, as far as the history has them.
 func (d *Detector) evidence(e *episode, variables []message.Variable) *message.Evidence {
-	return d.evidenceAt(d.evidenceAges(e), slices.Concat(variables, e.peak.Variables))
+	expect := d.outliers.Expect
+	if e.firing.Kind == message.Drift {
+		expect = d.expectDrift
+	}
+	first := func(list []message.Variable) []message.Variable { return list[:min(len(list), 1)] } // which is always shown
+	return d.evidenceAt(d.evidenceAges(e), slices.Concat(first(variables), first(e.cause.Variables), first(e.peak.Variables), variables, e.peak.Variables), expect)
 }
 
 // Ongoing returns the open outlier episodes, each with evidence from the given number of newest
@@ -32,7 +37,7 @@ func (d *Detector) Ongoing(rows int) (ongoing []message.Ongoing) {
 			ages = append(ages, age)
 		}
 		slices.Reverse(ages)
-		if evidence := d.evidenceAt(ages, slices.Concat(e.peak.Variables, e.firing.Variables)); span > 0 && evidence != nil {
+		if evidence := d.evidenceAt(ages, slices.Concat(e.peak.Variables, e.firing.Variables), d.outliers.Expect); span > 0 && evidence != nil {
 			ongoing = append(ongoing, message.Ongoing{Episode: e.firing.Episode, Peak: new(e.peak), Evidence: evidence})
 		}
 	}
@@ -41,7 +46,7 @@ func (d *Detector) Ongoing(rows int) (ongoing []message.Ongoing) {
 
 // evidenceAt returns the evidence for the rows of these ages, oldest first. The newest row has age
 // 0.
-func (d *Detector) evidenceAt(ages []int, variables []message.Variable) *message.Evidence {
+func (d *Detector) evidenceAt(ages []int, variables []message.Variable, expect func(columns []int, age int) []float64) *message.Evidence {
 	evidence := new(message.Evidence)
 	var columns []int
 	for _, v := range variables {
@@ -56,7 +61,7 @@ func (d *Detector) evidenceAt(ages []int, variables []message.Variable) *message
 		slot := d.history.slot(age)
 		evidence.Times = append(evidence.Times, timeOf(d.history.times[slot]))
 		evidence.Records = append(evidence.Records, d.now.record-int64(age))
-		for i, expected := range d.outliers.Expect(columns, age) {
+		for i, expected := range expect(columns, age) {
 			trace, values := &evidence.Variables[i], &d.variables[columns[i]].values
 			observed, digits := values.at(slot), 15
 			if values.narrow {
@@ -74,8 +79,12 @@ func (d *Detector) evidenceAt(ages []int, variables []message.Variable) *message
 func (d *Detector) evidenceAges(e *episode) []int {
 	length := int(d.seen - e.opened)
 	span := length + max(leadIn, length/4)
-	if e.firing.Kind == message.CorrelationChange { // it began up to a window earlier
+	switch e.firing.Kind {
+	case message.CorrelationChange: // it began up to a window earlier
 		span += d.correlations.span
+	case message.Drift: // it began long before
+		span = d.history.rows()
+	default:
 	}
 	span = min(span, d.history.rows())
 	ages := []int{length, int(d.now.record - e.peak.Record)}

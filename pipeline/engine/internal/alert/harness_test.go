@@ -16,7 +16,9 @@ import (
 
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/estimator"
+	"github.com/signcorr/signcorr/pipeline/engine/internal/alert/outlier"
 	"github.com/signcorr/signcorr/pipeline/internal/cli/backtest"
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 	"github.com/signcorr/signcorr/pipeline/message"
 	"github.com/signcorr/signcorr/window"
@@ -34,6 +36,9 @@ func runs(usual, whenFull int) int {
 	}
 	return usual
 }
+
+// tuning, unless nil, replaces the detector's constants in every test.
+var tuning *outlier.Tuning
 
 var must = testenv.Must
 
@@ -72,6 +77,8 @@ func options(cfg *config.Config) *Options {
 		Warmup: a.Warmup, BaselineSize: a.Baseline.Size, Frozen: a.Baseline.Mode == "frozen",
 		AcceptRows: a.AcceptAfter.Records, AcceptDuration: a.AcceptAfter.Duration, NeverAccept: a.AcceptAfter.Never,
 		OutlierRate: a.Outlier.Rate, OutlierQuiet: a.Outlier.Quiet, ChangeRate: a.Change.Rate, ChangeMin: a.Change.Min, SensorAfter: a.Sensor.After,
+		CriticalLevel: a.Critical.Level, CriticalRows: a.Critical.After.Records, CriticalDuration: a.Critical.After.Duration,
+		ReportLevels: true, Tuning: tuning,
 	}
 }
 
@@ -145,6 +152,7 @@ type rig struct {
 	stream   *window.Stream // nil if windows are not wanted
 	verdicts []Verdict
 	alerts   []message.Alert
+	reached  []LevelReached
 	states   map[string]message.State // of each episode
 	sliding  *estimator.Sliding
 	result   estimator.Result
@@ -201,6 +209,7 @@ func (r *rig) Settle(window.Record, window.Outcome) {}
 // collect keeps the alerts. It checks that each can be published, and that its state may follow the
 // last one of its episode.
 func (r *rig) collect(alerts []message.Alert) {
+	r.reached = append(r.reached, r.TakeLevels()...)
 	for _, a := range alerts {
 		if _, err := a.MarshalJSON(); err != nil || a.Summary == "" || len(a.Variables) == 0 {
 			r.t.Fatalf("bad alert %+v: %v", a, err)
@@ -279,6 +288,9 @@ func (r *rig) backtest(labels []float64) (s backtest.Stream) {
 	for _, a := range r.alerts {
 		s.Note(&a)
 	}
+	for _, l := range r.reached {
+		s.NoteLevel(driver.Level{Episode: l.Episode, Record: l.Record, Level: l.Level})
+	}
 	return s
 }
 
@@ -318,7 +330,7 @@ func dropValues(rows [][]float64, share float64) {
 func (r *rig) fork() *rig {
 	r.t.Helper()
 	f := *r
-	f.verdicts, f.alerts, f.states = slices.Clip(r.verdicts), slices.Clip(r.alerts), maps.Clone(r.states)
+	f.verdicts, f.reached, f.alerts, f.states = slices.Clip(r.verdicts), slices.Clip(r.reached), slices.Clip(r.alerts), maps.Clone(r.states)
 	saved, err := r.stream.MarshalBinary()
 	must(r.t, errors.Join(err, f.restart(r.cfg).withWindows().stream.UnmarshalBinary(saved)))
 	return &f

@@ -45,6 +45,9 @@ func (r recentRows) Read(dst []float64, age int) {
 	}
 }
 
+// Time implements outlier.Rows.
+func (r recentRows) Time(age int) int64 { return r.history.times[r.history.slot(age)] }
+
 // extend lengthens s to n with fill. Unlike append, it never reserves room for
 // more than most.
 func extend[E any](s []E, n, most int, fill E) []E {

@@ -84,9 +84,9 @@ func TestASpikeDuringALastingFaultEndsByItself(t *testing.T) {
 	if wantFirst(t, fault, "v0", ""); spike.Severity != message.Critical || fault.Record != 1500 {
 		t.Errorf("the spike ends as %s, and the fault in row %d", spike.Severity, fault.Record)
 	}
-	// The fault is critical once it has lasted, and not because of the spike.
-	if early, lasting := r.criticals(1051, 1099), r.criticals(1099, 1101); early != 0 || lasting != 1 {
-		t.Errorf("%d episodes became critical after the spike, and %d at the fault's 100th row", early, lasting)
+	// The fault is critical once it has lasted, which is before the spike.
+	if lasting, later := r.criticals(1001, 1050), r.criticals(1051, 1600); lasting != 1 || later != 0 {
+		t.Errorf("%d episodes became critical before the spike, and %d after it", lasting, later)
 	}
 }
 
@@ -294,7 +294,9 @@ func TestAwkwardStreams(t *testing.T) {
 				rows[n][0] += 15
 				walk = 0
 				change(rows)
-				r := newRig(t, settings(mode, 1000, 0.001)).feed(rows)
+				r := newRig(t, settings(mode, 1000, 0.001))
+				r.spacing = 10 * time.Minute
+				r.feed(rows)
 				// A frozen baseline cannot follow a variable that leaves its range for good.
 				leaves := mode == "frozen" && name == "counter"
 				if got := r.flagged(1000, n); got > 0.005 && !leaves || len(r.find(message.Sensor, message.Firing, 0, n)) > 0 {
@@ -376,5 +378,19 @@ func TestAFaultWithNoFurtherReadingIsNotCalledRecovered(t *testing.T) {
 		add(rows[1039:1040], 1, 50)
 		set(rows[1040:nextReading], 1, math.NaN())
 		newRig(t, settings("rolling", 1000, tinyRate)).feed(rows).wantResolved(message.Outlier, want, 0, 1100)
+	}
+}
+
+// The centre of a variable that climbs moves each time rows are learnt. That is no jump of its
+// readings.
+func TestLearningMakesNoJump(t *testing.T) {
+	rows := source{p: 4, rho: 0.5}.rows(1, 3000)
+	for i, row := range rows {
+		row[2] = 20 + math.Round(float64(i)/15)/100
+	}
+	for _, a := range newRig(t, config.Default()).feed(rows).find(message.Outlier, message.Firing, 0, 3000) {
+		if v := a.Variables[0]; strings.Contains(a.Summary, "jumped") && math.Abs(*v.Observed-*v.Expected) < 4 {
+			t.Error(a.Summary)
+		}
 	}
 }

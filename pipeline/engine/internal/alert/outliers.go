@@ -1,7 +1,9 @@
 package alert
 
 import (
+	"cmp"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -27,24 +29,25 @@ func (d *Detector) followOutliers(v outlier.Verdict) {
 		return
 	}
 	open := d.openEpisodes(message.Outlier)
-	if last := len(open) - 1; last > 0 && !v.Over && d.laterEpisodeEnded(open[last], v) {
-		d.endOutlier(open[last], v)
-		open = open[:last]
+	if v.Quiet > 0 && v.Quiet%d.opts.OutlierQuiet == 0 {
+		d.endRun(open, v)
+		return
+	}
+	if last := len(open) - 1; last > 0 && d.laterEpisodeEnded(open[last], v) {
+		if how, why := d.outcome(open[last], "back to normal, though an earlier episode goes on"); how != "" {
+			d.resolve(open[last], how, why)
+			open = open[:last]
+		}
 	}
 	switch {
-	case v.Over:
-		for _, e := range open {
-			d.endOutlier(e, v)
-		}
 	case !v.Flagged():
-	case len(open) > 0 && d.shouldAccept(open[0], v.Lasting):
-		d.resolve(open[0], message.Accepted, "this has lasted so long that it is now taken as normal")
-		for _, e := range open[1:] {
-			d.resolve(e, message.Accepted, "taken as normal along with an earlier episode, which has lasted so long")
-		}
-		d.outliers.Accept()
+	case len(open) > 0 && d.shouldAccept(open[0], v.Lasting()):
+		d.acceptRun(open)
 	default:
 		d.reportOutlier(open, v, before)
+		if d.opts.NeverAccept && v.Severe {
+			d.correlations.severe = d.seen
+		}
 	}
 }
 
@@ -55,62 +58,80 @@ func (d *Detector) laterEpisodeEnded(e *episode, v outlier.Verdict) bool {
 	if v.Flagged() && (v.Distance > e.reported/newEpisodeFactor || d.blames(e, v)) {
 		e.lastDetected = d.seen
 	}
-	return d.seen-max(e.lastDetected, e.opened) >= int64(d.opts.OutlierQuiet)
+	quiet := d.seen - max(e.lastDetected, e.opened)
+	return quiet > 0 && quiet%int64(d.opts.OutlierQuiet) == 0
 }
 
 // blames reports whether a variable of e is among the causes of v.
 func (d *Detector) blames(e *episode, v outlier.Verdict) bool {
-	causes, _ := d.outliers.Explain(v)
+	causes, _ := d.outliers.Explain(v, nil)
 	return slices.ContainsFunc(causes, func(c outlier.Cause) bool { return e.names(d.variables[c.Column].name) })
 }
 
-// endOutlier resolves e, for which rows are no longer flagged.
-func (d *Detector) endOutlier(e *episode, v outlier.Verdict) {
-	switch j := d.index(e.firing.Variables[0].Name); {
-	case j < 0 || d.variables[j].readings.idle >= int64(d.opts.OutlierQuiet):
-		d.resolve(e, message.Expired, "there has been no reading since, so this can no longer be followed")
-	case v.Tolerated:
-		d.resolve(e, message.Accepted, "still a little out of line, but that is now taken as normal")
-	case !v.Over:
-		d.resolve(e, message.Recovered, "back to normal, though an earlier episode goes on")
-	default:
-		d.resolve(e, message.Recovered, "back to normal after "+plural(v.Flags, "flagged record"))
+// noteRecurrence records how often the fault of the present run has been seen, in the open episode
+// that makes up most of the run.
+func (d *Detector) noteRecurrence(open []*episode) {
+	if len(open) > 0 {
+		slices.MaxFunc(open, func(a, b *episode) int { return cmp.Compare(a.sum, b.sum) }).firing.Recurrence = recurring(d.outliers.Recurrence())
 	}
 }
 
 // reportOutlier opens an episode at a flagged row, or adds the row to the newest
 // of the open ones. before is the largest distance of the last few rows.
 func (d *Detector) reportOutlier(open []*episode, v outlier.Verdict, before float64) {
-	score, sudden := rounded(v).Score, v.Distance > newEpisodeFactor*before
-	var e *episode
-	var worse, highest bool
-	if len(open) > 0 {
-		e = open[len(open)-1]
-		// The score is a moving average, so it may still rise in the ordinary row after a spike.
-		highest = score > e.peak.Score && v.Distance > before/newEpisodeFactor
-		worse = v.Critical && e.firing.Severity != message.Critical || d.muchWorse(e, v)
-		if !sudden && !worse && !highest {
+	if len(open) == 0 || v.Distance > newEpisodeFactor*before && len(open) < maxOutliers {
+		a, ok := d.describeOutlier(v, open)
+		if ok && !slices.ContainsFunc(open, func(e *episode) bool { return e.names(a.Variables[0].Name) }) {
+			if len(open) == 0 {
+				a.Recurrence = recurring(d.outliers.Recurrence())
+			}
+			var sum float64
+			e := d.fire(a, v.Score, d.outliers.Level(v.Score, &sum))
+			e.reported, e.sum = v.Distance, sum
+			d.noteCause(e)
 			return
 		}
 	}
-	a, ok := d.describeOutlier(v)
-	if !ok {
+	if len(open) == 0 {
 		return
 	}
-	sameVariable := func(e *episode) bool { return e.names(a.Variables[0].Name) }
-	if e == nil || sudden && len(open) < maxOutliers && !slices.ContainsFunc(open, sameVariable) {
-		d.fire(a, score).reported = v.Distance
+	e := open[len(open)-1]
+	severe := e.level >= d.outliers.SevereLevel
+	severity := d.assess(e, d.outliers.Level(v.Score, &e.sum))
+	// The score is a moving average, so it may still rise in the ordinary row after a spike.
+	highest := v.Score > e.peak.Score && v.Distance > before/newEpisodeFactor
+	muchWorse := d.muchWorse(e, v)
+	if !highest && !muchWorse && severity == e.firing.Severity {
 		return
+	}
+	a, ok := d.describeOutlier(v, open[len(open)-1:])
+	if !ok { // the row has no reading to show
+		a.Summary, a.Variables, highest = e.firing.Summary, e.peak.Variables, false
 	}
 	if highest {
-		d.notePeak(e, score, a.Variables)
-	}
-	if worse {
-		if e.firing.Severity == message.Critical {
-			a.Severity = message.Critical
+		if d.notePeak(e, v.Score, a.Variables); !severe {
+			d.noteCause(e)
 		}
-		e.reported = max(e.reported, v.Distance)
+	}
+	if muchWorse {
+		e.reported = v.Distance
+	}
+	if muchWorse || severity != e.firing.Severity {
+		a.Severity = severity
+		d.noteRecurrence(open)
+		// The next update is due when it would be at any other level.
+		e.updates += oneIf(muchWorse && severity != e.firing.Severity)
 		d.update(e, a)
+	}
+}
+
+// noteCause makes the peak of e, which is the last row, its cause.
+func (d *Detector) noteCause(e *episode) {
+	e.cause, e.before = e.peakRow(), math.NaN()
+	if age := int(d.seen-e.opened) + 1; age < d.history.rows() {
+		if x := d.variables[d.index(e.cause.Variables[0].Name)].values.at(d.history.slot(age)); !math.IsNaN(x) {
+			e.before = x
+		}
 	}
 }
 
@@ -122,45 +143,45 @@ func (d *Detector) muchWorse(e *episode, v outlier.Verdict) bool {
 	return e.updates < maxUpdates && (rise > 100 || rise > 3 && waited)
 }
 
-// describeOutlier says what is wrong with the last row, unless it has no readings.
-func (d *Detector) describeOutlier(v outlier.Verdict) (a message.Alert, ok bool) {
-	causes, sentence := d.outliers.Explain(v)
+// describeOutlier says what is wrong with the last row, unless it has no readings. Of two explanations,
+// it prefers the causes of the given episodes.
+func (d *Detector) describeOutlier(v outlier.Verdict, episodes []*episode) (a message.Alert, ok bool) {
+	var suspects []int
+	for _, e := range episodes {
+		for _, variable := range e.cause.Variables {
+			if j := d.index(variable.Name); j >= 0 {
+				suspects = append(suspects, j)
+			}
+		}
+	}
+	a = message.Alert{Kind: message.Outlier, Score: &v.Score, Threshold: new(float64(outlier.Threshold))}
+	causes, sentence := d.outliers.Explain(v, suspects)
 	if len(causes) == 0 {
 		return a, false
 	}
-	verdict := rounded(v)
-	a = message.Alert{Kind: message.Outlier, Severity: message.Warning, Score: &verdict.Score, Threshold: &verdict.Threshold}
-	if v.Critical {
-		a.Severity = message.Critical
-	}
-	columns := make([]int, len(causes))
-	for i, c := range causes {
-		columns[i] = c.Column
-	}
-	for i, expected := range d.outliers.Expect(columns, 0) {
-		variable := d.variables[columns[i]]
+	for _, c := range causes {
+		variable := d.variables[c.Column]
 		a.Variables = append(a.Variables, message.Variable{
 			Name:     variable.name,
-			Observed: new(significant(variable.last, max(12, digitsToDistinguish(variable.last, expected)))),
-			Expected: new(significant(expected, digitsToDistinguish(expected, variable.last)+2)),
-			Share:    new(fixed(causes[i].Share, 1e3)),
+			Observed: new(significant(variable.last, max(12, digitsToDistinguish(variable.last, c.Expected)))),
+			Expected: new(significant(c.Expected, digitsToDistinguish(c.Expected, variable.last)+2)),
+			Share:    new(fixed(c.Share, 1e3)),
 		})
 	}
 
 	lead, way := a.Variables[0], "low"
-	if causes[0].High {
+	if *lead.Observed > *lead.Expected {
 		way = "high"
 	}
-	observed, expected := formatApart(*lead.Observed, *lead.Expected)
+	observed, from := formatApart(*lead.Observed, *lead.Expected)
+	expected := "the other variables imply " + from
 	switch {
 	case causes[0].Constant:
-		expected = "it used to be constant at " + expected
+		expected = "it used to be constant at " + from
 	case len(causes) >= len(d.variables):
-		expected = "it is usually near " + expected
-	default:
-		expected = "the other variables imply " + expected
+		expected = "it is usually near " + from
 	}
-	a.Summary = strings.NewReplacer("{name}", lead.Name, "{observed}", observed, "{expected}", expected, "{high}", way).Replace(string(sentence))
+	a.Summary = strings.NewReplacer("{name}", lead.Name, "{observed}", observed, "{expected}", expected, "{from}", from, "{high}", way).Replace(string(sentence))
 	if others := names(a.Variables[1:]); len(others) > 0 {
 		a.Summary += fmt.Sprintf("; %s %s out of line too", list(others), byCount(len(others), "is", "are"))
 	}

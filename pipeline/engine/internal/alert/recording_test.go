@@ -7,6 +7,7 @@ import (
 	"io"
 	"math"
 	"os"
+	"path"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -75,7 +76,7 @@ func readRecording(t *testing.T, path string) recording {
 func readRecordings(t *testing.T, folder, pattern string) (recordings []recording) {
 	t.Helper()
 	skipIfShort(t)
-	paths, err := filepath.Glob(filepath.Join(testenv.Shared(t, "data/"+folder), pattern))
+	paths, err := filepath.Glob(filepath.Join(testenv.Shared(t, path.Join("data", folder)), pattern))
 	if err != nil || len(paths) == 0 {
 		t.Fatalf("no %s in %s: %v", pattern, folder, err)
 	}
@@ -117,18 +118,30 @@ func (r recording) run(t *testing.T, cfg *config.Config) *rig {
 }
 
 func (r recording) score(rig *rig) *backtest.Run {
-	run := &backtest.Run{Name: r.name}
+	run := &backtest.Run{Name: r.name, Level: rig.opts.CriticalLevel}
 	run.Add(rig.backtest(r.labels))
 	return run
 }
 
-func backtestOn(t *testing.T, cfg *config.Config, recordings []recording) backtest.Report {
+func runAll(t *testing.T, cfg *config.Config, recordings []recording) (runs []*backtest.Run) {
 	t.Helper()
-	var runs []*backtest.Run
 	for _, rec := range recordings {
 		runs = append(runs, rec.score(rec.run(t, cfg)))
 	}
-	return backtest.Summarise(runs)
+	return runs
+}
+
+func backtestOn(t *testing.T, cfg *config.Config, recordings []recording) backtest.Report {
+	t.Helper()
+	return backtest.Summarise(runAll(t, cfg, recordings))
+}
+
+// readLongStreams returns the machines, the servers and the water network.
+func readLongStreams(t *testing.T) (sets [3][]recording) {
+	for k, folder := range []string{"machines", "servers", "network"} {
+		sets[k] = readRecordings(t, "streams/"+folder, "*.gz")
+	}
+	return sets
 }
 
 func episodesOf(f backtest.File, kind message.Kind, severity message.Severity) backtest.EpisodeFigures {
@@ -170,4 +183,8 @@ func correlatedVariables(t *testing.T, rows [][]float64) (correlated []int) {
 		}
 	}
 	return correlated
+}
+
+func pooledCriticals(runs []*backtest.Run) backtest.EpisodeFigures {
+	return episodesOf(backtest.Summarise(runs).Pooled, "any", message.Critical)
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/signcorr/signcorr/pipeline/engine/internal/alert/recurrence"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
@@ -25,7 +26,8 @@ const (
 // condition and no episode has been accepted as normal.
 type fault struct {
 	episode, condition string
-	recovery           int // events since the last long pause
+	recovery           int   // events since the last long pause
+	start, rows        int64 // the time at which its pause began, and the length of that so far
 }
 
 // faultPauses returns the pauses that the fault of v is about: in its readings, or in its changes.
@@ -57,12 +59,12 @@ func (d *Detector) checkSensors() {
 		switch {
 		case v.fault.condition != "":
 			if v.fault.episode == "" && d.recovers(v) { // an accepted fault is over
-				v.fault = fault{}
+				d.endFault(v)
 			}
 		case v.readings.idle == 0 && v.moves.idle == 0:
-		case d.isFault(&v.readings):
+		case d.isFault(&v.readings) && !v.readings.routine(d.now.time):
 			v.fault.condition, failed = silent, append(failed, v)
-		case d.isFault(&v.moves) && v.moves.longest < coarsePause && d.outliers.Ready():
+		case d.isFault(&v.moves) && v.moves.longest < coarsePause && d.outliers.Ready() && !v.moves.routine(d.now.time):
 			// During the warm-up, a pause only shows how coarse v is.
 			v.fault.condition, failed = stuck, append(failed, v)
 		}
@@ -70,28 +72,40 @@ func (d *Detector) checkSensors() {
 	if len(failed) == 0 {
 		return
 	}
-	pause := float64(failed[0].faultPauses().idle)
-	e := d.fire(describeFaults(failed, message.Warning), pause)
-	e.reported = pause
+	pauses, a := failed[0].faultPauses(), describeFaults(failed)
+	a.Recurrence = pauses.recurrence()
+	e := d.fire(a, float64(pauses.idle), pauses.level(float64(pauses.idle), d.opts.SensorAfter))
 	for _, v := range failed {
-		v.fault.episode = e.firing.Episode
+		v.fault.episode, v.fault.rows = e.firing.Episode, v.faultPauses().idle
+		v.fault.start = recentRows{d}.Time(min(int(v.fault.rows), d.history.rows()-1))
 	}
 }
 
 // recovers counts the events of a faulty variable, and reports whether its fault is over.
 func (d *Detector) recovers(v *variable) bool {
 	if r := v.faultPauses(); d.isFault(r) {
-		v.fault.recovery = 0
+		v.fault.recovery, v.fault.rows = 0, max(v.fault.rows, r.idle)
 	} else if r.idle == 0 && v.readings.idle == 0 {
 		v.fault.recovery++
 	}
 	return v.fault.recovery >= recoveryEvents
 }
 
+// endFault ends the fault of v, and returns its log if it is part of a routine.
+func (d *Detector) endFault(v *variable) (routine *recurrence.Log) {
+	o := recurrence.Occurrence{Start: v.fault.start, End: d.now.time, Rows: float64(v.fault.rows)}
+	pauses := v.faultPauses()
+	if v.fault.episode == "" {
+		pauses.accepted = max(pauses.accepted, o.Rows)
+	}
+	routine, v.fault = pauses.endFault(o, d.outliers.Stream()), fault{}
+	return routine
+}
+
 // followFault ends the faults of e that are over, and resolves e with the last.
 func (d *Detector) followFault(e *episode) {
 	var failed []*variable
-	outcome := "moving again"
+	how, why := message.Recovered, "moving again"
 	for _, v := range d.variables {
 		if v.fault.episode != e.firing.Episode {
 			continue
@@ -100,14 +114,16 @@ func (d *Detector) followFault(e *episode) {
 			failed = append(failed, v)
 			continue
 		}
-		if v.fault.condition == silent {
-			outcome = "reporting again"
+		if v.fault.condition == silent && how == message.Recovered {
+			why = "reporting again"
 		}
-		v.fault = fault{}
+		if routine := d.endFault(v); routine != nil {
+			how, why = message.Accepted, whyRoutine(routine)
+		}
 	}
 	switch {
 	case len(failed) == 0:
-		d.resolve(e, message.Recovered, outcome)
+		d.resolve(e, how, why)
 		return
 	case d.opts.SensorAfter == 0:
 		d.resolve(e, message.Reset, "sensor alerts were turned off")
@@ -130,13 +146,15 @@ func (d *Detector) updateFault(e *episode, failed []*variable) {
 	if pause > e.peak.Score {
 		d.notePeak(e, pause, e.firing.Variables)
 	}
-	if e.firing.Severity != message.Critical && longest.faultPauses().critical(pause, e.reported) {
-		d.update(e, describeFaults(failed, message.Critical))
+	if severity := d.assess(e, longest.faultPauses().level(pause, d.opts.SensorAfter)); severity != e.firing.Severity {
+		a := describeFaults(failed)
+		a.Severity = severity
+		d.update(e, a)
 	}
 }
 
-func describeFaults(failed []*variable, severity message.Severity) message.Alert {
-	a := message.Alert{Kind: message.Sensor, Severity: severity}
+func describeFaults(failed []*variable) message.Alert {
+	a := message.Alert{Kind: message.Sensor}
 	groups := map[string][]string{}
 	for _, v := range failed {
 		entry := message.Variable{Name: v.name, Condition: v.fault.condition}

@@ -79,15 +79,41 @@ func TestSensorAlertsOff(t *testing.T) {
 	}
 }
 
-func TestARecurringPauseIsLearntAndLaterForgotten(t *testing.T) {
-	rows := source{p: 3}.rows(6, 12_000)
-	for _, at := range []int{400, 500, 600, 700, 11_900} {
-		set(rows[at:at+40], 1, math.NaN())
+func TestAPauseAtOddHoursIsReportedEveryTime(t *testing.T) {
+	rows, starts := source{p: 3}.rows(6, 8000), []int{400, 1300, 2500, 3450, 5100, 6500, 7777}
+	for _, at := range starts {
+		set(rows[at:at+110], 1, math.NaN())
 	}
-	r := newRig(t, settings("rolling", 500, tinyRate))
-	r.spacing = time.Hour
-	if r.feed(rows); len(r.find(message.Sensor, message.Firing, 0, 11_000)) != 3 {
-		t.Errorf("got %+v", r.alerts)
+	r := newRig(t, settings("rolling", 1000, tinyRate))
+	r.spacing = time.Minute
+	r.feed(rows)
+	for k, at := range starts {
+		if end := r.wantResolved(message.Sensor, message.Recovered, at, at+120); end.Severity != message.Critical || end.Recurrence != recurring(k+1) {
+			t.Errorf("pause %d ends as a %s, with the recurrence %d", k+1, end.Severity, end.Recurrence)
+		}
 	}
-	r.only(message.Sensor, message.Firing, 11_900, 12_000)
+}
+
+func TestANightlyPauseIsNormalOnlyAtNight(t *testing.T) {
+	rows := source{p: 3}.rows(6, 12*1440)
+	for day := range 11 {
+		set(rows[1440*day+1200:][:200], 1, math.NaN())
+	}
+	set(rows[11*1440+600:][:200], 1, math.NaN())
+	r := newRig(t, settings("rolling", 1000, tinyRate))
+	r.spacing = time.Minute
+	r.feed(rows)
+	wantFirst(t, r.wantResolved(message.Sensor, message.Accepted, 2*1440, 11*1440), "v1", "each day at about 19:59 UTC")
+	atLeast(t, "critical episodes by day", r.criticals(11*1440+600, 11*1440+800), 1)
+}
+
+func TestAPauseLikeAnAcceptedOneIsAWarning(t *testing.T) {
+	rows := source{p: 3}.rows(6, 6000)
+	set(rows[400:1100], 1, math.NaN())
+	set(rows[5000:5400], 1, math.NaN())
+	r := newRig(t, settings("rolling", 1000, tinyRate)).feed(rows)
+	r.wantResolved(message.Sensor, message.Accepted, 400, 1100)
+	if end := r.wantResolved(message.Sensor, message.Recovered, 5400, 5410); end.Severity != message.Warning {
+		t.Errorf("got %+v", end)
+	}
 }

@@ -37,12 +37,12 @@ func (s *signs) set(at signPlace, step float64) {
 	if at.bit == 0 {
 		*w = signWord{}
 	}
-	rose := oneIf(step > 0)
-	w.moved, w.rose = w.moved|(rose|oneIf(step < 0))<<(at.bit%64), w.rose|rose<<(at.bit%64)
+	rose := uint64(oneIf(step > 0))
+	w.moved, w.rose = w.moved|(rose|uint64(oneIf(step < 0)))<<(at.bit%64), w.rose|rose<<(at.bit%64)
 }
 
 // oneIf compiles to code with no branch. A branch on the data would be mispredicted.
-func oneIf(b bool) uint64 {
+func oneIf(b bool) int {
 	if b {
 		return 1
 	}

@@ -5,6 +5,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/signcorr/signcorr/pipeline/engine/internal/alert/recurrence"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
@@ -30,6 +31,9 @@ type arrivals struct {
 	pauses               pauseStats // measured in missed records
 	reported             float64    // the pause at which the alert fired, or 0
 	critical             bool
+	level                float64 // the last that was assessed
+	// routine is the log of the silence that has just ended, if that is part of a routine.
+	routine *recurrence.Log `state:"transient"`
 }
 
 // missed returns how many records the stream has missed by now.
@@ -43,7 +47,12 @@ func (a *arrivals) missed(now Position) float64 {
 func (d *Detector) NoteRecord(now Position, previous int64) {
 	a := &d.arrivals
 	if others := float64(now.Records - a.last.Records - 1); others > 0 && a.last.Records > 0 {
-		a.pauses.endPause(a.missed(Position{now.Records, max(now.Time, previous)}), a.reported > 0)
+		missed := a.missed(Position{now.Records, max(now.Time, previous)})
+		if a.pauses.endPause(missed, a.reported > 0, now.Time); a.reported > 0 {
+			a.routine = a.pauses.endFault(recurrence.Occurrence{Start: a.since, End: now.Time, Rows: missed}, recurrence.Stream{
+				Spacing: int64(min(a.nanoseconds, float64(week))), LeastRows: float64(d.history.size / 2), Fixed: d.opts.NeverAccept || d.opts.Frozen,
+			})
+		}
 		// A gap counts for at most twice the usual one, once that is known.
 		follow := func(usual *float64, gap float64) {
 			if a.pauses.events == minEvents && *usual > 0 {
@@ -54,7 +63,7 @@ func (d *Detector) NoteRecord(now Position, previous int64) {
 		follow(&a.records, others)
 		follow(&a.nanoseconds, max(float64(now.Time)-float64(a.last.Time), 0))
 	}
-	a.last, a.since, a.reported, a.critical = now, min(now.Time, previous), 0, false
+	a.last, a.since, a.reported, a.critical, a.level = now, min(now.Time, previous), 0, false, 0
 }
 
 // Overdue reports whether ReportSilence should be called. It changes nothing, so it may be called
@@ -63,28 +72,48 @@ func (d *Detector) Overdue(now Position) bool {
 	a, least := &d.arrivals, float64(d.opts.SensorAfter)
 	missed := a.missed(now)
 	if a.reported > 0 {
-		return !a.critical && a.pauses.critical(missed, a.reported)
+		// ReportSilence holds up the partition, so a level is reported only when it passes a power of two.
+		level := d.silenceLevel(missed)
+		return !a.critical && level >= d.opts.CriticalLevel || d.opts.ReportLevels && math.Ilogb(level) > math.Ilogb(a.level)
 	}
-	return least > 0 && missed >= least && a.pauses.overdue(missed)
+	return least > 0 && missed >= least && a.pauses.overdue(missed) && !a.pauses.routine(now.Time)
+}
+
+// silenceLevel returns the highest level at which a silence of so many missed records is critical. They
+// stand for the rows that alerts.critical.after counts.
+func (d *Detector) silenceLevel(missed float64) float64 {
+	a := &d.arrivals
+	if lasted := missed - a.reported; lasted < float64(d.opts.CriticalRows) || lasted*a.nanoseconds < float64(d.opts.CriticalDuration) {
+		return 0
+	}
+	return a.pauses.level(missed, d.opts.SensorAfter)
 }
 
 // ReportSilence opens an episode for a stream that is overdue, or makes it critical.
 func (d *Detector) ReportSilence(now Position) []message.Alert {
 	a, missed := &d.arrivals, d.arrivals.missed(now)
+	e, severity := d.silence(), message.Warning
+	if e == nil {
+		a.reported = missed
+	}
+	if a.level = d.silenceLevel(missed); e != nil {
+		if severity = d.assess(e, a.level); severity == e.firing.Severity {
+			a.critical = severity == message.Critical
+			return nil
+		}
+	}
 	quiet := time.Duration(min(missed*a.nanoseconds, float64(100*52*week)))
 	d.now.time = max(timeOf(a.last.Time).Add(quiet).UnixNano(), a.last.Time)
 	alert := message.Alert{
-		Kind: message.Sensor, Severity: message.Warning, WholeStream: true,
+		Kind: message.Sensor, Severity: severity, WholeStream: true, Recurrence: a.pauses.recurrence(),
 		Summary: fmt.Sprintf("the stream has been silent for %v, %.0f times its usual pause, while others went on", formatDuration(quiet), missed),
 	}
 	for _, v := range d.variables[:min(len(d.variables), maxSilent)] {
 		alert.Variables = append(alert.Variables, message.Variable{Name: v.name, Condition: silent})
 	}
-	if e := d.silence(); e == nil {
-		a.reported = missed
-		d.fire(alert, math.Round(missed))
+	if a.critical = a.level >= d.opts.CriticalLevel; e == nil {
+		d.fire(alert, math.Round(missed), a.level)
 	} else {
-		a.critical, alert.Severity = true, message.Critical
 		d.notePeak(e, math.Round(missed), alert.Variables)
 		d.update(e, alert)
 	}
@@ -94,9 +123,13 @@ func (d *Detector) ReportSilence(now Position) []message.Alert {
 // Resume resolves the episode for a silent stream, which has a record again at this time.
 func (d *Detector) Resume(time int64) []message.Alert {
 	if e := d.silence(); e != nil {
-		d.now.time = time
-		d.resolve(e, message.Recovered, "reporting again")
+		if d.now.time = time; d.arrivals.routine != nil {
+			d.resolve(e, message.Accepted, whyRoutine(d.arrivals.routine))
+		} else {
+			d.resolve(e, message.Recovered, "reporting again")
+		}
 	}
+	d.arrivals.routine = nil
 	return d.takeAlerts()
 }
 

@@ -1,11 +1,14 @@
 package alert
 
 import (
+	"cmp"
 	"errors"
 	"math"
 	"slices"
 
+	"github.com/signcorr/signcorr/pipeline/engine/internal/alert/drift"
 	"github.com/signcorr/signcorr/pipeline/engine/internal/alert/outlier"
+	"github.com/signcorr/signcorr/pipeline/engine/internal/alert/recurrence"
 	"github.com/signcorr/signcorr/pipeline/engine/internal/stored"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
@@ -14,11 +17,15 @@ import (
 func MaxBytes(opts *Options, variables int) int64 {
 	const (
 		valueBytes    = 8 + 1 // at full precision, and the signs of two steps
-		variableBytes = 320
+		variableBytes = 400
 		pairBytes     = 16
 	)
 	size, p := int64(opts.BaselineSize), int64(variables)
-	return size*(8+valueBytes*p) + variableBytes*p + pairBytes*p*p/2 + outlier.MostBytes(size, p)
+	bytes := size*(8+valueBytes*p) + variableBytes*p + pairBytes*p*p/2 + outlier.MaxBytes(size, p, opts.Role != nil)
+	if opts.Role != nil {
+		bytes += p * drift.MaxBytes(min(p, maxDriftDrivers))
+	}
+	return bytes
 }
 
 // Save returns the Detector's state, without its settings. It shares memory with the Detector.
@@ -27,14 +34,14 @@ func (d *Detector) Save() *stored.Detector {
 	s := &stored.Detector{
 		Seen: d.seen, Record: d.now.record, Time: d.now.time, Names: d.names,
 		RingSize: int64(d.history.size), RingLast: int64(d.history.last), RingTimes: stored.Differences(d.history.times),
-		Outliers: d.outliers.Save(), RecentPeak: d.recentPeak, Opened: d.opened,
+		Outliers: d.outliers.Save(), RecentPeak: d.recentPeak, Opened: d.opened, DriftDrivers: d.drifts.drivers,
 		Correlations: &stored.Correlations{
 			Pairs: make([]float32, 0, 4*len(c.pairs)),
-			Span:  int64(c.span), Compared: c.compared, Widened: c.widened, Sampled: c.averaged, Learnt: c.learnt,
+			Span:  int64(c.span), Compared: c.compared, Widened: c.widened, Sampled: c.averaged, Learnt: c.learnt, Severe: c.severe,
 		},
 		Heartbeat: &stored.Heartbeat{
 			LastRecords: a.last.Records, LastTime: a.last.Time, Since: a.since, Records: a.records, Nanoseconds: a.nanoseconds,
-			Turns: a.pauses.save(), Reported: a.reported, Critical: a.critical,
+			Turns: a.pauses.save(), Reported: a.reported, Critical: a.critical, Level: a.level,
 		},
 	}
 	for _, pair := range c.pairs {
@@ -56,7 +63,7 @@ func (d *Detector) Baseline() *stored.Detector {
 	s.Episodes = nil
 	for _, v := range s.Variables {
 		if v.FaultEpisode != "" {
-			v.FaultEpisode, v.FaultCondition, v.FaultRecovery = "", "", 0
+			v.FaultEpisode, v.FaultCondition, v.FaultRecovery, v.FaultStart, v.FaultRows = "", "", 0, 0, 0
 		}
 	}
 	return s
@@ -67,7 +74,7 @@ func (d *Detector) Baseline() *stored.Detector {
 // records arrive.
 func (d *Detector) TakeOver(old *Detector) {
 	d.now, d.opened, d.arrivals, d.episodes = old.now, old.opened, old.arrivals, nil
-	d.arrivals.reported, d.arrivals.critical = 0, false
+	d.arrivals.reported, d.arrivals.critical, d.arrivals.level = 0, false, 0
 }
 
 // Load returns the Detector that Save described, under these settings. New rates apply
@@ -81,17 +88,22 @@ func Load(opts *Options, s *stored.Detector) (*Detector, error) {
 	d.history = history{size: int(s.RingSize), last: int(s.RingLast), times: stored.Sums(s.RingTimes)}
 	d.correlations = correlations{
 		pairs: make([]pairHistory, 0, len(c.GetPairs())/4),
-		span:  int(c.GetSpan()), compared: c.GetCompared(), widened: c.GetWidened(), averaged: c.GetSampled(), learnt: c.GetLearnt(),
+		span:  int(c.GetSpan()), compared: c.GetCompared(), widened: c.GetWidened(), averaged: c.GetSampled(), learnt: c.GetLearnt(), severe: c.GetSevere(),
 	}
 	for pair := range slices.Chunk(c.GetPairs(), 4) {
 		d.correlations.pairs = append(d.correlations.pairs, pairHistory{pair[0], pair[1], pair[2], pair[3]})
 	}
 	d.arrivals = arrivals{
 		last: Position{a.GetLastRecords(), a.GetLastTime()}, since: a.GetSince(), records: a.GetRecords(), nanoseconds: a.GetNanoseconds(),
-		pauses: loadPauses(a.GetTurns()), reported: a.GetReported(), critical: a.GetCritical(),
+		pauses: loadPauses(a.GetTurns()), reported: a.GetReported(), critical: a.GetCritical(), level: a.GetLevel(),
 	}
-	for _, v := range s.Variables {
-		d.variables = append(d.variables, loadVariable(v))
+	d.drifts.drivers = s.DriftDrivers
+	for _, saved := range s.Variables {
+		v, err := loadVariable(saved, d.drifts.width())
+		if err != nil {
+			return nil, err
+		}
+		d.variables = append(d.variables, v)
 	}
 	for _, e := range s.Episodes {
 		d.episodes = append(d.episodes, loadEpisode(e))
@@ -100,6 +112,7 @@ func Load(opts *Options, s *stored.Detector) (*Detector, error) {
 		d.resize(size)
 	}
 	d.align(s.Names)
+	d.assignRoles(0)
 	return d, d.outliers.Load(s.Outliers)
 }
 
@@ -135,7 +148,8 @@ func consistent(s *stored.Detector) bool {
 	}
 	for _, e := range s.Episodes {
 		kind := message.Kind(e.Kind)
-		ok = ok && (len(e.Pairs) > 0 || kind != message.CorrelationChange) && (len(e.Variables) > 0 || kind != message.Outlier)
+		ok = ok && (len(e.Pairs) > 0 || kind != message.CorrelationChange) && (len(e.Variables) > 0 || kind != message.Outlier) &&
+			(kind != message.Drift || len(e.Variables) > 0 && e.Variables[0].Observed != nil && e.Variables[0].Expected != nil)
 	}
 	return ok && !slices.ContainsFunc(s.Names, func(name string) bool { return !known[name] })
 }
@@ -146,6 +160,10 @@ func (v *variable) save() *stored.Variable {
 		Name: v.name, High: c.high, Low: c.low, Narrow: c.narrow, Settled: c.wasNarrowed, Fine: int64(c.fine), Last: v.last,
 		Signs: make([]uint64, 0, 2*len(v.signs)), Windows: v.windows, Readings: v.readings.save(), Moves: v.moves.save(),
 		FaultEpisode: v.fault.episode, FaultCondition: v.fault.condition, FaultRecovery: int64(v.fault.recovery),
+		FaultStart: v.fault.start, FaultRows: v.fault.rows,
+	}
+	if v.drift != nil {
+		s.Drift = v.drift.Save()
 	}
 	for _, w := range v.signs {
 		s.Signs = append(s.Signs, w.moved, w.rose)
@@ -153,24 +171,27 @@ func (v *variable) save() *stored.Variable {
 	return s
 }
 
-func loadVariable(s *stored.Variable) *variable {
-	v := &variable{
+func loadVariable(s *stored.Variable, driftInputs int) (v *variable, err error) {
+	v = &variable{
 		name: s.Name, values: column{high: s.High, low: s.Low, narrow: s.Narrow, wasNarrowed: s.Settled, fine: int(s.Fine)}, last: s.Last,
 		signs: slices.Grow(signs(nil), len(s.Signs)/2), windows: s.Windows, readings: loadPauses(s.Readings), moves: loadPauses(s.Moves),
-		fault: fault{episode: s.FaultEpisode, condition: s.FaultCondition, recovery: int(s.FaultRecovery)},
+		fault: fault{episode: s.FaultEpisode, condition: s.FaultCondition, recovery: int(s.FaultRecovery), start: s.FaultStart, rows: s.FaultRows},
 	}
 	for i := range len(s.Signs) / 2 {
 		v.signs = append(v.signs, signWord{moved: s.Signs[2*i], rose: s.Signs[2*i+1]})
 	}
-	return v
+	if s.Drift != nil {
+		v.drift, err = drift.Load(s.Drift, driftInputs)
+	}
+	return v, err
 }
 
 func (r *pauseStats) save() *stored.Rhythm {
-	return &stored.Rhythm{Events: r.events, Idle: r.idle, Longest: r.longest, Alarms: r.alarms, Worst: r.worst, Due: r.decayAt}
+	return &stored.Rhythm{Events: r.events, Idle: r.idle, Longest: r.longest, Worst: r.accepted, Due: r.decayAt, Faults: r.faults.Save()}
 }
 
 func loadPauses(s *stored.Rhythm) pauseStats {
-	return pauseStats{events: s.GetEvents(), idle: s.GetIdle(), longest: s.GetLongest(), alarms: s.GetAlarms(), worst: s.GetWorst(), decayAt: s.GetDue()}
+	return pauseStats{events: s.GetEvents(), idle: s.GetIdle(), longest: s.GetLongest(), accepted: s.GetWorst(), decayAt: s.GetDue(), faults: recurrence.Load(s.GetFaults())}
 }
 
 func (e *episode) save() *stored.Episode {
@@ -180,6 +201,10 @@ func (e *episode) save() *stored.Episode {
 		Score: a.Score, Threshold: a.Threshold, Summary: a.Summary, WholeStream: a.WholeStream, Variables: saveNamed(a.Variables),
 		PeakTime: e.peak.Time.UnixNano(), PeakRecord: e.peak.Record, PeakScore: e.peak.Score, PeakVariables: saveNamed(e.peak.Variables),
 		Opened: e.opened, Reported: e.reported, Updates: int64(e.updates), Scope: e.scope, Shown: e.lastDetected,
+		Level: e.level, Sum: e.sum, Recurrence: int64(a.Recurrence), CauseRecord: e.cause.Record, CauseVariables: saveNamed(e.cause.Variables),
+	}
+	if !math.IsNaN(e.before) {
+		s.Before = new(e.before)
 	}
 	for _, p := range a.Pairs {
 		s.Pairs = append(s.Pairs, &stored.ChangedPair{A: p.A, B: p.B, Before: p.Before, After: p.After})
@@ -192,12 +217,23 @@ func loadEpisode(s *stored.Episode) *episode {
 		firing: message.Alert{
 			Episode: s.Id, Kind: message.Kind(s.Kind), State: message.Firing, Severity: message.Warning, Time: timeOf(s.Time), Record: s.Record,
 			Score: s.Score, Threshold: s.Threshold, Summary: s.Summary, WholeStream: s.WholeStream, Variables: loadNamed(s.Variables),
+			Recurrence: int(s.Recurrence),
 		},
 		peak:   message.Peak{Time: timeOf(s.PeakTime), Record: s.PeakRecord, Score: s.PeakScore, Variables: loadNamed(s.PeakVariables)},
 		opened: s.Opened, reported: s.Reported, updates: int(max(s.Updates, 0)), scope: s.Scope, lastDetected: s.Shown,
+		level: s.Level, sum: s.Sum, before: math.NaN(), cause: flaggedRow{s.CauseRecord, loadNamed(s.CauseVariables)},
+	}
+	if s.Before != nil {
+		e.before = *s.Before
+	}
+	if len(e.peak.Variables) == 0 && e.firing.Kind == message.Outlier {
+		e.peak.Variables = e.firing.Variables
+	}
+	if len(e.cause.Variables) == 0 && e.firing.Kind == message.Outlier {
+		e.cause = e.peakRow()
 	}
 	if s.Critical {
-		e.firing.Severity = message.Critical
+		e.firing.Severity, e.level = message.Critical, cmp.Or(e.level, 1) // earlier releases had only that level
 	}
 	for _, p := range s.Pairs {
 		e.firing.Pairs = append(e.firing.Pairs, message.Pair{A: p.A, B: p.B, Before: p.Before, After: p.After})

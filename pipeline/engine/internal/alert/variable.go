@@ -1,6 +1,10 @@
 package alert
 
-import "math"
+import (
+	"math"
+
+	"github.com/signcorr/signcorr/pipeline/engine/internal/alert/drift"
+)
 
 // A variable holds the recent values and the health of one of a stream's variables.
 type variable struct {
@@ -12,6 +16,8 @@ type variable struct {
 	readings pauseStats // pauses between readings, in rows
 	moves    pauseStats // pauses between changes of value, in readings
 	fault    fault
+	role     Role         `state:"transient"`
+	drift    *drift.Watch // nil unless it is watched
 }
 
 // observe stores x as the value in the newest row of h.
@@ -29,14 +35,14 @@ func (v *variable) observe(x float64, h *history, at signPlace) {
 			sign = x - v.last
 		}
 		if !v.moves.steady(moved) {
-			v.moves.step(moved, v.fault.condition == stuck)
+			v.moves.step(moved, v.fault.condition == stuck, h.times[h.last])
 		}
 		v.last = x
 	} else {
 		x = math.NaN()
 	}
 	if !v.readings.steady(present) {
-		v.readings.step(present, v.fault.condition == silent)
+		v.readings.step(present, v.fault.condition == silent, h.times[h.last])
 	}
 	v.values.set(h.last, x, h.rows(), h.size)
 	v.signs.set(at, sign)

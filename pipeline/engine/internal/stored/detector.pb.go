@@ -38,6 +38,7 @@ type Detector struct {
 	Heartbeat     *Heartbeat    `protobuf:"bytes,12,opt,name=heartbeat" json:"heartbeat,omitempty"`
 	Opened        int64         `protobuf:"varint,13,opt,name=opened" json:"opened,omitempty"`
 	Episodes      []*Episode    `protobuf:"bytes,14,rep,name=episodes" json:"episodes,omitempty"`
+	DriftDrivers  []string      `protobuf:"bytes,15,rep,name=drift_drivers,json=driftDrivers" json:"drift_drivers,omitempty"` // with none, drift is against the peers
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -170,6 +171,13 @@ func (x *Detector) GetEpisodes() []*Episode {
 	return nil
 }
 
+func (x *Detector) GetDriftDrivers() []string {
+	if x != nil {
+		return x.DriftDrivers
+	}
+	return nil
+}
+
 type Variable struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Name  string                 `protobuf:"bytes,1,opt,name=name" json:"name,omitempty"`
@@ -189,6 +197,9 @@ type Variable struct {
 	FaultEpisode   string   `protobuf:"bytes,12,opt,name=fault_episode,json=faultEpisode" json:"fault_episode,omitempty"`
 	FaultCondition string   `protobuf:"bytes,13,opt,name=fault_condition,json=faultCondition" json:"fault_condition,omitempty"`
 	FaultRecovery  int64    `protobuf:"varint,14,opt,name=fault_recovery,json=faultRecovery" json:"fault_recovery,omitempty"`
+	Drift          *Drift   `protobuf:"bytes,15,opt,name=drift" json:"drift,omitempty"`
+	FaultStart     int64    `protobuf:"zigzag64,16,opt,name=fault_start,json=faultStart" json:"fault_start,omitempty"`
+	FaultRows      int64    `protobuf:"varint,17,opt,name=fault_rows,json=faultRows" json:"fault_rows,omitempty"`
 	unknownFields  protoimpl.UnknownFields
 	sizeCache      protoimpl.SizeCache
 }
@@ -321,21 +332,257 @@ func (x *Variable) GetFaultRecovery() int64 {
 	return 0
 }
 
+func (x *Variable) GetDrift() *Drift {
+	if x != nil {
+		return x.Drift
+	}
+	return nil
+}
+
+func (x *Variable) GetFaultStart() int64 {
+	if x != nil {
+		return x.FaultStart
+	}
+	return 0
+}
+
+func (x *Variable) GetFaultRows() int64 {
+	if x != nil {
+		return x.FaultRows
+	}
+	return 0
+}
+
+// Drift is the regression of one variable on its drivers or peers, and its latest residuals.
+type Drift struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The moments of the inputs and the variable, for three stretches of rows.
+	Reference     *Moments `protobuf:"bytes,1,opt,name=reference" json:"reference,omitempty"`
+	Waiting       *Moments `protobuf:"bytes,2,opt,name=waiting" json:"waiting,omitempty"`
+	Filling       *Moments `protobuf:"bytes,3,opt,name=filling" json:"filling,omitempty"`
+	Blocks        []*Block `protobuf:"bytes,4,rep,name=blocks" json:"blocks,omitempty"` // the last is still filling
+	Noise         float64  `protobuf:"fixed64,5,opt,name=noise" json:"noise,omitempty"`
+	Differences   float64  `protobuf:"fixed64,6,opt,name=differences" json:"differences,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Drift) Reset() {
+	*x = Drift{}
+	mi := &file_signcorr_detector_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Drift) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Drift) ProtoMessage() {}
+
+func (x *Drift) ProtoReflect() protoreflect.Message {
+	mi := &file_signcorr_detector_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Drift.ProtoReflect.Descriptor instead.
+func (*Drift) Descriptor() ([]byte, []int) {
+	return file_signcorr_detector_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Drift) GetReference() *Moments {
+	if x != nil {
+		return x.Reference
+	}
+	return nil
+}
+
+func (x *Drift) GetWaiting() *Moments {
+	if x != nil {
+		return x.Waiting
+	}
+	return nil
+}
+
+func (x *Drift) GetFilling() *Moments {
+	if x != nil {
+		return x.Filling
+	}
+	return nil
+}
+
+func (x *Drift) GetBlocks() []*Block {
+	if x != nil {
+		return x.Blocks
+	}
+	return nil
+}
+
+func (x *Drift) GetNoise() float64 {
+	if x != nil {
+		return x.Noise
+	}
+	return 0
+}
+
+func (x *Drift) GetDifferences() float64 {
+	if x != nil {
+		return x.Differences
+	}
+	return 0
+}
+
+type Moments struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Weight        float64                `protobuf:"fixed64,1,opt,name=weight" json:"weight,omitempty"`
+	Means         []float64              `protobuf:"fixed64,2,rep,packed,name=means" json:"means,omitempty"`
+	Sums          []float64              `protobuf:"fixed64,3,rep,packed,name=sums" json:"sums,omitempty"` // a lower triangle, row after row
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Moments) Reset() {
+	*x = Moments{}
+	mi := &file_signcorr_detector_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Moments) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Moments) ProtoMessage() {}
+
+func (x *Moments) ProtoReflect() protoreflect.Message {
+	mi := &file_signcorr_detector_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Moments.ProtoReflect.Descriptor instead.
+func (*Moments) Descriptor() ([]byte, []int) {
+	return file_signcorr_detector_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Moments) GetWeight() float64 {
+	if x != nil {
+		return x.Weight
+	}
+	return 0
+}
+
+func (x *Moments) GetMeans() []float64 {
+	if x != nil {
+		return x.Means
+	}
+	return nil
+}
+
+func (x *Moments) GetSums() []float64 {
+	if x != nil {
+		return x.Sums
+	}
+	return nil
+}
+
+type Block struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Rows          float64                `protobuf:"fixed64,1,opt,name=rows" json:"rows,omitempty"`
+	Observed      float64                `protobuf:"fixed64,2,opt,name=observed" json:"observed,omitempty"`
+	Expected      float64                `protobuf:"fixed64,3,opt,name=expected" json:"expected,omitempty"`
+	Clipped       float64                `protobuf:"fixed64,4,opt,name=clipped" json:"clipped,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Block) Reset() {
+	*x = Block{}
+	mi := &file_signcorr_detector_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Block) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Block) ProtoMessage() {}
+
+func (x *Block) ProtoReflect() protoreflect.Message {
+	mi := &file_signcorr_detector_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Block.ProtoReflect.Descriptor instead.
+func (*Block) Descriptor() ([]byte, []int) {
+	return file_signcorr_detector_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *Block) GetRows() float64 {
+	if x != nil {
+		return x.Rows
+	}
+	return 0
+}
+
+func (x *Block) GetObserved() float64 {
+	if x != nil {
+		return x.Observed
+	}
+	return 0
+}
+
+func (x *Block) GetExpected() float64 {
+	if x != nil {
+		return x.Expected
+	}
+	return 0
+}
+
+func (x *Block) GetClipped() float64 {
+	if x != nil {
+		return x.Clipped
+	}
+	return 0
+}
+
 type Rhythm struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Events        int64                  `protobuf:"varint,1,opt,name=events" json:"events,omitempty"`
 	Idle          int64                  `protobuf:"varint,2,opt,name=idle" json:"idle,omitempty"`
 	Longest       float64                `protobuf:"fixed64,3,opt,name=longest" json:"longest,omitempty"`
-	Alarms        int64                  `protobuf:"varint,4,opt,name=alarms" json:"alarms,omitempty"`
-	Worst         float64                `protobuf:"fixed64,5,opt,name=worst" json:"worst,omitempty"`
+	Alarms        int64                  `protobuf:"varint,4,opt,name=alarms" json:"alarms,omitempty"` // no longer used
+	Worst         float64                `protobuf:"fixed64,5,opt,name=worst" json:"worst,omitempty"`  // the longest pause that was accepted
 	Due           int64                  `protobuf:"zigzag64,6,opt,name=due" json:"due,omitempty"`
+	Faults        *Recurrence            `protobuf:"bytes,7,opt,name=faults" json:"faults,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Rhythm) Reset() {
 	*x = Rhythm{}
-	mi := &file_signcorr_detector_proto_msgTypes[2]
+	mi := &file_signcorr_detector_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -347,7 +594,7 @@ func (x *Rhythm) String() string {
 func (*Rhythm) ProtoMessage() {}
 
 func (x *Rhythm) ProtoReflect() protoreflect.Message {
-	mi := &file_signcorr_detector_proto_msgTypes[2]
+	mi := &file_signcorr_detector_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -360,7 +607,7 @@ func (x *Rhythm) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Rhythm.ProtoReflect.Descriptor instead.
 func (*Rhythm) Descriptor() ([]byte, []int) {
-	return file_signcorr_detector_proto_rawDescGZIP(), []int{2}
+	return file_signcorr_detector_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Rhythm) GetEvents() int64 {
@@ -405,6 +652,13 @@ func (x *Rhythm) GetDue() int64 {
 	return 0
 }
 
+func (x *Rhythm) GetFaults() *Recurrence {
+	if x != nil {
+		return x.Faults
+	}
+	return nil
+}
+
 type Heartbeat struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	LastRecords   int64                  `protobuf:"varint,1,opt,name=last_records,json=lastRecords" json:"last_records,omitempty"`
@@ -415,13 +669,14 @@ type Heartbeat struct {
 	Turns         *Rhythm                `protobuf:"bytes,6,opt,name=turns" json:"turns,omitempty"`
 	Reported      float64                `protobuf:"fixed64,7,opt,name=reported" json:"reported,omitempty"`
 	Critical      bool                   `protobuf:"varint,8,opt,name=critical" json:"critical,omitempty"`
+	Level         float64                `protobuf:"fixed64,9,opt,name=level" json:"level,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Heartbeat) Reset() {
 	*x = Heartbeat{}
-	mi := &file_signcorr_detector_proto_msgTypes[3]
+	mi := &file_signcorr_detector_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -433,7 +688,7 @@ func (x *Heartbeat) String() string {
 func (*Heartbeat) ProtoMessage() {}
 
 func (x *Heartbeat) ProtoReflect() protoreflect.Message {
-	mi := &file_signcorr_detector_proto_msgTypes[3]
+	mi := &file_signcorr_detector_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -446,7 +701,7 @@ func (x *Heartbeat) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Heartbeat.ProtoReflect.Descriptor instead.
 func (*Heartbeat) Descriptor() ([]byte, []int) {
-	return file_signcorr_detector_proto_rawDescGZIP(), []int{3}
+	return file_signcorr_detector_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Heartbeat) GetLastRecords() int64 {
@@ -505,6 +760,13 @@ func (x *Heartbeat) GetCritical() bool {
 	return false
 }
 
+func (x *Heartbeat) GetLevel() float64 {
+	if x != nil {
+		return x.Level
+	}
+	return 0
+}
+
 type Correlations struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// For each pair j < i of variables, by rows: low, high, usual and pending.
@@ -514,13 +776,14 @@ type Correlations struct {
 	Widened       int64     `protobuf:"varint,4,opt,name=widened" json:"widened,omitempty"`
 	Sampled       int64     `protobuf:"varint,5,opt,name=sampled" json:"sampled,omitempty"`
 	Learnt        int64     `protobuf:"varint,6,opt,name=learnt" json:"learnt,omitempty"`
+	Severe        int64     `protobuf:"varint,7,opt,name=severe" json:"severe,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Correlations) Reset() {
 	*x = Correlations{}
-	mi := &file_signcorr_detector_proto_msgTypes[4]
+	mi := &file_signcorr_detector_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -532,7 +795,7 @@ func (x *Correlations) String() string {
 func (*Correlations) ProtoMessage() {}
 
 func (x *Correlations) ProtoReflect() protoreflect.Message {
-	mi := &file_signcorr_detector_proto_msgTypes[4]
+	mi := &file_signcorr_detector_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -545,7 +808,7 @@ func (x *Correlations) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Correlations.ProtoReflect.Descriptor instead.
 func (*Correlations) Descriptor() ([]byte, []int) {
-	return file_signcorr_detector_proto_rawDescGZIP(), []int{4}
+	return file_signcorr_detector_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Correlations) GetPairs() []float32 {
@@ -590,6 +853,13 @@ func (x *Correlations) GetLearnt() int64 {
 	return 0
 }
 
+func (x *Correlations) GetSevere() int64 {
+	if x != nil {
+		return x.Severe
+	}
+	return 0
+}
+
 type Episode struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Its first message, with the severity and the summary of the latest.
@@ -613,13 +883,21 @@ type Episode struct {
 	Updates       int64          `protobuf:"varint,18,opt,name=updates" json:"updates,omitempty"`
 	Scope         []string       `protobuf:"bytes,19,rep,name=scope" json:"scope,omitempty"`
 	Shown         int64          `protobuf:"varint,20,opt,name=shown" json:"shown,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Level         float64        `protobuf:"fixed64,21,opt,name=level" json:"level,omitempty"`
+	Sum           float64        `protobuf:"fixed64,22,opt,name=sum" json:"sum,omitempty"`
+	Recurrence    int64          `protobuf:"varint,23,opt,name=recurrence" json:"recurrence,omitempty"`
+	// The row that an outlier episode is about, and the reading of its first variable before the episode.
+	// If it is absent, it is the peak.
+	CauseRecord    int64    `protobuf:"zigzag64,24,opt,name=cause_record,json=causeRecord" json:"cause_record,omitempty"`
+	CauseVariables []*Named `protobuf:"bytes,25,rep,name=cause_variables,json=causeVariables" json:"cause_variables,omitempty"`
+	Before         *float64 `protobuf:"fixed64,26,opt,name=before" json:"before,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *Episode) Reset() {
 	*x = Episode{}
-	mi := &file_signcorr_detector_proto_msgTypes[5]
+	mi := &file_signcorr_detector_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -631,7 +909,7 @@ func (x *Episode) String() string {
 func (*Episode) ProtoMessage() {}
 
 func (x *Episode) ProtoReflect() protoreflect.Message {
-	mi := &file_signcorr_detector_proto_msgTypes[5]
+	mi := &file_signcorr_detector_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -644,7 +922,7 @@ func (x *Episode) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Episode.ProtoReflect.Descriptor instead.
 func (*Episode) Descriptor() ([]byte, []int) {
-	return file_signcorr_detector_proto_rawDescGZIP(), []int{5}
+	return file_signcorr_detector_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Episode) GetId() string {
@@ -787,6 +1065,48 @@ func (x *Episode) GetShown() int64 {
 	return 0
 }
 
+func (x *Episode) GetLevel() float64 {
+	if x != nil {
+		return x.Level
+	}
+	return 0
+}
+
+func (x *Episode) GetSum() float64 {
+	if x != nil {
+		return x.Sum
+	}
+	return 0
+}
+
+func (x *Episode) GetRecurrence() int64 {
+	if x != nil {
+		return x.Recurrence
+	}
+	return 0
+}
+
+func (x *Episode) GetCauseRecord() int64 {
+	if x != nil {
+		return x.CauseRecord
+	}
+	return 0
+}
+
+func (x *Episode) GetCauseVariables() []*Named {
+	if x != nil {
+		return x.CauseVariables
+	}
+	return nil
+}
+
+func (x *Episode) GetBefore() float64 {
+	if x != nil && x.Before != nil {
+		return *x.Before
+	}
+	return 0
+}
+
 // Named is a variable that an alert names.
 type Named struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -801,7 +1121,7 @@ type Named struct {
 
 func (x *Named) Reset() {
 	*x = Named{}
-	mi := &file_signcorr_detector_proto_msgTypes[6]
+	mi := &file_signcorr_detector_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -813,7 +1133,7 @@ func (x *Named) String() string {
 func (*Named) ProtoMessage() {}
 
 func (x *Named) ProtoReflect() protoreflect.Message {
-	mi := &file_signcorr_detector_proto_msgTypes[6]
+	mi := &file_signcorr_detector_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -826,7 +1146,7 @@ func (x *Named) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Named.ProtoReflect.Descriptor instead.
 func (*Named) Descriptor() ([]byte, []int) {
-	return file_signcorr_detector_proto_rawDescGZIP(), []int{6}
+	return file_signcorr_detector_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Named) GetName() string {
@@ -876,7 +1196,7 @@ type ChangedPair struct {
 
 func (x *ChangedPair) Reset() {
 	*x = ChangedPair{}
-	mi := &file_signcorr_detector_proto_msgTypes[7]
+	mi := &file_signcorr_detector_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -888,7 +1208,7 @@ func (x *ChangedPair) String() string {
 func (*ChangedPair) ProtoMessage() {}
 
 func (x *ChangedPair) ProtoReflect() protoreflect.Message {
-	mi := &file_signcorr_detector_proto_msgTypes[7]
+	mi := &file_signcorr_detector_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -901,7 +1221,7 @@ func (x *ChangedPair) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ChangedPair.ProtoReflect.Descriptor instead.
 func (*ChangedPair) Descriptor() ([]byte, []int) {
-	return file_signcorr_detector_proto_rawDescGZIP(), []int{7}
+	return file_signcorr_detector_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *ChangedPair) GetA() string {
@@ -952,20 +1272,23 @@ type Outliers struct {
 	Leeway      float64          `protobuf:"fixed64,14,opt,name=leeway" json:"leeway,omitempty"`
 	UsualLevel  float64          `protobuf:"fixed64,15,opt,name=usual_level,json=usualLevel" json:"usual_level,omitempty"`
 	UsualStep   float64          `protobuf:"fixed64,16,opt,name=usual_step,json=usualStep" json:"usual_step,omitempty"`
-	Score       float64          `protobuf:"fixed64,17,opt,name=score" json:"score,omitempty"`
-	Grave       float64          `protobuf:"fixed64,18,opt,name=grave" json:"grave,omitempty"`
+	Score       float64          `protobuf:"fixed64,17,opt,name=score" json:"score,omitempty"` // no longer used
+	Grave       float64          `protobuf:"fixed64,18,opt,name=grave" json:"grave,omitempty"` // the moving average of the surprises
 	Spell       *Spell           `protobuf:"bytes,19,opt,name=spell" json:"spell,omitempty"`
 	// A byte for each row that is not yet learnt: its mode, plus 32 if it was flagged, 64
 	// if it is held, and 128 if its clip factor is not 1. pulls lists those factors in order.
 	Backlog       []byte    `protobuf:"bytes,20,opt,name=backlog" json:"backlog,omitempty"`
 	Pulls         []float32 `protobuf:"fixed32,21,rep,packed,name=pulls" json:"pulls,omitempty"`
+	Faults        []*Fault  `protobuf:"bytes,22,rep,name=faults" json:"faults,omitempty"`
+	TailSlopes    float64   `protobuf:"fixed64,23,opt,name=tail_slopes,json=tailSlopes" json:"tail_slopes,omitempty"`
+	TailWeight    float64   `protobuf:"fixed64,24,opt,name=tail_weight,json=tailWeight" json:"tail_weight,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Outliers) Reset() {
 	*x = Outliers{}
-	mi := &file_signcorr_detector_proto_msgTypes[8]
+	mi := &file_signcorr_detector_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -977,7 +1300,7 @@ func (x *Outliers) String() string {
 func (*Outliers) ProtoMessage() {}
 
 func (x *Outliers) ProtoReflect() protoreflect.Message {
-	mi := &file_signcorr_detector_proto_msgTypes[8]
+	mi := &file_signcorr_detector_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -990,7 +1313,7 @@ func (x *Outliers) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Outliers.ProtoReflect.Descriptor instead.
 func (*Outliers) Descriptor() ([]byte, []int) {
-	return file_signcorr_detector_proto_rawDescGZIP(), []int{8}
+	return file_signcorr_detector_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Outliers) GetSeen() int64 {
@@ -1140,6 +1463,204 @@ func (x *Outliers) GetPulls() []float32 {
 	return nil
 }
 
+func (x *Outliers) GetFaults() []*Fault {
+	if x != nil {
+		return x.Faults
+	}
+	return nil
+}
+
+func (x *Outliers) GetTailSlopes() float64 {
+	if x != nil {
+		return x.TailSlopes
+	}
+	return 0
+}
+
+func (x *Outliers) GetTailWeight() float64 {
+	if x != nil {
+		return x.TailWeight
+	}
+	return 0
+}
+
+// Fault is a direction in which a stream has had a severe run of outliers.
+type Fault struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Offset        []float64              `protobuf:"fixed64,1,rep,packed,name=offset" json:"offset,omitempty"`
+	Recurrence    *Recurrence            `protobuf:"bytes,2,opt,name=recurrence" json:"recurrence,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Fault) Reset() {
+	*x = Fault{}
+	mi := &file_signcorr_detector_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Fault) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Fault) ProtoMessage() {}
+
+func (x *Fault) ProtoReflect() protoreflect.Message {
+	mi := &file_signcorr_detector_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Fault.ProtoReflect.Descriptor instead.
+func (*Fault) Descriptor() ([]byte, []int) {
+	return file_signcorr_detector_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *Fault) GetOffset() []float64 {
+	if x != nil {
+		return x.Offset
+	}
+	return nil
+}
+
+func (x *Fault) GetRecurrence() *Recurrence {
+	if x != nil {
+		return x.Recurrence
+	}
+	return nil
+}
+
+type Recurrence struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Count         int64                  `protobuf:"varint,1,opt,name=count" json:"count,omitempty"`
+	Starts        []int64                `protobuf:"zigzag64,2,rep,packed,name=starts" json:"starts,omitempty"`
+	Length        int64                  `protobuf:"zigzag64,3,opt,name=length" json:"length,omitempty"`
+	Rows          float64                `protobuf:"fixed64,4,opt,name=rows" json:"rows,omitempty"`
+	Period        int64                  `protobuf:"varint,5,opt,name=period" json:"period,omitempty"`
+	Anchor        int64                  `protobuf:"zigzag64,6,opt,name=anchor" json:"anchor,omitempty"`
+	Tolerance     int64                  `protobuf:"zigzag64,7,opt,name=tolerance" json:"tolerance,omitempty"`
+	Last          int64                  `protobuf:"zigzag64,8,opt,name=last" json:"last,omitempty"`
+	Frequent      bool                   `protobuf:"varint,9,opt,name=frequent" json:"frequent,omitempty"`
+	Since         int64                  `protobuf:"zigzag64,10,opt,name=since" json:"since,omitempty"`
+	Spacing       int64                  `protobuf:"zigzag64,11,opt,name=spacing" json:"spacing,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Recurrence) Reset() {
+	*x = Recurrence{}
+	mi := &file_signcorr_detector_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Recurrence) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Recurrence) ProtoMessage() {}
+
+func (x *Recurrence) ProtoReflect() protoreflect.Message {
+	mi := &file_signcorr_detector_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Recurrence.ProtoReflect.Descriptor instead.
+func (*Recurrence) Descriptor() ([]byte, []int) {
+	return file_signcorr_detector_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *Recurrence) GetCount() int64 {
+	if x != nil {
+		return x.Count
+	}
+	return 0
+}
+
+func (x *Recurrence) GetStarts() []int64 {
+	if x != nil {
+		return x.Starts
+	}
+	return nil
+}
+
+func (x *Recurrence) GetLength() int64 {
+	if x != nil {
+		return x.Length
+	}
+	return 0
+}
+
+func (x *Recurrence) GetRows() float64 {
+	if x != nil {
+		return x.Rows
+	}
+	return 0
+}
+
+func (x *Recurrence) GetPeriod() int64 {
+	if x != nil {
+		return x.Period
+	}
+	return 0
+}
+
+func (x *Recurrence) GetAnchor() int64 {
+	if x != nil {
+		return x.Anchor
+	}
+	return 0
+}
+
+func (x *Recurrence) GetTolerance() int64 {
+	if x != nil {
+		return x.Tolerance
+	}
+	return 0
+}
+
+func (x *Recurrence) GetLast() int64 {
+	if x != nil {
+		return x.Last
+	}
+	return 0
+}
+
+func (x *Recurrence) GetFrequent() bool {
+	if x != nil {
+		return x.Frequent
+	}
+	return false
+}
+
+func (x *Recurrence) GetSince() int64 {
+	if x != nil {
+		return x.Since
+	}
+	return 0
+}
+
+func (x *Recurrence) GetSpacing() int64 {
+	if x != nil {
+		return x.Spacing
+	}
+	return 0
+}
+
 type ModelVariable struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Unit          float64                `protobuf:"fixed64,1,opt,name=unit" json:"unit,omitempty"`
@@ -1155,7 +1676,7 @@ type ModelVariable struct {
 
 func (x *ModelVariable) Reset() {
 	*x = ModelVariable{}
-	mi := &file_signcorr_detector_proto_msgTypes[9]
+	mi := &file_signcorr_detector_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1167,7 +1688,7 @@ func (x *ModelVariable) String() string {
 func (*ModelVariable) ProtoMessage() {}
 
 func (x *ModelVariable) ProtoReflect() protoreflect.Message {
-	mi := &file_signcorr_detector_proto_msgTypes[9]
+	mi := &file_signcorr_detector_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1180,7 +1701,7 @@ func (x *ModelVariable) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ModelVariable.ProtoReflect.Descriptor instead.
 func (*ModelVariable) Descriptor() ([]byte, []int) {
-	return file_signcorr_detector_proto_rawDescGZIP(), []int{9}
+	return file_signcorr_detector_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *ModelVariable) GetUnit() float64 {
@@ -1236,7 +1757,7 @@ type Mode struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Centre        []float64              `protobuf:"fixed64,1,rep,packed,name=centre" json:"centre,omitempty"`
 	Weight        float64                `protobuf:"fixed64,2,opt,name=weight" json:"weight,omitempty"`
-	Visits        int64                  `protobuf:"varint,3,opt,name=visits" json:"visits,omitempty"`
+	Visits        int64                  `protobuf:"varint,3,opt,name=visits" json:"visits,omitempty"` // 3 or more if the mode is a routine
 	Used          int64                  `protobuf:"varint,4,opt,name=used" json:"used,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1244,7 +1765,7 @@ type Mode struct {
 
 func (x *Mode) Reset() {
 	*x = Mode{}
-	mi := &file_signcorr_detector_proto_msgTypes[10]
+	mi := &file_signcorr_detector_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1256,7 +1777,7 @@ func (x *Mode) String() string {
 func (*Mode) ProtoMessage() {}
 
 func (x *Mode) ProtoReflect() protoreflect.Message {
-	mi := &file_signcorr_detector_proto_msgTypes[10]
+	mi := &file_signcorr_detector_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1269,7 +1790,7 @@ func (x *Mode) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Mode.ProtoReflect.Descriptor instead.
 func (*Mode) Descriptor() ([]byte, []int) {
-	return file_signcorr_detector_proto_rawDescGZIP(), []int{10}
+	return file_signcorr_detector_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Mode) GetCentre() []float64 {
@@ -1310,7 +1831,7 @@ type Filter struct {
 
 func (x *Filter) Reset() {
 	*x = Filter{}
-	mi := &file_signcorr_detector_proto_msgTypes[11]
+	mi := &file_signcorr_detector_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1322,7 +1843,7 @@ func (x *Filter) String() string {
 func (*Filter) ProtoMessage() {}
 
 func (x *Filter) ProtoReflect() protoreflect.Message {
-	mi := &file_signcorr_detector_proto_msgTypes[11]
+	mi := &file_signcorr_detector_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1335,7 +1856,7 @@ func (x *Filter) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Filter.ProtoReflect.Descriptor instead.
 func (*Filter) Descriptor() ([]byte, []int) {
-	return file_signcorr_detector_proto_rawDescGZIP(), []int{11}
+	return file_signcorr_detector_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Filter) GetPrevious() []float64 {
@@ -1366,7 +1887,7 @@ type Test struct {
 
 func (x *Test) Reset() {
 	*x = Test{}
-	mi := &file_signcorr_detector_proto_msgTypes[12]
+	mi := &file_signcorr_detector_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1378,7 +1899,7 @@ func (x *Test) String() string {
 func (*Test) ProtoMessage() {}
 
 func (x *Test) ProtoReflect() protoreflect.Message {
-	mi := &file_signcorr_detector_proto_msgTypes[12]
+	mi := &file_signcorr_detector_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1391,7 +1912,7 @@ func (x *Test) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Test.ProtoReflect.Descriptor instead.
 func (*Test) Descriptor() ([]byte, []int) {
-	return file_signcorr_detector_proto_rawDescGZIP(), []int{12}
+	return file_signcorr_detector_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Test) GetState() float64 {
@@ -1449,7 +1970,7 @@ type Sample struct {
 
 func (x *Sample) Reset() {
 	*x = Sample{}
-	mi := &file_signcorr_detector_proto_msgTypes[13]
+	mi := &file_signcorr_detector_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1461,7 +1982,7 @@ func (x *Sample) String() string {
 func (*Sample) ProtoMessage() {}
 
 func (x *Sample) ProtoReflect() protoreflect.Message {
-	mi := &file_signcorr_detector_proto_msgTypes[13]
+	mi := &file_signcorr_detector_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1474,7 +1995,7 @@ func (x *Sample) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Sample.ProtoReflect.Descriptor instead.
 func (*Sample) Descriptor() ([]byte, []int) {
-	return file_signcorr_detector_proto_rawDescGZIP(), []int{13}
+	return file_signcorr_detector_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Sample) GetRows() int64 {
@@ -1506,13 +2027,20 @@ type Spell struct {
 	Quiet         int64                  `protobuf:"varint,3,opt,name=quiet" json:"quiet,omitempty"`
 	Critical      bool                   `protobuf:"varint,4,opt,name=critical" json:"critical,omitempty"`
 	Leeway        float64                `protobuf:"fixed64,5,opt,name=leeway" json:"leeway,omitempty"`
+	Sum           float64                `protobuf:"fixed64,6,opt,name=sum" json:"sum,omitempty"`
+	Start         int64                  `protobuf:"zigzag64,7,opt,name=start" json:"start,omitempty"`
+	End           int64                  `protobuf:"zigzag64,8,opt,name=end" json:"end,omitempty"`
+	Direction     []float64              `protobuf:"fixed64,9,rep,packed,name=direction" json:"direction,omitempty"`
+	Peak          float64                `protobuf:"fixed64,10,opt,name=peak" json:"peak,omitempty"`
+	Distances     float64                `protobuf:"fixed64,11,opt,name=distances" json:"distances,omitempty"`
+	Far           int64                  `protobuf:"varint,12,opt,name=far" json:"far,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Spell) Reset() {
 	*x = Spell{}
-	mi := &file_signcorr_detector_proto_msgTypes[14]
+	mi := &file_signcorr_detector_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1524,7 +2052,7 @@ func (x *Spell) String() string {
 func (*Spell) ProtoMessage() {}
 
 func (x *Spell) ProtoReflect() protoreflect.Message {
-	mi := &file_signcorr_detector_proto_msgTypes[14]
+	mi := &file_signcorr_detector_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1537,7 +2065,7 @@ func (x *Spell) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Spell.ProtoReflect.Descriptor instead.
 func (*Spell) Descriptor() ([]byte, []int) {
-	return file_signcorr_detector_proto_rawDescGZIP(), []int{14}
+	return file_signcorr_detector_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Spell) GetRows() int64 {
@@ -1575,11 +2103,60 @@ func (x *Spell) GetLeeway() float64 {
 	return 0
 }
 
+func (x *Spell) GetSum() float64 {
+	if x != nil {
+		return x.Sum
+	}
+	return 0
+}
+
+func (x *Spell) GetStart() int64 {
+	if x != nil {
+		return x.Start
+	}
+	return 0
+}
+
+func (x *Spell) GetEnd() int64 {
+	if x != nil {
+		return x.End
+	}
+	return 0
+}
+
+func (x *Spell) GetDirection() []float64 {
+	if x != nil {
+		return x.Direction
+	}
+	return nil
+}
+
+func (x *Spell) GetPeak() float64 {
+	if x != nil {
+		return x.Peak
+	}
+	return 0
+}
+
+func (x *Spell) GetDistances() float64 {
+	if x != nil {
+		return x.Distances
+	}
+	return 0
+}
+
+func (x *Spell) GetFar() int64 {
+	if x != nil {
+		return x.Far
+	}
+	return 0
+}
+
 var File_signcorr_detector_proto protoreflect.FileDescriptor
 
 const file_signcorr_detector_proto_rawDesc = "" +
 	"\n" +
-	"\x17signcorr/detector.proto\x12\x0fsigncorr.engine\"\x95\x04\n" +
+	"\x17signcorr/detector.proto\x12\x0fsigncorr.engine\"\xba\x04\n" +
 	"\bDetector\x12\x12\n" +
 	"\x04seen\x18\x01 \x01(\x03R\x04seen\x12\x16\n" +
 	"\x06record\x18\x02 \x01(\x12R\x06record\x12\x12\n" +
@@ -1597,7 +2174,8 @@ const file_signcorr_detector_proto_rawDesc = "" +
 	"\fcorrelations\x18\v \x01(\v2\x1d.signcorr.engine.CorrelationsR\fcorrelations\x128\n" +
 	"\theartbeat\x18\f \x01(\v2\x1a.signcorr.engine.HeartbeatR\theartbeat\x12\x16\n" +
 	"\x06opened\x18\r \x01(\x03R\x06opened\x124\n" +
-	"\bepisodes\x18\x0e \x03(\v2\x18.signcorr.engine.EpisodeR\bepisodes\"\xa7\x03\n" +
+	"\bepisodes\x18\x0e \x03(\v2\x18.signcorr.engine.EpisodeR\bepisodes\x12#\n" +
+	"\rdrift_drivers\x18\x0f \x03(\tR\fdriftDrivers\"\x95\x04\n" +
 	"\bVariable\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04high\x18\x02 \x03(\aR\x04high\x12\x10\n" +
@@ -1613,14 +2191,36 @@ const file_signcorr_detector_proto_rawDesc = "" +
 	"\x05moves\x18\v \x01(\v2\x17.signcorr.engine.RhythmR\x05moves\x12#\n" +
 	"\rfault_episode\x18\f \x01(\tR\ffaultEpisode\x12'\n" +
 	"\x0ffault_condition\x18\r \x01(\tR\x0efaultCondition\x12%\n" +
-	"\x0efault_recovery\x18\x0e \x01(\x03R\rfaultRecovery\"\x8e\x01\n" +
+	"\x0efault_recovery\x18\x0e \x01(\x03R\rfaultRecovery\x12,\n" +
+	"\x05drift\x18\x0f \x01(\v2\x16.signcorr.engine.DriftR\x05drift\x12\x1f\n" +
+	"\vfault_start\x18\x10 \x01(\x12R\n" +
+	"faultStart\x12\x1d\n" +
+	"\n" +
+	"fault_rows\x18\x11 \x01(\x03R\tfaultRows\"\x8f\x02\n" +
+	"\x05Drift\x126\n" +
+	"\treference\x18\x01 \x01(\v2\x18.signcorr.engine.MomentsR\treference\x122\n" +
+	"\awaiting\x18\x02 \x01(\v2\x18.signcorr.engine.MomentsR\awaiting\x122\n" +
+	"\afilling\x18\x03 \x01(\v2\x18.signcorr.engine.MomentsR\afilling\x12.\n" +
+	"\x06blocks\x18\x04 \x03(\v2\x16.signcorr.engine.BlockR\x06blocks\x12\x14\n" +
+	"\x05noise\x18\x05 \x01(\x01R\x05noise\x12 \n" +
+	"\vdifferences\x18\x06 \x01(\x01R\vdifferences\"K\n" +
+	"\aMoments\x12\x16\n" +
+	"\x06weight\x18\x01 \x01(\x01R\x06weight\x12\x14\n" +
+	"\x05means\x18\x02 \x03(\x01R\x05means\x12\x12\n" +
+	"\x04sums\x18\x03 \x03(\x01R\x04sums\"m\n" +
+	"\x05Block\x12\x12\n" +
+	"\x04rows\x18\x01 \x01(\x01R\x04rows\x12\x1a\n" +
+	"\bobserved\x18\x02 \x01(\x01R\bobserved\x12\x1a\n" +
+	"\bexpected\x18\x03 \x01(\x01R\bexpected\x12\x18\n" +
+	"\aclipped\x18\x04 \x01(\x01R\aclipped\"\xc3\x01\n" +
 	"\x06Rhythm\x12\x16\n" +
 	"\x06events\x18\x01 \x01(\x03R\x06events\x12\x12\n" +
 	"\x04idle\x18\x02 \x01(\x03R\x04idle\x12\x18\n" +
 	"\alongest\x18\x03 \x01(\x01R\alongest\x12\x16\n" +
 	"\x06alarms\x18\x04 \x01(\x03R\x06alarms\x12\x14\n" +
 	"\x05worst\x18\x05 \x01(\x01R\x05worst\x12\x10\n" +
-	"\x03due\x18\x06 \x01(\x12R\x03due\"\x84\x02\n" +
+	"\x03due\x18\x06 \x01(\x12R\x03due\x123\n" +
+	"\x06faults\x18\a \x01(\v2\x1b.signcorr.engine.RecurrenceR\x06faults\"\x9a\x02\n" +
 	"\tHeartbeat\x12!\n" +
 	"\flast_records\x18\x01 \x01(\x03R\vlastRecords\x12\x1b\n" +
 	"\tlast_time\x18\x02 \x01(\x12R\blastTime\x12\x14\n" +
@@ -1629,14 +2229,16 @@ const file_signcorr_detector_proto_rawDesc = "" +
 	"\vnanoseconds\x18\x05 \x01(\x01R\vnanoseconds\x12-\n" +
 	"\x05turns\x18\x06 \x01(\v2\x17.signcorr.engine.RhythmR\x05turns\x12\x1a\n" +
 	"\breported\x18\a \x01(\x01R\breported\x12\x1a\n" +
-	"\bcritical\x18\b \x01(\bR\bcritical\"\xa0\x01\n" +
+	"\bcritical\x18\b \x01(\bR\bcritical\x12\x14\n" +
+	"\x05level\x18\t \x01(\x01R\x05level\"\xb8\x01\n" +
 	"\fCorrelations\x12\x14\n" +
 	"\x05pairs\x18\x01 \x03(\x02R\x05pairs\x12\x12\n" +
 	"\x04span\x18\x02 \x01(\x03R\x04span\x12\x1a\n" +
 	"\bcompared\x18\x03 \x01(\x03R\bcompared\x12\x18\n" +
 	"\awidened\x18\x04 \x01(\x03R\awidened\x12\x18\n" +
 	"\asampled\x18\x05 \x01(\x03R\asampled\x12\x16\n" +
-	"\x06learnt\x18\x06 \x01(\x03R\x06learnt\"\xf4\x04\n" +
+	"\x06learnt\x18\x06 \x01(\x03R\x06learnt\x12\x16\n" +
+	"\x06severe\x18\a \x01(\x03R\x06severe\"\xbf\x06\n" +
 	"\aEpisode\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04kind\x18\x02 \x01(\tR\x04kind\x12\x1a\n" +
@@ -1660,7 +2262,15 @@ const file_signcorr_detector_proto_rawDesc = "" +
 	"\breported\x18\x11 \x01(\x01R\breported\x12\x18\n" +
 	"\aupdates\x18\x12 \x01(\x03R\aupdates\x12\x14\n" +
 	"\x05scope\x18\x13 \x03(\tR\x05scope\x12\x14\n" +
-	"\x05shown\x18\x14 \x01(\x03R\x05shown\"\x9c\x01\n" +
+	"\x05shown\x18\x14 \x01(\x03R\x05shown\x12\x14\n" +
+	"\x05level\x18\x15 \x01(\x01R\x05level\x12\x10\n" +
+	"\x03sum\x18\x16 \x01(\x01R\x03sum\x12\x1e\n" +
+	"\n" +
+	"recurrence\x18\x17 \x01(\x03R\n" +
+	"recurrence\x12!\n" +
+	"\fcause_record\x18\x18 \x01(\x12R\vcauseRecord\x12?\n" +
+	"\x0fcause_variables\x18\x19 \x03(\v2\x16.signcorr.engine.NamedR\x0ecauseVariables\x12\x1d\n" +
+	"\x06before\x18\x1a \x01(\x01B\x05\xaa\x01\x02\b\x01R\x06before\"\x9c\x01\n" +
 	"\x05Named\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12!\n" +
 	"\bobserved\x18\x02 \x01(\x01B\x05\xaa\x01\x02\b\x01R\bobserved\x12!\n" +
@@ -1671,7 +2281,7 @@ const file_signcorr_detector_proto_rawDesc = "" +
 	"\x01a\x18\x01 \x01(\tR\x01a\x12\f\n" +
 	"\x01b\x18\x02 \x01(\tR\x01b\x12\x16\n" +
 	"\x06before\x18\x03 \x01(\x01R\x06before\x12\x14\n" +
-	"\x05after\x18\x04 \x01(\x01R\x05after\"\x93\x06\n" +
+	"\x05after\x18\x04 \x01(\x01R\x05after\"\x85\a\n" +
 	"\bOutliers\x12\x12\n" +
 	"\x04seen\x18\x01 \x01(\x03R\x04seen\x12\x16\n" +
 	"\x06fitted\x18\x02 \x01(\x03R\x06fitted\x12\x16\n" +
@@ -1697,11 +2307,35 @@ const file_signcorr_detector_proto_rawDesc = "" +
 	"\x05grave\x18\x12 \x01(\x01R\x05grave\x12,\n" +
 	"\x05spell\x18\x13 \x01(\v2\x16.signcorr.engine.SpellR\x05spell\x12\x18\n" +
 	"\abacklog\x18\x14 \x01(\fR\abacklog\x12\x14\n" +
-	"\x05pulls\x18\x15 \x03(\x02R\x05pulls\x1aO\n" +
+	"\x05pulls\x18\x15 \x03(\x02R\x05pulls\x12.\n" +
+	"\x06faults\x18\x16 \x03(\v2\x16.signcorr.engine.FaultR\x06faults\x12\x1f\n" +
+	"\vtail_slopes\x18\x17 \x01(\x01R\n" +
+	"tailSlopes\x12\x1f\n" +
+	"\vtail_weight\x18\x18 \x01(\x01R\n" +
+	"tailWeight\x1aO\n" +
 	"\n" +
 	"TestsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12+\n" +
-	"\x05value\x18\x02 \x01(\v2\x15.signcorr.engine.TestR\x05value:\x028\x01\"\xb3\x01\n" +
+	"\x05value\x18\x02 \x01(\v2\x15.signcorr.engine.TestR\x05value:\x028\x01\"\\\n" +
+	"\x05Fault\x12\x16\n" +
+	"\x06offset\x18\x01 \x03(\x01R\x06offset\x12;\n" +
+	"\n" +
+	"recurrence\x18\x02 \x01(\v2\x1b.signcorr.engine.RecurrenceR\n" +
+	"recurrence\"\x94\x02\n" +
+	"\n" +
+	"Recurrence\x12\x14\n" +
+	"\x05count\x18\x01 \x01(\x03R\x05count\x12\x16\n" +
+	"\x06starts\x18\x02 \x03(\x12R\x06starts\x12\x16\n" +
+	"\x06length\x18\x03 \x01(\x12R\x06length\x12\x12\n" +
+	"\x04rows\x18\x04 \x01(\x01R\x04rows\x12\x16\n" +
+	"\x06period\x18\x05 \x01(\x03R\x06period\x12\x16\n" +
+	"\x06anchor\x18\x06 \x01(\x12R\x06anchor\x12\x1c\n" +
+	"\ttolerance\x18\a \x01(\x12R\ttolerance\x12\x12\n" +
+	"\x04last\x18\b \x01(\x12R\x04last\x12\x1a\n" +
+	"\bfrequent\x18\t \x01(\bR\bfrequent\x12\x14\n" +
+	"\x05since\x18\n" +
+	" \x01(\x12R\x05since\x12\x18\n" +
+	"\aspacing\x18\v \x01(\x12R\aspacing\"\xb3\x01\n" +
 	"\rModelVariable\x12\x12\n" +
 	"\x04unit\x18\x01 \x01(\x01R\x04unit\x12\x16\n" +
 	"\x06weight\x18\x02 \x01(\x01R\x06weight\x12\x1e\n" +
@@ -1730,13 +2364,21 @@ const file_signcorr_detector_proto_rawDesc = "" +
 	"\x06Sample\x12\x12\n" +
 	"\x04rows\x18\x01 \x01(\x03R\x04rows\x12\x14\n" +
 	"\x05floor\x18\x02 \x01(\x02R\x05floor\x12\x14\n" +
-	"\x05peaks\x18\x03 \x03(\x02R\x05peaks\"{\n" +
+	"\x05peaks\x18\x03 \x03(\x02R\x05peaks\"\x97\x02\n" +
 	"\x05Spell\x12\x12\n" +
 	"\x04rows\x18\x01 \x01(\x03R\x04rows\x12\x14\n" +
 	"\x05flags\x18\x02 \x01(\x03R\x05flags\x12\x14\n" +
 	"\x05quiet\x18\x03 \x01(\x03R\x05quiet\x12\x1a\n" +
 	"\bcritical\x18\x04 \x01(\bR\bcritical\x12\x16\n" +
-	"\x06leeway\x18\x05 \x01(\x01R\x06leewayBEZ<github.com/signcorr/signcorr/pipeline/engine/internal/stored\x92\x03\x04\b\x02 \x03b\beditionsp\xe8\a"
+	"\x06leeway\x18\x05 \x01(\x01R\x06leeway\x12\x10\n" +
+	"\x03sum\x18\x06 \x01(\x01R\x03sum\x12\x14\n" +
+	"\x05start\x18\a \x01(\x12R\x05start\x12\x10\n" +
+	"\x03end\x18\b \x01(\x12R\x03end\x12\x1c\n" +
+	"\tdirection\x18\t \x03(\x01R\tdirection\x12\x12\n" +
+	"\x04peak\x18\n" +
+	" \x01(\x01R\x04peak\x12\x1c\n" +
+	"\tdistances\x18\v \x01(\x01R\tdistances\x12\x10\n" +
+	"\x03far\x18\f \x01(\x03R\x03farBEZ<github.com/signcorr/signcorr/pipeline/engine/internal/stored\x92\x03\x04\b\x02 \x03b\beditionsp\xe8\a"
 
 var (
 	file_signcorr_detector_proto_rawDescOnce sync.Once
@@ -1750,52 +2392,66 @@ func file_signcorr_detector_proto_rawDescGZIP() []byte {
 	return file_signcorr_detector_proto_rawDescData
 }
 
-var file_signcorr_detector_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
+var file_signcorr_detector_proto_msgTypes = make([]protoimpl.MessageInfo, 21)
 var file_signcorr_detector_proto_goTypes = []any{
 	(*Detector)(nil),      // 0: signcorr.engine.Detector
 	(*Variable)(nil),      // 1: signcorr.engine.Variable
-	(*Rhythm)(nil),        // 2: signcorr.engine.Rhythm
-	(*Heartbeat)(nil),     // 3: signcorr.engine.Heartbeat
-	(*Correlations)(nil),  // 4: signcorr.engine.Correlations
-	(*Episode)(nil),       // 5: signcorr.engine.Episode
-	(*Named)(nil),         // 6: signcorr.engine.Named
-	(*ChangedPair)(nil),   // 7: signcorr.engine.ChangedPair
-	(*Outliers)(nil),      // 8: signcorr.engine.Outliers
-	(*ModelVariable)(nil), // 9: signcorr.engine.ModelVariable
-	(*Mode)(nil),          // 10: signcorr.engine.Mode
-	(*Filter)(nil),        // 11: signcorr.engine.Filter
-	(*Test)(nil),          // 12: signcorr.engine.Test
-	(*Sample)(nil),        // 13: signcorr.engine.Sample
-	(*Spell)(nil),         // 14: signcorr.engine.Spell
-	nil,                   // 15: signcorr.engine.Outliers.TestsEntry
+	(*Drift)(nil),         // 2: signcorr.engine.Drift
+	(*Moments)(nil),       // 3: signcorr.engine.Moments
+	(*Block)(nil),         // 4: signcorr.engine.Block
+	(*Rhythm)(nil),        // 5: signcorr.engine.Rhythm
+	(*Heartbeat)(nil),     // 6: signcorr.engine.Heartbeat
+	(*Correlations)(nil),  // 7: signcorr.engine.Correlations
+	(*Episode)(nil),       // 8: signcorr.engine.Episode
+	(*Named)(nil),         // 9: signcorr.engine.Named
+	(*ChangedPair)(nil),   // 10: signcorr.engine.ChangedPair
+	(*Outliers)(nil),      // 11: signcorr.engine.Outliers
+	(*Fault)(nil),         // 12: signcorr.engine.Fault
+	(*Recurrence)(nil),    // 13: signcorr.engine.Recurrence
+	(*ModelVariable)(nil), // 14: signcorr.engine.ModelVariable
+	(*Mode)(nil),          // 15: signcorr.engine.Mode
+	(*Filter)(nil),        // 16: signcorr.engine.Filter
+	(*Test)(nil),          // 17: signcorr.engine.Test
+	(*Sample)(nil),        // 18: signcorr.engine.Sample
+	(*Spell)(nil),         // 19: signcorr.engine.Spell
+	nil,                   // 20: signcorr.engine.Outliers.TestsEntry
 }
 var file_signcorr_detector_proto_depIdxs = []int32{
 	1,  // 0: signcorr.engine.Detector.variables:type_name -> signcorr.engine.Variable
-	8,  // 1: signcorr.engine.Detector.outliers:type_name -> signcorr.engine.Outliers
-	4,  // 2: signcorr.engine.Detector.correlations:type_name -> signcorr.engine.Correlations
-	3,  // 3: signcorr.engine.Detector.heartbeat:type_name -> signcorr.engine.Heartbeat
-	5,  // 4: signcorr.engine.Detector.episodes:type_name -> signcorr.engine.Episode
-	2,  // 5: signcorr.engine.Variable.readings:type_name -> signcorr.engine.Rhythm
-	2,  // 6: signcorr.engine.Variable.moves:type_name -> signcorr.engine.Rhythm
-	2,  // 7: signcorr.engine.Heartbeat.turns:type_name -> signcorr.engine.Rhythm
-	6,  // 8: signcorr.engine.Episode.variables:type_name -> signcorr.engine.Named
-	7,  // 9: signcorr.engine.Episode.pairs:type_name -> signcorr.engine.ChangedPair
-	6,  // 10: signcorr.engine.Episode.peak_variables:type_name -> signcorr.engine.Named
-	9,  // 11: signcorr.engine.Outliers.variables:type_name -> signcorr.engine.ModelVariable
-	10, // 12: signcorr.engine.Outliers.modes:type_name -> signcorr.engine.Mode
-	11, // 13: signcorr.engine.Outliers.scorer:type_name -> signcorr.engine.Filter
-	11, // 14: signcorr.engine.Outliers.learner:type_name -> signcorr.engine.Filter
-	15, // 15: signcorr.engine.Outliers.tests:type_name -> signcorr.engine.Outliers.TestsEntry
-	14, // 16: signcorr.engine.Outliers.spell:type_name -> signcorr.engine.Spell
-	13, // 17: signcorr.engine.Test.older:type_name -> signcorr.engine.Sample
-	13, // 18: signcorr.engine.Test.newer:type_name -> signcorr.engine.Sample
-	13, // 19: signcorr.engine.Test.pending:type_name -> signcorr.engine.Sample
-	12, // 20: signcorr.engine.Outliers.TestsEntry.value:type_name -> signcorr.engine.Test
-	21, // [21:21] is the sub-list for method output_type
-	21, // [21:21] is the sub-list for method input_type
-	21, // [21:21] is the sub-list for extension type_name
-	21, // [21:21] is the sub-list for extension extendee
-	0,  // [0:21] is the sub-list for field type_name
+	11, // 1: signcorr.engine.Detector.outliers:type_name -> signcorr.engine.Outliers
+	7,  // 2: signcorr.engine.Detector.correlations:type_name -> signcorr.engine.Correlations
+	6,  // 3: signcorr.engine.Detector.heartbeat:type_name -> signcorr.engine.Heartbeat
+	8,  // 4: signcorr.engine.Detector.episodes:type_name -> signcorr.engine.Episode
+	5,  // 5: signcorr.engine.Variable.readings:type_name -> signcorr.engine.Rhythm
+	5,  // 6: signcorr.engine.Variable.moves:type_name -> signcorr.engine.Rhythm
+	2,  // 7: signcorr.engine.Variable.drift:type_name -> signcorr.engine.Drift
+	3,  // 8: signcorr.engine.Drift.reference:type_name -> signcorr.engine.Moments
+	3,  // 9: signcorr.engine.Drift.waiting:type_name -> signcorr.engine.Moments
+	3,  // 10: signcorr.engine.Drift.filling:type_name -> signcorr.engine.Moments
+	4,  // 11: signcorr.engine.Drift.blocks:type_name -> signcorr.engine.Block
+	13, // 12: signcorr.engine.Rhythm.faults:type_name -> signcorr.engine.Recurrence
+	5,  // 13: signcorr.engine.Heartbeat.turns:type_name -> signcorr.engine.Rhythm
+	9,  // 14: signcorr.engine.Episode.variables:type_name -> signcorr.engine.Named
+	10, // 15: signcorr.engine.Episode.pairs:type_name -> signcorr.engine.ChangedPair
+	9,  // 16: signcorr.engine.Episode.peak_variables:type_name -> signcorr.engine.Named
+	9,  // 17: signcorr.engine.Episode.cause_variables:type_name -> signcorr.engine.Named
+	14, // 18: signcorr.engine.Outliers.variables:type_name -> signcorr.engine.ModelVariable
+	15, // 19: signcorr.engine.Outliers.modes:type_name -> signcorr.engine.Mode
+	16, // 20: signcorr.engine.Outliers.scorer:type_name -> signcorr.engine.Filter
+	16, // 21: signcorr.engine.Outliers.learner:type_name -> signcorr.engine.Filter
+	20, // 22: signcorr.engine.Outliers.tests:type_name -> signcorr.engine.Outliers.TestsEntry
+	19, // 23: signcorr.engine.Outliers.spell:type_name -> signcorr.engine.Spell
+	12, // 24: signcorr.engine.Outliers.faults:type_name -> signcorr.engine.Fault
+	13, // 25: signcorr.engine.Fault.recurrence:type_name -> signcorr.engine.Recurrence
+	18, // 26: signcorr.engine.Test.older:type_name -> signcorr.engine.Sample
+	18, // 27: signcorr.engine.Test.newer:type_name -> signcorr.engine.Sample
+	18, // 28: signcorr.engine.Test.pending:type_name -> signcorr.engine.Sample
+	17, // 29: signcorr.engine.Outliers.TestsEntry.value:type_name -> signcorr.engine.Test
+	30, // [30:30] is the sub-list for method output_type
+	30, // [30:30] is the sub-list for method input_type
+	30, // [30:30] is the sub-list for extension type_name
+	30, // [30:30] is the sub-list for extension extendee
+	0,  // [0:30] is the sub-list for field type_name
 }
 
 func init() { file_signcorr_detector_proto_init() }
@@ -1809,7 +2465,7 @@ func file_signcorr_detector_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_signcorr_detector_proto_rawDesc), len(file_signcorr_detector_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   16,
+			NumMessages:   21,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

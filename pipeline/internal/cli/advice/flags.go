@@ -5,13 +5,11 @@ import (
 	"fmt"
 	"reflect"
 	"regexp"
-	"slices"
 	"strconv"
 	"strings"
 	"unicode"
 
 	"github.com/signcorr/signcorr/config"
-	"github.com/signcorr/signcorr/pipeline/internal/core/glob"
 )
 
 // Flag is a setting and its whole value, which replaces any that it had.
@@ -52,18 +50,4 @@ func (l List) String() string {
 		words[i] = "--" + f.Key + " " + value
 	}
 	return strings.Join(words, " ")
-}
-
-// UnmatchedTransforms returns a warning for each entry of input.transform that
-// matches none of the variables.
-func UnmatchedTransforms(cfg *config.Config, variables []string) (warnings []string) {
-	for _, entry := range cfg.Input.Transform {
-		pattern, _ := config.SplitTransform(entry)
-		if pattern == "" || len(variables) == 0 || slices.ContainsFunc(variables, func(name string) bool { return glob.Match(pattern, name) }) {
-			continue
-		}
-		nearest, _ := config.Suggest(pattern, variables)
-		warnings = append(warnings, fmt.Sprintf("input.transform: no variable fits %q; the nearest is %q", pattern, nearest))
-	}
-	return warnings
 }

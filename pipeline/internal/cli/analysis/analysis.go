@@ -75,7 +75,7 @@ func (j *Job) Run(ctx context.Context, paths ...string) (*backtest.Run, error) {
 	}
 	var err error
 	wantsBaseline := func(driver.Source, string) bool { return j.Report != nil }
-	if f.engine, err = setup.Engine(j.Config, driver.Options{WantsBaseline: wantsBaseline}, j.Logger); err != nil {
+	if f.engine, err = setup.Engine(j.Config, driver.Options{WantsBaseline: wantsBaseline, ReportLevels: true}, j.Logger); err != nil {
 		return nil, err
 	}
 	f.partition, f.encoder = f.engine.NewPartition(driver.Source{}), f.newEncoder()
@@ -95,7 +95,7 @@ func (j *Job) Run(ctx context.Context, paths ...string) (*backtest.Run, error) {
 	if err := errors.Join(f.finish(), f.flush()); err != nil {
 		return nil, err
 	}
-	return f.labels.score(f.name), nil
+	return f.labels.score(f.name, j.Config.Alerts.Critical.Level), nil
 }
 
 // finish writes the summary, and the output of the formats that need the whole file.
@@ -180,8 +180,10 @@ func (f *fileRun) write(outputs []driver.Output) error {
 	defer f.engine.Recycle(outputs)
 	observer.Notify(f.observers, f.source, outputs)
 	for i := range outputs {
-		if outputs[i].Rejection != nil {
-			f.reject(&outputs[i])
+		if o := &outputs[i]; o.Rejection != nil {
+			f.reject(o)
+		} else if o.Level != nil {
+			f.noteLevel(o.Key, *o.Level)
 		}
 	}
 	if f.encoder == nil {

@@ -34,12 +34,12 @@ func (l *labels) Alert(id observer.Stream, a *message.Alert) {
 	entry(l.streams, id.Key).Note(a)
 }
 
-// score returns the backtest of the file, or nil if l is nil.
-func (l *labels) score(name string) *backtest.Run {
+// score returns the backtest of the file, or nil if l is nil. level is alerts.critical.level.
+func (l *labels) score(name string, level float64) *backtest.Run {
 	if l == nil {
 		return nil
 	}
-	run := &backtest.Run{Name: name}
+	run := &backtest.Run{Name: name, Level: level}
 	for _, key := range slices.Sorted(maps.Keys(l.streams)) {
 		run.Add(*l.streams[key])
 	}

@@ -72,7 +72,7 @@ func startReader(ctx context.Context, cfg *config.Config, open func() (source, e
 		check := quality.NewCheck(cfg.Input)
 		err = r.read(ctx, file, check)
 		if r.description = file.Describe(); errors.Is(err, io.EOF) {
-			r.description.Notes = append(r.description.Notes, advice.UnmatchedTransforms(cfg, r.description.Variables)...)
+			r.description.Notes = append(r.description.Notes, advice.PatternWarnings(cfg, r.description.Variables)...)
 			r.quality = check.Report(quality.Source{Labels: r.description.Labels, Restarts: r.description.Restarts, Try: file.Try})
 		}
 		if closeErr := file.Close(); closeErr != nil {

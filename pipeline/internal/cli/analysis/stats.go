@@ -35,6 +35,7 @@ type stats struct {
 	scored, outliers int
 	kinds            map[message.Kind]int // episodes of each kind
 	critical         map[string]bool      // the ids of critical episodes
+	levels           highestLevels
 	rejected         map[record.Reason]*rejections
 }
 
@@ -46,6 +47,9 @@ type stream struct {
 	windowed int64
 	end      time.Time
 	last     *message.Result
+	// Whether a row has been scored, and the times of the first and the last, in nanoseconds.
+	judged                  bool
+	firstJudged, lastJudged int64
 }
 
 type rejections struct {
@@ -60,6 +64,7 @@ func newStats(keepsLast bool) *stats {
 		streams:   make(map[string]*stream),
 		kinds:     make(map[message.Kind]int),
 		critical:  make(map[string]bool),
+		levels:    make(highestLevels),
 		rejected:  make(map[record.Reason]*rejections),
 	}
 }
@@ -141,7 +146,14 @@ func (st *stats) Alert(name observer.Stream, a *message.Alert) {
 }
 
 func (st *stats) Progress(name observer.Stream, status driver.Status, verdicts []driver.Verdict) {
-	entry(st.streams, name.Key).rows = status.Rows
+	s := entry(st.streams, name.Key)
+	s.rows = status.Rows
+	if len(verdicts) > 0 {
+		if !s.judged {
+			s.judged, s.firstJudged = true, verdicts[0].Time
+		}
+		s.lastJudged = verdicts[len(verdicts)-1].Time
+	}
 	st.scored += len(verdicts)
 	for _, v := range verdicts {
 		if v.Outlier {

@@ -48,12 +48,13 @@ func (p *printer) lines(write func(io.Writer)) {
 
 func (p *printer) heading(text string) { fmt.Fprintf(p.out, "\n%s\n", p.style.Paint("1", text)) }
 
-// summarise writes the short summary: the input, the row counts and the worst episodes.
+// summarise writes the short summary: the input, the row counts, the worst episodes and the levels.
 func (f *fileRun) summarise(p *printer) {
 	f.writeInput(p)
 	f.writeCoverage(p)
 	if f.Config.Alerts.Enabled {
 		f.writeEpisodes(p, f.stats.worstFirst(), 3)
+		f.writeLevels(p)
 	}
 }
 

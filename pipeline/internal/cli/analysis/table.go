@@ -39,6 +39,7 @@ func (f *fileRun) writeTable(p *printer) {
 	if f.Config.Alerts.Enabled {
 		p.heading("Alerts, worst first")
 		f.writeEpisodes(p, episodes, 6)
+		f.writeLevels(p)
 	}
 	p.heading("Rows")
 	f.writeCoverage(p)
@@ -199,6 +200,9 @@ func describeWorst(e *episode.Episode) string {
 			digits := int(min(max(3, 2.5+math.Log10(size/gap), 1+math.Log10(max(size, math.Abs(float64(r.Expected))))), 12))
 			parts = append(parts, fmt.Sprintf("%s reached %.*g where %.*g was expected", t.Name, digits, r.Observed, digits, r.Expected))
 		}
+	}
+	if len(parts) > 0 && e.Recurrence > 0 { // as the summary would say
+		parts[len(parts)-1] += fmt.Sprintf(" (seen %d times)", e.Recurrence)
 	}
 	return cmp.Or(strings.Join(parts, "; "), e.Summary)
 }

@@ -10,12 +10,16 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/episode"
 )
 
 // A Run collects the scored rows of one file. Its zero value is ready for use.
 type Run struct {
 	Name string
+	// Level is alerts.critical.level, if the streams have been told their episodes' levels. It
+	// is the same in all runs of a Report.
+	Level float64
 
 	streams []Stream
 }
@@ -28,7 +32,8 @@ type Stream struct {
 	Rows     []Row // those that were scored and have a label, in order
 	Episodes []*episode.Timeline
 
-	open episode.Tracker[string]
+	open   episode.Tracker[string]
+	levels map[string][]driver.Level // by episode, rising
 }
 
 // A Row is one row of a stream.
@@ -50,7 +55,7 @@ type Counts struct {
 }
 
 // evaluate compares the flags and the episodes of some streams with their labels.
-func evaluate(name string, streams []Stream) File {
+func evaluate(name string, streams []Stream, level float64) File {
 	var (
 		c      Counts
 		delays int // summed over the detected incidents
@@ -77,7 +82,7 @@ func evaluate(name string, streams []Stream) File {
 		f.F1 = ratio(float64(2*c.TruePositives), c.TruePositives+c.FalsePositives+labelled)
 		f.AveragePrecision = ratio(precisionSum(streams), labelled)
 	}
-	return File{name, c, f, evaluateEpisodes(streams)}
+	return File{name, c, f, evaluateEpisodes(streams), evaluateLevels(streams, level)}
 }
 
 func (c *Counts) count(row Row) {

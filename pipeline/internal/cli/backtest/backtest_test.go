@@ -38,14 +38,14 @@ func TestFigures(t *testing.T) {
 	want := Report{
 		Schema: 1, Type: "backtest",
 		Files: []File{
-			{"faulty", Counts{8, 1, 2, 4, 1, 2, 1}, Figures{new(0.333333), new(0.2), new(0.25), new(0.666667), new(0.61619), new(2.0)}, nil},
-			{"healthy", Counts{4, 0, 1, 0, 3, 0, 0}, Figures{Precision: new(0.0), FalseAlarmRate: new(0.25)}, nil},
+			{"faulty", Counts{8, 1, 2, 4, 1, 2, 1}, Figures{new(0.333333), new(0.2), new(0.25), new(0.666667), new(0.61619), new(2.0)}, nil, nil},
+			{"healthy", Counts{4, 0, 1, 0, 3, 0, 0}, Figures{Precision: new(0.0), FalseAlarmRate: new(0.25)}, nil, nil},
 			{Name: "short"},
 		},
-		Pooled: File{"", Counts{12, 1, 3, 4, 4, 2, 1}, Figures{new(0.25), new(0.2), new(0.222222), new(0.428571), new(0.539286), new(2.0)}, nil},
+		Pooled: File{"", Counts{12, 1, 3, 4, 4, 2, 1}, Figures{new(0.25), new(0.2), new(0.222222), new(0.428571), new(0.539286), new(2.0)}, nil, nil},
 		Mean:   Figures{new(0.166667), new(0.2), new(0.25), new(0.458334), new(0.61619), new(2.0)},
 	}
-	if diff := cmp.Diff(want, got, cmpopts.IgnoreFields(File{}, "Episodes")); diff != "" {
+	if diff := cmp.Diff(want, got, cmpopts.IgnoreFields(File{}, "Episodes"), cmpopts.IgnoreUnexported(Report{})); diff != "" {
 		t.Error(diff)
 	}
 }
@@ -150,6 +150,19 @@ func TestASilentStreamCounts(t *testing.T) {
 		want := EpisodeFigures{message.Sensor, severity, 1, 0, new(10.0), new(0.0)}
 		if !slices.ContainsFunc(figures, func(got EpisodeFigures) bool { return cmp.Equal(got, want) }) {
 			t.Errorf("it is not counted as %s", severity)
+		}
+	}
+}
+
+func TestDriftIsListedOnlyIfThereWasSome(t *testing.T) {
+	for _, kind := range []message.Kind{message.Outlier, message.Drift} {
+		var s Stream
+		s.Note(&message.Alert{Episode: "e", Kind: kind, State: message.Firing, Severity: message.Warning})
+		var r Run
+		r.Add(s)
+		listed := slices.ContainsFunc(Summarise([]*Run{&r}).Pooled.Episodes, func(e EpisodeFigures) bool { return e.Kind == message.Drift })
+		if listed != (kind == message.Drift) {
+			t.Errorf("after one %s, drift is listed: %v", kind, listed)
 		}
 	}
 }

@@ -110,6 +110,12 @@ type EpisodeFigures struct {
 	Firing *float64 `json:"firing"`
 }
 
+func (t *tally) figures(normalRows int) EpisodeFigures {
+	return EpisodeFigures{
+		t.kind, t.severity, t.opened, t.caught, ratio(1000*float64(t.falselyOpened), normalRows), ratio(float64(t.firing), normalRows),
+	}
+}
+
 func evaluateEpisodes(streams []Stream) (figures []EpisodeFigures) {
 	var tallies []tally
 	for _, kind := range slices.Insert(episode.Kinds(), 0, anything) {
@@ -126,10 +132,12 @@ func evaluateEpisodes(streams []Stream) (figures []EpisodeFigures) {
 			tallies[i].add(s.Episodes, incidents, normal)
 		}
 	}
+	// Drift is listed only if there was some, since default settings cannot raise it.
+	if !slices.ContainsFunc(tallies, func(t tally) bool { return t.kind == message.Drift && t.opened > 0 }) {
+		tallies = slices.DeleteFunc(tallies, func(t tally) bool { return t.kind == message.Drift })
+	}
 	for _, t := range tallies {
-		figures = append(figures, EpisodeFigures{
-			t.kind, t.severity, t.opened, t.caught, ratio(1000*float64(t.falselyOpened), normalRows), ratio(float64(t.firing), normalRows),
-		})
+		figures = append(figures, t.figures(normalRows))
 	}
 	return figures
 }

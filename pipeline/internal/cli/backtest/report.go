@@ -19,6 +19,8 @@ type Report struct {
 	Pooled File `json:"pooled"`
 	// Mean averages each figure over the files in which it is defined.
 	Mean Figures `json:"mean"`
+
+	level float64 // that of the runs
 }
 
 // A File holds the outcome of one run, or of all runs pooled.
@@ -28,6 +30,8 @@ type File struct {
 	Figures
 	// Episodes has an element for each kind and severity, and for all together.
 	Episodes []EpisodeFigures `json:"episodes"`
+	// Levels has an element for each of [Levels], if the runs have a Level.
+	Levels []LevelFigures `json:"levels,omitempty"`
 }
 
 // Figures measure a detector. One that is undefined, such as the recall of a
@@ -60,14 +64,14 @@ func Summarise(runs []*Run) Report {
 	report := Report{Schema: message.Schema, Type: "backtest", Files: []File{}}
 	var pooled []Stream
 	for _, r := range runs {
-		report.Files = append(report.Files, evaluate(r.Name, r.streams))
+		report.Files, report.level = append(report.Files, evaluate(r.Name, r.streams, r.Level)), r.Level
 		pooled = append(pooled, r.streams...)
 	}
 	if len(runs) == 1 { // spares sorting the rows again
 		report.Pooled = report.Files[0]
 		report.Pooled.Name = ""
 	} else {
-		report.Pooled = evaluate("", pooled)
+		report.Pooled = evaluate("", pooled, report.level)
 	}
 	for i, mean := range report.Mean.all() {
 		sum, count := 0.0, 0
@@ -104,6 +108,7 @@ func (r Report) WriteText(w io.Writer) {
 				cell("%.2f", e.False, 1), cell("%.2f%%", e.Firing, 100))
 		}
 	}
+	r.writeLevels(table)
 	_ = table.Flush()
 	for _, f := range r.Files {
 		if f.Records == 0 {

@@ -169,6 +169,8 @@ func (c *Console) showAlert(a *message.Alert) {
 		kind += ", critical"
 	}
 	switch {
+	case a.State == message.Resolved && a.Resolution != message.Recovered && a.Resolution != "":
+		c.line(string(a.Resolution)+": "+kind, "33", describe(a))
 	case a.State == message.Updated:
 		c.line("worse: "+kind, "1;31", describe(a))
 	case a.State == message.Firing && a.Kind == message.Outlier:

@@ -103,6 +103,23 @@ func TestManyOutliersDoNotHideAnotherAlert(t *testing.T) {
 	}
 }
 
+func TestConsoleSaysHowAnEpisodeEnded(t *testing.T) {
+	got := show(terminal.Style{Width: 80}, func(visit func(string, ...[]byte)) {
+		for _, a := range []message.Alert{
+			{Kind: message.Outlier, Resolution: message.Accepted},
+			{Kind: message.Drift, Resolution: message.Recovered},
+		} {
+			a.Episode, a.State, a.Summary = "e", message.Resolved, "news"
+			visit("alerts", encode(message.Encoder{}, &a)...)
+		}
+	})
+	for _, want := range []string{"accepted: outlier  news (record 0)", "resolved: drift  news (record 0)"} {
+		if !strings.Contains(got, want) {
+			t.Errorf("no %q in\n%s", want, got)
+		}
+	}
+}
+
 func encode(e message.Encoder, m message.Message) [][]byte {
 	values, _ := e.Encode(m) // with none, the console shows nothing
 	return values

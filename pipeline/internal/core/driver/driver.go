@@ -52,6 +52,8 @@ type Options struct {
 	// WantsBaseline reports whether a stream's next result should come with
 	// [Output.Baseline]. It is called from several goroutines at once.
 	WantsBaseline func(source Source, key string) bool
+	// ReportLevels asks for an Output with a [Level] whenever an episode reaches a new one.
+	ReportLevels bool
 }
 
 // A Budget is the memory of the process. Its String gives the amount.

@@ -8,7 +8,7 @@ import (
 )
 
 // An Output is one thing that the engine has to say. Exactly one of Message, Rejection,
-// Progress and Removed is set.
+// Progress, Level and Removed is set.
 type Output struct {
 	Key string // of the stream, as its records have it; empty with a Rejection
 
@@ -25,8 +25,20 @@ type Output struct {
 
 	// Progress follows a stream's share of a batch, and its restoring.
 	Progress *Progress
+	// Level comes only with [Options.ReportLevels], before the alerts of the same row.
+	Level *Level
 	// Removed says that the stream has expired, was dropped, or went with its Partition.
 	Removed bool
+}
+
+// A Level says that an episode is critical from this row on, if alerts.critical.level is
+// Level or lower. Each of an episode's Levels is higher than the last. Nothing that the
+// alerts learn depends on that setting, so one run tells what any value of it would do.
+// The exception is a level below 1 with alerts.accept_after never.
+type Level struct {
+	Episode string // as in its alerts
+	Record  int64
+	Level   float64
 }
 
 // Correlations is the correlation matrix that a stream's alerts take as normal.

@@ -125,7 +125,7 @@ func (d *Decoder) review(raw *record.Raw) {
 	r := d.mapper.Describe()
 	d.factory.logOnce(slog.LevelInfo, "reading records", "topic", raw.Topic, "format", r.Format, "time_from", r.Time, "key_from", r.Key, "variables", list(r.Variables))
 	if d.decoded == reviewAfter {
-		r.Notes = slices.Concat(r.Notes, d.mapper.Unmatched(), advice.UnmatchedTransforms(d.factory.cfg, r.Variables))
+		r.Notes = slices.Concat(r.Notes, d.mapper.Unmatched(), advice.PatternWarnings(d.factory.cfg, r.Variables))
 	}
 	for _, note := range r.Notes {
 		d.factory.logOnce(slog.LevelWarn, note, "topic", raw.Topic)

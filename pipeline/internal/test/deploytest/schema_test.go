@@ -125,6 +125,22 @@ func faultyRecords() []string {
 	return lines
 }
 
+// fadingRecords returns JSON records in which a load drives two variables. One slowly
+// fades, and the other has a fault that keeps coming back.
+func fadingRecords() []string {
+	rng := rand.New(rand.NewPCG(1, 2))
+	lines := make([]string, 6000)
+	for i := range lines {
+		load, fault := 10+rng.NormFloat64(), 0
+		if i > 1000 && i%700 < 10 {
+			fault = 1
+		}
+		lines[i] = fmt.Sprintf(`{"load":%.3f,"a":%.3f,"b":%.3f,"fault":%d}`,
+			load, load*(1-float64(max(i-2500, 0))/15_000)+0.3*rng.NormFloat64(), load+0.3*rng.NormFloat64()+float64(20*fault), fault)
+	}
+	return lines
+}
+
 func TestRealOutputsMatchTheSchemas(t *testing.T) {
 	skipIfShort(t)
 	t.Parallel()
@@ -145,6 +161,7 @@ func TestRealOutputsMatchTheSchemas(t *testing.T) {
 	} {
 		analyze(flags, file)
 	}
+	analyze("--label fault --alerts.drivers load", write(t, "fading.jsonl", strings.Join(fadingRecords(), "\n")))
 	short := write(t, "short.jsonl", strings.Join(lines[1100:1600], "\n"))
 	for _, layout := range []string{"matrix", "pairs"} { // with several files, messages name their file
 		analyze("--output.scores --output.layout "+layout, short, short)

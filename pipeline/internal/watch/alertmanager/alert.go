@@ -62,11 +62,25 @@ func describe(s observer.Stream, a *message.Alert, extra map[string]string) cont
 		c.Annotations["score"] = fmt.Sprintf("%.4g", *a.Score)
 		c.Annotations["threshold"] = fmt.Sprintf("%.4g", *a.Threshold)
 	}
+	if a.Recurrence > 0 {
+		c.Annotations["recurrence"] = strconv.Itoa(a.Recurrence)
+	}
 	maps.Copy(c.Labels, extra)
 	empty := func(_, value string) bool { return value == "" }
 	maps.DeleteFunc(c.Labels, empty)
 	maps.DeleteFunc(c.Annotations, empty)
 	return c
+}
+
+// noteEnd says how the episode ended, unless it recovered or is open, since a receiver would
+// take any end for a recovery. It leaves the old annotations, which are shared, as they are.
+func (c *content) noteEnd(how message.Resolution) {
+	annotations := make(map[string]string)
+	maps.Copy(annotations, c.Annotations)
+	if delete(annotations, "resolution"); how != "" && how != message.Recovered {
+		annotations["resolution"] = string(how)
+	}
+	c.Annotations = annotations
 }
 
 // alertName turns correlation_change into SigncorrCorrelationChange.

@@ -49,6 +49,15 @@ func TestDescribe(t *testing.T) {
 	}
 }
 
+func TestDescribeDriftAndRecurrence(t *testing.T) {
+	if got := describe(observer.Stream{}, &message.Alert{Kind: message.Drift}, nil).Labels["alertname"]; got != "SigncorrDrift" {
+		t.Errorf("a drift is named %s", got)
+	}
+	if got := describe(observer.Stream{}, &message.Alert{Kind: message.Outlier, Recurrence: 4}, nil).Annotations["recurrence"]; got != "4" {
+		t.Errorf("the recurrence is %q", got)
+	}
+}
+
 func TestAFixedSeverityIsUsedAndWarnedOf(t *testing.T) {
 	for label, want := range map[string]string{"team=ops": "warning", "severity=page": "page"} {
 		var log strings.Builder

@@ -61,7 +61,9 @@ func (q *queue) add(s observer.Stream, a *message.Alert, c content, now time.Tim
 		q.open(s, a, c, now)
 	case a.State == message.Firing: // replayed from a checkpoint
 		d.closed = time.Time{}
+		d.noteEnd("")
 	case a.State == message.Resolved:
+		d.noteEnd(a.Resolution)
 		q.close(d, now)
 	case d.timeline.Add(a) && c.Labels["severity"] != d.Labels["severity"]:
 		// A new label makes a new alert for Alertmanager, so the warning is closed. The

@@ -145,3 +145,24 @@ func TestQueueIsBounded(t *testing.T) {
 		t.Errorf("kept %d and dropped %d", kept, dropped)
 	}
 }
+
+func TestAnEndThatIsNoRecoverySaysSo(t *testing.T) {
+	for how, want := range map[message.Resolution]string{message.Recovered: "", message.Accepted: "accepted", message.Reset: "reset"} {
+		var (
+			q      = newQueue(config.Default().Alertmanager, func() {})
+			s      observer.Stream
+			firing = change()
+			c      = describe(s, firing, nil)
+			end    = &message.Alert{Episode: firing.Episode, State: message.Resolved, Resolution: how}
+		)
+		q.add(s, firing, c, firing.Time)
+		q.add(s, end, content{}, firing.Time)
+		if got := q.due(firing.Time)[0].Annotations; got["resolution"] != want || got["summary"] != firing.Summary || c.Annotations["resolution"] != "" {
+			t.Errorf("once %s, the annotations are %v, and another queue's %v", how, got, c.Annotations)
+		}
+		q.add(s, firing, c, firing.Time) // replayed
+		if got := q.due(firing.Time)[0].Annotations["resolution"]; got != "" {
+			t.Errorf("an open episode has the resolution %s", got)
+		}
+	}
+}

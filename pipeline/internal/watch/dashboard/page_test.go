@@ -9,6 +9,7 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
@@ -187,6 +188,39 @@ func TestReportPage(t *testing.T) {
 		t.Error("the report's policy let a foreign script run")
 	}
 	page.WaitProblem("Content Security Policy")
+}
+
+func TestThePageShowsDriftAndRecurrence(t *testing.T) {
+	report := NewReport("solar")
+	for _, key := range []string{"fading", "tripping"} {
+		play(report, key, 0, result(0, []string{"ac", "sun"}, constant(0.9)))
+	}
+	drift := alert(message.Drift, message.Firing, "d", 5, "ac")
+	drift.Severity, drift.Score = message.Warning, new(3.0)
+	drift.Variables[0].Observed, drift.Variables[0].Expected = new(410.0), new(520.0)
+	drift.Evidence = &message.Evidence{Times: []time.Time{at(4), at(5)}, Records: []int64{4, 5}, Variables: []message.Trace{
+		{Name: "ac", Observed: []*float64{new(300.0), new(700.0)}, Expected: []*float64{new(390.0), new(880.0)}},
+	}}
+	report.Alert(named("fading"), drift)
+	trip := alert(message.Outlier, message.Firing, "o", 6, "ac")
+	trip.Severity, trip.Recurrence = message.Critical, 4
+	report.Alert(named("tripping"), trip)
+	var html strings.Builder
+	_, err := report.WriteTo(&html)
+	testenv.Must(t, err)
+
+	page := browsertest.Open(t)
+	page.Go(fileURL(t, html.String()))
+	page.Wait(`document.querySelector(".group.warning .sparkline") !== null`)
+	page.Click("#alerts a", "Outlier")
+	page.WaitText("#incident-kind", "Outlier, seen 4 times")
+	page.Wait(`(location.hash = "#") === "#"`)
+	page.Click("#alerts a", "Drift")
+	page.WaitText("#incident-title", "ac drifted down to a mean of 410, where 520 was expected")
+	page.WaitText("#incident-facts", "the mean was furthest")
+	page.WaitText("#traces", "mean 410, expected 520")
+	page.Wait(`document.querySelector("#traces .observed") !== null`)
+	page.ExpectClean()
 }
 
 func fileURL(t *testing.T, content string) string {

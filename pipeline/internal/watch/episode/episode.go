@@ -24,7 +24,7 @@ const (
 
 // Kinds returns the kinds of alert, in the order in which they are listed.
 func Kinds() []message.Kind {
-	return []message.Kind{message.Outlier, message.CorrelationChange, message.Sensor}
+	return []message.Kind{message.Outlier, message.CorrelationChange, message.Sensor, message.Drift}
 }
 
 // alertFields is an Alert without its MarshalJSON, which would hide the fields beside it.
@@ -33,7 +33,7 @@ type alertFields message.Alert
 // An Episode is an alert from firing to resolved. It is immutable.
 type Episode struct {
 	// alertFields has the firing message without its evidence, but with the latest state,
-	// severity, summary, resolution and peak.
+	// severity, summary, recurrence, resolution and peak.
 	alertFields
 	Stream   string     `json:"stream"` // its ID
 	Resolved *time.Time `json:"resolved,omitempty"`
@@ -75,7 +75,7 @@ func (e Episode) with(a *message.Alert) *Episode {
 		e.Time, e.Record, e.Score, e.Threshold = a.Time, a.Record, a.Score, a.Threshold
 		e.Variables, e.Pairs = cloneVariables(a.Variables), step.Pairs
 	}
-	e.lastRecord = max(e.lastRecord, a.Record)
+	e.lastRecord, e.Recurrence = max(e.lastRecord, a.Record), max(e.Recurrence, a.Recurrence)
 	if a.State == message.Resolved {
 		e.Resolved, e.Resolution = new(a.Time), a.Resolution
 	}

@@ -217,3 +217,25 @@ func TestOpenEpisodesAreKeptWhenTheirReadingsAreDropped(t *testing.T) {
 		t.Errorf("%d episodes have %d bytes of readings, counted as %d, or the critical one has none", len(all), bytes, log.traceBytes)
 	}
 }
+
+func TestAnEpisodeHasTheHighestRecurrenceOfItsMessages(t *testing.T) {
+	var log Log
+	for i, state := range []message.State{message.Firing, message.Updated, message.Resolved} {
+		a := alert("e", state, message.Warning, 100+i, "a")
+		a.Recurrence = []int{0, 3, 0}[i]
+		log.Add("s", a)
+	}
+	if got := log.Find("s", "e").Recurrence; got != 3 {
+		t.Errorf("its recurrence is %d", got)
+	}
+}
+
+func TestTheMeansOfADriftAreNotReadings(t *testing.T) {
+	a := alert("e", message.Updated, message.Warning, 100, "a")
+	a.Kind, a.Peak = message.Drift, &message.Peak{Record: 50, Variables: []message.Variable{{Name: "a", Observed: new(7.0), Expected: new(9.0)}}}
+	var log Log
+	log.Add("s", a)
+	if got := len(log.Find("s", "e").Traces[0].Readings); got != len(a.Evidence.Records) {
+		t.Errorf("it has %d readings, and its evidence %d", got, len(a.Evidence.Records))
+	}
+}

@@ -73,8 +73,9 @@ func (e *Episode) mergeEvidence(evidence *message.Evidence) {
 
 // mergePeak adds the row of a peak, which may be nil, to the traces that mergeEvidence has
 // just made. A result's evidence has only some of its rows, and often lacks that one.
+// The peak of a drift holds means, which are not readings.
 func (e *Episode) mergePeak(peak *message.Peak) {
-	if peak == nil {
+	if peak == nil || e.Kind == message.Drift {
 		return
 	}
 	for _, v := range peak.Variables {

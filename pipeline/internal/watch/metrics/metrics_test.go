@@ -143,26 +143,26 @@ func TestAlerts(t *testing.T) {
 	alert := func(key, episode string, kind message.Kind, state message.State) {
 		f.Alert(stream(key), &message.Alert{Episode: episode, Kind: kind, State: state})
 	}
-	f.want(t, "signcorr_alerts_total", values{"outlier": 0, "correlation_change": 0, "sensor": 0})
+	f.want(t, "signcorr_alerts_total", values{"outlier": 0, "correlation_change": 0, "sensor": 0, "drift": 0})
 	alert("a", "1", message.Sensor, message.Firing)
 	alert("a", "1", message.Sensor, message.Firing)
 	alert("a", "2", message.Sensor, message.Firing)
 	alert("b", "3", message.Outlier, message.Firing)
 	alert("c", "4", message.Outlier, message.Firing)
-	f.want(t, "signcorr_alerts_firing", values{"outlier": 2, "correlation_change": 0, "sensor": 2})
+	f.want(t, "signcorr_alerts_firing", values{"outlier": 2, "correlation_change": 0, "sensor": 2, "drift": 0})
 	f.want(t, "signcorr_stream_alerts_firing", values{"a sensor 2 in": 2, "b outlier 2 in": 1})
 	f.want(t, "signcorr_stream_alerts_omitted_series", values{"": 1})
 
 	f.Alert(stream("b"), &message.Alert{Episode: "3", Kind: message.Outlier, State: message.Updated, Severity: message.Critical})
-	f.want(t, "signcorr_alerts_critical", values{"outlier": 1, "correlation_change": 0, "sensor": 0})
+	f.want(t, "signcorr_alerts_critical", values{"outlier": 1, "correlation_change": 0, "sensor": 0, "drift": 0})
 	f.want(t, "signcorr_stream_alerts_critical", values{"b outlier 2 in": 1})
 
 	alert("b", "3", message.Outlier, message.Resolved)
-	f.want(t, "signcorr_alerts_critical", values{"outlier": 0, "correlation_change": 0, "sensor": 0})
+	f.want(t, "signcorr_alerts_critical", values{"outlier": 0, "correlation_change": 0, "sensor": 0, "drift": 0})
 	alert("d", "5", message.Outlier, message.Resolved)
 	f.Forget(stream("a"))
 	f.want(t, "signcorr_stream_alerts_firing", values{"c outlier 2 in": 1})
-	f.want(t, "signcorr_alerts_total", values{"outlier": 2, "correlation_change": 0, "sensor": 2})
+	f.want(t, "signcorr_alerts_total", values{"outlier": 2, "correlation_change": 0, "sensor": 2, "drift": 0})
 }
 
 func TestProgress(t *testing.T) {

@@ -10,8 +10,13 @@ type Options struct {
 	Rate   float64 // share of normal rows that may be flagged
 	Size   int     // how many rows the caller keeps
 	Warmup int     // rows before the first verdict; at most Size
-	Quiet  int     // rows with no flag that end a spell
+	Quiet  int     // rows with no flag after which the caller ends a run
 	Frozen bool    // learn nothing after the warm-up
+	// SevereLevel is the Level from which a run's flagged rows are not learnt.
+	SevereLevel float64
+	// NeverAccept keeps all the rows of such a run from being learnt, and any fault from becoming a routine.
+	NeverAccept bool
+	*Tuning
 }
 
 // Rows gives a Detector the latest rows of its stream. NaN is a missing value.
@@ -20,10 +25,12 @@ type Rows interface {
 	Len() int
 	// Read fills dst with the row that came age rows before the newest.
 	Read(dst []float64, age int)
+	// Time returns that row's event time, in nanoseconds.
+	Time(age int) int64
 }
 
 // A Detector judges the rows of one stream. For each new row, call Judge, then
-// Explain, Expect or Accept as needed, and then Learn.
+// Explain, Expect, Recurrence, End or Accept as needed, and then Learn.
 type Detector struct {
 	Options `state:"transient"`
 	rows    Rows `state:"transient"`
@@ -33,12 +40,15 @@ type Detector struct {
 	model  model
 	modes  []mode // empty during the warm-up
 	mode   int    // the one that the stream is in
+	faults []*fault
 
-	scorer   scorer
-	leeway   leeway
-	severity severity
-	spell    spell
-	floors   floors `state:"transient"`
+	scorer     scorer
+	limitShift float64 // the logarithm of a factor on all the limits
+	floors     floors  `state:"transient"`
+	surprises  surprises
+	shape      tailShape
+	run        run
+	excused    []int `state:"transient"` // the variables that the newest row is judged without
 
 	backlog []mark // the rows that are not yet learnt, oldest first
 	learner filter // has seen the rows before those
@@ -48,30 +58,28 @@ type Detector struct {
 type Verdict struct {
 	// Scored is false during the warm-up.
 	Scored bool
-	// Score ranks rows by how far they are beyond the stream's history. It is about
-	// 1 for an ordinary row. The row is flagged exactly if it exceeds Threshold.
-	Score, Threshold float64
+	// Score says how far the row is beyond the stream's history. It is about 1 for an ordinary row.
+	Score float64
 	// Distance is the row's squared Mahalanobis distance, for each variable.
 	Distance float64
-
-	// Flags counts the flagged rows of the present spell. It is 0 outside of one.
-	Flags int
-	// Critical says that the last few rows are far beyond the stream's history, or that
-	// the spell is Lasting.
-	Critical, Lasting bool
-	// Over says that the spell ends with this row. Tolerated adds that it does so
-	// only because the limits have risen.
-	Over, Tolerated bool
+	// Flags counts the flagged rows of the present run, and Quiet the rows since the last of them.
+	// Both are 0 outside of a run.
+	Flags, Quiet int
+	// Severe says that the run has reached Options.SevereLevel, or is sustained.
+	Severe bool
 
 	test int // that explains the flag
 }
 
 // Flagged reports whether the row is an outlier.
-func (v Verdict) Flagged() bool { return v.Score > v.Threshold }
+func (v Verdict) Flagged() bool { return v.Score > Threshold }
+
+// Lasting reports whether the run has had enough flags to show a new state of the stream.
+func (v Verdict) Lasting() bool { return v.Flags > 100 }
 
 // New returns a Detector that reads its stream from rows.
 func New(o Options, rows Rows) *Detector {
-	return &Detector{Options: o, rows: rows, scorer: newScorer()}
+	return &Detector{Options: o, rows: rows, model: model{tuning: o.Tuning}, scorer: newScorer(o.Tuning)}
 }
 
 // Ready reports whether the warm-up is over.
@@ -79,6 +87,19 @@ func (d *Detector) Ready() bool { return len(d.modes) > 0 }
 
 // Knows reports whether variable j is judged.
 func (d *Detector) Knows(j int) bool { return d.model.variables[j].joined() }
+
+// eachVector replaces each vector that the Detector keeps outside its model and filters.
+func (d *Detector) eachVector(change func([]float64) []float64) {
+	for k := range d.modes {
+		d.modes[k].centre = change(d.modes[k].centre)
+	}
+	for _, f := range d.faults {
+		f.offset = change(f.offset)
+	}
+	if d.run.open() {
+		d.run.direction = change(d.run.direction)
+	}
+}
 
 // Grow adds variables at the end of the rows, up to p in all.
 func (d *Detector) Grow(p int) {
@@ -88,9 +109,7 @@ func (d *Detector) Grow(p int) {
 	d.model.grow(p)
 	d.scorer.filter.grow(p)
 	d.learner.grow(p)
-	for k := range d.modes {
-		d.modes[k].centre = extend(d.modes[k].centre, p, 0)
-	}
+	d.eachVector(func(v []float64) []float64 { return extend(v, p, 0) })
 }
 
 // Remove takes variable j out of the rows.
@@ -98,9 +117,7 @@ func (d *Detector) Remove(j int) {
 	d.model.remove(j)
 	d.scorer.filter.remove(j)
 	d.learner.remove(j)
-	for k := range d.modes {
-		d.modes[k].centre = slices.Delete(d.modes[k].centre, j, j+1)
-	}
+	d.eachVector(func(v []float64) []float64 { return slices.Delete(v, j, j+1) })
 }
 
 // borrow returns the memory for work on one row, with the model ready for use.
@@ -122,41 +139,97 @@ func (d *Detector) Judge(overlap float64) Verdict {
 	o := d.borrow()
 	defer observations.Put(o)
 	d.seen++
-	d.rows.Read(o.row, 0)
-	d.locate(o)
-	d.scorer.score(o, &d.model)
 	d.setFloors(overlap)
-	grave := d.severity.follow(o, &d.model) && o.views[level].distance > d.floors.distance || !d.spell.critical && d.extreme(o)
+	d.excused, d.backlog = d.excused[:0], append(d.backlog, mark{})
+	factor := math.Exp(d.limitShift)
 
-	v := Verdict{Scored: true, Distance: o.views[level].distance, Score: d.severity.rank(o)}
-	var excess float64 // the largest ratio of a statistic to its limit
-	leeway := d.leeway.factor()
-	v.test, excess = d.scorer.worst(leeway)
-	if grave {
-		excess = max(excess, d.severity.grave/criticalSeverity, 1.01)
+	// A row that is flagged for harmless deviations is judged again without them.
+	if d.model.excuses {
+		o.undo.save(d)
 	}
-	// The flags do not come from the score, so the threshold gives way to them: the
-	// score is as many times the threshold as the readings are their limits.
-	v.Threshold = v.Score / math.Sqrt(max(excess, 1e-4))
+	v, routine := d.measure(o, factor)
+	for d.model.excuses && v.Flagged() && d.excuse(v) {
+		o.undo.restore(d)
+		v, routine = d.measure(o, factor)
+	}
 
-	d.followSpell(&v, grave, excess)
-	d.backlog = append(d.backlog, mark{pull: float32(pull(v.Distance)), mode: uint8(d.mode), flagged: v.Flagged()})
+	d.modes[d.mode].used = d.seen
+	if routine != nil {
+		routine.Seen(d.rows.Time(0), 1)
+	}
+	d.followRun(o, &v)
 	if !d.Frozen {
-		d.calibrate(o, v, leeway)
+		d.calibrate(o, v, factor)
 	}
 	return v
 }
 
-// calibrate lets the row just judged bear on the limits for later rows.
-func (d *Detector) calibrate(o *observation, v Verdict, leeway float64) {
+// measure scores the newest row, with this factor on the limits, and sets its mark.
+func (d *Detector) measure(o *observation, factor float64) (v Verdict, routine *fault) {
+	d.read(o, 0)
+	routine = d.locate(o)
+	d.scorer.measure(o, &d.model)
+	v = Verdict{Scored: true, Distance: o.views[level].distance}
+	var excess float64
+	v.test, excess = d.scorer.worst(factor)
+	v.Score = d.score(o, excess)
+	d.backlog[len(d.backlog)-1] = mark{clip: float32(d.clipFactor(v.Distance)), mode: uint8(d.mode), flagged: v.Flagged()}
+	return v, routine
+}
+
+// An undo holds what measuring a row changes in a Detector.
+type undo struct {
+	filter   filter
+	states   []float64
+	surprise float64
+	mode     int
+}
+
+func (u *undo) save(d *Detector) {
+	u.filter.copyFrom(&d.scorer.filter)
+	u.states, u.surprise, u.mode = u.states[:0], d.surprises.mean, d.mode
+	for i := range d.scorer.tests {
+		u.states = append(u.states, d.scorer.tests[i].state)
+	}
+}
+
+func (u *undo) restore(d *Detector) {
+	d.scorer.filter.copyFrom(&u.filter)
+	d.surprises.mean, d.mode = u.surprise, u.mode
+	for i, state := range u.states {
+		d.scorer.tests[i].state = state
+	}
+}
+
+// calibrate lets the row just judged bear on the limits and the usual distances. A severe run has no
+// bearing once it is lasting, or if it must never be accepted.
+func (d *Detector) calibrate(o *observation, v Verdict, factor float64) {
 	for i := range d.scorer.tests {
 		t := &d.scorer.tests[i]
-		t.tail.add(t.value, t.limit*leeway, d.spell.open())
+		t.tail.add(t.value, t.limit*factor, d.run.open())
 	}
-	if v.Lasting {
-		d.leeway = d.spell.leeway
+	if v.Severe && (v.Lasting() || d.NeverAccept) {
+		d.limitShift = d.run.limitShift
 		return
 	}
-	d.leeway.follow(v.Flagged(), d.Rate)
-	d.severity.calibrate(o, min(float64(d.seen), d.Memory()))
+	d.shiftLimits(v.Flagged())
+	rows := min(float64(d.seen), d.Memory())
+	if d.surprises.calibrate(o, rows); !v.Flagged() || !d.holds() {
+		d.shape.add(o, &d.model, d.surprises.usual[level], rows)
+	}
+}
+
+// shiftLimits raises the limits with each flag and lowers them with each row, so that they come to
+// rest where the rate is met. They move between a half and four times what the tails say.
+//
+// The tails take thousands of rows to adapt. Without the shift, a stormy year on the markets has a
+// tenth of its rows flagged at a rate of 0.01, and a calm one none.
+func (d *Detector) shiftLimits(flagged bool) {
+	gain, shift := min(d.LimitGain*d.Rate, 0.1), d.limitShift
+	if flagged {
+		shift += gain
+	}
+	// A rise also fades over 2/rate rows, by when the tails have caught up.
+	shift -= gain*d.Rate + max(shift, 0)*d.Rate/2
+	d.limitShift = min(max(shift, -math.Ln2), 2*math.Ln2)
 }

@@ -6,57 +6,54 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
-
-	"github.com/signcorr/signcorr/pipeline/engine/internal/alert/symmetric"
 )
 
-const (
-	// maxCauses bounds the variables in an explanation.
-	maxCauses = 5
-	// A further variable is named if it has minShare of the statistic, and
-	// minGain more than twice what chance gives it: three standard deviations.
-	minShare, minGain = 0.1, 9
-)
+// MaxCauses bounds the variables in an explanation.
+const MaxCauses = 5
 
-// A Sentence says what is wrong with a variable. The caller replaces {name},
-// {observed}, {high} by high or low, and {expected} by a clause about that.
+// A Sentence says what is wrong with a variable. The caller replaces {name}, {observed}, {high} by
+// high or low, {from} by the expected value, and {expected} by a clause about that.
 type Sentence string
 
 // A Cause is one variable's part in a flag.
 type Cause struct {
 	Column int
+	// Expected is what the variables that are no causes imply. For a jump it is the reading before.
+	Observed, Expected float64
 	// Share is the part of the statistic that goes when the variable is
 	// ignored, after the causes before it.
 	Share float64
-	// High says that the variable lies above what the others imply.
-	High bool
 	// Constant says that the variable has not moved in the rows learnt.
 	Constant bool
 }
 
-// Explain names the variables behind v, which is the verdict on the newest row,
-// most responsible first.
-func (d *Detector) Explain(v Verdict) ([]Cause, Sentence) {
-	e := explainer{d, d.borrow()}
+// Explain names the variables behind v, which is the verdict on the newest row, most responsible
+// first. Where the row can be explained in more than one way, it prefers the suspects.
+func (d *Detector) Explain(v Verdict, suspects []int) ([]Cause, Sentence) {
+	e := d.explainer(suspects)
 	defer observations.Put(e.o)
-	statistic := d.scorer.tests[v.test].statistic
-	return statistic.blame(&e), statistic.sentence()
+	causes := e.causes(v)
+	return causes[:min(len(causes), MaxCauses)], d.scorer.tests[v.test].statistic.sentence()
 }
 
-// Expect returns what the other variables imply for those in columns, in the row
-// that came age rows before the newest. It is NaN for one that is not yet judged.
+// Expect returns what the other variables imply for those in columns, in the row that came age rows
+// before the newest. It is NaN for one that is not yet judged. With drivers, a variable that is out
+// of line with them implies nothing.
 func (d *Detector) Expect(columns []int, age int) []float64 {
 	expected := slices.Repeat([]float64{math.NaN()}, len(columns))
 	if !d.Ready() {
 		return expected
 	}
-	o := d.borrow()
+	o, ignored := d.borrow(), columns
 	defer observations.Put(o)
+	if len(d.model.drivers) > 0 {
+		ignored = append((&explainer{Detector: d, o: o}).outOfLine(age), columns...)
+	}
 	d.rows.Read(o.row, age)
-	for _, j := range columns {
+	centre, _ := d.centre(o, d.modeAt(age), age, significant)
+	for _, j := range ignored {
 		o.row[j] = math.NaN()
 	}
-	centre := d.centre(age)
 	d.model.deviate(o, &o.rival, o.row, centre)
 	for i, j := range columns {
 		if v := d.model.variables[j]; v.joined() {
@@ -69,13 +66,38 @@ func (d *Detector) Expect(columns []int, age int) []float64 {
 // An explainer shows a statistic the latest rows.
 type explainer struct {
 	*Detector
-	o *observation
+	o        *observation // which the caller puts back in observations
+	suspects []int
 }
 
-// level returns that view of the row that came age rows before the newest.
+func (d *Detector) explainer(suspects []int) *explainer { return &explainer{d, d.borrow(), suspects} }
+
+// causes returns all the variables behind v, with their readings.
+func (e *explainer) causes(v Verdict) []Cause {
+	statistic := e.scorer.tests[v.test].statistic
+	causes := statistic.blame(e)
+	columns := make([]int, len(causes))
+	for i, c := range causes {
+		columns[i] = c.Column
+	}
+	e.read(e.o, 0)
+	for i, expected := range e.Expect(append(columns, e.excused...), 0)[:len(causes)] {
+		c := &causes[i]
+		c.Observed, c.Expected, c.Constant = e.o.row[c.Column], expected, e.model.variables[c.Column].resolution == 0
+	}
+	if _, jumped := statistic.(jump); jumped && len(causes) > 0 && len(e.model.drivers) == 0 {
+		e.read(e.o, 1)
+		causes[0].Expected = e.o.row[causes[0].Column]
+	}
+	return causes
+}
+
+// level returns that view of the row that came age rows before the newest, and leaves the row in e.o.
 func (e *explainer) level(age int) (v vector) {
-	e.rows.Read(e.o.row, age)
-	e.model.deviate(e.o, &v, e.o.row, e.centre(age))
+	e.read(e.o, age)
+	centre, _ := e.centre(e.o, e.modeAt(age), age, 0)
+	e.model.deviate(e.o, &v, e.o.row, centre)
+	e.model.metrics[level].condition(&v)
 	return v
 }
 
@@ -89,94 +111,17 @@ func (e *explainer) step(age int) vector {
 	return v
 }
 
-// blame picks, one after another, the variable whose removal most shortens the
-// vectors, which are completed and of one view. It never picks one that the
-// newest row lacks.
-//
-// When two variables that move together part, removing either does about as well. So
-// the gain is weighed by how far out the variable is by itself, once that is beyond
-// three standard deviations. The first is then a true cause in 88% of the machines'
-// and servers' incidents, and not in 82%.
-func (e *explainer) blame(view int, vectors ...vector) []Cause {
-	precision := e.model.metrics[view].precision
-	x := elimination{precision: slices.Clone(precision), gone: make([]bool, len(e.o.row))}
-	total := tiny
-	for j, inverseVariance := range e.model.metrics[view].inverseVariance {
-		square := float64(minGain)
-		for _, v := range vectors {
-			square += v.values[j] * v.values[j] * inverseVariance / float64(len(vectors))
-		}
-		x.weights = append(x.weights, square)
-	}
-	for _, v := range vectors {
-		gradient := symmetric.Vector(nil, len(v.values))
-		total += max(precision.Multiply(gradient, v.values), 0)
-		x.gradients = append(x.gradients, gradient)
-	}
-	e.rows.Read(e.o.row, 0)
-	for j, reading := range e.o.row {
-		if math.IsNaN(reading) || !e.model.variables[j].joined() {
-			x.remove(j)
-		}
-	}
-	var causes []Cause
-	for len(causes) < maxCauses {
-		j, gain := x.best()
-		if j < 0 || len(causes) > 0 && gain < max(minShare*total, minGain+2*float64(len(vectors))) {
-			break
-		}
-		causes = append(causes, Cause{
-			Column: j, Share: min(gain/total, 1),
-			High: len(vectors) > 0 && x.gradients[0][j] > 0, Constant: e.model.variables[j].resolution == 0,
-		})
-		x.remove(j)
-	}
-	// Of two faulty sensors that agree, the second to go takes the larger share.
-	slices.SortStableFunc(causes, func(a, b Cause) int { return cmp.Compare(b.Share, a.Share) })
-	return causes
-}
+// outOfLine returns the variables of a row that are far from their centre, given only the drivers.
+func (e *explainer) outOfLine(age int) []int { return e.standOut(level, e.level(age), significant) }
 
-// An elimination holds P and each Pv, for the elements that are not yet gone.
-type elimination struct {
-	precision symmetric.Matrix
-	gradients [][]float64
-	gone      []bool
-	weights   []float64 // of the elements' gains
-}
-
-// best returns the element whose weighted gain is largest, or -1 if none is left.
-func (e *elimination) best() (best int, gain float64) {
-	best, most := -1, math.Inf(-1)
-	for j, gone := range e.gone {
-		pivot := e.precision.At(j, j)
-		if gone || !(pivot > 0) {
-			continue
-		}
-		sum := 0.0
-		for _, g := range e.gradients {
-			sum += g[j] * g[j] / pivot
-		}
-		if sum*e.weights[j] > most {
-			best, gain, most = j, sum, sum*e.weights[j]
+// standOut returns the present elements of v whose own squares are over least, the largest first.
+func (e *explainer) standOut(view int, v vector, least float64) (columns []int) {
+	square := func(j int) float64 { return v.residuals[j] * v.residuals[j] * e.model.metrics[view].inverseResidual[j] }
+	for j := range v.values {
+		if square(j) > least && !slices.Contains(v.absent, j) {
+			columns = append(columns, j)
 		}
 	}
-	return best, gain
-}
-
-// remove marginalises element j, by a step of Gaussian elimination.
-func (e *elimination) remove(j int) {
-	e.gone[j] = true
-	column := make([]float64, len(e.gone))
-	for k := range column {
-		column[k] = e.precision.At(j, k)
-	}
-	if !(column[j] > 0) {
-		return
-	}
-	for _, g := range e.gradients {
-		floats.AddScaled(g, -g[j]/column[j], column)
-	}
-	for k, c := range column { // only the lower triangle is kept up to date
-		floats.AddScaled(e.precision.Row(k)[:k+1], -c/column[j], column[:k+1])
-	}
+	slices.SortStableFunc(columns, func(a, b int) int { return cmp.Compare(square(b), square(a)) })
+	return columns
 }

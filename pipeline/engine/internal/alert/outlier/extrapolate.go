@@ -88,10 +88,10 @@ func (f *tailFit) exceedance(x float64) float64 {
 }
 
 // limit returns the value that is exceeded at the given rate.
-func (t *tail) limit(rate float64) float64 {
+func (t *tail) limit(rate, shockAllowance float64) float64 {
 	f := t.fit()
 	switch {
-	case f.rows < leastReadings:
+	case f.rows < leastReadings || rate == 0:
 		return math.Inf(1)
 	case f.count == 0:
 		return f.start * 1.01 // the values are tied, up to rounding
@@ -101,7 +101,7 @@ func (t *tail) limit(rate float64) float64 {
 	// With few clusters the start is uncertain too, which the prediction ignores. The 6
 	// keeps a frozen baseline within twice the rate for AR(1) at 0.9 with t₃ innovations.
 	rate /= 1 + 6/f.clusters + math.Pow(fewRows/f.rows, 4)
-	return min(f.quantile(rate), f.ceiling(rate)) * f.shockAllowance()
+	return min(f.quantile(rate), f.ceiling(rate)) * f.shockFactor(shockAllowance)
 }
 
 // quantile returns the least value, on a grid, that is exceeded at no more than this rate.
@@ -136,11 +136,10 @@ func (f *tailFit) ceiling(rate float64) float64 {
 	return slack * f.largest * math.Pow(max(1/(rate*f.rows), 1), f.mean[0])
 }
 
-// shockAllowance raises the limit of a series that is both heavy-tailed and serially
+// shockFactor raises the limit of a series that is both heavy-tailed and serially
 // dependent. Most of its values are sums of several shocks, which hide how large one
 // shock can be: its tail gets heavier beyond what a sample shows.
-func (f *tailFit) shockAllowance() float64 {
-	const strength = 2.5                              // meets the rate for AR(1) at 0.9 with t₃ innovations
+func (f *tailFit) shockFactor(strength float64) float64 {
 	independent := max(f.count*(1-f.count/f.rows), 1) // the clusters to expect
 	dependence := max(1-f.clusters/independent, 0)
 	heavy := f.weight[0] + f.weight[1]/2

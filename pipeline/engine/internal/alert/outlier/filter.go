@@ -8,15 +8,9 @@ import (
 	"github.com/signcorr/signcorr/pipeline/engine/internal/alert/symmetric"
 )
 
-const (
-	// smoothing is the weight of the newest row in the moving averages. It is the
-	// usual choice for a shift of one or two standard deviations.
-	smoothing = 0.1
-	// largestLevel bounds the distance with which a level counts in the average, so
-	// that one spike does not look like a shift. At 1.5 the Tennessee Eastman plant's
-	// fault 10 is flagged in 85% of its rows, and at 3 in 90%.
-	largestLevel = 3
-)
+// smoothing is the weight of the newest row in the moving averages. It is the
+// usual choice for a shift of one or two standard deviations.
+const smoothing = 0.1
 
 // An observation is one row as the statistics see it, and the memory to work on it.
 type observation struct {
@@ -29,7 +23,9 @@ type observation struct {
 	solver     symmetric.Solver
 	batches    [views]symmetric.Batch
 	row, spare []float64
-	rival      vector // the level in another mode
+	centre     []float64 // moved along the routines
+	rival      vector    // the level in another mode, or a fault's offset
+	undo       undo
 }
 
 var observations = sync.Pool{New: func() any { return new(observation) }}
@@ -40,19 +36,25 @@ type filter struct {
 	average  []float64
 }
 
-// pull returns the factor that brings a level at this distance within largestLevel.
-func pull(distance float64) float64 { return math.Sqrt(largestLevel / max(distance, largestLevel)) }
+// clipFactor returns the factor that brings a level at this distance within LevelClip.
+func (t *Tuning) clipFactor(distance float64) float64 {
+	return math.Sqrt(t.LevelClip / max(distance, t.LevelClip))
+}
 
 // next derives o's step and average from its level.
-func (f *filter) next(o *observation, m *model, pull float64) {
+func (f *filter) next(o *observation, m *model, clipFactor float64) {
 	now, change, mean := &o.views[level], &o.views[step], &o.views[average]
 	p := len(now.values)
 	change.values, mean.values = symmetric.Vector(change.values, p), symmetric.Vector(mean.values, p)
 	change.absent, mean.absent = change.absent[:0], append(mean.absent[:0], now.absent...)
 	steps, means, previous, averages := change.values[:p], mean.values[:p], f.previous[:p], f.average[:p]
+	sum := 0.0 // it is NaN if the last row had a gap
 	for j, z := range now.values {
-		averages[j] += smoothing * (pull*z - averages[j])
-		means[j], steps[j], previous[j] = averages[j], z-previous[j], z
+		a, s := averages[j]+smoothing*(clipFactor*z-averages[j]), z-previous[j]
+		averages[j], means[j], steps[j], previous[j], sum = a, a, s, z, sum+s
+	}
+	if len(now.absent) == 0 && !math.IsNaN(sum) {
+		return
 	}
 	for _, j := range now.absent {
 		steps[j], previous[j] = math.NaN(), math.NaN()
@@ -70,6 +72,10 @@ func (f *filter) next(o *observation, m *model, pull float64) {
 func (f *filter) restart(p int) {
 	f.previous, f.average = f.previous[:0], f.average[:0]
 	f.grow(p)
+}
+
+func (f *filter) copyFrom(other *filter) {
+	f.previous, f.average = append(f.previous[:0], other.previous...), append(f.average[:0], other.average...)
 }
 
 func (f *filter) grow(p int) {

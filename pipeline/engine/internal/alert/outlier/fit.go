@@ -23,23 +23,17 @@ const (
 
 // start forgets all that was learnt, and learns the rows that the caller keeps.
 func (d *Detector) start() {
-	p, spell := len(d.model.variables), d.spell
+	variables, run := d.model.variables, d.run
 	*d = *New(d.Options, d.rows)
-	d.Grow(p)
-	t := d.load(d.rows.Len())
-	d.seen, d.fitted, d.spell = int64(t.n), d.Size, spell
-	d.modes = []mode{{centre: make([]float64, p), visits: familiarVisits}}
-	d.fit(t)
-}
-
-// Accept ends the spell, by taking its rows for an operating mode of the stream.
-func (d *Detector) Accept() {
-	t := d.load(min(max(d.spell.rows, 2*leastReadings), d.rows.Len()))
-	if k := d.visit(t, true); k >= 0 {
-		d.mode = k
+	d.Grow(len(variables))
+	for j, v := range variables {
+		d.SetRole(j, v.role)
 	}
-	d.backlog, d.leeway, d.spell = d.backlog[:0], d.spell.leeway, spell{}
+	t := d.load(d.rows.Len())
+	d.seen, d.fitted, d.run = int64(t.n), d.Size, run
+	d.modes = []mode{{centre: make([]float64, t.p), routine: true}}
 	d.fit(t)
+	d.rememberOutliers(t)
 }
 
 // join lets the variables join the model that have enough readings in t. Each starts
@@ -109,7 +103,7 @@ func (d *Detector) fit(t *table) {
 	f.measure(&d.model)
 	f.screen()
 	f.recentre(&base, 0, 0)
-	margin := f.allowForDrift(&base)
+	margin := f.allowForTrends(&base)
 	for pass := range 3 { // each refines the stand-ins for missing values
 		f.learn(&trial, &base, &d.model, 0, 0)
 		d.model.copyFrom(&trial)
@@ -126,28 +120,13 @@ func (d *Detector) fit(t *table) {
 		}
 		d.scorer.tests[i].tail.seed(series, d.Rate)
 	}
-	d.scorer.setLimits(d.Rate)
-	d.severity = severity{usual: d.severity.usual}
+	d.setLimits()
+	d.surprises.mean = 0
 	for view, series := range distances {
-		d.severity.usual[view] = max(d.severity.usual[view], quantile(append(series, 1), usualShare), 1)
+		d.surprises.usual[view] = max(d.surprises.usual[view], quantile(append(series, 1), usualShare), 1)
 	}
 	mode.weight += float64(t.n)
 	d.learner.restart(t.p)
-	d.visitOutliers(t)
-}
-
-// visitOutliers takes each run of rows that a fit left out for a visit to a mode. A job
-// that runs several times in a frozen baseline is then no news after it.
-func (d *Detector) visitOutliers(t *table) {
-	for from := 0; from < t.n; from++ {
-		run := table{p: t.p, values: t.values[from*t.p:]}
-		for ; from < t.n && !t.keep[from] && hasReading(t.row(from)); from++ {
-			run.n, run.keep = run.n+1, append(run.keep, true)
-		}
-		if run.n > 0 {
-			d.visit(&run, true)
-		}
-	}
 }
 
 // measure finds the distances of the rows by m.
@@ -189,7 +168,7 @@ func (f *fitter) learn(m, base, guide *model, from, to int) {
 	for i := range f.n {
 		if f.counts(i, from, to) {
 			guide.deviate(f.o, &f.o.views[level], f.row(i), f.centre)
-			series.next(f.o, guide, pull(f.distances[i]))
+			series.next(f.o, guide, m.tuning.clipFactor(f.distances[i]))
 			m.add(f.o, [views]float64{f.weight, f.weight, f.weight})
 			count += f.weight
 		}
@@ -218,7 +197,7 @@ func (f *fitter) validate(trial, base, guide *model, s *scorer) (values [][]floa
 				continue
 			}
 			trial.measureLevel(f.o, f.row(i), f.centre)
-			s.score(f.o, trial)
+			s.measure(f.o, trial)
 			for t := range values {
 				values[t] = append(values[t], s.tests[t].value)
 			}

@@ -5,11 +5,10 @@ package outlier
 // level says little, such as a temperature or a price.
 type jump struct{}
 
-func (jump) name() string   { return "jump" }
-func (jump) share() float64 { return 0.1 }
+func (jump) name() string { return "jump" }
 
 func (jump) measure(o *observation, m *model, before *float64) float64 {
-	square := m.metrics[step].largestElement(o.views[step].values)
+	square := largestSquare(o.views[step].residuals, m.metrics[step].inverseResidual)
 	// The way back from a spike is about as large as the spike, and no news.
 	const spike = 5 * 5
 	news := *before < spike || square > 2**before
@@ -22,15 +21,15 @@ func (jump) measure(o *observation, m *model, before *float64) float64 {
 func (jump) blame(e *explainer) []Cause {
 	v := e.step(0)
 	for _, j := range v.absent {
-		v.values[j] = 0
+		v.residuals[j] = 0
 	}
-	j := largestAt(v.values, e.model.metrics[step].inverseVariance)
-	if v.values[j] == 0 {
+	j := largestAt(v.residuals, e.model.metrics[step].inverseResidual)
+	if v.residuals[j] == 0 {
 		return nil
 	}
-	return []Cause{{Column: j, Share: 1, High: v.values[j] > 0}}
+	return []Cause{{Column: j, Share: 1}}
 }
 
 func (jump) sentence() Sentence {
-	return "{name} jumped to {observed}, by far more than it usually moves"
+	return "{name} jumped to {observed} from {from}, by far more than it usually moves"
 }

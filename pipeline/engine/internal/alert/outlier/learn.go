@@ -5,41 +5,30 @@ import (
 	"slices"
 )
 
-const (
-	// memorySizes is over how many times Options.Size rows the model forgets: five
-	// weeks of minutes by default. With 1, alerts are open three times as long.
-	memorySizes = 50
-	// largestInfluence bounds the squared standard deviations with which a row is
-	// learnt. At 15σ there are two thirds more false episodes, and at 100σ a tenth
-	// fewer incidents are caught, because the first few teach the model too much.
-	largestInfluence = 30 * 30
-	// generationFlags is how many flags a generation of a tail is long enough to show.
-	// With 10, the limits stay too high for five calm years of stock returns.
-	generationFlags = 4
-)
+// generationFlags is how many flags a generation of a tail is long enough to show.
+// With 10, the limits stay too high for five calm years of stock returns.
+const generationFlags = 4
 
 // A mark is what the Detector made of a row that it has yet to learn.
 type mark struct {
-	pull    float32
+	clip    float32 // its clipFactor
 	mode    uint8
 	flagged bool
 	held    bool // it is not to be learnt
 }
 
 // Memory is the number of rows over which the model forgets.
-func (d *Detector) Memory() float64 { return memorySizes * float64(d.Size) }
+func (d *Detector) Memory() float64 { return d.MemorySizes * float64(d.Size) }
 
-// Learn ends the work on the newest row. When they are due, it ends the warm-up or
-// the spell, and learns some older rows.
+// Learn ends the work on the newest row. When they are due, it ends the warm-up,
+// or learns some older rows.
 //
 // Rows are learnt half of Options.Size late, so that a fault which comes on slowly is
 // flagged before it is learnt. A young model waits only a quarter of its age. The
 // rows go in batches, since each batch costs as much again as a row for every variable.
 func (d *Detector) Learn() {
-	if d.spell.open() && d.spell.quiet >= d.Quiet {
-		d.endSpell()
-	}
-	delay := min(d.Size/2, int(d.seen/4))
+	d.excused = d.excused[:0]
+	delay := min(int(d.DelayShare*float64(d.Size)), int(d.seen/4))
 	switch due := len(d.backlog) - delay; {
 	case (!d.Ready() || d.Frozen && d.fitted != d.Size) && d.rows.Len() >= d.Warmup:
 		d.start()
@@ -52,7 +41,7 @@ func (d *Detector) Learn() {
 		for i := range d.scorer.tests {
 			d.scorer.tests[i].tail.age(max(int(min(generationFlags/d.Rate, d.Memory())), d.Warmup))
 		}
-		d.scorer.setLimits(d.Rate)
+		d.setLimits()
 	}
 }
 
@@ -78,20 +67,24 @@ func (d *Detector) learn(rows int) {
 	o := d.borrow()
 	defer observations.Put(o)
 	m := &d.model
-	// A spell that is on its way to being lasting is not learnt either.
-	suspect := d.spell.surplus(d.Rate) >= lastingFlags/4
+	holds := d.holds()
+	routines := slices.ContainsFunc(d.faults, (*fault).isRoutine)
 	var deviations [maxModes][]float64 // summed, from each mode's centre
 	count := 0.0
 	m.beginLearning(o)
 	for i, mark := range d.backlog[:rows] {
 		age := len(d.backlog) - 1 - i
-		if mark.held || suspect && age < d.spell.rows {
+		if mark.held || holds && age < d.run.rows && (mark.flagged || d.NeverAccept) {
 			d.learner.restart(len(o.row))
 			continue
 		}
 		d.rows.Read(o.row, age)
-		m.deviate(o, &o.views[level], o.row, d.modes[mark.mode].centre)
-		d.learner.next(o, m, float64(mark.pull))
+		centre := d.modes[mark.mode].centre
+		if routines {
+			centre, _ = d.centre(o, int(mark.mode), age, significant)
+		}
+		m.deviate(o, &o.views[level], o.row, centre)
+		d.learner.next(o, m, float64(mark.clip))
 		shrink := math.Sqrt(m.addClipped(o))
 		count++
 		d.modes[mark.mode].weight++
@@ -103,7 +96,7 @@ func (d *Detector) learn(rows int) {
 			v := &m.variables[j]
 			sums[j] += shrink * z
 			v.noteReading(o.row[j])
-			if v.drift > 0 {
+			if v.room > 0 {
 				v.noteSwing(z, z*z*m.metrics[level].inverseVariance[j])
 			}
 		}
@@ -116,7 +109,11 @@ func (d *Detector) learn(rows int) {
 		mode := &d.modes[k]
 		for j, sum := range deviations[k] {
 			if v := &m.variables[j]; v.joined() {
-				mode.centre[j] = bounded(mode.centre[j] + v.unit*(sum/min(mode.weight, v.weight)))
+				move := sum / min(mode.weight, v.weight)
+				// The last level was measured from the old centre, and the move is no step.
+				if mode.centre[j] = bounded(mode.centre[j] + v.unit*move); k == d.mode {
+					d.scorer.filter.previous[j] -= move
+				}
 			}
 		}
 		mode.weight *= keep
@@ -125,9 +122,9 @@ func (d *Detector) learn(rows int) {
 }
 
 // addClipped learns one row, and returns the weight that its level got. No row counts
-// for more than largestInfluence, or more than doubles a variance.
+// for more than MaxInfluence, or more than doubles a variance.
 func (m *model) addClipped(o *observation) float64 {
-	limit := min(largestInfluence, m.weight)
+	limit := min(m.tuning.MaxInfluence, m.weight)
 	weights := [views]float64{average: 1} // which is clipped already
 	for view := range average {
 		square := m.metrics[view].largestElement(o.views[view].values)

@@ -14,6 +14,11 @@ type metric struct {
 	precision symmetric.Matrix `state:"transient"` // the inverse of the covariance
 	// For each variable, one over its variance, and the variance that the others leave.
 	inverseVariance, unexplained []float64 `state:"transient"`
+
+	drivers []int     `state:"transient"`
+	slopes  []float64 `state:"transient"` // for each driver, those of all the variables
+	// For each variable, one over the variance that the drivers leave. It is 0 for a driver.
+	inverseResidual []float64 `state:"transient"`
 }
 
 // A vector is one view of a row.
@@ -21,6 +26,9 @@ type vector struct {
 	values   []float64 // a symmetric.Vector
 	absent   []int     // the elements that are missing
 	distance float64   // squared, for each variable: about 1 in a normal row
+
+	residuals []float64 // the values, less what the drivers explain
+	buffer    []float64 // the memory for those
 }
 
 func resize[S ~[]E, E any](s S, n int) S { return slices.Grow(s[:0], n)[:n] }
@@ -62,7 +70,11 @@ func (m *metric) largestElement(v []float64) float64 { return largestSquare(v, m
 // largestResidual returns the squared residual, in standard deviations, of the element
 // of v that the others explain worst, given gradient = Pv. That is (Pv)ⱼ²/Pⱼⱼ, which is
 // also how much shorter v gets without the element.
+// It overwrites the drivers' elements of gradient.
 func (m *metric) largestResidual(gradient []float64) float64 {
+	for _, j := range m.drivers {
+		gradient[j] = 0
+	}
 	return largestSquare(gradient, m.unexplained)
 }
 
@@ -79,9 +91,9 @@ func (m *metric) add(b *symmetric.Batch, v *vector, weight float64) {
 // factor works out the precision from the sums. Each variable has the weight of
 // the rows since it joined, and gets noise added to its variance. Dividing by
 // the geometric mean of two weights keeps the matrix positive definite, and draws
-// a newcomer's correlations towards zero. With drifts, variables get their room.
-func (m *metric) factor(b *symmetric.Batch, variables []variable, ridge, noiseGain float64, drifts bool) {
-	p := len(variables)
+// a newcomer's correlations towards zero. With trends, variables get their room.
+func (m *metric) factor(b *symmetric.Batch, model *model, ridge, noiseGain float64, trends bool) {
+	variables, p := model.variables, len(model.variables)
 	m.precision, m.inverseVariance, m.unexplained = resize(m.precision, len(m.sums)), resize(m.inverseVariance, p), resize(m.unexplained, p)
 	scales := symmetric.Vector(nil, p)
 	for j, v := range variables {
@@ -92,12 +104,13 @@ func (m *metric) factor(b *symmetric.Batch, variables []variable, ridge, noiseGa
 	m.precision.Scale(m.sums, scales)
 	for j, v := range variables {
 		variance := &m.precision.Row(j)[j]
-		*variance = *variance*(1+ridge) + noiseGain*v.noise()
-		if drifts {
-			*variance *= 1 + v.drift
+		*variance = *variance*(1+ridge) + noiseGain*model.noise(&v)
+		if trends {
+			*variance *= 1 + v.room
 		}
 		m.inverseVariance[j] = 1 / *variance
 	}
+	m.regress(b, model.drivers)
 	m.precision.Invert(p, b)
 	for j := range m.unexplained {
 		m.unexplained[j] = 1 / m.precision.At(j, j)
@@ -108,4 +121,6 @@ func (m *metric) factor(b *symmetric.Batch, variables []variable, ridge, noiseGa
 func (m *metric) copyPrecision(other *metric) {
 	m.precision = append(m.precision[:0], other.precision...)
 	m.inverseVariance, m.unexplained = append(m.inverseVariance[:0], other.inverseVariance...), append(m.unexplained[:0], other.unexplained...)
+	m.drivers, m.slopes = append(m.drivers[:0], other.drivers...), other.slopes
+	m.inverseResidual = slices.Clone(other.inverseResidual)
 }

@@ -23,25 +23,20 @@ const (
 	farthest = 1e6
 	// widest bounds a deviation, in units, so that the product of two is finite.
 	widest = 1e100
-	// ridge is the least share of a variable's variance that the others leave
-	// unexplained. It makes duplicated variables harmless. The results are much the same
-	// from 0.00001 to 0.001.
-	ridge = 3e-4
-	// shrinkage is the power of variables over rows that is added to the ridge, since the
-	// covariance is nearly singular as they near each other. On the Tennessee Eastman
-	// plant, 1.5 loses fault 10 and 3 some of the others.
-	shrinkage = 2.5
 )
 
 // A model holds the covariances of the three views.
 type model struct {
+	tuning    *Tuning `state:"transient"`
 	variables []variable
 	metrics   [views]metric
 	weight    float64 // of all the rows learnt
 
-	// factored says that the metrics' precisions, and joined, are up to date.
+	// factored says that the metrics' precisions, and the fields below, are up to date.
 	factored bool    `state:"transient"`
-	joined   float64 `state:"transient"` // how many variables have joined, or 1 if none has
+	judged   float64 `state:"transient"` // how many variables have joined and are no drivers, or 1 if none
+	drivers  []int   `state:"transient"` // those that have joined
+	excuses  bool    `state:"transient"` // some role calls some deviations harmless
 }
 
 // A variable is one column of the rows.
@@ -53,8 +48,9 @@ type variable struct {
 	resolution float64 // the least change between two readings learnt, or 0
 	last       float64 // the last reading learnt
 	extreme    float64 // the largest deviation learnt, in units, which fades
-	drift      float64 // the room that it gets, as a multiple of its variance
+	room       float64 // that it gets for a trend, as a multiple of its variance
 	side       float64 // of its centre that it last swung to: 1, −1 or 0
+	role       Role    `state:"transient"`
 }
 
 func (v *variable) joined() bool { return v.weight > 0 }
@@ -69,7 +65,7 @@ func (v *variable) units(deviation float64) float64 {
 
 // noise is the variance, in units, that v has beyond what its rows show. It keeps a
 // variable that hardly ever moves from being infinitely surprising when it does.
-func (v *variable) noise() float64 {
+func (m *model) noise(v *variable) float64 {
 	if v.resolution == 0 {
 		// A constant takes its first change for its unit. That is then ten standard
 		// deviations: flagged, but not critical.
@@ -78,7 +74,7 @@ func (v *variable) noise() float64 {
 	// The least change counts for no more than a row can teach. Sheppard's variance of
 	// rounding, which is 75 times as much, hides the switching of a pump.
 	quantum := min(max(v.resolution/v.unit, 1/widest), widest)
-	return quantum * quantum / largestInfluence
+	return quantum * quantum / m.tuning.MaxInfluence
 }
 
 // noteReading takes the next reading that is learnt.
@@ -121,12 +117,19 @@ func (m *model) deviate(o *observation, v *vector, row, centre []float64) {
 // perVariable turns the squared length of v into its distance. Each absent
 // element adds the 1 that it would on average.
 func (m *model) perVariable(v *vector, square float64) {
-	v.distance = (max(square, 0) + float64(len(v.absent))) / m.joined
+	square = max(square, 0)
+	for _, j := range v.absent {
+		if !m.variables[j].role.Driver {
+			square++
+		}
+	}
+	v.distance = square / m.judged
 }
 
 // measure sets the distance of v, which is a completed view.
 func (m *model) measure(view int, v *vector) {
-	m.perVariable(v, m.metrics[view].precision.Quadratic(v.values))
+	metric := &m.metrics[view]
+	m.perVariable(v, metric.precision.Quadratic(metric.condition(v)))
 }
 
 // measureLevel sets the level of o to that of row, with its distance and its residual.
@@ -134,7 +137,7 @@ func (m *model) measureLevel(o *observation, row, centre []float64) {
 	v, metric := &o.views[level], &m.metrics[level]
 	m.deviate(o, v, row, centre)
 	o.gradient = symmetric.Vector(o.gradient, len(v.values))
-	m.perVariable(v, metric.precision.Multiply(o.gradient, v.values))
+	m.perVariable(v, metric.precision.Multiply(o.gradient, metric.condition(v)))
 	o.residual = metric.largestResidual(o.gradient)
 }
 
@@ -173,11 +176,11 @@ func (m *model) endLearning(o *observation, weight float64) {
 // fade multiplies the weight of all that was learnt by keep.
 func (m *model) fade(keep float64) {
 	m.weight *= keep
-	room := math.Pow(keep, driftFade)
+	room := math.Pow(keep, trendFade)
 	for j := range m.variables {
 		m.variables[j].weight *= keep
 		m.variables[j].extreme *= keep
-		m.variables[j].drift *= room
+		m.variables[j].room *= room
 	}
 	for view := range m.metrics {
 		floats.Scale(keep, m.metrics[view].sums)
@@ -189,24 +192,28 @@ func (m *model) factor(o *observation) { m.factorAs(o, m.weight) }
 
 // factorAs is factor, with the shrinkage of a model of this weight.
 func (m *model) factorAs(o *observation, weight float64) {
-	m.joined, m.factored = 0, true
+	m.factored, m.judged, m.drivers, m.excuses = true, 0, m.drivers[:0], false
 	for j := range m.variables {
-		if m.variables[j].joined() {
-			m.joined++
+		switch v := &m.variables[j]; {
+		case !v.joined():
+		case v.role.Driver:
+			m.drivers = append(m.drivers, j)
+		default:
+			m.judged, m.excuses = m.judged+1, m.excuses || v.role != Role{}
 		}
 	}
-	m.joined = max(m.joined, 1)
-	shrunk := ridge + math.Pow(min(m.joined/max(weight, 1), 1), shrinkage)
+	m.judged = max(m.judged, 1)
+	shrunk := m.tuning.Ridge + math.Pow(min((m.judged+float64(len(m.drivers)))/max(weight, 1), 1), m.tuning.Shrinkage)
 	// The gain is the factor by which a view passes on independent noise.
 	for view, noiseGain := range [views]float64{level: 1, step: 2, average: smoothing / (2 - smoothing)} {
-		m.metrics[view].factor(&o.batches[view], m.variables, shrunk, noiseGain, view != step)
+		m.metrics[view].factor(&o.batches[view], m, shrunk, noiseGain, view != step)
 	}
 }
 
 // copyFrom makes m a copy of other, which shares no memory with it.
 func (m *model) copyFrom(other *model) {
-	m.variables, m.weight, m.joined = append(m.variables[:0], other.variables...), other.weight, other.joined
-	m.factored = other.factored
+	m.tuning, m.variables, m.weight = other.tuning, append(m.variables[:0], other.variables...), other.weight
+	m.factored, m.judged, m.drivers, m.excuses = other.factored, other.judged, append(m.drivers[:0], other.drivers...), other.excuses
 	for view := range m.metrics {
 		to, from := &m.metrics[view], &other.metrics[view]
 		to.sums = append(to.sums[:0], from.sums...)

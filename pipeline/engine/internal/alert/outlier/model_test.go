@@ -11,6 +11,7 @@ import (
 type allRows [][]float64
 
 func (r allRows) Len() int                    { return len(r) }
+func (r allRows) Time(age int) int64          { return int64(len(r) - age) }
 func (r allRows) Read(dst []float64, age int) { copy(dst, r[len(r)-1-age]) }
 
 // The stand-ins for missing values fit the others perfectly. If they were learnt as
@@ -23,7 +24,7 @@ func TestGapsDoNotNarrowTheModel(t *testing.T) {
 			rows[i][1] = math.NaN()
 		}
 	}
-	d := New(Options{Rate: 0.01, Size: len(rows), Warmup: len(rows), Frozen: true}, rows)
+	d := New(Options{Rate: 0.01, Size: len(rows), Warmup: len(rows), Frozen: true, Tuning: DefaultTuning()}, rows)
 	d.Grow(2)
 	d.Learn()
 	if got := math.Sqrt(d.model.metrics[level].unexplained[1]) * d.model.variables[1].unit; got < 0.57 || got > 0.7 {

@@ -14,8 +14,7 @@ type noise struct{}
 // that a spike and the way back are not taken for noise.
 const largestStep = 2
 
-func (noise) name() string   { return "noise" }
-func (noise) share() float64 { return 0.2 }
+func (noise) name() string { return "noise" }
 
 func (noise) measure(o *observation, _ *model, size *float64) float64 {
 	*size += smoothing * (math.Sqrt(min(o.views[step].distance, largestStep)) - *size)
@@ -26,7 +25,7 @@ func (noise) blame(e *explainer) []Cause {
 	var steps []vector
 	for age := range min(int(1/smoothing), e.rows.Len()-1) {
 		v := e.step(age)
-		floats.Scale(math.Sqrt(largestStep/max(v.distance, largestStep)), v.values)
+		floats.Scale(math.Sqrt(largestStep/max(v.distance, largestStep)), v.residuals)
 		steps = append(steps, v)
 	}
 	return e.blame(step, steps...)

@@ -33,31 +33,32 @@ func (shift) floor(rate, p, n float64) float64 {
 
 // floors holds what the tests' floors were worked out from, since quantiles are slow.
 type floors struct {
-	overlap, weight, joined float64
-	distance                float64 // the least at which a level is grave
+	overlap, weight, judged float64
+	distance                float64 // the least at which a level is a surprise
 }
 
 // setFloors brings the floors up to date, for rows that are changes over so many. The
 // model must be factored.
 func (d *Detector) setFloors(overlap float64) {
 	h, m, f := math.Round(overlap), &d.model, &d.floors
-	if h <= 1 && f.overlap <= 1 || h == f.overlap && m.weight == f.weight && m.joined == f.joined {
+	if h <= 1 && f.overlap <= 1 || h == f.overlap && m.weight == f.weight && m.judged == f.judged {
 		return
 	}
 	// The rows' autocorrelations fall in a straight line, and their squares sum to (2h²+1)/3h.
 	n := m.weight * 3 * h / (2*h*h + 1)
-	floor := func(s statistic) float64 {
+	floor := func(s statistic, share float64) float64 {
 		level, ok := s.(floored)
 		switch {
 		case !ok || h <= 1:
 			return 0
-		case n <= m.joined+1:
+		case n <= m.judged+1:
 			return math.Inf(1)
 		}
-		return level.floor(s.share()*d.Rate, m.joined, n)
+		return level.floor(share*d.Rate, m.judged, n)
 	}
-	*f = floors{overlap: h, weight: m.weight, joined: m.joined, distance: floor(shift{})}
+	*f = floors{overlap: h, weight: m.weight, judged: m.judged, distance: floor(shift{}, d.ShiftShare)}
 	for i := range d.scorer.tests {
-		d.scorer.tests[i].floor = floor(d.scorer.tests[i].statistic)
+		t := &d.scorer.tests[i]
+		t.floor = floor(t.statistic, t.share)
 	}
 }

@@ -7,11 +7,10 @@ type residual struct{}
 // ordinarySquare is the square of two standard deviations, which is never unusual.
 const ordinarySquare = 4
 
-func (residual) name() string   { return "residual" }
-func (residual) share() float64 { return 0.4 }
+func (residual) name() string { return "residual" }
 
-func (residual) measure(o *observation, _ *model, _ *float64) float64 {
-	return o.residual / ordinarySquare
+func (residual) measure(o *observation, m *model, _ *float64) float64 {
+	return max(o.residual, m.metrics[level].largestAlone(&o.views[level])) / ordinarySquare
 }
 
 func (residual) blame(e *explainer) []Cause { return e.blame(level, e.level(0)) }

@@ -4,14 +4,15 @@ package outlier
 // chart. It finds a small change that lasts.
 type shift struct{}
 
-func (shift) name() string   { return "shift" }
-func (shift) share() float64 { return 0.5 }
+func (shift) name() string { return "shift" }
 
 func (shift) measure(o *observation, _ *model, _ *float64) float64 { return o.views[average].distance }
 
 func (shift) blame(e *explainer) []Cause {
 	mean := e.level(0)
 	copy(mean.values, e.scorer.filter.average)
+	e.model.metrics[average].complete(&e.o.solver, &mean)
+	e.model.metrics[average].condition(&mean)
 	return e.blame(average, mean)
 }
 

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/signcorr/signcorr/pipeline/engine/internal/alert/recurrence"
 	"github.com/signcorr/signcorr/pipeline/engine/internal/alert/symmetric"
 	"github.com/signcorr/signcorr/pipeline/engine/internal/stored"
 )
@@ -13,34 +14,43 @@ import (
 const (
 	flaggedBit = 32 << iota
 	heldBit
-	pulledBit
+	clippedBit
 )
+
+// routineVisits is the stored number of visits from which a mode is a routine. Earlier releases counted
+// every visit.
+const routineVisits = 3
 
 // Save returns the Detector's state, which shares memory with it. It is nil during the warm-up.
 func (d *Detector) Save() *stored.Outliers {
 	if !d.Ready() {
 		return nil
 	}
-	m, spell, p := &d.model, &d.spell, len(d.model.variables)
+	m, r, p := &d.model, &d.run, len(d.model.variables)
 	s := &stored.Outliers{
 		Seen: d.seen, Fitted: int64(d.fitted), Weight: m.weight, Mode: int64(d.mode),
 		LevelSums: m.metrics[level].sums.Triangle(p), StepSums: m.metrics[step].sums.Triangle(p), AverageSums: m.metrics[average].sums.Triangle(p),
 		Scorer:  &stored.Filter{Previous: d.scorer.filter.previous, Average: d.scorer.filter.average},
 		Learner: &stored.Filter{Previous: d.learner.previous, Average: d.learner.average},
-		Tests:   make(map[string]*stored.Test), Rate: d.Rate, Leeway: float64(d.leeway),
-		UsualLevel: d.severity.usual[level], UsualStep: d.severity.usual[step], Score: d.severity.score, Grave: d.severity.grave,
+		Tests:   make(map[string]*stored.Test), Rate: d.Rate, Leeway: d.limitShift,
+		UsualLevel: d.surprises.usual[level], UsualStep: d.surprises.usual[step], Grave: d.surprises.mean,
+		TailSlopes: d.shape.slopes, TailWeight: d.shape.weight,
 		Spell: &stored.Spell{
-			Rows: int64(spell.rows), Flags: int64(spell.flags), Quiet: int64(spell.quiet), Critical: spell.critical, Leeway: float64(spell.leeway),
+			Rows: int64(r.rows), Flags: int64(r.flags), Quiet: int64(r.quiet), Critical: r.severe, Leeway: r.limitShift,
+			Sum: r.sum, Start: r.start, End: r.end, Direction: r.direction, Peak: r.peak, Distances: r.distances, Far: int64(r.far),
 		},
 		Backlog: make([]byte, len(d.backlog)),
 	}
 	for _, v := range m.variables {
 		s.Variables = append(s.Variables, &stored.ModelVariable{
-			Unit: v.unit, Weight: v.weight, Resolution: v.resolution, Last: v.last, Extreme: v.extreme, Drift: v.drift, Side: int32(v.side),
+			Unit: v.unit, Weight: v.weight, Resolution: v.resolution, Last: v.last, Extreme: v.extreme, Drift: v.room, Side: int32(v.side),
 		})
 	}
 	for _, mode := range d.modes {
-		s.Modes = append(s.Modes, &stored.Mode{Centre: mode.centre, Weight: mode.weight, Visits: int64(mode.visits), Used: mode.used})
+		s.Modes = append(s.Modes, &stored.Mode{Centre: mode.centre, Weight: mode.weight, Visits: int64(bit(mode.routine, routineVisits)), Used: mode.used})
+	}
+	for _, f := range d.faults {
+		s.Faults = append(s.Faults, &stored.Fault{Offset: f.offset, Recurrence: f.Save()})
 	}
 	for _, t := range d.scorer.tests {
 		s.Tests[t.statistic.name()] = &stored.Test{
@@ -49,9 +59,9 @@ func (d *Detector) Save() *stored.Outliers {
 		}
 	}
 	for i, mark := range d.backlog {
-		s.Backlog[i] = mark.mode | bit(mark.flagged, flaggedBit) | bit(mark.held, heldBit) | bit(mark.pull != 1, pulledBit)
-		if mark.pull != 1 {
-			s.Pulls = append(s.Pulls, mark.pull)
+		s.Backlog[i] = mark.mode | bit(mark.flagged, flaggedBit) | bit(mark.held, heldBit) | bit(mark.clip != 1, clippedBit)
+		if mark.clip != 1 {
+			s.Pulls = append(s.Pulls, mark.clip)
 		}
 	}
 	return s
@@ -89,10 +99,17 @@ func loadSample(saved *stored.Sample) sample {
 // variables and whose rows are in place. Its Options may differ. If the state has no
 // model, it learns those rows as soon as they are enough.
 func (d *Detector) Load(s *stored.Outliers) error {
-	spell := s.GetSpell()
-	d.spell.rows, d.spell.flags, d.spell.quiet = int(spell.GetRows()), int(spell.GetFlags()), int(spell.GetQuiet())
-	d.spell.critical, d.spell.leeway = spell.GetCritical(), leeway(spell.GetLeeway())
-	if d.spell.rows < 0 || len(s.GetModes()) > 0 && !fits(s, len(d.model.variables)) {
+	r := s.GetSpell()
+	d.run = run{
+		rows: int(r.GetRows()), flags: int(r.GetFlags()), quiet: int(r.GetQuiet()), severe: r.GetCritical(), limitShift: r.GetLeeway(),
+		sum: r.GetSum(), start: r.GetStart(), end: r.GetEnd(), direction: r.GetDirection(), peak: r.GetPeak(), distances: r.GetDistances(), far: int(r.GetFar()),
+	}
+	if p := len(d.model.variables); d.run.open() && len(d.run.direction) != p { // an earlier release saved it
+		if d.run.direction = make([]float64, p); d.rows.Len() > 0 {
+			d.run.start, d.run.end = d.rows.Time(min(max(d.run.rows, 0), d.rows.Len()-1)), d.rows.Time(0)
+		}
+	}
+	if d.run.rows < 0 || len(s.GetModes()) > 0 && !fits(s, len(d.model.variables)) {
 		return errors.New("the parts of the outlier model do not fit together")
 	}
 	if len(s.GetModes()) == 0 {
@@ -102,8 +119,8 @@ func (d *Detector) Load(s *stored.Outliers) error {
 		return nil
 	}
 
-	d.seen, d.fitted, d.mode, d.leeway = s.Seen, int(s.Fitted), int(s.Mode), leeway(s.Leeway)
-	d.severity = severity{usual: [average]float64{level: s.UsualLevel, step: s.UsualStep}, score: s.Score, grave: s.Grave}
+	d.seen, d.fitted, d.mode, d.limitShift = s.Seen, int(s.Fitted), int(s.Mode), s.Leeway
+	d.surprises = surprises{usual: [average]float64{level: s.UsualLevel, step: s.UsualStep}, mean: s.Grave}
 	d.scorer.filter = filter{s.Scorer.GetPrevious(), s.Scorer.GetAverage()}
 	d.learner = filter{s.Learner.GetPrevious(), s.Learner.GetAverage()}
 	m := &d.model
@@ -113,11 +130,14 @@ func (d *Detector) Load(s *stored.Outliers) error {
 	}
 	for j, v := range s.Variables {
 		m.variables[j] = variable{
-			unit: v.Unit, weight: v.Weight, resolution: v.Resolution, last: v.Last, extreme: v.Extreme, drift: v.Drift, side: float64(v.Side),
+			unit: v.Unit, weight: v.Weight, resolution: v.Resolution, last: v.Last, extreme: v.Extreme, room: v.Drift, side: float64(v.Side), role: m.variables[j].role,
 		}
 	}
 	for _, saved := range s.Modes {
-		d.modes = append(d.modes, mode{centre: saved.Centre, weight: saved.Weight, visits: int(saved.Visits), used: saved.Used})
+		d.modes = append(d.modes, mode{centre: saved.Centre, weight: saved.Weight, routine: saved.Visits >= routineVisits, used: saved.Used})
+	}
+	for _, saved := range s.Faults {
+		d.faults = append(d.faults, &fault{offset: saved.Offset, Log: *recurrence.Load(saved.Recurrence)})
 	}
 	for i := range d.scorer.tests {
 		t := &d.scorer.tests[i]
@@ -129,18 +149,19 @@ func (d *Detector) Load(s *stored.Outliers) error {
 		}
 	}
 	if s.Rate != d.Rate {
-		d.scorer.setLimits(d.Rate)
+		d.setLimits()
 	}
 	d.loadBacklog(s.Backlog, s.Pulls)
+	d.shape = tailShape{s.TailSlopes, s.TailWeight}
 	return nil
 }
 
-func (d *Detector) loadBacklog(codes []byte, pulls []float32) {
+func (d *Detector) loadBacklog(codes []byte, clips []float32) {
 	d.backlog = make([]mark, len(codes))
 	for i, code := range codes {
-		d.backlog[i] = mark{pull: 1, mode: code % flaggedBit, flagged: code&flaggedBit != 0, held: code&heldBit != 0}
-		if code&pulledBit != 0 && len(pulls) > 0 {
-			d.backlog[i].pull, pulls = pulls[0], pulls[1:]
+		d.backlog[i] = mark{clip: 1, mode: code % flaggedBit, flagged: code&flaggedBit != 0, held: code&heldBit != 0}
+		if code&clippedBit != 0 && len(clips) > 0 {
+			d.backlog[i].clip, clips = clips[0], clips[1:]
 		}
 	}
 	// A smaller ring has lost the oldest rows, and is about to lose another.
@@ -157,16 +178,20 @@ func fits(s *stored.Outliers, p int) bool {
 		ok = ok && len(v) == p
 	}
 	return ok && !slices.ContainsFunc(s.Modes, func(m *stored.Mode) bool { return len(m.Centre) != p }) &&
+		!slices.ContainsFunc(s.Faults, func(f *stored.Fault) bool { return len(f.Offset) != p || f.Recurrence == nil }) &&
 		!slices.ContainsFunc(s.Backlog, func(code byte) bool { return int(code%flaggedBit) >= len(s.Modes) })
 }
 
-// MostBytes is the most memory that a Detector of p variables holds.
-func MostBytes(size, p int64) int64 {
+// MaxBytes is the most memory that a Detector of p variables holds, with or without drivers.
+func MaxBytes(size, p int64, drivers bool) int64 {
 	const (
-		matrices = 2 * views * 8           // sums and precisions
-		vectors  = (maxModes + 7 + 10) * 8 // for each variable
-		peaks    = 4 * 3 * 64 * 12         // four tests, with three samples each
-		marks    = 8                       // for each row
+		matrices = 2 * views * 8                        // sums and precisions
+		vectors  = (maxModes + maxFaults + 10 + 11) * 8 // for each variable
+		peaks    = 4 * 3 * 64 * 12                      // four tests, with three samples each
+		marks    = 8                                    // for each row
 	)
-	return matrices*int64(symmetric.Len(int(p))) + vectors*p + peaks + marks*size
+	if drivers { // the slopes on them
+		return MaxBytes(size, p, false) + views*8*p*(p+1)
+	}
+	return matrices*int64(symmetric.Len(int(p))) + vectors*p + peaks + maxFaults*recurrence.MaxBytes + marks*size
 }

@@ -1,14 +1,11 @@
 package outlier
 
 // A statistic is one way in which a row can be unusual. To add one, write it in a
-// file of its own and list it in statistics. Its limit is calibrated, and its state
+// file of its own and list it in newScorer. Its limit is calibrated, and its state
 // saved, as for the others.
 type statistic interface {
 	// name identifies it in a saved state.
 	name() string
-	// share is its part of the rate. The shares sum to more than 1, because the
-	// statistics often flag the same rows.
-	share() float64
 	// measure returns its value for the next row. That grows with the square of the
 	// deviations, and is scaled so that a value under 1 is never unusual. It may keep
 	// a number in state, which starts at zero.
@@ -19,12 +16,10 @@ type statistic interface {
 	sentence() Sentence
 }
 
-// statistics lists them all. Where several flag a row, the first explains it.
-func statistics() []statistic { return []statistic{residual{}, shift{}, noise{}, jump{}} }
-
 // A test is a statistic at work on one stream.
 type test struct {
 	statistic statistic `state:"transient"`
+	share     float64   `state:"transient"` // of the rate
 	value     float64   `state:"transient"` // for the last row
 	state     float64
 	tail      tail
@@ -38,17 +33,17 @@ type scorer struct {
 	tests  []test
 }
 
-func newScorer() scorer {
-	var s scorer
-	for _, statistic := range statistics() {
-		s.tests = append(s.tests, test{statistic: statistic})
-	}
-	return s
+// newScorer lists the statistics. Where several flag a row, the first explains it.
+func newScorer(t *Tuning) scorer {
+	return scorer{tests: []test{
+		{statistic: residual{}, share: t.ResidualShare}, {statistic: shift{}, share: t.ShiftShare},
+		{statistic: noise{}, share: t.NoiseShare}, {statistic: jump{}, share: t.JumpShare},
+	}}
 }
 
-// score measures the rest of o, whose level is measured, and sets the tests' values.
-func (s *scorer) score(o *observation, m *model) {
-	s.filter.next(o, m, pull(o.views[level].distance))
+// measure measures the rest of o, whose level is measured, and sets the tests' values.
+func (s *scorer) measure(o *observation, m *model) {
+	s.filter.next(o, m, m.tuning.clipFactor(o.views[level].distance))
 	m.measure(step, &o.views[step])
 	m.measure(average, &o.views[average])
 	for i := range s.tests {
@@ -72,9 +67,9 @@ func (s *scorer) worst(factor float64) (first int, excess float64) {
 }
 
 // setLimits works out the limits from the tails.
-func (s *scorer) setLimits(rate float64) {
-	for i := range s.tests {
-		t := &s.tests[i]
-		t.limit = max(t.tail.limit(t.statistic.share()*rate), 1)
+func (d *Detector) setLimits() {
+	for i := range d.scorer.tests {
+		t := &d.scorer.tests[i]
+		t.limit = max(t.tail.limit(t.share*d.Rate, d.ShockAllowance), 1)
 	}
 }

@@ -59,13 +59,3 @@ func quantile(x []float64, q float64) float64 {
 	slices.Sort(x)
 	return x[int(q*float64(len(x)-1))]
 }
-
-// kept returns how many of the rows count.
-func (t *table) kept() (n int) {
-	for _, keep := range t.keep {
-		if keep {
-			n++
-		}
-	}
-	return n
-}

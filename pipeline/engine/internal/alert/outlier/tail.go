@@ -1,6 +1,9 @@
 package outlier
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
 const (
 	// peakCount is how many of the largest values describe a tail. It is the top
@@ -15,7 +18,7 @@ const (
 // the newer is full.
 type tail struct {
 	older, newer sample
-	// pending has the rows of the present spell, which may prove to be a fault.
+	// pending has the rows of the present run, which may prove to be a fault.
 	pending sample
 	last    float32 // value
 }
@@ -71,14 +74,29 @@ func (t *tail) next(value, limit float64) peak {
 }
 
 // add takes the value of a row that was judged against limit.
-func (t *tail) add(value, limit float64, inSpell bool) {
+func (t *tail) add(value, limit float64, inRun bool) {
 	s := &t.newer
-	if inSpell {
-		s = &t.pending
+	if inRun {
+		if s = &t.pending; s.rows == 0 {
+			t.deferLeadIn()
+		}
 	}
 	s.rows++
 	if p := t.next(value, limit); p.value > s.floor { // which few are
 		s.insert(p, peakCount)
+	}
+}
+
+// deferLeadIn moves to pending the cluster of large values that led up to a run. A fault that builds up
+// would otherwise raise the limit above itself.
+func (t *tail) deferLeadIn() {
+	for value := t.last; ; {
+		i := slices.IndexFunc(t.newer.peaks, func(p peak) bool { return p.value == value })
+		if i < 0 {
+			return
+		}
+		t.pending.insert(t.newer.peaks[i], peakCount)
+		value, t.newer.peaks = t.newer.peaks[i].before, slices.Delete(t.newer.peaks, i, i+1)
 	}
 }
 
@@ -95,8 +113,8 @@ func (t *tail) seed(values []float64, rate float64) {
 	s.rows, t.pending = s.rows+len(values), sample{}
 }
 
-// settle ends a spell, whose rows count if it was no fault.
-func (t *tail) settle(counts bool) {
+// endRun ends a run, whose rows count if it was no fault.
+func (t *tail) endRun(counts bool) {
 	if counts {
 		for _, p := range t.pending.peaks {
 			t.newer.insert(p, peakCount)

@@ -146,7 +146,7 @@ function cardOf(s, name) {
   const text = element("span", "",
     element("span", "row", element("b", "", name), element("span", "note clipped", when)),
     element("span", "summary", describeMember(s)));
-  const sparkline = s.trace && s.cause?.kind === "outlier" ? [sparklineOf(s.trace)] : [];
+  const sparkline = s.trace && ["outlier", "drift"].includes(s.cause?.kind ?? "") ? [sparklineOf(s.trace)] : [];
   return { href: addressOf(s.id, s.cause?.episode), className: "case", children: [text, ...sparkline] };
 }
 

@@ -80,7 +80,7 @@ export const healthNames = {
 
 /** @param {Episode} e */
 export function kindName({ kind, whole_stream }) {
-  return whole_stream ? "Silence" : { outlier: "Outlier", correlation_change: "Correlation change", sensor: "Sensor fault" }[kind] ?? kind;
+  return whole_stream ? "Silence" : { outlier: "Outlier", correlation_change: "Correlation change", sensor: "Sensor fault", drift: "Drift" }[kind] ?? kind;
 }
 
 /** @param {string} reason */

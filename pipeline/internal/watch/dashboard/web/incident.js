@@ -46,7 +46,8 @@ export class IncidentPanel {
     const severity = e.severity ?? "warning";
     byId("incident").className = `card ${severity}`;
     byId("incident-close").setAttribute("href", addressOf(e.stream));
-    setChildren(byId("incident-kind"), [element("span", "badge", severity), element("span", "", kindName(e))]);
+    const seen = e.recurrence ? `, seen ${countOf(e.recurrence, "time")}` : "";
+    setChildren(byId("incident-kind"), [element("span", "badge", severity), element("span", "", kindName(e) + seen)]);
     setText(byId("incident-title"), headline(e, Boolean(frame?.transform)));
     const now = Math.max(stream?.history.at(-1)?.end ?? -Infinity, ...e.steps.map((step) => Date.parse(step.time)));
     setChildren(byId("incident-facts"), facts(e, now, untimed, Boolean(source.title)));
@@ -142,11 +143,13 @@ function drawTrace(chart, axis, { readings }, peak) {
 }
 
 /**
- * Says how far an outlier's first variable was from what was expected. Other episodes get their summary.
+ * Says how far the first variable of an outlier or a drift was from what was expected. Other episodes get their summary.
  * @param {Incident} e
  * @param {boolean} transformed
  */
 function headline(e, transformed) {
+  const means = meansOf(e);
+  if (means) return `${means.name} drifted ${means.way} to a mean of ${means.observed}, where ${means.expected} was expected`;
   const [trace] = e.traces;
   const furthest = trace && furthestReading(e, trace);
   if (!furthest) return e.summary;
@@ -158,6 +161,19 @@ function headline(e, transformed) {
   const times = observed / expected;
   if (positive && times >= 1.5) return `${reached}, ${times < 10 ? times.toFixed(1) : formatValue(times, 2)} times the ${usual} expected`;
   return `${reached}, where ${usual} was expected`;
+}
+
+/**
+ * Returns a variable's means at the peak of a drift, formatted. Other episodes have none.
+ * @param {Incident} e
+ * @param {string} [name] the first variable unless given
+ */
+function meansOf(e, name) {
+  const variables = e.kind === "drift" ? [...(e.peak?.variables ?? []), ...e.variables] : [];
+  const v = variables.find((v) => v.name === (name ?? v.name));
+  if (v?.observed === undefined || v.expected === undefined) return null;
+  const digits = digitsToDistinguish(v.observed, v.expected);
+  return { name: v.name, way: v.observed > v.expected ? "up" : "down", observed: formatValue(v.observed, digits), expected: formatValue(v.expected, digits) };
 }
 
 /**
@@ -180,6 +196,8 @@ function furthestReading(e, { readings }) {
  * @param {Trace} trace
  */
 function describeFurthest(e, trace) {
+  const means = meansOf(e, trace.name);
+  if (means) return `mean ${means.observed}, expected ${means.expected}`;
   const furthest = furthestReading(e, trace);
   if (!furthest) return "";
   const digits = digitsToDistinguish(furthest.observed, furthest.expected);
@@ -200,8 +218,12 @@ function facts(e, now, untimed, report) {
   const list = [figureOf(hasStart ? "Began" : "Began before", formatTime(began, untimed).replace(/:\d\d$/, "$& UTC"), `record ${e.record.toLocaleString("en")}`)];
   if (e.peak) {
     const { time, score } = e.peak;
-    const measure = e.kind === "outlier" ? `score ${formatScore(score)}; an ordinary row has about 1`
-      : e.kind === "sensor" ? `${countOf(score, e.whole_stream ? "turn" : "record")} missed` : `a change of ${formatCorrelation(score, 2)}`;
+    const measure = {
+      outlier: `score ${formatScore(score)}; an ordinary row has about 1`,
+      sensor: `${countOf(score, e.whole_stream ? "turn" : "record")} missed`,
+      correlation_change: `a change of ${formatCorrelation(score, 2)}`,
+      drift: "the mean was furthest from what was expected",
+    }[e.kind] ?? "";
     list.push(figureOf(e.resolved ? "Peak" : "Peak so far", formatLater(Date.parse(time), began, untimed), measure));
   }
   if (!e.resolved) return [...list, figureOf("Ended", report ? "Not within the input" : "Not yet", now > began ? `open for ${lasted(now)}` : "")];

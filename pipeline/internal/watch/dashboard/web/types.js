@@ -86,6 +86,7 @@
  * @property {"firing" | "resolved"} state
  * @property {"warning" | "critical"} [severity]
  * @property {string} [resolution]
+ * @property {number} [recurrence]
  * @property {boolean} [whole_stream]
  * @property {string} time
  * @property {number} record
