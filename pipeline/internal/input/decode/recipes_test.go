@@ -66,6 +66,11 @@ func TestRecipes(t *testing.T) {
 		t.Run(title, func(t *testing.T) {
 			t.Parallel()
 			want := r.analyze(t, folder)
+			for k, script := range r["sh"][2:] { // further commands, each with its output
+				out, err := shell(t, folder, script).CombinedOutput()
+				testenv.Must(t, err)
+				requireShown(t, r["text"][2+k], string(out))
+			}
 			t.Run("topic", func(t *testing.T) { r.run(t, folder, want) })
 		})
 	}
@@ -197,7 +202,7 @@ func samples() map[string]string {
 		fmt.Fprintf(&telegraf, "mem,host=web-1 used_percent=%.1f %d\n", 52+noise(), at)
 		fmt.Fprintf(&telegraf, "net,host=web-1,interface=eth0 bytes_recv=%.0fi %d\n", received, at)
 	}
-	return map[string]string{"sensors.jsonl": sensors.String(), "prices.jsonl": trades(rng, start), "telegraf.txt": telegraf.String(), "pumps.csv": pumps(start)}
+	return map[string]string{"sensors.jsonl": sensors.String(), "prices.jsonl": trades(rng, start), "telegraf.txt": telegraf.String(), "pumps.csv": pumps(start), "fans.csv": fans(start)}
 }
 
 // pumps simulates the tutorial's file. After ten minutes a bearing of pump-2 begins to fail.
@@ -213,6 +218,26 @@ func pumps(start int64) string {
 			}
 			text = fmt.Appendf(text, "%s,%s,%.1f,%.2f,%.1f,%.2f\n", time.Unix(start+i, 0).UTC().Format(time.DateTime), pump,
 				120+3*load+noise(), 4+0.2*load+0.1*noise(), 31+load+0.7*noise(), vibration)
+		}
+	}
+	return string(text)
+}
+
+// fans simulates nine weeks of four like fans, hour by hour. fan-2 stops for five hours in the third
+// week, and the flow of fan-3 falls by 0.2% a day from the sixth on.
+func fans(start int64) string {
+	noise := rand.New(rand.NewPCG(2, 2)).NormFloat64
+	text := []byte("time,fan,flow,speed,air\n")
+	for hour := range int64(9 * 7 * 24) {
+		speed, air := 60+15*math.Sin(2*math.Pi*float64(hour)/24)+5*noise(), 18+3*noise()
+		for k, fan := range []string{"fan-1", "fan-2", "fan-3", "fan-4"} {
+			flow := (2+0.02*float64(k))*speed - 0.5*air + 5*noise()
+			if fan == "fan-2" && hour >= 400 && hour < 405 {
+				flow = 0
+			} else if fan == "fan-3" {
+				flow *= 1 - 0.002*max(float64(hour)/24-35, 0)
+			}
+			text = fmt.Appendf(text, "%d,%s,%.0f,%.0f,%.0f\n", start+3600*hour, fan, flow, speed, air)
 		}
 	}
 	return string(text)
