@@ -44,7 +44,7 @@ func loadRecipes(t *testing.T) map[string]recipe {
 
 // TestRecipes runs each recipe's commands as they are written. The file must
 // give the correlations that the samples were simulated with and the alert that
-// the page shows, and the topic the same matrices and alert as the file.
+// the page shows, and the topic the same matrices and first alert as the file.
 func TestRecipes(t *testing.T) {
 	folder, recipes := filepath.Join(testenv.Root(), "docs", "recipes"), loadRecipes(t)
 	if len(recipes) < 3 {
@@ -65,13 +65,13 @@ func TestRecipes(t *testing.T) {
 	for title, r := range recipes {
 		t.Run(title, func(t *testing.T) {
 			t.Parallel()
-			want := r.analyze(t, folder)
+			want, opened := r.analyze(t, folder)
 			for k, script := range r["sh"][2:] { // further commands, each with its output
 				out, err := shell(t, folder, script).CombinedOutput()
 				testenv.Must(t, err)
 				requireShown(t, r["text"][2+k], string(out))
 			}
-			t.Run("topic", func(t *testing.T) { r.run(t, folder, want) })
+			t.Run("topic", func(t *testing.T) { r.run(t, folder, want, opened) })
 		})
 	}
 }
@@ -99,7 +99,11 @@ func parseResult(t *testing.T, text []byte) (p published, full bool) {
 	return p, p.Type == "correlation" && !p.Partial
 }
 
-func (r recipe) analyze(t *testing.T, folder string) (results []published) {
+// An opening is the first message of an episode.
+type opening struct{ Key, State, Time, Summary string }
+
+// analyze returns the file's results, and the first alert of each of its streams.
+func (r recipe) analyze(t *testing.T, folder string) (results []published, opened []opening) {
 	var summary strings.Builder
 	cmd := shell(t, folder, r["sh"][0])
 	cmd.Stderr = &summary
@@ -112,6 +116,10 @@ func (r recipe) analyze(t *testing.T, folder string) (results []published) {
 		if p, full := parseResult(t, line); full {
 			results = append(results, p)
 		}
+		var a opening
+		if json.Unmarshal(line, &a) == nil && a.State == "firing" && !slices.ContainsFunc(opened, func(o opening) bool { return o.Key == a.Key }) {
+			opened = append(opened, a)
+		}
 	}
 	if len(results) < 2 {
 		t.Fatalf("%d results", len(results))
@@ -119,7 +127,7 @@ func (r recipe) analyze(t *testing.T, folder string) (results []published) {
 	if last := results[len(results)-1].Correlation; last[0][1] < 0.4 && last[0][2] < 0.4 || math.Abs(last[1][2]) > 0.5 {
 		t.Errorf("the first variable should move with one other, and those two not together: %v", last)
 	}
-	return results
+	return results, opened
 }
 
 func requireShown(t *testing.T, text, output string) {
@@ -131,7 +139,7 @@ func requireShown(t *testing.T, text, output string) {
 	}
 }
 
-func (r recipe) run(t *testing.T, folder string, want []published) {
+func (r recipe) run(t *testing.T, folder string, want []published, opened []opening) {
 	testenv.Tool(t, "kcat")
 	// The topics' names are fixed, so the broker must be this test's own.
 	brokers := kafkatest.Embedded(t, kfake.AllowAutoTopicCreation()).ListenAddrs()
@@ -162,10 +170,11 @@ func (r recipe) run(t *testing.T, folder string, want []published) {
 			t.Errorf("the file does not give %+v", p)
 		}
 	}
-	var alert struct{ Time time.Time }
+	// Streams in different partitions may alert in any order.
+	var alert opening
 	first := kafkatest.Consume(t, brokers, "signcorr.alerts", 1)[0].Value
-	if json.Unmarshal(first, &alert) != nil || !strings.Contains(r["text"][1], alert.Time.Format(time.DateTime)) {
-		t.Errorf("the first alert is not the page's: %s", first)
+	if json.Unmarshal(first, &alert) != nil || !slices.Contains(opened, alert) {
+		t.Errorf("the first alert is not the file's: %s", first)
 	}
 }
 
