@@ -50,7 +50,7 @@ func TestAblation(t *testing.T) {
 		{"the discount for one variable", func(c *outlier.Tuning) { c.SingleDiscount = 0 }},
 		{"the discount for a common scale", func(c *outlier.Tuning) { c.ScaleDiscount = 0 }},
 		{"steps in the surprise", func(c *outlier.Tuning) { c.StepWeight = 0 }},
-		{"records", func(c *outlier.Tuning) { c.RecordResidual = math.Inf(1) }},
+		{"new extremes", func(c *outlier.Tuning) { c.ExtremeResidual = math.Inf(1) }},
 		{"the episode's sum", func(c *outlier.Tuning) { c.CriticalSum = math.Inf(1) }},
 		{"the long memory", func(c *outlier.Tuning) { c.MemorySizes = 1 }},
 		{"the delay in learning", func(c *outlier.Tuning) { c.DelayShare = 0.01 }},

@@ -9,7 +9,10 @@ import (
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
-const week = 7 * 24 * time.Hour
+const (
+	day  = 24 * time.Hour
+	week = 7 * day
+)
 
 // maxUpdates bounds the updates that say an episode is much worse. One more may
 // say that it has become critical.

@@ -160,7 +160,7 @@ func whyRoutine(l *recurrence.Log) string {
 	switch period {
 	case week:
 		when = "each " + at.Format("Monday at about 15:04 MST")
-	case week / 7:
+	case day:
 		when = "each day at about " + at.Format("15:04 MST")
 	}
 	return "this keeps coming " + when + ", so it is now taken as a routine at that time"

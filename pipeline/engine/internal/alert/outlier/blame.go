@@ -26,8 +26,10 @@ const (
 // the one that has been blamed so far, or has left its drivers, or has just moved. Otherwise a
 // sensor is blamed for the failure of two others that agree with each other.
 func (e *explainer) blame(view int, vectors ...vector) []Cause {
-	moved := e.outOfLine(0)
-	if len(e.model.drivers) == 0 {
+	var moved []int
+	if len(e.model.drivers) > 0 {
+		moved = e.outOfLine(0)
+	} else {
 		moved = e.standOut(step, e.step(0), movedSquare)
 	}
 	causes := e.eliminate(view, vectors).greedy()
@@ -81,10 +83,10 @@ func (e *explainer) eliminate(view int, vectors []vector) *elimination {
 
 // greedy removes, one after another, the element that gains most.
 //
-// The gain is weighed by how far out the element is by itself, once that is significant. The first is
-// then a true cause in 88% of the machines' and servers' incidents, and not in 82%.
+// The gain is weighed by how far out the element is by itself, once that is significant. Of two
+// variables that have parted, the one that has left its usual range is then named first.
 func (e *elimination) greedy() (causes []Cause) {
-	for len(causes) < MaxCauses {
+	for len(causes) < maxCauses {
 		best, most := -1, math.Inf(-1)
 		for j, gone := range e.gone {
 			if weighted := e.gain(j) * (significant + e.squares[j]); !gone && weighted > most {

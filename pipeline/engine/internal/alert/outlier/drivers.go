@@ -20,8 +20,8 @@ func (m *metric) regress(b *symmetric.Batch, drivers []int) {
 	p, n := len(m.inverseVariance), len(drivers)
 	inverse := make(symmetric.Matrix, symmetric.Len(n))
 	for a, i := range drivers {
-		for b, j := range drivers[:min(symmetric.Padded(a+1), n)] {
-			inverse.Row(a)[b] = m.precision.At(i, j)
+		for c, j := range drivers[:min(symmetric.Padded(a+1), n)] {
+			inverse.Row(a)[c] = m.precision.At(i, j)
 		}
 	}
 	inverse.Invert(n, b)

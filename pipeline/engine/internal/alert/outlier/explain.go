@@ -8,8 +8,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 )
 
-// MaxCauses bounds the variables in an explanation.
-const MaxCauses = 5
+// maxCauses bounds the variables in an explanation.
+const maxCauses = 5
 
 // A Sentence says what is wrong with a variable. The caller replaces {name}, {observed}, {high} by
 // high or low, {from} by the expected value, and {expected} by a clause about that.
@@ -18,7 +18,7 @@ type Sentence string
 // A Cause is one variable's part in a flag.
 type Cause struct {
 	Column int
-	// Expected is what the variables that are no causes imply. For a jump it is the reading before.
+	// Expected is what the variables that are not blamed imply. For a jump it is the reading before.
 	Observed, Expected float64
 	// Share is the part of the statistic that goes when the variable is
 	// ignored, after the causes before it.
@@ -33,7 +33,7 @@ func (d *Detector) Explain(v Verdict, suspects []int) ([]Cause, Sentence) {
 	e := d.explainer(suspects)
 	defer observations.Put(e.o)
 	causes := e.causes(v)
-	return causes[:min(len(causes), MaxCauses)], d.scorer.tests[v.test].statistic.sentence()
+	return causes[:min(len(causes), maxCauses)], d.scorer.tests[v.test].statistic.sentence()
 }
 
 // Expect returns what the other variables imply for those in columns, in the row that came age rows

@@ -34,41 +34,39 @@ func (f *fault) isRoutine() bool { return f.Period != 0 || f.Frequent }
 
 // Recurrence returns how often the fault of the present run has been seen, this time included.
 func (d *Detector) Recurrence() int {
-	if f := d.match(); f != nil {
+	if len(d.faults) == 0 || !d.run.open() {
+		return 1
+	}
+	o := d.borrow()
+	defer observations.Put(o)
+	if f, _ := d.match(o); f != nil {
 		return f.Count + 1
 	}
 	return 1
 }
 
 // match returns the remembered fault whose direction is nearest to that of the present run, or nil
-// if none is near. Angles are measured as distances are.
-func (d *Detector) match() (nearest *fault) {
-	if len(d.faults) == 0 || !d.run.open() {
-		return nil
-	}
-	o := d.borrow()
-	defer observations.Put(o)
+// if none is near. Angles are measured as distances are. It also returns the squared length of the
+// run's direction, and leaves the precision times that direction in o.gradient.
+func (d *Detector) match(o *observation) (nearest *fault, square float64) {
 	metric, best := &d.model.metrics[level], d.SameFault
 	o.gradient = symmetric.Vector(o.gradient, len(o.row))
-	square := metric.precision.Multiply(o.gradient, metric.residualsOf(&o.rival, d.run.direction, nil, o))
+	square = metric.precision.Multiply(o.gradient, metric.residualsOf(&o.rival, d.run.direction, nil, o))
 	for _, f := range d.faults {
 		u := metric.residualsOf(&o.rival, f.offset, nil, o)
 		if cosine := floats.Dot(u, o.gradient) / math.Sqrt(square*metric.precision.Quadratic(u)); cosine > best {
 			nearest, best = f, cosine
 		}
 	}
-	return nearest
+	return nearest, square
 }
 
 // remember records the present run as an occurrence of its fault. A run that is not severe counts
 // only if its fault is known. It returns the fault's log if the run is part of a routine.
 func (d *Detector) remember() (routine *recurrence.Log) {
-	r, f := &d.run, d.match()
-	o := d.borrow()
+	r, metric, o := &d.run, &d.model.metrics[level], d.borrow()
 	defer observations.Put(o)
-	metric := &d.model.metrics[level]
-	o.gradient = symmetric.Vector(o.gradient, len(o.row))
-	square := metric.precision.Multiply(o.gradient, metric.residualsOf(&o.rival, r.direction, nil, o))
+	f, square := d.match(o)
 	if f == nil && !r.severe || !(square > 0) {
 		return nil
 	}

@@ -36,15 +36,17 @@ func (d *Detector) excuse(v Verdict) bool {
 			d.excused = append(d.excused, c.Column)
 		}
 	}
+	if len(d.excused) == before {
+		return false
+	}
 	// Many variables may have moved together, and an explanation names only a few.
-	if columns := e.outOfLine(0); len(d.excused) > before {
-		for i, expected := range d.Expect(columns, 0) {
-			if j := columns[i]; d.model.variables[j].role.Harmless(e.o.row[j] - expected) {
-				d.excused = append(d.excused, j)
-			}
+	columns := e.outOfLine(0)
+	for i, expected := range d.Expect(columns, 0) {
+		if j := columns[i]; d.model.variables[j].role.Harmless(e.o.row[j] - expected) {
+			d.excused = append(d.excused, j)
 		}
 	}
-	return len(d.excused) > before
+	return true
 }
 
 // read fills o's row with the one that came age rows before the newest. The excused variables of the

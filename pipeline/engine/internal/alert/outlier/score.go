@@ -45,7 +45,7 @@ func (s *surprises) calibrate(o *observation, rows float64) {
 }
 
 // score takes the next row and returns its score, which is the largest of three: from the surprises,
-// from a record in one variable, and from excess, the largest ratio of a statistic to its limit.
+// from a new extreme in one variable, and from excess, the largest ratio of a statistic to its limit.
 func (d *Detector) score(o *observation, excess float64) float64 {
 	s, distance, floor := &d.surprises, o.views[level].distance, d.floors.distance
 	surprise := 0.0
@@ -62,7 +62,7 @@ func (d *Detector) score(o *observation, excess float64) float64 {
 	if ratio <= ordinaryRadius || distance <= floor { // the mean is still high in the rows after a spike
 		score = min(score, Threshold)
 	}
-	if score = max(score, Threshold*record(o, &d.model)); excess > 1 {
+	if score = max(score, Threshold*newExtreme(o, &d.model)); excess > 1 {
 		score = max(score, Threshold*math.Pow(excess, d.ExcessPower)+precision)
 	}
 	return math.Round(score/precision) / (1 / precision)
@@ -100,11 +100,11 @@ func (d *Detector) surprise(o *observation, view int) float64 {
 	return max(surprise-d.scaleDiscount()*math.Log(commonScale(o, m, view)), 0)
 }
 
-// record returns the deviation of the variable that fits worst, over the largest that it has had. The
+// newExtreme returns the deviation of the variable that fits worst, over the largest that it has had. The
 // discounts would hide such a row, as they would the Swiss franc on 2015-01-15. The ratio is no more
-// than the residual over RecordResidual, and is 0 if that is under 1.
-func record(o *observation, m *model) float64 {
-	least := m.tuning.RecordResidual
+// than the residual over ExtremeResidual, and is 0 if that is under 1.
+func newExtreme(o *observation, m *model) float64 {
+	least := m.tuning.ExtremeResidual
 	if o.residual <= least*least {
 		return 0
 	}

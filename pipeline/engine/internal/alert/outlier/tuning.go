@@ -24,8 +24,8 @@ type Tuning struct {
 	SurpriseWeight float64
 	// The powers with which that average and a statistic's excess enter the score.
 	SurprisePower, ExcessPower float64
-	// RecordResidual is the least residual, in standard deviations, of a record that counts.
-	RecordResidual float64
+	// ExtremeResidual is the least residual, in standard deviations, at which a variable's new extreme counts.
+	ExtremeResidual float64
 	// For each unit of the level, a critical row's score must pass the threshold by CriticalScore, or
 	// the sum of the logarithms of score over threshold must reach CriticalSum.
 	CriticalScore, CriticalSum float64
@@ -66,7 +66,7 @@ func DefaultTuning() *Tuning {
 		ResidualShare: 0.4, ShiftShare: 0.5, NoiseShare: 0.2, JumpShare: 0.1, LevelClip: 3, ShockAllowance: 3, LimitGain: 8,
 
 		SingleDiscount: 0.7, ScaleDiscount: 1.2, FrozenDiscount: 1.5, StepWeight: 1.5, StepLead: 2, SurpriseWeight: 0.25,
-		SurprisePower: 1.1, ExcessPower: 0.035, RecordResidual: 20, CriticalScore: 2.5, CriticalSum: 1,
+		SurprisePower: 1.1, ExcessPower: 0.035, ExtremeResidual: 20, CriticalScore: 2.5, CriticalSum: 1,
 
 		MemorySizes: 50, DelayShare: 0.5, MaxInfluence: 30 * 30, Ridge: 0.003, Shrinkage: 2.5,
 		HeldLength: 4, SustainedLength: 10, SustainedDistance: 5, RoutineLength: 2.5, SameFault: 0.8,
