@@ -7,6 +7,7 @@ import (
 
 	kafkago "github.com/segmentio/kafka-go"
 	"github.com/twmb/franz-go/pkg/kfake"
+	"github.com/twmb/franz-go/pkg/kmsg"
 	"github.com/twmb/franz-go/pkg/kversion"
 
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
@@ -46,5 +47,20 @@ func TestRequestsWorkOnEverySupportedRelease(t *testing.T) {
 				t.Errorf("a stranger's heartbeat gave %v", err)
 			}
 		})
+	}
+}
+
+// A coordinator that has just been elected gives an older commit, unless it is asked for stable ones.
+func TestOffsetsAreNeverReadFromBeforeTheLastCommit(t *testing.T) {
+	broker := kafkatest.Embedded(t, kfake.SeedTopics(1, "t"))
+	c, p := kafkatest.Cluster(t, broker.ListenAddrs()), wire.Partition{Topic: "t"}
+	kafkatest.Must(t, c.Commit(t.Context(), wire.Identity{Group: "g", Generation: -1}, map[wire.Partition]wire.Offset{p: {Next: 120}}))
+	broker.ControlKey(int16(kmsg.OffsetFetch), func(req kmsg.Request) (kmsg.Response, error, bool) {
+		res := req.ResponseKind().(*kmsg.OffsetFetchResponse)
+		res.Topics = []kmsg.OffsetFetchResponseTopic{{Topic: "t", Partitions: []kmsg.OffsetFetchResponseTopicPartition{{Offset: 100}}}}
+		return res, nil, !req.(*kmsg.OffsetFetchRequest).RequireStable
+	})
+	if got, err := c.Offsets(t.Context(), "g", []wire.Partition{p}, false); err != nil || got[p].Next != 120 {
+		t.Errorf("got the offsets %v, %v; want 120", got, err)
 	}
 }

@@ -54,15 +54,18 @@ func partitionError(topic string, partition int32, code int16) error {
 }
 
 // Offsets returns a group's committed offsets in the partitions, or in all if partitions
-// is nil. If stable is set, it fails with a [Transient] error while an open transaction
-// would change one of them.
-func (c *Cluster) Offsets(ctx context.Context, group string, partitions []Partition, stable bool) (map[Partition]Offset, error) {
-	body := &kmsg.OffsetFetchRequest{Group: group, RequireStable: stable}
+// is nil. It fails with a [Transient] error while an open transaction would change one of
+// them. Kafka 2.4 cannot tell that, and is refused if the group commits in transactions.
+//
+// Stable offsets are requested without transactions too. Otherwise the coordinator of Kafka 4
+// answers from its high watermark, which after an election may be before the last commit.
+func (c *Cluster) Offsets(ctx context.Context, group string, partitions []Partition, transactions bool) (map[Partition]Offset, error) {
+	body := &kmsg.OffsetFetchRequest{Group: group, RequireStable: true}
 	for name, ids := range byTopic(partitions) {
 		body.Topics = append(body.Topics, kmsg.OffsetFetchRequestTopic{Topic: name, Partitions: ids})
 	}
 	req := kmsgRequest{Request: body, oldest: 3, newest: 7}
-	if stable {
+	if transactions {
 		req.oldest = 7 // the first version with RequireStable, which kafka-go lacks
 	}
 	offsets := make(map[Partition]Offset)
