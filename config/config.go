@@ -14,6 +14,7 @@ import "fmt"
 type Config struct {
 	Kafka        Kafka        `key:"kafka"`
 	Checkpoint   Checkpoint   `key:"checkpoint"`
+	Control      Control      `key:"control"`
 	Input        Input        `key:"input"`
 	File         File         `key:"file"`
 	Window       Window       `key:"window"`
@@ -27,6 +28,9 @@ type Config struct {
 	Metrics      Metrics      `key:"metrics"`
 	Alertmanager Alertmanager `key:"alertmanager"`
 	Log          Log          `key:"log"`
+	// Streams gives some keys settings of their own. A key gets the first entry that matches it.
+	// The list has no flag and no variable, and is not among [Config.Settings].
+	Streams []Stream
 }
 
 // Log says what is written to standard error.
@@ -64,6 +68,7 @@ func (c *Config) validate(p *problems) {
 	notNegative(p, "workers", c.Workers, "0 for one worker a core")
 	c.Kafka.validate(p)
 	c.Checkpoint.validate(p, c)
+	c.Control.validate(p, c)
 	c.Input.validate(p)
 	c.File.validate(p)
 	c.Window.validate(p, c)
@@ -76,4 +81,5 @@ func (c *Config) validate(p *problems) {
 	c.Metrics.validate(p)
 	c.Alertmanager.validate(p)
 	c.validateTransforms(p)
+	c.validateStreams(p)
 }

@@ -97,12 +97,17 @@ func Load(flags *pflag.FlagSet) (*Config, error) {
 	path, _ := flags.GetString(fileFlag)
 	var lines map[string]int // of the keys in the file
 	if path = cmp.Or(path, os.Getenv(fileEnv)); path != "" {
-		var err error
-		if lines, err = readFile(v, path); err != nil {
+		text, err := readFile(v, path)
+		if err != nil {
 			p.add("--"+fileFlag, "%v", err)
+		} else if lines, err = keyLines(text); err != nil {
+			p.add("--"+fileFlag, "%s, %v", path, err)
+		}
+		if err != nil {
 			return nil, p.err()
 		}
 		checkKeys(&p, v, c.fields())
+		c.loadStreams(&p, text)
 	}
 	checkEnvironment(&p, os.Environ(), c.fields())
 	for _, f := range c.fields() {
@@ -126,8 +131,8 @@ func Load(flags *pflag.FlagSet) (*Config, error) {
 	return c, nil
 }
 
-// readFile reads a YAML file into v, and returns the line of each key.
-func readFile(v *viper.Viper, path string) (map[string]int, error) {
+// readFile reads a YAML file into v, and returns its text in UTF-8.
+func readFile(v *viper.Viper, path string) ([]byte, error) {
 	text, err := os.ReadFile(path)
 	if err != nil {
 		return nil, err
@@ -139,11 +144,7 @@ func readFile(v *viper.Viper, path string) (map[string]int, error) {
 	if err := v.ReadConfig(bytes.NewReader(text)); err != nil {
 		return nil, fmt.Errorf("%s, %w", path, cmp.Or(explainYAML(text), err))
 	}
-	lines, err := keyLines(text)
-	if err != nil {
-		return nil, fmt.Errorf("%s, %w", path, err)
-	}
-	return lines, nil
+	return text, nil
 }
 
 // load sets the field from the source of highest precedence that has it.
@@ -202,15 +203,17 @@ func scalarText(value any) (string, error) {
 
 // checkKeys reports the keys in the file that are not settings.
 func checkKeys(p *problems, v *viper.Viper, fields []field) {
-	known := make([]string, len(fields))
-	for i, f := range fields {
-		known[i] = f.key
+	known := []string{"streams"}
+	for _, f := range fields {
+		known = append(known, f.key)
 	}
 	for _, key := range slices.Sorted(slices.Values(v.AllKeys())) {
 		inSection := slices.IndexFunc(known, func(k string) bool { return strings.HasPrefix(k, key+".") })
 		switch {
 		case slices.ContainsFunc(known, func(k string) bool { return strings.HasPrefix(key+".", k+".") }):
 			// A setting, or something nested in one, which load reports.
+		case strings.HasPrefix(key+".", "stream."):
+			p.add(key, "unknown key; did you mean streams?")
 		case inSection < 0:
 			p.add(key, "unknown key; did you mean %s?", Nearest(key))
 		case v.Get(key) != nil:

@@ -49,9 +49,41 @@ func TestFlagBeatsVariableBeatsFile(t *testing.T) {
 	}
 }
 
+func TestAnEntryOfStreamsInheritsWhatItDoesNotSet(t *testing.T) {
+	c, err := loadWith(t, `
+output: {scores: true}
+control: {topic: off}
+streams:
+  - {keys: [007, "a,b", 2026-01-05], ignore: true}
+  - &small
+    keys: inv*
+    window: {size: 200}
+    alerts: {critical: {level: 3}, drivers: ["sun, direct", ambient]}
+  - {<<: *small, keys: [pump], alerts.enabled: false}`, "--window.lateness=5s", "--window.size=900")
+	must(t, err)
+	inverter, pump := c.ForEntry(c.Streams[1]), c.ForEntry(c.Streams[2])
+	got := fmt.Sprintf("%q %v %v %v %v %q, %v %v, %v %v", c.Streams[0].Keys, c.Streams[0].Ignore, inverter.Window.Size, inverter.Window.Lateness,
+		inverter.Alerts.Critical.Level, inverter.Roles.Drivers, pump.Window.Size, pump.Output.Scores, c.Window.Size, c.Control.Off())
+	if want := `["007" "a,b" "2026-01-05"] true 200 5s 3 ["sun, direct" "ambient"], 200 false, 900 true`; got != want {
+		t.Errorf("got  %s\nwant %s", got, want)
+	}
+}
+
 func TestEachMistakeIsNamed(t *testing.T) {
 	for yaml, want := range map[string]string{
-		"window: {sise: 5}":                                      "did you mean window.size?",
+		"window: {sise: 5}":             "did you mean window.size?",
+		"streams: {keys: [a]}":          "streams: is a list",
+		"stream: [{keys: [a]}]":         "did you mean streams?",
+		"streams: [a]":                  "entry 1 is not of the form",
+		"streams:\n- window: {size: 5}": "line 2: streams[1].keys: is missing",
+		"streams: [{key: a}]":           "streams[1].key: unknown key; did you mean keys?",
+		"streams:\n- keys: a\n- keys: b\n  window: {sise: 5}":    "line 4: streams[2].window.sise: unknown key; did you mean window.size?",
+		"streams: [{keys: a, input: {transform: diff}}]":         "streams[1].input.transform: cannot differ by stream",
+		"streams: [{keys: a, alerts: {warmup: 5}}]":              "streams[1].alerts.warmup: 5 must be at least 20",
+		"streams: [{keys: a, window: {size: [1, 2]}}]":           "streams[1].window.size: takes one value",
+		"streams: [{keys: a, ignore: true, window.size: 9}]":     "an ignored stream has no settings",
+		"streams: [{keys: a, ignore: maybe}]":                    "streams[1].ignore: \"maybe\" is not true or false",
+		"control: {topic: signcorr.alerts}":                      "commands need one of their own",
 		"lateness: 5s":                                           "did you mean window.lateness?",
 		"window: 500":                                            "window: is a section",
 		"window: {size: {records: 5}}":                           "window.size: takes plain values",

@@ -19,6 +19,12 @@ func keyLines(text []byte) (map[string]int, error) {
 			key := prefix + strings.ToLower(n.Content[i].Value)
 			lines[key] = n.Content[i].Line
 			walk(key+".", n.Content[i+1])
+			if list := n.Content[i+1]; key == "streams" && list.Kind == yaml.SequenceNode {
+				for j, entry := range list.Content {
+					lines[entryPrefix(j)+"keys"] = entry.Line // in case it has none
+					walk(entryPrefix(j), entry)
+				}
+			}
 		}
 	}
 	documents := yaml.NewDecoder(bytes.NewReader(text))

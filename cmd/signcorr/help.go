@@ -18,7 +18,7 @@ var headings = []struct {
 	title    string
 	sections []string
 }{
-	{"Kafka", []string{"kafka", "checkpoint"}},
+	{"Kafka", []string{"kafka", "checkpoint", "control"}},
 	{"Reading records", []string{"input"}},
 	{"Reading files", []string{"file"}},
 	{"Windows", []string{"window"}},

@@ -44,7 +44,7 @@ const (
 	Recovered Resolution = "recovered"
 	Accepted  Resolution = "accepted" // still there, and now taken as normal
 	Expired   Resolution = "expired"  // the stream or the variable has gone
-	Reset     Resolution = "reset"    // the state was dropped, or the alert turned off
+	Reset     Resolution = "reset"    // the state was dropped, the alert turned off, or a maintenance began
 )
 
 // Alert opens, updates or closes an episode. Every number in it is finite.

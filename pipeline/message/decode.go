@@ -39,6 +39,8 @@ func (d *Decoder) decode(value []byte) (Message, error) {
 		return decodeAlert(new(Alert), value)
 	case "alert_update":
 		return decodeAlert(&Alert{State: Updated}, value)
+	case "command", "command_refusal":
+		return decodeCommand(&Command{Refused: typ != "command"}, value)
 	case "score":
 		s := new(Score)
 		return s, json.Unmarshal(value, s)

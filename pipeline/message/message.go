@@ -10,8 +10,8 @@ import "time"
 // Schema is the value of every message's "schema" field.
 const Schema = 1
 
-// A Message is a [*Result], an [*Alert], a [*Score] or a [*Rejection]. Later releases may
-// add types, so a type switch should pass over those that it does not know.
+// A Message is a [*Result], an [*Alert], a [*Command], a [*Score] or a [*Rejection]. Later
+// releases may add types, so a type switch should pass over those that it does not know.
 type Message interface {
 	// MarshalJSON returns the message as the zero [Encoder] writes it.
 	MarshalJSON() ([]byte, error)

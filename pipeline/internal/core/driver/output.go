@@ -55,6 +55,9 @@ type Progress struct {
 	// Open holds the firing messages of a restored stream's open episodes, each with its
 	// present severity. They have been published already.
 	Open []message.Alert
+	// Maintenance holds the messages of a restored stream's present and planned maintenance,
+	// which have been published too.
+	Maintenance []message.Command
 }
 
 // Status is a stream's size, and how far it has warmed up.

@@ -45,6 +45,9 @@ type Observer interface {
 	// Alert reports that an episode opened, got worse or was resolved. A restored stream
 	// reports its open episodes again, each with its present severity.
 	Alert(s Stream, a *message.Alert)
+	// Command reports that a command took effect on the stream, or was refused. A restored stream
+	// reports its maintenance again, under the same ids.
+	Command(s Stream, c *message.Command)
 	// Progress reports the stream's status after its records in a batch, and the rows that were scored.
 	Progress(s Stream, status driver.Status, verdicts []driver.Verdict)
 	// Forget reports that the stream expired or moved to another instance.
@@ -61,11 +64,16 @@ func Notify(o Observer, source driver.Source, outputs []driver.Output) {
 			o.Result(s, m, out.Baseline)
 		case *message.Alert:
 			o.Alert(s, m)
+		case *message.Command:
+			o.Command(s, m)
 		}
 		if p := out.Progress; p != nil {
 			o.Progress(s, p.Status, p.Verdicts)
 			for j := range p.Open {
 				o.Alert(s, &p.Open[j])
+			}
+			for j := range p.Maintenance {
+				o.Command(s, &p.Maintenance[j])
 			}
 		}
 		if out.Removed {
@@ -94,6 +102,13 @@ func (os Observers) Result(s Stream, r *message.Result, baseline *driver.Correla
 func (os Observers) Alert(s Stream, a *message.Alert) {
 	for _, o := range os {
 		o.Alert(s, a)
+	}
+}
+
+// Command implements Observer.
+func (os Observers) Command(s Stream, c *message.Command) {
+	for _, o := range os {
+		o.Command(s, c)
 	}
 }
 
