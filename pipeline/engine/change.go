@@ -24,7 +24,12 @@ func timeSettings() []string { return []string{"input.time", "input.time_layout"
 
 // A change says which parts of a saved state still hold under a stream's present settings.
 type change struct {
-	keys []string // of the settings that differ
+	entry int32     // under which the streams were saved
+	now   *settings // which they get
+	keys  []string  // of the settings that differ
+	// These describe the streams that it has been applied to.
+	example          string
+	streams, dropped int
 
 	keepsStreams, keepsTimes, keepsEstimator bool
 	// The saved transforms and the present ones, if they differ.
@@ -34,8 +39,36 @@ type change struct {
 	oldWindow *window.Options
 }
 
+// changes finds the change for each stream of a saved partition.
+type changes struct {
+	header  *stored.Partition
+	version int
+	found   []*change
+}
+
+func (cs *changes) of(saved *stored.Stream, now *settings) (*change, error) {
+	i := slices.IndexFunc(cs.found, func(c *change) bool { return c.entry == saved.Entry && c.now == now })
+	if i < 0 {
+		then := cs.header.Settings
+		if n := int(saved.Entry); n > 0 && n <= len(cs.header.Entries) {
+			then = cs.header.Entries[n-1].Values
+		}
+		c, err := now.changeSince(then, cs.version)
+		if err != nil {
+			return nil, err
+		}
+		c.entry, c.example = saved.Entry, saved.Key
+		i, cs.found = len(cs.found), append(cs.found, c)
+	}
+	cs.found[i].streams++
+	return cs.found[i], nil
+}
+
 func (s *settings) changeSince(saved map[string]string, version int) (*change, error) {
-	c := &change{keys: s.saved.changedFrom(saved), keepsStreams: true, keepsTimes: true, keepsEstimator: true}
+	if s.ignored {
+		return &change{now: s, keys: []string{"streams"}}, nil
+	}
+	c := &change{now: s, keys: s.saved.changedFrom(saved), keepsStreams: true, keepsTimes: true, keepsEstimator: true}
 	for _, key := range c.keys {
 		switch {
 		case slices.Contains(streamSettings(), key):
@@ -102,17 +135,19 @@ func (c *change) restoreWindow(w *window.Stream, state []byte) error {
 }
 
 // log says what became of the streams that were saved.
-func (c *change) log(p *partition, saved int) {
+func (c *change) log(p *partition) {
 	if c.keys == nil {
 		return
 	}
 	effect := "windows and baselines are kept"
-	switch dropped := saved - len(p.streams); {
-	case dropped > 0:
-		effect = fmt.Sprintf("%d of %d streams start again from the saved position, and their open episodes are resolved", dropped, saved)
+	switch {
+	case c.now.ignored:
+		effect = "streams that are now ignored are dropped, and their open episodes are resolved"
+	case c.dropped > 0:
+		effect = fmt.Sprintf("%d of %d streams start again from the saved position, and their open episodes are resolved", c.dropped, c.streams)
 	case !c.keepsTimes:
 		effect = "baselines are kept, and windows fill again"
 	}
 	p.engine.log.Warn("settings changed since the checkpoint: "+effect,
-		"topic", p.source.Topic, "partition", p.source.Partition, "changed", strings.Join(c.keys, ","))
+		"topic", p.source.Topic, "partition", p.source.Partition, "changed", strings.Join(c.keys, ","), "streams", c.streams, "example", c.example)
 }

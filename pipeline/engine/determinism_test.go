@@ -6,12 +6,14 @@ import (
 	"regexp"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/google/go-cmp/cmp"
 	"pgregory.net/rapid"
 
 	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
+	"github.com/signcorr/signcorr/pipeline/message"
 )
 
 func drawSettings(t *rapid.T) []string {
@@ -29,12 +31,19 @@ func drawSettings(t *rapid.T) []string {
 }
 
 // troubledTopic has spikes, gaps, disorder, wrong clocks, batches, unreadable
-// records, variables that come and go, a stream that pauses, and a command.
+// records, variables that come and go, a stream that pauses, and commands.
 func troubledTopic(seed uint64) []driver.Input {
 	f := newTopic(seed)
 	for second := range 400 {
-		if second == 250 {
-			f.command(driver.Command{Key: "key1"})
+		switch second {
+		case 0:
+			f.command(driver.Command{Action: message.Maintenance, Key: "key*", Time: at(120), Until: at(135)})
+		case 180:
+			f.command(driver.Command{Action: message.Maintenance, Key: "key2", Sent: at(180), For: 40 * time.Second})
+		case 250:
+			f.command(driver.Command{Action: message.Relearn, Key: "key1"})
+		case 170, 280, 330:
+			f.command(driver.Command{Action: message.Accept, Key: "*"})
 		}
 		for k := range 3 {
 			if k == 2 && second > 150 && second < 300 {

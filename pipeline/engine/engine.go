@@ -104,6 +104,34 @@ func (e *Engine) check(r Record) error {
 	return nil
 }
 
+// A Command is what an operator says of some streams. See [Engine.Apply].
+type Command struct {
+	// Action is [message.Maintenance], [message.Accept] or [message.Relearn].
+	Action message.Action
+	// Key is a key, or a glob in which * is any text and ? any one character.
+	Key    string
+	Reason string
+	// A maintenance covers the event times from From, or else from the stream's next record, up
+	// to Until. With no Until, it ends the stream's maintenance there, and cancels any later one.
+	From, Until time.Time
+}
+
+// Apply carries out a command after the records so far. It returns a [*message.Command] for each
+// stream that it reaches, and the alerts that end their episodes. A maintenance also covers
+// the streams that appear during it, and Process then returns their messages.
+func (e *Engine) Apply(c Command) ([]message.Message, error) {
+	switch {
+	case e.flushed:
+		return nil, errFlushed
+	case c.Action != message.Maintenance && c.Action != message.Accept && c.Action != message.Relearn:
+		return nil, fmt.Errorf("engine: the action %q is not maintenance, accept or relearn", c.Action)
+	case c.Action != message.Maintenance && (!c.From.IsZero() || !c.Until.IsZero()):
+		return nil, errors.New("engine: only a maintenance has times")
+	}
+	command := &driver.Command{Action: c.Action, Key: c.Key, Reason: c.Reason, Time: c.From.UTC(), Until: c.Until.UTC()}
+	return messagesOf(e.partition.Process([]driver.Input{{Command: command}})), nil
+}
+
 // Flush ends the input, and returns the last messages: those of the records that were
 // waiting for [Window.Lateness], and a partial result for each open time window and for
 // each count window that never filled. Open episodes stay open. Process and Save fail

@@ -121,3 +121,26 @@ func TestEveryWrongOptionIsNamed(t *testing.T) {
 		t.Errorf("the zero options give %v", err)
 	}
 }
+
+func TestApplyTakesACommandBetweenRecords(t *testing.T) {
+	o := engine.DefaultOptions()
+	o.Streams = []engine.StreamOptions{{Keys: []string{"test-*"}, Ignore: true}}
+	e, err := engine.New(o)
+	testenv.Must(t, err)
+	at := time.Unix(1_700_000_000, 0)
+	reading := func(key string) engine.Record {
+		return engine.Record{Key: key, Time: at, Names: []string{"a"}, Values: []float64{1}}
+	}
+	_, err = e.Process(reading("old"), reading("test-1"))
+	testenv.Must(t, err)
+	first, err := e.Apply(engine.Command{Action: message.Maintenance, Key: "*", Until: at.Add(time.Hour)})
+	testenv.Must(t, err)
+	later, err := e.Process(reading("new"))
+	testenv.Must(t, err)
+	if len(first) != 1 || len(later) != 1 || first[0].(*message.Command).Key != "old" || later[0].(*message.Command).Key != "new" {
+		t.Errorf("got %v and then %v", first, later)
+	}
+	if _, err := e.Apply(engine.Command{Action: message.Load, Key: "*"}); err == nil {
+		t.Error("a load was taken")
+	}
+}

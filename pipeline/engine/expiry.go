@@ -28,10 +28,8 @@ type idleClock struct {
 type lastSeen struct {
 	clock int64 // on the idle clock
 	stamp int64 // the record's timestamp, in milliseconds
-}
-
-func (c *idleClock) touch(s *stream, stamp time.Time) {
-	s.seen = lastSeen{clock: c.now, stamp: stamp.UnixMilli()}
+	event int64 // its event time
+	first bool  `state:"transient"` // the record is the stream's first, and is not yet queued
 }
 
 func (c *idleClock) advance(stamp int64, tick time.Duration) {
@@ -63,6 +61,9 @@ func (p *partition) expire(stamp time.Time) {
 	c.swept = c.now
 	var gone []*stream
 	for _, s := range p.streams {
+		if s.inMaintenance(p.silence.previous, 0) { // a machine may be off for longer than limits.idle
+			s.seen.clock = c.now
+		}
 		// The timestamps must agree: a backfill of old records runs the clock fast.
 		if c.now-s.seen.clock > int64(idle) && stamp.Sub(time.UnixMilli(s.seen.stamp)) > idle {
 			gone = append(gone, s)

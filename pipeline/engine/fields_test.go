@@ -10,6 +10,7 @@ import (
 
 	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
+	"github.com/signcorr/signcorr/pipeline/message"
 )
 
 // A census compares working structs, through every package that they reach,
@@ -121,6 +122,17 @@ func eventfulTopic() []driver.Input {
 		}
 		f.add("routines", 1500+i, values...)
 	}
+	f.command(driver.Command{ID: "1", Action: message.Maintenance, Key: "later", Exact: true, Reason: "why", Sent: at(2100), For: time.Hour})
+	f.command(driver.Command{ID: "2", Action: message.Load, Sent: at(2100), Key: "other*", Baseline: "abc"})
+	f.command(driver.Command{Action: message.Load, Sent: at(2100), Baselines: map[string]string{"awaits": "abc", "never": "abc"}})
+	f.fill("accepts", 2100, 2250, 3)
+	f.command(driver.Command{ID: "3", Action: message.Maintenance, Key: "accepts", Reason: "why", Sent: at(2250), Time: at(2255), Until: at(2270)})
+	f.fill("accepts", 2250, 2300, 3).fill("awaits", 2300, 2310, 2)
+	for second := 2300; second < 2360; second++ {
+		if f.add("accepts", second, 40+f.rng.Float64(), 0.1*f.rng.Float64(), 0.1*f.rng.Float64()); second == 2320 {
+			f.command(driver.Command{Action: message.Accept, Key: "accepts"})
+		}
+	}
 	return append(troubledTopic(1), f.take()...)
 }
 
@@ -139,10 +151,11 @@ func TestEveryFieldIsSavedOrDeclaredTransient(t *testing.T) {
 	} {
 		args = append(args, "--alerts.baseline.size=100")
 		p := rig{newEngine(t, args...).newPartition(driver.Source{Topic: "readings", Partition: 3})}
+		p.ReadBaselinesWith(baselineOf(t, newTopic(1).fill("a", 0, 50, 3).take()))
 		for inputs := range slices.Chunk(eventfulTopic(), 19) {
 			p.Process(inputs)
 			check(p)
-			if inputs[0].Raw.Line >= 305 && inputs[0].Raw.Line < 325 { // an episode is open, and the restore resolves it
+			if inputs[0].Raw != nil && inputs[0].Raw.Line >= 305 && inputs[0].Raw.Line < 325 { // an episode is open, and the restore resolves it
 				check(restart(t, p, newEngine(t, append(args, "--alerts.enabled=false", "--window.size=20")...)))
 			}
 		}

@@ -69,7 +69,7 @@ func (p rig) Reset() []output                    { return p.published(p.partitio
 // An output is a rejection, or a message as JSON.
 type output struct {
 	driver.Output
-	class string // result, alert, score or rejected
+	class string // result, alert, command, score or rejected
 	Value []byte
 }
 
@@ -114,6 +114,8 @@ func newTopic(seed uint64) *topic {
 
 const epoch = 1_700_000_000
 
+func at(second int) time.Time { return time.Unix(epoch+int64(second), 0).UTC() }
+
 // add appends a record whose event time and timestamp are the given second.
 func (f *topic) add(key string, second int, values ...float64) *driver.Input {
 	if f.names[len(values)] == nil {
@@ -121,7 +123,7 @@ func (f *topic) add(key string, second int, values ...float64) *driver.Input {
 			f.names[len(values)] = append(f.names[len(values)], fmt.Sprintf("v%d", j))
 		}
 	}
-	at := time.Unix(epoch+int64(second), 0)
+	at := at(second).Local()
 	f.inputs = append(f.inputs, driver.Input{
 		Raw:     &record.Raw{Offset: int64(len(f.inputs)), Time: at, Key: []byte(key), Value: fmt.Append(nil, values)},
 		Records: []record.Record{{Key: key, Time: at.UnixNano(), Timed: true, Names: f.names[len(values)], Values: values}},
@@ -131,7 +133,7 @@ func (f *topic) add(key string, second int, values ...float64) *driver.Input {
 
 // command appends a command.
 func (f *topic) command(c driver.Command) *topic {
-	f.inputs = append(f.inputs, driver.Input{Raw: &record.Raw{Offset: int64(len(f.inputs))}, Command: &c})
+	f.inputs = append(f.inputs, driver.Input{Command: &c})
 	return f
 }
 
@@ -162,6 +164,8 @@ func (f *topic) take() []driver.Input {
 type parsed struct {
 	Type, ID, Key, Kind, State, Episode string
 	Severity, Resolution, Summary       string
+	Action, Reason                      string
+	Time, Until                         time.Time
 	WholeStream                         bool `json:"whole_stream"`
 	Partial, Outlier                    bool
 	Record                              int64

@@ -27,6 +27,8 @@ func (p *partition) admit(input *driver.Input, r *record.Record) {
 		if s = p.newStream(input, r.Key); s == nil {
 			return
 		}
+	} else if len(s.due) > 0 {
+		p.applyDue(s, r)
 	}
 	grown, why := p.grow(s, input, r)
 	if why != nil && len(p.busy) > 0 {
@@ -46,22 +48,26 @@ func (p *partition) admit(input *driver.Input, r *record.Record) {
 		grown.waiting++
 	}
 	if !known {
-		p.streams[r.Key] = s
+		p.streams[r.Key], s.seen = s, lastSeen{stamp: input.Raw.Time.UnixMilli(), event: r.Time, first: true}
+		p.inherit(s, input.Raw.Time)
+		p.applyDue(s, r)
 	}
 	if len(s.queue) == 0 {
 		p.busy, s.queue = append(p.busy, s), p.spareQueue()
 	}
 	s.queue = append(s.queue, job{input: input, record: r, position: p.position})
 	s.active, s.partialSent = true, false
-	p.clock.touch(s, input.Raw.Time)
+	s.seen = lastSeen{clock: p.clock.now, stamp: input.Raw.Time.UnixMilli(), event: r.Time}
 	p.silence.advance(s, r.Time)
 	p.charge(s, grown)
 }
 
-// newStream returns a stream that is not yet in the partition. If that would pass a
-// limit, it rejects the input and returns nil.
+// newStream returns a stream that is not yet in the partition. It returns nil if the key is
+// ignored, or if the stream would pass a limit, in which case it rejects the input.
 func (p *partition) newStream(input *driver.Input, key string) (s *stream) {
 	switch limits := p.engine.limits; {
+	case p.engine.settingsFor(key).ignored:
+		p.counts.Ignored++
 	case int64(len(key)) > limits.KeyBytes:
 		p.reject(input.Raw, record.Reject(record.Limit, "the key has %d bytes, above limits.key_bytes (%v); raise it, or set input.key",
 			len(key), bytesText(limits.KeyBytes)))

@@ -23,12 +23,28 @@ type Options struct {
 	Scores bool
 	// Scales adds each variable's location and scale to results.
 	Scales bool
+	// Streams gives some keys options of their own. A key gets the first entry that matches it.
+	Streams []StreamOptions
 
 	Limits Limits
 	// Workers is how many goroutines compute at once. With 0 there is one for each core.
 	Workers int
 	// Logger, unless nil, is told of changed options, expired streams and stuck clocks.
 	Logger *slog.Logger
+}
+
+// StreamOptions replace some [Options] for some keys. Nothing is inherited, so copy the fields that are
+// to stay the same.
+type StreamOptions struct {
+	// Keys are names, or globs in which * is any text and ? any one character.
+	Keys []string
+	// Ignore drops the keys' records. The other fields are then not used.
+	Ignore bool
+
+	Window    Window
+	Estimator estimator.Options
+	Alerts    Alerts
+	Roles     Roles
 }
 
 // A Span is a number of records, or a duration. At most one of the two is set.

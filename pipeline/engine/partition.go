@@ -20,6 +20,10 @@ type partition struct {
 	silence silenceClock
 	bytes   int64 // the sum of the streams' charges
 
+	standing     []*driver.Command     // oldest first; see standing.go
+	lastCommands []string              // ids
+	readBaseline driver.BaselineReader `state:"transient"`
+
 	busy     []*stream    `state:"transient"` // those with queued records
 	spare    [][]job      `state:"transient"` // see spareQueue
 	position int64        `state:"transient"` // counts inputs, to put the streams' outputs back in order
@@ -45,9 +49,10 @@ func (p *partition) Process(in []driver.Input) []driver.Output {
 		input := &in[i]
 		p.position++
 		if input.Command != nil {
-			p.carryOut(input)
+			p.carryOut(input.Command)
 			continue
 		}
+		p.counts.Inputs++
 		if input.Rejection != nil {
 			p.reject(input.Raw, input.Rejection)
 		}
@@ -58,7 +63,6 @@ func (p *partition) Process(in []driver.Input) []driver.Output {
 		p.expire(input.Raw.Time)
 	}
 	p.runQueued()
-	p.counts.Inputs += int64(len(in))
 	return p.collect()
 }
 
@@ -81,7 +85,11 @@ func (p *partition) SkipQuiet() {
 }
 
 func (p *partition) Flush() []driver.Output {
-	p.each(p.all(), (*worker).flush)
+	streams := p.all()
+	for _, s := range streams {
+		p.applyEach(s, func(c *driver.Command) bool { return isDue(c, s.position().UnixNano(), s.digest.rows) }, nil)
+	}
+	p.each(streams, (*worker).flush)
 	return p.collect()
 }
 

@@ -17,6 +17,11 @@ import (
 // settings are a stream's options in the forms that its parts take. They never change,
 // and streams share them.
 type settings struct {
+	// For an entry of Options.Streams, these are its keys and whether it ignores them.
+	keys    []string
+	ignored bool
+
+	transform []string // the entries of input.transform
 	window    window.Options
 	estimator estimator.Options
 	alerts    alert.Options
@@ -33,7 +38,7 @@ func newSettings(o Options, d driver.Options, parallel func(int, func(int))) *se
 	e.MinRows, e.Overlap, e.Parallel = cmp.Or(e.MinRows, defaults.MinRows), 0, parallel
 	a, in := o.Alerts, o.Input
 	s := &settings{
-		estimator: *e, alerting: a.Enabled, scores: o.Scores, scales: o.Scales, longForm: d.LongForm, saved: newSavedSettings(o, d.ReaderSettings),
+		transform: slices.Clone(in.Transform), estimator: *e, alerting: a.Enabled, scores: o.Scores, scales: o.Scales, longForm: d.LongForm, saved: newSavedSettings(o, d.ReaderSettings),
 		window: o.Window.apply(e.Method, window.Options{
 			Align: in.Align, Fill: in.Fill, Transform: transforms(slices.Clone(in.Transform)),
 			HorizonRows: in.Horizon.Records, Horizon: in.Horizon.Duration, SortNames: d.SortNames,
@@ -82,6 +87,11 @@ func (w Window) stepOrDefault() Span {
 }
 
 var transformsByName = map[string]window.Transform{"none": window.None, "diff": window.Diff, "log-return": window.LogReturn}
+
+// transformOf returns the name of a variable's transform.
+func (s *settings) transformOf(name string) string {
+	return cmp.Or(valueFor(s.transform, name), "none")
+}
 
 // transforms interprets input.transform.
 func transforms(entries []string) func(name string) window.Transform {

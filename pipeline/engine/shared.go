@@ -2,14 +2,17 @@ package engine
 
 import (
 	"cmp"
+	"fmt"
 	"log/slog"
 	"runtime"
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/signcorr/signcorr/pipeline/engine/internal/alert"
 	"github.com/signcorr/signcorr/pipeline/engine/internal/pool"
 	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
+	"github.com/signcorr/signcorr/pipeline/internal/core/glob"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
@@ -24,9 +27,9 @@ type shared struct {
 	driver driver.Options
 	limits Limits
 	log    *slog.Logger
-	// settingsFor returns the settings of a stream that is being made or restored. Nothing
-	// else gives a stream its settings.
-	settingsFor func(key string) *settings
+	// A stream has the first of the entries that matches its key, or else the common settings.
+	entries []*settings
+	common  *settings
 
 	account account
 	workers sync.Pool // of *worker
@@ -34,6 +37,34 @@ type shared struct {
 }
 
 func newShared(o Options, d driver.Options) (*shared, error) {
+	e := &shared{
+		Pool:   pool.New(cmp.Or(max(o.Workers, 0), runtime.GOMAXPROCS(0))),
+		driver: d, limits: o.Limits, log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler)),
+	}
+	var err error
+	if e.common, err = e.checkedSettings(o); err != nil {
+		return nil, err
+	}
+	for i, entry := range o.Streams {
+		own := o
+		if !entry.Ignore {
+			own.Window, own.Estimator, own.Alerts, own.Roles, own.Scores = entry.Window, entry.Estimator, entry.Alerts, entry.Roles, o.Scores && entry.Alerts.Enabled
+		}
+		s, err := e.checkedSettings(own)
+		if err != nil {
+			return nil, fmt.Errorf("streams[%d]: %w", i+1, err)
+		}
+		s.keys, s.ignored = slices.Clone(entry.Keys), entry.Ignore
+		e.entries = append(e.entries, s)
+	}
+	e.account.budget, e.account.workers = d.Memory, int64(e.Workers())
+	e.workers.New = func() any { return &worker{engine: e} }
+	e.results.New = func() any { return new(message.Result) }
+	return e, nil
+}
+
+// checkedSettings returns the settings for o, with which any stream can be made.
+func (e *shared) checkedSettings(o Options) (*settings, error) {
 	if o.Alerts == (Alerts{}) { // a restore needs valid options to resolve the saved episodes
 		o.Alerts = DefaultOptions().Alerts
 		o.Alerts.Enabled = false
@@ -41,20 +72,24 @@ func newShared(o Options, d driver.Options) (*shared, error) {
 	if err := o.validate(); err != nil {
 		return nil, err
 	}
-	e := &shared{
-		Pool:   pool.New(cmp.Or(o.Workers, runtime.GOMAXPROCS(0))),
-		driver: d, limits: o.Limits, log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler)),
+	s := newSettings(o, e.driver, e.Share)
+	_, err := e.newStreamWith(s, driver.Source{}, "")
+	return s, err
+}
+
+// settingsFor returns the settings of a stream that is being made or restored.
+func (e *shared) settingsFor(key string) *settings {
+	for _, s := range e.entries {
+		if glob.Any(s.keys, key) {
+			return s
+		}
 	}
-	common := newSettings(o, d, e.Share)
-	e.settingsFor = func(string) *settings { return common }
-	e.account.budget, e.account.workers = d.Memory, int64(e.Workers())
-	e.workers.New = func() any { return &worker{engine: e} }
-	e.results.New = func() any { return new(message.Result) }
-	_, err := e.newStream(driver.Source{}, "")
-	return e, err
+	return e.common
 }
 
 func (e *shared) NewPartition(source driver.Source) driver.Partition { return e.newPartition(source) }
+
+func (e *shared) Alerting(key string) bool { return e.settingsFor(key).alerting }
 
 func (e *shared) Warmup(key string) int { return e.settingsFor(key).alerts.WarmupRows() }
 

@@ -26,8 +26,12 @@ func (c *silenceClock) advance(s *stream, time int64) {
 		c.newest = math.MinInt64
 	}
 	c.records++
-	if s.detector != nil {
-		s.detector.NoteRecord(alert.Position{Records: c.records, Time: time}, c.previous)
+	switch now := (alert.Position{Records: c.records, Time: time}); {
+	case s.detector == nil:
+	case s.inMaintenance(time, 0) && !s.detector.Silent():
+		s.detector.Excuse(now)
+	default:
+		s.detector.NoteRecord(now, c.previous)
 	}
 	c.previous, c.newest = time, max(c.newest, time)
 }
@@ -42,12 +46,26 @@ func (p *partition) reportSilence() {
 	now := alert.Position{Records: c.records + 1, Time: c.newest}
 	var overdue []*stream
 	for _, s := range p.streams {
-		if s.detector != nil && s.detector.Overdue(now) {
+		if len(s.due) > 0 {
+			p.applyScheduled(s, now.Time)
+		}
+		switch excused := s.inMaintenance(now.Time, 0); {
+		case s.detector == nil:
+		case excused && !s.detector.Silent():
+			s.detector.Excuse(now)
+		case excused || s.detector.Overdue(now):
 			overdue = append(overdue, s)
 		}
 	}
-	if overdue != nil {
-		p.runQueued()
-		p.each(sorted(overdue), func(w *worker) { w.emitAlerts(w.stream.detector.ReportSilence(now)) })
+	if overdue == nil {
+		return
 	}
+	p.runQueued()
+	p.each(sorted(overdue), func(w *worker) {
+		if s := w.stream; s.inMaintenance(now.Time, 0) {
+			w.emitAlerts(s.detector.Pause(inMaintenance))
+		} else {
+			w.emitAlerts(s.detector.ReportSilence(now))
+		}
+	})
 }

@@ -21,9 +21,12 @@ import (
 func (p *partition) Save(w io.Writer) error {
 	c, s := &p.clock, &p.silence
 	header := &stored.Partition{
-		Settings: p.engine.settingsFor("").saved.values, Streams: int64(len(p.streams)),
+		Settings: p.engine.common.saved.values, Streams: int64(len(p.streams)), Standing: saveCommands(p.standing), LastCommands: p.lastCommands,
 		Clock:   &stored.IdleClock{Now: c.now, Newest: c.newest, Lagging: c.lagging, Swept: c.swept},
 		Silence: &stored.SilenceClock{Records: s.records, Previous: s.previous, Swept: s.swept, Newest: s.newest},
+	}
+	for _, entry := range p.engine.entries {
+		header.Entries = append(header.Entries, &stored.Settings{Values: entry.saved.values})
 	}
 	for _, o := range p.outputs {
 		if o.Message == nil { // the only messages that wait are the alerts of a restore
@@ -44,6 +47,7 @@ func (p *partition) Save(w io.Writer) error {
 		if err != nil {
 			return fmt.Errorf("saving stream %q: %w", s.key, err)
 		}
+		saved.Entry = int32(slices.Index(p.engine.entries, s.settings) + 1)
 		if err := writer.Write(saved); err != nil {
 			return err
 		}
@@ -55,7 +59,7 @@ func (s *stream) save() (*stored.Stream, error) {
 	names, estimator := s.model.save()
 	saved := &stored.Stream{
 		Key: s.key, Digest: s.digest.hash, FirstDigest: s.digest.first, Rows: s.digest.rows,
-		SeenClock: s.seen.clock, SeenTimestamp: s.seen.stamp,
+		SeenClock: s.seen.clock, SeenTimestamp: s.seen.stamp, LastTime: &s.seen.event, Maintenance: saveMaintenance(s.maintenance), Due: saveCommands(s.due),
 		Held: s.held.save(), ReportedRepeats: s.reportedRepeats, Variables: names, Sums: saveSums(s.sums),
 	}
 	var errs [2]error
@@ -95,10 +99,8 @@ func (p *partition) restore(reader *stored.Reader) error {
 		}
 		p.emit(driver.Output{Key: o.Key, Message: m})
 	}
-	change, err := p.engine.settingsFor("").changeSince(header.Settings, reader.Version)
-	if err != nil {
-		return err
-	}
+	p.standing, p.lastCommands = loadCommands(header.Standing), header.LastCommands
+	changes := changes{header: header, version: reader.Version}
 	for range header.Streams {
 		if err := p.engine.account.checkRoom(); err != nil {
 			return err
@@ -107,11 +109,17 @@ func (p *partition) restore(reader *stored.Reader) error {
 		if err != nil {
 			return fmt.Errorf("reading a stream's state: %w", err)
 		}
-		if err := p.restoreStream(saved, change); err != nil {
+		change, err := changes.of(saved, p.engine.settingsFor(saved.Key))
+		if err == nil {
+			err = p.restoreStream(saved, change)
+		}
+		if err != nil {
 			return fmt.Errorf("restoring stream %q: %w", saved.Key, err)
 		}
 	}
-	change.log(p, int(header.Streams))
+	for _, change := range changes.found {
+		change.log(p)
+	}
 	return nil
 }
 
@@ -121,7 +129,11 @@ func (p *partition) restoreStream(saved *stored.Stream, change *change) error {
 		return err
 	}
 	s.digest = digest{hash: saved.Digest, first: saved.FirstDigest, rows: saved.Rows}
-	s.seen = lastSeen{clock: saved.SeenClock, stamp: saved.SeenTimestamp}
+	s.seen = lastSeen{clock: saved.SeenClock, stamp: saved.SeenTimestamp, event: saved.GetLastTime()}
+	if saved.LastTime == nil { // an earlier release saved it
+		s.seen.event = saved.Detector.GetTime()
+	}
+	s.maintenance, s.due = loadMaintenance(saved.Maintenance), loadCommands(saved.Due)
 	if saved.Detector != nil {
 		if s.detector, err = alert.Load(&s.settings.alerts, saved.Detector); err != nil {
 			return err
@@ -138,6 +150,7 @@ func (p *partition) restoreStream(saved *stored.Stream, change *change) error {
 		s.detector = nil
 	}
 	if !keep {
+		change.dropped++
 		p.remove(s)
 		return nil
 	}
@@ -158,7 +171,7 @@ func (p *partition) restoreStream(saved *stored.Stream, change *change) error {
 	return nil
 }
 
-// announce emits the status of a restored stream, and its open episodes.
+// announce emits the status of a restored stream, its open episodes and its maintenance.
 func (p *partition) announce(s *stream) {
 	progress := &driver.Progress{Status: s.status()}
 	if s.detector != nil {
@@ -166,6 +179,11 @@ func (p *partition) announce(s *stream) {
 	}
 	for i := range progress.Open {
 		s.identify(&progress.Open[i])
+	}
+	for _, m := range s.maintenance {
+		if m.until.After(s.position()) {
+			progress.Maintenance = append(progress.Maintenance, m.message(s))
+		}
 	}
 	p.emit(driver.Output{Key: s.key, Progress: progress})
 }

@@ -31,6 +31,11 @@ type stream struct {
 	// reportedRepeats is the longest run of one time that was reported as a stuck clock.
 	reportedRepeats int64
 
+	maintenance []maintenance
+	due         []*driver.Command // see standing.go
+	awaited     awaited           `state:"transient"`
+	nextNames   []string          `state:"transient"` // those of the record before which a due command is being applied
+
 	queue               []job        `state:"transient"`
 	outputs             []positioned `state:"transient"`
 	stats               window.Stats // as they were when the queue last ran
@@ -48,7 +53,11 @@ type job struct {
 }
 
 func (e *shared) newStream(source driver.Source, key string) (*stream, error) {
-	s := &stream{key: key, displayKey: key, origin: strconv.Itoa(source.Partition), source: source, settings: e.settingsFor(key)}
+	return e.newStreamWith(e.settingsFor(key), source, key)
+}
+
+func (e *shared) newStreamWith(settings *settings, source driver.Source, key string) (*stream, error) {
+	s := &stream{key: key, displayKey: key, origin: strconv.Itoa(source.Partition), source: source, settings: settings}
 	if !utf8.ValidString(key) { // JSON would show all such keys alike
 		s.displayKey = fmt.Sprintf("%#x", key)
 	}

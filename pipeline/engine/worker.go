@@ -84,6 +84,10 @@ func (w *worker) Row(row window.Row) {
 	if s.detector == nil {
 		return
 	}
+	if s.inMaintenance(row.Time, s.settings.window.Align) {
+		w.emitAlerts(s.detector.Pause(inMaintenance))
+		return
+	}
 	v, alerts := s.detector.Observe(row)
 	if v.Scored {
 		w.verdicts = append(w.verdicts, driver.Verdict{

@@ -28,8 +28,9 @@ type Command struct {
 	Action  Action `json:"action"`
 	Key     string `json:"key"`
 	// Time is the event time from which the command applies. That is a millisecond after the
-	// stream's last record, unless a maintenance was planned for later.
-	Time time.Time `json:"time"`
+	// stream's last record, unless a maintenance is Planned for later.
+	Time    time.Time `json:"time"`
+	Planned bool      `json:"planned,omitempty"`
 	// Record is how many rows the stream had had when it took the command.
 	Record int64 `json:"record"`
 	// Until is the event time at which a maintenance ends. If it is not after Time, the command

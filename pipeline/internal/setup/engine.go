@@ -32,6 +32,12 @@ func Engine(cfg *config.Config, o driver.Options, log *slog.Logger) (driver.Engi
 	}
 	options := engineOptions(cfg)
 	options.Logger = log
+	for _, entry := range cfg.Streams {
+		own := engineOptions(cfg.ForEntry(entry))
+		options.Streams = append(options.Streams, engine.StreamOptions{
+			Keys: entry.Keys, Ignore: entry.Ignore, Window: own.Window, Estimator: own.Estimator, Alerts: own.Alerts, Roles: own.Roles,
+		})
+	}
 	e, err := driver.New(options, o)
 	if err != nil {
 		return nil, &config.Error{Problems: []string{err.Error()}}

@@ -26,12 +26,12 @@ const (
 	maxPairs, maxSuspects = 20, 5
 )
 
-// Compare tests whether the correlations in w are unusual for their pairs. All the
-// rows of w must have been observed, and matrix is the one published for it.
+// Compare tests whether the correlations in w are unusual for their pairs. matrix is the one
+// published for w. A window is passed over unless all of its rows have been observed.
 func (d *Detector) Compare(w window.Window, matrix *mat.SymDense) []message.Alert {
 	h := &d.correlations
 	span := int64(max(min(w.Rows, d.history.size), 1))
-	if d.seen-h.compared < span/testsPerWindow {
+	if d.seen-h.compared < span/testsPerWindow || d.seen-d.resumed < int64(w.Rows) {
 		return nil
 	}
 	h.span, h.compared = int(span), d.seen
@@ -42,6 +42,7 @@ func (d *Detector) Compare(w window.Window, matrix *mat.SymDense) []message.Aler
 		}
 	}
 	d.learnCorrelations(&c)
+	d.acceptCorrelations()
 
 	c.steps = sync.OnceValue(func() []signs { return d.steps(d.seen, h.span) })
 	c.latest = sync.OnceValue(func() []signs { return d.steps(d.seen, int(latestShare*float64(h.span))) })
@@ -78,6 +79,16 @@ func (d *Detector) learnCorrelations(c *comparison) {
 	}
 	if d.seen >= 2*span && d.seen-h.widened >= span/updatesPerWindow {
 		d.widen(d.seen - span)
+	}
+}
+
+// acceptCorrelations extends the ranges of the pairs in which an operator has accepted a change, until
+// the change has filled two windows.
+func (d *Detector) acceptCorrelations() {
+	span := int64(d.correlations.span)
+	accepted := func(v *variable) bool { return v.accepted > 0 && d.seen-v.accepted <= 2*span }
+	if slices.ContainsFunc(d.variables, accepted) {
+		d.widenPairs(d.seen, 0, accepted)
 	}
 }
 

@@ -57,12 +57,21 @@ func (d *Detector) steps(to int64, rows int) []signs {
 // widen extends the ranges to cover the window that ends at row to. The ranges also shrink, at the
 // rate at which the outlier model forgets.
 func (d *Detector) widen(to int64) {
-	c, steps := &d.correlations, d.steps(to, d.correlations.span)
+	c := &d.correlations
 	rows := min(d.seen-c.widened, int64(c.span))
 	c.widened, c.learnt = d.seen, c.learnt+rows
-	shrink := float32(float64(rows) / d.outliers.Memory() / 2)
+	d.widenPairs(to, float32(float64(rows)/d.outliers.Memory()/2), func(*variable) bool { return true })
+}
+
+// widenPairs is widen for the pairs that have a chosen variable, with this share of each range as its shrinkage.
+func (d *Detector) widenPairs(to int64, shrink float32, chosen func(*variable) bool) {
+	c, steps := &d.correlations, d.steps(to, d.correlations.span)
 	for i := range steps {
+		all := chosen(d.variables[i])
 		for j := range i {
+			if !all && !chosen(d.variables[j]) {
+				continue
+			}
 			mean, count := agreement(steps[i], steps[j])
 			if count < minMoves {
 				continue

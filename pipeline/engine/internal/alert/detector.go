@@ -59,6 +59,9 @@ type Detector struct {
 	variables []*variable // in order of first appearance
 	columns   []int       // each variable's index in names, or -1
 	history   history
+	// resumed is the value of seen after the last maintenance or loaded baseline. gap is the time that
+	// the history skips there, or 0 if that is no more than it skips elsewhere.
+	resumed, gap int64
 
 	outliers     *outlier.Detector
 	recentPeak   float64 // the largest recent distance, decayed by peakDecay each row
@@ -109,6 +112,9 @@ func (d *Detector) WarmupProgress() float64 {
 
 // Observe judges the stream's next row against the rows before it.
 func (d *Detector) Observe(row window.Row) (Verdict, []message.Alert) {
+	if d.seen == d.resumed && d.history.rows() > 0 {
+		d.resume(row.Time)
+	}
 	d.store(row)
 	d.checkSensors()
 	v := d.outliers.Judge(row.Overlap)

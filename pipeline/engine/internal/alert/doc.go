@@ -11,7 +11,8 @@
 //     Both compare the present pause with earlier ones.
 //   - Drift. Package drift tests each watched variable, and drifts.go gives it its inputs and episodes.
 //
-// Package recurrence decides whether a fault that keeps coming back is a routine.
+// operator.go carries out commands. Package recurrence decides whether a fault that keeps coming back
+// is a routine.
 //
 // A Detector has no clock and no I/O: its output depends only on its options and its input.
 package alert

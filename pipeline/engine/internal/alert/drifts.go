@@ -126,7 +126,7 @@ func (d *Detector) checkDrifts(learn bool) {
 	}
 	var results []result // they are acted on last, since an alert's evidence uses the memory for a row
 	options := drift.Options{First: float64(d.opts.WarmupRows()), Memory: d.outliers.Memory(), Frozen: d.opts.Frozen}
-	if spacing := d.outliers.Stream().Spacing; spacing > 0 {
+	if spacing := (recentRows{d}).Spacing(); spacing > 0 {
 		options.Day = math.Round(float64(day) / float64(spacing))
 	}
 	d.sortPeers(0)

@@ -164,15 +164,19 @@ func (d *Detector) Open() (alerts []message.Alert) {
 	return alerts
 }
 
+func (d *Detector) resolveAll(how message.Resolution, why string) {
+	for len(d.episodes) > 0 {
+		d.resolve(d.episodes[0], how, why)
+	}
+}
+
 // Close resolves the open episodes, as expired or reset. The Detector must not be used afterwards.
 func (d *Detector) Close(how message.Resolution) []message.Alert {
 	why := "the stream has ended, so it is no longer watched"
 	if how == message.Reset {
 		why = "what was known of the stream has been dropped, so this can no longer be followed"
 	}
-	for len(d.episodes) > 0 {
-		d.resolve(d.episodes[0], how, why)
-	}
+	d.resolveAll(how, why)
 	return d.takeAlerts()
 }
 

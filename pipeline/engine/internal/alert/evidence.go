@@ -54,7 +54,7 @@ func (d *Detector) evidenceAt(ages []int, variables []message.Variable, expect f
 			columns, evidence.Variables = append(columns, j), append(evidence.Variables, message.Trace{Name: v.Name})
 		}
 	}
-	if len(columns) == 0 {
+	if len(columns) == 0 || len(ages) == 0 {
 		return nil
 	}
 	for _, age := range ages {
@@ -86,7 +86,7 @@ func (d *Detector) evidenceAges(e *episode) []int {
 		span = d.history.rows()
 	default:
 	}
-	span = min(span, d.history.rows())
+	span = min(span, d.ownRows())
 	ages := []int{length, int(d.now.record - e.peak.Record)}
 	for age, stride := 0, 1+span/(evidenceRows-len(ages)); age < span; age += stride {
 		ages = append(ages, age)

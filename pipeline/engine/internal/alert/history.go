@@ -48,6 +48,20 @@ func (r recentRows) Read(dst []float64, age int) {
 // Time implements outlier.Rows.
 func (r recentRows) Time(age int) int64 { return r.history.times[r.history.slot(age)] }
 
+// Spacing implements outlier.Rows.
+func (r recentRows) Spacing() int64 {
+	oldest := r.Len() - 1
+	span, steps := r.Time(0)-r.Time(oldest), int64(oldest)
+	if r.gap != 0 && r.seen-r.resumed <= steps {
+		span, steps = span-r.gap, steps-1
+	}
+	return span / max(steps, 1)
+}
+
+// ownRows returns how many of the rows in the history follow each other up to the newest. Those
+// before them may be another stream's, and their records are not known.
+func (d *Detector) ownRows() int { return int(min(int64(d.history.rows()), d.seen-d.resumed)) }
+
 // extend lengthens s to n with fill. Unlike append, it never reserves room for
 // more than most.
 func extend[E any](s []E, n, most int, fill E) []E {

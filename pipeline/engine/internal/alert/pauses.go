@@ -96,6 +96,13 @@ func (p *pauseStats) endFault(o recurrence.Occurrence, s recurrence.Stream) (rou
 	return p.faults
 }
 
+// forgetFaults drops the pauses that were reported, unless they are a routine.
+func (p *pauseStats) forgetFaults() {
+	if p.idle, p.accepted = 0, 0; p.faults != nil && p.faults.Period == 0 {
+		p.faults = nil
+	}
+}
+
 // decay gradually forgets long pauses that no longer occur.
 func (p *pauseStats) decay(now int64) {
 	if p.decayAt != 0 && now < p.decayAt {

@@ -42,6 +42,18 @@ func (a *arrivals) missed(now Position) float64 {
 	return max(min(float64(now.Records-a.last.Records-1)/max(a.records, 1), byTime), 0)
 }
 
+func (a *arrivals) clearReport() { a.reported, a.critical, a.level = 0, false, 0 }
+
+// Silent reports whether the stream's present pause has been reported.
+func (d *Detector) Silent() bool { return d.arrivals.reported > 0 }
+
+// Excuse notes that the stream need not have had a record up to now. It must not be Silent.
+func (d *Detector) Excuse(now Position) {
+	if a := &d.arrivals; a.last.Records > 0 {
+		a.last, a.since = now, now.Time
+	}
+}
+
 // NoteRecord notes that the stream has a record. previous is the event time of the record
 // before it in the partition. Call Resume before its row is observed.
 func (d *Detector) NoteRecord(now Position, previous int64) {
@@ -63,7 +75,8 @@ func (d *Detector) NoteRecord(now Position, previous int64) {
 		follow(&a.records, others)
 		follow(&a.nanoseconds, max(float64(now.Time)-float64(a.last.Time), 0))
 	}
-	a.last, a.since, a.reported, a.critical, a.level = now, min(now.Time, previous), 0, false, 0
+	a.last, a.since = now, min(now.Time, previous)
+	a.clearReport()
 }
 
 // Overdue reports whether ReportSilence should be called. It changes nothing, so it may be called
@@ -76,7 +89,7 @@ func (d *Detector) Overdue(now Position) bool {
 		level := d.silenceLevel(missed)
 		return !a.critical && level >= d.opts.CriticalLevel || d.opts.ReportLevels && math.Ilogb(level) > math.Ilogb(a.level)
 	}
-	return least > 0 && missed >= least && a.pauses.overdue(missed) && !a.pauses.routine(now.Time)
+	return least > 0 && a.last.Records > 0 && missed >= least && a.pauses.overdue(missed) && !a.pauses.routine(now.Time)
 }
 
 // silenceLevel returns the highest level at which a silence of so many missed records is critical. They

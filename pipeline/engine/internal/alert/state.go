@@ -34,7 +34,7 @@ func (d *Detector) Save() *stored.Detector {
 	s := &stored.Detector{
 		Seen: d.seen, Record: d.now.record, Time: d.now.time, Names: d.names,
 		RingSize: int64(d.history.size), RingLast: int64(d.history.last), RingTimes: stored.Differences(d.history.times),
-		Outliers: d.outliers.Save(), RecentPeak: d.recentPeak, Opened: d.opened, DriftDrivers: d.drifts.drivers,
+		Outliers: d.outliers.Save(), RecentPeak: d.recentPeak, Opened: d.opened, DriftDrivers: d.drifts.drivers, Resumed: d.resumed, Gap: d.gap,
 		Correlations: &stored.Correlations{
 			Pairs: make([]float32, 0, 4*len(c.pairs)),
 			Span:  int64(c.span), Compared: c.compared, Widened: c.widened, Sampled: c.averaged, Learnt: c.learnt, Severe: c.severe,
@@ -54,27 +54,6 @@ func (d *Detector) Save() *stored.Detector {
 		s.Episodes = append(s.Episodes, e.save())
 	}
 	return s
-}
-
-// Baseline is Save without the open episodes, so it suits any stream with these variables.
-// Their sensor faults are left out too, since a fault with no episode counts as accepted.
-func (d *Detector) Baseline() *stored.Detector {
-	s := d.Save()
-	s.Episodes = nil
-	for _, v := range s.Variables {
-		if v.FaultEpisode != "" {
-			v.FaultEpisode, v.FaultCondition, v.FaultRecovery, v.FaultStart, v.FaultRows = "", "", 0, 0, 0
-		}
-	}
-	return s
-}
-
-// TakeOver makes d the detector of old's stream. The episodes of old must be closed. It copies what
-// belongs to the stream and not to a baseline: its last row, its episode count, and how often its
-// records arrive.
-func (d *Detector) TakeOver(old *Detector) {
-	d.now, d.opened, d.arrivals, d.episodes = old.now, old.opened, old.arrivals, nil
-	d.arrivals.reported, d.arrivals.critical, d.arrivals.level = 0, false, 0
 }
 
 // Load returns the Detector that Save described, under these settings. New rates apply
@@ -97,7 +76,7 @@ func Load(opts *Options, s *stored.Detector) (*Detector, error) {
 		last: Position{a.GetLastRecords(), a.GetLastTime()}, since: a.GetSince(), records: a.GetRecords(), nanoseconds: a.GetNanoseconds(),
 		pauses: loadPauses(a.GetTurns()), reported: a.GetReported(), critical: a.GetCritical(), level: a.GetLevel(),
 	}
-	d.drifts.drivers = s.DriftDrivers
+	d.drifts.drivers, d.resumed, d.gap = s.DriftDrivers, s.Resumed, s.Gap
 	for _, saved := range s.Variables {
 		v, err := loadVariable(saved, d.drifts.width())
 		if err != nil {
@@ -138,7 +117,7 @@ func (d *Detector) resize(size int) {
 // consistent reports whether the lengths and names in s agree with each other.
 func consistent(s *stored.Detector) bool {
 	used := int64(len(s.RingTimes))
-	ok := s.RingSize > 0 && used <= min(s.RingSize, s.Seen) && s.RingLast >= 0 && s.RingLast < max(used, 1) &&
+	ok := s.RingSize > 0 && s.Resumed >= 0 && s.Resumed <= s.Seen && used <= min(s.RingSize, s.Seen) && s.RingLast >= 0 && s.RingLast < max(used, 1) &&
 		(used == s.RingSize || s.RingLast >= used-1) && len(s.Correlations.GetPairs()) == 4*pairCount(len(s.Variables))
 	known := make(map[string]bool, len(s.Variables))
 	for _, v := range s.Variables {
@@ -160,7 +139,7 @@ func (v *variable) save() *stored.Variable {
 		Name: v.name, High: c.high, Low: c.low, Narrow: c.narrow, Settled: c.wasNarrowed, Fine: int64(c.fine), Last: v.last,
 		Signs: make([]uint64, 0, 2*len(v.signs)), Windows: v.windows, Readings: v.readings.save(), Moves: v.moves.save(),
 		FaultEpisode: v.fault.episode, FaultCondition: v.fault.condition, FaultRecovery: int64(v.fault.recovery),
-		FaultStart: v.fault.start, FaultRows: v.fault.rows,
+		FaultStart: v.fault.start, FaultRows: v.fault.rows, Accepted: v.accepted,
 	}
 	if v.drift != nil {
 		s.Drift = v.drift.Save()
@@ -174,7 +153,7 @@ func (v *variable) save() *stored.Variable {
 func loadVariable(s *stored.Variable, driftInputs int) (v *variable, err error) {
 	v = &variable{
 		name: s.Name, values: column{high: s.High, low: s.Low, narrow: s.Narrow, wasNarrowed: s.Settled, fine: int(s.Fine)}, last: s.Last,
-		signs: slices.Grow(signs(nil), len(s.Signs)/2), windows: s.Windows, readings: loadPauses(s.Readings), moves: loadPauses(s.Moves),
+		signs: slices.Grow(signs(nil), len(s.Signs)/2), windows: s.Windows, accepted: s.Accepted, readings: loadPauses(s.Readings), moves: loadPauses(s.Moves),
 		fault: fault{episode: s.FaultEpisode, condition: s.FaultCondition, recovery: int(s.FaultRecovery), start: s.FaultStart, rows: s.FaultRows},
 	}
 	for i := range len(s.Signs) / 2 {

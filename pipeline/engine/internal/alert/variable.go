@@ -16,6 +16,7 @@ type variable struct {
 	readings pauseStats // pauses between readings, in rows
 	moves    pauseStats // pauses between changes of value, in readings
 	fault    fault
+	accepted int64        // Detector.seen when an operator last accepted a change in it, or 0
 	role     Role         `state:"transient"`
 	drift    *drift.Watch // nil unless it is watched
 }

@@ -39,6 +39,8 @@ type Detector struct {
 	Opened        int64         `protobuf:"varint,13,opt,name=opened" json:"opened,omitempty"`
 	Episodes      []*Episode    `protobuf:"bytes,14,rep,name=episodes" json:"episodes,omitempty"`
 	DriftDrivers  []string      `protobuf:"bytes,15,rep,name=drift_drivers,json=driftDrivers" json:"drift_drivers,omitempty"` // with none, drift is against the peers
+	Resumed       int64         `protobuf:"varint,16,opt,name=resumed" json:"resumed,omitempty"`                              // seen, after the last maintenance or loaded baseline
+	Gap           int64         `protobuf:"zigzag64,17,opt,name=gap" json:"gap,omitempty"`                                    // nanoseconds that the ring skips there, if that is unusual
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -178,6 +180,20 @@ func (x *Detector) GetDriftDrivers() []string {
 	return nil
 }
 
+func (x *Detector) GetResumed() int64 {
+	if x != nil {
+		return x.Resumed
+	}
+	return 0
+}
+
+func (x *Detector) GetGap() int64 {
+	if x != nil {
+		return x.Gap
+	}
+	return 0
+}
+
 type Variable struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Name  string                 `protobuf:"bytes,1,opt,name=name" json:"name,omitempty"`
@@ -200,6 +216,7 @@ type Variable struct {
 	Drift          *Drift   `protobuf:"bytes,15,opt,name=drift" json:"drift,omitempty"`
 	FaultStart     int64    `protobuf:"zigzag64,16,opt,name=fault_start,json=faultStart" json:"fault_start,omitempty"`
 	FaultRows      int64    `protobuf:"varint,17,opt,name=fault_rows,json=faultRows" json:"fault_rows,omitempty"`
+	Accepted       int64    `protobuf:"varint,18,opt,name=accepted" json:"accepted,omitempty"` // seen, when an operator last accepted a change in it
 	unknownFields  protoimpl.UnknownFields
 	sizeCache      protoimpl.SizeCache
 }
@@ -349,6 +366,13 @@ func (x *Variable) GetFaultStart() int64 {
 func (x *Variable) GetFaultRows() int64 {
 	if x != nil {
 		return x.FaultRows
+	}
+	return 0
+}
+
+func (x *Variable) GetAccepted() int64 {
+	if x != nil {
+		return x.Accepted
 	}
 	return 0
 }
@@ -1282,6 +1306,7 @@ type Outliers struct {
 	Faults        []*Fault  `protobuf:"bytes,22,rep,name=faults" json:"faults,omitempty"`
 	TailSlopes    float64   `protobuf:"fixed64,23,opt,name=tail_slopes,json=tailSlopes" json:"tail_slopes,omitempty"`
 	TailWeight    float64   `protobuf:"fixed64,24,opt,name=tail_weight,json=tailWeight" json:"tail_weight,omitempty"`
+	Tolerated     int64     `protobuf:"varint,25,opt,name=tolerated" json:"tolerated,omitempty"` // rows since the start of an accepted run that is not yet learnt
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1484,11 +1509,19 @@ func (x *Outliers) GetTailWeight() float64 {
 	return 0
 }
 
+func (x *Outliers) GetTolerated() int64 {
+	if x != nil {
+		return x.Tolerated
+	}
+	return 0
+}
+
 // Fault is a direction in which a stream has had a severe run of outliers.
 type Fault struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Offset        []float64              `protobuf:"fixed64,1,rep,packed,name=offset" json:"offset,omitempty"`
 	Recurrence    *Recurrence            `protobuf:"bytes,2,opt,name=recurrence" json:"recurrence,omitempty"`
+	Tolerated     bool                   `protobuf:"varint,3,opt,name=tolerated" json:"tolerated,omitempty"` // an operator has accepted it, and it is not yet learnt
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1535,6 +1568,13 @@ func (x *Fault) GetRecurrence() *Recurrence {
 		return x.Recurrence
 	}
 	return nil
+}
+
+func (x *Fault) GetTolerated() bool {
+	if x != nil {
+		return x.Tolerated
+	}
+	return false
 }
 
 type Recurrence struct {
@@ -2156,7 +2196,7 @@ var File_signcorr_detector_proto protoreflect.FileDescriptor
 
 const file_signcorr_detector_proto_rawDesc = "" +
 	"\n" +
-	"\x17signcorr/detector.proto\x12\x0fsigncorr.engine\"\xba\x04\n" +
+	"\x17signcorr/detector.proto\x12\x0fsigncorr.engine\"\xe6\x04\n" +
 	"\bDetector\x12\x12\n" +
 	"\x04seen\x18\x01 \x01(\x03R\x04seen\x12\x16\n" +
 	"\x06record\x18\x02 \x01(\x12R\x06record\x12\x12\n" +
@@ -2175,7 +2215,9 @@ const file_signcorr_detector_proto_rawDesc = "" +
 	"\theartbeat\x18\f \x01(\v2\x1a.signcorr.engine.HeartbeatR\theartbeat\x12\x16\n" +
 	"\x06opened\x18\r \x01(\x03R\x06opened\x124\n" +
 	"\bepisodes\x18\x0e \x03(\v2\x18.signcorr.engine.EpisodeR\bepisodes\x12#\n" +
-	"\rdrift_drivers\x18\x0f \x03(\tR\fdriftDrivers\"\x95\x04\n" +
+	"\rdrift_drivers\x18\x0f \x03(\tR\fdriftDrivers\x12\x18\n" +
+	"\aresumed\x18\x10 \x01(\x03R\aresumed\x12\x10\n" +
+	"\x03gap\x18\x11 \x01(\x12R\x03gap\"\xb1\x04\n" +
 	"\bVariable\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04high\x18\x02 \x03(\aR\x04high\x12\x10\n" +
@@ -2196,7 +2238,8 @@ const file_signcorr_detector_proto_rawDesc = "" +
 	"\vfault_start\x18\x10 \x01(\x12R\n" +
 	"faultStart\x12\x1d\n" +
 	"\n" +
-	"fault_rows\x18\x11 \x01(\x03R\tfaultRows\"\x8f\x02\n" +
+	"fault_rows\x18\x11 \x01(\x03R\tfaultRows\x12\x1a\n" +
+	"\baccepted\x18\x12 \x01(\x03R\baccepted\"\x8f\x02\n" +
 	"\x05Drift\x126\n" +
 	"\treference\x18\x01 \x01(\v2\x18.signcorr.engine.MomentsR\treference\x122\n" +
 	"\awaiting\x18\x02 \x01(\v2\x18.signcorr.engine.MomentsR\awaiting\x122\n" +
@@ -2281,7 +2324,7 @@ const file_signcorr_detector_proto_rawDesc = "" +
 	"\x01a\x18\x01 \x01(\tR\x01a\x12\f\n" +
 	"\x01b\x18\x02 \x01(\tR\x01b\x12\x16\n" +
 	"\x06before\x18\x03 \x01(\x01R\x06before\x12\x14\n" +
-	"\x05after\x18\x04 \x01(\x01R\x05after\"\x85\a\n" +
+	"\x05after\x18\x04 \x01(\x01R\x05after\"\xa3\a\n" +
 	"\bOutliers\x12\x12\n" +
 	"\x04seen\x18\x01 \x01(\x03R\x04seen\x12\x16\n" +
 	"\x06fitted\x18\x02 \x01(\x03R\x06fitted\x12\x16\n" +
@@ -2312,16 +2355,18 @@ const file_signcorr_detector_proto_rawDesc = "" +
 	"\vtail_slopes\x18\x17 \x01(\x01R\n" +
 	"tailSlopes\x12\x1f\n" +
 	"\vtail_weight\x18\x18 \x01(\x01R\n" +
-	"tailWeight\x1aO\n" +
+	"tailWeight\x12\x1c\n" +
+	"\ttolerated\x18\x19 \x01(\x03R\ttolerated\x1aO\n" +
 	"\n" +
 	"TestsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12+\n" +
-	"\x05value\x18\x02 \x01(\v2\x15.signcorr.engine.TestR\x05value:\x028\x01\"\\\n" +
+	"\x05value\x18\x02 \x01(\v2\x15.signcorr.engine.TestR\x05value:\x028\x01\"z\n" +
 	"\x05Fault\x12\x16\n" +
 	"\x06offset\x18\x01 \x03(\x01R\x06offset\x12;\n" +
 	"\n" +
 	"recurrence\x18\x02 \x01(\v2\x1b.signcorr.engine.RecurrenceR\n" +
-	"recurrence\"\x94\x02\n" +
+	"recurrence\x12\x1c\n" +
+	"\ttolerated\x18\x03 \x01(\bR\ttolerated\"\x94\x02\n" +
 	"\n" +
 	"Recurrence\x12\x14\n" +
 	"\x05count\x18\x01 \x01(\x03R\x05count\x12\x16\n" +

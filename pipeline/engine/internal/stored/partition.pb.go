@@ -67,7 +67,7 @@ func (x Output_Class) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Output_Class.Descriptor instead.
 func (Output_Class) EnumDescriptor() ([]byte, []int) {
-	return file_signcorr_partition_proto_rawDescGZIP(), []int{3, 0}
+	return file_signcorr_partition_proto_rawDescGZIP(), []int{8, 0}
 }
 
 type Partition struct {
@@ -77,6 +77,9 @@ type Partition struct {
 	Streams       int64                  `protobuf:"varint,3,opt,name=streams" json:"streams,omitempty"`
 	Owed          []*Output              `protobuf:"bytes,4,rep,name=owed" json:"owed,omitempty"` // messages made while restoring, and not yet emitted
 	Silence       *SilenceClock          `protobuf:"bytes,5,opt,name=silence" json:"silence,omitempty"`
+	Entries       []*Settings            `protobuf:"bytes,6,rep,name=entries" json:"entries,omitempty"`                               // those of the streams whose settings differ from the above
+	Standing      []*Command             `protobuf:"bytes,7,rep,name=standing" json:"standing,omitempty"`                             // the commands for streams that have yet to appear
+	LastCommands  []string               `protobuf:"bytes,8,rep,name=last_commands,json=lastCommands" json:"last_commands,omitempty"` // ids, to notice a repeat
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -146,6 +149,428 @@ func (x *Partition) GetSilence() *SilenceClock {
 	return nil
 }
 
+func (x *Partition) GetEntries() []*Settings {
+	if x != nil {
+		return x.Entries
+	}
+	return nil
+}
+
+func (x *Partition) GetStanding() []*Command {
+	if x != nil {
+		return x.Standing
+	}
+	return nil
+}
+
+func (x *Partition) GetLastCommands() []string {
+	if x != nil {
+		return x.LastCommands
+	}
+	return nil
+}
+
+type Settings struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Values        map[string]string      `protobuf:"bytes,1,rep,name=values" json:"values,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Settings) Reset() {
+	*x = Settings{}
+	mi := &file_signcorr_partition_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Settings) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Settings) ProtoMessage() {}
+
+func (x *Settings) ProtoReflect() protoreflect.Message {
+	mi := &file_signcorr_partition_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Settings.ProtoReflect.Descriptor instead.
+func (*Settings) Descriptor() ([]byte, []int) {
+	return file_signcorr_partition_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Settings) GetValues() map[string]string {
+	if x != nil {
+		return x.Values
+	}
+	return nil
+}
+
+// Command is an operator's command.
+type Command struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Id       string                 `protobuf:"bytes,1,opt,name=id" json:"id,omitempty"`
+	Action   string                 `protobuf:"bytes,2,opt,name=action" json:"action,omitempty"`
+	Key      string                 `protobuf:"bytes,3,opt,name=key" json:"key,omitempty"`
+	Exact    bool                   `protobuf:"varint,4,opt,name=exact" json:"exact,omitempty"`
+	Reason   string                 `protobuf:"bytes,5,opt,name=reason" json:"reason,omitempty"`
+	Sent     *Time                  `protobuf:"bytes,6,opt,name=sent" json:"sent,omitempty"`
+	Time     *Time                  `protobuf:"bytes,7,opt,name=time" json:"time,omitempty"`
+	Until    *Time                  `protobuf:"bytes,8,opt,name=until" json:"until,omitempty"`
+	Duration int64                  `protobuf:"varint,9,opt,name=duration" json:"duration,omitempty"` // nanoseconds
+	// References to baselines in the control topic: for the streams that match the key, or else by key.
+	Baseline      string            `protobuf:"bytes,10,opt,name=baseline" json:"baseline,omitempty"`
+	Baselines     map[string]string `protobuf:"bytes,11,rep,name=baselines" json:"baselines,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Command) Reset() {
+	*x = Command{}
+	mi := &file_signcorr_partition_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Command) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Command) ProtoMessage() {}
+
+func (x *Command) ProtoReflect() protoreflect.Message {
+	mi := &file_signcorr_partition_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Command.ProtoReflect.Descriptor instead.
+func (*Command) Descriptor() ([]byte, []int) {
+	return file_signcorr_partition_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Command) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *Command) GetAction() string {
+	if x != nil {
+		return x.Action
+	}
+	return ""
+}
+
+func (x *Command) GetKey() string {
+	if x != nil {
+		return x.Key
+	}
+	return ""
+}
+
+func (x *Command) GetExact() bool {
+	if x != nil {
+		return x.Exact
+	}
+	return false
+}
+
+func (x *Command) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+func (x *Command) GetSent() *Time {
+	if x != nil {
+		return x.Sent
+	}
+	return nil
+}
+
+func (x *Command) GetTime() *Time {
+	if x != nil {
+		return x.Time
+	}
+	return nil
+}
+
+func (x *Command) GetUntil() *Time {
+	if x != nil {
+		return x.Until
+	}
+	return nil
+}
+
+func (x *Command) GetDuration() int64 {
+	if x != nil {
+		return x.Duration
+	}
+	return 0
+}
+
+func (x *Command) GetBaseline() string {
+	if x != nil {
+		return x.Baseline
+	}
+	return ""
+}
+
+func (x *Command) GetBaselines() map[string]string {
+	if x != nil {
+		return x.Baselines
+	}
+	return nil
+}
+
+// Time counts from the Unix epoch. It is absent for the zero time.
+type Time struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Seconds       int64                  `protobuf:"zigzag64,1,opt,name=seconds" json:"seconds,omitempty"`
+	Nanoseconds   int32                  `protobuf:"varint,2,opt,name=nanoseconds" json:"nanoseconds,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Time) Reset() {
+	*x = Time{}
+	mi := &file_signcorr_partition_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Time) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Time) ProtoMessage() {}
+
+func (x *Time) ProtoReflect() protoreflect.Message {
+	mi := &file_signcorr_partition_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Time.ProtoReflect.Descriptor instead.
+func (*Time) Descriptor() ([]byte, []int) {
+	return file_signcorr_partition_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Time) GetSeconds() int64 {
+	if x != nil {
+		return x.Seconds
+	}
+	return 0
+}
+
+func (x *Time) GetNanoseconds() int32 {
+	if x != nil {
+		return x.Nanoseconds
+	}
+	return 0
+}
+
+// Maintenance is one stream's, as its message gave it.
+type Maintenance struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Id            string                 `protobuf:"bytes,1,opt,name=id" json:"id,omitempty"`
+	Command       string                 `protobuf:"bytes,2,opt,name=command" json:"command,omitempty"`
+	Reason        string                 `protobuf:"bytes,3,opt,name=reason" json:"reason,omitempty"`
+	Sent          *Time                  `protobuf:"bytes,4,opt,name=sent" json:"sent,omitempty"`
+	Time          *Time                  `protobuf:"bytes,5,opt,name=time" json:"time,omitempty"`
+	Until         *Time                  `protobuf:"bytes,6,opt,name=until" json:"until,omitempty"`
+	Record        int64                  `protobuf:"varint,7,opt,name=record" json:"record,omitempty"`
+	Planned       bool                   `protobuf:"varint,8,opt,name=planned" json:"planned,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Maintenance) Reset() {
+	*x = Maintenance{}
+	mi := &file_signcorr_partition_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Maintenance) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Maintenance) ProtoMessage() {}
+
+func (x *Maintenance) ProtoReflect() protoreflect.Message {
+	mi := &file_signcorr_partition_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Maintenance.ProtoReflect.Descriptor instead.
+func (*Maintenance) Descriptor() ([]byte, []int) {
+	return file_signcorr_partition_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *Maintenance) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *Maintenance) GetCommand() string {
+	if x != nil {
+		return x.Command
+	}
+	return ""
+}
+
+func (x *Maintenance) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+func (x *Maintenance) GetSent() *Time {
+	if x != nil {
+		return x.Sent
+	}
+	return nil
+}
+
+func (x *Maintenance) GetTime() *Time {
+	if x != nil {
+		return x.Time
+	}
+	return nil
+}
+
+func (x *Maintenance) GetUntil() *Time {
+	if x != nil {
+		return x.Until
+	}
+	return nil
+}
+
+func (x *Maintenance) GetRecord() int64 {
+	if x != nil {
+		return x.Record
+	}
+	return 0
+}
+
+func (x *Maintenance) GetPlanned() bool {
+	if x != nil {
+		return x.Planned
+	}
+	return false
+}
+
+// Baseline is what a baseline file holds of one stream.
+type Baseline struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Version       int32                  `protobuf:"varint,1,opt,name=version" json:"version,omitempty"` // as that of a state
+	Key           string                 `protobuf:"bytes,2,opt,name=key" json:"key,omitempty"`
+	Transforms    []string               `protobuf:"bytes,3,rep,name=transforms" json:"transforms,omitempty"` // for each of the detector's names
+	Horizon       string                 `protobuf:"bytes,4,opt,name=horizon" json:"horizon,omitempty"`
+	Detector      *Detector              `protobuf:"bytes,5,opt,name=detector" json:"detector,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Baseline) Reset() {
+	*x = Baseline{}
+	mi := &file_signcorr_partition_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Baseline) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Baseline) ProtoMessage() {}
+
+func (x *Baseline) ProtoReflect() protoreflect.Message {
+	mi := &file_signcorr_partition_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Baseline.ProtoReflect.Descriptor instead.
+func (*Baseline) Descriptor() ([]byte, []int) {
+	return file_signcorr_partition_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *Baseline) GetVersion() int32 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+func (x *Baseline) GetKey() string {
+	if x != nil {
+		return x.Key
+	}
+	return ""
+}
+
+func (x *Baseline) GetTransforms() []string {
+	if x != nil {
+		return x.Transforms
+	}
+	return nil
+}
+
+func (x *Baseline) GetHorizon() string {
+	if x != nil {
+		return x.Horizon
+	}
+	return ""
+}
+
+func (x *Baseline) GetDetector() *Detector {
+	if x != nil {
+		return x.Detector
+	}
+	return nil
+}
+
 type IdleClock struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Now           int64                  `protobuf:"varint,1,opt,name=now" json:"now,omitempty"`         // nanoseconds
@@ -158,7 +583,7 @@ type IdleClock struct {
 
 func (x *IdleClock) Reset() {
 	*x = IdleClock{}
-	mi := &file_signcorr_partition_proto_msgTypes[1]
+	mi := &file_signcorr_partition_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -170,7 +595,7 @@ func (x *IdleClock) String() string {
 func (*IdleClock) ProtoMessage() {}
 
 func (x *IdleClock) ProtoReflect() protoreflect.Message {
-	mi := &file_signcorr_partition_proto_msgTypes[1]
+	mi := &file_signcorr_partition_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -183,7 +608,7 @@ func (x *IdleClock) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use IdleClock.ProtoReflect.Descriptor instead.
 func (*IdleClock) Descriptor() ([]byte, []int) {
-	return file_signcorr_partition_proto_rawDescGZIP(), []int{1}
+	return file_signcorr_partition_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *IdleClock) GetNow() int64 {
@@ -226,7 +651,7 @@ type SilenceClock struct {
 
 func (x *SilenceClock) Reset() {
 	*x = SilenceClock{}
-	mi := &file_signcorr_partition_proto_msgTypes[2]
+	mi := &file_signcorr_partition_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -238,7 +663,7 @@ func (x *SilenceClock) String() string {
 func (*SilenceClock) ProtoMessage() {}
 
 func (x *SilenceClock) ProtoReflect() protoreflect.Message {
-	mi := &file_signcorr_partition_proto_msgTypes[2]
+	mi := &file_signcorr_partition_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -251,7 +676,7 @@ func (x *SilenceClock) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SilenceClock.ProtoReflect.Descriptor instead.
 func (*SilenceClock) Descriptor() ([]byte, []int) {
-	return file_signcorr_partition_proto_rawDescGZIP(), []int{2}
+	return file_signcorr_partition_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *SilenceClock) GetRecords() int64 {
@@ -293,7 +718,7 @@ type Output struct {
 
 func (x *Output) Reset() {
 	*x = Output{}
-	mi := &file_signcorr_partition_proto_msgTypes[3]
+	mi := &file_signcorr_partition_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -305,7 +730,7 @@ func (x *Output) String() string {
 func (*Output) ProtoMessage() {}
 
 func (x *Output) ProtoReflect() protoreflect.Message {
-	mi := &file_signcorr_partition_proto_msgTypes[3]
+	mi := &file_signcorr_partition_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -318,7 +743,7 @@ func (x *Output) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Output.ProtoReflect.Descriptor instead.
 func (*Output) Descriptor() ([]byte, []int) {
-	return file_signcorr_partition_proto_rawDescGZIP(), []int{3}
+	return file_signcorr_partition_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Output) GetClass() Output_Class {
@@ -350,22 +775,26 @@ type Stream struct {
 	FirstDigest uint64 `protobuf:"fixed64,3,opt,name=first_digest,json=firstDigest" json:"first_digest,omitempty"`
 	Rows        int64  `protobuf:"varint,4,opt,name=rows" json:"rows,omitempty"`
 	// The last record, on the idle clock and by its Kafka timestamp in milliseconds.
-	SeenClock       int64         `protobuf:"varint,5,opt,name=seen_clock,json=seenClock" json:"seen_clock,omitempty"`
-	SeenTimestamp   int64         `protobuf:"zigzag64,6,opt,name=seen_timestamp,json=seenTimestamp" json:"seen_timestamp,omitempty"`
-	Held            []*HeldRecord `protobuf:"bytes,7,rep,name=held" json:"held,omitempty"`
-	ReportedRepeats int64         `protobuf:"varint,8,opt,name=reported_repeats,json=reportedRepeats" json:"reported_repeats,omitempty"`
-	Window          []byte        `protobuf:"bytes,9,opt,name=window" json:"window,omitempty"`        // from window.Stream.MarshalBinary
-	Variables       []string      `protobuf:"bytes,10,rep,name=variables" json:"variables,omitempty"` // the estimator's
-	Estimator       []byte        `protobuf:"bytes,11,opt,name=estimator" json:"estimator,omitempty"` // from the estimator's MarshalBinary
-	Detector        *Detector     `protobuf:"bytes,12,opt,name=detector" json:"detector,omitempty"`   // absent with alerts off
-	Sums            []*Sum        `protobuf:"bytes,13,rep,name=sums" json:"sums,omitempty"`
+	SeenClock       int64          `protobuf:"varint,5,opt,name=seen_clock,json=seenClock" json:"seen_clock,omitempty"`
+	SeenTimestamp   int64          `protobuf:"zigzag64,6,opt,name=seen_timestamp,json=seenTimestamp" json:"seen_timestamp,omitempty"`
+	Held            []*HeldRecord  `protobuf:"bytes,7,rep,name=held" json:"held,omitempty"`
+	ReportedRepeats int64          `protobuf:"varint,8,opt,name=reported_repeats,json=reportedRepeats" json:"reported_repeats,omitempty"`
+	Window          []byte         `protobuf:"bytes,9,opt,name=window" json:"window,omitempty"`        // from window.Stream.MarshalBinary
+	Variables       []string       `protobuf:"bytes,10,rep,name=variables" json:"variables,omitempty"` // the estimator's
+	Estimator       []byte         `protobuf:"bytes,11,opt,name=estimator" json:"estimator,omitempty"` // from the estimator's MarshalBinary
+	Detector        *Detector      `protobuf:"bytes,12,opt,name=detector" json:"detector,omitempty"`   // absent with alerts off
+	Sums            []*Sum         `protobuf:"bytes,13,rep,name=sums" json:"sums,omitempty"`
+	Entry           int32          `protobuf:"varint,14,opt,name=entry" json:"entry,omitempty"`                         // its settings are entries[entry-1], or with 0 the partition's
+	LastTime        *int64         `protobuf:"zigzag64,15,opt,name=last_time,json=lastTime" json:"last_time,omitempty"` // the event time of its last record
+	Maintenance     []*Maintenance `protobuf:"bytes,16,rep,name=maintenance" json:"maintenance,omitempty"`
+	Due             []*Command     `protobuf:"bytes,17,rep,name=due" json:"due,omitempty"` // loads that wait for its variables
 	unknownFields   protoimpl.UnknownFields
 	sizeCache       protoimpl.SizeCache
 }
 
 func (x *Stream) Reset() {
 	*x = Stream{}
-	mi := &file_signcorr_partition_proto_msgTypes[4]
+	mi := &file_signcorr_partition_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -377,7 +806,7 @@ func (x *Stream) String() string {
 func (*Stream) ProtoMessage() {}
 
 func (x *Stream) ProtoReflect() protoreflect.Message {
-	mi := &file_signcorr_partition_proto_msgTypes[4]
+	mi := &file_signcorr_partition_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -390,7 +819,7 @@ func (x *Stream) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Stream.ProtoReflect.Descriptor instead.
 func (*Stream) Descriptor() ([]byte, []int) {
-	return file_signcorr_partition_proto_rawDescGZIP(), []int{4}
+	return file_signcorr_partition_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Stream) GetKey() string {
@@ -484,6 +913,34 @@ func (x *Stream) GetSums() []*Sum {
 	return nil
 }
 
+func (x *Stream) GetEntry() int32 {
+	if x != nil {
+		return x.Entry
+	}
+	return 0
+}
+
+func (x *Stream) GetLastTime() int64 {
+	if x != nil && x.LastTime != nil {
+		return *x.LastTime
+	}
+	return 0
+}
+
+func (x *Stream) GetMaintenance() []*Maintenance {
+	if x != nil {
+		return x.Maintenance
+	}
+	return nil
+}
+
+func (x *Stream) GetDue() []*Command {
+	if x != nil {
+		return x.Due
+	}
+	return nil
+}
+
 // Sum is the last point of a cumulative sum, and the change that it made.
 type Sum struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -498,7 +955,7 @@ type Sum struct {
 
 func (x *Sum) Reset() {
 	*x = Sum{}
-	mi := &file_signcorr_partition_proto_msgTypes[5]
+	mi := &file_signcorr_partition_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -510,7 +967,7 @@ func (x *Sum) String() string {
 func (*Sum) ProtoMessage() {}
 
 func (x *Sum) ProtoReflect() protoreflect.Message {
-	mi := &file_signcorr_partition_proto_msgTypes[5]
+	mi := &file_signcorr_partition_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -523,7 +980,7 @@ func (x *Sum) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Sum.ProtoReflect.Descriptor instead.
 func (*Sum) Descriptor() ([]byte, []int) {
-	return file_signcorr_partition_proto_rawDescGZIP(), []int{5}
+	return file_signcorr_partition_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Sum) GetVariable() string {
@@ -581,7 +1038,7 @@ type HeldRecord struct {
 
 func (x *HeldRecord) Reset() {
 	*x = HeldRecord{}
-	mi := &file_signcorr_partition_proto_msgTypes[6]
+	mi := &file_signcorr_partition_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -593,7 +1050,7 @@ func (x *HeldRecord) String() string {
 func (*HeldRecord) ProtoMessage() {}
 
 func (x *HeldRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_signcorr_partition_proto_msgTypes[6]
+	mi := &file_signcorr_partition_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -606,7 +1063,7 @@ func (x *HeldRecord) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HeldRecord.ProtoReflect.Descriptor instead.
 func (*HeldRecord) Descriptor() ([]byte, []int) {
-	return file_signcorr_partition_proto_rawDescGZIP(), []int{6}
+	return file_signcorr_partition_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *HeldRecord) GetEventTime() int64 {
@@ -689,7 +1146,7 @@ type Header struct {
 
 func (x *Header) Reset() {
 	*x = Header{}
-	mi := &file_signcorr_partition_proto_msgTypes[7]
+	mi := &file_signcorr_partition_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -701,7 +1158,7 @@ func (x *Header) String() string {
 func (*Header) ProtoMessage() {}
 
 func (x *Header) ProtoReflect() protoreflect.Message {
-	mi := &file_signcorr_partition_proto_msgTypes[7]
+	mi := &file_signcorr_partition_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -714,7 +1171,7 @@ func (x *Header) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Header.ProtoReflect.Descriptor instead.
 func (*Header) Descriptor() ([]byte, []int) {
-	return file_signcorr_partition_proto_rawDescGZIP(), []int{7}
+	return file_signcorr_partition_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Header) GetKey() string {
@@ -735,16 +1192,60 @@ var File_signcorr_partition_proto protoreflect.FileDescriptor
 
 const file_signcorr_partition_proto_rawDesc = "" +
 	"\n" +
-	"\x18signcorr/partition.proto\x12\x0fsigncorr.engine\x1a\x17signcorr/detector.proto\"\xc0\x02\n" +
+	"\x18signcorr/partition.proto\x12\x0fsigncorr.engine\x1a\x17signcorr/detector.proto\"\xd0\x03\n" +
 	"\tPartition\x12D\n" +
 	"\bsettings\x18\x01 \x03(\v2(.signcorr.engine.Partition.SettingsEntryR\bsettings\x120\n" +
 	"\x05clock\x18\x02 \x01(\v2\x1a.signcorr.engine.IdleClockR\x05clock\x12\x18\n" +
 	"\astreams\x18\x03 \x01(\x03R\astreams\x12+\n" +
 	"\x04owed\x18\x04 \x03(\v2\x17.signcorr.engine.OutputR\x04owed\x127\n" +
-	"\asilence\x18\x05 \x01(\v2\x1d.signcorr.engine.SilenceClockR\asilence\x1a;\n" +
+	"\asilence\x18\x05 \x01(\v2\x1d.signcorr.engine.SilenceClockR\asilence\x123\n" +
+	"\aentries\x18\x06 \x03(\v2\x19.signcorr.engine.SettingsR\aentries\x124\n" +
+	"\bstanding\x18\a \x03(\v2\x18.signcorr.engine.CommandR\bstanding\x12#\n" +
+	"\rlast_commands\x18\b \x03(\tR\flastCommands\x1a;\n" +
 	"\rSettingsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"e\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\x84\x01\n" +
+	"\bSettings\x12=\n" +
+	"\x06values\x18\x01 \x03(\v2%.signcorr.engine.Settings.ValuesEntryR\x06values\x1a9\n" +
+	"\vValuesEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xb1\x03\n" +
+	"\aCommand\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\x12\x16\n" +
+	"\x06action\x18\x02 \x01(\tR\x06action\x12\x10\n" +
+	"\x03key\x18\x03 \x01(\tR\x03key\x12\x14\n" +
+	"\x05exact\x18\x04 \x01(\bR\x05exact\x12\x16\n" +
+	"\x06reason\x18\x05 \x01(\tR\x06reason\x12)\n" +
+	"\x04sent\x18\x06 \x01(\v2\x15.signcorr.engine.TimeR\x04sent\x12)\n" +
+	"\x04time\x18\a \x01(\v2\x15.signcorr.engine.TimeR\x04time\x12+\n" +
+	"\x05until\x18\b \x01(\v2\x15.signcorr.engine.TimeR\x05until\x12\x1a\n" +
+	"\bduration\x18\t \x01(\x03R\bduration\x12\x1a\n" +
+	"\bbaseline\x18\n" +
+	" \x01(\tR\bbaseline\x12E\n" +
+	"\tbaselines\x18\v \x03(\v2'.signcorr.engine.Command.BaselinesEntryR\tbaselines\x1a<\n" +
+	"\x0eBaselinesEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"B\n" +
+	"\x04Time\x12\x18\n" +
+	"\aseconds\x18\x01 \x01(\x12R\aseconds\x12 \n" +
+	"\vnanoseconds\x18\x02 \x01(\x05R\vnanoseconds\"\x84\x02\n" +
+	"\vMaintenance\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
+	"\acommand\x18\x02 \x01(\tR\acommand\x12\x16\n" +
+	"\x06reason\x18\x03 \x01(\tR\x06reason\x12)\n" +
+	"\x04sent\x18\x04 \x01(\v2\x15.signcorr.engine.TimeR\x04sent\x12)\n" +
+	"\x04time\x18\x05 \x01(\v2\x15.signcorr.engine.TimeR\x04time\x12+\n" +
+	"\x05until\x18\x06 \x01(\v2\x15.signcorr.engine.TimeR\x05until\x12\x16\n" +
+	"\x06record\x18\a \x01(\x03R\x06record\x12\x18\n" +
+	"\aplanned\x18\b \x01(\bR\aplanned\"\xa7\x01\n" +
+	"\bBaseline\x12\x18\n" +
+	"\aversion\x18\x01 \x01(\x05R\aversion\x12\x10\n" +
+	"\x03key\x18\x02 \x01(\tR\x03key\x12\x1e\n" +
+	"\n" +
+	"transforms\x18\x03 \x03(\tR\n" +
+	"transforms\x12\x18\n" +
+	"\ahorizon\x18\x04 \x01(\tR\ahorizon\x125\n" +
+	"\bdetector\x18\x05 \x01(\v2\x19.signcorr.engine.DetectorR\bdetector\"e\n" +
 	"\tIdleClock\x12\x10\n" +
 	"\x03now\x18\x01 \x01(\x03R\x03now\x12\x16\n" +
 	"\x06newest\x18\x02 \x01(\x12R\x06newest\x12\x18\n" +
@@ -763,7 +1264,7 @@ const file_signcorr_partition_proto_rawDesc = "" +
 	"\n" +
 	"\x06RESULT\x10\x00\x12\t\n" +
 	"\x05ALERT\x10\x01\x12\t\n" +
-	"\x05SCORE\x10\x02\"\xc0\x03\n" +
+	"\x05SCORE\x10\x02\"\xe6\x04\n" +
 	"\x06Stream\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x16\n" +
 	"\x06digest\x18\x02 \x01(\x06R\x06digest\x12!\n" +
@@ -779,7 +1280,11 @@ const file_signcorr_partition_proto_rawDesc = "" +
 	" \x03(\tR\tvariables\x12\x1c\n" +
 	"\testimator\x18\v \x01(\fR\testimator\x125\n" +
 	"\bdetector\x18\f \x01(\v2\x19.signcorr.engine.DetectorR\bdetector\x12(\n" +
-	"\x04sums\x18\r \x03(\v2\x14.signcorr.engine.SumR\x04sums\"y\n" +
+	"\x04sums\x18\r \x03(\v2\x14.signcorr.engine.SumR\x04sums\x12\x14\n" +
+	"\x05entry\x18\x0e \x01(\x05R\x05entry\x12\"\n" +
+	"\tlast_time\x18\x0f \x01(\x12B\x05\xaa\x01\x02\b\x01R\blastTime\x12>\n" +
+	"\vmaintenance\x18\x10 \x03(\v2\x1c.signcorr.engine.MaintenanceR\vmaintenance\x12*\n" +
+	"\x03due\x18\x11 \x03(\v2\x18.signcorr.engine.CommandR\x03due\"y\n" +
 	"\x03Sum\x12\x1a\n" +
 	"\bvariable\x18\x01 \x01(\tR\bvariable\x12\x14\n" +
 	"\x05start\x18\x02 \x01(\x12R\x05start\x12\x12\n" +
@@ -817,35 +1322,55 @@ func file_signcorr_partition_proto_rawDescGZIP() []byte {
 }
 
 var file_signcorr_partition_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_signcorr_partition_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
+var file_signcorr_partition_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
 var file_signcorr_partition_proto_goTypes = []any{
 	(Output_Class)(0),    // 0: signcorr.engine.Output.Class
 	(*Partition)(nil),    // 1: signcorr.engine.Partition
-	(*IdleClock)(nil),    // 2: signcorr.engine.IdleClock
-	(*SilenceClock)(nil), // 3: signcorr.engine.SilenceClock
-	(*Output)(nil),       // 4: signcorr.engine.Output
-	(*Stream)(nil),       // 5: signcorr.engine.Stream
-	(*Sum)(nil),          // 6: signcorr.engine.Sum
-	(*HeldRecord)(nil),   // 7: signcorr.engine.HeldRecord
-	(*Header)(nil),       // 8: signcorr.engine.Header
-	nil,                  // 9: signcorr.engine.Partition.SettingsEntry
-	(*Detector)(nil),     // 10: signcorr.engine.Detector
+	(*Settings)(nil),     // 2: signcorr.engine.Settings
+	(*Command)(nil),      // 3: signcorr.engine.Command
+	(*Time)(nil),         // 4: signcorr.engine.Time
+	(*Maintenance)(nil),  // 5: signcorr.engine.Maintenance
+	(*Baseline)(nil),     // 6: signcorr.engine.Baseline
+	(*IdleClock)(nil),    // 7: signcorr.engine.IdleClock
+	(*SilenceClock)(nil), // 8: signcorr.engine.SilenceClock
+	(*Output)(nil),       // 9: signcorr.engine.Output
+	(*Stream)(nil),       // 10: signcorr.engine.Stream
+	(*Sum)(nil),          // 11: signcorr.engine.Sum
+	(*HeldRecord)(nil),   // 12: signcorr.engine.HeldRecord
+	(*Header)(nil),       // 13: signcorr.engine.Header
+	nil,                  // 14: signcorr.engine.Partition.SettingsEntry
+	nil,                  // 15: signcorr.engine.Settings.ValuesEntry
+	nil,                  // 16: signcorr.engine.Command.BaselinesEntry
+	(*Detector)(nil),     // 17: signcorr.engine.Detector
 }
 var file_signcorr_partition_proto_depIdxs = []int32{
-	9,  // 0: signcorr.engine.Partition.settings:type_name -> signcorr.engine.Partition.SettingsEntry
-	2,  // 1: signcorr.engine.Partition.clock:type_name -> signcorr.engine.IdleClock
-	4,  // 2: signcorr.engine.Partition.owed:type_name -> signcorr.engine.Output
-	3,  // 3: signcorr.engine.Partition.silence:type_name -> signcorr.engine.SilenceClock
-	0,  // 4: signcorr.engine.Output.class:type_name -> signcorr.engine.Output.Class
-	7,  // 5: signcorr.engine.Stream.held:type_name -> signcorr.engine.HeldRecord
-	10, // 6: signcorr.engine.Stream.detector:type_name -> signcorr.engine.Detector
-	6,  // 7: signcorr.engine.Stream.sums:type_name -> signcorr.engine.Sum
-	8,  // 8: signcorr.engine.HeldRecord.headers:type_name -> signcorr.engine.Header
-	9,  // [9:9] is the sub-list for method output_type
-	9,  // [9:9] is the sub-list for method input_type
-	9,  // [9:9] is the sub-list for extension type_name
-	9,  // [9:9] is the sub-list for extension extendee
-	0,  // [0:9] is the sub-list for field type_name
+	14, // 0: signcorr.engine.Partition.settings:type_name -> signcorr.engine.Partition.SettingsEntry
+	7,  // 1: signcorr.engine.Partition.clock:type_name -> signcorr.engine.IdleClock
+	9,  // 2: signcorr.engine.Partition.owed:type_name -> signcorr.engine.Output
+	8,  // 3: signcorr.engine.Partition.silence:type_name -> signcorr.engine.SilenceClock
+	2,  // 4: signcorr.engine.Partition.entries:type_name -> signcorr.engine.Settings
+	3,  // 5: signcorr.engine.Partition.standing:type_name -> signcorr.engine.Command
+	15, // 6: signcorr.engine.Settings.values:type_name -> signcorr.engine.Settings.ValuesEntry
+	4,  // 7: signcorr.engine.Command.sent:type_name -> signcorr.engine.Time
+	4,  // 8: signcorr.engine.Command.time:type_name -> signcorr.engine.Time
+	4,  // 9: signcorr.engine.Command.until:type_name -> signcorr.engine.Time
+	16, // 10: signcorr.engine.Command.baselines:type_name -> signcorr.engine.Command.BaselinesEntry
+	4,  // 11: signcorr.engine.Maintenance.sent:type_name -> signcorr.engine.Time
+	4,  // 12: signcorr.engine.Maintenance.time:type_name -> signcorr.engine.Time
+	4,  // 13: signcorr.engine.Maintenance.until:type_name -> signcorr.engine.Time
+	17, // 14: signcorr.engine.Baseline.detector:type_name -> signcorr.engine.Detector
+	0,  // 15: signcorr.engine.Output.class:type_name -> signcorr.engine.Output.Class
+	12, // 16: signcorr.engine.Stream.held:type_name -> signcorr.engine.HeldRecord
+	17, // 17: signcorr.engine.Stream.detector:type_name -> signcorr.engine.Detector
+	11, // 18: signcorr.engine.Stream.sums:type_name -> signcorr.engine.Sum
+	5,  // 19: signcorr.engine.Stream.maintenance:type_name -> signcorr.engine.Maintenance
+	3,  // 20: signcorr.engine.Stream.due:type_name -> signcorr.engine.Command
+	13, // 21: signcorr.engine.HeldRecord.headers:type_name -> signcorr.engine.Header
+	22, // [22:22] is the sub-list for method output_type
+	22, // [22:22] is the sub-list for method input_type
+	22, // [22:22] is the sub-list for extension type_name
+	22, // [22:22] is the sub-list for extension extendee
+	0,  // [0:22] is the sub-list for field type_name
 }
 
 func init() { file_signcorr_partition_proto_init() }
@@ -860,7 +1385,7 @@ func file_signcorr_partition_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_signcorr_partition_proto_rawDesc), len(file_signcorr_partition_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   9,
+			NumMessages:   16,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -83,6 +83,8 @@ type Engine interface {
 	// Recycle lets the engine reuse the memory of outputs that nothing refers to any more.
 	Recycle([]Output)
 
+	// Alerting reports whether a stream has alerts.
+	Alerting(key string) bool
 	// Warmup returns the number of a stream's rows that come before its first verdict.
 	Warmup(key string) int
 	// Workers returns how many goroutines compute at once.
@@ -117,7 +119,7 @@ type Partition interface {
 	// Save writes the state, one stream at a time.
 	Save(io.Writer) error
 
-	// Flush ends the input, and returns the last results. Only Close may follow.
+	// Flush ends the input, and returns the last results. Only Baseline and Close may follow.
 	Flush() []Output
 	// Reset resolves the open episodes, because the state is about to be dropped. Only
 	// Close may follow.
@@ -129,9 +131,12 @@ type Partition interface {
 	Keys() iter.Seq[string]
 	// Stats returns the partition's size and counts.
 	Stats() Stats
-	// Baseline returns what a stream's alerts have learnt, for a [Command]. It returns
-	// nil if the stream is unknown or has no alerts.
-	Baseline(key string) ([]byte, error)
+	// Baseline returns what a stream's alerts have learnt, and its key as messages show it. The
+	// baseline is nil if the stream is unknown or has no alerts.
+	Baseline(key string) (displayKey string, baseline []byte, err error)
+	// ReadBaselinesWith sets how the baselines of commands are read. Process calls read when a
+	// command comes, or when its stream appears.
+	ReadBaselinesWith(read BaselineReader)
 }
 
 // Stats describe a Partition. The counts start when it is made or restored.
@@ -139,7 +144,8 @@ type Stats struct {
 	Streams int
 	Bytes   int64 // as limits.memory counts them
 
-	Inputs      int64
+	Inputs      int64 // without commands
+	Ignored     int64 // records of keys that an entry of streams ignores
 	NonPositive int64 // values that log-return could not use
 	Refused     int64 // records rejected for lack of memory in the process
 	Expired     int64 // streams removed after limits.idle

@@ -27,6 +27,8 @@ type Rows interface {
 	Read(dst []float64, age int)
 	// Time returns that row's event time, in nanoseconds.
 	Time(age int) int64
+	// Spacing returns the mean time between the rows.
+	Spacing() int64
 }
 
 // A Detector judges the rows of one stream. For each new row, call Judge, then
@@ -48,6 +50,7 @@ type Detector struct {
 	surprises  surprises
 	shape      tailShape
 	run        run
+	tolerated  int   // rows since the start of a run that an operator accepted and that is not yet learnt, or 0
 	excused    []int `state:"transient"` // the variables that the newest row is judged without
 
 	backlog []mark // the rows that are not yet learnt, oldest first
@@ -156,6 +159,9 @@ func (d *Detector) Judge(overlap float64) Verdict {
 	d.modes[d.mode].used = d.seen
 	if routine != nil {
 		routine.Seen(d.rows.Time(0), 1)
+		if routine.tolerated && !v.Flagged() {
+			routine.follow(o)
+		}
 	}
 	d.followRun(o, &v)
 	if !d.Frozen {

@@ -26,11 +26,12 @@ const (
 // the same fault, whatever its size. While a fault is due as a routine, rows may lie anywhere on the
 // line from the centre to routineReach times its offset, so ramps and uneven jobs are normal too.
 type fault struct {
-	offset []float64 // the level at its peak
+	offset    []float64 // the level at its peak
+	tolerated bool      // see Detector.Tolerate
 	recurrence.Log
 }
 
-func (f *fault) isRoutine() bool { return f.Period != 0 || f.Frequent }
+func (f *fault) isRoutine() bool { return f.Period != 0 || f.Frequent || f.tolerated }
 
 // Recurrence returns how often the fault of the present run has been seen, this time included.
 func (d *Detector) Recurrence() int {
@@ -54,7 +55,7 @@ func (d *Detector) match(o *observation) (nearest *fault, square float64) {
 	square = metric.precision.Multiply(o.gradient, metric.residualsOf(&o.rival, d.run.direction, nil, o))
 	for _, f := range d.faults {
 		u := metric.residualsOf(&o.rival, f.offset, nil, o)
-		if cosine := floats.Dot(u, o.gradient) / math.Sqrt(square*metric.precision.Quadratic(u)); cosine > best {
+		if cosine := floats.Dot(u, o.gradient) / math.Sqrt(square*metric.precision.Quadratic(u)); cosine > best && !f.tolerated {
 			nearest, best = f, cosine
 		}
 	}
@@ -91,11 +92,15 @@ func (d *Detector) remember() (routine *recurrence.Log) {
 // Stream describes the stream, for deciding whether a fault is a routine. A frozen baseline learns
 // routines only from its own rows.
 func (d *Detector) Stream() recurrence.Stream {
-	oldest := d.rows.Len() - 1
 	return recurrence.Stream{
-		Spacing: (d.rows.Time(0) - d.rows.Time(oldest)) / int64(max(oldest, 1)), LeastRows: float64(d.Size / 2),
+		Spacing: d.rows.Spacing(), LeastRows: float64(d.Size / 2),
 		Fixed: d.NeverAccept || d.Frozen && d.seen > int64(d.Size),
 	}
+}
+
+// ForgetFaults forgets the faults that are no routines.
+func (d *Detector) ForgetFaults() {
+	d.faults = slices.DeleteFunc(d.faults, func(f *fault) bool { return !f.isRoutine() })
 }
 
 // makeRoom forgets one fault if there is no room for another: the one that has come least often for
@@ -105,6 +110,9 @@ func (d *Detector) makeRoom() {
 		return
 	}
 	worth := func(f *fault) float64 {
+		if f.tolerated {
+			return math.Inf(1)
+		}
 		last := slices.Max(append([]int64{f.Last}, f.Starts...))
 		return float64(f.Count*f.Count) / (math.Abs(float64(d.rows.Time(0))-float64(last)) + 1)
 	}
@@ -120,7 +128,7 @@ func (d *Detector) centre(o *observation, mode, age int, least float64) (centre 
 	centre = d.modes[mode].centre
 	metric := &d.model.metrics[level]
 	for _, f := range d.faults {
-		if !f.isRoutine() || !f.Due(d.rows.Time(age)) {
+		if !f.tolerated && (!f.isRoutine() || !f.Due(d.rows.Time(age))) {
 			continue
 		}
 		d.model.deviate(o, &o.rival, o.row, centre)
@@ -133,7 +141,7 @@ func (d *Detector) centre(o *observation, mode, age int, least float64) (centre 
 			continue
 		}
 		if reach*reach*square > significant {
-			routine = f
+			routine, o.reach = f, reach
 		}
 		o.centre = append(o.centre[:0], centre...)
 		for j, z := range f.offset {

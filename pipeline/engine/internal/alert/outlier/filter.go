@@ -24,6 +24,7 @@ type observation struct {
 	batches    [views]symmetric.Batch
 	row, spare []float64
 	centre     []float64 // moved along the routines
+	reach      float64   // how far it was moved along the last, in offsets
 	rival      vector    // the level in another mode, or a fault's offset
 	undo       undo
 }

@@ -28,6 +28,10 @@ func (d *Detector) Memory() float64 { return d.MemorySizes * float64(d.Size) }
 // rows go in batches, since each batch costs as much again as a row for every variable.
 func (d *Detector) Learn() {
 	d.excused = d.excused[:0]
+	if d.tolerated > 0 {
+		d.tolerated++
+		d.learnTolerated()
+	}
 	delay := min(int(d.DelayShare*float64(d.Size)), int(d.seen/4))
 	switch due := len(d.backlog) - delay; {
 	case (!d.Ready() || d.Frozen && d.fitted != d.Size) && d.rows.Len() >= d.Warmup:

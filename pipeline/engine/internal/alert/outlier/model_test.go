@@ -11,6 +11,7 @@ import (
 type allRows [][]float64
 
 func (r allRows) Len() int                    { return len(r) }
+func (allRows) Spacing() int64                { return 1 }
 func (r allRows) Time(age int) int64          { return int64(len(r) - age) }
 func (r allRows) Read(dst []float64, age int) { copy(dst, r[len(r)-1-age]) }
 

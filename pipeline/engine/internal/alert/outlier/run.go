@@ -67,7 +67,21 @@ func (d *Detector) holds() bool {
 // it returns the routine's log.
 func (d *Detector) End() (routine *recurrence.Log) {
 	routine = d.remember()
-	held := d.holds() && routine == nil
+	d.closeRun(d.holds() && routine == nil)
+	return routine
+}
+
+// Interrupt ends any run without learning it, and forgets the last rows, since the next does not follow them.
+func (d *Detector) Interrupt() {
+	if d.run.open() {
+		d.closeRun(true)
+	}
+	d.scorer.restart(len(d.model.variables))
+	d.surprises.mean = 0
+}
+
+// closeRun ends the present run. If held is set, its flagged rows will not be learnt.
+func (d *Detector) closeRun(held bool) {
 	if held {
 		d.limitShift = d.run.limitShift
 	}
@@ -79,15 +93,21 @@ func (d *Detector) End() (routine *recurrence.Log) {
 		d.scorer.tests[i].tail.endRun(!d.run.severe)
 	}
 	d.run = run{}
-	return routine
 }
 
 // Accept ends the present run, by taking its rows for an operating mode of the stream.
 func (d *Detector) Accept() {
 	routine := d.remember() != nil
-	t := d.load(min(max(d.run.rows, 2*leastReadings), d.rows.Len()))
-	d.enterMode(t)
+	rows := d.run.rows
+	d.limitShift, d.run = d.run.limitShift, run{}
+	d.learnMode(rows)
 	d.modes[d.mode].routine = d.modes[d.mode].routine || routine
-	d.backlog, d.limitShift, d.run = d.backlog[:0], d.run.limitShift, run{}
+}
+
+// learnMode learns so many of the newest rows as the mode that the stream is in.
+func (d *Detector) learnMode(rows int) {
+	t := d.load(min(max(rows, 2*leastReadings), d.rows.Len()))
+	d.enterMode(t)
+	d.backlog = d.backlog[:0]
 	d.fit(t)
 }

@@ -34,7 +34,7 @@ func (d *Detector) Save() *stored.Outliers {
 		Learner: &stored.Filter{Previous: d.learner.previous, Average: d.learner.average},
 		Tests:   make(map[string]*stored.Test), Rate: d.Rate, Leeway: d.limitShift,
 		UsualLevel: d.surprises.usual[level], UsualStep: d.surprises.usual[step], Grave: d.surprises.mean,
-		TailSlopes: d.shape.slopes, TailWeight: d.shape.weight,
+		TailSlopes: d.shape.slopes, TailWeight: d.shape.weight, Tolerated: int64(d.tolerated),
 		Spell: &stored.Spell{
 			Rows: int64(r.rows), Flags: int64(r.flags), Quiet: int64(r.quiet), Critical: r.severe, Leeway: r.limitShift,
 			Sum: r.sum, Start: r.start, End: r.end, Direction: r.direction, Peak: r.peak, Distances: r.distances, Far: int64(r.far),
@@ -50,7 +50,7 @@ func (d *Detector) Save() *stored.Outliers {
 		s.Modes = append(s.Modes, &stored.Mode{Centre: mode.centre, Weight: mode.weight, Visits: int64(bit(mode.routine, routineVisits)), Used: mode.used})
 	}
 	for _, f := range d.faults {
-		s.Faults = append(s.Faults, &stored.Fault{Offset: f.offset, Recurrence: f.Save()})
+		s.Faults = append(s.Faults, &stored.Fault{Offset: f.offset, Recurrence: f.Save(), Tolerated: f.tolerated})
 	}
 	for _, t := range d.scorer.tests {
 		s.Tests[t.statistic.name()] = &stored.Test{
@@ -137,7 +137,7 @@ func (d *Detector) Load(s *stored.Outliers) error {
 		d.modes = append(d.modes, mode{centre: saved.Centre, weight: saved.Weight, routine: saved.Visits >= routineVisits, used: saved.Used})
 	}
 	for _, saved := range s.Faults {
-		d.faults = append(d.faults, &fault{offset: saved.Offset, Log: *recurrence.Load(saved.Recurrence)})
+		d.faults = append(d.faults, &fault{offset: saved.Offset, tolerated: saved.Tolerated, Log: *recurrence.Load(saved.Recurrence)})
 	}
 	for i := range d.scorer.tests {
 		t := &d.scorer.tests[i]
@@ -152,7 +152,7 @@ func (d *Detector) Load(s *stored.Outliers) error {
 		d.setLimits()
 	}
 	d.loadBacklog(s.Backlog, s.Pulls)
-	d.shape = tailShape{s.TailSlopes, s.TailWeight}
+	d.shape, d.tolerated = tailShape{s.TailSlopes, s.TailWeight}, int(s.Tolerated)
 	return nil
 }
 

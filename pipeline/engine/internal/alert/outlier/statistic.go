@@ -41,6 +41,14 @@ func newScorer(t *Tuning) scorer {
 	}}
 }
 
+// restart forgets the rows so far, which had p variables.
+func (s *scorer) restart(p int) {
+	s.filter.restart(p)
+	for i := range s.tests {
+		s.tests[i].state = 0
+	}
+}
+
 // measure measures the rest of o, whose level is measured, and sets the tests' values.
 func (s *scorer) measure(o *observation, m *model) {
 	s.filter.next(o, m, m.tuning.clipFactor(o.views[level].distance))
