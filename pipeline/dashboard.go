@@ -43,7 +43,7 @@ func Dashboard(ctx context.Context, cfg *config.Config, o DashboardOptions) erro
 		return err
 	}
 	defer follower.Close()
-	page := dashboard.New(dashboard.Options{Ready: follower.Ready, Backlog: follower.Lag})
+	page := dashboard.New(dashboard.Options{Ready: follower.Ready, Backlog: follower.Lag, Settings: cfg})
 	address, options := cfg.HTTP, server.Options{Dashboard: page, Gatherer: newRegistry(), Ready: follower.Ready, Logger: log}
 	srv, err := server.Listen(address, options)
 	if useFreePort(&address, config.Default().HTTP.Listen, err) {

@@ -3,6 +3,7 @@ package pipeline
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -58,7 +59,7 @@ func newService(cfg *config.Config, log *slog.Logger) (*service, error) {
 	s, reg := new(service), newRegistry()
 	ready := func() error { return s.stage.Ready() }
 	s.dashboard = dashboard.New(dashboard.Options{
-		Ready: ready, Link: cfg.HTTP.ExternalURL,
+		Ready: ready, Link: cfg.HTTP.ExternalURL, Settings: cfg,
 		Traffic: func() observer.Traffic { return s.stage.Traffic() }, Partitions: func() int { return s.stage.Partitions() },
 	})
 	var err error
@@ -95,13 +96,26 @@ func checkStreaming(cfg *config.Config) error {
 	if len(cfg.Input.Topics) == 0 && cfg.Input.TopicPattern == "" {
 		all.Problems = append(all.Problems, "input.topics: name at least one topic to read, as in --input.topics sensors, or set input.topic_pattern")
 	}
-	if cfg.Window.Size.All {
-		all.Problems = append(all.Problems, "window.size: a topic has no end, so all works only in analyze; give a number of records or a duration")
+	for _, key := range endlessWindows(cfg) {
+		all.Problems = append(all.Problems, key+": a topic has no end, so all works only in analyze; give a number of records or a duration")
 	}
 	if len(all.Problems) > 0 {
 		return all
 	}
 	return nil
+}
+
+// endlessWindows returns the keys of the settings that make a window of all rows.
+func endlessWindows(cfg *config.Config) (keys []string) {
+	if cfg.Window.Size.All {
+		return []string{"window.size"}
+	}
+	for i, entry := range cfg.Streams {
+		if cfg.ForEntry(entry).Window.Size.All {
+			keys = append(keys, fmt.Sprintf("streams[%d].window.size", i+1))
+		}
+	}
+	return keys
 }
 
 // run returns when ctx ends or a part fails. The stage stops first, so that its

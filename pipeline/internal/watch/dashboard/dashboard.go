@@ -12,6 +12,7 @@ import (
 	"strings"
 	"sync/atomic"
 
+	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
 )
 
@@ -28,6 +29,9 @@ type Options struct {
 	// Backlog is set for a Dashboard that a [TopicReader] feeds. It returns how many
 	// messages are still to be read.
 	Backlog func() int64
+	// Settings give the group and the control topic for the command that accepts an open
+	// episode. Without them the page shows no such command.
+	Settings *config.Config
 }
 
 // Dashboard is an [observer.Observer], and an [http.Handler] for the page and its routes.

@@ -9,6 +9,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/signcorr/signcorr/pipeline/internal/watch/episode"
+	"github.com/signcorr/signcorr/pipeline/internal/watch/maintenance"
 )
 
 // maxSparklines is how many of the worst streams of each health come with readings to draw.
@@ -28,6 +29,9 @@ type streamView struct {
 	Baseline  float64 `json:"baseline_filled"`
 	Health    health  `json:"health"`
 	QuietFor  int64   `json:"quiet_for,omitempty"` // milliseconds, if it is overdue
+	// Maintenance is the one in force, and Planned the next that has not begun.
+	Maintenance *maintenance.Span `json:"maintenance,omitempty"`
+	Planned     *maintenance.Span `json:"planned_maintenance,omitempty"`
 
 	cause *episode.Episode // the episode that decides its health; may be nil
 }
@@ -37,12 +41,12 @@ func (st *store) view(s *stream, now time.Time) streamView {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	v := streamView{
-		ID: s.id, Key: s.name.Key, Topic: s.name.Topic, Partition: s.name.Partition, State: "ok",
+		ID: s.id, Key: shownKey(s.name.Key), Topic: s.name.Topic, Partition: s.name.Partition, State: "ok",
 		Rows: s.status.Rows, Variables: s.status.Variables, Windows: s.frames.full, Firing: len(open),
-		Window: s.status.Window, Baseline: s.status.Baseline,
+		Window: s.status.Window, Baseline: s.status.Baseline, Maintenance: s.schedule.Current(now),
 	}
-	if !utf8.ValidString(v.Key) { // as the messages show it
-		v.Key = fmt.Sprintf("%#x", v.Key)
+	if _, planned := s.schedule.Spans(now); len(planned) > 0 {
+		v.Planned = &planned[0]
 	}
 	switch {
 	case v.Firing > 0:
@@ -57,12 +61,37 @@ func (st *store) view(s *stream, now time.Time) streamView {
 		v.QuietFor = s.arrivals.overdue(now, s.frames.step).Milliseconds()
 	}
 	switch {
+	case v.Maintenance != nil && (!st.report || v.cause == nil): // a report still shows the worst that a stream had
+		v.State, v.Health, v.cause, v.Firing, v.QuietFor = "warming", warming, nil, 0, 0
 	case v.Health > silent && v.QuietFor > 0:
 		v.Health, v.cause = silent, nil
 	case v.Health == healthy && (v.Baseline < 1 || v.Window < 1 && !s.frames.hasResult):
 		v.Health = warming
 	}
 	return v
+}
+
+// shownKey returns a key as the messages show it.
+func shownKey(key string) string {
+	if !utf8.ValidString(key) {
+		return fmt.Sprintf("%#x", key)
+	}
+	return key
+}
+
+// shownHealth is the health under which the page lists the stream.
+func (v streamView) shownHealth() health {
+	if v.Maintenance != nil && v.Health == warming {
+		return inMaintenance
+	}
+	return v.Health
+}
+
+// setApart gives the streams in maintenance a health of their own.
+func setApart(streams []streamView) {
+	for i := range streams {
+		streams[i].Health = streams[i].shownHealth()
+	}
 }
 
 // search returns, in no order, the streams whose key or topic contains query in any
@@ -73,7 +102,7 @@ func (st *store) search(query string, now time.Time) []streamView {
 	all := st.all()
 	found := make([]streamView, 0, len(all))
 	for _, s := range all {
-		if v := st.view(s, now); contains(v.Key) || contains(v.Topic) || v.State == query || healthNames[v.Health] == query {
+		if v := st.view(s, now); contains(v.Key) || contains(v.Topic) || v.State == query || healthNames[v.shownHealth()] == query {
 			found = append(found, v)
 		}
 	}

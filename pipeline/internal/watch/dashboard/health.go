@@ -16,11 +16,14 @@ const (
 	warning                // a warning is open
 	silent                 // its records have stopped
 	accepted               // a change has lately been taken as normal
-	warming                // its alerts are still warming up
+	// inMaintenance is not among the released values. A stream in maintenance has the health
+	// warming, since its rows are not judged, until setApart gives it this one.
+	inMaintenance
+	warming // its alerts are still warming up
 	healthy
 )
 
-var healthNames = [...]string{"critical", "warning", "silent", "accepted", "warming", "healthy"}
+var healthNames = [...]string{"critical", "warning", "silent", "accepted", "maintenance", "warming", "healthy"}
 
 // MarshalText implements [encoding.TextMarshaler].
 func (h health) MarshalText() ([]byte, error) { return []byte(healthNames[h]), nil }

@@ -35,6 +35,8 @@ type reportData struct {
 	Fleet    []group        `json:"fleet"`
 	Streams  []reportStream `json:"streams"`
 	Alerts   []incidentView `json:"alerts"` // worst first
+	// Commands has each stream's commands by its id, and under "" each command once.
+	Commands map[string][]*commandView `json:"commands"`
 }
 
 type reportStream struct {
@@ -69,6 +71,7 @@ func (r *Report) data() reportData {
 	r.episodes.Trim()
 	var noClock time.Time // a report does not depend on the present time
 	streams := r.search("", noClock)
+	setApart(streams)
 	data := reportData{
 		Title: r.title, Overview: r.overview(noClock), Fleet: fleet(streams, len(streams)),
 		Streams: []reportStream{}, Alerts: []incidentView{},
@@ -77,7 +80,7 @@ func (r *Report) data() reportData {
 	for _, v := range streams {
 		s := r.byID[v.ID]
 		history := s.history()
-		data.Streams = append(data.Streams, reportStream{newStreamDetail(v, history), append([]*frame{}, history...), s.peaks()})
+		data.Streams = append(data.Streams, reportStream{r.detail(s, history, noClock), append([]*frame{}, history...), s.peaks()})
 		rows += v.Rows
 	}
 	data.Overview.Revision = 0 // it depends on the batch sizes
@@ -87,6 +90,11 @@ func (r *Report) data() reportData {
 	slices.SortFunc(episodes, episode.WorstFirst)
 	for _, e := range episodes {
 		data.Alerts = append(data.Alerts, newIncidentView(e))
+	}
+	messages := r.commands.all()
+	data.Commands = map[string][]*commandView{"": byCommand(messages)}
+	for _, v := range messages {
+		data.Commands[v.Stream] = append(data.Commands[v.Stream], v)
 	}
 	return data
 }

@@ -29,6 +29,7 @@ func (d *Dashboard) newRoutes() http.Handler {
 	mux.HandleFunc("GET /api/overview", func(w http.ResponseWriter, _ *http.Request) { reply(w, d.liveOverview()) })
 	mux.HandleFunc("GET /api/alerts", d.serveAlerts)
 	mux.HandleFunc("GET /api/alerts/{stream}/{episode}", d.serveIncident)
+	mux.HandleFunc("GET /api/commands", d.serveCommands)
 	mux.HandleFunc("GET /api/fleet", d.serveFleet)
 	mux.HandleFunc("GET /api/streams", d.serveStreams)
 	mux.HandleFunc("GET /api/streams/{id}", d.withStream(d.serveStream))
@@ -86,7 +87,11 @@ func (d *Dashboard) serveFleet(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	streams := d.search(r.URL.Query().Get("q"), time.Now())
-	if only := r.URL.Query().Get("health"); only != "" {
+	only := r.URL.Query().Get("health")
+	if r.URL.Query().Get("maintenance") == "apart" || only == healthNames[inMaintenance] {
+		setApart(streams)
+	}
+	if only != "" {
 		streams = slices.DeleteFunc(streams, func(v streamView) bool { return healthNames[v.Health] != only })
 	}
 	reply(w, struct {
@@ -100,7 +105,21 @@ func (d *Dashboard) serveIncident(w http.ResponseWriter, r *http.Request) {
 		refuse(w, http.StatusNotFound, "no such episode is kept here; the alerts topic has them all")
 		return
 	}
-	reply(w, newIncidentView(e))
+	view := newIncidentView(e)
+	if s := d.withID(e.Stream); s != nil && e.Open() {
+		view.Accept = acceptCommand(d.options.Settings, shownKey(s.name.Key))
+	}
+	reply(w, view)
+}
+
+// serveCommands lists one stream's commands, or else each command once, newest first.
+func (d *Dashboard) serveCommands(w http.ResponseWriter, r *http.Request) {
+	messages := d.commands.all()
+	if stream := r.URL.Query().Get("stream"); stream != "" {
+		replyPage(w, r, slices.DeleteFunc(messages, func(v *commandView) bool { return v.Stream != stream }))
+		return
+	}
+	replyPage(w, r, byCommand(messages))
 }
 
 // serveAlerts lists the firing episodes and then the resolved, newest first.
@@ -151,7 +170,7 @@ func (d *Dashboard) withStream(serve func(http.ResponseWriter, *http.Request, sn
 }
 
 func (d *Dashboard) serveStream(w http.ResponseWriter, _ *http.Request, s snapshot) {
-	reply(w, newStreamDetail(d.view(s.stream, time.Now()), s.history))
+	reply(w, d.detail(s.stream, s.history, time.Now()))
 }
 
 // serveWindow gives the nearest window that is kept: on a fast stream, the one

@@ -32,11 +32,12 @@ type policy struct {
 func livePolicy() policy   { return policy{shared: 16 << 20, watched: 12 << 20} }
 func reportPolicy() policy { return policy{shared: 8 << 20, watched: 4 << 20, report: true} }
 
-// store holds the results, scores and episodes of each stream. It gets them as an
+// store holds the results, scores, episodes and commands of each stream. It gets them as an
 // observer.Observer of an engine, or from a TopicReader through take.
 type store struct {
 	policy
 	episodes episode.Log
+	commands commandLog
 	revision atomic.Int64 // grows with every change
 	// A stream may hold sharedShare bytes. A watched one may hold watchedShare, if that is more.
 	sharedShare, watchedShare atomic.Int64
@@ -57,11 +58,19 @@ func newStore(p policy) *store {
 	}
 }
 
+// now returns the wall-clock time, or zero for a report, which must not depend on it.
+func (st *store) now() time.Time {
+	if st.report {
+		return time.Time{}
+	}
+	return time.Now()
+}
+
 // take stores a message from a topic. published is its Kafka timestamp.
 func (st *store) take(name observer.Stream, m message.Message, published time.Time) {
 	switch m := m.(type) {
 	case *message.Result:
-		st.Result(name, m, nil)
+		st.result(name, m, nil, published)
 		status := driver.Status{Rows: m.Rows, Variables: len(m.Variables), Window: 1, Baseline: 1}
 		if m.Warmup != nil {
 			status.Baseline = *m.Warmup
@@ -70,13 +79,18 @@ func (st *store) take(name observer.Stream, m message.Message, published time.Ti
 	case *message.Score:
 		st.progress(name, nil, []driver.Verdict{{Time: m.Time.UnixNano(), Record: m.Record, Score: m.Score, Threshold: m.Threshold, Outlier: m.Outlier}}, published)
 	case *message.Alert:
-		st.Alert(name, m)
-		st.stream(name).noteAlert(published)
+		st.alert(name, m, published)
+	case *message.Command:
+		st.command(name, m, published, false)
 	}
 }
 
 // Result implements [observer.Observer].
 func (st *store) Result(name observer.Stream, r *message.Result, baseline *driver.Correlations) {
+	st.result(name, r, baseline, st.now())
+}
+
+func (st *store) result(name observer.Stream, r *message.Result, baseline *driver.Correlations, at time.Time) {
 	s := st.stream(name)
 	st.episodes.AddOngoing(s.id, r.Ongoing)
 	var f *frame
@@ -96,6 +110,7 @@ func (st *store) Result(name observer.Stream, r *message.Result, baseline *drive
 		s.frames, s.scores = frames{full: s.frames.full}, peaks{}
 	}
 	s.frames.add(f, r)
+	s.schedule.Result(r, at)
 	s.fit(st.allowance(s), st.report)
 	s.mu.Unlock()
 	st.revision.Add(1)
@@ -127,8 +142,14 @@ func (s *stream) baselineDue(f *frame) bool {
 }
 
 // Alert implements [observer.Observer].
-func (st *store) Alert(name observer.Stream, a *message.Alert) {
+func (st *store) Alert(name observer.Stream, a *message.Alert) { st.alert(name, a, st.now()) }
+
+func (st *store) alert(name observer.Stream, a *message.Alert, at time.Time) {
 	s := st.stream(name)
+	s.mu.Lock()
+	s.schedule.Alert(a, at)
+	s.alerted = later(s.alerted, at)
+	s.mu.Unlock()
 	if st.episodes.Add(s.id, a) {
 		st.revision.Add(1)
 	}
@@ -145,7 +166,7 @@ func (st *store) Alert(name observer.Stream, a *message.Alert) {
 
 // Progress implements [observer.Observer].
 func (st *store) Progress(name observer.Stream, status driver.Status, scores []driver.Verdict) {
-	st.progress(name, &status, scores, time.Now())
+	st.progress(name, &status, scores, st.now())
 }
 
 // progress stores a stream's status, unless that is nil, its scores and their time of arrival.
@@ -155,7 +176,8 @@ func (st *store) progress(name observer.Stream, status *driver.Status, scores []
 	if status != nil {
 		s.status = *status
 	}
-	s.arrivals.add(at)
+	s.schedule.Scores(scores, at)
+	s.arrive(at)
 	s.scores.add(scores, st.allowance(s).scores, s.scoresFrom(st.report))
 	s.mu.Unlock()
 	st.revision.Add(1)
@@ -209,6 +231,13 @@ func (st *store) hasResult(name observer.Stream) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.frames.hasResult
+}
+
+// withID returns the stream with this id, or nil.
+func (st *store) withID(id string) *stream {
+	st.mu.RLock()
+	defer st.mu.RUnlock()
+	return st.byID[id]
 }
 
 func (st *store) count() int {

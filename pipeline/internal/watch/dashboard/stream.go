@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
+	"github.com/signcorr/signcorr/pipeline/internal/watch/maintenance"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
 )
 
@@ -24,10 +25,12 @@ type stream struct {
 	mu       sync.Mutex
 	status   driver.Status
 	arrivals arrivals
-	// alerted is when its last alert was published. Alerts are too irregular to count as arrivals.
-	alerted time.Time
-	frames  frames
-	scores  peaks
+	// alerted is when its last alert or command was published. Those are too irregular to count as arrivals.
+	alerted   time.Time
+	frames    frames
+	scores    peaks
+	schedule  maintenance.Schedule
+	arrivedAt time.Time // its event time at its last arrival
 }
 
 // fit trims the history to the allowance. A watched stream keeps its latest
@@ -69,10 +72,15 @@ func (s *stream) history() []*frame {
 	return slices.Clone(s.frames.kept)
 }
 
-func (s *stream) noteAlert(published time.Time) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.alerted = later(s.alerted, published)
+// arrive notes that the stream was heard from. A wait during maintenance is not a usual one,
+// and would delay the finding of a silence for a day. The caller holds mu.
+func (s *stream) arrive(at time.Time) {
+	if s.schedule.Overlaps(s.arrivedAt, s.arrivedAt.Add(at.Sub(s.arrivals.heard))) {
+		s.arrivals.heard = later(s.arrivals.heard, at)
+	} else {
+		s.arrivals.add(at)
+	}
+	s.arrivedAt = s.schedule.Time(at)
 }
 
 // heard returns when the stream last had a message of any type.

@@ -17,7 +17,7 @@ import (
 )
 
 const (
-	// maxStreams bounds the streams that a TopicReader knows. Each takes about 600 bytes
+	// maxStreams bounds the streams that a TopicReader knows. Each takes about 750 bytes
 	// beside its share of the history.
 	maxStreams = 200_000
 	// rememberedIDs is the least number of recent ids that are kept to detect repeats. A crash
@@ -66,8 +66,8 @@ func (t *TopicReader) Visit(records []record.Raw) {
 }
 
 // VisitOlder takes messages from before those visited so far. It keeps only what the
-// present state needs: the episodes that are still open or were accepted, and the last
-// result of each stream that has had none since.
+// present state needs: the episodes that are still open or were accepted, the commands,
+// and the last result of each stream that has had none since.
 func (t *TopicReader) VisitOlder(records []record.Raw) {
 	unknown := make(map[observer.Stream][]*record.Raw)
 	for i := range slices.Backward(records) {
@@ -75,6 +75,9 @@ func (t *TopicReader) VisitOlder(records []record.Raw) {
 		if raw.Topic == t.alerts {
 			if h, err := readHead(raw.Value); err == nil && h.isAlert() {
 				t.takeOlderAlert(raw, h)
+				continue
+			} else if err == nil && h.isCommand() {
+				t.takeOlderCommand(raw, h)
 				continue
 			}
 		}
@@ -114,6 +117,19 @@ func (t *TopicReader) takeOlderAlert(raw *record.Raw, h head) {
 	}
 }
 
+// takeOlderCommand also takes a command that it has seen. The newer message was then the repeat,
+// and this one is where the command belongs among the others.
+func (t *TopicReader) takeOlderCommand(raw *record.Raw, h head) {
+	t.seen.add(h.ID)
+	name := observer.StreamOf(raw)
+	if t.expired(raw.Time) && !t.store.hasResult(name) {
+		return
+	}
+	if c, ok := t.decode(raw).(*message.Command); ok {
+		t.store.command(name, c, raw.Time, true)
+	}
+}
+
 // NoneOlder notes that VisitOlder will not be called again.
 func (t *TopicReader) NoneOlder() { t.startUnread = nil }
 
@@ -131,12 +147,19 @@ func (t *TopicReader) readHead(raw *record.Raw) (head, bool) {
 }
 
 func (t *TopicReader) take(raw *record.Raw) {
+	if m := t.decode(raw); m != nil {
+		t.store.take(observer.StreamOf(raw), m, raw.Time)
+	}
+}
+
+// decode returns nil for a message that is unreadable, or is a part of an incomplete result.
+func (t *TopicReader) decode(raw *record.Raw) message.Message {
 	m, err := t.decoder.Decode(raw.Value)
 	if err != nil {
 		t.warn(raw, err)
-	} else if m != nil {
-		t.store.take(observer.StreamOf(raw), m, raw.Time)
+		return nil
 	}
+	return m
 }
 
 func (t *TopicReader) warn(raw *record.Raw, err error) {
@@ -220,3 +243,5 @@ func (h head) complete() bool {
 
 // isAlert reports whether the message opens, updates or closes an episode.
 func (h head) isAlert() bool { return h.Type == "alert" || h.Type == "alert_update" }
+
+func (h head) isCommand() bool { return h.Type == "command" || h.Type == "command_refusal" }

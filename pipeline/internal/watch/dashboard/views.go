@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/signcorr/signcorr/pipeline/internal/watch/episode"
+	"github.com/signcorr/signcorr/pipeline/internal/watch/maintenance"
 )
 
 // The types in this file, with frame, are the JSON that the routes serve and that a report
@@ -17,9 +18,11 @@ type overview struct {
 	Alerts   int64          `json:"alerts"` // episodes so far
 	Open     int            `json:"open"`   // episodes now
 	Health   map[health]int `json:"health"` // streams
-	Problem  string         `json:"problem,omitempty"`
-	Caption  *Caption       `json:"caption,omitempty"`
-	Share    *share         `json:"share,omitempty"`
+	// Maintenance counts the streams in maintenance. Health has them among the warming.
+	Maintenance int      `json:"maintenance,omitempty"`
+	Problem     string   `json:"problem,omitempty"`
+	Caption     *Caption `json:"caption,omitempty"`
+	Share       *share   `json:"share,omitempty"`
 	// FromTopics is set in signcorr dashboard, which knows nothing of the input.
 	FromTopics bool `json:"from_topics,omitempty"`
 	traffic
@@ -37,11 +40,15 @@ func (st *store) overview(now time.Time) overview {
 	for h := range healthNames {
 		o.Health[health(h)] = 0
 	}
+	delete(o.Health, inMaintenance)
 	for _, s := range st.all() {
 		v := st.view(s, now)
 		o.Streams++
 		o.Health[v.Health]++
 		o.Open += v.Firing
+		if v.shownHealth() == inMaintenance {
+			o.Maintenance++
+		}
 	}
 	return o
 }
@@ -51,20 +58,27 @@ type incidentView struct {
 	*episode.Episode
 	Steps  []episode.Step  `json:"steps"`
 	Traces []episode.Trace `json:"traces"`
+	Accept string          `json:"accept_command,omitempty"` // for a POSIX shell
 }
 
 func newIncidentView(e *episode.Episode) incidentView {
-	return incidentView{e, e.Steps, append([]episode.Trace{}, e.Traces...)}
+	return incidentView{Episode: e, Steps: e.Steps, Traces: append([]episode.Trace{}, e.Traces...)}
 }
 
 // streamDetail is a stream with the list of its windows that can be requested.
 type streamDetail struct {
 	streamView
 	History []windowRef `json:"history"`
+	// These are its spans of maintenance.
+	BegunSpans   []maintenance.Span `json:"begun_spans,omitempty"`
+	PlannedSpans []maintenance.Span `json:"planned_spans,omitempty"`
 }
 
-func newStreamDetail(v streamView, history []*frame) streamDetail {
-	d := streamDetail{streamView: v, History: make([]windowRef, len(history))}
+func (st *store) detail(s *stream, history []*frame, now time.Time) streamDetail {
+	d := streamDetail{streamView: st.view(s, now), History: make([]windowRef, len(history))}
+	s.mu.Lock()
+	d.BegunSpans, d.PlannedSpans = s.schedule.Spans(now)
+	s.mu.Unlock()
 	for i, f := range history {
 		d.History[i] = f.windowRef
 	}

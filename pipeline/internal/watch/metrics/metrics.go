@@ -1,6 +1,6 @@
 // Package metrics turns what the engine finds into Prometheus metrics: alerts,
-// outliers and, on request, the correlations themselves. The number of series
-// is bounded by the settings, whatever the data.
+// outliers, maintenance and, on request, the correlations themselves. The number of
+// series is bounded by the settings, whatever the data.
 package metrics
 
 import (
@@ -8,6 +8,7 @@ import (
 	"math"
 	"strconv"
 	"sync"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
@@ -15,6 +16,7 @@ import (
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/episode"
+	"github.com/signcorr/signcorr/pipeline/internal/watch/maintenance"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
@@ -35,9 +37,10 @@ type recorder struct {
 	scores, outliers prometheus.Counter
 
 	// A scrape holds mu only while it counts and copies, so that it does not hold up the engine.
-	mu      sync.Mutex
-	open    episode.Tracker[observer.Stream]
-	warming map[observer.Stream]bool
+	mu        sync.Mutex
+	open      episode.Tracker[observer.Stream]
+	warming   map[observer.Stream]bool
+	schedules map[observer.Stream]*maintenance.Schedule
 	// Streams get series of ratios and of pairs in the order of their first results, and keep
 	// them until they are forgotten, so that a graph does not flicker when the cap is reached.
 	ratios     map[observer.Stream]float64
@@ -53,12 +56,13 @@ func New(cfg config.Metrics, reg prometheus.Registerer) observer.Observer {
 		opened: auto.NewCounterVec(prometheus.CounterOpts{
 			Name: "signcorr_alerts_total", Help: "Alert episodes that this instance opened, or took over while they were open.",
 		}, []string{"kind"}),
-		scores:   auto.NewCounter(prometheus.CounterOpts{Name: "signcorr_scored_rows_total", Help: "Rows that were given an outlier score."}),
-		outliers: auto.NewCounter(prometheus.CounterOpts{Name: "signcorr_outlier_rows_total", Help: "Rows that were flagged as outliers."}),
-		open:     episode.Tracker[observer.Stream]{},
-		warming:  map[observer.Stream]bool{},
-		ratios:   map[observer.Stream]float64{},
-		pairs:    map[observer.Stream]pairs{},
+		scores:    auto.NewCounter(prometheus.CounterOpts{Name: "signcorr_scored_rows_total", Help: "Rows that were given an outlier score."}),
+		outliers:  auto.NewCounter(prometheus.CounterOpts{Name: "signcorr_outlier_rows_total", Help: "Rows that were flagged as outliers."}),
+		open:      episode.Tracker[observer.Stream]{},
+		warming:   map[observer.Stream]bool{},
+		schedules: map[observer.Stream]*maintenance.Schedule{},
+		ratios:    map[observer.Stream]float64{},
+		pairs:     map[observer.Stream]pairs{},
 	}
 	for _, kind := range episode.Kinds() {
 		o.opened.WithLabelValues(string(kind)) // so that increase() sees the first alert
@@ -68,6 +72,9 @@ func New(cfg config.Metrics, reg prometheus.Registerer) observer.Observer {
 }
 
 func (o *recorder) Result(s observer.Stream, r *message.Result, _ *driver.Correlations) {
+	o.mu.Lock()
+	o.schedule(s).Result(r, time.Now())
+	o.mu.Unlock()
 	if r.Covariance != nil {
 		o.setRatio(s, r.AbsorptionRatio)
 	}
@@ -87,6 +94,7 @@ func (o *recorder) setRatio(s observer.Stream, ratio float64) {
 func (o *recorder) Alert(s observer.Stream, a *message.Alert) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
+	o.schedule(s).Alert(a, time.Now())
 	if _, opened := o.open.Add(s, a); opened {
 		o.opened.WithLabelValues(string(a.Kind)).Inc()
 	}
@@ -103,6 +111,7 @@ func (o *recorder) Progress(s observer.Stream, status driver.Status, scores []dr
 	o.outliers.Add(float64(outliers))
 	o.mu.Lock()
 	defer o.mu.Unlock()
+	o.schedule(s).Scores(scores, time.Now())
 	if status.Window < 1 || status.Baseline < 1 {
 		o.warming[s] = true
 	} else {
@@ -118,6 +127,7 @@ func (o *recorder) Forget(s observer.Stream) {
 	delete(o.ratios, s)
 	delete(o.warming, s)
 	delete(o.open, s)
+	delete(o.schedules, s)
 }
 
 // Describe implements prometheus.Collector. A registry needs no descriptions in advance.
@@ -133,6 +143,7 @@ func (o *recorder) Collect(ch chan<- prometheus.Metric) {
 		absorptionRatio.send(ch, ratio, streamValues(s)...)
 	}
 	o.collectEpisodes(ch)
+	o.collectMaintenance(ch)
 	if o.cfg.Correlations {
 		o.collectPairs(ch)
 	}

@@ -11,6 +11,7 @@ import { formatTime, formatValue } from "./format.js";
  * @property {boolean} untimed
  * @property {?number} cursor the end of the window shown, if that is not the latest
  * @property {?[number, number]} episode when the chosen episode began and ended
+ * @property {{from: number, until: number}[]} [maintenance]
  */
 
 const margin = { right: 10, top: 8, bottom: 22 };
@@ -57,6 +58,10 @@ export class Chart {
     this.#range = range;
     this.#left = Math.max(42, ...levels.map(([, label]) => 6.5 * label.length + 10));
     const { width, height } = this.#size;
+    for (const { from, until } of axis.maintenance ?? []) {
+      const [start, end] = [this.#x(Math.max(axis.from, from)), this.#x(Math.min(axis.to, until))];
+      this.#add("rect", { class: "maintenance", x: start, y: margin.top, width: Math.max(1, end - start), height: Math.max(0, height - margin.top - margin.bottom) });
+    }
     if (axis.episode && axis.episode[0] <= axis.to && axis.episode[1] >= axis.from) {
       const [start, end] = [this.#x(Math.max(axis.from, axis.episode[0])), this.#x(Math.min(axis.to, axis.episode[1]))];
       this.#add("rect", { class: "episode", x: start - 3, y: margin.top, width: Math.max(0, end - start) + 6, height: Math.max(0, height - margin.top - margin.bottom) });

@@ -5,7 +5,7 @@
 /** @import { Group, Health, Member, Stream, Trace } from "./types.js" */
 import { linearScale, unbrokenRuns } from "./chart.js";
 import { LinkList, byId, element, inputById, setPressed, setText, svgElement } from "./dom.js";
-import { countOf, formatCount, formatDuration, formatWhen, healthNames, kindName, streamName } from "./format.js";
+import { countOf, describeSpan, formatCount, formatDuration, formatWhen, healthNames, kindName, streamName } from "./format.js";
 import { addressOf } from "./model.js";
 
 /**
@@ -18,6 +18,7 @@ const healthLayouts = {
   warning: { live: "unusual, and still open", report: "had warnings", cards: 4, tiles: 20 },
   silent: { live: "no longer sending", report: "stopped sending", cards: 2, tiles: 20 },
   accepted: { live: "changed within the last day, and now taken as normal", report: "", cards: 2, tiles: 20 },
+  maintenance: { live: "no alerts, and nothing learnt", report: "in maintenance when the input ended", cards: 2, tiles: 20 },
   warming: { live: "learning what is normal", report: "too short to be judged", cards: 0, tiles: 60 },
   healthy: { live: "", report: "had no alert", cards: 0, tiles: Infinity },
 };
@@ -45,7 +46,9 @@ export class FleetPanel {
   draw() {
     const { fleet, overview, health, query, streamId, source } = this.model;
     byId("tally").hidden = (overview?.streams ?? 0) < 2 && !query && !health;
-    for (const group of this.groups) group.drawCount(overview?.health[group.health] ?? 0, group.health === health && !streamId);
+    const maintenance = overview?.maintenance ?? 0;
+    const counts = overview && { ...overview.health, maintenance, warming: overview.health.warming - maintenance };
+    for (const group of this.groups) group.drawCount(counts?.[group.health] ?? 0, group.health === health && !streamId);
     if (streamId || !fleet) return;
     let note = source.title ? "The input held no usable record." : overview?.from_topics ? "Waiting for a stream’s first result." : "Waiting for the first record.";
     if (overview?.streams) note = "No stream matches.";
@@ -64,6 +67,7 @@ export class FleetPanel {
 
 /** The count of one health in the header, and its section of the fleet. */
 class HealthGroup {
+  #item = element("li", "");
   #count = element("b", "");
   #title = element("h2", "");
   #meaning = element("span", "note");
@@ -81,7 +85,8 @@ class HealthGroup {
     this.section = element("section", `group ${health}`, element("header", "", this.#title, this.#meaning, this.#more), this.#cards.list, this.#tiles.list);
     this.section.hidden = true;
     for (const button of [this.button, this.#more]) button.addEventListener("click", toggle);
-    byId("healths").append(element("li", "", this.button));
+    this.#item.append(this.button);
+    byId("healths").append(this.#item);
     byId("groups").append(this.section);
   }
 
@@ -93,6 +98,7 @@ class HealthGroup {
     setText(this.#count, formatCount(count));
     this.button.classList.toggle("some", count > 0);
     setPressed(this.button, chosen);
+    this.#item.hidden = this.health === "maintenance" && count === 0 && !chosen;
   }
 
   /**
@@ -135,6 +141,7 @@ function distinctNames(streams) {
 /** @param {Member} s */
 function describeMember(s) {
   if (s.cause) return s.cause.summary;
+  if (s.maintenance) return describeSpan(s.maintenance, true, false);
   if (s.quiet_for) return `nothing has come for ${formatDuration(s.quiet_for)}, far longer than usual`;
   if (s.health === "warming") return `${Math.floor(100 * Math.min(s.window_filled, s.baseline_filled))}% warmed up`;
   return `${countOf(s.variables, "variable")} · ${countOf(s.rows, "row")}`;
@@ -156,7 +163,8 @@ function tileOf(s, name) {
   const letters = [...name];
   const half = longestTileName / 2;
   const text = letters.length > longestTileName ? `${letters.slice(0, half - 1).join("")}…${letters.slice(-half).join("")}` : name;
-  return { href: addressOf(s.id, s.cause?.episode), className: "tile", title: `${name}\n${describeMember(s)}`, children: [element("span", "", text)] };
+  const plan = s.planned_maintenance ? `\nmaintenance is planned ${describeSpan(s.planned_maintenance, false, false)}` : "";
+  return { href: addressOf(s.id, s.cause?.episode), className: plan ? "tile planned" : "tile", title: `${name}\n${describeMember(s)}${plan}`, children: [element("span", "", text)] };
 }
 
 /**

@@ -1,7 +1,7 @@
 // Numbers, times and names as the page writes them. Times are in UTC, as in the
 // messages.
 
-/** @import { Episode, Frame, Health } from "./types.js" */
+/** @import { Episode, Frame, Health, Span, Stream } from "./types.js" */
 
 /**
  * @param {?number | undefined} r
@@ -75,8 +75,15 @@ export const streamName = ({ key, topic }) => key || topic || "(no key)";
 
 /** @type {Record<Health, string>} worst first */
 export const healthNames = {
-  critical: "Critical", warning: "Warning", silent: "Silent", accepted: "Accepted", warming: "Warming up", healthy: "Healthy",
+  critical: "Critical", warning: "Warning", silent: "Silent", accepted: "Accepted", maintenance: "Maintenance", warming: "Warming up", healthy: "Healthy",
 };
+
+/**
+ * Returns a stream's health. The routes give that of a stream in maintenance as warming.
+ * @param {Stream} s
+ * @returns {Health}
+ */
+export const shownHealth = (s) => (s.maintenance && s.health === "warming" ? "maintenance" : s.health);
 
 /** @param {Episode} e */
 export function kindName({ kind, whole_stream }) {
@@ -131,6 +138,20 @@ export function formatLater(time, earlier, untimed) {
 export function formatSpan(frame) {
   const untimed = isUntimed(frame);
   return `${formatTime(frame.start, untimed)} to ${formatLater(frame.end, frame.start, untimed)}${untimed ? "" : " UTC"}`;
+}
+
+/** @type {(time: number, untimed: boolean) => string} like formatTime, with the zone */
+export const formatMoment = (time, untimed) => formatTime(time, untimed).replace(/:\d\d$/, "$& UTC");
+
+/**
+ * Says how long a maintenance lasts, and why.
+ * @param {Span} span
+ * @param {boolean} begun
+ * @param {boolean} untimed
+ */
+export function describeSpan({ from, until, reason }, begun, untimed) {
+  const when = begun ? `until ${formatMoment(until, untimed)}` : `from ${formatMoment(from, untimed)} until ${formatLater(until, from, untimed)}`;
+  return reason ? `${when}: ${reason}` : when;
 }
 
 /** @param {Episode} e */

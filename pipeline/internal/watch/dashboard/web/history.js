@@ -22,15 +22,17 @@ export class HistoryPanel {
   }
 
   draw() {
-    const { history, scores, frame, pinned, incident, overview } = this.model;
+    const { history, scores, frame, pinned, incident, overview, stream } = this.model;
     // The topics have scores only with output.scores.
     byId("score-card").hidden = scores.length === 0 && Boolean(overview?.from_topics);
     byId("risk").hidden = !frame?.volatilities;
     const times = [...history.points, ...scores].map((point) => point.time);
+    const [from, to] = [Math.min(...times), Math.max(...times)];
     /** @type {TimeAxis} */
     const axis = {
-      from: Math.min(...times),
-      to: Math.max(...times),
+      from,
+      to,
+      maintenance: stream?.begun_spans?.filter((span) => span.from <= to && span.until > from),
       untimed: isUntimed(frame),
       cursor: pinned === null ? null : frame?.end ?? null,
       episode: incident && [Date.parse(incident.time), incident.resolved ? Date.parse(incident.resolved) : Infinity],
@@ -53,7 +55,7 @@ export class HistoryPanel {
       return;
     }
     const [method, other] = [methodName(frame.method), methodName(frame.comparison?.method ?? "")];
-    setKey("pair-key", [["main", method], ["interval", points.some((p) => p.lower !== null) ? "interval" : ""], ["other", other]]);
+    setKey("pair-key", [["main", method], ["interval", points.some((p) => p.lower !== null) ? "interval" : ""], ["other", other], maintenanceKey(axis)]);
 
     const chart = this.pairChart;
     const compared = comparison.filter((point) => point.time >= axis.from && point.time <= axis.to);
@@ -85,7 +87,7 @@ export class HistoryPanel {
     }
     const shown = axis.cursor === null ? scores[scores.length - 1] : nearestPoint(scores, axis.cursor);
     setChildren(byId("score-value"), headlineOf(formatScore(shown.score), `threshold ${formatScore(shown.threshold)}`));
-    setKey("score-key", [["score", "score"], ["threshold", "threshold"], ["outlier", "outlier"]]);
+    setKey("score-key", [["score", "score"], ["threshold", "threshold"], ["outlier", "outlier"], maintenanceKey(axis)]);
 
     // An ordinary row scores about 1 and a spike thousands, so the scale is logarithmic.
     /** @type {(score: number) => number} */
@@ -95,8 +97,12 @@ export class HistoryPanel {
 
     const chart = this.scoreChart;
     chart.begin(axis, logLevels(range), range);
-    chart.line("score", scores.map((p) => [p.time, level(p.score)]));
-    chart.line("threshold", scores.map((p) => [p.time, level(p.threshold)]));
+    // No row is scored during maintenance, so the lines break there.
+    const breaks = (axis.maintenance ?? []).map((span) => /** @type {[number, null]} */ ([span.from, null]));
+    for (const name of /** @type {const} */ (["score", "threshold"])) {
+      const points = scores.map((p) => /** @type {[number, ?number]} */ ([p.time, level(p[name])]));
+      chart.line(name, [...points, ...breaks].sort((a, b) => a[0] - b[0]));
+    }
     chart.dots("outlier", scores.filter((p) => p.outlier).map((p) => [p.time, level(p.score)]));
     chart.tooltips(scores, (p) =>
       [[p.outlier ? "score (outlier)" : "score", formatScore(p.score)], ["threshold", formatScore(p.threshold)], ["record", String(p.record)]]);
@@ -142,6 +148,9 @@ function logLevels({ low, high }) {
   }
   return levels.filter(([level]) => level >= low && level <= high);
 }
+
+/** @type {(axis: TimeAxis) => [string, string]} */
+const maintenanceKey = (axis) => ["maintenance", axis.maintenance?.length ? "maintenance" : ""];
 
 /** @type {(point: PairPoint, digits: number) => string} */
 const intervalOf = ({ lower, upper }, digits) =>

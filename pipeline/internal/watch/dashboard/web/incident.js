@@ -5,7 +5,7 @@
 /** @import { Change, Incident, Step, Trace } from "./types.js" */
 import { Chart, linearScale } from "./chart.js";
 import { byId, element, figureOf, setChildren, setKey, setPressed, setText, svgElement } from "./dom.js";
-import { countOf, digitsToDistinguish, formatCorrelation, formatDuration, formatLater, formatScore, formatTime, formatValue, isUntimed, isUntimedEpisode, kindName, transformName } from "./format.js";
+import { countOf, digitsToDistinguish, formatCorrelation, formatDuration, formatLater, formatMoment, formatScore, formatValue, isUntimed, isUntimedEpisode, kindName, transformName } from "./format.js";
 import { changedPairs } from "./matrix.js";
 import { addressOf } from "./model.js";
 
@@ -17,7 +17,7 @@ const endings = {
   recovered: "back to normal",
   accepted: "still there, and now taken as normal",
   expired: "the stream or the variable has gone",
-  reset: "what was known of the stream was dropped",
+  reset: "a maintenance began, or what was known of the stream was dropped",
 };
 
 export class IncidentPanel {
@@ -52,6 +52,8 @@ export class IncidentPanel {
     const now = Math.max(stream?.history.at(-1)?.end ?? -Infinity, ...e.steps.map((step) => Date.parse(step.time)));
     setChildren(byId("incident-facts"), facts(e, now, untimed, Boolean(source.title)));
     setChildren(byId("steps"), e.steps.map((step, i) => stepItem(step, e, i, untimed)));
+    byId("accept").hidden = !e.accept_command;
+    setText(byId("accept-command"), e.accept_command ?? "");
     byId("changes-part").hidden = Boolean(e.whole_stream);
     this.#drawChanges(e);
 
@@ -215,7 +217,7 @@ function facts(e, now, untimed, report) {
   /** @type {(end: number) => string} */
   const lasted = (end) => (untimed ? countOf((end - began) / 1000, "row") : formatDuration(Math.max(0, end - began)));
   const hasStart = e.steps[0].state === "firing";
-  const list = [figureOf(hasStart ? "Began" : "Began before", formatTime(began, untimed).replace(/:\d\d$/, "$& UTC"), `record ${e.record.toLocaleString("en")}`)];
+  const list = [figureOf(hasStart ? "Began" : "Began before", formatMoment(began, untimed), `record ${e.record.toLocaleString("en")}`)];
   if (e.peak) {
     const { time, score } = e.peak;
     const measure = {

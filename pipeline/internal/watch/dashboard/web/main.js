@@ -4,6 +4,7 @@
 // is one line that renames nothing, and top-level names are unique across files.
 
 import { AlertFeed } from "./alerts.js";
+import { CommandPanel } from "./commands.js";
 import { byId, hideTooltip } from "./dom.js";
 import { FleetPanel } from "./fleet.js";
 import { drawHeader, setUpTheme } from "./header.js";
@@ -14,7 +15,7 @@ import { StreamPanel } from "./stream.js";
 function startPage() {
   const embedded = document.getElementById("report")?.textContent;
   const model = new Model(embedded ? reportSource(JSON.parse(embedded)) : liveSource(), () => draw(false));
-  const panels = [new FleetPanel(model), new StreamPanel(model), new AlertFeed(model)];
+  const panels = [new FleetPanel(model), new StreamPanel(model), new AlertFeed(model), new CommandPanel(model)];
   /** @param {boolean} force */
   function draw(force) {
     drawHeader(model);

@@ -1,6 +1,6 @@
 // What the viewer has chosen, and the data loaded for it.
 
-/** @import { Episode, Frame, Group, Incident, Overview, Page, Pair, PairHistory, PairPoint, Peak, Source, StreamDetail } from "./types.js" */
+/** @import { Command, Episode, Frame, Group, Incident, Overview, Page, Pair, PairHistory, PairPoint, Peak, Source, StreamDetail } from "./types.js" */
 import { strongestPair } from "./matrix.js";
 
 const maxHistory = 400;
@@ -46,6 +46,8 @@ export class Model {
   before = null;
   /** @type {Page<Episode>} */
   alerts = { total: 0, items: [] };
+  /** @type {Page<Command>} */
+  commands = { total: 0, items: [] };
   /** @type {?StreamDetail} */
   stream = null;
   /** @type {?Frame} */
@@ -74,8 +76,8 @@ export class Model {
 
   /** @param {?Overview} overview null when the connection is lost */
   receive(overview) {
-    // A stream falls silent with no change of revision.
-    if (overview?.health.silent !== this.overview?.health.silent) this.#revision = null;
+    // A stream falls silent, and its maintenance begins and ends, with no change of revision.
+    if (overview?.health.silent !== this.overview?.health.silent || overview?.maintenance !== this.overview?.maintenance) this.#revision = null;
     this.connected = overview !== null;
     if (overview) this.overview = overview;
     if (overview && overview.revision !== this.#revision && performance.now() >= this.#nextLoadAt) this.#load();
@@ -158,11 +160,13 @@ export class Model {
     const { source, alertFilter, query, health } = this;
     const { stream, episode } = this.#address;
     if (stream) return this.#fetchStream(stream, episode);
-    const [fleet, alerts] = await Promise.all([source.fleet(query, health, health ? singleGroupLimit : groupLimit), source.alerts(alertFilter)]);
+    const [fleet, alerts, commands] = await Promise.all([
+      source.fleet(query, health, health ? singleGroupLimit : groupLimit), source.alerts(alertFilter), source.commands(""),
+    ]);
     // A single stream is shown in place of the fleet. In a report it opens on its worst episode.
     const only = this.overview?.streams === 1 && !query && !health ? fleet[0]?.items[0] : undefined;
     if (only) return this.#fetchStream(only.id, source.title ? only.cause?.episode ?? "" : "");
-    return { fleet, alerts, streamId: "", episode: "", stream: null, incident: null, frame: null };
+    return { fleet, alerts, commands, streamId: "", episode: "", stream: null, incident: null, frame: null };
   }
 
   /**
@@ -171,8 +175,10 @@ export class Model {
    */
   async #fetchStream(streamId, episode) {
     const { source } = this;
-    const [alerts, stream, scores, incident] = await Promise.all([
+    const [alerts, commands, stream, scores, incident] = await Promise.all([
       source.alerts({ ...this.alertFilter, stream: streamId }),
+      // A single stream has no fleet page, which would list the refusals for keys that do not exist.
+      source.commands(this.overview?.streams === 1 && !this.#address.stream ? "" : streamId),
       source.stream(streamId),
       source.scores(streamId),
       episode ? source.incident(streamId, episode) : null,
@@ -186,7 +192,7 @@ export class Model {
     const before = stream && incident && (opened ? await this.#loadBefore(stream, opened) : this.before);
     const pair = frame && this.#pairFor(frame, opened);
     const history = (pair && await this.#loadHistory(streamId, pair)) ?? { points: [] };
-    return { streamId, episode, alerts, stream, incident, before, pinned, frame, pair, history, scores: scores?.points ?? [] };
+    return { streamId, episode, alerts, commands, stream, incident, before, pinned, frame, pair, history, scores: scores?.points ?? [] };
   }
 
   /**

@@ -7,6 +7,7 @@ const reconnectAfter = 2000;
 // The stage sends several events a second, so a silence means that the
 // connection is dead even if the browser has not noticed.
 const silenceLimit = 8000;
+const shownCommands = 100; // as the route gives
 
 /**
  * @param {string} route
@@ -60,13 +61,14 @@ export function liveSource() {
   return {
     title: "",
     subscribe: followEvents,
-    fleet: async (q, health, limit) => (await getJSON("fleet", { q, health, limit: String(limit) }))?.groups ?? [],
+    fleet: async (q, health, limit) => (await getJSON("fleet", { q, health, maintenance: "apart", limit: String(limit) }))?.groups ?? [],
     stream: (id) => getJSON(`streams/${id}`),
     frame: (id, number) => getJSON(`streams/${id}/windows/${number}`),
     pair: (id, [a, b]) => getJSON(`streams/${id}/pair`, { a, b }),
     scores: (id) => getJSON(`streams/${id}/scores`),
     alerts: async (filter) => (await getJSON("alerts", filter)) ?? none,
     incident: (id, episode) => getJSON(`alerts/${id}/${encodeURIComponent(episode)}`),
+    commands: async (stream) => (await getJSON("commands", { stream })) ?? none,
   };
 }
 
@@ -103,5 +105,9 @@ export function reportSource(data) {
       return { total: items.length, items };
     },
     incident: async (id, episode) => data.alerts.find((e) => e.stream === id && e.episode === episode) ?? null,
+    async commands(id) {
+      const all = data.commands[id] ?? [];
+      return { total: all.length, items: all.slice(0, shownCommands) };
+    },
   };
 }

@@ -2,7 +2,7 @@
 
 /** @import { Model } from "./model.js" */
 import { byId, setText } from "./dom.js";
-import { countOf, formatDuration, healthNames } from "./format.js";
+import { countOf, formatDuration, healthNames, shownHealth } from "./format.js";
 import { HistoryPanel } from "./history.js";
 import { IncidentPanel } from "./incident.js";
 import { MapPanel } from "./maps.js";
@@ -34,8 +34,8 @@ export class StreamPanel {
     setText(byId("stream-title"), stream?.key || stream?.topic || incident?.key || source.title || "Stream");
     const badge = byId("stream-health");
     badge.hidden = !stream;
-    badge.className = `badge ${stream?.health}`;
-    setText(badge, stream ? healthNames[stream.health] : "");
+    badge.className = `badge ${stream && shownHealth(stream)}`;
+    setText(badge, stream ? healthNames[shownHealth(stream)] : "");
     const open = alerts.items.find((e) => !e.resolved);
     if (open) badge.setAttribute("href", addressOf(open.stream, open.episode));
     else badge.removeAttribute("href");
@@ -57,7 +57,7 @@ export class StreamPanel {
     if (stream.quiet_for) return [`Nothing has come for ${formatDuration(stream.quiet_for)}, which is far longer than usual.`];
     if (stream.window_filled < 1) return ["Warming up: filling the first window.", stream.window_filled];
     if (!frame) return ["The matrix appears with this stream's next window."];
-    if (stream.baseline_filled < 1) return ["Warming up: alerts begin once they have learnt what is normal.", stream.baseline_filled];
+    if (stream.baseline_filled < 1 && !stream.maintenance) return ["Warming up: alerts begin once they have learnt what is normal.", stream.baseline_filled];
     return [""];
   }
 }

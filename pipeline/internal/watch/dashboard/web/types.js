@@ -1,5 +1,5 @@
-// The JSON of the routes and of a report; see views.go and fleet.go. Times are Unix
-// milliseconds, except in an episode. This file is never loaded.
+// The JSON of the routes and of a report; see views.go, fleet.go and commands.go. Times are
+// Unix milliseconds, except in an episode. This file is never loaded.
 
 /**
  * The part of a symmetric matrix above its diagonal, row by row.
@@ -7,7 +7,7 @@
  */
 
 /** @typedef {[string, string]} Pair */
-/** @typedef {"critical" | "warning" | "silent" | "accepted" | "warming" | "healthy"} Health */
+/** @typedef {"critical" | "warning" | "silent" | "accepted" | "maintenance" | "warming" | "healthy"} Health */
 
 /**
  * @typedef {object} Overview
@@ -15,7 +15,8 @@
  * @property {number} streams
  * @property {number} alerts
  * @property {number} open
- * @property {Record<Health, number>} health
+ * @property {Record<Exclude<Health, "maintenance">, number>} health
+ * @property {number} [maintenance] how many of the warming streams are in maintenance
  * @property {?number} records
  * @property {?number} records_per_second
  * @property {?number} lag
@@ -43,13 +44,31 @@
  * @property {number} baseline_filled
  * @property {Health} health
  * @property {number} [quiet_for]
+ * @property {Span} [maintenance]
+ * @property {Span} [planned_maintenance]
+ */
+
+/** @typedef {{from: number, until: number, reason: string}} Span */
+
+/**
+ * @typedef {object} Command
+ * @property {string} stream
+ * @property {string} key
+ * @property {string} action
+ * @property {boolean} [refused]
+ * @property {number} [time]
+ * @property {number} [until]
+ * @property {number} [sent]
+ * @property {string} reason
+ * @property {string} summary
+ * @property {number} streams how many it stands for
  */
 
 /** @typedef {Stream & {cause?: Episode, trace?: Trace}} Member */
 /** @typedef {{health: Health, total: number, items: Member[]}} Group */
 
 /** @typedef {{number: number, end: number, records: number, absorption_ratio?: ?number}} WindowRef */
-/** @typedef {Stream & {history: WindowRef[]}} StreamDetail */
+/** @typedef {Stream & {history: WindowRef[], begun_spans?: Span[], planned_spans?: Span[]}} StreamDetail */
 
 /**
  * @typedef {object} Frame
@@ -101,7 +120,7 @@
 /** @typedef {{a: string, b: string, before: number, after: number}} Change */
 /** @typedef {{state: string, severity?: string, time: string, record: number, summary: string, pairs?: Change[]}} Step */
 /** @typedef {{name: string, readings: {time: number, record: number, observed: ?number, expected: ?number}[]}} Trace */
-/** @typedef {Episode & {steps: Step[], traces: Trace[]}} Incident */
+/** @typedef {Episode & {steps: Step[], traces: Trace[], accept_command?: string}} Incident */
 
 /**
  * @template T
@@ -120,6 +139,7 @@
  * @property {(id: string) => Promise<?{points: Peak[]}>} scores
  * @property {(filter: Record<string, string>) => Promise<Page<Episode>>} alerts by stream, kind and severity
  * @property {(id: string, episode: string) => Promise<?Incident>} incident
+ * @property {(id: string) => Promise<Page<Command>>} commands of a stream, or with "" of all
  */
 
 /**
@@ -129,6 +149,7 @@
  * @property {{detail: StreamDetail, windows: Frame[], scores: Peak[]}[]} streams
  * @property {Group[]} fleet
  * @property {Incident[]} alerts worst first
+ * @property {Record<string, Command[]>} commands by stream, and under "" of all
  */
 
 export {};
