@@ -39,6 +39,12 @@ type AnalyzeOptions struct {
 	// Format is jsonl (the messages, one to a line) unless set: table, for a person; csv,
 	// with a row for each pair and window; or matrix, the last one as square CSV.
 	Format string
+
+	// SaveBaseline is the path of a file to write, with what the alerts have learnt of each stream.
+	// Baseline is the path of such a file, from which the streams start.
+	SaveBaseline, Baseline string
+	// Commands is the path of JSON Lines with commands, which are applied at their times.
+	Commands string
 }
 
 // Analyze runs the engine on each file in turn, with no state in common, or on all
@@ -48,7 +54,12 @@ func Analyze(ctx context.Context, cfg *config.Config, files []string, o AnalyzeO
 	if err := errors.Join(cfg.Validate(), o.validate(cfg, files)); err != nil {
 		return err
 	}
+	plan, err := analysis.ReadPlan(cfg, o.Commands, o.Baseline)
+	if err != nil {
+		return err
+	}
 	job := analysis.Job{
+		Plan: plan, SaveBaseline: o.SaveBaseline,
 		Config: cfg, Label: o.Label, Format: analysis.Format(o.Format), Several: len(files) > 1 && !o.Join, Folder: sharedFolder(files), Stdin: o.Stdin,
 		Out: bufio.NewWriterSize(cmp.Or(o.Stdout, io.Discard), 64<<10), Style: terminal.StyleOf(o.Stdout),
 		Stderr: cmp.Or(o.Stderr, io.Discard), Logger: orDiscard(o.Logger),
@@ -90,22 +101,35 @@ func (o AnalyzeOptions) validate(cfg *config.Config, files []string) error {
 		problem = fmt.Sprintf("--format: %q is not table, jsonl, csv or matrix; --input.format says how a file is read", o.Format)
 	case analysis.Format(o.Format) == analysis.Matrix && len(files) > 1 && !o.Join:
 		problem = fmt.Sprintf("--format: matrix holds one file, and %d are given; add --join to read them as one, or use csv", len(files))
-	case o.Label != "" && !cfg.Alerts.Enabled:
+	case o.Label != "" && !analysis.Alerting(cfg):
 		problem = "--label: a backtest scores the outlier alert; set alerts.enabled too"
-	case o.Report == "":
-		return nil
-	case len(files) == 0:
+	case o.Baseline+o.SaveBaseline+o.Commands != "" && !analysis.Alerting(cfg):
+		problem = "--baseline, --save-baseline and --commands are for the alerts; set alerts.enabled too"
+	case o.SaveBaseline != "" && len(files) > 1 && !o.Join:
+		problem = fmt.Sprintf("--save-baseline: %d files are given, which share no state; give one, with all the rows", len(files))
+	case o.Report != "" && len(files) == 0:
 		problem = "--report: there is no file to report on"
-	case slices.ContainsFunc(files, func(file string) bool { return sameFile(o.Report, file) }):
-		problem = fmt.Sprintf("--report: %s is the file to analyze; name another for the report", o.Report)
 	default:
-		// Fail now, and not after the whole file has been read.
-		if _, err := os.Stat(filepath.Dir(o.Report)); err != nil {
-			return fmt.Errorf("--report: %w", err)
-		}
-		return nil
+		return errors.Join(
+			checkOutput("--report", o.Report, append([]string{o.Commands, o.Baseline}, files...)),
+			checkOutput("--save-baseline", o.SaveBaseline, append([]string{o.Commands}, files...)))
 	}
 	return &config.Error{Problems: []string{problem}}
+}
+
+// checkOutput fails if a file could not be written, or is one of the inputs. That is better found
+// now than after the whole input has been read.
+func checkOutput(flag, path string, inputs []string) error {
+	if path == "" {
+		return nil
+	}
+	if slices.ContainsFunc(inputs, func(file string) bool { return sameFile(path, file) }) {
+		return &config.Error{Problems: []string{fmt.Sprintf("%s: %s is the file to analyze; name another to write", flag, path)}}
+	}
+	if _, err := os.Stat(filepath.Dir(path)); err != nil {
+		return fmt.Errorf("%s: %w", flag, err)
+	}
+	return nil
 }
 
 // sharedFolder returns the longest common prefix of the paths that ends in a separator.

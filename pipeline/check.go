@@ -23,7 +23,9 @@ import (
 )
 
 const (
-	samplesPerTopic     = 200
+	samplesPerTopic = 200
+	// samplesForKeys replaces that with the list streams, so that each key is likely to be among them.
+	samplesForKeys      = 20_000
 	defaultCheckTimeout = 20 * time.Second
 )
 
@@ -51,7 +53,7 @@ func Check(ctx context.Context, cfg *config.Config, o CheckOptions) error {
 		o.Timeout = defaultCheckTimeout
 	}
 	w := cmp.Or(o.Stdout, io.Discard)
-	c := &checker{cfg: cfg, w: w, log: orDiscard(o.Logger), timeout: o.Timeout}
+	c := &checker{cfg: cfg, w: w, log: orDiscard(o.Logger), timeout: o.Timeout, entries: advice.NewEntries(cfg)}
 	c.settings()
 	if o.Offline {
 		fmt.Fprintln(w, "\nThe settings are valid. The files and servers that they name were not tried.")
@@ -74,6 +76,7 @@ type checker struct {
 	w        io.Writer
 	log      *slog.Logger
 	timeout  time.Duration
+	entries  *advice.Entries
 	failures []error
 }
 
@@ -115,6 +118,10 @@ func (c *checker) settings() {
 			changed = true
 		}
 	}
+	for i, entry := range c.cfg.Streams {
+		fmt.Fprintf(table, "  streams[%d]\t%s: %s\n", i+1, advice.Names(entry.Keys, 10), advice.Describe(entry))
+		changed = true
+	}
 	_ = table.Flush() // as unchecked as the other lines of the report
 	if !changed {
 		fmt.Fprintln(c.w, "  none")
@@ -122,8 +129,8 @@ func (c *checker) settings() {
 	if len(c.cfg.Input.Topics) == 0 && c.cfg.Input.TopicPattern == "" {
 		c.line("warning", "input.topics", "not set; run and produce need it")
 	}
-	if c.cfg.Window.Size.All {
-		c.line("warning", "window.size", "all is for analyze; run needs a number of records or a duration")
+	for _, key := range endlessWindows(c.cfg) {
+		c.line("warning", key, "all is for analyze; run needs a number of records or a duration")
 	}
 }
 
@@ -173,9 +180,13 @@ func (c *checker) access(ctx context.Context, kafka *client.Client) (readable []
 func (c *checker) records(ctx context.Context, kafka *client.Client, topics []string) {
 	fmt.Fprintln(c.w, "\nRecords")
 	var samples []*record.Raw
+	size := samplesPerTopic
+	if len(c.cfg.Streams) > 0 {
+		size = samplesForKeys
+	}
 	for _, topic := range topics {
 		c.passed("reading "+topic, c.within(ctx, func(ctx context.Context) error {
-			sample, err := kafka.Sample(ctx, topic, samplesPerTopic)
+			sample, err := kafka.Sample(ctx, topic, size)
 			if err == nil && len(sample) == 0 {
 				c.line("warning", topic, "has no records yet, so the input settings were not tried on it")
 			}
@@ -199,6 +210,13 @@ func (c *checker) records(ctx context.Context, kafka *client.Client, topics []st
 	for line := range strings.Lines(text.String()) {
 		fmt.Fprint(c.w, "  ", line)
 	}
+	for _, line := range c.entries.Lines() {
+		c.line("ok", "streams", line)
+	}
+	for _, warning := range c.entries.Warnings(described.Variables) {
+		subject, text, _ := strings.Cut(warning, ": ")
+		c.line("warning", subject, text+" (by the sample)")
+	}
 	if c.passed("sample", err) {
 		c.judge(described, report, len(samples))
 	}
@@ -207,7 +225,11 @@ func (c *checker) records(ctx context.Context, kafka *client.Client, topics []st
 // explain says how samples would be read, and what to watch out for in them.
 func (c *checker) explain(ctx context.Context, decoders *decode.Factory, samples []*record.Raw) (decode.Description, quality.Report, error) {
 	check := quality.NewCheck(c.cfg.Input)
-	described, err := infer.Explain(ctx, decoders, samples, check.Add)
+	described, err := infer.Explain(ctx, decoders, samples, func(r record.Record) {
+		if !c.entries.Add(r.Key) {
+			check.Add(r)
+		}
+	})
 	if err != nil {
 		return described, quality.Report{}, err
 	}

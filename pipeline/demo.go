@@ -7,7 +7,9 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -79,6 +81,12 @@ func comparisonSettings(cfg *config.Config) *config.Config {
 		c.Estimator.Method = "pearson"
 	}
 	c.Estimator.Confidence, c.Alerts.Enabled, c.Output.Scores = 0, false, false
+	c.Control.Topic, c.Streams = "off", nil
+	for _, entry := range cfg.Streams {
+		entry.Settings = maps.Clone(entry.Settings)
+		maps.DeleteFunc(entry.Settings, func(key, _ string) bool { return !strings.HasPrefix(key, "window.") })
+		c.Streams = append(c.Streams, entry)
+	}
 	for _, name := range []*string{&c.Kafka.Group, &c.Output.Results, &c.Output.Alerts, &c.Output.Rejected, &c.Checkpoint.Topic} {
 		*name += "." + c.Estimator.Method
 	}

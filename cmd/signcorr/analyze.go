@@ -41,6 +41,9 @@ standard error.`,
 	cmd.Flags().StringVar(&o.Format, "format", "", "what to write: table (the default on a terminal), jsonl (elsewhere), csv (a row for each pair and window) or matrix (the last one, as CSV)")
 	cmd.Flags().StringVar(&o.Label, "label", "", "backtest the outlier alert against this `column`, which is nonzero in abnormal rows")
 	cmd.Flags().StringVar(&o.Report, "report", "", "also write the dashboard's views to this self-contained HTML `file`")
+	cmd.Flags().StringVar(&o.SaveBaseline, "save-baseline", "", "write what the alerts have learnt of each stream to this `file`, for --baseline or signcorr control load")
+	cmd.Flags().StringVar(&o.Baseline, "baseline", "", "start each stream from its baseline in this `file`")
+	cmd.Flags().StringVar(&o.Commands, "commands", "", "apply the commands in this JSON Lines `file` at their times, such as past maintenance")
 	cmd.Flags().BoolVar(&o.Join, "join", false, "read the files as one, joined by time; a variable that several have is called FILE.NAME")
 	addSettings(cmd, []string{"input.time", "input.key", "input.fields", "input.exclude", "input.transform", "window.size"},
 		"input", "file", "window", "estimator", "workers", "alerts", "output.layout", "output.scores", "output.scales", "output.covariance", "limits", "log")

@@ -36,3 +36,11 @@ func Printable(name string) string {
 	}
 	return name
 }
+
+// Plural writes a count with its noun.
+func Plural(n int, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return fmt.Sprintf("%d %s", n, noun)
+}

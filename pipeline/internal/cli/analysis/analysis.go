@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"slices"
 	"strings"
 
 	"github.com/signcorr/signcorr/config"
@@ -37,6 +38,9 @@ type Job struct {
 	Report  *dashboard.Report // may be nil
 	Logger  *slog.Logger
 
+	Plan         Plan
+	SaveBaseline string // a path, or empty
+
 	runs int // calls of Run so far
 }
 
@@ -50,6 +54,7 @@ type fileRun struct {
 	observers observer.Observers
 	encoder   encoder // nil if messages are not written
 	stats     *stats
+	effects   *effects
 	labels    *labels // nil unless this is a backtest
 	timed     bool    // the records have times
 	file      *reader
@@ -62,7 +67,8 @@ func (j *Job) Run(ctx context.Context, paths ...string) (*backtest.Run, error) {
 	if f.name == "-" {
 		f.name = "standard input"
 	}
-	f.observers = observer.Observers{f.stats}
+	f.effects = newEffects()
+	f.observers = observer.Observers{f.stats, f.effects}
 	if j.Report != nil {
 		f.observers = append(f.observers, j.Report)
 	}
@@ -80,6 +86,8 @@ func (j *Job) Run(ctx context.Context, paths ...string) (*backtest.Run, error) {
 	}
 	f.partition, f.encoder = f.engine.NewPartition(driver.Source{}), f.newEncoder()
 	j.runs++
+	f.partition.ReadBaselinesWith(func(key string) ([]byte, error) { return j.Plan.baselines[key], nil })
+	f.partition.Process(j.Plan.commands) // there is no stream yet, and so no output
 
 	f.file = startReader(ctx, j.Config, func() (source, error) {
 		o := datafile.Options{Label: j.Label, Stdin: j.Stdin, Progress: j.Stderr, Interrupted: ctx.Err}
@@ -111,10 +119,24 @@ func (f *fileRun) finish() error {
 	}
 	if f.stats.rows() == 0 {
 		return fmt.Errorf("%s has no rows that can be used", f.name)
-	} else if f.Format == Matrix {
+	}
+	if err := f.checkUsed(); err != nil {
+		return err
+	}
+	if f.SaveBaseline != "" {
+		if err := errors.Join(f.flush(), f.saveBaselines(&printer{out: f.Stderr})); err != nil {
+			return err
+		}
+	}
+	if f.Format == Matrix {
 		return f.writeMatrix()
 	}
 	return nil
+}
+
+// Alerting reports whether any stream may have alerts.
+func Alerting(cfg *config.Config) bool {
+	return cfg.Alerts.Enabled || slices.ContainsFunc(cfg.Streams, func(entry config.Stream) bool { return cfg.ForEntry(entry).Alerts.Enabled })
 }
 
 // Backtest writes how the runs scored against their labels.
@@ -179,6 +201,9 @@ func (f *fileRun) readAll(ctx context.Context) error {
 func (f *fileRun) write(outputs []driver.Output) error {
 	defer f.engine.Recycle(outputs)
 	observer.Notify(f.observers, f.source, outputs)
+	if err := f.checkLoads(); err != nil {
+		return err
+	}
 	for i := range outputs {
 		if o := &outputs[i]; o.Rejection != nil {
 			f.reject(o)

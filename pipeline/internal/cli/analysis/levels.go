@@ -12,6 +12,7 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/cli/advice"
 	"github.com/signcorr/signcorr/pipeline/internal/cli/backtest"
 	"github.com/signcorr/signcorr/pipeline/internal/cli/terminal"
@@ -100,6 +101,9 @@ func (f *fileRun) writeLevels(p *printer) {
 			line += noisiest(counts[i-1], cmp.Or(p.style.Width, math.MaxInt)-len(line))
 		}
 		fmt.Fprintln(p.out, strings.TrimRight(line, " "))
+	}
+	if slices.ContainsFunc(f.Config.Streams, func(entry config.Stream) bool { return entry.Settings["alerts.critical.level"] != "" }) {
+		p.line("", "each line has all streams at that level, though an entry of streams sets another")
 	}
 	if f.Config.Alerts.AcceptAfter.Never {
 		p.line("", "with alerts.accept_after never, a level below 1 changes what is learnt, so a run at another level may differ a little")

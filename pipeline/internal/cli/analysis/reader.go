@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"slices"
 	"sync"
 	"time"
 
@@ -56,12 +57,13 @@ type reader struct {
 	// Set before done is closed.
 	description decode.Description
 	quality     quality.Report
+	entries     *advice.Entries
 	err         error
 }
 
 func startReader(ctx context.Context, cfg *config.Config, open func() (source, error)) *reader {
 	ctx, stop := context.WithCancel(ctx)
-	r := &reader{stop: stop, ready: make(chan struct{}, 1), taken: make(chan struct{}, 1), done: make(chan struct{})}
+	r := &reader{entries: advice.NewEntries(cfg), stop: stop, ready: make(chan struct{}, 1), taken: make(chan struct{}, 1), done: make(chan struct{})}
 	go func() {
 		defer close(r.done)
 		file, err := open()
@@ -72,7 +74,8 @@ func startReader(ctx context.Context, cfg *config.Config, open func() (source, e
 		check := quality.NewCheck(cfg.Input)
 		err = r.read(ctx, file, check)
 		if r.description = file.Describe(); errors.Is(err, io.EOF) {
-			r.description.Notes = append(r.description.Notes, advice.PatternWarnings(cfg, r.description.Variables)...)
+			variables := r.description.Variables
+			r.description.Notes = slices.Concat(r.description.Notes, advice.PatternWarnings(cfg, variables), r.entries.Warnings(variables))
 			r.quality = check.Report(quality.Source{Labels: r.description.Labels, Restarts: r.description.Restarts, Try: file.Try})
 		}
 		if closeErr := file.Close(); closeErr != nil {
@@ -91,8 +94,9 @@ func (r *reader) read(ctx context.Context, file source, check *quality.Check) er
 		row, err := file.Next()
 		it := item{raw: record.Raw{Offset: offset, Line: row.Line}, label: row.Label}
 		if err == nil {
-			it.records[0], it.n = row.Record, 1
-			check.Add(row.Record)
+			if it.records[0], it.n = row.Record, 1; !r.entries.Add(row.Key) {
+				check.Add(row.Record)
+			}
 		} else if it.rejection = record.AsRejection(err); it.rejection == nil {
 			return err
 		}

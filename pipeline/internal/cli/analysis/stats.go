@@ -47,6 +47,7 @@ type stream struct {
 	windowed int64
 	end      time.Time
 	last     *message.Result
+	warm     bool // its warm-up is over
 	// Whether a row has been scored, and the times of the first and the last, in nanoseconds.
 	judged                  bool
 	firstJudged, lastJudged int64
@@ -147,7 +148,7 @@ func (st *stats) Alert(name observer.Stream, a *message.Alert) {
 
 func (st *stats) Progress(name observer.Stream, status driver.Status, verdicts []driver.Verdict) {
 	s := entry(st.streams, name.Key)
-	s.rows = status.Rows
+	s.rows, s.warm = status.Rows, status.Baseline == 1
 	if len(verdicts) > 0 {
 		if !s.judged {
 			s.judged, s.firstJudged = true, verdicts[0].Time

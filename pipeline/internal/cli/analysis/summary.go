@@ -7,7 +7,9 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/signcorr/signcorr/pipeline/internal/cli/advice"
 	"github.com/signcorr/signcorr/pipeline/internal/cli/terminal"
+	"github.com/signcorr/signcorr/pipeline/message"
 )
 
 const labelWidth = 11 // with the space after it
@@ -52,7 +54,7 @@ func (p *printer) heading(text string) { fmt.Fprintf(p.out, "\n%s\n", p.style.Pa
 func (f *fileRun) summarise(p *printer) {
 	f.writeInput(p)
 	f.writeCoverage(p)
-	if f.Config.Alerts.Enabled {
+	if Alerting(f.Config) {
 		f.writeEpisodes(p, f.stats.worstFirst(), 3)
 		f.writeLevels(p)
 	}
@@ -65,9 +67,16 @@ func (f *fileRun) writeInput(p *printer) {
 	f.file.description.Rejected = nil // stats has these, and the engine's too
 	p.lines(f.file.description.WriteText)
 	p.lines(f.file.quality.WriteText)
+	for _, line := range f.file.entries.Lines() {
+		p.line("streams", "%s", line)
+	}
+	if n := f.partition.Stats().Ignored; n > 0 {
+		p.line("ignored", "%s", advice.Plural(int(n), "record"))
+	}
+	f.writeCommands(p)
 	for _, reason := range slices.Sorted(maps.Keys(st.rejected)) {
 		r := st.rejected[reason]
-		p.line("rejected", "%s (%s)", plural(r.count, "row"), reason)
+		p.line("rejected", "%s (%s)", advice.Plural(r.count, "row"), reason)
 		for _, example := range r.examples {
 			p.line("", "%s", example)
 		}
@@ -76,7 +85,7 @@ func (f *fileRun) writeInput(p *printer) {
 		}
 	}
 	if n := f.partition.Stats().NonPositive; n > 0 {
-		p.line("no return", "%s at or below zero", plural(int(n), "value"))
+		p.line("no return", "%s at or below zero", advice.Plural(int(n), "value"))
 	}
 	if st.rows() > 0 {
 		f.writeHints(p)
@@ -86,9 +95,13 @@ func (f *fileRun) writeInput(p *printer) {
 // writeCoverage says how many rows were judged, and which were in no window.
 func (f *fileRun) writeCoverage(p *printer) {
 	st := f.stats
-	p.line("rows", "%d in %s", st.rows(), plural(len(st.streams), "stream"))
+	p.line("rows", "%d in %s", st.rows(), advice.Plural(len(st.streams), "stream"))
 	if st.scored > 0 {
-		p.line("judged", "%d, after a warm-up of %d in each stream; %s", st.scored, f.engine.Warmup(""), plural(st.outliers, "outlier"))
+		start := fmt.Sprintf("after a warm-up of %s in each stream", f.warmups())
+		if f.effects.counts[message.Load] > 0 {
+			start = "starting from baselines"
+		}
+		p.line("judged", "%d, %s; %s", st.scored, start, advice.Plural(st.outliers, "outlier"))
 	}
 	p.line("windows", "%d, of which %d partial", st.windows, st.partial)
 	var last, between int
@@ -100,10 +113,10 @@ func (f *fileRun) writeCoverage(p *printer) {
 		}
 	}
 	if last > 0 {
-		p.line("no window", "%s after %s, short of the next window.step", plural(last, "row"), where)
+		p.line("no window", "%s after %s, short of the next window.step", advice.Plural(last, "row"), where)
 	}
 	if between > 0 {
-		p.line("no window", "%s before or between the windows", plural(between, "row"))
+		p.line("no window", "%s before or between the windows", advice.Plural(between, "row"))
 	}
 }
 
@@ -116,15 +129,24 @@ func (f *fileRun) writeHints(p *printer) {
 	if st.windows == st.partial {
 		p.line("note", "no stream filled a window of %v; --window.size all takes the whole file as one", cfg.Window.Size)
 	}
-	if cfg.Alerts.Enabled && st.scored == 0 {
-		p.line("note", "no row was scored, since the first %d of a stream are its warm-up; see --alerts.warmup and --alerts.baseline.size",
-			f.engine.Warmup(""))
+	if rows := f.warmups(); rows != "" && st.scored == 0 && f.effects.counts[message.Maintenance] == 0 {
+		p.line("note", "no row was scored, since the first %s of a stream are its warm-up; see --alerts.warmup and --alerts.baseline.size", rows)
 	}
 }
 
-func plural(n int, noun string) string {
-	if n != 1 {
-		noun += "s"
+// warmups returns the length of the streams' warm-ups, or its range. It is empty if none has alerts.
+func (f *fileRun) warmups() string {
+	var rows []int
+	for key := range f.stats.streams {
+		if f.engine.Alerting(key) {
+			rows = append(rows, f.engine.Warmup(key))
+		}
 	}
-	return fmt.Sprintf("%d %s", n, noun)
+	switch {
+	case rows == nil:
+		return ""
+	case slices.Min(rows) == slices.Max(rows):
+		return fmt.Sprint(rows[0])
+	}
+	return fmt.Sprintf("%d to %d", slices.Min(rows), slices.Max(rows))
 }

@@ -36,7 +36,7 @@ func (f *fileRun) writeTable(p *printer) {
 		p.heading("Correlations in the last window")
 		f.writeResult(p, last)
 	}
-	if f.Config.Alerts.Enabled {
+	if Alerting(f.Config) {
 		p.heading("Alerts, worst first")
 		f.writeEpisodes(p, episodes, 6)
 		f.writeLevels(p)
@@ -85,7 +85,7 @@ func (f *fileRun) writeResult(p *printer, r *message.Result) {
 	if n := len(f.stats.streams); n > 1 {
 		p.line("stream", "%s, one of %d", advice.Printable(r.Key), n)
 	}
-	about := []string{plural(r.Records, "row") + ", " + f.formatSpan(r.Start, r.End), r.Method}
+	about := []string{advice.Plural(r.Records, "row") + ", " + f.formatSpan(r.Start, r.End), r.Method}
 	if r.Transform != "" {
 		about = append(about, "transform "+r.Transform)
 	}
