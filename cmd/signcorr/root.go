@@ -40,7 +40,7 @@ key in the YAML file given by --config, in that order of precedence.`,
 		}
 	}
 	addGroup("Without a cluster", newDemoCommand(), newAnalyzeCommand(), newStudyCommand())
-	addGroup("On Kafka", newCheckCommand(), newRunCommand(), newDashboardCommand(), newProduceCommand())
+	addGroup("On Kafka", newCheckCommand(), newRunCommand(), newControlCommand(), newDashboardCommand(), newProduceCommand())
 	root.AddCommand(newVersionCommand())
 	return root
 }

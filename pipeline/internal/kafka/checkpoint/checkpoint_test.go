@@ -213,7 +213,7 @@ func TestSearchFindsTheOwnersCheckpointsThatAreNotRetired(t *testing.T) {
 
 func FuzzParsePointer(f *testing.F) {
 	for text, want := range map[string]error{
-		"": checkpoint.ErrForeign, "other": checkpoint.ErrForeign, "signcorr/2 ?": checkpoint.ErrNewerFormat,
+		"": checkpoint.ErrForeign, "other": checkpoint.ErrForeign, "signcorr/3 ?": checkpoint.ErrNewerFormat,
 		"signcorr/1 {": checkpoint.ErrUnreadable, "signcorr/1 {}": checkpoint.ErrUnreadable, `signcorr/1 {"topic":"t","chunks":1}`: nil,
 	} {
 		if _, err := checkpoint.ParsePointer(text); !errors.Is(err, want) {

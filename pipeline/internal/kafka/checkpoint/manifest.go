@@ -16,6 +16,8 @@ import (
 type Manifest struct {
 	Inputs []Input `json:"inputs"`
 	Step   int64   `json:"step,omitempty"` // records merged so far
+	// Control is zero until the control topic has had a record.
+	Control Control `json:"control,omitzero"`
 }
 
 // Input is the position in one partition.

@@ -22,6 +22,10 @@ import (
 // state has its own.
 const version = 1
 
+// commandsVersion is that of a pointer once its task has taken a command. A release without
+// commands then refuses the checkpoint, where it would otherwise drop their effects in silence.
+const commandsVersion = 2
+
 const pointerPrefix = "signcorr/"
 
 // MaxDecisions is the most merge decisions that a pointer's journal may hold. With names
@@ -78,6 +82,8 @@ type Pointer struct {
 	// Published is how far beyond the checkpoint the outputs are known to be
 	// published, or zero. It is in the same commit as the journal.
 	Published Mark `json:"published,omitzero"`
+	// Commands is in that commit too.
+	Commands CommandJournal `json:"commands,omitzero"`
 }
 
 // Mark is a point in a task's input.
@@ -92,7 +98,11 @@ type Mark struct {
 // Encode returns p as commit metadata.
 func (p Pointer) Encode() string {
 	data, _ := json.Marshal(p) // strings and integers cannot fail
-	return fmt.Sprintf("%s%d %s", pointerPrefix, version, data)
+	v := version
+	if p.Commands.Answered > 0 || len(p.Commands.Taken) > 0 {
+		v = commandsVersion
+	}
+	return fmt.Sprintf("%s%d %s", pointerPrefix, v, data)
 }
 
 // ParsePointer reads commit metadata.
@@ -103,11 +113,11 @@ func ParsePointer(metadata string) (Pointer, error) {
 	}
 	number, data, _ := strings.Cut(rest, " ")
 	v, err := strconv.Atoi(number)
-	if err == nil && v > version {
-		return Pointer{}, fmt.Errorf("%w: its format is %d, and this release reads %d", ErrNewerFormat, v, version)
+	if err == nil && v > commandsVersion {
+		return Pointer{}, fmt.Errorf("%w: its format is %d, and this release reads %d", ErrNewerFormat, v, commandsVersion)
 	}
 	var p Pointer
-	if v != version || json.Unmarshal([]byte(data), &p) != nil || p.Chunks < 1 || p.Partition < 0 || p.Offset < 0 || p.Topic == "" {
+	if v < version || json.Unmarshal([]byte(data), &p) != nil || p.Chunks < 1 || p.Partition < 0 || p.Offset < 0 || p.Topic == "" {
 		return Pointer{}, fmt.Errorf("%w: the commit's metadata is %.80q", ErrUnreadable, metadata)
 	}
 	return p, nil

@@ -89,7 +89,22 @@ func (c *Client) CheckAccess(ctx context.Context, cfg *config.Config) []Finding 
 		}
 		findings = append(findings, f)
 	}
+	if !cfg.Control.Off() {
+		findings = append(findings, c.checkControl(ctx, cfg.Control.Topic))
+	}
 	return findings
+}
+
+// checkControl never fails, because the stage runs without commands if it cannot read them.
+func (c *Client) checkControl(ctx context.Context, topic string) Finding {
+	f := c.checkTopic(ctx, "control", topic, kafkago.ACLOperationTypeRead)
+	if IsMissingTopic(f.Err) {
+		f.Detail = "does not exist yet; signcorr control creates it when it sends the first command"
+	} else if f.Err != nil {
+		f.Detail, f.Warning = "the stage will run without commands", f.Err.Error()+", or set control.topic to off"
+	}
+	f.Err = nil
+	return f
 }
 
 func (c *Client) checkTopic(ctx context.Context, role, name string, needs ...kafkago.ACLOperationType) Finding {

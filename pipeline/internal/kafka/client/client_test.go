@@ -92,13 +92,13 @@ func TestCheckAccessChangesNothing(t *testing.T) {
 		t.Fatalf("Ping: %+v, %v", info, err)
 	}
 	findings := c.CheckAccess(t.Context(), cfg)
-	want := []string{"2 partition(s), Read permitted", "0 member(s), Read permitted", "may be created", "may be created", "may be created", "Write and Read permitted"}
+	want := []string{"2 partition(s), Read permitted", "0 member(s), Read permitted", "may be created", "may be created", "may be created", "Write and Read permitted", "the first command"}
 	for i, f := range findings {
 		if f.Err != nil || !strings.HasSuffix(f.Detail, want[i]) {
 			t.Errorf("got %+v, want %q", f, want[i])
 		}
 	}
-	if f := findings[len(want)-1]; !strings.Contains(f.Warning, "cleanup.policy=compact") {
+	if f := findings[len(want)-2]; !strings.Contains(f.Warning, "cleanup.policy=compact") {
 		t.Errorf("no warning about retention: %+v", f)
 	}
 	if _, err := c.Sample(t.Context(), cfg.Output.Results, 1); !client.IsMissingTopic(err) {

@@ -83,5 +83,5 @@ func TestMissingPermissionsAreNamed(t *testing.T) {
 	cfg := kafkatest.Config(broker.ListenAddrs())
 	cfg.Kafka.SASL = kafkatest.Login("plain", kafkatest.Password)
 	cfg.Input.Topics, cfg.Output.Results, cfg.Output.Alerts, cfg.Checkpoint.Topic = []string{"input"}, "results", "alerts", "checkpoints"
-	kafkatest.WantFindings(t, cfg, "grant Read on it", "permission denied on the group", "<nil>", "grant Create", "grant Write on it", "grant Read on it")
+	kafkatest.WantFindings(t, cfg, "grant Read on it", "permission denied on the group", "<nil>", "grant Create", "grant Write on it", "grant Read on it", "<nil>")
 }

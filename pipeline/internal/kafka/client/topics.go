@@ -41,7 +41,7 @@ func InputTopics(cfg *config.Config, cluster *wire.Metadata) []string {
 	pattern.Longest()
 	own := OwnTopics(cfg, 0)
 	for _, t := range cluster.Topics {
-		ours := slices.ContainsFunc(own, func(o wire.Topic) bool { return o.Name == t.Name })
+		ours := t.Name == cfg.Control.Topic || slices.ContainsFunc(own, func(o wire.Topic) bool { return o.Name == t.Name })
 		if pattern.FindString(t.Name) == t.Name && !ours && !t.Internal && !slices.Contains(names, t.Name) {
 			names = append(names, t.Name)
 		}

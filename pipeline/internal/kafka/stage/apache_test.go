@@ -69,10 +69,10 @@ func TestApacheSecurity(t *testing.T) {
 	}
 
 	r.cfg.Kafka.Brokers, r.cfg.Kafka.TLS, r.cfg.Kafka.SASL = []string{l.Login}, trust, kafkatest.Login("scram-sha-512", kafkatest.Password)
-	kafkatest.WantFindings(t, r.cfg, "grant Read", "permission denied on the group", "grant Write", "grant Write", "grant Write", "grant Write and Read")
+	kafkatest.WantFindings(t, r.cfg, "grant Read", "permission denied on the group", "grant Write", "grant Write", "grant Write", "grant Write and Read", "<nil>")
 	operator := newRig(t, []string{l.Plain}, 0)
 	operator.grantDocumentedACLs(r.cfg)
-	kafkatest.WantFindings(t, r.cfg, "<nil>", "<nil>", "<nil>", "<nil>", "<nil>", "<nil>")
+	kafkatest.WantFindings(t, r.cfg, "<nil>", "<nil>", "<nil>", "<nil>", "<nil>", "<nil>", "<nil>")
 
 	// With no more than those, the stage works through several sessions.
 	in := r.start()
@@ -94,6 +94,9 @@ func TestApacheSecurity(t *testing.T) {
 	must(t, transactional.stop())
 	transactional.wantLog("restored the checkpoint")
 	r.awaitMarkers()
+	if n := strings.Count(in.log.String(), "the control topic may not be read"); n != 1 { // the rights are the released ones
+		t.Errorf("the log says %d times that there are no commands", n)
+	}
 	if log := in.log.String(); strings.Contains(log, kafkatest.Password) || strings.Contains(log, "closed the connection") {
 		t.Error("the log has the password, or takes the end of a session for a failure")
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	kafkago "github.com/segmentio/kafka-go"
 
@@ -23,6 +24,7 @@ type committer struct {
 	pointer checkpoint.Pointer // as committed; without chunks until there is one
 	first   checkpoint.Input   // whose commit carries the journal
 	stale   []checkpoint.Pointer
+	last    time.Time // when the last commit that the group took was sent
 }
 
 // commit points the group's offsets at a checkpoint that is completely written.
@@ -33,6 +35,7 @@ func (c *committer) commit(ctx context.Context, next *pendingCheckpoint) error {
 		return err
 	}
 	p.Sequence, p.Original = old.Sequence+1, old.Original
+	p.Commands = checkpoint.CommandJournal{TopicID: next.commands.TopicID, Answered: next.commands.Answered}
 	if old.Topic == p.Topic && old.Partition == p.Partition && old.Offset < p.Offset {
 		p.SweepFrom = old.Offset
 	}
@@ -41,7 +44,7 @@ func (c *committer) commit(ctx context.Context, next *pendingCheckpoint) error {
 		offsets[in.Source()] = wire.Offset{Next: in.Offset, Metadata: p.Encode()}
 	}
 	first := next.manifest.Inputs[0]
-	p.Journal, p.Published = next.journal, next.published
+	p.Journal, p.Commands, p.Published = next.journal, next.commands, next.published
 	offsets[first.Source()] = wire.Offset{Next: first.Offset, Metadata: p.Encode()}
 	if err := c.send(ctx, offsets); err != nil {
 		return err
@@ -62,14 +65,14 @@ func (c *committer) commit(ctx context.Context, next *pendingCheckpoint) error {
 }
 
 // commitProgress commits the same checkpoint again, with the progress since then: the merged
-// order as far as journal reaches, unless that is nil, and how far outputs are published.
-func (c *committer) commitProgress(ctx context.Context, journal *merge.Journal, published checkpoint.Mark) error {
+// order as far as journal reaches, unless that is nil, the commands, and how far outputs are
+// published. Unless always is set, it does nothing if none of those has changed.
+func (c *committer) commitProgress(ctx context.Context, journal *merge.Journal, commands checkpoint.CommandJournal, published checkpoint.Mark, always bool) error {
 	p := c.pointer
-	if p.Published = published; journal != nil {
+	if p.Commands, p.Published = commands, published; journal != nil {
 		p.Journal = *journal
 	}
-	// A transaction commits its offsets even if unchanged, because the group fences only those.
-	if p.Published == c.pointer.Published && p.Journal.Reached == c.pointer.Journal.Reached && !c.producer.InTransaction() {
+	if p.Published == c.pointer.Published && p.Journal.Reached == c.pointer.Journal.Reached && commands.Equal(c.pointer.Commands) && !always {
 		return nil
 	}
 	err := c.send(ctx, map[wire.Partition]wire.Offset{c.first.Source(): {Next: c.first.Offset, Metadata: p.Encode()}})
@@ -92,9 +95,11 @@ func (c *committer) send(ctx context.Context, offsets map[wire.Partition]wire.Of
 		permanent := errors.Is(err, group.ErrFenced) || errors.Is(err, wire.ErrAborted) || client.IsMissingTopic(err) && failures >= deletedAfter
 		return !permanent && report(failures, err)
 	}
+	var sent time.Time
 	stored := false // once the transaction has begun to end, nothing can be added to it
 	return wire.Retry(ctx, policy, func() (err error) {
 		if !stored {
+			sent = time.Now()
 			err = c.member.Commit(ctx, func(by wire.Identity) error { return c.producer.Commit(ctx, by, offsets) })
 		}
 		if stored = err == nil; stored {
@@ -103,6 +108,7 @@ func (c *committer) send(ctx context.Context, offsets map[wire.Partition]wire.Of
 		if err != nil {
 			return fmt.Errorf("committing offsets: %w", err)
 		}
+		c.last = sent
 		return nil
 	})
 }

@@ -18,6 +18,8 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kfake"
 
+	"github.com/signcorr/signcorr/pipeline"
+	"github.com/signcorr/signcorr/pipeline/internal/core/glob"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
 	"github.com/signcorr/signcorr/pipeline/internal/test/kafkatest"
@@ -52,9 +54,10 @@ func TestFaults(t *testing.T) {
 	}
 }
 
-// newFleet has 6 partitions, 50 streams and up to 3 instances.
+// newFleet has 6 partitions, 60 streams and up to 3 instances. Ten of the streams get commands.
 func newFleet(t *testing.T, brokers []string, delivery string) *fleet {
-	r := newRig(t, brokers, 6)
+	r := newRig(t, brokers, 6).withControl()
+	r.steered = func(key string) bool { return glob.Match("pump-5?", key) }
 	r.cfg.Kafka.SessionTimeout, r.cfg.Kafka.Delivery = 3*time.Second, delivery
 	// With checkpoints this far apart, most successors have outputs to skip.
 	r.cfg.Checkpoint.Interval, r.cfg.Output.PartialAfter = 3*time.Second, 300*time.Millisecond
@@ -62,7 +65,8 @@ func newFleet(t *testing.T, brokers []string, delivery string) *fleet {
 }
 
 // runWithFaults causes the faults of instances and those given, in a seeded order, and
-// compares the outputs with those of an undisturbed run.
+// compares the outputs with those of an undisturbed run. For the streams that get commands
+// meanwhile, that is a run of analyze with the commands' messages.
 func (f *fleet) runWithFaults(ofBrokers ...fault) {
 	kinds := append([]fault{
 		{"kill -9", 3, func() { f.remove().kill() }},
@@ -78,9 +82,13 @@ func (f *fleet) runWithFaults(ofBrokers ...fault) {
 	if *faults == 0 {
 		round = kinds
 	}
-	f.feed(50, 0, 200)
-	stopFeeding := f.keepFeeding(50, 200)
+	f.feed(60, 0, 200)
+	baselines := f.saveBaselines()
+	f.grow(1)
+	f.catchUp() // so that each command has streams to reach
+	stopFeeding, stopCommanding := f.keepFeeding(60, 200), f.keepCommanding(baselines)
 	defer stopFeeding()
+	defer stopCommanding()
 	for i := range cmp.Or(*faults, len(round)) {
 		if i%len(round) == 0 {
 			f.rng.Shuffle(len(round), func(a, b int) { round[a], round[b] = round[b], round[a] })
@@ -92,8 +100,10 @@ func (f *fleet) runWithFaults(ofBrokers ...fault) {
 		round[i%len(round)].cause()
 	}
 	f.grow(1)
+	stopCommanding()
 	stopFeeding()
 	f.catchUp()
+	f.mustControl(pipeline.ControlOptions{Action: "accept", Key: new("pump-5?")}) // the earlier ones are answered by then
 	for _, p := range f.running {
 		p.terminate()
 	}
@@ -107,6 +117,8 @@ func (f *fleet) runWithFaults(ofBrokers ...fault) {
 	} else {
 		f.wantAtLeastOnce()
 	}
+	f.wantEachCommandOnce(func(key string) int { return map[bool]int{true: 10, false: 1}[key == "pump-5?"] })
+	f.wantAlertsOfAnalyze(baselines)
 	f.logSummary()
 }
 
@@ -135,6 +147,29 @@ func (r *rig) keepFeeding(streams, row int) (stop func()) {
 		for ; wire.Sleep(ctx, 100*time.Millisecond); row += 2 {
 			bad := record.Raw{Key: fmt.Append(nil, "pump-", row/2%streams), Value: fmt.Append(nil, "{broken ", row)}
 			_ = r.client.Produce(r.Context(), r.input, append(rowsOf(streams, row, row+2, 3), bad))
+		}
+	})
+	return func() {
+		cancel()
+		wg.Wait()
+	}
+}
+
+// keepCommanding sends commands of all kinds until stop is called. A fault may keep one from being
+// sent, or its answers from coming in time.
+func (r *rig) keepCommanding(baselines string) (stop func()) {
+	ctx, cancel := context.WithCancel(r.Context())
+	var wg sync.WaitGroup
+	wg.Go(func() {
+		rng := rand.New(rand.NewPCG(*faultSeed, 1))
+		for wire.Sleep(ctx, time.Duration(rng.IntN(600))*time.Millisecond) {
+			one := new(fmt.Sprint("pump-5", rng.IntN(10)))
+			o := []pipeline.ControlOptions{
+				{Action: "accept", Key: new("pump-5?")}, {Action: "accept", Key: one}, {Action: "relearn", Key: one}, {Action: "maintenance", Key: one, For: "40s"},
+				{Action: "maintenance", Key: new("pump-5?"), For: "0"}, {Action: "load", File: baselines, Like: new("pump-0"), Key: one},
+			}[rng.IntN(6)]
+			o.Timeout = 1500 * time.Millisecond
+			_ = pipeline.Control(r.Context(), r.cfg, o)
 		}
 	})
 	return func() {

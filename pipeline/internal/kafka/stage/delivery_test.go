@@ -30,17 +30,10 @@ func deliveryRig(t *testing.T, delivery string) (*rig, *kfake.Cluster) {
 // committed a mark, and ends it with no checkpoint of those.
 func (r *rig) crashAfter(broker *kfake.Cluster, results int) {
 	r.Helper()
-	noChunks := broker.Fault(failAll(kmsg.Produce, r.cfg.Checkpoint.Topic, kerr.NotEnoughReplicas))
-	defer noChunks.Remove()
-	timeout := r.cfg.Checkpoint.Timeout
-	r.cfg.Checkpoint.Timeout = time.Millisecond
-	in := r.start()
-	r.cfg.Checkpoint.Timeout = timeout
-	kafkatest.Consume(r, r.cfg.Kafka.Brokers, r.cfg.Output.Results, results)
-	kafkatest.Eventually(r, "a mark", func() bool { return r.pointer().Published.Progress > 0 })
-	if in.stop() == nil {
-		r.Fatal("the stop did not fail")
-	}
+	r.crashWithoutCheckpoint(broker, func(*instance) {
+		kafkatest.Consume(r, r.cfg.Kafka.Brokers, r.cfg.Output.Results, results)
+		kafkatest.Eventually(r, "a mark", func() bool { return r.pointer().Published.Progress > 0 })
+	})
 }
 
 func TestASuccessorSkipsWhatIsPublished(t *testing.T) {

@@ -11,8 +11,8 @@
 //	        └─> fetcher ─┴─> feed ─> processor ─> outbox ─> publisher and its committer
 //
 // The poller, which all tasks share, fetches from each broker. A fetcher decompresses
-// and decodes a partition. The processor orders the records, runs the engine and
-// takes checkpoints. The publisher writes and commits, in the order in which the
+// and decodes a partition. The processor orders the records, fetches the commands,
+// runs the engine and takes checkpoints. The publisher writes and commits, in the order in which the
 // processor asked for it. Every failure of a task, or of the log that it reads, is
 // handled in the same way: the task ends, and is restored.
 //
@@ -25,8 +25,9 @@
 //     unless the commits themselves are gone.
 //  3. The engine is deterministic, so a successor (the task's next run, on any
 //     instance) that starts from the commit repeats outputs but never contradicts
-//     them. Merging past an idle partition depends on the clock, so that decision is
-//     committed before any output that depends on it can be seen.
+//     them. Merging past an idle partition depends on the clock, and so does the place
+//     between two records at which a command is taken. So those decisions are
+//     committed before any output that depends on them can be seen.
 //  4. A commit may also mark how far beyond its checkpoint the outputs are
 //     published, and a successor replays to there without publishing. With
 //     exactly-once delivery, outputs and their mark are one transaction.

@@ -17,8 +17,6 @@ import (
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
-var errOpenTransaction = errors.New("an open transaction hides the topic's last messages")
-
 // alertLog finds the episodes that the alerts topic shows as open. That is all
 // that is left of them when a checkpoint is gone, or older than the last alerts.
 // It is safe for concurrent use.
@@ -55,27 +53,12 @@ func (l *alertLog) openOf(ctx context.Context, headers []record.Header, since ti
 func (l *alertLog) read(ctx context.Context) (openEpisodes, error) {
 	policy := func(failures int, err error) bool {
 		const waits = 12 // some ten seconds, in which a live writer ends its transaction
-		return wire.Briefly(failures, err) || errors.Is(err, errOpenTransaction) && failures < waits
+		return wire.Briefly(failures, err) || errors.Is(err, wire.ErrOpenTransaction) && failures < waits
 	}
-	partitions, err := wire.RetryValue(ctx, policy, func() (int, error) { return l.cluster.Partitions(ctx, l.topic) })
+	bounds, err := l.cluster.AllBounds(ctx, l.topic, policy)
 	open := newOpenEpisodes()
-	for id := 0; id < partitions && err == nil; id++ {
-		p := wire.Partition{Topic: l.topic, ID: id}
-		var bounds wire.Bounds
-		bounds, err = wire.RetryValue(ctx, policy, func() (wire.Bounds, error) { return l.cluster.Bounds(ctx, p) })
-		for offset := bounds.Start; offset < bounds.End && err == nil; {
-			err = wire.Retry(ctx, policy, func() error {
-				got, err := l.cluster.Fetch(ctx, p, offset)
-				if err != nil || got.Next == offset {
-					return cmp.Or(err, errOpenTransaction)
-				}
-				for i := range got.Records {
-					open.add(&got.Records[i])
-				}
-				offset = got.Next
-				return nil
-			})
-		}
+	for id := 0; id < len(bounds) && err == nil; id++ {
+		err = l.cluster.Scan(ctx, wire.Partition{Topic: l.topic, ID: id}, bounds[id].Start, bounds[id].End, policy, open.add)
 	}
 	if err != nil { // an episode's end may be in what was not read
 		return openEpisodes{}, err

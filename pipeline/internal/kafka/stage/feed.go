@@ -27,6 +27,11 @@ type buffer struct {
 	position checkpoint.Input
 	inputs   []driver.Input
 	batches  []batch // those that the position has not wholly passed
+
+	// caughtUp says that the last batch reached the end of the partition. stamp is the Kafka timestamp of
+	// the last input received, and drained is when the partition last held no more than was given out.
+	caughtUp       bool
+	stamp, drained time.Time
 }
 
 // newFeed starts at a manifest, and takes a fetcher for each of its inputs. With input.merge
@@ -67,6 +72,9 @@ func (f *feed) receive() (received bool) {
 }
 
 func (b *buffer) add(got batch) {
+	if b.caughtUp = !got.drained.IsZero(); len(got.inputs) > 0 {
+		b.stamp = got.inputs[len(got.inputs)-1].Raw.Time
+	}
 	if len(b.inputs) == 0 {
 		b.inputs = got.inputs
 	} else {
@@ -81,11 +89,7 @@ func (b *buffer) add(got batch) {
 func (f *feed) push(i int, b batch) {
 	f.entries = f.entries[:0]
 	for _, in := range b.inputs {
-		e := merge.Entry{Offset: in.Raw.Offset, Time: merge.Untimed}
-		if len(in.Records) > 0 {
-			e.Time = in.Records[0].Time
-		}
-		f.entries = append(f.entries, e)
+		f.entries = append(f.entries, merge.Entry{Offset: in.Raw.Offset, Time: eventTime(in)})
 	}
 	f.merger.Push(i, f.entries, b.next.Offset, time.Now())
 	if !b.drained.IsZero() {
@@ -125,6 +129,29 @@ func (f *feed) reached(except int) checkpoint.Mark {
 	}
 	at := f.buffers[0].reached()
 	return checkpoint.Mark{Progress: at.Offset, Epoch: at.Epoch}
+}
+
+// hasOlder reports whether a record with an earlier Kafka timestamp may be next. Only the records
+// that were in the input at the time known count. Those that a merge holds back for their later event
+// times do not, since that may be for hours.
+func (f *feed) hasOlder(stamp, known time.Time) bool {
+	var next *buffer
+	for i := range f.buffers {
+		switch b := &f.buffers[i]; {
+		case len(b.inputs) == 0 && b.drained.Before(known) && !b.caughtUp && b.stamp.Before(stamp):
+			return true
+		case len(b.inputs) > 0 && (next == nil || eventTime(b.inputs[0]) < eventTime(next.inputs[0])):
+			next = b
+		}
+	}
+	return next != nil && next.drained.Before(known) && next.inputs[0].Raw.Time.Before(stamp)
+}
+
+func eventTime(in driver.Input) int64 {
+	if len(in.Records) == 0 {
+		return merge.Untimed
+	}
+	return in.Records[0].Time
 }
 
 // take returns the next inputs, about as many as fit says, and none at or after the position
@@ -197,7 +224,9 @@ func (f *feed) advance() (moved bool) {
 			if first.next.Offset > at.Offset {
 				break
 			}
-			first.lease.release()
+			if first.lease.release(); !first.drained.IsZero() {
+				b.drained = first.drained
+			}
 			b.batches = slices.Delete(b.batches, 0, 1)
 		}
 	}

@@ -105,9 +105,13 @@ func (b *messageBuilder) encode(o *driver.Output) [][]byte {
 	return values
 }
 
+// isAlert reports whether o goes to the alerts topic.
 func isAlert(o driver.Output) bool {
-	_, ok := o.Message.(*message.Alert)
-	return ok
+	switch o.Message.(type) {
+	case *message.Alert, *message.Command:
+		return true
+	}
+	return false
 }
 
 // rejectOversized redirects an output to the rejected topic if the input has made it too

@@ -10,6 +10,7 @@ import (
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/control"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
@@ -30,14 +31,20 @@ type metrics struct {
 	memoryLimit               prometheus.Gauge
 	memoryRefusals            prometheus.Counter
 
-	records, windows, nonPositive, expired prometheus.Counter
-	rejected                               *prometheus.CounterVec
-	windowSeconds                          prometheus.Histogram
-	streams, streamBytes                   prometheus.Gauge
+	controlReadable prometheus.Gauge
+	commands        *prometheus.CounterVec
+
+	records, ignored, windows, nonPositive, expired prometheus.Counter
+	rejected                                        *prometheus.CounterVec
+	windowSeconds                                   prometheus.Histogram
+	streams, streamBytes                            prometheus.Gauge
 
 	mu      sync.Mutex
 	traffic observer.Traffic // what the dashboard shows of the above
 }
+
+// outcomes label a command by whether it was refused.
+var outcomes = map[bool]string{false: "applied", true: "refused"}
 
 func newMetrics(cfg *config.Config, reg prometheus.Registerer) *metrics {
 	with := promauto.With(reg)
@@ -66,6 +73,10 @@ func newMetrics(cfg *config.Config, reg prometheus.Registerer) *metrics {
 		memoryLimit:        gauge("signcorr_memory_limit_bytes", "What the process stays under: limits.process_memory, or what was found.").WithLabelValues(),
 		memoryRefusals:     counter("signcorr_memory_refusals_total", "Records and batches rejected because of limits.process_memory.").WithLabelValues(),
 
+		controlReadable: gauge("signcorr_control_readable", "1 while control.topic exists and can be read.").WithLabelValues(),
+		commands:        counter("signcorr_commands_total", "Times that a stream took or refused a command.", "action", "outcome"),
+
+		ignored:     counter("signcorr_ignored_records_total", "Records of keys that an entry of streams ignores.").WithLabelValues(),
 		records:     counter("signcorr_records_total", "Input records read, rejected ones included.").WithLabelValues(),
 		windows:     counter("signcorr_windows_total", "Windows estimated, partial ones included.").WithLabelValues(),
 		nonPositive: counter("signcorr_nonpositive_values_total", "Values at or below zero, for which log-return gave no return.").WithLabelValues(),
@@ -89,6 +100,10 @@ func newMetrics(cfg *config.Config, reg prometheus.Registerer) *metrics {
 	for _, c := range []cause{offsetReset, checkpointLost, checkpointDamaged, inputReplaced, settingsChanged} {
 		m.resets.WithLabelValues(string(c))
 	}
+	for _, action := range []message.Action{message.Maintenance, message.Accept, message.Relearn, message.Load} {
+		m.commands.WithLabelValues(string(action), outcomes[false])
+		m.commands.WithLabelValues(string(action), outcomes[true])
+	}
 	for _, request := range []string{"Produce", "Fetch"} {
 		m.throttled.WithLabelValues(request)
 	}
@@ -98,6 +113,7 @@ func newMetrics(cfg *config.Config, reg prometheus.Registerer) *metrics {
 // countEngine counts a partition's outputs, and the change of its stats that came with them.
 func (m *metrics) countEngine(outputs []driver.Output, before, after driver.Stats) {
 	m.records.Add(float64(after.Inputs - before.Inputs))
+	m.ignored.Add(float64(after.Ignored - before.Ignored))
 	m.nonPositive.Add(float64(after.NonPositive - before.NonPositive))
 	m.memoryRefusals.Add(float64(after.Refused - before.Refused))
 	m.expired.Add(float64(after.Expired - before.Expired))
@@ -109,6 +125,8 @@ func (m *metrics) countEngine(outputs []driver.Output, before, after driver.Stat
 	for i := range outputs {
 		if _, ok := outputs[i].Message.(*message.Result); ok {
 			m.windows.Inc()
+		} else if c, ok := outputs[i].Message.(*message.Command); ok {
+			m.commands.WithLabelValues(string(c.Action), outcomes[c.Refused]).Inc()
 		} else if why := outputs[i].Rejection; why != nil {
 			m.rejected.WithLabelValues(string(why.Reason)).Inc()
 			m.traffic.Rejected[string(why.Reason)]++
@@ -121,6 +139,14 @@ func (m *metrics) setPartitions(n int) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.traffic.Partitions = n
+}
+
+func (m *metrics) setControl(v control.View) {
+	if v.Err == nil {
+		m.controlReadable.Set(1)
+	} else {
+		m.controlReadable.Set(0)
+	}
 }
 
 func (m *metrics) countThrottling(request string, pause time.Duration) {

@@ -23,16 +23,20 @@ const (
 
 // job is what a task asks its publisher to write and commit, in the order of these fields.
 type job struct {
-	journal *merge.Journal // the merged order that the outputs depend on
-	outputs []*wire.Message
-	mark    checkpoint.Mark // how far outputs are published, once these are
-	alerts  bool            // whether any of the outputs is an alert
+	journal  *merge.Journal            // the merged order that the outputs depend on
+	commands checkpoint.CommandJournal // the commands that they depend on, and that they answer
+	outputs  []*wire.Message
+	mark     checkpoint.Mark // how far outputs are published, once these are
+	alerts   bool            // whether any of the outputs goes to the alerts topic
+	answers  bool            // whether it answers a command, which it may do with no outputs
 
 	chunks     []*wire.Message
 	checkpoint *pendingCheckpoint // is committed before any later job begins
 
 	bytes int64
 }
+
+func (j *job) publishes() bool { return len(j.outputs) > 0 || j.answers }
 
 func (j *job) messages() []*wire.Message {
 	if j.checkpoint != nil {
@@ -43,8 +47,9 @@ func (j *job) messages() []*wire.Message {
 
 // join makes j do what next does as well.
 func (j *job) join(next job) {
-	if len(next.outputs) > 0 {
-		j.journal, j.outputs, j.mark = next.journal, append(j.outputs, next.outputs...), next.mark
+	if next.publishes() {
+		j.journal, j.commands, j.answers = next.journal, next.commands, j.answers || next.answers
+		j.outputs, j.mark = append(j.outputs, next.outputs...), next.mark
 	}
 	j.alerts, j.chunks, j.checkpoint = j.alerts || next.alerts, append(j.chunks, next.chunks...), next.checkpoint
 	j.bytes += next.bytes

@@ -46,12 +46,13 @@ func (r *restorer) readOffsets(ctx context.Context) error {
 // and their outputs are published.
 func (r *restorer) locate(ctx context.Context) error {
 	saved := r.state.manifest
-	r.manifest = checkpoint.Manifest{Step: saved.Step}
+	r.manifest = checkpoint.Manifest{Step: saved.Step, Control: saved.Control}
 	var replaced error
 	for _, in := range saved.Inputs {
 		p := in.Source()
 		if !slices.Contains(r.partitions, p) {
 			r.journal, r.published, r.unsaved = merge.Journal{}, checkpoint.Mark{}, true // they refer to another set of partitions
+			r.commands.Limit(0)
 			continue
 		}
 		furthest := in.Position()
@@ -75,6 +76,7 @@ func (r *restorer) locate(ctx context.Context) error {
 			if marked {
 				r.published = checkpoint.Mark{Progress: at.Offset, Epoch: at.Epoch}
 			}
+			r.commands.Limit(r.published.Progress)
 		}
 		if in.TopicID = at.TopicID; at.Offset < in.Offset {
 			in.MoveTo(at)

@@ -3,7 +3,6 @@ package stage
 import (
 	"context"
 	"errors"
-	"math"
 	"slices"
 	"time"
 
@@ -25,6 +24,7 @@ type processor struct {
 	start    start
 	wake     chan struct{} // signalled when a fetcher has sent a batch
 	feed     *feed
+	commands *commandFeed
 	outbox   *outbox
 	schedule schedule
 	pending  []*pendingCheckpoint // oldest first; see uncommitted
@@ -41,12 +41,17 @@ func (t *task) newProcessor(s start) *processor {
 		outbox: newOutbox(t.room, t.metrics.outputQueue), schedule: newSchedule(t.cfg.Checkpoint.Interval, time.Now()),
 	}
 	p.feed = t.newFeed(t.newFetchers(s, p.wake), s.manifest, s.journal)
+	p.commands = t.newCommandFeed(s)
 	return p
 }
 
 // run processes inputs until input ends, and then saves whatever is new. When ctx ends it
 // returns at once.
 func (p *processor) run(ctx, input context.Context) error {
+	p.state.ReadBaselinesWith(func(reference string) ([]byte, error) { return p.commands.readBaseline(ctx, reference) })
+	if p.start.wasReset {
+		p.inheritMaintenance(ctx)
+	}
 	// Changed settings may have ended episodes, which need not wait for input.
 	resolutions := slices.Concat(p.start.resolutions, p.state.messages(p.state.report(p.state.Process(nil))))
 	// A successor has to start where this task did, whatever kafka.start says.
@@ -107,17 +112,22 @@ func (p *processor) step(ctx context.Context) (busy bool, err error) {
 	received := p.feed.receive()
 	if diverged := p.feed.decide(); diverged {
 		p.published = checkpoint.Mark{} // it is a position in the predecessor's order
+		p.commands.journal.Limit(0)
 	}
 	if len(p.feed.journal().Decisions) > checkpoint.MaxDecisions {
 		if err := p.save(ctx); err != nil {
 			return false, err
 		}
 	}
-	replay, until := p.replaying(), int64(math.MaxInt64)
-	if replay {
-		until = p.published.Progress
+	next, err := p.takeCommands(ctx)
+	if err != nil {
+		return false, err
 	}
-	inputs := p.feed.take(p.state.Fit, until)
+	replay := p.replaying()
+	if replay {
+		next.place = min(next.place, p.published.Progress)
+	}
+	inputs := p.feed.take(func(in []driver.Input) int { return p.state.Fit(in[:next.limit(in)]) }, next.place)
 	p.metrics.inputQueue.Sub(float64(len(inputs)))
 	for rest := inputs; len(rest) > 0; {
 		n := len(rest)
@@ -146,25 +156,30 @@ func inputBytes(inputs []driver.Input) (n int64) {
 	return n
 }
 
-// publish runs compute, which takes the state to mark, and queues the outputs. If it is
-// interrupted, the task loses its state, which is closed once compute returns.
+// publish runs compute, which takes the state to mark, and queues the outputs.
 func (p *processor) publish(ctx context.Context, mark checkpoint.Mark, replay bool, compute func(*state) []driver.Output) error {
+	if replay {
+		mark = p.published
+	}
+	return p.queue(ctx, func(st *state) job { return p.newJob(st, compute(st), mark, replay) })
+}
+
+// queue runs compute, and queues its job with the journals that it depends on. If it is
+// interrupted, the task loses its state, which is closed once compute returns.
+func (p *processor) queue(ctx context.Context, compute func(*state) job) error {
 	if err := p.computeSlots.Acquire(ctx, 1); err != nil {
 		return err
 	}
 	defer p.computeSlots.Release(1)
 	p.budget.Reclaim()
-	if replay {
-		mark = p.published
-	}
 	st, done := p.state, make(chan job, 1)
-	go func() { done <- p.newJob(st, compute(st), mark, replay) }()
+	go func() { done <- compute(st) }()
 	select {
 	case j := <-done:
-		if len(j.outputs) == 0 {
-			return nil
+		if !j.publishes() || ctx.Err() != nil { // a baseline that was not read by then has been refused wrongly
+			return ctx.Err()
 		}
-		if p.cfg.Input.Merge {
+		if j.commands = p.commands.journal; p.cfg.Input.Merge {
 			j.journal = new(p.feed.journal())
 		}
 		return p.outbox.add(ctx, j)

@@ -18,6 +18,9 @@ import (
 // five requests. Under steady load, it delays an output by half of this on average.
 const commitInterval = 250 * time.Millisecond
 
+// leastReserved is the fewest records that a task reserves at a time. See [publisher.reserve].
+const leastReserved = 1024
+
 // publisher is the goroutine that does a task's jobs, in order. The jobs that queue up
 // during one round are joined for the next, so batches grow with the load.
 type publisher struct {
@@ -28,7 +31,10 @@ type publisher struct {
 	outputs, chunks *wire.Producer
 	committer       *committer
 
-	unmarked *checkpoint.Mark // how far outputs are published, if no commit records that yet
+	// unmarked is how far outputs are published, if no commit records that yet. answered is the
+	// same for commands.
+	unmarked *checkpoint.Mark
+	answered int64
 }
 
 // run works until the outbox is closed and empty, the task is fenced, or ctx ends.
@@ -53,7 +59,9 @@ func (p *publisher) commitMark(ctx context.Context) error {
 	if p.unmarked == nil {
 		return nil
 	}
-	err := p.committer.commitProgress(ctx, nil, *p.unmarked)
+	commands := p.committer.pointer.Commands
+	commands.Answered = p.answered
+	err := p.committer.commitProgress(ctx, nil, commands, *p.unmarked, false)
 	if err == nil {
 		p.unmarked = nil
 	}
@@ -62,7 +70,7 @@ func (p *publisher) commitMark(ctx context.Context) error {
 
 func (p *publisher) do(ctx context.Context, j job) error {
 	defer p.outbox.done(j)
-	if len(j.outputs) > 0 {
+	if j.publishes() {
 		if err := p.publish(ctx, j); err != nil {
 			return err
 		}
@@ -86,9 +94,10 @@ func (p *publisher) publish(ctx context.Context, j job) error {
 		if err := p.produce(ctx, p.outputs, j.outputs); err != nil {
 			return err
 		}
-		return p.committer.commitProgress(ctx, j.journal, j.mark)
+		// A transaction commits its offsets even if unchanged, because the group fences only those.
+		return p.committer.commitProgress(ctx, j.journal, j.commands, j.mark, p.outputs.InTransaction())
 	}
-	if err := p.committer.commitProgress(ctx, j.journal, p.committer.pointer.Published); err != nil {
+	if err := p.reserve(ctx, j); err != nil {
 		return err
 	}
 	if err := p.produce(ctx, p.outputs, j.outputs); err != nil {
@@ -96,10 +105,27 @@ func (p *publisher) publish(ctx context.Context, j job) error {
 	}
 	// An alert that came again after its episode's end would reopen it for a
 	// consumer that keeps no ids. So a successor must not go back that far.
-	if p.unmarked = new(j.mark); j.alerts {
+	if p.unmarked, p.answered = new(j.mark), j.commands.Answered; j.alerts || j.answers {
 		return p.commitMark(ctx)
 	}
 	return nil
+}
+
+// reserve commits what the outputs of j depend on, before they are published outside a transaction.
+//
+// They also depend on there being no further command before them. A merge's journal fixes that. Any
+// other task reserves the input some way ahead, so that it needs few commits. It commits again
+// if its session may have ended since, as a successor may have taken a command meanwhile.
+func (p *publisher) reserve(ctx context.Context, j job) error {
+	committed, commands := p.committer.pointer, j.commands
+	commands.Answered, commands.Reserved = committed.Commands.Answered, committed.Commands.Reserved
+	beyond := j.mark.Progress - p.committer.first.Offset
+	reserves := beyond > 0 && !p.cfg.Input.Merge && p.watcher != nil && !p.watcher.View().Denied()
+	if reserves && j.mark.Progress > commands.Reserved {
+		commands.Reserved = j.mark.Progress + max(beyond, leastReserved)
+	}
+	renew := reserves && time.Since(p.committer.last) > p.cfg.Kafka.SessionTimeout/2
+	return p.committer.commitProgress(ctx, j.journal, commands, committed.Published, renew)
 }
 
 // produce returns when the messages are acknowledged, ctx ends, or their

@@ -195,7 +195,7 @@ func TestACheckpointThatCannotBeReadStopsTheStageAndIsKept(t *testing.T) {
 	edited := func(from, to string) string { return strings.Replace(manifest, from, to, 1) + "\n" + state }
 	r.feed(1, 105, 150)
 	for _, c := range []struct{ name, metadata, data, want string }{
-		{name: "a newer pointer", metadata: "signcorr/2 whatever it may hold", want: "newer"},
+		{name: "a newer pointer", metadata: "signcorr/3 whatever it may hold", want: "newer"},
 		{name: "a newer state", data: manifest + "\n" + newer.String(), want: "newer"},
 		{name: "a pointer cut short", metadata: good.Metadata[:40], want: "cannot be decoded"},
 		{name: "no manifest", data: "?\n" + state, want: "reading the manifest"},

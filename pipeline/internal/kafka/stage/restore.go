@@ -19,11 +19,13 @@ type start struct {
 	manifest    checkpoint.Manifest
 	decoders    []*decode.Decoder // for the manifest's inputs
 	journal     merge.Journal
+	commands    checkpoint.CommandJournal
 	published   checkpoint.Mark
 	pointer     checkpoint.Pointer
 	stale       []checkpoint.Pointer // further checkpoints that the first commit replaces
 	resolutions []*wire.Message      // alerts that end the episodes of dropped states
 	unsaved     bool                 // whether this differs from what is committed
+	wasReset    bool                 // whether a state was dropped
 	takeover    bool                 // whether another run may have written since the pointer
 }
 
@@ -67,15 +69,20 @@ func (r *restorer) findStart(ctx context.Context) error {
 		return err
 	}
 	fenced := time.Now()
+	if r.watcher != nil { // so that the task knows of all the commands that its predecessor took
+		r.watcher.Look(ctx)
+	}
 	err := r.resume(ctx)
 	if err == nil && r.state != nil {
 		err = r.locate(ctx)
 	}
 	why, isReset := errors.AsType[reset](err)
+	var control checkpoint.Control
 	switch {
 	case err != nil && !isReset:
 		return err
 	case isReset:
+		control, r.wasReset = r.lastControl(), true
 		if err := r.resolveEpisodes(ctx, fenced); err != nil {
 			return err
 		}
@@ -84,7 +91,8 @@ func (r *restorer) findStart(ctx context.Context) error {
 		fallthrough
 	case r.state == nil:
 		r.replaceState(r.newState(r.source, r.engine.NewPartition(r.source)))
-		r.manifest, r.journal, r.published, r.unsaved, r.takeover = checkpoint.Manifest{}, merge.Journal{}, checkpoint.Mark{}, true, true
+		r.manifest, r.journal, r.published, r.unsaved, r.takeover = checkpoint.Manifest{Control: control}, merge.Journal{}, checkpoint.Mark{}, true, true
+		r.commands = checkpoint.CommandJournal{TopicID: control.TopicID, Answered: min(r.pointer.Commands.Answered, control.Offset)}
 	case r.takeover:
 		r.log.Info("restored the checkpoint", "offset", r.state.manifest.Inputs[0].Offset, "took", time.Since(began).Round(time.Millisecond))
 	}
@@ -137,8 +145,24 @@ func (r *restorer) resume(ctx context.Context) error {
 			}
 		}
 	}
-	r.journal, r.published = r.pointer.Journal, r.pointer.Published
+	r.journal, r.commands, r.published = r.pointer.Journal, r.pointer.Commands, r.pointer.Published
+	if !r.cfg.Input.Merge { // a task must not wait for a place that the input has not reached
+		r.commands.Limit(r.bounds[r.partitions[0]].Stable)
+	}
 	return nil
+}
+
+// lastControl returns the position after the commands that a state which is dropped has answered.
+func (r *restorer) lastControl() (last checkpoint.Control) {
+	if r.state != nil {
+		last = r.state.manifest.Control
+	}
+	for _, p := range append([]checkpoint.Pointer{r.pointer}, r.stale...) {
+		if p.Commands.Answered > last.Offset {
+			last.TopicID, last.Offset = p.Commands.TopicID, p.Commands.Answered
+		}
+	}
+	return last
 }
 
 // resumeUncommitted is resume for a task that no commit points at.
@@ -192,7 +216,8 @@ func (r *restorer) findPointer() error {
 		}
 	}
 	slices.SortStableFunc(found, func(a, b checkpoint.Pointer) int {
-		return cmp.Or(cmp.Compare(b.Sequence, a.Sequence), cmp.Compare(b.Journal.Reached, a.Journal.Reached))
+		return cmp.Or(cmp.Compare(b.Sequence, a.Sequence), cmp.Compare(b.Journal.Reached, a.Journal.Reached),
+			cmp.Compare(b.Commands.Answered, a.Commands.Answered), cmp.Compare(len(b.Commands.Taken), len(a.Commands.Taken)))
 	})
 	for _, p := range found {
 		switch {

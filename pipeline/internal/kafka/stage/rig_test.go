@@ -42,7 +42,8 @@ type rig struct {
 	input     string
 	client    *client.Client
 	cluster   *wire.Cluster
-	observers observer.Observers // of the instances that start
+	observers observer.Observers    // of the instances that start
+	steered   func(key string) bool // unless nil, says which streams get commands, and so differ from an undisturbed run
 }
 
 // newRig has small windows and quick checkpoints. With partitions above zero it
@@ -225,13 +226,16 @@ func (r *rig) all(topic string) (records []*record.Raw) {
 
 // output is the part of a message that the tests look at.
 type output struct {
-	ID, Type, Key, State, Episode string
-	Resolution                    string
-	Partial                       bool
-	Window                        struct{ Start, End time.Time }
-	Variables                     []any
-	Correlation                   [][]float64
-	text                          string
+	ID, Type, Key, State, Episode                  string
+	Resolution, Action, Command, Severity, Summary string
+	Record                                         int64
+	Time                                           time.Time
+	WholeStream                                    bool `json:"whole_stream"`
+	Partial                                        bool
+	Window                                         struct{ Start, End time.Time }
+	Variables                                      []any
+	Correlation                                    [][]float64
+	text                                           string
 }
 
 func (o output) String() string { return o.text }
@@ -340,7 +344,17 @@ func (r *rig) wantNoRepeats() {
 	reference := r.another()
 	reference.cfg.Kafka.Delivery, reference.cfg.Output.PartialAfter = "at-least-once", 0
 	reference.runOnce()
-	wantSame(r, r.committed(), reference.committed())
+	got, want := r.committed(), reference.committed()
+	for key, texts := range got {
+		if _, stream, _ := strings.Cut(key, " of "); r.steered != nil && r.steered(stream) {
+			if len(slices.Compact(slices.Sorted(slices.Values(texts)))) < len(texts) || strings.HasPrefix(key, "results") && len(texts) != len(want[key]) {
+				r.Errorf("the %s have a repeat or a gap", key)
+			}
+			delete(got, key)
+			delete(want, key)
+		}
+	}
+	wantSame(r, got, want)
 }
 
 // wantAtLeastOnce compares the outputs, without repeats, with those of an undisturbed run.
@@ -349,7 +363,13 @@ func (r *rig) wantAtLeastOnce() {
 	r.Helper()
 	reference := r.another()
 	reference.runOnce()
-	wantSame(r, r.outputs(), reference.outputs())
+	got, want := r.outputs(), reference.outputs()
+	if r.steered != nil {
+		steered := func(key string, _ []output) bool { return r.steered(key) }
+		maps.DeleteFunc(got, steered)
+		maps.DeleteFunc(want, steered)
+	}
+	wantSame(r, got, want)
 }
 
 // wantSame compares the texts of two runs' messages, by key.

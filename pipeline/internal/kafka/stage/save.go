@@ -24,6 +24,7 @@ type pendingCheckpoint struct {
 	writer    *checkpoint.Writer
 	manifest  checkpoint.Manifest
 	journal   merge.Journal
+	commands  checkpoint.CommandJournal
 	published checkpoint.Mark // if that is beyond the manifest
 	// outputs are not caused by any input, so a replay would not repeat them. They are
 	// published together with the commit.
@@ -49,6 +50,10 @@ func (p *processor) save(ctx context.Context, outputs ...*wire.Message) error {
 	c := &pendingCheckpoint{writer: w, manifest: p.feed.manifest(), outputs: outputs, committed: make(chan struct{}), notify: p.firstCommit}
 	if c.journal = p.feed.journal(); p.replaying() {
 		c.published = p.published
+	}
+	c.manifest.Control = p.commands.cut()
+	if c.commands = p.commands.journal; c.commands.Reserved <= p.feed.reached(0).Progress {
+		c.commands.Reserved, p.commands.journal.Reserved = 0, 0
 	}
 	p.pending, p.firstCommit = append(p.pending, c), nil
 	err := c.manifest.Write(w)

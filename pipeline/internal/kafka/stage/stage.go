@@ -15,6 +15,7 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/client"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/control"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/group"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/health"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/memory"
@@ -49,6 +50,7 @@ type Stage struct {
 	keys     *keyWatch
 	lags     *lags
 	alerts   *alertLog
+	watcher  *control.Watcher // nil if control.topic is off
 
 	budget    memory.Budget
 	readAhead readAhead
@@ -89,6 +91,9 @@ func New(cfg *config.Config, o observer.Observer, reg prometheus.Registerer, log
 	s.poller, s.topics = s.cluster.NewPoller(s.budget.Fetched()), &topics{Stage: s}
 	s.lags = &lags{gauges: s.metrics.lag, of: make(map[wire.Partition]*lag)}
 	s.alerts = &alertLog{cluster: s.cluster, topic: cfg.Output.Alerts, lock: semaphore.NewWeighted(1)}
+	if !cfg.Control.Off() {
+		s.watcher = control.NewWatcher(s.cluster, cfg.Control.Topic, log)
+	}
 	s.readAhead, s.room = newReadAhead(s.budget, s.engine.Workers()), newOutboxRoom(s.budget.Outbox())
 	// With one more slot than workers, no worker idles while a task queues its outputs.
 	s.computeSlots = semaphore.NewWeighted(int64(s.engine.Workers() + 1))
@@ -142,6 +147,9 @@ func (s *Stage) Run(ctx context.Context) error {
 	var helpers sync.WaitGroup
 	helpers.Go(func() { s.topics.watch(input) })
 	helpers.Go(func() { s.lags.watch(input, s.cluster) })
+	if s.watcher != nil {
+		helpers.Go(func() { s.watcher.Run(input, s.metrics.setControl) })
+	}
 	helpers.Go(func() {
 		if err := s.stayInGroup(membership, instance, tasks); err != nil {
 			tasks.stop(err)

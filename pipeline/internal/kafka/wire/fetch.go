@@ -33,22 +33,27 @@ type Fetched struct {
 // Fetch reads some committed records from offset on, and does not wait for new ones. To
 // follow partitions, use a [Poller].
 func (c *Cluster) Fetch(ctx context.Context, p Partition, offset int64) (Fetched, error) {
-	return c.fetchOne(ctx, p, offset, readCommitted)
+	return c.fetchOne(ctx, p, offset, readCommitted, fetchBytes)
+}
+
+// FetchBatch is Fetch of only the batch that holds the offset.
+func (c *Cluster) FetchBatch(ctx context.Context, p Partition, offset int64) (Fetched, error) {
+	return c.fetchOne(ctx, p, offset, readCommitted, 1)
 }
 
 // FetchUncommitted is Fetch for records that were written outside transactions.
 // Another writer's open transaction does not hide them.
 func (c *Cluster) FetchUncommitted(ctx context.Context, p Partition, offset int64) (Fetched, error) {
-	return c.fetchOne(ctx, p, offset, readUncommitted)
+	return c.fetchOne(ctx, p, offset, readUncommitted, fetchBytes)
 }
 
-func (c *Cluster) fetchOne(ctx context.Context, p Partition, offset int64, isolation int8) (Fetched, error) {
+func (c *Cluster) fetchOne(ctx context.Context, p Partition, offset int64, isolation int8, bytes int) (Fetched, error) {
 	r, err := c.route(ctx, p)
-	f := &partitionFetch{partition: p, route: r, from: Position{Offset: offset}, bytes: fetchBytes}
+	f := &partitionFetch{partition: p, route: r, from: Position{Offset: offset}, bytes: bytes}
 	var answer *fetchAnswer
 	for answer == nil && err == nil {
 		var res *fetchResponse
-		if res, err = c.fetch(ctx, r.Broker, newFetchRequest(isolation, 0, fetchBytes, f)); err == nil {
+		if res, err = c.fetch(ctx, r.Broker, newFetchRequest(isolation, 0, bytes, f)); err == nil {
 			answer, err = res.answer(f)
 		}
 	}

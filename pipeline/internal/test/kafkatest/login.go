@@ -103,7 +103,7 @@ func TokenServer(t *testing.T, token string) (url string, issued *atomic.Int64) 
 	return server.URL, issued
 }
 
-// WantFindings checks the errors for the input, group, outputs and checkpoints.
+// WantFindings checks the errors for the input, group, outputs, checkpoints and commands.
 func WantFindings(t *testing.T, cfg *config.Config, want ...string) {
 	t.Helper()
 	for i, f := range ClientOf(t, cfg.Kafka).CheckAccess(t.Context(), cfg) {
