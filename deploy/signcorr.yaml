@@ -66,6 +66,13 @@ alerts:
     # The chance of a false alert for each window, over all pairs together.
     rate: 0.001
 
+# Other settings for some keys. The first entry that matches applies.
+#streams: [{keys: ["test-*"], ignore: true}, {keys: [pump-7], alerts: {critical: {level: 3}}}]
+
+control:
+  # Where "signcorr control" sends maintenance and other commands; or off.
+  topic: signcorr.control
+
 output:
   results: signcorr.results
   alerts: signcorr.alerts

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"math/rand/v2"
 	"path"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -89,7 +90,7 @@ func (v *validator) validate(text string) error {
 	if err := json.Unmarshal([]byte(text), &message); err != nil {
 		return err
 	}
-	name := strings.TrimSuffix(strings.TrimSuffix(fmt.Sprint(message["type"]), "_part"), "_update")
+	name, _, _ := strings.Cut(fmt.Sprint(message["type"]), "_") // a part, an update and a refusal have no schema of their own
 	if v.schemas[name] == nil {
 		return fmt.Errorf("no schema for %s", text)
 	}
@@ -171,6 +172,14 @@ func TestRealOutputsMatchTheSchemas(t *testing.T) {
 		keyed[i] = fmt.Sprintf(`{"time":%d,"device":"d%d",%s`, 1_700_000_000+i, i%2*min(300/(i+1), 1), line[1:])
 	}
 	analyze("--input.key=device", write(t, "keyed.jsonl", strings.Join(keyed, "\n")))
+	baseline := filepath.Join(t.TempDir(), "baseline")
+	analyze("--input.exclude=fault --save-baseline "+baseline, short)
+	analyze("--input.exclude=fault --input.key=device --baseline "+baseline+" --commands "+write(t, "commands.jsonl", `
+		{"action":"load","key":"d0","like":"","time":1700000010}
+		{"action":"maintenance","key":"d0","time":1700000050,"for":"20s"}
+		{"action":"maintenance","key":"d0","time":1700000050,"for":"20s","record":140}
+		{"action":"accept","key":"d0","time":1700000100}
+		{"action":"relearn","key":"d0","time":1700000200}`), slices.Repeat([]string{write(t, "again.jsonl", strings.Join(keyed[:599], "\n"))}, 2)...)
 	trades := inRoot("docs/recipes/prices.jsonl") // for a note with advice
 	analyze("--input.name=symbol --input.value=price --input.align=1s --input.fill=1m --input.transform=log-return", trades)
 	// Only Kafka has parts and partial results.
@@ -183,7 +192,8 @@ func TestRealOutputsMatchTheSchemas(t *testing.T) {
 	maps.DeleteFunc(v.unseen, func(field string, _ bool) bool {
 		return strings.HasPrefix(field, "backtest.mean.") || field == "backtest.pooled.name"
 	})
-	// No file causes these resolutions. The engine's tests cover them.
+	// No file causes these. The tests of the engine and the stage cover them.
+	delete(v.unseen, "command.sent")
 	delete(v.unseen, "alert.resolution=expired")
 	delete(v.unseen, "alert.resolution=reset")
 	if len(v.unseen) > 0 {
