@@ -93,16 +93,17 @@ func (p *processor) takeCommand(ctx context.Context, here int64) error {
 	}
 	return p.queue(ctx, func(st *state) job {
 		var outputs []driver.Output
-		if c.malformed == nil {
+		switch {
+		case c.malformed == nil:
 			outputs = st.Process([]driver.Input{{Command: command}})
 			p.log.Info("took a command", "action", string(command.Action), "key", command.Key, "id", command.ID, "check", command.Check, "repeated", answered)
-		} else if command != nil {
+		case command != nil:
 			outputs = []driver.Output{{Message: &message.Command{
 				ID: command.ID + "/" + p.name, Command: command.ID, Action: command.Action, Time: command.Sent, Reason: command.Reason, Sent: command.Sent,
 				Refused: true, Summary: p.name + " cannot read which baselines the load has: " + c.malformed.Error(),
 			}}}
 			p.log.Warn("cannot read which baselines a load has, so it changes nothing here; load it again", "error", c.malformed)
-		} else if slices.ContainsFunc(p.partitions, func(in wire.Partition) bool { return in.ID == 0 }) { // the other tasks would repeat this
+		case slices.ContainsFunc(p.partitions, func(in wire.Partition) bool { return in.ID == 0 }): // the other tasks would repeat this
 			outputs = []driver.Output{{Raw: &c.raw, Rejection: record.Reject(record.Malformed, "this command is refused: %v", c.malformed)}}
 			p.log.Warn("refused a malformed command, which goes to the rejected topic", "offset", c.raw.Offset, "cause", c.malformed)
 		}
