@@ -101,9 +101,9 @@ func (o AnalyzeOptions) validate(cfg *config.Config, files []string) error {
 		problem = fmt.Sprintf("--format: %q is not table, jsonl, csv or matrix; --input.format says how a file is read", o.Format)
 	case analysis.Format(o.Format) == analysis.Matrix && len(files) > 1 && !o.Join:
 		problem = fmt.Sprintf("--format: matrix holds one file, and %d are given; add --join to read them as one, or use csv", len(files))
-	case o.Label != "" && !analysis.Alerting(cfg):
+	case o.Label != "" && !analysis.AnyAlerts(cfg):
 		problem = "--label: a backtest scores the outlier alert; set alerts.enabled too"
-	case o.Baseline+o.SaveBaseline+o.Commands != "" && !analysis.Alerting(cfg):
+	case o.Baseline+o.SaveBaseline+o.Commands != "" && !analysis.AnyAlerts(cfg):
 		problem = "--baseline, --save-baseline and --commands are for the alerts; set alerts.enabled too"
 	case o.SaveBaseline != "" && len(files) > 1 && !o.Join:
 		problem = fmt.Sprintf("--save-baseline: %d files are given, which share no state; give one, with all the rows", len(files))

@@ -101,7 +101,7 @@ func (w *worker) load(c *driver.Command, baseline fetched) error {
 	if err != nil {
 		return err
 	}
-	if err := cmp.Or(s.checkVariables(saved), s.settings.checkMeaning(saved)); err != nil {
+	if err := cmp.Or(s.checkVariables(saved), s.settings.checkTransforms(saved)); err != nil {
 		return err
 	}
 	next, err := alert.Load(&s.settings.alerts, saved.Detector)
@@ -128,8 +128,8 @@ func (w *worker) replaceDetector(next *alert.Detector, why string) {
 	w.progress()
 }
 
-// checkMeaning fails if a baseline was learnt of other changes than these settings take.
-func (s *settings) checkMeaning(saved *stored.Baseline) error {
+// checkTransforms fails if a baseline was learnt with another input.transform or input.horizon.
+func (s *settings) checkTransforms(saved *stored.Baseline) error {
 	for i, name := range saved.Detector.Names {
 		if now := s.transformOf(name); saved.Transforms[i] != now {
 			return fmt.Errorf("the baseline was learnt with the input.transform %s for %s, and the stream has %s", saved.Transforms[i], name, now)
@@ -143,13 +143,13 @@ func (s *settings) checkMeaning(saved *stored.Baseline) error {
 
 // differingVariables returns the variables that only the baseline has, and those that only the
 // stream has once it takes a record with the names next.
-func (s *stream) differingVariables(saved *stored.Baseline, next []string) (missing, extra []string) {
+func (s *stream) differingVariables(baseline, next []string) (missing, extra []string) {
 	unmatched := make(map[string]bool)
 	for _, name := range slices.Concat(s.window.Names(), next) {
 		unmatched[name] = true
 	}
-	for i, name := range saved.Detector.Names {
-		if !unmatched[name] && s.window.Unknown(saved.Detector.Names[i:i+1]) > 0 { // a waiting record may have it
+	for i, name := range baseline {
+		if !unmatched[name] && s.window.Unknown(baseline[i:i+1]) > 0 { // a waiting record may have it
 			missing = append(missing, name)
 		}
 		delete(unmatched, name)
@@ -166,7 +166,7 @@ func (s *stream) checkVariables(saved *stored.Baseline) error {
 		return strings.Join(names, ", ")
 	}
 	var causes []string
-	missing, extra := s.differingVariables(saved, s.nextNames)
+	missing, extra := s.differingVariables(saved.Detector.Names, s.nextNames)
 	if missing != nil {
 		causes = append(causes, "only the baseline has "+some(missing))
 	}
@@ -190,9 +190,9 @@ func (p *partition) awaitsVariables(c *driver.Command, s *stream, next []string)
 		if err != nil {
 			return false
 		}
-		s.awaited = awaited{c, &stored.Baseline{Detector: &stored.Detector{Names: saved.Detector.Names}}}
+		s.awaited = awaited{c, saved.Detector.Names}
 	}
-	missing, extra := s.differingVariables(s.awaited.baseline, next)
+	missing, extra := s.differingVariables(s.awaited.names, next)
 	if missing == nil || extra != nil {
 		s.awaited = awaited{}
 	}
@@ -201,8 +201,8 @@ func (p *partition) awaitsVariables(c *driver.Command, s *stream, next []string)
 
 // awaited holds the variables of the baseline that a command has for a stream.
 type awaited struct {
-	command  *driver.Command
-	baseline *stored.Baseline
+	command *driver.Command
+	names   []string
 }
 
 // checkUnseen refuses a load if its baselines for streams that have yet to appear cannot fit, whatever
@@ -222,7 +222,7 @@ func (p *partition) checkUnseen(c *driver.Command, reached []*stream) {
 	s, _ := p.engine.newStream(p.source, key) // newShared has checked the options
 	saved, err := p.fetch(baselineFor(c, s)).decode()
 	if err == nil {
-		err = s.settings.checkMeaning(saved)
+		err = s.settings.checkTransforms(saved)
 	}
 	if c.NamesOne() && (s.settings.ignored || s.detector == nil) {
 		err = errors.New("the stream is ignored, or its alerts are off")

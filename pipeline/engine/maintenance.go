@@ -16,7 +16,8 @@ const (
 	// times of the present that arrive late.
 	mostDelay = day
 
-	inMaintenance = "the stream is in maintenance, so this is no longer followed"
+	// whyPaused is the reason with which maintenance resolves an open episode.
+	whyPaused = "the stream is in maintenance, so this is no longer followed"
 )
 
 // A maintenance is a span of event time in which a stream's rows are neither judged nor learnt.
@@ -48,7 +49,7 @@ func (w *worker) maintain(c *driver.Command) {
 		s.maintenance = append(s.maintenance, added)
 		w.emit(driver.Output{Message: new(added.message(s))})
 		if !m.Planned {
-			w.emitAlerts(s.detector.Pause(inMaintenance))
+			w.emitAlerts(s.detector.Pause(whyPaused))
 		}
 	}
 }

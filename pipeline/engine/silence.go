@@ -63,7 +63,7 @@ func (p *partition) reportSilence() {
 	p.runQueued()
 	p.each(sorted(overdue), func(w *worker) {
 		if s := w.stream; s.inMaintenance(now.Time, 0) {
-			w.emitAlerts(s.detector.Pause(inMaintenance))
+			w.emitAlerts(s.detector.Pause(whyPaused))
 		} else {
 			w.emitAlerts(s.detector.ReportSilence(now))
 		}

@@ -85,7 +85,7 @@ func (w *worker) Row(row window.Row) {
 		return
 	}
 	if s.inMaintenance(row.Time, s.settings.window.Align) {
-		w.emitAlerts(s.detector.Pause(inMaintenance))
+		w.emitAlerts(s.detector.Pause(whyPaused))
 		return
 	}
 	v, alerts := s.detector.Observe(row)

@@ -134,8 +134,8 @@ func (f *fileRun) finish() error {
 	return nil
 }
 
-// Alerting reports whether any stream may have alerts.
-func Alerting(cfg *config.Config) bool {
+// AnyAlerts reports whether any stream may have alerts.
+func AnyAlerts(cfg *config.Config) bool {
 	return cfg.Alerts.Enabled || slices.ContainsFunc(cfg.Streams, func(entry config.Stream) bool { return cfg.ForEntry(entry).Alerts.Enabled })
 }
 

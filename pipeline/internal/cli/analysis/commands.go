@@ -5,6 +5,7 @@ import (
 	"maps"
 	"os"
 	"slices"
+	"strings"
 
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/cli/advice"
@@ -136,7 +137,7 @@ func (f *fileRun) writeCommands(p *printer) {
 		done = append(done, fmt.Sprintf("%s %s", action, advice.Plural(e.counts[action], "time")))
 	}
 	if done != nil {
-		p.line("commands", "%s", advice.Some(done, len(done)))
+		p.line("commands", "%s", strings.Join(done, ", "))
 	}
 	for _, c := range e.refusals[:min(len(e.refusals), maxExamples)] {
 		p.line("warning", "stream %s refused the command on %s: %s", advice.Printable(c.Key), c.Command, c.Summary)

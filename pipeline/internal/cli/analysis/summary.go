@@ -54,7 +54,7 @@ func (p *printer) heading(text string) { fmt.Fprintf(p.out, "\n%s\n", p.style.Pa
 func (f *fileRun) summarise(p *printer) {
 	f.writeInput(p)
 	f.writeCoverage(p)
-	if Alerting(f.Config) {
+	if AnyAlerts(f.Config) {
 		f.writeEpisodes(p, f.stats.worstFirst(), 3)
 		f.writeLevels(p)
 	}

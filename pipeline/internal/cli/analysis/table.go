@@ -36,7 +36,7 @@ func (f *fileRun) writeTable(p *printer) {
 		p.heading("Correlations in the last window")
 		f.writeResult(p, last)
 	}
-	if Alerting(f.Config) {
+	if AnyAlerts(f.Config) {
 		p.heading("Alerts, worst first")
 		f.writeEpisodes(p, episodes, 6)
 		f.writeLevels(p)

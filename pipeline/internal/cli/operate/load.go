@@ -132,11 +132,18 @@ func (j *Job) reportWaiting(c commands.Command, keys []string, answers []*messag
 		reached[m.Key] = true
 	}
 	keys = slices.DeleteFunc(keys, func(key string) bool { return reached[key] })
-	unwatched := func(key string) bool { return !advice.Alerting(j.Config, key) }
-	if left := slices.DeleteFunc(slices.Clone(keys), func(key string) bool { return !unwatched(key) }); len(left) > 0 {
+	var left, waiting []string
+	for _, key := range keys {
+		if advice.Alerting(j.Config, key) {
+			waiting = append(waiting, key)
+		} else {
+			left = append(left, key)
+		}
+	}
+	if len(left) > 0 {
 		fmt.Fprintf(j.Out, "Not loaded, since these settings ignore them or turn their alerts off: %s.\n", advice.Names(left, 50))
 	}
-	if keys = slices.DeleteFunc(keys, unwatched); len(keys) > 0 {
-		fmt.Fprintf(j.Out, "No record yet from %s: %s.\nEach gets its baseline with its first record, %s\n", advice.Plural(len(keys), "stream"), advice.Names(keys, 50), outlook)
+	if len(waiting) > 0 {
+		fmt.Fprintf(j.Out, "No record yet from %s: %s.\nEach gets its baseline with its first record, %s\n", advice.Plural(len(waiting), "stream"), advice.Names(waiting, 50), outlook)
 	}
 }

@@ -8,7 +8,7 @@ import (
 )
 
 // followGain is the weight of a row in a tolerated fault's direction. With 0, an accepted error of gain in
-// a temperature pages again in each of 11 inverters. From 0.03 to 0.1 it does in none.
+// a temperature opens 11 or 12 more critical episodes over 11 inverters. From 0.03 to 0.1 it opens none.
 const followGain = 0.05
 
 // Tolerate ends the present run, which an operator has accepted.
