@@ -2,11 +2,11 @@
 
 /** @import { Link } from "./dom.js" */
 /** @import { Model } from "./model.js" */
-/** @import { Group, Health, Member, Stream, Trace } from "./types.js" */
-import { linearScale, unbrokenRuns } from "./chart.js";
-import { LinkList, byId, element, inputById, setPressed, setText, svgElement } from "./dom.js";
+/** @import { Group, Health, Member, Stream } from "./types.js" */
+import { LinkList, byId, element, inputById, setPressed, setText } from "./dom.js";
 import { countOf, describeSpan, formatCount, formatDuration, formatWhen, healthNames, kindName, streamName } from "./format.js";
 import { addressOf } from "./model.js";
+import { sparklineOf } from "./traces.js";
 
 /**
  * For each health: its description on the live page and in a report, and how many of its streams get a
@@ -165,21 +165,4 @@ function tileOf(s, name) {
   const text = letters.length > longestTileName ? `${letters.slice(0, half - 1).join("")}…${letters.slice(-half).join("")}` : name;
   const plan = s.planned_maintenance ? `\nmaintenance is planned ${describeSpan(s.planned_maintenance, false, false)}` : "";
   return { href: addressOf(s.id, s.cause?.episode), className: plan ? "tile planned" : "tile", title: `${name}\n${describeMember(s)}${plan}`, children: [element("span", "", text)] };
-}
-
-/**
- * Draws a variable's readings and what was expected, with no axes.
- * @param {Trace} trace
- */
-function sparklineOf({ readings }) {
-  const { range } = linearScale(readings.flatMap((r) => [r.observed, r.expected]));
-  const [first, last] = [readings[0]?.record, readings.at(-1)?.record ?? 0];
-  /** @type {(point: number[]) => string} */
-  const at = ([record, value]) =>
-    `${((120 * (record - first)) / (last - first || 1)).toFixed(1)} ${((44 * (range.high - value)) / (range.high - range.low)).toFixed(1)}`;
-  const [expected, observed] = /** @type {const} */ (["expected", "observed"]).map((name) => unbrokenRuns(readings.map((r) => [r.record, r[name]])));
-  /** @type {(className: string, runs: number[][][]) => Element} */
-  const path = (className, runs) => svgElement("path", { class: className, d: runs.map((run) => `M${run.map(at).join("L")}h0`).join("") });
-  return svgElement("svg", { class: "sparkline", viewBox: "0 0 120 44", preserveAspectRatio: "none", "aria-hidden": "true" },
-    path("line expected", expected), path("line observed", observed), path("line dots observed", observed.slice(-1).map((run) => run.slice(-1))));
 }

@@ -1,18 +1,20 @@
 // A stream's view: its heading, and the panels under it.
 
 /** @import { Model } from "./model.js" */
+import { ChangePanel } from "./changes.js";
 import { byId, setText } from "./dom.js";
 import { countOf, formatDuration, healthNames, shownHealth } from "./format.js";
 import { HistoryPanel } from "./history.js";
 import { IncidentPanel } from "./incident.js";
 import { MapPanel } from "./maps.js";
 import { addressOf } from "./model.js";
+import { TracePanel } from "./traces.js";
 
 export class StreamPanel {
   /** @param {Model} model */
   constructor(model) {
     this.model = model;
-    this.panels = [new IncidentPanel(model), new MapPanel(model), new HistoryPanel(model)];
+    this.panels = [new IncidentPanel(model), new TracePanel(model), new ChangePanel(model), new MapPanel(model), new HistoryPanel(model)];
   }
 
   /** @param {boolean} force whether to draw what has not changed */

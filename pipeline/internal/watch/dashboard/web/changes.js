@@ -1,0 +1,51 @@
+// The pairs whose correlations changed in an episode.
+
+/** @import { Model } from "./model.js" */
+/** @import { Change } from "./types.js" */
+import { byId, element, setChildren, setPressed, setText } from "./dom.js";
+import { formatCorrelation } from "./format.js";
+import { changedPairs } from "./matrix.js";
+
+const minChange = 0.2; // the default of alerts.change.min
+const shownChanges = 6;
+
+/** Lists the pairs that the alert names, or else those that differ between the windows. */
+export class ChangePanel {
+  /** @type {{of: unknown[], changes: Change[]}} */
+  #compared = { of: [], changes: [] };
+
+  /** @param {Model} model */
+  constructor(model) {
+    this.model = model;
+    byId("changes").addEventListener("click", ({ target }) => {
+      const { a, b } = (target instanceof Element && target.closest("button")?.dataset) || {};
+      if (a === undefined || b === undefined) return;
+      model.choosePair([a, b]);
+      byId("pair-card").scrollIntoView({ block: "nearest" });
+    });
+  }
+
+  draw() {
+    const { incident: e, before, frame, pair } = this.model;
+    if (!e) return;
+    byId("changes-part").hidden = Boolean(e.whole_stream);
+    const comparable = before !== null && frame !== null && frame.end >= Date.parse(e.time);
+    if (this.#compared.of[0] !== before || this.#compared.of[1] !== frame) {
+      this.#compared = { of: [before, frame], changes: comparable ? changedPairs(before, frame, minChange) : [] };
+    }
+    const named = e.steps.findLast((step) => step.pairs)?.pairs;
+    const changes = named ?? this.#compared.changes;
+    setChildren(byId("changes"), changes.slice(0, shownChanges).map(({ a, b, before, after }) => {
+      const button = element("button", "", element("span", "clipped", `${a} × ${b}`),
+        element("b", "", `${formatCorrelation(before, 2)} → ${formatCorrelation(after, 2)}`));
+      Object.assign(button.dataset, { a, b });
+      setPressed(button, Boolean(pair?.includes(a) && pair.includes(b)));
+      return element("li", "", button);
+    }));
+    let note = "From the last window before the alert to the one shown below.";
+    if (named) note = "From what was normal to what the alert found.";
+    else if (!comparable) note = "There is no window from before the alert and one from after it to compare.";
+    else if (changes.length === 0) note = `None moved by ${minChange} from the last window before the alert to the one shown below.`;
+    setText(byId("changes-note"), changes.length > shownChanges ? `${note} The largest ${shownChanges} of ${changes.length}.` : note);
+  }
+}
