@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/signcorr/signcorr/pipeline/internal/core/phrase"
 	"github.com/signcorr/signcorr/pipeline/message"
 	"github.com/signcorr/signcorr/window"
 )
@@ -99,7 +100,7 @@ func (d *Detector) reportChanges(c *comparison) {
 		return
 	}
 	suspects := c.suspects(changes)
-	e := d.fire(d.describeChanges(changes, suspects), fixed(changes[0].size(), 1e4), 0)
+	e := d.fire(d.describeChanges(changes, suspects), phrase.Fixed(changes[0].size(), 1e4), 0)
 	e.reported, e.lastDetected = changes[0].size(), d.seen
 	d.widenScope(e, suspects)
 }
@@ -146,11 +147,11 @@ func (d *Detector) reviewChanges(c *comparison) {
 // updateChange records a new peak of e, and emits an update if its largest change has doubled.
 func (d *Detector) updateChange(e *episode, c *comparison, changes []difference) {
 	size := changes[0].size()
-	if fixed(size, 1e4) <= e.peak.Score {
+	if phrase.Fixed(size, 1e4) <= e.peak.Score {
 		return
 	}
 	a := d.describeChanges(changes, c.suspects(changes))
-	d.notePeak(e, fixed(size, 1e4), a.Variables)
+	d.notePeak(e, phrase.Fixed(size, 1e4), a.Variables)
 	if size >= 2*e.reported && e.updates < maxUpdates {
 		e.reported = size
 		d.update(e, a)
@@ -187,7 +188,7 @@ func (d *Detector) describeChanges(changes []difference, suspects []int) message
 		a.Variables = append(a.Variables, message.Variable{Name: name(j)})
 	}
 	for _, pair := range changes[:min(len(changes), maxPairs)] {
-		a.Pairs = append(a.Pairs, message.Pair{A: name(pair.a), B: name(pair.b), Before: fixed(pair.before, 1e6), After: fixed(pair.after, 1e6)})
+		a.Pairs = append(a.Pairs, message.Pair{A: name(pair.a), B: name(pair.b), Before: phrase.Fixed(pair.before, 1e6), After: phrase.Fixed(pair.after, 1e6)})
 	}
 
 	// The summary gives the first suspect's largest change, and its other changes with the same verb.
@@ -209,9 +210,9 @@ func (d *Detector) describeChanges(changes []difference, suspects []int) message
 		whose = "its correlation with " + partners[0]
 	}
 	a.Summary = fmt.Sprintf("%s %s %s: %s went from %.2f to %.2f",
-		name(suspects[0]), lead.verb(), list(partners), whose, fixed(lead.before, 100), fixed(lead.after, 100))
+		name(suspects[0]), lead.verb(), phrase.List(partners), whose, phrase.Fixed(lead.before, 100), phrase.Fixed(lead.after, 100))
 	if rest := len(changes) - len(partners); rest > 0 {
-		a.Summary += "; " + plural(rest, "other pair") + " changed too"
+		a.Summary += "; " + phrase.Plural(rest, "other pair") + " changed too"
 	}
 	return a
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/signcorr/signcorr/pipeline/engine/internal/alert/drift"
+	"github.com/signcorr/signcorr/pipeline/internal/core/phrase"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
@@ -168,7 +169,7 @@ func (d *Detector) reviewDrift(e *episode) {
 // followDrift acts on a test of v. e is its open episode, or nil. An episode stays open down to half
 // of the score that opens one.
 func (d *Detector) followDrift(v *variable, e *episode, t drift.Test) {
-	score := fixed(min(t.Score, maxValue/1e4), 1e4)
+	score := phrase.Fixed(min(t.Score, maxValue/1e4), 1e4)
 	switch {
 	case e == nil:
 		if score > 1 && !v.role.Harmless(t.Observed-t.Expected) && !d.movedByAPeer(t.Observed-t.Expected) {
@@ -196,20 +197,20 @@ func (d *Detector) movedByAPeer(deviation float64) bool {
 }
 
 func (d *Detector) describeDrift(v *variable, t drift.Test, score float64) message.Alert {
-	observed, expected := formatApart(t.Observed, t.Expected)
+	observed, expected := phrase.Apart(t.Observed, t.Expected)
 	way, reference := "down", "its peers used to imply"
 	if t.Observed > t.Expected {
 		way = "up"
 	}
 	if drivers := d.drifts.drivers; len(drivers) > 0 {
-		reference = list(drivers) + " used to imply"
+		reference = phrase.List(drivers) + " used to imply"
 	} else if len(d.drifts.watched) == 1 {
 		reference = "it used to average"
 	}
-	digits := digitsToDistinguish(t.Expected, t.Observed) + 2
+	digits := phrase.DigitsToDistinguish(t.Expected, t.Observed) + 2
 	return message.Alert{
 		Kind: message.Drift, Severity: message.Warning, Score: &score, Threshold: new(1.0),
-		Variables: []message.Variable{{Name: v.name, Observed: new(significant(t.Observed, digits)), Expected: new(significant(t.Expected, digits))}},
-		Summary:   fmt.Sprintf("%s has drifted %s: it averaged %s over the last %s, where %s %s", v.name, way, observed, plural(t.Rows, "reading"), reference, expected),
+		Variables: []message.Variable{{Name: v.name, Observed: new(phrase.Significant(t.Observed, digits)), Expected: new(phrase.Significant(t.Expected, digits))}},
+		Summary:   fmt.Sprintf("%s has drifted %s: it averaged %s over the last %s, where %s %s", v.name, way, observed, phrase.Plural(t.Rows, "reading"), reference, expected),
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/signcorr/signcorr/pipeline/internal/core/phrase"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
@@ -129,9 +130,25 @@ func named(lists ...[]message.Variable) (variables []message.Variable) {
 	return variables
 }
 
+func names(variables []message.Variable) []string {
+	out := make([]string, len(variables))
+	for i, v := range variables {
+		out[i] = v.Name
+	}
+	return out
+}
+
+// subject names what an alert is about.
+func subject(a message.Alert) string {
+	if a.WholeStream {
+		return "the stream"
+	}
+	return phrase.List(names(a.Variables))
+}
+
 func (d *Detector) emit(e *episode, a message.Alert) {
 	if a.Evidence = d.evidence(e, a.Variables); a.Recurrence > 0 && a.Resolution != message.Accepted {
-		a.Summary += " (seen " + plural(a.Recurrence, "time") + ")"
+		a.Summary += " (seen " + phrase.Plural(a.Recurrence, "time") + ")"
 	}
 	d.outbox = append(d.outbox, a)
 }

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/signcorr/signcorr/pipeline/internal/core/phrase"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
@@ -68,7 +69,7 @@ func (d *Detector) evidenceAt(ages []int, variables []message.Variable, expect f
 				digits = 6
 			}
 			trace.Observed = append(trace.Observed, optional(observed, digits))
-			trace.Expected = append(trace.Expected, optional(expected, min(digitsToDistinguish(expected, observed)+2, digits)))
+			trace.Expected = append(trace.Expected, optional(expected, min(phrase.DigitsToDistinguish(expected, observed)+2, digits)))
 		}
 	}
 	return evidence
@@ -102,5 +103,5 @@ func optional(x float64, digits int) *float64 {
 	if math.IsNaN(x) {
 		return nil
 	}
-	return new(significant(x, digits))
+	return new(phrase.Significant(x, digits))
 }

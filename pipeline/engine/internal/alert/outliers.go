@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/signcorr/signcorr/pipeline/engine/internal/alert/outlier"
+	"github.com/signcorr/signcorr/pipeline/internal/core/phrase"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
@@ -163,9 +164,9 @@ func (d *Detector) describeOutlier(v outlier.Verdict, episodes []*episode) (a me
 		variable := d.variables[c.Column]
 		a.Variables = append(a.Variables, message.Variable{
 			Name:     variable.name,
-			Observed: new(significant(variable.last, max(12, digitsToDistinguish(variable.last, c.Expected)))),
-			Expected: new(significant(c.Expected, digitsToDistinguish(c.Expected, variable.last)+2)),
-			Share:    new(fixed(c.Share, 1e3)),
+			Observed: new(phrase.Significant(variable.last, max(12, phrase.DigitsToDistinguish(variable.last, c.Expected)))),
+			Expected: new(phrase.Significant(c.Expected, phrase.DigitsToDistinguish(c.Expected, variable.last)+2)),
+			Share:    new(phrase.Fixed(c.Share, 1e3)),
 		})
 	}
 
@@ -173,7 +174,7 @@ func (d *Detector) describeOutlier(v outlier.Verdict, episodes []*episode) (a me
 	if *lead.Observed > *lead.Expected {
 		way = "high"
 	}
-	observed, from := formatApart(*lead.Observed, *lead.Expected)
+	observed, from := phrase.Apart(*lead.Observed, *lead.Expected)
 	expected := "the other variables imply " + from
 	switch {
 	case causes[0].Constant:
@@ -183,7 +184,7 @@ func (d *Detector) describeOutlier(v outlier.Verdict, episodes []*episode) (a me
 	}
 	a.Summary = strings.NewReplacer("{name}", lead.Name, "{observed}", observed, "{expected}", expected, "{from}", from, "{high}", way).Replace(string(sentence))
 	if others := names(a.Variables[1:]); len(others) > 0 {
-		a.Summary += fmt.Sprintf("; %s %s out of line too", list(others), byCount(len(others), "is", "are"))
+		a.Summary += fmt.Sprintf("; %s %s out of line too", phrase.List(others), phrase.ByCount(len(others), "is", "are"))
 	}
 	return a, true
 }

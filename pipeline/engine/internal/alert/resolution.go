@@ -8,6 +8,7 @@ import (
 
 	"github.com/signcorr/signcorr/pipeline/engine/internal/alert/outlier"
 	"github.com/signcorr/signcorr/pipeline/engine/internal/alert/recurrence"
+	"github.com/signcorr/signcorr/pipeline/internal/core/phrase"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
@@ -25,7 +26,7 @@ const settledRows = 10
 func (d *Detector) endRun(open []*episode, v outlier.Verdict) {
 	hows, whys, goesOn := make([]message.Resolution, len(open)), make([]string, len(open)), false
 	for i, e := range open {
-		hows[i], whys[i] = d.outcome(e, "back to normal after "+plural(v.Flags, "flagged record"))
+		hows[i], whys[i] = d.outcome(e, "back to normal after "+phrase.Plural(v.Flags, "flagged record"))
 		goesOn = goesOn || hows[i] == ""
 	}
 	if first := slices.Index(whys, lastedLong); first >= 0 {
@@ -112,7 +113,7 @@ func (d *Detector) stillAway(then flaggedRow) string {
 	if !(residual/(*lead.Observed-*lead.Expected) > 0.5) || d.variables[columns[0]].role.Harmless(residual) {
 		return ""
 	}
-	is, expected := formatApart(readings[0], readings[0]-residual)
+	is, expected := phrase.Apart(readings[0], readings[0]-residual)
 	return lead.Name + " is still at " + is + " and not near " + expected
 }
 
@@ -153,10 +154,10 @@ func (d *Detector) lastReadings(columns []int) (readings, residuals []float64) {
 // whyRoutine says why a fault is now taken as normal.
 func whyRoutine(l *recurrence.Log) string {
 	if l.Frequent {
-		return "this has come " + plural(l.Count, "time") + " and holds for a fair share of the time, so it is now taken as a routine"
+		return "this has come " + phrase.Plural(l.Count, "time") + " and holds for a fair share of the time, so it is now taken as a routine"
 	}
 	period, at := timeOf(l.Period).Sub(timeOf(0)), timeOf(l.Anchor)
-	when := "every " + formatDuration(period)
+	when := "every " + phrase.Duration(period)
 	switch period {
 	case week:
 		when = "each " + at.Format("Monday at about 15:04 MST")

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/signcorr/signcorr/pipeline/engine/internal/alert/recurrence"
+	"github.com/signcorr/signcorr/pipeline/internal/core/phrase"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
@@ -159,7 +160,7 @@ func describeFaults(failed []*variable) message.Alert {
 	for _, v := range failed {
 		entry := message.Variable{Name: v.name, Condition: v.fault.condition}
 		if entry.Condition == stuck {
-			entry.Observed = new(significant(v.last, 12))
+			entry.Observed = new(phrase.Significant(v.last, 12))
 		}
 		a.Variables, groups[entry.Condition] = append(a.Variables, entry), append(groups[entry.Condition], v.name)
 	}
@@ -168,14 +169,14 @@ func describeFaults(failed []*variable) message.Alert {
 		var phrases []string
 		for _, condition := range []string{stuck, silent} {
 			if group := groups[condition]; group != nil {
-				phrases = append(phrases, list(group)+byCount(len(group), " is ", " are ")+condition)
+				phrases = append(phrases, phrase.List(group)+phrase.ByCount(len(group), " is ", " are ")+condition)
 			}
 		}
-		a.Summary = list(phrases)
+		a.Summary = phrase.List(phrases)
 	case v.fault.condition == stuck:
-		a.Summary = fmt.Sprintf("%s has been stuck at %s for %s", v.name, number(significant(v.last, 9)), plural(int(v.moves.idle)+1, "reading"))
+		a.Summary = fmt.Sprintf("%s has been stuck at %s for %s", v.name, phrase.Number(phrase.Significant(v.last, 9)), phrase.Plural(int(v.moves.idle)+1, "reading"))
 	default:
-		a.Summary = fmt.Sprintf("%s has been silent for %s", v.name, plural(int(v.readings.idle), "record"))
+		a.Summary = fmt.Sprintf("%s has been silent for %s", v.name, phrase.Plural(int(v.readings.idle), "record"))
 	}
 	return a
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/signcorr/signcorr/pipeline/engine/internal/alert/recurrence"
+	"github.com/signcorr/signcorr/pipeline/internal/core/phrase"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
@@ -119,7 +120,7 @@ func (d *Detector) ReportSilence(now Position) []message.Alert {
 	d.now.time = max(timeOf(a.last.Time).Add(quiet).UnixNano(), a.last.Time)
 	alert := message.Alert{
 		Kind: message.Sensor, Severity: severity, WholeStream: true, Recurrence: a.pauses.recurrence(),
-		Summary: fmt.Sprintf("the stream has been silent for %v, %.0f times its usual pause, while others went on", formatDuration(quiet), missed),
+		Summary: fmt.Sprintf("the stream has been silent for %v, %.0f times its usual pause, while others went on", phrase.Duration(quiet), missed),
 	}
 	for _, v := range d.variables[:min(len(d.variables), maxSilent)] {
 		alert.Variables = append(alert.Variables, message.Variable{Name: v.name, Condition: silent})
