@@ -69,7 +69,7 @@ func (c *census) compareStructs(field string, a, b reflect.Value) (nonzero bool)
 		case "window.buffer.head":
 			continue
 		// An open episode's message gets these only when it is published.
-		case "message.Alert.ID", "message.Alert.Key", "message.Alert.Resolution", "message.Alert.Peak", "message.Alert.Evidence":
+		case "message.Alert.ID", "message.Alert.Key", "message.Alert.Resolution", "message.Alert.Peak", "message.Alert.Evidence", "message.Peak.Ranges":
 			continue
 		case "window.buffer.times", "window.buffer.values":
 			x = x.Slice(x.Len()-min(x.Len(), y.Len()), x.Len())

@@ -40,6 +40,9 @@ func (p *partition) reportSilence() {
 	var overdue, missing []*stream
 	for _, s := range p.streams {
 		now := c.positionFor(s)
+		if s.detector != nil && s.detector.Silent() {
+			s.detector.FollowSilence(now)
+		}
 		if len(s.due) > 0 {
 			p.applyScheduled(s, now.Time)
 		}

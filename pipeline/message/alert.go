@@ -85,6 +85,27 @@ type Peak struct {
 	Record    int64      `json:"record"`
 	Score     float64    `json:"score"`
 	Variables []Variable `json:"variables"`
+	// Ranges has, for an outlier, the range of each of Variables over all rows of the episode so far.
+	// An episode that an earlier release opened has none.
+	Ranges []Range `json:"ranges,omitempty"`
+	// Since is, for a silent stream, when its silence began. That has lasted at least until Time.
+	Since time.Time `json:"since,omitzero"`
+}
+
+// A Range holds a variable's lowest and highest readings during an episode.
+type Range struct {
+	Name    string   `json:"name"`
+	Before  *float64 `json:"before,omitempty"` // its last reading before the episode
+	Lowest  Reading  `json:"lowest"`
+	Highest Reading  `json:"highest"`
+}
+
+// A Reading is a variable's value in one row.
+type Reading struct {
+	Time     time.Time `json:"time"`
+	Record   int64     `json:"record"`
+	Observed float64   `json:"observed"`
+	Expected *float64  `json:"expected,omitempty"`
 }
 
 // Evidence holds some rows from before and during an episode, oldest first.

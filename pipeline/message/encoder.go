@@ -60,7 +60,8 @@ func (a *Alert) encode(e Encoder) ([][]byte, error) {
 		body.Variables = []Variable{}
 	}
 	if a.Peak != nil && a.Peak.Variables == nil {
-		body.Peak = &Peak{a.Peak.Time, a.Peak.Record, a.Peak.Score, []Variable{}}
+		body.Peak = new(*a.Peak)
+		body.Peak.Variables = []Variable{}
 	}
 	value, err := literal.Marshal(struct {
 		Schema int    `json:"schema"`

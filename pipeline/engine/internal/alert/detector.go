@@ -181,6 +181,11 @@ func (d *Detector) dropDeparted() {
 		if kept := d.opts.Frozen && d.outliers.Knows(j); gone && !kept {
 			d.outliers.Remove(j)
 			d.correlations.remove(j, len(d.variables))
+			for _, e := range d.episodes {
+				if j < len(e.ranges) {
+					e.ranges = slices.Delete(e.ranges, j, j+1)
+				}
+			}
 			d.variables, d.columns = slices.Delete(d.variables, j, j+1), slices.Delete(d.columns, j, j+1)
 		}
 	}

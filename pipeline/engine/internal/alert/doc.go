@@ -4,7 +4,7 @@
 // There are four kinds:
 //
 //   - Outliers. Package outlier scores the rows, and outliers.go turns flagged rows into episodes.
-//     resolution.go decides how they end.
+//     ranges.go follows their readings, and resolution.go decides how they end.
 //   - Correlation changes. correlations.go keeps each pair's usual range, comparison.go
 //     tests a window against it, and change.go opens and resolves the episodes.
 //   - Faulty sensors. sensor.go watches each variable and silence.go the whole stream.

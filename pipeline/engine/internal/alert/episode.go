@@ -34,6 +34,10 @@ type episode struct {
 	// severe, and before is what the first variable of that read before it opened, or NaN.
 	sum, before float64
 	cause       flaggedRow
+	// flags counts the flagged rows since an outlier episode opened, and ranges is ordered as
+	// Detector.variables. Both are zero if an earlier release opened it.
+	flags  int
+	ranges []readingRange
 
 	// lastDetected is Detector.seen when the problem was last detected. It is kept for a correlation
 	// change, and for an outlier episode that opened during another.
@@ -102,20 +106,28 @@ func (d *Detector) update(e *episode, a message.Alert) {
 	}
 	e.firing.Severity, e.firing.Summary = a.Severity, a.Summary
 	a.State, a.Episode, a.Time, a.Record = message.Updated, e.firing.Episode, timeOf(d.now.time), d.now.record
-	a.Peak, a.Recurrence = new(e.peak), e.firing.Recurrence
+	d.expectExtremes(e)
+	a.Peak, a.Recurrence = d.publishedPeak(e), e.firing.Recurrence
 	d.emit(e, a)
 }
 
 // resolve closes e at the last row. The message names the variables that the first one did, without
-// their old readings. For an outlier it adds those of the cause and the peak, which its summary is about.
+// their old readings. For an outlier it adds those of the peak and the cause, which its summary is about.
 func (d *Detector) resolve(e *episode, how message.Resolution, why string) {
 	a := End(&e.firing, how)
 	about := e.firing
 	if a.Kind == message.Outlier {
-		about.Variables = named(e.cause.Variables, e.peak.Variables)
+		about.Variables = named(e.peak.Variables, e.cause.Variables)
 		a.Variables = named(a.Variables, about.Variables)
 	}
-	a.Time, a.Record, a.Peak, a.Summary = timeOf(d.now.time), d.now.record, new(e.peak), subject(about)+": "+why
+	d.expectExtremes(e)
+	a.Time, a.Record, a.Peak, a.Summary = timeOf(d.now.time), d.now.record, d.publishedPeak(e), subject(about)+": "+why
+	if a.Kind == message.Sensor {
+		a.Summary += describePause(e)
+	}
+	if a.WholeStream && a.Time.Before(e.peak.Time) { // no row has moved the stream's time on
+		a.Time = e.peak.Time
+	}
 	d.emit(e, a)
 	d.episodes = slices.DeleteFunc(d.episodes, func(other *episode) bool { return other == e })
 }
@@ -175,7 +187,7 @@ func (d *Detector) shouldAccept(e *episode, enough bool) bool {
 func (d *Detector) Open() (alerts []message.Alert) {
 	for _, e := range d.episodes {
 		a := e.firing
-		a.Peak, a.Evidence = new(e.peak), d.evidence(e, a.Variables)
+		a.Peak, a.Evidence = d.publishedPeak(e), d.evidence(e, a.Variables)
 		alerts = append(alerts, a)
 	}
 	return alerts

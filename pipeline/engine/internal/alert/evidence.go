@@ -39,7 +39,7 @@ func (d *Detector) Ongoing(rows int) (ongoing []message.Ongoing) {
 		}
 		slices.Reverse(ages)
 		if evidence := d.evidenceAt(ages, slices.Concat(e.peak.Variables, e.firing.Variables), d.outliers.Expect); span > 0 && evidence != nil {
-			ongoing = append(ongoing, message.Ongoing{Episode: e.firing.Episode, Peak: new(e.peak), Evidence: evidence})
+			ongoing = append(ongoing, message.Ongoing{Episode: e.firing.Episode, Peak: d.publishedPeak(e), Evidence: evidence})
 		}
 	}
 	return ongoing
@@ -64,10 +64,7 @@ func (d *Detector) evidenceAt(ages []int, variables []message.Variable, expect f
 		evidence.Records = append(evidence.Records, d.now.record-int64(age))
 		for i, expected := range expect(columns, age) {
 			trace, values := &evidence.Variables[i], &d.variables[columns[i]].values
-			observed, digits := values.at(slot), 15
-			if values.narrow {
-				digits = 6
-			}
+			observed, digits := values.at(slot), values.digits()
 			trace.Observed = append(trace.Observed, optional(observed, digits))
 			trace.Expected = append(trace.Expected, optional(expected, min(phrase.DigitsToDistinguish(expected, observed)+2, digits)))
 		}

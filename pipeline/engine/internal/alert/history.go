@@ -109,6 +109,14 @@ func (c *column) at(slot int) float64 {
 	return math.Float64frombits(bits)
 }
 
+// digits returns how many significant digits of a value are kept.
+func (c *column) digits() int {
+	if c.narrow {
+		return 6
+	}
+	return 15
+}
+
 // set stores x in a slot. The ring has size slots, of which used are in use.
 func (c *column) set(slot int, x float64, used, size int) {
 	if len(c.high) < used {

@@ -26,12 +26,22 @@ const (
 func (d *Detector) followOutliers(v outlier.Verdict) {
 	before := d.recentPeak * peakDecay
 	d.recentPeak = max(before, v.Distance)
-	if v.Flags == 0 {
+	if v.Flags == 0 && len(d.episodes) == 0 {
 		return
 	}
 	open := d.openEpisodes(message.Outlier)
+	if d.countRow(open, v.Flagged()); v.Flags > 0 {
+		d.followRun(open, v, before)
+	}
+	for _, e := range d.openEpisodes(message.Outlier) {
+		d.expectExtremes(e)
+	}
+}
+
+// followRun opens, updates or resolves episodes at a row of a run. before is as for reportOutlier.
+func (d *Detector) followRun(open []*episode, v outlier.Verdict, before float64) {
 	if v.Quiet > 0 && v.Quiet%d.opts.OutlierQuiet == 0 {
-		d.endRun(open, v)
+		d.endRun(open)
 		return
 	}
 	if last := len(open) - 1; last > 0 && d.laterEpisodeEnded(open[last], v) {
@@ -88,7 +98,7 @@ func (d *Detector) reportOutlier(open []*episode, v outlier.Verdict, before floa
 			}
 			var sum float64
 			e := d.fire(a, v.Score, d.outliers.Level(v.Score, &sum))
-			e.reported, e.sum = v.Distance, sum
+			e.reported, e.sum, e.flags, e.ranges = v.Distance, sum, 1, d.startRanges()
 			d.noteCause(e)
 			return
 		}
@@ -162,12 +172,8 @@ func (d *Detector) describeOutlier(v outlier.Verdict, episodes []*episode) (a me
 	}
 	for _, c := range causes {
 		variable := d.variables[c.Column]
-		a.Variables = append(a.Variables, message.Variable{
-			Name:     variable.name,
-			Observed: new(phrase.Significant(variable.last, max(12, phrase.DigitsToDistinguish(variable.last, c.Expected)))),
-			Expected: new(phrase.Significant(c.Expected, phrase.DigitsToDistinguish(c.Expected, variable.last)+2)),
-			Share:    new(phrase.Fixed(c.Share, 1e3)),
-		})
+		observed, expected := roundReading(variable.last, c.Expected)
+		a.Variables = append(a.Variables, message.Variable{Name: variable.name, Observed: &observed, Expected: expected, Share: new(phrase.Fixed(c.Share, 1e3))})
 	}
 
 	lead, way := a.Variables[0], "low"

@@ -6,7 +6,6 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/signcorr/signcorr/pipeline/engine/internal/alert/outlier"
 	"github.com/signcorr/signcorr/pipeline/engine/internal/alert/recurrence"
 	"github.com/signcorr/signcorr/pipeline/internal/core/phrase"
 	"github.com/signcorr/signcorr/pipeline/message"
@@ -23,10 +22,14 @@ const settledRows = 10
 
 // endRun resolves the open outlier episodes, whose rows are no longer flagged. The run goes on if
 // the fault of any of them does.
-func (d *Detector) endRun(open []*episode, v outlier.Verdict) {
+func (d *Detector) endRun(open []*episode) {
 	hows, whys, goesOn := make([]message.Resolution, len(open)), make([]string, len(open)), false
 	for i, e := range open {
-		hows[i], whys[i] = d.outcome(e, "back to normal after "+phrase.Plural(v.Flags, "flagged record"))
+		recovered := "back to normal"
+		if e.flags > 0 {
+			recovered += " after " + phrase.Plural(e.flags, "flagged record")
+		}
+		hows[i], whys[i] = d.outcome(e, recovered)
 		goesOn = goesOn || hows[i] == ""
 	}
 	if first := slices.Index(whys, lastedLong); first >= 0 {

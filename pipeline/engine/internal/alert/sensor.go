@@ -122,16 +122,18 @@ func (d *Detector) followFault(e *episode) {
 			how, why = message.Accepted, whyRoutine(routine)
 		}
 	}
-	switch {
-	case len(failed) == 0:
+	if len(failed) == 0 {
 		d.resolve(e, how, why)
 		return
+	}
+	longest := slices.MaxFunc(failed, func(a, b *variable) int { return int(a.faultPauses().idle - b.faultPauses().idle) })
+	switch d.notePause(e, longest); {
 	case d.opts.SensorAfter == 0:
 		d.resolve(e, message.Reset, "sensor alerts were turned off")
 	case d.shouldAccept(e, true):
 		d.resolve(e, message.Accepted, failed[0].fault.condition+" for so long that this is now taken as normal")
 	default:
-		d.updateFault(e, failed)
+		d.updateFault(e, failed, longest)
 		return
 	}
 	for _, v := range failed {
@@ -139,14 +141,34 @@ func (d *Detector) followFault(e *episode) {
 	}
 }
 
-// updateFault records the longest pause of the failed variables as the peak of e, and makes e
-// critical once that is long enough.
-func (d *Detector) updateFault(e *episode, failed []*variable) {
-	longest := slices.MaxFunc(failed, func(a, b *variable) int { return int(a.faultPauses().idle - b.faultPauses().idle) })
-	pause := float64(longest.faultPauses().idle)
-	if pause > e.peak.Score {
-		d.notePeak(e, pause, e.firing.Variables)
+// notePause makes the present pause of v the peak of e, if it is the longest so far. The peak names v
+// first, and with its present value, since it may have stuck again at another.
+func (d *Detector) notePause(e *episode, v *variable) {
+	if pause := float64(v.faultPauses().idle); pause > e.peak.Score {
+		others := slices.DeleteFunc(slices.Clone(e.firing.Variables), func(other message.Variable) bool { return other.Name == v.name })
+		d.notePeak(e, pause, slices.Insert(others, 0, v.faultEntry()))
 	}
+}
+
+// describePause returns the end of the summary that resolves a sensor episode, which says how long
+// its longest pause was.
+func describePause(e *episode) string {
+	switch peak := &e.peak; {
+	case e.firing.WholeStream && !peak.Since.IsZero():
+		return fmt.Sprintf("; it was silent for %s, and missed about %s", phrase.Duration(peak.Time.Sub(peak.Since)), phrase.Plural(int(peak.Score), "record"))
+	case e.firing.WholeStream || len(peak.Variables) == 0: // an earlier release saved it
+		return ""
+	}
+	v, who := e.peak.Variables[0], "it"
+	if len(e.peak.Variables) > 1 {
+		who = v.Name
+	}
+	return fmt.Sprintf("; %s was %s for %s", who, v.Condition, phrase.Pause(int(e.peak.Score), v.Condition == stuck))
+}
+
+// updateFault makes e critical once the longest pause of the failed variables is long enough.
+func (d *Detector) updateFault(e *episode, failed []*variable, longest *variable) {
+	pause := float64(longest.faultPauses().idle)
 	if severity := d.assess(e, longest.faultPauses().level(pause, d.opts.SensorAfter)); severity != e.firing.Severity {
 		a := describeFaults(failed)
 		a.Severity = severity
@@ -154,14 +176,20 @@ func (d *Detector) updateFault(e *episode, failed []*variable) {
 	}
 }
 
+// faultEntry returns what a message says of v, which is faulty.
+func (v *variable) faultEntry() message.Variable {
+	entry := message.Variable{Name: v.name, Condition: v.fault.condition}
+	if entry.Condition == stuck {
+		entry.Observed = new(phrase.Significant(v.last, 12))
+	}
+	return entry
+}
+
 func describeFaults(failed []*variable) message.Alert {
 	a := message.Alert{Kind: message.Sensor}
 	groups := map[string][]string{}
 	for _, v := range failed {
-		entry := message.Variable{Name: v.name, Condition: v.fault.condition}
-		if entry.Condition == stuck {
-			entry.Observed = new(phrase.Significant(v.last, 12))
-		}
+		entry := v.faultEntry()
 		a.Variables, groups[entry.Condition] = append(a.Variables, entry), append(groups[entry.Condition], v.name)
 	}
 	switch v := failed[0]; {
@@ -174,9 +202,9 @@ func describeFaults(failed []*variable) message.Alert {
 		}
 		a.Summary = phrase.List(phrases)
 	case v.fault.condition == stuck:
-		a.Summary = fmt.Sprintf("%s has been stuck at %s for %s", v.name, phrase.Number(phrase.Significant(v.last, 9)), phrase.Plural(int(v.moves.idle)+1, "reading"))
+		a.Summary = fmt.Sprintf("%s has been stuck at %s for %s", v.name, phrase.Number(phrase.Significant(v.last, 9)), phrase.Pause(int(v.moves.idle), true))
 	default:
-		a.Summary = fmt.Sprintf("%s has been silent for %s", v.name, phrase.Plural(int(v.readings.idle), "record"))
+		a.Summary = fmt.Sprintf("%s has been silent for %s", v.name, phrase.Pause(int(v.readings.idle), false))
 	}
 	return a
 }

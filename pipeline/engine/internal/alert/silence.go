@@ -43,6 +43,16 @@ func (a *arrivals) missed(now Position) float64 {
 	return max(min(float64(now.Records-a.last.Records-1)/max(a.records, 1), byTime), 0)
 }
 
+// quiet returns the time in which the stream usually has so many records.
+func (a *arrivals) quiet(missed float64) time.Duration {
+	return time.Duration(min(missed*a.nanoseconds, float64(100*52*week)))
+}
+
+// dueAfter returns the time by which the stream has missed so many records.
+func (a *arrivals) dueAfter(missed float64) int64 {
+	return max(timeOf(a.last.Time).Add(a.quiet(missed)).UnixNano(), a.last.Time)
+}
+
 func (a *arrivals) clearReport() { a.reported, a.critical, a.level = 0, false, 0 }
 
 // Silent reports whether the stream's present pause has been reported.
@@ -59,6 +69,9 @@ func (d *Detector) Excuse(now Position) {
 // just before it. Call Resume before its row is observed.
 func (d *Detector) NoteRecord(now Position, previous int64) {
 	a := &d.arrivals
+	if a.reported > 0 { // the record that has come is not a missed one
+		d.noteSilence(now.Time, a.missed(Position{now.Records, max(now.Time, previous)})-1)
+	}
 	if others := float64(now.Records - a.last.Records - 1); others > 0 && a.last.Records > 0 {
 		missed := a.missed(Position{now.Records, max(now.Time, previous)})
 		if a.pauses.endPause(missed, a.reported > 0, now.Time); a.reported > 0 {
@@ -78,6 +91,19 @@ func (d *Detector) NoteRecord(now Position, previous int64) {
 	}
 	a.last, a.since = now, min(now.Time, previous+int64(a.nanoseconds))
 	a.clearReport()
+}
+
+// FollowSilence keeps the peak of a Silent stream's episode up to date. The episode may be resolved by
+// a command or by expiry, and the Detector is then not told the partition's time.
+func (d *Detector) FollowSilence(now Position) { d.noteSilence(now.Time, d.arrivals.missed(now)) }
+
+// noteSilence makes the silence up to this time, with so many missed records, the peak of its episode.
+func (d *Detector) noteSilence(time int64, missed float64) {
+	if e, a := d.silence(), &d.arrivals; e != nil {
+		e.peak.Since, e.peak.Score = timeOf(a.last.Time), max(e.peak.Score, math.Round(missed))
+		// The records may be a backlog, which is dated before the silence that the others have shown.
+		e.peak.Time = timeOf(max(time, a.dueAfter(missed), e.peak.Time.UnixNano()))
+	}
 }
 
 // Overdue reports whether ReportSilence should be called. It changes nothing, so it may be called
@@ -103,7 +129,8 @@ func (d *Detector) silenceLevel(missed float64) float64 {
 	return a.pauses.level(missed, d.opts.SensorAfter)
 }
 
-// ReportSilence opens an episode for a stream that is overdue, or makes it critical.
+// ReportSilence opens an episode for a stream that is overdue, or makes it critical. If the stream
+// is Silent, call FollowSilence first.
 func (d *Detector) ReportSilence(now Position) []message.Alert {
 	a, missed := &d.arrivals, d.arrivals.missed(now)
 	e, severity := d.silence(), message.Warning
@@ -116,19 +143,18 @@ func (d *Detector) ReportSilence(now Position) []message.Alert {
 			return nil
 		}
 	}
-	quiet := time.Duration(min(missed*a.nanoseconds, float64(100*52*week)))
-	d.now.time = max(timeOf(a.last.Time).Add(quiet).UnixNano(), a.last.Time)
+	d.now.time = a.dueAfter(missed)
 	alert := message.Alert{
 		Kind: message.Sensor, Severity: severity, WholeStream: true, Recurrence: a.pauses.recurrence(),
-		Summary: fmt.Sprintf("the stream has been silent for %v, %.0f times its usual pause, while others went on", phrase.Duration(quiet), missed),
+		Summary: fmt.Sprintf("the stream has been silent for %v, %.0f times its usual pause, while others went on", phrase.Duration(a.quiet(missed)), missed),
 	}
 	for _, v := range d.variables[:min(len(d.variables), maxSilent)] {
 		alert.Variables = append(alert.Variables, message.Variable{Name: v.name, Condition: silent})
 	}
 	if a.critical = a.level >= d.opts.CriticalLevel; e == nil {
 		d.fire(alert, math.Round(missed), a.level)
+		d.FollowSilence(now)
 	} else {
-		d.notePeak(e, math.Round(missed), alert.Variables)
 		d.update(e, alert)
 	}
 	return d.takeAlerts()

@@ -127,7 +127,7 @@ func consistent(s *stored.Detector) bool {
 	}
 	for _, e := range s.Episodes {
 		kind := message.Kind(e.Kind)
-		ok = ok && (len(e.Pairs) > 0 || kind != message.CorrelationChange) && (len(e.Variables) > 0 || kind != message.Outlier) &&
+		ok = ok && len(e.Ranges) <= len(s.Variables) && (len(e.Pairs) > 0 || kind != message.CorrelationChange) && (len(e.Variables) > 0 || kind != message.Outlier) &&
 			(kind != message.Drift || len(e.Variables) > 0 && e.Variables[0].Observed != nil && e.Variables[0].Expected != nil)
 	}
 	return ok && !slices.ContainsFunc(s.Names, func(name string) bool { return !known[name] })
@@ -181,6 +181,13 @@ func (e *episode) save() *stored.Episode {
 		PeakTime: e.peak.Time.UnixNano(), PeakRecord: e.peak.Record, PeakScore: e.peak.Score, PeakVariables: saveNamed(e.peak.Variables),
 		Opened: e.opened, Reported: e.reported, Updates: int64(e.updates), Scope: e.scope, Shown: e.lastDetected,
 		Level: e.level, Sum: e.sum, Recurrence: int64(a.Recurrence), CauseRecord: e.cause.Record, CauseVariables: saveNamed(e.cause.Variables),
+		Flags: int64(e.flags),
+	}
+	for _, r := range e.ranges {
+		s.Ranges = append(s.Ranges, &stored.ReadingRange{Before: r.before, Lowest: r.lowest.save(), Highest: r.highest.save()})
+	}
+	if !e.peak.Since.IsZero() {
+		s.PeakSince = new(e.peak.Since.UnixNano())
 	}
 	if !math.IsNaN(e.before) {
 		s.Before = new(e.before)
@@ -201,6 +208,13 @@ func loadEpisode(s *stored.Episode) *episode {
 		peak:   message.Peak{Time: timeOf(s.PeakTime), Record: s.PeakRecord, Score: s.PeakScore, Variables: loadNamed(s.PeakVariables)},
 		opened: s.Opened, reported: s.Reported, updates: int(max(s.Updates, 0)), scope: s.Scope, lastDetected: s.Shown,
 		level: s.Level, sum: s.Sum, before: math.NaN(), cause: flaggedRow{s.CauseRecord, loadNamed(s.CauseVariables)},
+		flags: int(s.Flags),
+	}
+	for _, r := range s.Ranges {
+		e.ranges = append(e.ranges, readingRange{r.Before, loadExtreme(r.Lowest), loadExtreme(r.Highest)})
+	}
+	if s.PeakSince != nil {
+		e.peak.Since = timeOf(*s.PeakSince)
 	}
 	if s.Before != nil {
 		e.before = *s.Before
@@ -218,6 +232,14 @@ func loadEpisode(s *stored.Episode) *episode {
 		e.firing.Pairs = append(e.firing.Pairs, message.Pair{A: p.A, B: p.B, Before: p.Before, After: p.After})
 	}
 	return e
+}
+
+func (x *extreme) save() *stored.Extreme {
+	return &stored.Extreme{Record: x.row.record, Time: x.row.time, Observed: x.observed, Expected: x.expected, Computed: x.computed}
+}
+
+func loadExtreme(s *stored.Extreme) extreme {
+	return extreme{rowID{s.GetRecord(), s.GetTime()}, s.GetObserved(), s.GetExpected(), s.GetComputed()}
 }
 
 func saveNamed(variables []message.Variable) (named []*stored.Named) {

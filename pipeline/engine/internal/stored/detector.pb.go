@@ -915,8 +915,12 @@ type Episode struct {
 	CauseRecord    int64    `protobuf:"zigzag64,24,opt,name=cause_record,json=causeRecord" json:"cause_record,omitempty"`
 	CauseVariables []*Named `protobuf:"bytes,25,rep,name=cause_variables,json=causeVariables" json:"cause_variables,omitempty"`
 	Before         *float64 `protobuf:"fixed64,26,opt,name=before" json:"before,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// An outlier episode's flagged rows, and a range for each variable. If they are absent, they are not known.
+	Flags         int64           `protobuf:"varint,27,opt,name=flags" json:"flags,omitempty"`
+	Ranges        []*ReadingRange `protobuf:"bytes,28,rep,name=ranges" json:"ranges,omitempty"`
+	PeakSince     *int64          `protobuf:"zigzag64,29,opt,name=peak_since,json=peakSince" json:"peak_since,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Episode) Reset() {
@@ -1131,6 +1135,163 @@ func (x *Episode) GetBefore() float64 {
 	return 0
 }
 
+func (x *Episode) GetFlags() int64 {
+	if x != nil {
+		return x.Flags
+	}
+	return 0
+}
+
+func (x *Episode) GetRanges() []*ReadingRange {
+	if x != nil {
+		return x.Ranges
+	}
+	return nil
+}
+
+func (x *Episode) GetPeakSince() int64 {
+	if x != nil && x.PeakSince != nil {
+		return *x.PeakSince
+	}
+	return 0
+}
+
+type ReadingRange struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Before        float64                `protobuf:"fixed64,1,opt,name=before" json:"before,omitempty"`
+	Lowest        *Extreme               `protobuf:"bytes,2,opt,name=lowest" json:"lowest,omitempty"`
+	Highest       *Extreme               `protobuf:"bytes,3,opt,name=highest" json:"highest,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReadingRange) Reset() {
+	*x = ReadingRange{}
+	mi := &file_signcorr_detector_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReadingRange) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReadingRange) ProtoMessage() {}
+
+func (x *ReadingRange) ProtoReflect() protoreflect.Message {
+	mi := &file_signcorr_detector_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReadingRange.ProtoReflect.Descriptor instead.
+func (*ReadingRange) Descriptor() ([]byte, []int) {
+	return file_signcorr_detector_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *ReadingRange) GetBefore() float64 {
+	if x != nil {
+		return x.Before
+	}
+	return 0
+}
+
+func (x *ReadingRange) GetLowest() *Extreme {
+	if x != nil {
+		return x.Lowest
+	}
+	return nil
+}
+
+func (x *ReadingRange) GetHighest() *Extreme {
+	if x != nil {
+		return x.Highest
+	}
+	return nil
+}
+
+type Extreme struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Record        int64                  `protobuf:"zigzag64,1,opt,name=record" json:"record,omitempty"`
+	Time          int64                  `protobuf:"zigzag64,2,opt,name=time" json:"time,omitempty"`
+	Observed      float64                `protobuf:"fixed64,3,opt,name=observed" json:"observed,omitempty"`
+	Expected      float64                `protobuf:"fixed64,4,opt,name=expected" json:"expected,omitempty"`
+	Computed      bool                   `protobuf:"varint,5,opt,name=computed" json:"computed,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Extreme) Reset() {
+	*x = Extreme{}
+	mi := &file_signcorr_detector_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Extreme) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Extreme) ProtoMessage() {}
+
+func (x *Extreme) ProtoReflect() protoreflect.Message {
+	mi := &file_signcorr_detector_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Extreme.ProtoReflect.Descriptor instead.
+func (*Extreme) Descriptor() ([]byte, []int) {
+	return file_signcorr_detector_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *Extreme) GetRecord() int64 {
+	if x != nil {
+		return x.Record
+	}
+	return 0
+}
+
+func (x *Extreme) GetTime() int64 {
+	if x != nil {
+		return x.Time
+	}
+	return 0
+}
+
+func (x *Extreme) GetObserved() float64 {
+	if x != nil {
+		return x.Observed
+	}
+	return 0
+}
+
+func (x *Extreme) GetExpected() float64 {
+	if x != nil {
+		return x.Expected
+	}
+	return 0
+}
+
+func (x *Extreme) GetComputed() bool {
+	if x != nil {
+		return x.Computed
+	}
+	return false
+}
+
 // Named is a variable that an alert names.
 type Named struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1145,7 +1306,7 @@ type Named struct {
 
 func (x *Named) Reset() {
 	*x = Named{}
-	mi := &file_signcorr_detector_proto_msgTypes[9]
+	mi := &file_signcorr_detector_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1157,7 +1318,7 @@ func (x *Named) String() string {
 func (*Named) ProtoMessage() {}
 
 func (x *Named) ProtoReflect() protoreflect.Message {
-	mi := &file_signcorr_detector_proto_msgTypes[9]
+	mi := &file_signcorr_detector_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1170,7 +1331,7 @@ func (x *Named) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Named.ProtoReflect.Descriptor instead.
 func (*Named) Descriptor() ([]byte, []int) {
-	return file_signcorr_detector_proto_rawDescGZIP(), []int{9}
+	return file_signcorr_detector_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Named) GetName() string {
@@ -1220,7 +1381,7 @@ type ChangedPair struct {
 
 func (x *ChangedPair) Reset() {
 	*x = ChangedPair{}
-	mi := &file_signcorr_detector_proto_msgTypes[10]
+	mi := &file_signcorr_detector_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1232,7 +1393,7 @@ func (x *ChangedPair) String() string {
 func (*ChangedPair) ProtoMessage() {}
 
 func (x *ChangedPair) ProtoReflect() protoreflect.Message {
-	mi := &file_signcorr_detector_proto_msgTypes[10]
+	mi := &file_signcorr_detector_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1245,7 +1406,7 @@ func (x *ChangedPair) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ChangedPair.ProtoReflect.Descriptor instead.
 func (*ChangedPair) Descriptor() ([]byte, []int) {
-	return file_signcorr_detector_proto_rawDescGZIP(), []int{10}
+	return file_signcorr_detector_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *ChangedPair) GetA() string {
@@ -1313,7 +1474,7 @@ type Outliers struct {
 
 func (x *Outliers) Reset() {
 	*x = Outliers{}
-	mi := &file_signcorr_detector_proto_msgTypes[11]
+	mi := &file_signcorr_detector_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1325,7 +1486,7 @@ func (x *Outliers) String() string {
 func (*Outliers) ProtoMessage() {}
 
 func (x *Outliers) ProtoReflect() protoreflect.Message {
-	mi := &file_signcorr_detector_proto_msgTypes[11]
+	mi := &file_signcorr_detector_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1338,7 +1499,7 @@ func (x *Outliers) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Outliers.ProtoReflect.Descriptor instead.
 func (*Outliers) Descriptor() ([]byte, []int) {
-	return file_signcorr_detector_proto_rawDescGZIP(), []int{11}
+	return file_signcorr_detector_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Outliers) GetSeen() int64 {
@@ -1528,7 +1689,7 @@ type Fault struct {
 
 func (x *Fault) Reset() {
 	*x = Fault{}
-	mi := &file_signcorr_detector_proto_msgTypes[12]
+	mi := &file_signcorr_detector_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1540,7 +1701,7 @@ func (x *Fault) String() string {
 func (*Fault) ProtoMessage() {}
 
 func (x *Fault) ProtoReflect() protoreflect.Message {
-	mi := &file_signcorr_detector_proto_msgTypes[12]
+	mi := &file_signcorr_detector_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1553,7 +1714,7 @@ func (x *Fault) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Fault.ProtoReflect.Descriptor instead.
 func (*Fault) Descriptor() ([]byte, []int) {
-	return file_signcorr_detector_proto_rawDescGZIP(), []int{12}
+	return file_signcorr_detector_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Fault) GetOffset() []float64 {
@@ -1596,7 +1757,7 @@ type Recurrence struct {
 
 func (x *Recurrence) Reset() {
 	*x = Recurrence{}
-	mi := &file_signcorr_detector_proto_msgTypes[13]
+	mi := &file_signcorr_detector_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1608,7 +1769,7 @@ func (x *Recurrence) String() string {
 func (*Recurrence) ProtoMessage() {}
 
 func (x *Recurrence) ProtoReflect() protoreflect.Message {
-	mi := &file_signcorr_detector_proto_msgTypes[13]
+	mi := &file_signcorr_detector_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1621,7 +1782,7 @@ func (x *Recurrence) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Recurrence.ProtoReflect.Descriptor instead.
 func (*Recurrence) Descriptor() ([]byte, []int) {
-	return file_signcorr_detector_proto_rawDescGZIP(), []int{13}
+	return file_signcorr_detector_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Recurrence) GetCount() int64 {
@@ -1716,7 +1877,7 @@ type ModelVariable struct {
 
 func (x *ModelVariable) Reset() {
 	*x = ModelVariable{}
-	mi := &file_signcorr_detector_proto_msgTypes[14]
+	mi := &file_signcorr_detector_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1728,7 +1889,7 @@ func (x *ModelVariable) String() string {
 func (*ModelVariable) ProtoMessage() {}
 
 func (x *ModelVariable) ProtoReflect() protoreflect.Message {
-	mi := &file_signcorr_detector_proto_msgTypes[14]
+	mi := &file_signcorr_detector_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1741,7 +1902,7 @@ func (x *ModelVariable) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ModelVariable.ProtoReflect.Descriptor instead.
 func (*ModelVariable) Descriptor() ([]byte, []int) {
-	return file_signcorr_detector_proto_rawDescGZIP(), []int{14}
+	return file_signcorr_detector_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *ModelVariable) GetUnit() float64 {
@@ -1805,7 +1966,7 @@ type Mode struct {
 
 func (x *Mode) Reset() {
 	*x = Mode{}
-	mi := &file_signcorr_detector_proto_msgTypes[15]
+	mi := &file_signcorr_detector_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1817,7 +1978,7 @@ func (x *Mode) String() string {
 func (*Mode) ProtoMessage() {}
 
 func (x *Mode) ProtoReflect() protoreflect.Message {
-	mi := &file_signcorr_detector_proto_msgTypes[15]
+	mi := &file_signcorr_detector_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1830,7 +1991,7 @@ func (x *Mode) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Mode.ProtoReflect.Descriptor instead.
 func (*Mode) Descriptor() ([]byte, []int) {
-	return file_signcorr_detector_proto_rawDescGZIP(), []int{15}
+	return file_signcorr_detector_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Mode) GetCentre() []float64 {
@@ -1871,7 +2032,7 @@ type Filter struct {
 
 func (x *Filter) Reset() {
 	*x = Filter{}
-	mi := &file_signcorr_detector_proto_msgTypes[16]
+	mi := &file_signcorr_detector_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1883,7 +2044,7 @@ func (x *Filter) String() string {
 func (*Filter) ProtoMessage() {}
 
 func (x *Filter) ProtoReflect() protoreflect.Message {
-	mi := &file_signcorr_detector_proto_msgTypes[16]
+	mi := &file_signcorr_detector_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1896,7 +2057,7 @@ func (x *Filter) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Filter.ProtoReflect.Descriptor instead.
 func (*Filter) Descriptor() ([]byte, []int) {
-	return file_signcorr_detector_proto_rawDescGZIP(), []int{16}
+	return file_signcorr_detector_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Filter) GetPrevious() []float64 {
@@ -1927,7 +2088,7 @@ type Test struct {
 
 func (x *Test) Reset() {
 	*x = Test{}
-	mi := &file_signcorr_detector_proto_msgTypes[17]
+	mi := &file_signcorr_detector_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1939,7 +2100,7 @@ func (x *Test) String() string {
 func (*Test) ProtoMessage() {}
 
 func (x *Test) ProtoReflect() protoreflect.Message {
-	mi := &file_signcorr_detector_proto_msgTypes[17]
+	mi := &file_signcorr_detector_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1952,7 +2113,7 @@ func (x *Test) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Test.ProtoReflect.Descriptor instead.
 func (*Test) Descriptor() ([]byte, []int) {
-	return file_signcorr_detector_proto_rawDescGZIP(), []int{17}
+	return file_signcorr_detector_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Test) GetState() float64 {
@@ -2010,7 +2171,7 @@ type Sample struct {
 
 func (x *Sample) Reset() {
 	*x = Sample{}
-	mi := &file_signcorr_detector_proto_msgTypes[18]
+	mi := &file_signcorr_detector_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2022,7 +2183,7 @@ func (x *Sample) String() string {
 func (*Sample) ProtoMessage() {}
 
 func (x *Sample) ProtoReflect() protoreflect.Message {
-	mi := &file_signcorr_detector_proto_msgTypes[18]
+	mi := &file_signcorr_detector_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2035,7 +2196,7 @@ func (x *Sample) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Sample.ProtoReflect.Descriptor instead.
 func (*Sample) Descriptor() ([]byte, []int) {
-	return file_signcorr_detector_proto_rawDescGZIP(), []int{18}
+	return file_signcorr_detector_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Sample) GetRows() int64 {
@@ -2080,7 +2241,7 @@ type Spell struct {
 
 func (x *Spell) Reset() {
 	*x = Spell{}
-	mi := &file_signcorr_detector_proto_msgTypes[19]
+	mi := &file_signcorr_detector_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2092,7 +2253,7 @@ func (x *Spell) String() string {
 func (*Spell) ProtoMessage() {}
 
 func (x *Spell) ProtoReflect() protoreflect.Message {
-	mi := &file_signcorr_detector_proto_msgTypes[19]
+	mi := &file_signcorr_detector_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2105,7 +2266,7 @@ func (x *Spell) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Spell.ProtoReflect.Descriptor instead.
 func (*Spell) Descriptor() ([]byte, []int) {
-	return file_signcorr_detector_proto_rawDescGZIP(), []int{19}
+	return file_signcorr_detector_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Spell) GetRows() int64 {
@@ -2281,7 +2442,7 @@ const file_signcorr_detector_proto_rawDesc = "" +
 	"\awidened\x18\x04 \x01(\x03R\awidened\x12\x18\n" +
 	"\asampled\x18\x05 \x01(\x03R\asampled\x12\x16\n" +
 	"\x06learnt\x18\x06 \x01(\x03R\x06learnt\x12\x16\n" +
-	"\x06severe\x18\a \x01(\x03R\x06severe\"\xbf\x06\n" +
+	"\x06severe\x18\a \x01(\x03R\x06severe\"\xb2\a\n" +
 	"\aEpisode\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04kind\x18\x02 \x01(\tR\x04kind\x12\x1a\n" +
@@ -2313,7 +2474,21 @@ const file_signcorr_detector_proto_rawDesc = "" +
 	"recurrence\x12!\n" +
 	"\fcause_record\x18\x18 \x01(\x12R\vcauseRecord\x12?\n" +
 	"\x0fcause_variables\x18\x19 \x03(\v2\x16.signcorr.engine.NamedR\x0ecauseVariables\x12\x1d\n" +
-	"\x06before\x18\x1a \x01(\x01B\x05\xaa\x01\x02\b\x01R\x06before\"\x9c\x01\n" +
+	"\x06before\x18\x1a \x01(\x01B\x05\xaa\x01\x02\b\x01R\x06before\x12\x14\n" +
+	"\x05flags\x18\x1b \x01(\x03R\x05flags\x125\n" +
+	"\x06ranges\x18\x1c \x03(\v2\x1d.signcorr.engine.ReadingRangeR\x06ranges\x12$\n" +
+	"\n" +
+	"peak_since\x18\x1d \x01(\x12B\x05\xaa\x01\x02\b\x01R\tpeakSince\"\x8c\x01\n" +
+	"\fReadingRange\x12\x16\n" +
+	"\x06before\x18\x01 \x01(\x01R\x06before\x120\n" +
+	"\x06lowest\x18\x02 \x01(\v2\x18.signcorr.engine.ExtremeR\x06lowest\x122\n" +
+	"\ahighest\x18\x03 \x01(\v2\x18.signcorr.engine.ExtremeR\ahighest\"\x89\x01\n" +
+	"\aExtreme\x12\x16\n" +
+	"\x06record\x18\x01 \x01(\x12R\x06record\x12\x12\n" +
+	"\x04time\x18\x02 \x01(\x12R\x04time\x12\x1a\n" +
+	"\bobserved\x18\x03 \x01(\x01R\bobserved\x12\x1a\n" +
+	"\bexpected\x18\x04 \x01(\x01R\bexpected\x12\x1a\n" +
+	"\bcomputed\x18\x05 \x01(\bR\bcomputed\"\x9c\x01\n" +
 	"\x05Named\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12!\n" +
 	"\bobserved\x18\x02 \x01(\x01B\x05\xaa\x01\x02\b\x01R\bobserved\x12!\n" +
@@ -2437,7 +2612,7 @@ func file_signcorr_detector_proto_rawDescGZIP() []byte {
 	return file_signcorr_detector_proto_rawDescData
 }
 
-var file_signcorr_detector_proto_msgTypes = make([]protoimpl.MessageInfo, 21)
+var file_signcorr_detector_proto_msgTypes = make([]protoimpl.MessageInfo, 23)
 var file_signcorr_detector_proto_goTypes = []any{
 	(*Detector)(nil),      // 0: signcorr.engine.Detector
 	(*Variable)(nil),      // 1: signcorr.engine.Variable
@@ -2448,22 +2623,24 @@ var file_signcorr_detector_proto_goTypes = []any{
 	(*Heartbeat)(nil),     // 6: signcorr.engine.Heartbeat
 	(*Correlations)(nil),  // 7: signcorr.engine.Correlations
 	(*Episode)(nil),       // 8: signcorr.engine.Episode
-	(*Named)(nil),         // 9: signcorr.engine.Named
-	(*ChangedPair)(nil),   // 10: signcorr.engine.ChangedPair
-	(*Outliers)(nil),      // 11: signcorr.engine.Outliers
-	(*Fault)(nil),         // 12: signcorr.engine.Fault
-	(*Recurrence)(nil),    // 13: signcorr.engine.Recurrence
-	(*ModelVariable)(nil), // 14: signcorr.engine.ModelVariable
-	(*Mode)(nil),          // 15: signcorr.engine.Mode
-	(*Filter)(nil),        // 16: signcorr.engine.Filter
-	(*Test)(nil),          // 17: signcorr.engine.Test
-	(*Sample)(nil),        // 18: signcorr.engine.Sample
-	(*Spell)(nil),         // 19: signcorr.engine.Spell
-	nil,                   // 20: signcorr.engine.Outliers.TestsEntry
+	(*ReadingRange)(nil),  // 9: signcorr.engine.ReadingRange
+	(*Extreme)(nil),       // 10: signcorr.engine.Extreme
+	(*Named)(nil),         // 11: signcorr.engine.Named
+	(*ChangedPair)(nil),   // 12: signcorr.engine.ChangedPair
+	(*Outliers)(nil),      // 13: signcorr.engine.Outliers
+	(*Fault)(nil),         // 14: signcorr.engine.Fault
+	(*Recurrence)(nil),    // 15: signcorr.engine.Recurrence
+	(*ModelVariable)(nil), // 16: signcorr.engine.ModelVariable
+	(*Mode)(nil),          // 17: signcorr.engine.Mode
+	(*Filter)(nil),        // 18: signcorr.engine.Filter
+	(*Test)(nil),          // 19: signcorr.engine.Test
+	(*Sample)(nil),        // 20: signcorr.engine.Sample
+	(*Spell)(nil),         // 21: signcorr.engine.Spell
+	nil,                   // 22: signcorr.engine.Outliers.TestsEntry
 }
 var file_signcorr_detector_proto_depIdxs = []int32{
 	1,  // 0: signcorr.engine.Detector.variables:type_name -> signcorr.engine.Variable
-	11, // 1: signcorr.engine.Detector.outliers:type_name -> signcorr.engine.Outliers
+	13, // 1: signcorr.engine.Detector.outliers:type_name -> signcorr.engine.Outliers
 	7,  // 2: signcorr.engine.Detector.correlations:type_name -> signcorr.engine.Correlations
 	6,  // 3: signcorr.engine.Detector.heartbeat:type_name -> signcorr.engine.Heartbeat
 	8,  // 4: signcorr.engine.Detector.episodes:type_name -> signcorr.engine.Episode
@@ -2474,29 +2651,32 @@ var file_signcorr_detector_proto_depIdxs = []int32{
 	3,  // 9: signcorr.engine.Drift.waiting:type_name -> signcorr.engine.Moments
 	3,  // 10: signcorr.engine.Drift.filling:type_name -> signcorr.engine.Moments
 	4,  // 11: signcorr.engine.Drift.blocks:type_name -> signcorr.engine.Block
-	13, // 12: signcorr.engine.Rhythm.faults:type_name -> signcorr.engine.Recurrence
+	15, // 12: signcorr.engine.Rhythm.faults:type_name -> signcorr.engine.Recurrence
 	5,  // 13: signcorr.engine.Heartbeat.turns:type_name -> signcorr.engine.Rhythm
-	9,  // 14: signcorr.engine.Episode.variables:type_name -> signcorr.engine.Named
-	10, // 15: signcorr.engine.Episode.pairs:type_name -> signcorr.engine.ChangedPair
-	9,  // 16: signcorr.engine.Episode.peak_variables:type_name -> signcorr.engine.Named
-	9,  // 17: signcorr.engine.Episode.cause_variables:type_name -> signcorr.engine.Named
-	14, // 18: signcorr.engine.Outliers.variables:type_name -> signcorr.engine.ModelVariable
-	15, // 19: signcorr.engine.Outliers.modes:type_name -> signcorr.engine.Mode
-	16, // 20: signcorr.engine.Outliers.scorer:type_name -> signcorr.engine.Filter
-	16, // 21: signcorr.engine.Outliers.learner:type_name -> signcorr.engine.Filter
-	20, // 22: signcorr.engine.Outliers.tests:type_name -> signcorr.engine.Outliers.TestsEntry
-	19, // 23: signcorr.engine.Outliers.spell:type_name -> signcorr.engine.Spell
-	12, // 24: signcorr.engine.Outliers.faults:type_name -> signcorr.engine.Fault
-	13, // 25: signcorr.engine.Fault.recurrence:type_name -> signcorr.engine.Recurrence
-	18, // 26: signcorr.engine.Test.older:type_name -> signcorr.engine.Sample
-	18, // 27: signcorr.engine.Test.newer:type_name -> signcorr.engine.Sample
-	18, // 28: signcorr.engine.Test.pending:type_name -> signcorr.engine.Sample
-	17, // 29: signcorr.engine.Outliers.TestsEntry.value:type_name -> signcorr.engine.Test
-	30, // [30:30] is the sub-list for method output_type
-	30, // [30:30] is the sub-list for method input_type
-	30, // [30:30] is the sub-list for extension type_name
-	30, // [30:30] is the sub-list for extension extendee
-	0,  // [0:30] is the sub-list for field type_name
+	11, // 14: signcorr.engine.Episode.variables:type_name -> signcorr.engine.Named
+	12, // 15: signcorr.engine.Episode.pairs:type_name -> signcorr.engine.ChangedPair
+	11, // 16: signcorr.engine.Episode.peak_variables:type_name -> signcorr.engine.Named
+	11, // 17: signcorr.engine.Episode.cause_variables:type_name -> signcorr.engine.Named
+	9,  // 18: signcorr.engine.Episode.ranges:type_name -> signcorr.engine.ReadingRange
+	10, // 19: signcorr.engine.ReadingRange.lowest:type_name -> signcorr.engine.Extreme
+	10, // 20: signcorr.engine.ReadingRange.highest:type_name -> signcorr.engine.Extreme
+	16, // 21: signcorr.engine.Outliers.variables:type_name -> signcorr.engine.ModelVariable
+	17, // 22: signcorr.engine.Outliers.modes:type_name -> signcorr.engine.Mode
+	18, // 23: signcorr.engine.Outliers.scorer:type_name -> signcorr.engine.Filter
+	18, // 24: signcorr.engine.Outliers.learner:type_name -> signcorr.engine.Filter
+	22, // 25: signcorr.engine.Outliers.tests:type_name -> signcorr.engine.Outliers.TestsEntry
+	21, // 26: signcorr.engine.Outliers.spell:type_name -> signcorr.engine.Spell
+	14, // 27: signcorr.engine.Outliers.faults:type_name -> signcorr.engine.Fault
+	15, // 28: signcorr.engine.Fault.recurrence:type_name -> signcorr.engine.Recurrence
+	20, // 29: signcorr.engine.Test.older:type_name -> signcorr.engine.Sample
+	20, // 30: signcorr.engine.Test.newer:type_name -> signcorr.engine.Sample
+	20, // 31: signcorr.engine.Test.pending:type_name -> signcorr.engine.Sample
+	19, // 32: signcorr.engine.Outliers.TestsEntry.value:type_name -> signcorr.engine.Test
+	33, // [33:33] is the sub-list for method output_type
+	33, // [33:33] is the sub-list for method input_type
+	33, // [33:33] is the sub-list for extension type_name
+	33, // [33:33] is the sub-list for extension extendee
+	0,  // [0:33] is the sub-list for field type_name
 }
 
 func init() { file_signcorr_detector_proto_init() }
@@ -2510,7 +2690,7 @@ func file_signcorr_detector_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_signcorr_detector_proto_rawDesc), len(file_signcorr_detector_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   21,
+			NumMessages:   23,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

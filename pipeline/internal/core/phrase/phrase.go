@@ -65,6 +65,15 @@ func Plural(count int, noun string) string {
 	return strconv.Itoa(count) + " " + ByCount(count, noun, noun+"s")
 }
 
+// Pause writes the length of a sensor's pause. That of a stuck one counts the repeats of its value,
+// so it has had one reading more.
+func Pause(length int, stuck bool) string {
+	if stuck {
+		return Plural(length+1, "reading")
+	}
+	return Plural(length, "record")
+}
+
 // List writes "a", "a and b", "a, b and c", or "a, b, c and 7 others".
 func List(items []string) string {
 	last := len(items) - 1
