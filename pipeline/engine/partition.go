@@ -90,7 +90,13 @@ func (p *partition) Flush() []driver.Output {
 	for _, s := range streams {
 		p.applyEach(s, func(c *driver.Command) bool { return isDue(c, s.position().UnixNano(), s.digest.rows) }, nil)
 	}
-	p.each(streams, (*worker).flush)
+	p.each(streams, func(w *worker) {
+		w.flush()
+		// No further message will say what the last rows have added to the open episodes.
+		if open := w.stream.openEpisodes(); open != nil {
+			w.emit(driver.Output{Progress: &driver.Progress{Status: w.stream.status(), Open: open}})
+		}
+	})
 	return p.collect()
 }
 

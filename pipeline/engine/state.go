@@ -190,15 +190,20 @@ func (p *partition) restoreStream(saved *stored.Stream, change *change) error {
 	return p.engine.account.checkRestored(s)
 }
 
+// openEpisodes returns the firing messages of the stream's open episodes, as they now stand.
+func (s *stream) openEpisodes() (open []message.Alert) {
+	if s.detector != nil {
+		open = s.detector.Open()
+	}
+	for i := range open {
+		s.identify(&open[i])
+	}
+	return open
+}
+
 // announce emits the status of a restored stream, its open episodes and its maintenance.
 func (p *partition) announce(s *stream) {
-	progress := &driver.Progress{Status: s.status()}
-	if s.detector != nil {
-		progress.Open = s.detector.Open()
-	}
-	for i := range progress.Open {
-		s.identify(&progress.Open[i])
-	}
+	progress := &driver.Progress{Status: s.status(), Open: s.openEpisodes()}
 	for _, m := range s.maintenance {
 		if m.until.After(s.position()) {
 			progress.Maintenance = append(progress.Maintenance, m.message(s))

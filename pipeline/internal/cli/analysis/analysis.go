@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"maps"
 	"slices"
 	"strings"
 
@@ -22,6 +23,7 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/setup"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/dashboard"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
+	"github.com/signcorr/signcorr/pipeline/message"
 )
 
 // A Job says how files are analysed, and where the findings go.
@@ -189,11 +191,32 @@ func (f *fileRun) readAll(ctx context.Context) error {
 		case ctx.Err() != nil:
 			return errors.New("interrupted before the end of the file")
 		case errors.Is(err, io.EOF):
-			return f.write(f.partition.Flush())
+			return f.writeLast(f.partition.Flush())
 		case err != nil:
 			return err
 		}
 	}
+}
+
+// writeLast is write for the outputs at the end of the file. The episodes that are still open come with
+// them, for what their last rows have added. The observers would take those for new alerts.
+func (f *fileRun) writeLast(outputs []driver.Output) error {
+	unfinished := make(map[string][]message.Ongoing)
+	for i := range outputs {
+		if o := &outputs[i]; o.Progress != nil {
+			for _, a := range o.Progress.Open {
+				unfinished[o.Key] = append(unfinished[o.Key], message.Ongoing{Episode: a.Episode, Peak: a.Peak, Evidence: a.Evidence})
+			}
+			o.Progress.Open = nil
+		}
+	}
+	err := f.write(outputs)
+	for _, key := range slices.Sorted(maps.Keys(unfinished)) {
+		if f.stats.episodes.AddOngoing(key, unfinished[key]); f.Report != nil {
+			f.Report.Unfinished(observer.Stream{Topic: f.source.Topic, Partition: f.source.Partition, Key: key}, unfinished[key])
+		}
+	}
+	return err
 }
 
 // write counts the outputs and writes their messages. It flushes them at once, so that the

@@ -191,24 +191,16 @@ func (f *fileRun) writeEpisodes(p *printer, episodes []*episode.Episode, most in
 	}
 }
 
-// describeWorst says how far out an outlier's first variables went, or else what the last message said.
+// describeWorst returns an episode's headline, with its second variable and how often it has been seen.
 func describeWorst(e *episode.Episode) string {
-	if e.Kind != message.Outlier || e.Peak == nil {
-		return e.Summary
+	text := e.Headline
+	if second := e.Describe(1); second != "" {
+		text += "; " + second
 	}
-	var parts []string
-	for _, t := range e.Traces[:min(len(e.Traces), len(e.Peak.Variables), 2)] {
-		if r, ok := e.Furthest(t); ok {
-			// Enough digits for the whole part, and to show two of the difference.
-			size, gap := math.Abs(float64(r.Observed)), math.Abs(float64(r.Observed-r.Expected))
-			digits := int(min(max(3, 2.5+math.Log10(size/gap), 1+math.Log10(max(size, math.Abs(float64(r.Expected))))), 12))
-			parts = append(parts, fmt.Sprintf("%s reached %.*g where %.*g was expected", t.Name, digits, r.Observed, digits, r.Expected))
-		}
+	if e.Recurrence > 0 && e.Headline != e.Summary { // a summary says so itself
+		text += fmt.Sprintf(" (seen %d times)", e.Recurrence)
 	}
-	if len(parts) > 0 && e.Recurrence > 0 { // as the summary would say
-		parts[len(parts)-1] += fmt.Sprintf(" (seen %d times)", e.Recurrence)
-	}
-	return cmp.Or(strings.Join(parts, "; "), e.Summary)
+	return text
 }
 
 // formatTime writes a time in UTC, or a row's number if the file has no times.

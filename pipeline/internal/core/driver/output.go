@@ -53,7 +53,7 @@ type Progress struct {
 	// Verdicts has an element for each row that was scored since the last Progress.
 	Verdicts []Verdict
 	// Open holds the firing messages of a restored stream's open episodes, each with its
-	// present severity. They have been published already.
+	// present severity and peak. They have been published already. Flush reports them too.
 	Open []message.Alert
 	// Maintenance holds the messages of a restored stream's present and planned maintenance,
 	// which have been published too.

@@ -47,7 +47,7 @@ func TestRoutes(t *testing.T) {
 
 	id := pump.ID()
 	stream := `{"id":"` + id + `","key":"Pump","topic":"sensors","partition":0,"state":"alerting","rows":10,"variables":3,"windows":1,"firing":1,"window_filled":1,"baseline_filled":1,"health":"warning"`
-	sensor := `{"id":"","kind":"sensor","state":"firing","episode":"s","key":"","time":"2026-01-05T10:00:02Z","record":2,"summary":"firing [a]","variables":[{"name":"a"}],"stream":"` + id + `"`
+	sensor := `{"id":"","kind":"sensor","state":"firing","episode":"s","key":"","time":"2026-01-05T10:00:02Z","record":2,"summary":"firing [a]","variables":[{"name":"a"}],"stream":"` + id + `","headline":"firing [a]"`
 	for path, want := range map[string]string{
 		"/api/overview":        `{"revision":6,"streams":2,"alerts":2,"open":1,"health":{"accepted":0,"critical":0,"healthy":0,"silent":0,"warming":1,"warning":1},"problem":"no broker","records":null,"records_per_second":null,"lag":null,"rejected":{}}`,
 		"/api/streams?limit=1": `{"total":2,"items":[` + stream + `}]}`,
@@ -64,7 +64,7 @@ func TestRoutes(t *testing.T) {
 
 		"/api/alerts?stream=other": `{"total":0,"items":[]}`,
 		"/api/alerts?limit=1":      `{"total":2,"items":[` + sensor + `}]}`,
-		"/api/alerts?kind=outlier": `{"total":1,"items":[{"id":"","kind":"outlier","state":"resolved","episode":"o","key":"","time":"2026-01-05T10:00:03Z","record":3,"summary":"firing [b]","variables":[{"name":"b"}],"stream":"` + id + `","resolved":"2026-01-05T10:00:04Z"}]}`,
+		"/api/alerts?kind=outlier": `{"total":1,"items":[{"id":"","kind":"outlier","state":"resolved","episode":"o","key":"","time":"2026-01-05T10:00:03Z","record":3,"summary":"firing [b]","variables":[{"name":"b"}],"stream":"` + id + `","resolved":"2026-01-05T10:00:04Z","headline":"firing [b]"}]}`,
 
 		"/api/alerts/" + id + "/s":  sensor + `,"steps":[{"state":"firing","time":"2026-01-05T10:00:02Z","record":2,"summary":"firing [a]"}],"traces":[]}`,
 		"/api/fleet?health=warning": `{"groups":[{"health":"warning","total":1,"items":[` + stream + `,"cause":` + sensor + `}}]}]}`,

@@ -37,13 +37,17 @@ type Episode struct {
 	alertFields
 	Stream   string     `json:"stream"` // its ID
 	Resolved *time.Time `json:"resolved,omitempty"`
+	// Headline says in one sentence what is wrong. Unlike a summary, it is about the whole episode so far.
+	Headline string `json:"headline"`
 
 	Steps  []Step  `json:"-"` // oldest first; there is at least one
-	Traces []Trace `json:"-"` // most responsible first; none once a Log has run out of room
+	Traces []Trace `json:"-"` // the headline's variable first; none once a Log has run out of room
 
 	timeline   Timeline
 	lastRecord int64 // the last that is known to belong to it
 	changed    int64 // the Log's revision at its last message
+	peakAsOf   int64 // the record up to which Peak is known to hold
+	peakFaults []fault
 }
 
 // A Step is what one message said of an episode.
@@ -54,6 +58,9 @@ type Step struct {
 	Record   int64            `json:"record"`
 	Summary  string           `json:"summary"`
 	Pairs    []message.Pair   `json:"pairs,omitempty"`
+
+	lead   string // its first variable
+	faults []fault
 }
 
 func compareSteps(a, b Step) int {
@@ -64,7 +71,7 @@ func compareSteps(a, b Step) int {
 // with returns a copy of e with the message added, or nil if it is a repeat or an update too
 // many. The copy shares no slice with a.
 func (e Episode) with(a *message.Alert) *Episode {
-	step := Step{a.State, a.Severity, a.Time, a.Record, a.Summary, slices.Clone(a.Pairs[:min(len(a.Pairs), maxNamed)])}
+	step := Step{a.State, a.Severity, a.Time, a.Record, a.Summary, firstNamed(a.Pairs), firstName(a.Variables), faultsOf(a.Variables)}
 	at, repeated := slices.BinarySearchFunc(e.Steps, step, compareSteps)
 	if repeated || a.State == message.Updated && len(e.Steps) >= maxSteps {
 		return nil
@@ -75,26 +82,39 @@ func (e Episode) with(a *message.Alert) *Episode {
 		e.Time, e.Record, e.Score, e.Threshold = a.Time, a.Record, a.Score, a.Threshold
 		e.Variables, e.Pairs = cloneVariables(a.Variables), step.Pairs
 	}
-	e.lastRecord, e.Recurrence = max(e.lastRecord, a.Record), max(e.Recurrence, a.Recurrence)
+	e.Recurrence = max(e.Recurrence, a.Recurrence)
 	if a.State == message.Resolved {
 		e.Resolved, e.Resolution = new(a.Time), a.Resolution
 	}
 	e.timeline.Add(a)
 	e.State, e.Severity = e.timeline.State, e.timeline.Severity
 	e.Summary = e.Latest().Summary
-	return e.withReadings(peakOf(a), a.Evidence)
+	return e.withReadingsAt(a.Record, peakOf(a), a.Evidence)
 }
 
 // withReadings returns e with a peak and evidence, either of which may be nil.
 func (e Episode) withReadings(peak *message.Peak, evidence *message.Evidence) *Episode {
-	if peak != nil && (e.Peak == nil || peak.Score > e.Peak.Score) {
-		e.Peak = &message.Peak{Time: peak.Time, Record: peak.Record, Score: peak.Score, Variables: cloneVariables(peak.Variables)}
-	}
+	return e.withReadingsAt(0, peak, evidence)
+}
+
+// withReadingsAt is withReadings for a message about this record, or about the last of its evidence.
+func (e Episode) withReadingsAt(record int64, peak *message.Peak, evidence *message.Evidence) *Episode {
 	if evidence != nil && len(evidence.Records) > 0 {
-		e.lastRecord = max(e.lastRecord, slices.Max(evidence.Records))
+		record = max(record, slices.Max(evidence.Records))
+	}
+	e.lastRecord = max(e.lastRecord, record)
+	// A peak's ranges grow, and a silence gets longer, while its score stays the same.
+	if old := e.Peak; peak != nil && (old == nil || cmp.Or(cmp.Compare(peak.Score, old.Score), cmp.Compare(old.Record, peak.Record),
+		cmp.Compare(record, e.peakAsOf), peak.Time.Compare(old.Time), len(peak.Ranges)-len(old.Ranges)) > 0) {
+		e.Peak, e.peakAsOf, e.peakFaults = new(*peak), record, faultsOf(peak.Variables)
+		e.Peak.Variables, e.Peak.Ranges = cloneVariables(peak.Variables), firstNamed(peak.Ranges)
 	}
 	e.mergeEvidence(evidence)
 	e.mergePeak(peak)
+	if !e.pending() {
+		e.mergeFindings()
+		e.Headline = e.headline()
+	}
 	return &e
 }
 
@@ -157,6 +177,9 @@ func trueFirst(a, b bool) int {
 	}
 	return 1
 }
+
+// firstNamed returns a copy of as much of a message's list as is kept.
+func firstNamed[E any](list []E) []E { return slices.Clone(list[:min(len(list), maxNamed)]) }
 
 func cloneVariables(variables []message.Variable) []message.Variable {
 	return append([]message.Variable{}, variables[:min(len(variables), maxNamed)]...)

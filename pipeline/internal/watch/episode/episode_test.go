@@ -63,7 +63,7 @@ func TestAnEpisodeIsTheSameInAnyOrderAndWithRepeats(t *testing.T) {
 	if want.timeline != (Timeline{"e", message.Outlier, message.Resolved, message.Critical, true, 100, 110, 200}) {
 		t.Errorf("its timeline is %+v", want.timeline)
 	}
-	same := cmp.Options{cmp.AllowUnexported(Episode{}), cmpopts.IgnoreFields(Episode{}, "changed"), cmp.Transformer("text", func(v Value) string { return fmt.Sprint(v) })}
+	same := cmp.Options{cmp.AllowUnexported(Episode{}, Step{}), cmpopts.IgnoreFields(Episode{}, "changed"), cmp.Transformer("text", func(v Value) string { return fmt.Sprint(v) })}
 	rapid.Check(t, func(t *rapid.T) {
 		shuffled := rapid.Permutation(slices.Concat(messages, messages[:3])).Draw(t, "messages")
 		if diff := cmp.Diff(want, gather(shuffled), same); diff != "" {
@@ -135,8 +135,8 @@ func TestThePeakIsAmongTheReadingsThoughNoEvidenceHasIt(t *testing.T) {
 	peak := &message.Peak{Time: time.Unix(115, 0), Record: 115, Score: 500, Variables: []message.Variable{{Name: "a", Observed: new(9.0), Expected: new(2.0)}}}
 	log.AddOngoing("s", []message.Ongoing{{Episode: "e", Peak: peak, Evidence: alert("e", message.Updated, "", 150, "a").Evidence}})
 	e := log.Find("s", "e")
-	if got, _ := e.Furthest(e.Traces[0]); got != (Reading{115_000, 115, 9, 2}) {
-		t.Errorf("the furthest reading is %+v, want the peak's", got)
+	if got := e.Traces[0].Readings; !slices.Contains(got, Reading{115_000, 115, 9, 2}) {
+		t.Errorf("the readings are %+v, without the peak's", got)
 	}
 	if n := len(before.Traces[0].Readings); n != 30 || log.traceBytes != e.traceBytes() {
 		t.Errorf("the episode as it was has %d readings; %d bytes are counted as %d", n, e.traceBytes(), log.traceBytes)

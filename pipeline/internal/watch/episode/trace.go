@@ -21,6 +21,10 @@ const (
 type Trace struct {
 	Name     string    `json:"name"`
 	Readings []Reading `json:"readings"` // oldest first
+	// Caption says how far out a variable of an outlier's or a drift's peak went. For an outlier,
+	// Stated is the record of that reading.
+	Caption string `json:"caption,omitempty"`
+	Stated  *int64 `json:"stated_record,omitempty"`
 }
 
 // A Reading is one variable's value at one time, with the value that was expected.
@@ -49,10 +53,16 @@ func valueOf(x *float64) Value {
 	return Value(*x)
 }
 
+func readingOf(r message.Reading) Reading {
+	return Reading{r.Time.UnixMilli(), r.Record, Value(r.Observed), valueOf(r.Expected)}
+}
+
 // mergeEvidence replaces e's traces by copies to which the evidence, which may be nil, is
-// added. The traces of the blamed variables come first.
+// added. The trace of the headline's variable comes first, even if it is empty, and then those of
+// the other blamed ones.
 func (e *Episode) mergeEvidence(evidence *message.Evidence) {
-	traces, blamed := slices.Clone(e.Traces), e.blamed()
+	traces, lead := slices.Clone(e.Traces), e.lead()
+	blamed := slices.Concat([]message.Variable{{Name: lead}}, e.blamed())
 	for _, v := range cmp.Or(evidence, new(message.Evidence)).Variables {
 		i := slices.IndexFunc(traces, func(t Trace) bool { return t.Name == v.Name })
 		if i < 0 {
@@ -64,6 +74,9 @@ func (e *Episode) mergeEvidence(evidence *message.Evidence) {
 		}
 		traces[i].Readings = e.mergeReadings(traces[i].Readings, readings)
 	}
+	if len(traces) > 0 && lead != "" && !slices.ContainsFunc(traces, func(t Trace) bool { return t.Name == lead }) {
+		traces = append(traces, Trace{Name: lead, Readings: []Reading{}})
+	}
 	place := func(t Trace) uint { // as a uint, the −1 of a variable that is not blamed sorts last
 		return uint(slices.IndexFunc(blamed, func(v message.Variable) bool { return v.Name == t.Name }))
 	}
@@ -71,20 +84,47 @@ func (e *Episode) mergeEvidence(evidence *message.Evidence) {
 	e.Traces = slices.Delete(traces, min(len(traces), maxTraces), len(traces))
 }
 
-// mergePeak adds the row of a peak, which may be nil, to the traces that mergeEvidence has
-// just made. A result's evidence has only some of its rows, and often lacks that one.
-// The peak of a drift holds means, which are not readings.
+// mergePeak adds the rows of a peak, which may be nil, and of its ranges to the traces that
+// mergeEvidence has just made. Evidence is a sample, and often lacks them. The peak of a drift
+// holds means, which are not readings.
 func (e *Episode) mergePeak(peak *message.Peak) {
 	if peak == nil || e.Kind == message.Drift {
 		return
 	}
-	for _, v := range peak.Variables {
-		i := slices.IndexFunc(e.Traces, func(t Trace) bool { return t.Name == v.Name })
-		if i >= 0 && v.Observed != nil && v.Expected != nil {
-			reading := Reading{peak.Time.UnixMilli(), peak.Record, Value(*v.Observed), Value(*v.Expected)}
-			e.Traces[i].Readings = e.mergeReadings(e.Traces[i].Readings, []Reading{reading})
+	add := func(name string, readings ...Reading) {
+		if i := e.traceIndex(name); i >= 0 {
+			e.Traces[i].Readings = e.mergeReadings(e.Traces[i].Readings, readings)
 		}
 	}
+	for _, v := range peak.Variables {
+		if v.Observed != nil && v.Expected != nil {
+			add(v.Name, readingOf(message.Reading{Time: peak.Time, Record: peak.Record, Observed: *v.Observed, Expected: v.Expected}))
+		}
+	}
+	for _, r := range peak.Ranges {
+		add(r.Name, readingOf(r.Lowest), readingOf(r.Highest))
+	}
+}
+
+// mergeFindings gives the traces of the peak's variables their captions. The reading that a caption
+// states replaces the evidence's, so that the chart has the same numbers.
+func (e *Episode) mergeFindings() {
+	for i := range e.Traces {
+		e.Traces[i].Caption, e.Traces[i].Stated = "", nil
+	}
+	for k := range maxNamed {
+		f, ok := e.finding(k)
+		if i := e.traceIndex(f.name); ok && i >= 0 {
+			t := &e.Traces[i]
+			if t.Caption = f.caption(); e.Kind == message.Outlier {
+				t.Stated, t.Readings = new(f.Record), e.mergeReadings([]Reading{f.Reading}, t.Readings)
+			}
+		}
+	}
+}
+
+func (e *Episode) traceIndex(name string) int {
+	return slices.IndexFunc(e.Traces, func(t Trace) bool { return t.Name == name })
 }
 
 // mergeReadings keeps the old reading of a row that both have, because the detector's
@@ -100,13 +140,13 @@ func (e *Episode) mergeReadings(old, more []Reading) []Reading {
 }
 
 // thin keeps at most half of maxReadings, evenly spaced, and with them the readings at
-// the episode's start and peak, the one before its start, and the last.
+// the episode's start, peak and extremes, the one before its start, and the last.
 func (e *Episode) thin(all []Reading) []Reading {
 	last := all[len(all)-1].Record
 	spacing := (uint64(last) - uint64(all[0].Record)) / (maxReadings / 2) // unsigned, so that any two records have a difference
 	kept := []Reading{all[0]}
 	for _, r := range all[1:] {
-		marked := r.Record == last || r.Record == e.Record || r.Record == e.Record-1 || e.Peak != nil && r.Record == e.Peak.Record
+		marked := r.Record == last || r.Record == e.Record || r.Record == e.Record-1 || e.peakHas(r.Record)
 		if marked || uint64(r.Record)-uint64(kept[len(kept)-1].Record) > spacing {
 			kept = append(kept, r)
 		}
@@ -114,16 +154,10 @@ func (e *Episode) thin(all []Reading) []Reading {
 	return kept
 }
 
-// Furthest returns the reading of a trace, from the episode's start on, that is furthest
-// from what was expected. The peak need not be that: it may be the row after a spike.
-func (e *Episode) Furthest(t Trace) (furthest Reading, ok bool) {
-	gap := func(r Reading) float64 { return math.Abs(float64(r.Observed - r.Expected)) }
-	for _, r := range t.Readings {
-		if r.Record >= e.Record && gap(r) > gap(furthest) {
-			furthest, ok = r, true
-		}
-	}
-	return furthest, ok
+// peakHas reports whether a record is that of the peak, or of an end of one of its ranges.
+func (e *Episode) peakHas(record int64) bool {
+	return e.Peak != nil && (record == e.Peak.Record ||
+		slices.ContainsFunc(e.Peak.Ranges, func(r message.Range) bool { return record == r.Lowest.Record || record == r.Highest.Record }))
 }
 
 func (e *Episode) traceBytes() (bytes int) {
