@@ -28,7 +28,7 @@ export class AlertFeed {
           element("b", "", nameOf(e) || kindName(e)),
           ...(e.severity === "critical" ? [element("span", "badge critical", "critical")] : []),
           e.resolved ? element("span", "state over", e.resolution ?? "resolved") : element("span", `state ${e.severity ?? "warning"}`, "open")),
-        element("span", "summary", e.summary),
+        element("span", "summary", e.headline),
         element("span", "note", nameOf(e) ? `${kindName(e)} · ${formatWhen(e)}` : formatWhen(e)),
       ],
     })), addressOf(streamId, episode));

@@ -140,7 +140,7 @@ function distinctNames(streams) {
 
 /** @param {Member} s */
 function describeMember(s) {
-  if (s.cause) return s.cause.summary;
+  if (s.cause) return s.cause.headline;
   if (s.maintenance) return describeSpan(s.maintenance, true, false);
   if (s.quiet_for) return `nothing has come for ${formatDuration(s.quiet_for)}, far longer than usual`;
   if (s.health === "warming") return `${Math.floor(100 * Math.min(s.window_filled, s.baseline_filled))}% warmed up`;

@@ -5,7 +5,6 @@
 import { byId, element, figureOf, setChildren, setText } from "./dom.js";
 import { countOf, formatCorrelation, formatDuration, formatLater, formatMoment, formatScore, isUntimed, isUntimedEpisode, kindName } from "./format.js";
 import { addressOf } from "./model.js";
-import { headline } from "./traces.js";
 
 /** @type {Record<string, string>} */
 const endings = {
@@ -31,7 +30,7 @@ export class IncidentPanel {
     byId("incident-close").setAttribute("href", addressOf(e.stream));
     const seen = e.recurrence ? `, seen ${countOf(e.recurrence, "time")}` : "";
     setChildren(byId("incident-kind"), [element("span", "badge", severity), element("span", "", kindName(e) + seen)]);
-    setText(byId("incident-title"), headline(e, Boolean(frame?.transform)));
+    setText(byId("incident-title"), e.headline);
     const now = Math.max(stream?.history.at(-1)?.end ?? -Infinity, ...e.steps.map((step) => Date.parse(step.time)));
     setChildren(byId("incident-facts"), facts(e, now, untimed, Boolean(source.title)));
     setChildren(byId("steps"), e.steps.map((step, i) => stepItem(step, e, i, untimed)));

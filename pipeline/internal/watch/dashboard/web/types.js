@@ -111,15 +111,16 @@
  * @property {number} record
  * @property {string} [resolved]
  * @property {string} summary
+ * @property {string} headline
  * @property {Culprit[]} variables
  * @property {Change[]} [pairs]
- * @property {{time: string, record: number, score: number, variables: Culprit[]}} [peak]
+ * @property {{time: string, record: number, score: number, variables: Culprit[], since?: string}} [peak]
  */
 
 /** @typedef {{name: string, observed?: number, expected?: number}} Culprit */
 /** @typedef {{a: string, b: string, before: number, after: number}} Change */
 /** @typedef {{state: string, severity?: string, time: string, record: number, summary: string, pairs?: Change[]}} Step */
-/** @typedef {{name: string, readings: {time: number, record: number, observed: ?number, expected: ?number}[]}} Trace */
+/** @typedef {{name: string, caption?: string, stated_record?: number, readings: {time: number, record: number, observed: ?number, expected: ?number}[]}} Trace */
 /** @typedef {Episode & {steps: Step[], traces: Trace[], accept_command?: string}} Incident */
 
 /**
