@@ -53,12 +53,8 @@ func TestTheEndOfASilenceHasItsWholeLength(t *testing.T) {
 			end := sensorEnd(t, append(outputs, restart(t, p, p.engine).Process(inputs[1000:])...))
 
 			// Without a record of its own, the stream's time is that of the last sweep.
-			length, slack := end.Peak.Time.Sub(end.Peak.Since), 10*time.Second
-			if c.want == message.Recovered {
-				slack = 0
-			} else if c.want == message.Expired {
-				slack = time.Minute
-			}
+			length := end.Peak.Time.Sub(end.Peak.Since)
+			slack := map[message.Resolution]time.Duration{message.Accepted: 10 * time.Second, message.Reset: 10 * time.Second, message.Expired: time.Minute}[c.want]
 			if end.Resolution != c.want || !end.Peak.Since.Equal(at(last)) || (17*time.Minute-length).Abs() > slack || !end.Time.Equal(end.Peak.Time) {
 				t.Errorf("it is %s at %v, after a silence of %v from %v", end.Resolution, end.Time, length, end.Peak.Since)
 			}
