@@ -1,7 +1,8 @@
 // A chart over time, in SVG: its axes, marks and pointer.
 
-import { hideTooltip, showTooltip, svgElement } from "./dom.js";
+import { svgElement } from "./dom.js";
 import { formatTime, formatValue } from "./format.js";
+import { hideTooltip, showTooltip } from "./tooltip.js";
 
 /**
  * What charts share, so that they line up.

@@ -2,9 +2,10 @@
 
 /** @import { Frame, Pair, Triangle } from "./types.js" */
 /** @import { Palette } from "./palette.js" */
-import { hideTooltip, showTooltip, themeColour } from "./dom.js";
+import { themeColour } from "./dom.js";
 import { formatChange, formatCorrelation, reasonName } from "./format.js";
 import { elementAt } from "./matrix.js";
+import { hideTooltip, showTooltip } from "./tooltip.js";
 
 /**
  * @typedef {object} MapView

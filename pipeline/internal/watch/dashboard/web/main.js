@@ -5,12 +5,13 @@
 
 import { AlertFeed } from "./alerts.js";
 import { CommandPanel } from "./commands.js";
-import { byId, hideTooltip } from "./dom.js";
+import { byId } from "./dom.js";
 import { FleetPanel } from "./fleet.js";
 import { drawHeader, setUpTheme } from "./header.js";
 import { Model, addressOf } from "./model.js";
 import { liveSource, reportSource } from "./source.js";
 import { StreamPanel } from "./stream.js";
+import { hideTooltip } from "./tooltip.js";
 
 function startPage() {
   const embedded = document.getElementById("report")?.textContent;
