@@ -60,6 +60,7 @@ func Dashboard(ctx context.Context, cfg *config.Config, o DashboardOptions) erro
 	g, ctx := errgroup.WithContext(ctx)
 	g.Go(func() error { return srv.Serve(ctx) })
 	g.Go(func() error { return follower.Run(ctx, topics, page.TopicReader(cfg, log)) })
+	g.Go(func() error { follower.WatchGroup(ctx, cfg.Kafka.Group, page.NoteGroup); return nil })
 	return g.Wait()
 }
 

@@ -1,9 +1,11 @@
 package window
 
 import (
+	"cmp"
 	"maps"
 	"math"
 	"slices"
+	"time"
 )
 
 // A Record holds readings made at one time. [Stream.Push] copies Values.
@@ -191,6 +193,9 @@ type Stats struct {
 	// up one row in long form count once. It grows for as long as a clock is stuck, and is 0 unless
 	// Duration or Align is set.
 	Repeats int64
+	// Step is the event time from one window to the next. For a count window it is estimated from
+	// the rows in the window, and is 0 with fewer than two.
+	Step time.Duration
 }
 
 // Stats returns the stream's counts.
@@ -201,7 +206,13 @@ func (s *Stream) Stats() Stats {
 	} else if s.count > int64(s.entered) {
 		filled = 1
 	}
+	step := cmp.Or(s.opts.Every, s.opts.Duration)
+	if times := s.rows.times[s.rows.head:]; s.opts.Size > 0 && len(times) > 1 {
+		spacing := (float64(times[len(times)-1]) - float64(times[0])) / float64(len(times)-1)
+		step = time.Duration(min(max(spacing*float64(s.opts.Step), 0), math.MaxInt64/2))
+	}
 	return Stats{
+		Step:        step,
 		Rows:        s.count,
 		Kept:        s.rows.len(),
 		Waiting:     len(s.order.pending) + len(s.order.held),

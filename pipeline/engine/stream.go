@@ -82,7 +82,7 @@ func (e *shared) newStreamWith(settings *settings, source driver.Source, key str
 
 func (s *stream) status() driver.Status {
 	stats := s.window.Stats()
-	status := driver.Status{Rows: s.digest.rows, Variables: stats.Variables, Window: stats.Filled, Baseline: 1}
+	status := driver.Status{Rows: s.digest.rows, Variables: stats.Variables, Window: stats.Filled, Baseline: 1, Time: s.seen.event, Step: stats.Step}
 	if s.detector != nil {
 		status.Baseline = s.detector.WarmupProgress()
 	}

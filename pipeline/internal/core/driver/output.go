@@ -67,6 +67,19 @@ type Status struct {
 	// Window and Baseline grow from 0 to 1 while the first window fills and the alerts
 	// warm up. Baseline is 1 when alerts are off.
 	Window, Baseline float64
+	// Time is the event time of the stream's last record, in nanoseconds since the Unix epoch.
+	// Step is about the event time from one of its windows to the next, or 0 while that is unknown.
+	Time int64
+	Step time.Duration
+	// Restored is nil unless the stream has just been restored, and has had no record since.
+	Restored *Restored
+}
+
+// Restored says when a restored stream last had a record.
+type Restored struct {
+	Came time.Time // the record's Kafka timestamp
+	// Behind is the event time by which the partition's other streams had gone on since.
+	Behind time.Duration
 }
 
 // A Verdict is the outlier score of one row.

@@ -8,19 +8,25 @@ import (
 	"log/slog"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
+	"github.com/signcorr/signcorr/pipeline/internal/kafka/group"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/health"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
+	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
 )
 
 // followBytes bounds what a Follower fetches ahead.
 const followBytes = 16 << 20
 
-var errCatchingUp = errors.New("reading the recent messages")
+var errCatchingUp error = observer.Waiting{Err: errors.New("reading the recent messages")}
+
+// groupEvery is how often WatchGroup asks. After a failure it waits longer, since a cluster logs each refusal.
+const groupEvery, groupRetry = 5 * time.Second, 30 * time.Second
 
 // A Visitor takes what a Follower reads, one call at a time. Each call has committed
 // records of one partition, oldest first, which stay valid.
@@ -77,6 +83,18 @@ func (f *Follower) Ready() error {
 
 // Lag returns how many offsets were still to be read when each partition was last fetched.
 func (f *Follower) Lag() int64 { return f.lag.Load() }
+
+// WatchGroup calls report every few seconds with the number of the group's members, until ctx ends.
+// known is false if the group does not exist, or cannot be described.
+func (f *Follower) WatchGroup(ctx context.Context, name string, report func(members int, known bool)) {
+	for wait := time.Duration(0); wire.Sleep(ctx, wait); {
+		members, exists, err := group.Members(ctx, f.client.cluster, name)
+		if wait = groupEvery; err != nil && !wire.Unreachable(err) && !wire.Transient(err) {
+			wait = groupRetry
+		}
+		report(members, exists && err == nil)
+	}
+}
 
 // Tail calls visit, one call at a time, with every committed record of the
 // topics from their start, until ctx ends. Then it returns nil. The records
@@ -185,7 +203,8 @@ func (f *Follower) retry(ctx context.Context, part string, try func() error) err
 func (f *Follower) partitions(ctx context.Context, topic string) (partitions []wire.Partition, err error) {
 	err = f.retry(ctx, topic, func() (err error) {
 		if partitions, err = f.client.partitions(ctx, topic); IsMissingTopic(err) && f.health != nil {
-			return fmt.Errorf("%w; signcorr run creates it, or correct output.results and output.alerts", err)
+			return observer.Waiting{Err: fmt.Errorf("waiting for topic %s: signcorr run creates it once its input topic exists. "+
+				"If run is already at work, check output.results and output.alerts", topic)}
 		}
 		return err
 	})

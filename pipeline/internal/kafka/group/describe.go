@@ -21,28 +21,42 @@ type Description struct {
 	Partitions []wire.Partition
 }
 
-// Describe describes a group from outside. It needs the right to describe the group and its topics.
-func Describe(ctx context.Context, cluster *wire.Cluster, name string) (d Description, err error) {
-	var topics []string
+// Members returns the number of a group's members, and whether the group exists. It needs the right to describe the group.
+func Members(ctx context.Context, cluster *wire.Cluster, name string) (members int, exists bool, err error) {
+	g, err := describe(ctx, cluster, name)
+	return len(g.Members), g.GroupState != "" && g.GroupState != "Dead", err
+}
+
+func describe(ctx context.Context, cluster *wire.Cluster, name string) (g describegroups.ResponseGroup, err error) {
 	err = wire.Ask(ctx, cluster, wire.OfGroup(name), &describegroups.Request{Groups: []string{name}}, func(res *describegroups.Response) error {
-		for _, g := range res.Groups {
+		for _, g = range res.Groups {
 			if err := wire.Code(g.ErrorCode, ""); err != nil && !wire.Is(err, kafkago.GroupIdNotFound) {
 				return err
-			}
-			d.Members = len(g.Members)
-			for _, member := range g.Members {
-				var s consumer.Subscription
-				if protocol.Unmarshal(member.MemberMetadata, 1, &s) == nil {
-					topics = append(topics, s.Topics...)
-				}
 			}
 		}
 		return nil
 	})
 	if wire.Is(err, kafkago.GroupAuthorizationFailed) {
-		return d, fmt.Errorf("permission denied on group %s; grant Describe on it", name)
+		return g, fmt.Errorf("permission denied on group %s; grant Describe on it", name)
 	} else if err != nil {
-		return d, fmt.Errorf("describing group %s: %w", name, err)
+		return g, fmt.Errorf("describing group %s: %w", name, err)
+	}
+	return g, nil
+}
+
+// Describe describes a group from outside. It needs the right to describe the group and its topics.
+func Describe(ctx context.Context, cluster *wire.Cluster, name string) (d Description, err error) {
+	g, err := describe(ctx, cluster, name)
+	if err != nil {
+		return d, err
+	}
+	d.Members = len(g.Members)
+	var topics []string
+	for _, member := range g.Members {
+		var s consumer.Subscription
+		if protocol.Unmarshal(member.MemberMetadata, 1, &s) == nil {
+			topics = append(topics, s.Topics...)
+		}
 	}
 	slices.Sort(topics)
 	for _, topic := range slices.Compact(topics) {

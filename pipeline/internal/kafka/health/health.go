@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
+	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
 )
 
 // reminderInterval is how often a lasting problem is logged.
@@ -110,18 +111,25 @@ func (h *Status) Policy(part string) wire.Policy {
 	}
 }
 
-// Err returns one of the problems, or nil. The part "stage" comes last, because its problem
-// only says that the stage is starting, and another part will say why that is slow.
+// Err returns one of the problems, or nil. A broker that cannot be reached comes first, since it
+// causes other problems. The part "stage" comes last, because its problem only says that the stage
+// is starting, and another part will say why that is slow.
 func (h *Status) Err() error {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if h.stopped != nil {
 		return h.stopped
 	}
+	var first error
 	for _, part := range slices.Sorted(maps.Keys(h.problems)) {
-		if part != "stage" {
-			return h.problems[part].err
+		if err := h.problems[part].err; wire.Unreachable(err) {
+			return observer.Unreachable{Err: err}
+		} else if first == nil && part != "stage" {
+			first = err
 		}
 	}
-	return h.problems["stage"].err
+	if first == nil {
+		return h.problems["stage"].err
+	}
+	return first
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/checkpoint"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/merge"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
+	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
 )
 
 // start is where a task begins.
@@ -50,7 +51,7 @@ func (t *task) restore(ctx context.Context, outputs *wire.Producer, barrier *res
 	part := t.part("restoring")
 	defer t.health.Set(part, nil)
 	if t.state == nil {
-		t.health.Set(part, errors.New("restoring the state of "+t.name))
+		t.health.Set(part, restoring(t.name))
 	}
 	r := restorer{task: t, producer: outputs, barrier: barrier}
 	err := r.findStart(ctx)
@@ -239,4 +240,9 @@ func (r *restorer) findPointer() error {
 		return reset{settingsChanged, errors.New("input.merge has changed since the checkpoint")}
 	}
 	return problem
+}
+
+// restoring says why the stage is not ready while it restores the named task.
+func restoring(task string) error {
+	return observer.Waiting{Err: errors.New("restoring the state of " + task)}
 }

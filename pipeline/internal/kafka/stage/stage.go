@@ -100,7 +100,7 @@ func New(cfg *config.Config, o observer.Observer, reg prometheus.Registerer, log
 	// With one more slot than workers, no worker idles while a task queues its outputs.
 	s.computeSlots = semaphore.NewWeighted(int64(s.engine.Workers() + 1))
 	s.metrics.memoryLimit.Set(float64(s.budget))
-	s.health.Set("stage", errors.New("not in the consumer group yet"))
+	s.health.Set("stage", observer.Waiting{Err: errors.New("not in the consumer group yet")})
 	return s, nil
 }
 

@@ -16,6 +16,7 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/client"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/group"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
+	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
 )
 
 const (
@@ -28,7 +29,7 @@ const (
 
 var (
 	errStuck       = errors.New("this instance has no partitions, and the group is waiting for a member that does not join")
-	errMoving      = errors.New("this instance has no partitions yet; their owners are handing them over")
+	errMoving      = observer.Waiting{Err: errors.New("this instance has no partitions yet; their owners are handing them over")}
 	errUnconfirmed = errors.New("a partition waits until the group confirms that it is still this instance's")
 )
 
@@ -114,7 +115,7 @@ func (s *supervisor) Adopt(share group.Share) {
 	}
 	barrier := newRestoreBarrier(wanted)
 	for name, t := range wanted {
-		s.health.Set(t.part("restoring"), errors.New("restoring the state of "+name))
+		s.health.Set(t.part("restoring"), restoring(name))
 		s.runners[name] = s.start(t, barrier)
 	}
 	s.countPartitions()

@@ -13,13 +13,14 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/client"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/group"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
+	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
 )
 
 // patternInterval replaces client.WatchInterval with input.topic_pattern, which takes a
 // list of all the cluster's topics.
 const patternInterval = 5 * time.Second
 
-var errNoMatch = errors.New("waiting for a topic whose whole name matches input.topic_pattern")
+var errNoMatch = observer.Waiting{Err: errors.New("waiting for a topic whose whole name matches input.topic_pattern")}
 
 // topics watches and creates the topics that the stage reads and writes. It is safe for
 // concurrent use.
@@ -60,7 +61,7 @@ func (t *topics) describe(ctx context.Context) (counts map[string]int, missing, 
 	}
 	for _, name := range inputs {
 		if err := cluster.Topic(name).Err; client.IsMissingTopic(err) {
-			missing = fmt.Errorf("waiting for input topic %s: %w; create it, or correct input.topics", name, err)
+			missing = observer.Waiting{Err: fmt.Errorf("waiting for input topic %s: %w; create it, or correct input.topics", name, err)}
 		} else if err != nil {
 			missing = fmt.Errorf("topic %s: %w", name, err)
 		}

@@ -36,6 +36,9 @@ type dialError struct{ error }
 
 func (e dialError) Unwrap() error { return e.error }
 
+// Unreachable reports whether err says that no connection to a broker could be opened.
+func Unreachable(err error) bool { return errors.As(err, new(dialError)) }
+
 func newDialer(cfg config.Kafka) (*dialer, error) {
 	secure, tlsErr := newTLS(cfg.TLS)
 	login, saslErr := newLogin(cfg.SASL)

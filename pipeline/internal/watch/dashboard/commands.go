@@ -75,10 +75,7 @@ func newCommandView(name observer.Stream, c *message.Command) *commandView {
 	v := &commandView{
 		commandKey: commandKey{short(c.ID), name.ID()}, Command: short(c.Command), Action: message.Action(short(string(c.Action))),
 		Refused: c.Refused, Key: short(shownKey(name.Key)), Time: milliseconds(c.Time), Record: c.Record, Until: milliseconds(c.Until),
-		Reason: short(c.Reason), Summary: short(c.Summary), Streams: 1, eventTime: c.Time,
-	}
-	if !c.Sent.IsZero() {
-		v.Sent = c.Sent.UnixMilli()
+		Reason: short(c.Reason), Summary: short(c.Summary), Sent: unixMilli(c.Sent), Streams: 1, eventTime: c.Time,
 	}
 	if c.Like != nil {
 		v.Like = new(short(*c.Like))

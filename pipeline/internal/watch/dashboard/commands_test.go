@@ -56,7 +56,7 @@ func shownHealths(st *store, now time.Time) (list []string) {
 }
 
 func TestMaintenanceAddsFieldsAndKeepsTheReleasedValues(t *testing.T) {
-	d := New(Options{})
+	d, _ := newWithClock(Options{})
 	play(d, "pump", 0, result(0, numbered(2), constant(0.3)))
 	d.Alert(named("pump"), alert(message.Outlier, message.Firing, "o", 5))
 	d.Progress(named("new"), driver.Status{Window: 0.5}, nil)
@@ -70,9 +70,10 @@ func TestMaintenanceAddsFieldsAndKeepsTheReleasedValues(t *testing.T) {
 	stream := `{"id":"` + id + `","key":"pump","topic":"sensors","partition":0,"state":"warming","rows":10,"variables":2,"windows":1,"firing":0,` +
 		`"window_filled":1,"baseline_filled":1,"health":"warming","maintenance":` + oil + `,"planned_maintenance":` + paint
 	for path, want := range map[string]string{
-		"/api/overview":                         `{"revision":10,"streams":2,"alerts":1,"open":0,"health":{"accepted":0,"critical":0,"healthy":0,"silent":0,"warming":2,"warning":0},"maintenance":1,"records":null,"records_per_second":null,"lag":null,"rejected":{}}`,
+		"/api/overview": `{"revision":10,"streams":2,"alerts":1,"open":0,"health":{"accepted":0,"critical":0,"healthy":0,"silent":0,"warming":2,"warning":0},"maintenance":1,` +
+			`"shown":{"accepted":0,"critical":0,"healthy":0,"maintenance":1,"silent":0,"warming":1,"warning":0},"now":1767607200000,"last_message":1767607200000,"records":null,"records_per_second":null,"lag":null,"rejected":{}}`,
 		"/api/streams?q=maintenance":            `{"total":1,"items":[` + stream + `}]}`,
-		streamPath("pump"):                      stream + `,"history":[{"number":0,"end":1767607209000,"records":10}],"begun_spans":[` + oil + `],"planned_spans":[` + paint + `]}`,
+		streamPath("pump"):                      stream + `,"history":[{"number":0,"end":1767607209000,"records":10}],"last_message":1767607200000,"begun_spans":[` + oil + `],"planned_spans":[` + paint + `]}`,
 		"/api/fleet?limit=0":                    `{"groups":[{"health":"warming","total":2,"items":[]}]}`,
 		"/api/fleet?limit=0&maintenance=apart":  `{"groups":[{"health":"maintenance","total":1,"items":[]},{"health":"warming","total":1,"items":[]}]}`,
 		"/api/fleet?limit=0&health=maintenance": `{"groups":[{"health":"maintenance","total":1,"items":[]}]}`,

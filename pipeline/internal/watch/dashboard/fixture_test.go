@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -89,3 +90,16 @@ func get[T any](t *testing.T, h http.Handler, path string) T {
 }
 
 func streamPath(key string) string { return "/api/streams/" + named(key).ID() }
+
+// wallClock is a wall clock that a test sets. It starts at at(0).
+type wallClock struct{ passed atomic.Int64 }
+
+func (c *wallClock) now() time.Time       { return at(0).Add(time.Duration(c.passed.Load())) }
+func (c *wallClock) pass(d time.Duration) { c.passed.Add(int64(d)) }
+
+// newWithClock returns a Dashboard whose wall clock stands still until the test moves it.
+func newWithClock(o Options) (*Dashboard, *wallClock) {
+	d, clock := New(o), new(wallClock)
+	d.now = clock.now
+	return d, clock
+}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/signcorr/signcorr/pipeline/internal/watch/episode"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/maintenance"
+	"github.com/signcorr/signcorr/pipeline/message"
 )
 
 // maxSparklines is how many of the worst streams of each health come with readings to draw.
@@ -33,11 +34,15 @@ type streamView struct {
 	Maintenance *maintenance.Span `json:"maintenance,omitempty"`
 	Planned     *maintenance.Span `json:"planned_maintenance,omitempty"`
 
+	// Stopped marks a stream that is silent, and has the health critical for another alert.
+	Stopped bool `json:"stopped,omitempty"`
+
 	cause *episode.Episode // the episode that decides its health; may be nil
 }
 
 func (st *store) view(s *stream, now time.Time) streamView {
 	open, ended := st.episodes.Current(s.id)
+	_, outages := st.liveness.state()
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	v := streamView{
@@ -57,13 +62,20 @@ func (st *store) view(s *stream, now time.Time) streamView {
 	if st.report {
 		v.Health, v.cause = reportHealth(open, ended)
 	} else {
+		if ended != nil && ended.Episode == s.mended {
+			ended = nil
+		}
 		v.Health, v.cause = liveHealth(open, ended, time.UnixMilli(s.frames.end))
-		v.QuietFor = s.arrivals.overdue(now, s.frames.step).Milliseconds()
+		if s.arrivals.overdue(now, outages) {
+			v.QuietFor = now.Sub(s.arrivals.last()).Milliseconds()
+		}
 	}
 	switch {
 	case v.Maintenance != nil && (!st.report || v.cause == nil): // a report still shows the worst that a stream had
 		v.State, v.Health, v.cause, v.Firing, v.QuietFor = "warming", warming, nil, 0, 0
-	case v.Health > silent && v.QuietFor > 0:
+	case v.Health == critical:
+		v.Stopped = v.QuietFor > 0 || slices.ContainsFunc(open, isSilence)
+	case v.Health != silent && v.QuietFor > 0:
 		v.Health, v.cause = silent, nil
 	case v.Health == healthy && (v.Baseline < 1 || v.Window < 1 && !s.frames.hasResult):
 		v.Health = warming
@@ -79,19 +91,38 @@ func shownKey(key string) string {
 	return key
 }
 
-// shownHealth is the health under which the page lists the stream.
+// shownHealth is the health under which the page lists the stream. The released routes have a
+// stream in maintenance among the warming, and one whose silence is critical among the silent.
 func (v streamView) shownHealth() health {
-	if v.Maintenance != nil && v.Health == warming {
+	switch {
+	case v.Maintenance != nil && v.Health == warming:
 		return inMaintenance
+	case v.Health == silent && v.cause != nil && v.cause.Open() && v.cause.Severity == message.Critical:
+		return critical
 	}
 	return v.Health
 }
 
-// setApart gives the streams in maintenance a health of their own.
-func setApart(streams []streamView) {
-	for i := range streams {
-		streams[i].Health = streams[i].shownHealth()
+// counts reports whether the page counts the stream under a health. A stream may be both critical and silent.
+func (v streamView) counts(h health) bool {
+	return v.shownHealth() == h || h == silent && (v.Health == silent || v.Stopped)
+}
+
+// asShown returns the streams that the page counts under the named health, with that health. Without
+// a name it returns them all, each with its shown health.
+func asShown(streams []streamView, only string) []streamView {
+	shown := streams[:0]
+	for _, v := range streams {
+		h := healthNamed(only)
+		if only == "" {
+			h = v.shownHealth()
+		}
+		if v.counts(h) {
+			v.Health, v.Stopped = h, v.counts(silent) && v.counts(critical)
+			shown = append(shown, v)
+		}
 	}
+	return shown
 }
 
 // search returns, in no order, the streams whose key or topic contains query in any
@@ -102,7 +133,7 @@ func (st *store) search(query string, now time.Time) []streamView {
 	all := st.all()
 	found := make([]streamView, 0, len(all))
 	for _, s := range all {
-		if v := st.view(s, now); contains(v.Key) || contains(v.Topic) || v.State == query || healthNames[v.shownHealth()] == query {
+		if v := st.view(s, now); contains(v.Key) || contains(v.Topic) || v.State == query || v.counts(healthNamed(query)) {
 			found = append(found, v)
 		}
 	}
@@ -142,12 +173,12 @@ type group struct {
 
 type member struct {
 	streamView
-	Cause *episode.Episode `json:"cause,omitempty"`
-	Trace *episode.Trace   `json:"trace,omitempty"` // of the cause's most responsible variable
+	Cause episodeView    `json:"cause,omitzero"`
+	Trace *episode.Trace `json:"trace,omitempty"` // of the cause's most responsible variable
 }
 
 // fleet groups streams by health, worst first, with at most limit in each group.
-func fleet(streams []streamView, limit int) []group {
+func (st *store) fleet(streams []streamView, limit int, now time.Time) []group {
 	slices.SortFunc(streams, worstFirst)
 	groups := []group{}
 	for _, v := range streams {
@@ -158,7 +189,10 @@ func fleet(streams []streamView, limit int) []group {
 		if g.Total++; g.Total > limit {
 			continue
 		}
-		m := member{streamView: v, Cause: v.cause}
+		m := member{streamView: v}
+		if v.cause != nil {
+			m.Cause = st.episodeView(v.cause, now)
+		}
 		if g.Total <= maxSparklines && v.cause != nil && len(v.cause.Traces) > 0 {
 			m.Trace = &v.cause.Traces[0]
 		}

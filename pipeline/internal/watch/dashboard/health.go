@@ -28,14 +28,17 @@ var healthNames = [...]string{"critical", "warning", "silent", "accepted", "main
 // MarshalText implements [encoding.TextMarshaler].
 func (h health) MarshalText() ([]byte, error) { return []byte(healthNames[h]), nil }
 
+// healthNamed returns the health with this name, or −1.
+func healthNamed(name string) health { return health(slices.Index(healthNames[:], name)) }
+
 // acceptedFor is how long, in event time, a stream shows that a change was accepted.
 // That is long enough for each shift of a team to see it.
-const acceptedFor = 24 * time.Hour
+const acceptedFor = day
 
 // liveHealth returns the health of a stream, and the episode behind it if there is one.
 // last is the end of the stream's latest window.
 func liveHealth(open []*episode.Episode, ended *episode.Episode, last time.Time) (health, *episode.Episode) {
-	faults := slices.DeleteFunc(slices.Clone(open), func(e *episode.Episode) bool { return e.WholeStream })
+	faults := slices.DeleteFunc(slices.Clone(open), isSilence)
 	isSilent := len(faults) < len(open)
 	if len(faults) > 0 {
 		// A warning cannot end while its stream is silent, and must not hide that.
@@ -45,7 +48,7 @@ func liveHealth(open []*episode.Episode, ended *episode.Episode, last time.Time)
 	}
 	switch {
 	case isSilent:
-		return silent, open[slices.IndexFunc(open, func(e *episode.Episode) bool { return e.WholeStream })]
+		return silent, open[slices.IndexFunc(open, isSilence)]
 	case ended == nil:
 	case ended.Resolution == message.Expired && !last.After(*ended.Resolved):
 		return silent, ended
@@ -64,6 +67,8 @@ func reportHealth(open []*episode.Episode, ended *episode.Episode) (health, *epi
 	return h, cause
 }
 
+func isSilence(e *episode.Episode) bool { return e.WholeStream }
+
 func healthOf(e *episode.Episode) health {
 	switch {
 	case e.WholeStream:
@@ -72,37 +77,4 @@ func healthOf(e *episode.Episode) health {
 		return critical
 	}
 	return warning
-}
-
-// arrivals finds by the wall clock that a stream's messages are overdue. The detector finds
-// silence by comparing the streams of a partition, so it misses a stream that is alone
-// there, and the case in which they all stop, or the instance that has them does.
-type arrivals struct {
-	heard time.Time
-	// longest is the longest recent wait, as between the uploads of a device that
-	// sends its records in bursts. It ended at longestEnd.
-	longest    time.Duration
-	longestEnd time.Time
-}
-
-const (
-	minOverdue   = time.Minute // a rebalance or a restart may take nearly this long
-	overdueAfter = 3           // times the usual wait
-)
-
-func (p *arrivals) add(at time.Time) {
-	if wait := at.Sub(p.heard); !p.heard.IsZero() && (wait > p.longest || at.Sub(p.longestEnd) > 24*time.Hour) {
-		p.longest, p.longestEnd = wait, at
-	}
-	p.heard = later(p.heard, at)
-}
-
-// overdue returns for how long the stream has been quiet if that is too long, and
-// otherwise 0. step is the event time between its windows, or 0 while that is unknown.
-func (p *arrivals) overdue(now time.Time, step time.Duration) time.Duration {
-	quiet := now.Sub(p.heard)
-	if step == 0 || p.heard.IsZero() || quiet < minOverdue || quiet/overdueAfter < max(step, p.longest) {
-		return 0
-	}
-	return quiet
 }

@@ -12,7 +12,7 @@ import (
 
 // healths lists a store's streams, worst first.
 func healths(st *store, now time.Time) (list []string) {
-	for _, g := range fleet(st.search("", now), 100) {
+	for _, g := range st.fleet(st.search("", now), 100, now) {
 		for _, m := range g.Items {
 			list = append(list, m.Key+" "+healthNames[g.Health])
 		}

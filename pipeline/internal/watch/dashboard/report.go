@@ -70,10 +70,9 @@ func (r *Report) WriteTo(w io.Writer) (int64, error) {
 func (r *Report) data() reportData {
 	r.episodes.Trim()
 	var noClock time.Time // a report does not depend on the present time
-	streams := r.search("", noClock)
-	setApart(streams)
+	streams := asShown(r.search("", noClock), "")
 	data := reportData{
-		Title: r.title, Overview: r.overview(noClock), Fleet: fleet(streams, len(streams)),
+		Title: r.title, Overview: r.overview(noClock), Fleet: r.fleet(streams, len(streams), noClock),
 		Streams: []reportStream{}, Alerts: []incidentView{},
 	}
 	var rows int64
@@ -89,7 +88,7 @@ func (r *Report) data() reportData {
 	episodes, _ := r.episodes.Since(0)
 	slices.SortFunc(episodes, episode.WorstFirst)
 	for _, e := range episodes {
-		data.Alerts = append(data.Alerts, newIncidentView(e))
+		data.Alerts = append(data.Alerts, r.incidentView(e, noClock))
 	}
 	messages := r.commands.all()
 	data.Commands = map[string][]*commandView{"": byCommand(messages)}

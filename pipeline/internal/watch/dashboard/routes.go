@@ -4,15 +4,18 @@ import (
 	"cmp"
 	"embed"
 	"encoding/json"
+	"errors"
 	"io/fs"
 	"mime"
 	"net/http"
 	"path"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/signcorr/signcorr/pipeline/internal/watch/episode"
+	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
@@ -57,26 +60,32 @@ func serveFile(w http.ResponseWriter, r *http.Request) {
 }
 
 func (d *Dashboard) liveOverview() overview {
-	now := time.Now()
-	o := d.overview(now)
+	c := d.check()
+	o := d.overview(c.now)
 	o.Revision += d.comparison.revision.Load()
-	o.Caption, o.traffic = d.caption.Load(), d.meter.read(now)
-	if ready := d.options.Ready; ready != nil {
-		if err := ready(); err != nil {
-			o.Problem = err.Error()
-		}
+	o.Caption, o.traffic = d.caption.Load(), d.meter.read(c.now)
+	last, _ := d.liveness.state()
+	o.Now, o.LastMessage = c.now.UnixMilli(), unixMilli(last)
+	if c.blind || d.stalled(c.now) {
+		o.Outage = &outage{Cause: c.cause}
+	}
+	if c.problem != nil {
+		o.Problem, o.Waiting = c.problem.Error(), errors.As(c.problem, new(observer.Waiting))
 	}
 	if all := d.options.Partitions; all != nil && o.Problem == "" && o.partitions < all() {
 		o.Share = &share{Partitions: o.partitions, Of: all(), Link: d.options.Link}
 	}
 	if backlog := d.options.Backlog; backlog != nil {
-		o.FromTopics, o.Lag = true, new(backlog())
+		o.FromTopics, o.Lag, o.ReadingOlder = true, new(backlog()), d.readingOlder.Load()
+		if cfg := d.options.Settings; cfg != nil && o.Outage != nil {
+			o.Outage.Group = cfg.Kafka.Group
+		}
 	}
 	return o
 }
 
 func (d *Dashboard) serveStreams(w http.ResponseWriter, r *http.Request) {
-	streams := d.search(r.URL.Query().Get("q"), time.Now())
+	streams := d.search(r.URL.Query().Get("q"), d.check().now)
 	slices.SortFunc(streams, alertingFirst)
 	replyPage(w, r, streams)
 }
@@ -86,17 +95,22 @@ func (d *Dashboard) serveFleet(w http.ResponseWriter, r *http.Request) {
 	if !ok {
 		return
 	}
-	streams := d.search(r.URL.Query().Get("q"), time.Now())
-	only := r.URL.Query().Get("health")
-	if r.URL.Query().Get("maintenance") == "apart" || only == healthNames[inMaintenance] {
-		setApart(streams)
-	}
-	if only != "" {
-		streams = slices.DeleteFunc(streams, func(v streamView) bool { return healthNames[v.Health] != only })
+	query, now := r.URL.Query(), d.check().now
+	streams, only := d.search(query.Get("q"), now), query.Get("health")
+	if query.Get("count") == "shown" {
+		streams = asShown(streams, only)
+	} else {
+		apart := query.Get("maintenance") == "apart" || only == healthNames[inMaintenance]
+		for i, v := range streams {
+			if apart && v.counts(inMaintenance) {
+				streams[i].Health = inMaintenance
+			}
+		}
+		streams = slices.DeleteFunc(streams, func(v streamView) bool { return only != "" && healthNames[v.Health] != only })
 	}
 	reply(w, struct {
 		Groups []group `json:"groups"`
-	}{fleet(streams, limit)})
+	}{d.fleet(streams, limit, now)})
 }
 
 func (d *Dashboard) serveIncident(w http.ResponseWriter, r *http.Request) {
@@ -105,7 +119,7 @@ func (d *Dashboard) serveIncident(w http.ResponseWriter, r *http.Request) {
 		refuse(w, http.StatusNotFound, "no such episode is kept here; the alerts topic has them all")
 		return
 	}
-	view := newIncidentView(e)
+	view := d.incidentView(e, d.check().now)
 	if s := d.withID(e.Stream); s != nil && e.Open() {
 		view.Accept = acceptCommand(d.options.Settings, shownKey(s.name.Key))
 	}
@@ -122,43 +136,40 @@ func (d *Dashboard) serveCommands(w http.ResponseWriter, r *http.Request) {
 	replyPage(w, r, byCommand(messages))
 }
 
-// serveAlerts lists the firing episodes and then the resolved, newest first.
-// Outliers come and go quickly, so they follow the other firing ones.
+// serveAlerts lists the episodes that pass the filters.
 func (d *Dashboard) serveAlerts(w http.ResponseWriter, r *http.Request) {
-	query := r.URL.Query()
+	query, now := r.URL.Query(), d.check().now
+	order, ok := map[string]func(a, b *episode.Episode) int{"": openThenNewest, "worst": openThenWorst}[query.Get("order")]
+	if !ok {
+		refuse(w, http.StatusBadRequest, `order must be "worst", or be left out`)
+		return
+	}
 	stream, kind, severity := query.Get("stream"), message.Kind(query.Get("kind")), message.Severity(query.Get("severity"))
 	episodes, _ := d.episodes.Since(0)
-	slices.SortFunc(episodes, episode.NewestFirst)
-	var firing, outliers, resolved []*episode.Episode
-	for _, e := range episodes {
-		switch {
-		case stream != "" && e.Stream != stream, kind != "" && e.Kind != kind, severity != "" && e.Severity != severity:
-		case e.State == message.Resolved:
-			resolved = append(resolved, e)
-		case e.Kind == message.Outlier:
-			outliers = append(outliers, e)
-		default:
-			firing = append(firing, e)
-		}
-	}
-	replyPage(w, r, slices.Concat(firing, outliers, resolved))
+	episodes = slices.DeleteFunc(episodes, func(e *episode.Episode) bool {
+		return stream != "" && e.Stream != stream || kind != "" && e.Kind != kind || severity != "" && e.Severity != severity ||
+			slices.ContainsFunc(query["q"], func(text string) bool { return !d.mentions(e, strings.ToLower(text)) })
+	})
+	slices.SortFunc(episodes, order)
+	replyPageOf(w, r, episodes, func(e *episode.Episode) episodeView { return d.episodeView(e, now) })
 }
 
 // snapshot is a stream with its frames, and those of the comparison.
 type snapshot struct {
+	now                 time.Time
 	stream              *stream
 	history, comparison []*frame
 }
 
 func (d *Dashboard) withStream(serve func(http.ResponseWriter, *http.Request, snapshot)) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		id, now := r.PathValue("id"), time.Now()
+		id, now := r.PathValue("id"), d.check().now
 		s := d.watch(id, now)
 		if s == nil {
 			refuse(w, http.StatusNotFound, "this instance has no such stream: it expired or moved; api/streams lists the current ones")
 			return
 		}
-		snap := snapshot{stream: s, history: s.history(), comparison: d.comparison.watch(id, now).history()}
+		snap := snapshot{now: now, stream: s, history: s.history(), comparison: d.comparison.watch(id, now).history()}
 		if n := len(snap.comparison); n > 0 {
 			// Both methods must show the same window, so go no further than the slower engine.
 			if i := slices.Index(snap.history, find(snap.history, snap.comparison[n-1].Number)); i >= 0 {
@@ -170,7 +181,7 @@ func (d *Dashboard) withStream(serve func(http.ResponseWriter, *http.Request, sn
 }
 
 func (d *Dashboard) serveStream(w http.ResponseWriter, _ *http.Request, s snapshot) {
-	reply(w, d.detail(s.stream, s.history, time.Now()))
+	reply(w, d.detail(s.stream, s.history, s.now))
 }
 
 // serveWindow gives the nearest window that is kept: on a fast stream, the one
@@ -219,12 +230,23 @@ func serveScores(w http.ResponseWriter, _ *http.Request, s snapshot) {
 
 // replyPage sends the first ?limit= items, and how many there are in all.
 func replyPage[T any](w http.ResponseWriter, r *http.Request, items []T) {
-	if limit, ok := limitOf(w, r); ok {
-		reply(w, struct {
-			Total int `json:"total"`
-			Items []T `json:"items"`
-		}{len(items), append([]T{}, items[:min(limit, len(items))]...)})
+	replyPageOf(w, r, items, func(item T) T { return item })
+}
+
+// replyPageOf is like replyPage, and sends a view of each item.
+func replyPageOf[T, V any](w http.ResponseWriter, r *http.Request, items []T, view func(T) V) {
+	limit, ok := limitOf(w, r)
+	if !ok {
+		return
 	}
+	views := make([]V, min(limit, len(items)))
+	for i := range views {
+		views[i] = view(items[i])
+	}
+	reply(w, struct {
+		Total int `json:"total"`
+		Items []V `json:"items"`
+	}{len(items), views})
 }
 
 // limitOf returns a request's ?limit=, or else refuses the request.

@@ -24,7 +24,7 @@ import (
 
 // The bodies are spelt out, since they are a public contract.
 func TestRoutes(t *testing.T) {
-	d := New(Options{Ready: func() error { return errors.New("no broker") }})
+	d, _ := newWithClock(Options{Ready: func() error { return errors.New("no broker") }})
 	pump := named("Pump")
 	r := result(0, []string{"a", "b", "c"}, func(i, j int) float64 { return []float64{0.42, math.NaN(), -0.05}[i+j-1] })
 	r.Notes, r.Transform, r.Horizon = []message.Note{{Reason: "tied", Variables: []string{"c"}}}, "diff", "2m"
@@ -47,16 +47,17 @@ func TestRoutes(t *testing.T) {
 
 	id := pump.ID()
 	stream := `{"id":"` + id + `","key":"Pump","topic":"sensors","partition":0,"state":"alerting","rows":10,"variables":3,"windows":1,"firing":1,"window_filled":1,"baseline_filled":1,"health":"warning"`
-	sensor := `{"id":"","kind":"sensor","state":"firing","episode":"s","key":"","time":"2026-01-05T10:00:02Z","record":2,"summary":"firing [a]","variables":[{"name":"a"}],"stream":"` + id + `","headline":"firing [a]"`
+	sensor := `{"id":"","kind":"sensor","state":"firing","episode":"s","key":"","time":"2026-01-05T10:00:02Z","record":2,"summary":"firing [a]","variables":[{"name":"a"}],"stream":"` + id + `","headline":"firing [a]","open_for":7000`
 	for path, want := range map[string]string{
-		"/api/overview":        `{"revision":6,"streams":2,"alerts":2,"open":1,"health":{"accepted":0,"critical":0,"healthy":0,"silent":0,"warming":1,"warning":1},"problem":"no broker","records":null,"records_per_second":null,"lag":null,"rejected":{}}`,
+		"/api/overview": `{"revision":6,"streams":2,"alerts":2,"open":1,"health":{"accepted":0,"critical":0,"healthy":0,"silent":0,"warming":1,"warning":1},` +
+			`"shown":{"accepted":0,"critical":0,"healthy":0,"maintenance":0,"silent":0,"warming":1,"warning":1},"now":1767607200000,"last_message":1767607200000,"problem":"no broker","records":null,"records_per_second":null,"lag":null,"rejected":{}}`,
 		"/api/streams?limit=1": `{"total":2,"items":[` + stream + `}]}`,
 		"/api/streams?q=pU":    `{"total":1,"items":[` + stream + `}]}`,
 		"/api/streams?q=none":  `{"total":0,"items":[]}`,
 
 		"/api/streams?q=warming&limit=0": `{"total":1,"items":[]}`,
 
-		"/api/streams/" + id:                     stream + `,"history":[{"number":0,"end":1767607209000,"records":10}]}`,
+		"/api/streams/" + id:                     stream + `,"history":[{"number":0,"end":1767607209000,"records":10}],"last_message":1767607200000}`,
 		"/api/streams/" + id + "/windows/latest": `{"number":0,"end":1767607209000,"records":10,"start":1767607200000,"partial":false,"method":"spatial-sign","transform":"diff","horizon":"2m","variables":["a","b","c"],"notes":[{"reason":"tied","variables":["c"]}],"correlation":[0.4200,null,-0.0500],"baseline":[null,null,0.9000]}`,
 		"/api/streams/" + id + "/pair?a=b&b=a":   `{"points":[{"number":0,"time":1767607209000,"correlation":0.4200,"lower":0.3200,"upper":0.5200}]}`,
 		"/api/streams/" + id + "/pair?a=a&b=z":   `{"points":[{"number":0,"time":1767607209000,"correlation":null,"lower":null,"upper":null}]}`,
@@ -80,6 +81,7 @@ func TestRoutes(t *testing.T) {
 		streamPath("Pump") + "/windows/x":     http.StatusBadRequest,
 		streamPath("Pump") + "/pair?a=a":      http.StatusBadRequest,
 		"/api/alerts/" + id + "/nothing":      http.StatusNotFound,
+		"/api/alerts?order=best":              http.StatusBadRequest,
 		"/api/alerts?limit=-1":                http.StatusBadRequest,
 	} {
 		if w := request(d, path); w.Code != want || !strings.HasPrefix(w.Body.String(), `{"error":"`) {

@@ -1,6 +1,7 @@
 package dashboard
 
 import (
+	"cmp"
 	"maps"
 	"math/bits"
 	"slices"
@@ -12,7 +13,6 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/episode"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
-	"github.com/signcorr/signcorr/pipeline/message"
 )
 
 // A stream is watched while someone has its page open. It then keeps more history.
@@ -38,7 +38,11 @@ type store struct {
 	policy
 	episodes episode.Log
 	commands commandLog
-	revision atomic.Int64 // grows with every change
+	liveness liveness
+	// now returns the wall-clock time, or zero for a report, which must not depend on it.
+	now          func() time.Time
+	revision     atomic.Int64 // grows with every change
+	readingOlder atomic.Bool  // a TopicReader has yet to visit older messages
 	// A stream may hold sharedShare bytes. A watched one may hold watchedShare, if that is more.
 	sharedShare, watchedShare atomic.Int64
 
@@ -46,141 +50,24 @@ type store struct {
 	streams  map[observer.Stream]*stream
 	byID     map[string]*stream
 	lastSeen map[*stream]time.Time // of the watched streams
+	// partitions has the clock of each partition, under a name without a key.
+	partitions map[observer.Stream]*partitionClock
 }
 
 func newStore(p policy) *store {
-	return &store{
-		policy:   p,
-		episodes: episode.Log{Worst: p.report},
-		streams:  map[observer.Stream]*stream{},
-		byID:     map[string]*stream{},
-		lastSeen: map[*stream]time.Time{},
+	st := &store{
+		policy:     p,
+		episodes:   episode.Log{Worst: p.report},
+		now:        time.Now,
+		streams:    map[observer.Stream]*stream{},
+		byID:       map[string]*stream{},
+		lastSeen:   map[*stream]time.Time{},
+		partitions: map[observer.Stream]*partitionClock{},
 	}
-}
-
-// now returns the wall-clock time, or zero for a report, which must not depend on it.
-func (st *store) now() time.Time {
-	if st.report {
-		return time.Time{}
+	if p.report {
+		st.now = func() time.Time { return time.Time{} }
 	}
-	return time.Now()
-}
-
-// take stores a message from a topic. published is its Kafka timestamp.
-func (st *store) take(name observer.Stream, m message.Message, published time.Time) {
-	switch m := m.(type) {
-	case *message.Result:
-		st.result(name, m, nil, published)
-		status := driver.Status{Rows: m.Rows, Variables: len(m.Variables), Window: 1, Baseline: 1}
-		if m.Warmup != nil {
-			status.Baseline = *m.Warmup
-		}
-		st.progress(name, &status, nil, published)
-	case *message.Score:
-		st.progress(name, nil, []driver.Verdict{{Time: m.Time.UnixNano(), Record: m.Record, Score: m.Score, Threshold: m.Threshold, Outlier: m.Outlier}}, published)
-	case *message.Alert:
-		st.alert(name, m, published)
-	case *message.Command:
-		st.command(name, m, published, false)
-	}
-}
-
-// Result implements [observer.Observer].
-func (st *store) Result(name observer.Stream, r *message.Result, baseline *driver.Correlations) {
-	st.result(name, r, baseline, st.now())
-}
-
-func (st *store) result(name observer.Stream, r *message.Result, baseline *driver.Correlations, at time.Time) {
-	s := st.stream(name)
-	st.episodes.AddOngoing(s.id, r.Ongoing)
-	var f *frame
-	if s.watched.Load() || frameBytes(len(r.Variables)) <= st.allowance(s).frames {
-		previous := s.latest()
-		f = newFrame(r, previous)
-		if baseline != nil && (!st.report || s.baselineDue(f)) {
-			start := time.Now()
-			f.setBaseline(baseline)
-			// Spend at most a hundredth of the time on baselines.
-			s.nextBaseline = start.Add(max(time.Second, 100*time.Since(start)))
-			s.baselineAge = 0
-		}
-	}
-	s.mu.Lock()
-	if r.Rows < s.frames.rows { // the stream has restarted
-		s.frames, s.scores = frames{full: s.frames.full}, peaks{}
-	}
-	s.frames.add(f, r)
-	s.schedule.Result(r, at)
-	s.fit(st.allowance(s), st.report)
-	s.mu.Unlock()
-	st.revision.Add(1)
-}
-
-// WantsBaseline implements [observer.Observer]. A live store wants one at most once a
-// second, and only for the watched streams if there are many.
-func (st *store) WantsBaseline(name observer.Stream) bool {
-	if st.report {
-		return true
-	}
-	s, fewStreams := st.stream(name), st.sharedShare.Load() >= int64(st.shared/maxWatched)
-	if !fewStreams && !s.watched.Load() {
-		return false
-	}
-	f := s.latest()
-	return f == nil || f.Baseline == nil || time.Now().After(s.nextBaseline)
-}
-
-// baselineDue reports whether a report's frame f should get a fresh baseline. It counts frames
-// and does not read the clock, so that the same input gives the same file.
-func (s *stream) baselineDue(f *frame) bool {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.frames.keepsNext() {
-		s.baselineAge++
-	}
-	return f.Baseline == nil || s.baselineAge >= 10
-}
-
-// Alert implements [observer.Observer].
-func (st *store) Alert(name observer.Stream, a *message.Alert) { st.alert(name, a, st.now()) }
-
-func (st *store) alert(name observer.Stream, a *message.Alert, at time.Time) {
-	s := st.stream(name)
-	s.mu.Lock()
-	s.schedule.Alert(a, at)
-	s.alerted = later(s.alerted, at)
-	s.mu.Unlock()
-	if st.episodes.Add(s.id, a) {
-		st.revision.Add(1)
-	}
-	if st.report && !s.watched.Load() {
-		// A report's reader will open the streams that had alerts, so they count as watched.
-		st.mu.Lock()
-		if len(st.lastSeen) < maxWatched {
-			st.lastSeen[s] = time.Time{}
-			st.divideWatched()
-		}
-		st.mu.Unlock()
-	}
-}
-
-// Progress implements [observer.Observer].
-func (st *store) Progress(name observer.Stream, status driver.Status, scores []driver.Verdict) {
-	st.progress(name, &status, scores, st.now())
-}
-
-// progress stores a stream's status, unless that is nil, its scores and their time of arrival.
-func (st *store) progress(name observer.Stream, status *driver.Status, scores []driver.Verdict, at time.Time) {
-	s := st.stream(name)
-	s.mu.Lock()
-	if status != nil {
-		s.status = *status
-	}
-	s.schedule.Scores(scores, at)
-	s.arrive(at)
-	s.scores.add(scores, st.allowance(s).scores, s.scoresFrom(st.report))
-	s.mu.Unlock()
-	st.revision.Add(1)
+	return st
 }
 
 // Forget implements [observer.Observer]. A report forgets nothing.
@@ -213,9 +100,14 @@ func (st *store) stream(name observer.Stream) *stream {
 	// The key may be a slice of a large input buffer.
 	name.Key = strings.Clone(name.Key)
 	s = &stream{name: name, id: name.ID(), status: driver.Status{Window: 1, Baseline: 1}}
+	if st.report {
+		s.peakFrames = new(peakFrames)
+	}
 	st.mu.Lock()
 	defer st.mu.Unlock()
-	st.streams[name], st.byID[s.id] = s, s
+	partition := observer.Stream{Topic: name.Topic, Partition: name.Partition}
+	s.clock.partition = cmp.Or(st.partitions[partition], new(partitionClock))
+	st.streams[name], st.byID[s.id], st.partitions[partition] = s, s, s.clock.partition
 	st.divideShared()
 	return s
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
+	"github.com/signcorr/signcorr/pipeline/internal/watch/episode"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
@@ -38,14 +39,29 @@ type TopicReader struct {
 	seen    idSet
 	// startUnread holds the episodes whose resolved message has been read, but not their firing one.
 	// It is nil once there is nothing older to read.
-	startUnread   map[string]bool
+	startUnread map[string]*unread
+	// ended counts the older episodes that have ended, so that no more are decoded than can be kept.
+	ended         map[quota]int
 	newest, swept time.Time // Kafka timestamps
 	warned        time.Time
 }
 
+// unread is an episode that is being read from its end back.
+type unread struct {
+	end      head
+	messages []record.Raw // those not yet taken, which depends on its class
+}
+
+// A quota is that of one class of episodes in one partition of the alerts topic.
+type quota struct {
+	partition int
+	class     episode.Class
+}
+
 // TopicReader returns a reader for the topics that cfg names.
 func (d *Dashboard) TopicReader(cfg *config.Config, log *slog.Logger) *TopicReader {
-	return &TopicReader{store: d.store, alerts: cfg.Output.Alerts, idle: cfg.Limits.Idle, log: log, startUnread: map[string]bool{}}
+	d.readingOlder.Store(true)
+	return &TopicReader{store: d.store, alerts: cfg.Output.Alerts, idle: cfg.Limits.Idle, log: log, startUnread: map[string]*unread{}, ended: map[quota]int{}}
 }
 
 // Visit takes messages in the order in which they were published.
@@ -57,7 +73,7 @@ func (t *TopicReader) Visit(records []record.Raw) {
 			continue
 		}
 		if t.startUnread != nil && h.State == message.Resolved && !t.knows(raw, h) {
-			t.startUnread[h.Episode] = true
+			t.startUnread[h.Episode] = &unread{end: h}
 		}
 		t.take(raw)
 		t.newest = later(t.newest, raw.Time)
@@ -65,8 +81,8 @@ func (t *TopicReader) Visit(records []record.Raw) {
 	t.sweep()
 }
 
-// VisitOlder takes messages from before those visited so far. It keeps only what the
-// present state needs: the episodes that are still open or were accepted, the commands,
+// VisitOlder takes messages from before those visited so far. It keeps the episodes that are
+// still open or were accepted, as many others as the store has room for, the commands,
 // and the last result of each stream that has had none since.
 func (t *TopicReader) VisitOlder(records []record.Raw) {
 	unknown := make(map[observer.Stream][]*record.Raw)
@@ -103,17 +119,39 @@ func (t *TopicReader) takeOlderAlert(raw *record.Raw, h head) {
 		return
 	}
 	if h.State == message.Resolved {
-		t.startUnread[h.Episode] = true
+		t.startUnread[h.Episode] = &unread{end: h}
 	}
-	ended := t.startUnread[h.Episode] || t.seen.has(h.Episode)
-	if ended && h.State == message.Firing {
-		// This may be a repeat, with the episode's updates a little further back.
-		delete(t.startUnread, h.Episode)
-		t.seen.add(h.Episode)
-	}
-	wanted := !ended || t.knows(raw, h) || h.Resolution == message.Accepted || h.Resolution == message.Expired
-	if wanted && (!t.expired(raw.Time) || t.store.hasResult(observer.StreamOf(raw))) {
+	u := t.startUnread[h.Episode]
+	open := u == nil && !t.seen.has(h.Episode)
+	switch {
+	case t.expired(raw.Time) && !t.store.hasResult(observer.StreamOf(raw)): // the stage has forgotten its stream
+	case open || t.knows(raw, h) || h.Resolution == message.Accepted || h.Resolution == message.Expired:
 		t.take(raw)
+	case u != nil:
+		held := *raw
+		held.Value = bytes.Clone(raw.Value) // which would otherwise keep its whole batch in memory
+		u.messages = append(u.messages, held)
+	}
+	if u == nil || h.State != message.Firing {
+		return
+	}
+	// This may be a repeat, with the episode's updates a little further back.
+	delete(t.startUnread, h.Episode)
+	t.seen.add(h.Episode)
+	t.takeEnded(u, h.Record)
+}
+
+// takeEnded takes the messages of an episode that opened at the record first, if its class has room.
+func (t *TopicReader) takeEnded(u *unread, first int64) {
+	if len(u.messages) == 0 {
+		return
+	}
+	end := &message.Alert{Kind: u.end.Kind, State: u.end.State, Severity: u.end.Severity, Resolution: u.end.Resolution, Record: u.end.Record}
+	q := quota{u.messages[0].Partition, episode.ClassOf(end, first)}
+	if t.ended[q]++; t.ended[q] <= episode.Kept {
+		for i := range u.messages {
+			t.take(&u.messages[i])
+		}
 	}
 }
 
@@ -131,7 +169,13 @@ func (t *TopicReader) takeOlderCommand(raw *record.Raw, h head) {
 }
 
 // NoneOlder notes that VisitOlder will not be called again.
-func (t *TopicReader) NoneOlder() { t.startUnread = nil }
+func (t *TopicReader) NoneOlder() {
+	for _, u := range t.startUnread { // their firing messages are out of reach
+		t.takeEnded(u, u.end.Record)
+	}
+	t.startUnread, t.ended = nil, nil
+	t.store.readingOlder.Store(false)
+}
 
 func (t *TopicReader) knows(raw *record.Raw, h head) bool {
 	return t.store.episodes.Find(observer.StreamOf(raw).ID(), h.Episode) != nil
@@ -196,8 +240,9 @@ func (t *TopicReader) sweep() {
 // moved reports whether s has stopped because its key has gone on in another partition, up to the
 // time latest. An open episode shows that the stage still has the stream.
 func (t *TopicReader) moved(s *stream, latest time.Time) bool {
+	_, outages := t.store.liveness.state()
 	s.mu.Lock()
-	stopped := s.arrivals.overdue(latest, s.frames.step) > 0
+	stopped := s.arrivals.overdue(latest, outages)
 	s.mu.Unlock()
 	open, _ := t.store.episodes.Current(s.id)
 	return stopped && s.name.Key != "" && len(open) == 0
@@ -231,13 +276,19 @@ type head struct {
 	Episode    string             `json:"episode"`
 	State      message.State      `json:"state"`
 	Resolution message.Resolution `json:"resolution"`
+	Kind       message.Kind       `json:"kind"`
+	Severity   message.Severity   `json:"severity"`
+	Record     int64              `json:"record"`
 }
 
 // readHead reads the head of a message, at a cost that does not grow with the message's size.
 func readHead(value []byte) (h head, err error) {
-	// The head's fields are written before the key. If another program has
-	// reordered them, the whole message is parsed.
+	// The head's fields are written before the key, or in an alert before the summary. If another
+	// program has reordered them, the whole message is parsed.
 	start, _, _ := bytes.Cut(value, []byte(`,"key":`))
+	if bytes.Contains(start, []byte(`"episode":`)) {
+		start, _, _ = bytes.Cut(value, []byte(`,"summary":`))
+	}
 	if json.Unmarshal(append(slices.Clip(start), '}'), &h) != nil || !h.complete() {
 		err = json.Unmarshal(value, &h)
 	}

@@ -19,12 +19,21 @@ type overview struct {
 	Open     int            `json:"open"`   // episodes now
 	Health   map[health]int `json:"health"` // streams
 	// Maintenance counts the streams in maintenance. Health has them among the warming.
-	Maintenance int      `json:"maintenance,omitempty"`
+	Maintenance int `json:"maintenance,omitempty"`
+	// Shown counts the streams as the page does. One that is both critical and silent is in both counts.
+	Shown map[health]int `json:"shown"`
+	// Now and LastMessage are wall-clock times. A report has neither.
+	Now         int64    `json:"now,omitempty"`
+	LastMessage int64    `json:"last_message,omitempty"`
+	Outage      *outage  `json:"outage,omitempty"`
 	Problem     string   `json:"problem,omitempty"`
+	Waiting     bool     `json:"waiting,omitempty"` // the problem is only that the process is starting, or lacks a topic
 	Caption     *Caption `json:"caption,omitempty"`
 	Share       *share   `json:"share,omitempty"`
 	// FromTopics is set in signcorr dashboard, which knows nothing of the input.
 	FromTopics bool `json:"from_topics,omitempty"`
+	// ReadingOlder is set while it still searches the topics' past for episodes and commands.
+	ReadingOlder bool `json:"reading_older,omitempty"`
 	traffic
 }
 
@@ -36,9 +45,9 @@ type share struct {
 }
 
 func (st *store) overview(now time.Time) overview {
-	o := overview{Revision: st.revision.Load(), Alerts: st.episodes.Total(), Health: map[health]int{}}
+	o := overview{Revision: st.revision.Load(), Alerts: st.episodes.Total(), Health: map[health]int{}, Shown: map[health]int{}}
 	for h := range healthNames {
-		o.Health[health(h)] = 0
+		o.Health[health(h)], o.Shown[health(h)] = 0, 0
 	}
 	delete(o.Health, inMaintenance)
 	for _, s := range st.all() {
@@ -46,29 +55,32 @@ func (st *store) overview(now time.Time) overview {
 		o.Streams++
 		o.Health[v.Health]++
 		o.Open += v.Firing
-		if v.shownHealth() == inMaintenance {
-			o.Maintenance++
+		o.Shown[v.shownHealth()]++
+		if v.counts(critical) && v.counts(silent) {
+			o.Shown[silent]++
 		}
 	}
+	o.Maintenance = o.Shown[inMaintenance]
 	return o
 }
 
 // incidentView is an episode's page: the episode with its messages and its readings.
 type incidentView struct {
-	*episode.Episode
+	episodeView
 	Steps  []episode.Step  `json:"steps"`
 	Traces []episode.Trace `json:"traces"`
 	Accept string          `json:"accept_command,omitempty"` // for a POSIX shell
 }
 
-func newIncidentView(e *episode.Episode) incidentView {
-	return incidentView{Episode: e, Steps: e.Steps, Traces: append([]episode.Trace{}, e.Traces...)}
+func (st *store) incidentView(e *episode.Episode, now time.Time) incidentView {
+	return incidentView{episodeView: st.episodeView(e, now), Steps: e.Steps, Traces: append([]episode.Trace{}, e.Traces...)}
 }
 
 // streamDetail is a stream with the list of its windows that can be requested.
 type streamDetail struct {
 	streamView
-	History []windowRef `json:"history"`
+	History     []windowRef `json:"history"`
+	LastMessage int64       `json:"last_message,omitempty"` // by the wall clock
 	// These are its spans of maintenance.
 	BegunSpans   []maintenance.Span `json:"begun_spans,omitempty"`
 	PlannedSpans []maintenance.Span `json:"planned_spans,omitempty"`
@@ -78,11 +90,20 @@ func (st *store) detail(s *stream, history []*frame, now time.Time) streamDetail
 	d := streamDetail{streamView: st.view(s, now), History: make([]windowRef, len(history))}
 	s.mu.Lock()
 	d.BegunSpans, d.PlannedSpans = s.schedule.Spans(now)
+	d.LastMessage = unixMilli(s.arrivals.last())
 	s.mu.Unlock()
 	for i, f := range history {
 		d.History[i] = f.windowRef
 	}
 	return d
+}
+
+// unixMilli returns t in Unix milliseconds, or 0 if it is zero.
+func unixMilli(t time.Time) int64 {
+	if t.IsZero() {
+		return 0
+	}
+	return t.UnixMilli()
 }
 
 // windowView is a frame as its route serves it. Only a report's frames have their intervals.

@@ -153,16 +153,16 @@ func (l *Log) addWhole(stream, episode string, severity message.Severity, row in
 func TestABurstPushesOutOnlyEpisodesLikeIt(t *testing.T) {
 	var log Log
 	log.Add("s", alert("open", message.Firing, message.Warning, 0, "a"))
-	log.addWhole("t", "accepted", message.Warning, 1, message.Accepted)
+	log.addWhole("t", "accepted", message.Critical, 1, message.Accepted)
 	log.addWhole("s", "critical", message.Critical, 2, message.Recovered)
-	for n := range 3 * kept {
+	for n := range 3 * Kept {
 		log.addWhole("s", fmt.Sprint(n), message.Warning, 10+n, message.Recovered)
 	}
 	log.Trim()
-	if all, _ := log.Since(0); len(all) != kept+3 || log.Find("s", "critical") == nil || log.Find("s", fmt.Sprint(2*kept)) == nil {
+	if all, _ := log.Since(0); len(all) != Kept+3 || log.Find("s", "critical") == nil || log.Find("s", fmt.Sprint(2*Kept)) == nil {
 		t.Errorf("%d episodes are kept, and not the critical one or the newest", len(all))
 	}
-	for n := range 3 * kept {
+	for n := range 3 * Kept {
 		log.addWhole("u", fmt.Sprint(n), message.Critical, 10+n, message.Recovered)
 	}
 	open, _ := log.Current("s")
@@ -189,11 +189,11 @@ func TestALastingOutlierIsWorseThanAHigherBriefOne(t *testing.T) {
 func TestAFileKeepsItsWorst(t *testing.T) {
 	log := Log{Worst: true}
 	log.addWhole("mild", "only", message.Warning, 0, message.Recovered)
-	for n := 3 * kept; n > 0; n-- {
+	for n := 3 * Kept; n > 0; n-- {
 		log.addWhole("s", fmt.Sprint(n), message.Warning, n, message.Recovered) // the score is the row
 	}
 	log.Trim()
-	if _, worst := log.Current("s"); worst.Record != 3*kept || log.Find("s", "1") != nil || log.Find("mild", "only") == nil {
+	if _, worst := log.Current("s"); worst.Record != 3*Kept || log.Find("s", "1") != nil || log.Find("mild", "only") == nil {
 		t.Errorf("the worst is at row %d, or the mildest is kept, or a stream has lost its only episode", worst.Record)
 	}
 }

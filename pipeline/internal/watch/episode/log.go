@@ -9,11 +9,10 @@ import (
 )
 
 const (
-	// kept is the number of ended episodes that survive a trim. Minor ones have a quota of
-	// the same size to themselves, so that a burst of them does not push out the others.
-	kept = 500
+	// Kept is the number of ended episodes of each Class that survive a trim.
+	Kept = 500
 	// trimEvery is the number of ends between two trims, each of which sorts the episodes.
-	trimEvery = kept / 2
+	trimEvery = Kept / 2
 	// maxOpen bounds a stream's open episodes, in case their ends are lost.
 	maxOpen       = 64
 	maxTraceBytes = 6 << 20
@@ -187,13 +186,13 @@ func (l *Log) trim() {
 	}
 	all := l.since(0)
 	slices.SortFunc(all, func(a, b *Episode) int {
-		return cmp.Or(trueFirst(a.Open(), b.Open()), trueFirst(!a.minor(), !b.minor()), order(a, b))
+		return cmp.Or(cmp.Compare(a.Class(), b.Class()), trueFirst(!a.minor(), !b.minor()), order(a, b))
 	})
-	surplus, counts := make(map[*Episode]bool), make(map[bool]int)
+	surplus, counts := make(map[*Episode]bool), make(map[Class]int)
 	for _, e := range all {
 		if !e.Open() {
-			counts[e.minor()]++
-			surplus[e] = counts[e.minor()] > kept
+			counts[e.Class()]++
+			surplus[e] = counts[e.Class()] > Kept
 		}
 	}
 	overBudget := l.traceBytes > maxTraceBytes

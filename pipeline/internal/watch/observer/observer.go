@@ -33,6 +33,19 @@ type Traffic struct {
 	Lag        *int64           // offsets that it has yet to process; nil while it reads no partition
 }
 
+// These types wrap the error that says why a process is not ready, so that the dashboard can tell whose fault that is.
+type (
+	// Unreachable says that no connection to a Kafka broker can be opened.
+	Unreachable struct{ Err error }
+	// Waiting says that the process is starting, or waits for a topic to be created. Nothing need be wrong.
+	Waiting struct{ Err error }
+)
+
+func (e Unreachable) Error() string { return e.Err.Error() }
+func (e Unreachable) Unwrap() error { return e.Err }
+func (e Waiting) Error() string     { return e.Err.Error() }
+func (e Waiting) Unwrap() error     { return e.Err }
+
 // An Observer receives the engine's outputs. Calls for one partition come in order, and
 // calls for different partitions are concurrent. They are on the hot path, so they must not
 // block. The engine reuses results and slices, so an observer must copy any that it keeps.
