@@ -13,6 +13,7 @@ import (
 	"regexp"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/chromedp/chromedp"
 
@@ -181,6 +182,53 @@ func TestTheDashboardSaysWhatItWaitsFor(t *testing.T) {
 	})
 	kafkatest.Create(t, brokers, 2, cfg.Output.Results, cfg.Output.Alerts)
 	kafkatest.Eventually(t, "readiness", func() bool { o := overviewAt(t, url); return o.Health != nil && o.Problem == "" })
+}
+
+func TestTheDashboardTellsTheStageFromTheCluster(t *testing.T) {
+	if testing.Short() {
+		t.Skip("waits for the group's session to end")
+	}
+	t.Parallel()
+	page, broker := browsertest.Open(t), kafkatest.Embedded(t)
+	cfg := kafkatest.Config(broker.ListenAddrs())
+	cfg.Kafka.SessionTimeout, cfg.Alerts.Enabled = 6*time.Second, false
+	own, stop := startInstance(t, *cfg, "only")
+	url, _ := start(t, func(ctx context.Context, log *slog.Logger) error {
+		return Dashboard(ctx, cfg, DashboardOptions{Logger: log})
+	})
+
+	t.Log("waiting for the input topic, as in the tutorial, is no error")
+	page.Go(url)
+	page.WaitText("#problem.warming", "signcorr run creates it once its input topic exists")
+	page.Go(own)
+	page.WaitText("#problem.warming", "waiting for input topic")
+
+	t.Log("a restarted instance knows that a stream has stopped, though no alert says so")
+	kafkatest.Create(t, cfg.Kafka.Brokers, 1, cfg.Input.Topics...)
+	var records []record.Raw
+	for row, random := 0, rand.New(rand.NewPCG(1, 2)); row < 1000; row++ {
+		for _, key := range []string{"sending", "stopped"}[:2-row/600] {
+			value := fmt.Appendf(nil, `{"time":%d,"a":%f,"b":%f}`, 1_767_600_000+row, random.NormFloat64(), random.NormFloat64())
+			records = append(records, record.Raw{Key: []byte(key), Value: value, Time: time.Now().Add(time.Duration(row-1000) * time.Second)})
+		}
+	}
+	kafkatest.Produce(t, cfg.Kafka.Brokers, cfg.Input.Topics[0], records...)
+	page.WaitText("#figures", "Records1,600")
+	page.Go(url)
+	stop()
+	own, stop = startInstance(t, *cfg, "only")
+	kafkatest.Eventually(t, "the streams to be restored", func() bool { return overviewAt(t, own).Streams == 2 })
+	if o := overviewAt(t, own); o.Health["silent"] != 1 {
+		t.Errorf("the healths are %v", o.Health)
+	}
+
+	stop()
+	page.WaitText("#connection", "Stage stopped")
+	page.WaitText("#problem", "The last message came at")
+	broker.Close()
+	page.WaitText("#connection", "Kafka unreachable")
+	page.WaitText("#healths .silent", "0")
+	page.ExpectClean()
 }
 
 func TestTheReportOpensOnWhatHappened(t *testing.T) {

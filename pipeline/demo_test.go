@@ -117,6 +117,12 @@ func TestDemoInBrowser(t *testing.T) {
 	page.WaitText("#alerts", "Outlier")
 	page.WaitText("#alerts", "Correlation change")
 	page.Wait(`/Records\/s\d.*Lag\d/.test(document.querySelector("#figures").textContent)`)
+
+	t.Log("a chapter that is over can be opened")
+	page.Click("#chapters button", "A healthy pump")
+	page.WaitText("#caption-text", "On clean data")
+	page.WaitText("#follow", "Go to latest")
+	page.WaitText("#chapters [aria-current]", "A healthy pump")
 	page.ExpectClean()
 }
 

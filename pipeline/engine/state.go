@@ -6,6 +6,7 @@ import (
 	"io"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/signcorr/signcorr/pipeline/engine/internal/alert"
 	"github.com/signcorr/signcorr/pipeline/engine/internal/stored"
@@ -204,6 +205,7 @@ func (s *stream) openEpisodes() (open []message.Alert) {
 // announce emits the status of a restored stream, its open episodes and its maintenance.
 func (p *partition) announce(s *stream) {
 	progress := &driver.Progress{Status: s.status(), Open: s.openEpisodes()}
+	progress.Restored = &driver.Restored{Came: time.UnixMilli(s.seen.stamp), Behind: max(0, timeOf(p.events.timeFor(s)).Sub(timeOf(s.seen.event)))}
 	for _, m := range s.maintenance {
 		if m.until.After(s.position()) {
 			progress.Maintenance = append(progress.Maintenance, m.message(s))

@@ -89,7 +89,10 @@ func (d *Detector) fire(a message.Alert, score, level float64) *episode {
 	e.firing.Severity = d.assess(e, level)
 	d.notePeak(e, score, a.Variables)
 	d.episodes = append(d.episodes, e)
-	d.emit(e, e.firing)
+	if a = e.firing; a.Kind == message.Sensor { // no other field has the length of the pause
+		a.Peak = d.publishedPeak(e)
+	}
+	d.emit(e, a)
 	return e
 }
 

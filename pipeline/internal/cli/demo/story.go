@@ -11,7 +11,7 @@ import (
 type chapter struct {
 	title, text string
 	// first and later are its length in windows, in the first cycle and in later ones. The
-	// first is short, for someone who has just typed the command.
+	// first is shorter, but leaves the time to open the page.
 	first, later float64
 	spikeEvery   float64 // windows; 0 for no spikes
 	decoupled    bool
@@ -20,11 +20,11 @@ type chapter struct {
 
 var chapters = []chapter{
 	{
-		title: "A healthy pump", first: 0.6, later: 3,
+		title: "A healthy pump", first: 3, later: 3,
 		text: "Eight sensors follow the pump's load and its heat. On clean data, spatial sign and Pearson agree.",
 	},
 	{
-		title: "Spikes", first: 1.6, later: 6, spikeEvery: 0.25,
+		title: "Spikes", first: 4, later: 6, spikeEvery: 0.25,
 		text: "Interference puts a few wild readings in each window. They wreck Pearson's matrix. Spatial sign barely moves, and they raise outlier alerts.",
 	},
 	{
@@ -94,10 +94,18 @@ func (s *Story) at(row int) (index, offset int) {
 
 // Caption returns the chapter that the plant was in at an event time.
 func (s *Story) Caption(t time.Time) dashboard.Caption {
-	index, _ := s.at(int(t.Sub(s.origin) / s.interval))
-	caption := dashboard.Caption{Chapter: index, Text: chapters[index].text, Pair: [2]string{decoupling, "flow"}}
+	row := int(t.Sub(s.origin) / s.interval)
+	index, offset := s.at(row)
+	caption := dashboard.Caption{Chapter: index, Text: chapters[index].text, Pair: [2]string{decoupling, "flow"}, Ends: make([]int64, len(chapters))}
 	for _, c := range chapters {
-		caption.Chapters = append(caption.Chapters, c.title)
+		caption.Chapters, caption.Texts = append(caption.Chapters, c.title), append(caption.Texts, c.text)
+	}
+	for range len(chapters) - 1 {
+		if row -= offset + 1; row < s.headStart {
+			break
+		}
+		index, offset = s.at(row)
+		caption.Ends[index] = s.origin.Add(time.Duration(row) * s.interval).UnixMilli()
 	}
 	return caption
 }

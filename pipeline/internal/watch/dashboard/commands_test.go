@@ -73,7 +73,7 @@ func TestMaintenanceAddsFieldsAndKeepsTheReleasedValues(t *testing.T) {
 		"/api/overview": `{"revision":10,"streams":2,"alerts":1,"open":0,"health":{"accepted":0,"critical":0,"healthy":0,"silent":0,"warming":2,"warning":0},"maintenance":1,` +
 			`"shown":{"accepted":0,"critical":0,"healthy":0,"maintenance":1,"silent":0,"warming":1,"warning":0},"now":1767607200000,"last_message":1767607200000,"records":null,"records_per_second":null,"lag":null,"rejected":{}}`,
 		"/api/streams?q=maintenance":            `{"total":1,"items":[` + stream + `}]}`,
-		streamPath("pump"):                      stream + `,"history":[{"number":0,"end":1767607209000,"records":10}],"last_message":1767607200000,"begun_spans":[` + oil + `],"planned_spans":[` + paint + `]}`,
+		streamPath("pump"):                      stream + `,"history":[{"number":0,"end":1767607209000,"records":10}],"shown_health":"maintenance","last_message":1767607200000,"begun_spans":[` + oil + `],"planned_spans":[` + paint + `]}`,
 		"/api/fleet?limit=0":                    `{"groups":[{"health":"warming","total":2,"items":[]}]}`,
 		"/api/fleet?limit=0&maintenance=apart":  `{"groups":[{"health":"maintenance","total":1,"items":[]},{"health":"warming","total":1,"items":[]}]}`,
 		"/api/fleet?limit=0&health=maintenance": `{"groups":[{"health":"maintenance","total":1,"items":[]}]}`,

@@ -72,6 +72,10 @@ type Caption struct {
 	Chapters []string  `json:"chapters"`
 	Text     string    `json:"text"`
 	Pair     [2]string `json:"pair"` // charted until the viewer chooses another
+	// Texts has the text of each chapter. Ends has the event time, in Unix milliseconds, of the last
+	// row of each chapter's latest telling that is over, or 0 if there is none.
+	Texts []string `json:"texts"`
+	Ends  []int64  `json:"ends"`
 }
 
 // Narrate replaces the caption.

@@ -34,7 +34,7 @@ type streamView struct {
 	Maintenance *maintenance.Span `json:"maintenance,omitempty"`
 	Planned     *maintenance.Span `json:"planned_maintenance,omitempty"`
 
-	// Stopped marks a stream that is silent, and has the health critical for another alert.
+	// Stopped marks a stream that is both critical and silent.
 	Stopped bool `json:"stopped,omitempty"`
 
 	cause *episode.Episode // the episode that decides its health; may be nil
@@ -73,7 +73,7 @@ func (st *store) view(s *stream, now time.Time) streamView {
 	switch {
 	case v.Maintenance != nil && (!st.report || v.cause == nil): // a report still shows the worst that a stream had
 		v.State, v.Health, v.cause, v.Firing, v.QuietFor = "warming", warming, nil, 0, 0
-	case v.Health == critical:
+	case v.shownHealth() == critical:
 		v.Stopped = v.QuietFor > 0 || slices.ContainsFunc(open, isSilence)
 	case v.Health != silent && v.QuietFor > 0:
 		v.Health, v.cause = silent, nil
@@ -105,7 +105,7 @@ func (v streamView) shownHealth() health {
 
 // counts reports whether the page counts the stream under a health. A stream may be both critical and silent.
 func (v streamView) counts(h health) bool {
-	return v.shownHealth() == h || h == silent && (v.Health == silent || v.Stopped)
+	return v.shownHealth() == h || h == silent && v.Stopped
 }
 
 // asShown returns the streams that the page counts under the named health, with that health. Without
@@ -118,7 +118,7 @@ func asShown(streams []streamView, only string) []streamView {
 			h = v.shownHealth()
 		}
 		if v.counts(h) {
-			v.Health, v.Stopped = h, v.counts(silent) && v.counts(critical)
+			v.Health = h
 			shown = append(shown, v)
 		}
 	}

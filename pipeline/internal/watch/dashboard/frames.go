@@ -1,6 +1,7 @@
 package dashboard
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -18,10 +19,11 @@ type frames struct {
 	thinned int
 
 	// These fields are kept even when there is no room for any frame.
-	hasResult     bool          // there has been a result
-	end           int64         // of the latest window
-	fullEnd, rows int64         // of the latest full one
-	step          time.Duration // of event time from the one before that; 0 if unknown
+	hasResult     bool  // there has been a result
+	end           int64 // of the latest window
+	fullEnd, rows int64 // of the latest full one
+	// steps holds the event times between the last three full windows, latest first; 0 if unknown.
+	steps [2]time.Duration
 }
 
 // keepsNext reports whether the next full window will stay in the history.
@@ -47,12 +49,17 @@ func (h *frames) add(f *frame, r *message.Result) {
 		return
 	}
 	since := r.Start // the first window's span stands in for the step
-	if h.step > 0 {
+	if h.steps[0] > 0 {
 		since = time.UnixMilli(h.fullEnd)
 	}
-	h.step, h.fullEnd, h.rows = max(r.End.Sub(since), time.Millisecond), h.end, r.Rows
+	h.steps = [2]time.Duration{max(r.End.Sub(since), time.Millisecond), h.steps[0]}
+	h.fullEnd, h.rows = h.end, r.Rows
 	h.full++
 }
+
+// step returns the usual event time between two windows, or 0 if that is unknown. It is the
+// shorter of the last two, since one may span a gap in the input.
+func (h *frames) step() time.Duration { return min(h.steps[0], cmp.Or(h.steps[1], h.steps[0])) }
 
 // fit drops the oldest frames, or with thin every other one, until the rest fit
 // in limit bytes.

@@ -38,7 +38,7 @@ func (st *store) Result(name observer.Stream, r *message.Result, baseline *drive
 
 func (st *store) result(name observer.Stream, r *message.Result, baseline *driver.Correlations, at time.Time) {
 	s := st.stream(name)
-	st.episodes.AddOngoing(s.id, r.Ongoing)
+	st.addOngoing(s, r.Ongoing)
 	var f *frame
 	if s.watched.Load() || frameBytes(len(r.Variables)) <= st.allowance(s).frames {
 		previous := s.latest()
@@ -56,7 +56,6 @@ func (st *store) result(name observer.Stream, r *message.Result, baseline *drive
 		s.frames, s.scores = frames{full: s.frames.full}, peaks{}
 	}
 	s.frames.add(f, r)
-	s.arrivals.step = cmp.Or(s.frames.step, s.arrivals.step)
 	s.schedule.Result(r, at)
 	if s.accepted != nil && mends(r, s.accepted) {
 		s.accepted, s.mended = nil, s.accepted.Episode
@@ -64,12 +63,21 @@ func (st *store) result(name observer.Stream, r *message.Result, baseline *drive
 	s.fit(st.allowance(s), st.report)
 	if st.report && f != nil && !f.Partial {
 		s.peakFrames.addFrame(f, st.allowance(s))
-		for _, o := range r.Ongoing {
-			s.peakFrames.addEpisode(st.episodes.Find(s.id, o.Episode), st.allowance(s))
-		}
 	}
 	s.mu.Unlock()
 	st.revision.Add(1)
+}
+
+// addOngoing takes the peaks and the evidence of a stream's open episodes.
+func (st *store) addOngoing(s *stream, ongoing []message.Ongoing) {
+	if st.episodes.AddOngoing(s.id, ongoing); !st.report {
+		return
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, o := range ongoing {
+		s.peakFrames.addEpisode(st.episodes.Find(s.id, o.Episode), st.allowance(s))
+	}
 }
 
 // WantsBaseline implements [observer.Observer]. A live store wants one at most once a
@@ -142,7 +150,7 @@ func (st *store) progress(name observer.Stream, status *driver.Status, scores []
 	s.mu.Lock()
 	s.schedule.Scores(scores, at)
 	if status != nil {
-		s.status, s.arrivals.step = *status, cmp.Or(s.frames.step, status.Step)
+		s.status, s.arrivals.step = *status, cmp.Or(s.frames.step(), status.Step)
 	}
 	if status != nil && status.Restored != nil {
 		s.restore(status, at)

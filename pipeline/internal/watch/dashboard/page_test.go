@@ -79,6 +79,7 @@ func TestLivePage(t *testing.T) {
 	t.Log("an alert leads to its stream and highlights its variables")
 	play(d, browsertest.Hostile, 0, result(0, numbered(200), interleaved(0.7)))
 	d.Alert(named(browsertest.Hostile), alert(message.Sensor, message.Firing, "e", 5, "v7"))
+	page.Click("#back", "")
 	page.WaitText(".group.warning", browsertest.Hostile)
 	page.Click("#alerts a", "v7")
 	page.WaitText("#stream-title", browsertest.Hostile)
@@ -178,6 +179,8 @@ func TestReportPage(t *testing.T) {
 	page.WaitText("#pair-value", "0.40 to 0.60")     // and on its window
 	page.WaitText("#changes", "0.90 → 0.50")
 	page.ExpectRedraw(func() { page.Click("#incident-close", "") })
+	page.WaitText("#pair-value", "0.40 to 0.60") // where it stays
+	page.Click("#follow", "")
 	page.WaitText("#pair-value", "−0.10")
 	page.WaitText("#score-value", "threshold 20")
 	page.Do(chromedp.Focus(chromedp.ID("scrub")), chromedp.KeyEvent(kb.Home))

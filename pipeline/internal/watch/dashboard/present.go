@@ -110,11 +110,16 @@ func pauseOf(e *episode.Episode, present, lastRow time.Time, rows int64) *pause 
 	readings, peak := e.Traces[0].Readings, e.Peak
 	first, last := readings[0], readings[len(readings)-1]
 	if e.WholeStream {
-		length, atPeak := present.UnixMilli()-last.Time, peak.Time.UnixMilli()-last.Time
+		since := max(last.Time, unixMilli(peak.Since))
+		length, atPeak := present.UnixMilli()-since, peak.Time.UnixMilli()-since
 		return &pause{length, int64(math.Round(peak.Score * float64(length) / float64(max(atPeak, 1))))}
 	}
 	spacing := float64(last.Time-first.Time) / float64(last.Record-first.Record)
-	return &pause{int64(peak.Score*spacing) + max(0, lastRow.Sub(peak.Time).Milliseconds()), int64(peak.Score) + max(0, rows-1-peak.Record)}
+	p := &pause{int64(peak.Score*spacing) + max(0, lastRow.Sub(peak.Time).Milliseconds()), int64(peak.Score) + max(0, rows-1-peak.Record)}
+	if len(peak.Variables) > 0 && peak.Variables[0].Condition == "stuck" { // the score counts the repeats of the first reading
+		p.Readings++
+	}
+	return p
 }
 
 // faultNotes are the reasons of the notes that a stuck or silent variable gets.

@@ -15,6 +15,8 @@ import (
 	"time"
 
 	"github.com/signcorr/signcorr/pipeline/internal/watch/episode"
+	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
+	"github.com/signcorr/signcorr/pipeline/message"
 )
 
 // Report is an [observer.Observer] that summarises a whole run in one HTML file.
@@ -49,6 +51,11 @@ type reportStream struct {
 // It must not be called concurrently with itself or with WriteTo.
 func (r *Report) Reject(reason string, count int) {
 	r.rejected[reason] += int64(count)
+}
+
+// Unfinished takes the peaks and the evidence of the episodes that are open at the end of the input.
+func (r *Report) Unfinished(name observer.Stream, open []message.Ongoing) {
+	r.addOngoing(r.stream(name), open)
 }
 
 // WriteTo writes the page. Call it once the engine is done. The page needs no other

@@ -57,7 +57,7 @@ func TestRoutes(t *testing.T) {
 
 		"/api/streams?q=warming&limit=0": `{"total":1,"items":[]}`,
 
-		"/api/streams/" + id:                     stream + `,"history":[{"number":0,"end":1767607209000,"records":10}],"last_message":1767607200000}`,
+		"/api/streams/" + id:                     stream + `,"history":[{"number":0,"end":1767607209000,"records":10}],"shown_health":"warning","last_message":1767607200000}`,
 		"/api/streams/" + id + "/windows/latest": `{"number":0,"end":1767607209000,"records":10,"start":1767607200000,"partial":false,"method":"spatial-sign","transform":"diff","horizon":"2m","variables":["a","b","c"],"notes":[{"reason":"tied","variables":["c"]}],"correlation":[0.4200,null,-0.0500],"baseline":[null,null,0.9000]}`,
 		"/api/streams/" + id + "/pair?a=b&b=a":   `{"points":[{"number":0,"time":1767607209000,"correlation":0.4200,"lower":0.3200,"upper":0.5200}]}`,
 		"/api/streams/" + id + "/pair?a=a&b=z":   `{"points":[{"number":0,"time":1767607209000,"correlation":null,"lower":null,"upper":null}]}`,

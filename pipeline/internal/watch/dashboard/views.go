@@ -56,7 +56,7 @@ func (st *store) overview(now time.Time) overview {
 		o.Health[v.Health]++
 		o.Open += v.Firing
 		o.Shown[v.shownHealth()]++
-		if v.counts(critical) && v.counts(silent) {
+		if v.Stopped {
 			o.Shown[silent]++
 		}
 	}
@@ -80,6 +80,7 @@ func (st *store) incidentView(e *episode.Episode, now time.Time) incidentView {
 type streamDetail struct {
 	streamView
 	History     []windowRef `json:"history"`
+	ShownHealth health      `json:"shown_health"`
 	LastMessage int64       `json:"last_message,omitempty"` // by the wall clock
 	// These are its spans of maintenance.
 	BegunSpans   []maintenance.Span `json:"begun_spans,omitempty"`
@@ -88,6 +89,7 @@ type streamDetail struct {
 
 func (st *store) detail(s *stream, history []*frame, now time.Time) streamDetail {
 	d := streamDetail{streamView: st.view(s, now), History: make([]windowRef, len(history))}
+	d.ShownHealth = d.shownHealth()
 	s.mu.Lock()
 	d.BegunSpans, d.PlannedSpans = s.schedule.Spans(now)
 	d.LastMessage = unixMilli(s.arrivals.last())

@@ -2,9 +2,9 @@
 
 /** @import { Model } from "./model.js" */
 /** @import { Command, Span } from "./types.js" */
+import { addressOf } from "./address.js";
 import { byId, element, setChildren, setText } from "./dom.js";
 import { countOf, describeSpan, formatCount, formatLater, formatMoment, isUntimed } from "./format.js";
-import { addressOf } from "./model.js";
 
 const shownPlans = 3;
 
@@ -42,7 +42,7 @@ function commandItem(c, named, untimed) {
   const several = c.streams > 1;
   const whom = several ? countOf(c.streams, "stream") : c.key || "(no key)";
   const name = element(several || c.refused ? "span" : "a", "clipped", whom);
-  if (name instanceof HTMLAnchorElement) name.href = addressOf(c.stream);
+  if (name instanceof HTMLAnchorElement) name.href = addressOf({ stream: c.stream });
   // The streams of one command each have their own event times, so several show only when it was sent.
   let when = c.time === undefined || (several && c.sent) ? "" : formatMoment(c.time, untimed);
   if (when && c.time !== undefined && c.until !== undefined && c.until > c.time) when += `, until ${formatLater(c.until, c.time, untimed)}`;

@@ -30,6 +30,15 @@ export function setText(node, text) {
 }
 
 /**
+ * Like setText, for a field, whose caret would otherwise move.
+ * @param {string} id
+ * @param {string} value
+ */
+export function setValue(id, value) {
+  if (inputById(id).value !== value) inputById(id).value = value;
+}
+
+/**
  * Like setText, for elements.
  * @param {Element} parent
  * @param {Element[]} children

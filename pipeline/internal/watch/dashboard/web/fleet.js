@@ -3,9 +3,9 @@
 /** @import { Link } from "./dom.js" */
 /** @import { Model } from "./model.js" */
 /** @import { Group, Health, Member, Stream } from "./types.js" */
-import { LinkList, byId, element, inputById, setPressed, setText } from "./dom.js";
-import { countOf, describeSpan, formatCount, formatDuration, formatWhen, healthNames, kindName, streamName } from "./format.js";
-import { addressOf } from "./model.js";
+import { addressOf } from "./address.js";
+import { LinkList, byId, element, inputById, setPressed, setText, setValue } from "./dom.js";
+import { countOf, describeEpisode, describeSpan, formatCount, formatDuration, formatWhen, healthNames, kindName, streamName } from "./format.js";
 import { sparklineOf } from "./traces.js";
 
 /**
@@ -17,45 +17,57 @@ const healthLayouts = {
   critical: { live: "worth waking someone", report: "had a critical alert", cards: 4, tiles: 20 },
   warning: { live: "unusual, and still open", report: "had warnings", cards: 4, tiles: 20 },
   silent: { live: "no longer sending", report: "stopped sending", cards: 2, tiles: 20 },
-  accepted: { live: "changed within the last day, and now taken as normal", report: "", cards: 2, tiles: 20 },
+  accepted: { live: "a change was taken as normal within the last day", report: "", cards: 2, tiles: 20 },
   maintenance: { live: "no alerts, and nothing learnt", report: "in maintenance when the input ended", cards: 2, tiles: 20 },
   warming: { live: "learning what is normal", report: "too short to be judged", cards: 0, tiles: 60 },
   healthy: { live: "", report: "had no alert", cards: 0, tiles: Infinity },
 };
 const maxCards = 8; // beyond these, each health has only two
 const singleGroupCards = 40;
+// On a narrow screen the alerts come after the fleet, which must therefore be short.
+const [narrowScreen, narrowTiles] = [matchMedia("(max-width: 960px)"), 6];
 const longestTileName = 28; // characters
 
 export class FleetPanel {
   /** @type {?Group[]} what was last drawn */
   #drawn = null;
+  #openFirst = false; // Enter was pressed in the search
 
   /** @param {Model} model */
   constructor(model) {
     this.model = model;
-    /** @type {(query: string, health: string) => void} */
-    const show = (query, health) => {
-      location.hash = "";
-      model.filterFleet(query, health);
-    };
-    byId("search").addEventListener("input", () => show(inputById("search").value.trim(), model.health));
-    this.groups = /** @type {Health[]} */ (Object.keys(healthNames)).map((health) =>
-      new HealthGroup(health, () => show(model.query, model.health === health && !model.streamId ? "" : health)));
+    const search = inputById("search");
+    search.addEventListener("input", () => {
+      if (model.view.stream) model.navigation.go(addressOf({ q: search.value }));
+      else model.navigation.change({ q: search.value, limit: "" });
+    });
+    search.addEventListener("keydown", ({ key }) => {
+      this.#openFirst = key === "Enter" && search.value.trim() !== "";
+      if (this.#openFirst) this.draw(false);
+    });
+    /** @type {(health: string, q?: string) => void} */
+    const show = (health, q = model.view.q) => model.navigation.go(addressOf({ q, health, alerts: model.view.alerts }));
+    this.groups = /** @type {Health[]} */ (Object.keys(healthNames)).map((health) => {
+      const alone = () => model.view.health === health && !model.streamId;
+      return new HealthGroup(health, () => show(alone() ? "" : health), () => (alone() ? show("", "") : show(health)));
+    });
   }
 
-  draw() {
-    const { fleet, overview, health, query, streamId, source } = this.model;
-    byId("tally").hidden = (overview?.streams ?? 0) < 2 && !query && !health;
-    const maintenance = overview?.maintenance ?? 0;
-    const counts = overview && { ...overview.health, maintenance, warming: overview.health.warming - maintenance };
-    for (const group of this.groups) group.drawCount(counts?.[group.health] ?? 0, group.health === health && !streamId);
-    if (streamId || !fleet) return;
+  /** @param {boolean} force whether to draw the streams even if they are the same */
+  draw(force) {
+    const { fleet, overview, view, streamId, source } = this.model;
+    const { health, q } = view;
+    byId("tally").hidden = (overview?.streams ?? 0) < 2 && !q && !health;
+    setValue("search", q);
+    for (const group of this.groups) group.drawCount(overview?.shown[group.health] ?? 0, group.health === health && !streamId);
+    if (streamId || !fleet || view !== this.model.loadedView) return;
     let note = source.title ? "The input held no usable record." : overview?.from_topics ? "Waiting for a stream’s first result." : "Waiting for the first record.";
     if (overview?.streams) note = "No stream matches.";
     setText(byId("fleet-note"), fleet.length > 0 ? "" : note);
-    if (fleet === this.#drawn) return;
-    this.#drawn = fleet;
     const members = fleet.flatMap((group) => group.items);
+    if (this.#openFirst) this.#open(members.find((s) => s.key.toLowerCase() === q.trim().toLowerCase()) ?? members[0]);
+    if (fleet === this.#drawn && !force) return;
+    this.#drawn = fleet;
     const nameOf = distinctNames(members);
     const longest = Math.min(longestTileName, Math.max(5, ...members.map((s) => nameOf(s).length)));
     byId("groups").style.setProperty("--tile", `${16 + 7 * longest}px`);
@@ -63,7 +75,18 @@ export class FleetPanel {
     const page = { alone: health !== "", crowded, report: source.title !== "" };
     for (const group of this.groups) group.draw(fleet.find((g) => g.health === group.health), nameOf, page);
   }
+
+  /** @param {Member | undefined} s */
+  #open(s) {
+    this.#openFirst = false;
+    if (!s) return;
+    this.model.navigation.go(linkTo(s));
+    byId("search").blur();
+  }
 }
+
+/** @param {Member} s */
+const linkTo = (s) => addressOf({ stream: s.id, episode: s.cause?.episode });
 
 /** The count of one health in the header, and its section of the fleet. */
 class HealthGroup {
@@ -78,13 +101,16 @@ class HealthGroup {
   /**
    * @param {Health} health
    * @param {() => void} toggle shows this health alone, or all again
+   * @param {() => void} more shows this health alone, or all streams with no search
    */
-  constructor(health, toggle) {
+  constructor(health, toggle, more) {
     this.health = health;
     this.button = element("button", health, this.#count, healthNames[health]);
     this.section = element("section", `group ${health}`, element("header", "", this.#title, this.#meaning, this.#more), this.#cards.list, this.#tiles.list);
     this.section.hidden = true;
-    for (const button of [this.button, this.#more]) button.addEventListener("click", toggle);
+    this.button.id = `only-${health}`;
+    this.button.addEventListener("click", toggle);
+    this.#more.addEventListener("click", more);
     this.#item.append(this.button);
     byId("healths").append(this.#item);
     byId("groups").append(this.section);
@@ -109,9 +135,9 @@ class HealthGroup {
   draw(group, nameOf, { alone, crowded, report }) {
     const { total, items } = group ?? { total: 0, items: [] };
     const layout = healthLayouts[this.health];
-    let cards = crowded ? Math.min(layout.cards, 2) : layout.cards;
+    let cards = crowded || narrowScreen.matches ? Math.min(layout.cards, 2) : layout.cards;
     if (alone && cards > 0) cards = singleGroupCards;
-    const shown = items.slice(0, alone ? Infinity : cards + layout.tiles);
+    const shown = items.slice(0, alone ? Infinity : cards + (narrowScreen.matches ? narrowTiles : layout.tiles));
     this.section.hidden = total === 0;
     this.section.classList.toggle("small", !alone && total === 1 && cards > 0); // two such share a row
     setText(this.#title, `${healthNames[this.health]} ${formatCount(total)}`);
@@ -140,9 +166,10 @@ function distinctNames(streams) {
 
 /** @param {Member} s */
 function describeMember(s) {
-  if (s.cause) return s.cause.headline;
+  const quiet = s.quiet_for ? `nothing has come for ${formatDuration(s.quiet_for)}` : "it has stopped sending";
+  if (s.cause) return describeEpisode(s.cause) + (s.stopped && !s.cause.whole_stream ? `; ${quiet}` : "");
   if (s.maintenance) return describeSpan(s.maintenance, true, false);
-  if (s.quiet_for) return `nothing has come for ${formatDuration(s.quiet_for)}, far longer than usual`;
+  if (s.quiet_for) return `${quiet}, far longer than usual`;
   if (s.health === "warming") return `${Math.floor(100 * Math.min(s.window_filled, s.baseline_filled))}% warmed up`;
   return `${countOf(s.variables, "variable")} · ${countOf(s.rows, "row")}`;
 }
@@ -154,7 +181,7 @@ function cardOf(s, name) {
     element("span", "row", element("b", "", name), element("span", "note clipped", when)),
     element("span", "summary", describeMember(s)));
   const sparkline = s.trace && ["outlier", "drift"].includes(s.cause?.kind ?? "") ? [sparklineOf(s.trace)] : [];
-  return { href: addressOf(s.id, s.cause?.episode), className: "case", children: [text, ...sparkline] };
+  return { href: linkTo(s), className: "case", children: [text, ...sparkline] };
 }
 
 /** @type {(s: Member, name: string) => Link} */
@@ -164,5 +191,5 @@ function tileOf(s, name) {
   const half = longestTileName / 2;
   const text = letters.length > longestTileName ? `${letters.slice(0, half - 1).join("")}…${letters.slice(-half).join("")}` : name;
   const plan = s.planned_maintenance ? `\nmaintenance is planned ${describeSpan(s.planned_maintenance, false, false)}` : "";
-  return { href: addressOf(s.id, s.cause?.episode), className: plan ? "tile planned" : "tile", title: `${name}\n${describeMember(s)}${plan}`, children: [element("span", "", text)] };
+  return { href: linkTo(s), className: plan ? "tile planned" : "tile", title: `${name}\n${describeMember(s)}${plan}`, children: [element("span", "", text)] };
 }

@@ -1,7 +1,7 @@
 // Numbers, times and names as the page writes them. Times are in UTC, as in the
 // messages.
 
-/** @import { Episode, Frame, Health, Span, Stream } from "./types.js" */
+/** @import { Episode, Frame, Health, Span } from "./types.js" */
 
 /**
  * @param {?number | undefined} r
@@ -70,6 +70,35 @@ export function formatDuration(milliseconds) {
   return counts.filter((text) => !text.startsWith("0")).join(" ");
 }
 
+/** @param {number} milliseconds */
+export const formatAge = (milliseconds) => (milliseconds < 1000 ? "just now" : `${formatDuration(milliseconds)} ago`);
+
+/**
+ * Writes a span of event time.
+ * @param {number} milliseconds
+ * @param {boolean} untimed
+ */
+export const formatLength = (milliseconds, untimed) => (untimed ? countOf(Math.round(milliseconds / 1000), "row") : formatDuration(Math.max(0, milliseconds)));
+
+/** @param {Episode} e */
+export const isStuck = (e) => (e.peak ?? e).variables[0]?.condition === "stuck";
+
+/**
+ * Says how long an open sensor episode's pause has lasted by now, or returns "" for any other episode.
+ * @param {Episode} e
+ */
+export function describePause(e) {
+  if (!e.pause) return "";
+  const readings = `about ${countOf(e.pause.readings, "reading")}${isStuck(e) ? "" : " missed"}`;
+  return isUntimedEpisode(e) ? readings : `${formatDuration(e.pause.for)}, ${readings}`;
+}
+
+/**
+ * Says what an episode is about, and how it stands now.
+ * @param {Episode} e
+ */
+export const describeEpisode = (e) => e.headline + (e.pause ? `: ${describePause(e)} so far` : "") + (e.mended ? "; it has been mended since" : "");
+
 /** @param {{key: string, topic: string}} stream */
 export const streamName = ({ key, topic }) => key || topic || "(no key)";
 
@@ -77,13 +106,6 @@ export const streamName = ({ key, topic }) => key || topic || "(no key)";
 export const healthNames = {
   critical: "Critical", warning: "Warning", silent: "Silent", accepted: "Accepted", maintenance: "Maintenance", warming: "Warming up", healthy: "Healthy",
 };
-
-/**
- * Returns a stream's health. The routes give that of a stream in maintenance as warming.
- * @param {Stream} s
- * @returns {Health}
- */
-export const shownHealth = (s) => (s.maintenance && s.health === "warming" ? "maintenance" : s.health);
 
 /** @param {Episode} e */
 export function kindName({ kind, whole_stream }) {

@@ -1,27 +1,71 @@
-// The top of the page: connection, traffic, the theme and a tour's caption.
+// The top of the page: whether the data is of now, the traffic and the theme.
 
 /** @import { Model } from "./model.js" */
-/** @import { Caption, Overview } from "./types.js" */
-import { byId, element, figureOf, setChildren, setText } from "./dom.js";
-import { formatCount } from "./format.js";
+/** @import { Overview } from "./types.js" */
+import { byId, figureOf, setChildren, setText } from "./dom.js";
+import { formatAge, formatCount, formatMoment } from "./format.js";
+
+/**
+ * How the page stands with its data.
+ * @typedef {object} Standing
+ * @property {string} tone the class of its colour
+ * @property {string} label
+ * @property {string} [text] for the banner
+ * @property {string} [detail] an error, as it was given
+ * @property {boolean} [old] whether what is shown may no longer hold
+ */
 
 /** @param {Model} model */
-export function drawHeader({ overview, connected, source, failure }) {
-  let [state, label, problem] = ["healthy", "Live", failure];
-  if (source.title) [state, label] = ["report", source.title];
-  else if (!connected) [state, label, problem] = ["critical", "Disconnected", "Disconnected from signcorr, and trying again. What is shown may be out of date."];
-  else if (overview?.problem) [state, label, problem] = ["warning", "Not ready", `${overview.from_topics ? "The dashboard" : "The stage"} is not ready: ${overview.problem}`];
-  byId("connection").className = `pill state ${state}`;
+export function drawHeader(model) {
+  const { overview, source, navigation } = model;
+  const { tone, label, text = "", detail = "", old = false } = standingOf(model);
+  byId("connection").className = `pill state ${tone}`;
   setText(byId("connection"), label);
-  byId("problem").hidden = !problem;
-  setText(byId("problem"), problem);
-  document.body.classList.toggle("stale", !connected);
+  Object.assign(byId("problem"), { hidden: !text, className: `banner ${tone}` });
+  setText(byId("problem-text"), text);
+  setText(byId("problem-detail"), detail);
+  byId("damaged").hidden = !navigation.damaged;
+  document.body.classList.toggle("stale", old);
   if (!overview) return;
+  const known = model.connected ? overview.last_message : overview.now;
+  setText(byId("as-of"), old && known ? `Old data: all below is as it was known at ${formatMoment(known, false)}` : "");
   drawFigures(overview, !source.title);
   drawShare(overview.share);
-  drawCaption(overview.caption);
-  const urgent = source.title ? 0 : overview.health.critical;
-  document.title = [urgent > 0 && `${urgent} critical`, source.title, "signcorr"].filter(Boolean).join(" · ");
+  const urgent = source.title ? 0 : overview.shown.critical;
+  document.title = [(old || overview.outage) && label, urgent > 0 && `${urgent} critical`, source.title, "signcorr"].filter(Boolean).join(" · ");
+}
+
+/**
+ * @param {Model} model
+ * @returns {Standing}
+ */
+function standingOf({ overview, connected, source, failure }) {
+  if (source.title) return { tone: "report", label: source.title, text: failure };
+  if (!connected) return { tone: "critical", label: "Disconnected", text: "Disconnected from signcorr, and trying again.", old: true };
+  if (failure || !overview) return { tone: "critical", label: "Not loaded", text: failure, old: true };
+  const { outage, problem, waiting, from_topics, last_message, now = 0, lag } = overview;
+  const [item, process] = from_topics ? ["message", "The dashboard"] : ["record", "The stage"];
+  const last = last_message ? `The last ${item} came at ${formatMoment(last_message, false)}, ${formatAge(now - last_message)}.` : "";
+  switch (outage?.cause) {
+    case "cluster":
+      return { tone: "critical", label: "Kafka unreachable", text: `Kafka cannot be reached, so nothing is known of the streams now. ${last}`, detail: problem, old: true };
+    case "stage":
+      return { tone: "critical", label: "Stage stopped", text: `No signcorr run is running in the group ${outage.group}, so nothing is being published and no stream is watched. ${last}`, old: true };
+    case "unknown": {
+      const detail = `This page can tell which if kafka.group names the stage’s group, and it may describe that. It asks about the group ${outage.group}.`;
+      return { tone: "critical", label: "Nothing published", text: `Nothing is being published: either signcorr run has stopped, or all its input has. ${last}`, detail, old: true };
+    }
+    case "input": {
+      const text = from_topics ? "Nothing is being published, though signcorr run is running. All its input has stopped, or it is held up: its own page says which."
+        : "All input has stopped. The stage is running, and Kafka answers.";
+      return { tone: "warning", label: from_topics ? "Nothing published" : "No input", text: `${text} ${last}` };
+    }
+  }
+  const old = Boolean(outage && last_message);
+  if (waiting) return { tone: "warming", label: "Waiting", text: `${process} is not ready yet: ${problem}`, old };
+  if (problem) return { tone: "critical", label: "Not ready", text: `${process} is not ready: ${problem}`, old };
+  if (outage) return { tone: "warning", label: "Behind", text: `${process} has ${formatCount(lag ?? 0)} messages still to read.`, old };
+  return { tone: "healthy", label: "Live" };
 }
 
 /**
@@ -38,6 +82,8 @@ function drawFigures(overview, live) {
     figure(live ? "Records" : "Rows", overview.records),
     figure("Rejected", reasons.reduce((sum, [, n]) => sum + n, 0), detail),
   ];
+  const { from_topics, last_message, now = 0 } = overview;
+  if (live) traffic.push(figureOf(from_topics ? "Last message" : "Last record", last_message ? formatAge(now - last_message) : "–"));
   setChildren(byId("figures"), [...traffic, figure("Streams", overview.streams), live ? figure("Open alerts", overview.open) : figure("Alerts", overview.alerts)]);
 }
 
@@ -48,18 +94,6 @@ function drawShare(share) {
   const text = `This instance has ${share.partitions} of the group’s ${share.of} partitions, and shows only their streams.`;
   setText(byId("share-text"), share.link ? text : `${text} The command signcorr dashboard shows them all.`);
   Object.assign(byId("share-link"), { hidden: !share.link, href: share.link ?? "" });
-}
-
-/** @param {Caption | undefined} caption */
-function drawCaption(caption) {
-  byId("caption").hidden = !caption;
-  if (!caption) return;
-  setChildren(byId("chapters"), caption.chapters.map((title, i) => {
-    const item = element("li", "", title);
-    if (i === caption.chapter) item.setAttribute("aria-current", "step");
-    return item;
-  }));
-  setText(byId("caption-text"), caption.text);
 }
 
 /**

@@ -2,17 +2,26 @@
 
 /** @import { Model } from "./model.js" */
 /** @import { Incident, Step } from "./types.js" */
+import { addressOf } from "./address.js";
 import { byId, element, figureOf, setChildren, setText } from "./dom.js";
-import { countOf, formatCorrelation, formatDuration, formatLater, formatMoment, formatScore, isUntimed, isUntimedEpisode, kindName } from "./format.js";
-import { addressOf } from "./model.js";
+import { countOf, describePause, formatCorrelation, formatLater, formatLength, formatMoment, formatScore, isStuck, isUntimed, isUntimedEpisode, kindName } from "./format.js";
 
 /** @type {Record<string, string>} */
 const endings = {
   recovered: "back to normal",
-  accepted: "still there, and now taken as normal",
-  expired: "the stream or the variable has gone",
+  accepted: "it had not gone by then, and was taken as normal",
+  expired: "the stream or the variable had gone",
   reset: "a maintenance began, or what was known of the stream was dropped",
 };
+
+/**
+ * Returns the address of the stream without the incident, at the same window and pair.
+ * @param {Model} model
+ */
+export function closedAddress(model) {
+  const { view, streamId, pinned, pair } = model;
+  return addressOf({ ...view, stream: streamId, episode: "", ...(pinned === null ? { window: "", nth: "" } : model.windowChoice(pinned)), pair });
+}
 
 export class IncidentPanel {
   /** @param {Model} model */
@@ -21,18 +30,17 @@ export class IncidentPanel {
   }
 
   draw() {
-    const { incident: e, frame, stream, source } = this.model;
+    const { incident: e, frame, source } = this.model;
     byId("incident").hidden = !e;
     if (!e) return;
     const untimed = isUntimed(frame) || isUntimedEpisode(e);
     const severity = e.severity ?? "warning";
     byId("incident").className = `card ${severity}`;
-    byId("incident-close").setAttribute("href", addressOf(e.stream));
+    byId("incident-close").setAttribute("href", closedAddress(this.model));
     const seen = e.recurrence ? `, seen ${countOf(e.recurrence, "time")}` : "";
     setChildren(byId("incident-kind"), [element("span", "badge", severity), element("span", "", kindName(e) + seen)]);
     setText(byId("incident-title"), e.headline);
-    const now = Math.max(stream?.history.at(-1)?.end ?? -Infinity, ...e.steps.map((step) => Date.parse(step.time)));
-    setChildren(byId("incident-facts"), facts(e, now, untimed, Boolean(source.title)));
+    setChildren(byId("incident-facts"), facts(e, untimed, Boolean(source.title)));
     setChildren(byId("steps"), e.steps.map((step, i) => stepItem(step, e, i, untimed)));
     byId("accept").hidden = !e.accept_command;
     setText(byId("accept-command"), e.accept_command ?? "");
@@ -41,30 +49,31 @@ export class IncidentPanel {
 
 /**
  * @param {Incident} e
- * @param {number} now the stream's latest event time
  * @param {boolean} untimed
  * @param {boolean} report
  */
-function facts(e, now, untimed, report) {
+function facts(e, untimed, report) {
   const began = Date.parse(e.time);
-  /** @type {(end: number) => string} */
-  const lasted = (end) => (untimed ? countOf((end - began) / 1000, "row") : formatDuration(Math.max(0, end - began)));
   const hasStart = e.steps[0].state === "firing";
   const list = [figureOf(hasStart ? "Began" : "Began before", formatMoment(began, untimed), `record ${e.record.toLocaleString("en")}`)];
-  if (e.peak) {
+  if (e.pause) {
+    list.push(figureOf(isStuck(e) ? "Stuck for" : "Silent for", describePause(e)));
+  } else if (e.peak) {
     const { time, score } = e.peak;
     const measure = {
       outlier: `score ${formatScore(score)}; an ordinary row has about 1`,
-      sensor: `${countOf(score, e.whole_stream ? "turn" : "record")} missed`,
+      sensor: isStuck(e) ? `${countOf(score + 1, "reading")} of one value` : `${countOf(score, "reading")} missed`,
       correlation_change: `a change of ${formatCorrelation(score, 2)}`,
       drift: "the mean was furthest from what was expected",
     }[e.kind] ?? "";
     list.push(figureOf(e.resolved ? "Peak" : "Peak so far", formatLater(Date.parse(time), began, untimed), measure));
   }
-  if (!e.resolved) return [...list, figureOf("Ended", report ? "Not within the input" : "Not yet", now > began ? `open for ${lasted(now)}` : "")];
+  if (!e.resolved) return [...list, figureOf("Ended", report ? "Not within the input" : "Not yet", e.open_for ? `open for ${formatLength(e.open_for, untimed)}` : "")];
   const ended = Date.parse(e.resolved);
-  const how = [hasStart && `after ${lasted(ended)}`, endings[e.resolution ?? ""]].filter(Boolean).join(": ");
-  return [...list, figureOf("Ended", `${formatLater(ended, began, untimed)}, ${e.resolution ?? "resolved"}`, how)];
+  const how = [hasStart && `after ${formatLength(ended - began, untimed)}`, endings[e.resolution ?? ""]].filter(Boolean).join(": ");
+  list.push(figureOf("Ended", `${formatLater(ended, began, untimed)}, ${e.resolution ?? "resolved"}`, how));
+  if (e.mended) return [...list, figureOf("Since then", "Mended", "a later window has its readings again")];
+  return e.resolution === "accepted" && !e.whole_stream ? [...list, figureOf("Since then", "Not followed", "no message says whether it has gone")] : list;
 }
 
 /**

@@ -1,35 +1,18 @@
-// What the viewer has chosen, and the data loaded for it.
+// The data that is loaded for the view.
 
+/** @import { View } from "./address.js" */
 /** @import { Command, Episode, Frame, Group, Incident, Overview, Page, Pair, PairHistory, PairPoint, Peak, Source, StreamDetail } from "./types.js" */
+import { Navigation, alertChoices } from "./address.js";
 import { strongestPair } from "./matrix.js";
 
 const maxHistory = 400;
 // How many streams of one health are loaded when all healths are shown, and when only that one is.
 const [groupLimit, singleGroupLimit] = [500, 3000];
-
-/**
- * Returns the address of a stream's view, or of one of its incidents.
- * @param {string} stream
- * @param {string} [episode]
- */
-export const addressOf = (stream, episode) => `#${stream}${episode ? `/${encodeURIComponent(episode)}` : ""}`;
+const firstAlerts = 100;
+// Durations grow and streams fall silent with no change of revision, so the data is also loaded this often.
+const refreshEvery = 1000;
 
 export class Model {
-  // Choices.
-  #address = { stream: "", episode: "" };
-  query = "";
-  /** the only health that the fleet shows, or "" */
-  health = "";
-  /** @type {Record<string, string>} */
-  alertFilter = {};
-  /** @type {?number} the number of the window shown; null follows the latest */
-  pinned = null;
-  /** @type {?Pair} */
-  #chosenPair = null;
-  /** @type {?number} a time whose window is to be pinned */
-  #seekTime = null;
-
-  // Data.
   connected = true;
   failure = "";
   /** @type {?Overview} */
@@ -46,12 +29,18 @@ export class Model {
   before = null;
   /** @type {Page<Episode>} */
   alerts = { total: 0, items: [] };
+  /** how many of the episodes so far are no longer kept, or 0 if that is unknown for this list */
+  droppedAlerts = 0;
   /** @type {Page<Command>} */
   commands = { total: 0, items: [] };
   /** @type {?StreamDetail} */
   stream = null;
   /** @type {?Frame} */
   frame = null;
+  /** @type {?number} the number of the window shown; null follows the latest */
+  pinned = null;
+  /** @type {?number} a time whose window was asked for, and is not kept. The frame is then the latest. */
+  gone = null;
   /** @type {?Pair} the pair that history belongs to */
   pair = null;
   /** @type {PairHistory} */
@@ -59,11 +48,16 @@ export class Model {
   /** @type {Peak[]} */
   scores = [];
 
-  #choices = 0; // counts the changes of choice, so that a load can tell that it is out of date
+  /** @type {?View} the view that the data was loaded for */
+  loadedView = null;
+
   #loading = false;
+  #loadedAt = 0;
   #nextLoadAt = 0;
   /** @type {?number} the store's revision when the data was loaded */
   #revision = null;
+  /** what the frame was chosen by, so that it stays when the store drops it */
+  #pinnedBy = "";
 
   /**
    * @param {Source} source
@@ -72,82 +66,80 @@ export class Model {
   constructor(source, changed) {
     this.source = source;
     this.changed = changed;
+    this.navigation = new Navigation(() => this.overview && this.#load());
+  }
+
+  get view() {
+    return this.navigation.view;
   }
 
   /** @param {?Overview} overview null when the connection is lost */
   receive(overview) {
-    // A stream falls silent, and its maintenance begins and ends, with no change of revision.
-    if (overview?.health.silent !== this.overview?.health.silent || overview?.maintenance !== this.overview?.maintenance) this.#revision = null;
     this.connected = overview !== null;
     if (overview) this.overview = overview;
-    if (overview && overview.revision !== this.#revision && performance.now() >= this.#nextLoadAt) this.#load();
+    const now = performance.now();
+    if (overview && (overview.revision !== this.#revision || now >= this.#loadedAt + refreshEvery) && now >= this.#nextLoadAt) this.#load();
     else this.changed();
   }
 
-  /** @param {string} hash as from addressOf; any other is the fleet's */
-  open(hash) {
-    const [, stream = "", episode = ""] = /^#([0-9a-f]{16})(?:\/([\w-]+))?$/.exec(hash) ?? [];
-    this.#address = { stream, episode };
-    this.pinned = this.#seekTime = null;
-    this.#reload();
+  /**
+   * Changes the view. It names what is shown, since a single stream is shown without that.
+   * @param {Partial<View>} changes
+   */
+  choose(changes) {
+    this.navigation.change(this.view === this.loadedView ? { stream: this.streamId, episode: this.episode, ...changes } : changes);
   }
 
   /** @param {Pair} pair */
   choosePair(pair) {
-    this.#chosenPair = pair;
-    this.#reload();
+    this.choose({ pair });
   }
 
-  /** @param {?number} number */
+  /** @param {?number} number of a window, or null to follow the latest */
   pin(number) {
-    this.pinned = number;
-    this.#seekTime = null;
-    this.#reload();
-  }
-
-  /** @param {number} time */
-  seek(time) {
-    this.#seekTime = time;
-    this.#reload();
+    this.choose({ ...this.windowChoice(number), pair: this.pair });
   }
 
   /**
-   * @param {string} query
-   * @param {string} health
+   * Returns the part of a view that chooses a window.
+   * @param {?number} number
    */
-  filterFleet(query, health) {
-    [this.query, this.health] = [query, health];
-    this.#reload();
+  windowChoice(number) {
+    const history = this.stream?.history ?? [];
+    const chosen = [...history, this.frame].find((w) => w?.number === number);
+    if (!chosen) return { window: this.episode ? "latest" : "", nth: "" };
+    const nth = history.filter((w) => w.end === chosen.end && w.number < chosen.number).length;
+    return { window: new Date(chosen.end).toISOString(), nth: nth ? String(nth) : "" };
   }
 
-  /** @param {Record<string, string>} filter */
-  filterAlerts(filter) {
-    this.alertFilter = filter;
-    this.#reload();
+  /**
+   * Shows the first window that ends at a time or later.
+   * @param {number} time
+   */
+  seek(time) {
+    const history = this.stream?.history ?? [];
+    const dropped = history[0]?.number > 0 && time < history[0].end;
+    if (dropped) this.choose({ window: new Date(time).toISOString(), nth: "", pair: this.pair });
+    else this.pin((history.find((w) => w.end >= time) ?? history.at(-1))?.number ?? null);
   }
 
-  #reload() {
-    this.#choices++;
-    if (this.overview) this.#load();
-  }
-
-  /** Runs one load at a time, and again if a choice was made meanwhile. */
+  /** Runs one load at a time, and again if the view has changed meanwhile. */
   async #load() {
     if (this.#loading) return;
     this.#loading = true;
-    const [start, choices, revision] = [performance.now(), this.#choices, this.overview?.revision ?? null];
+    const [start, view, revision, alertsSoFar] = [performance.now(), this.view, this.overview?.revision ?? null, this.overview?.alerts ?? 0];
     try {
-      const data = await this.#fetch();
-      if (choices === this.#choices) {
-        if (data.incident && data.incident.episode !== this.incident?.episode) this.#chosenPair = null;
-        Object.assign(this, data, { failure: "" });
-        [this.#revision, this.#seekTime] = [revision, null];
+      const { pinnedBy = "", ...data } = await this.#fetch(view);
+      if (view === this.view) {
+        const whole = !alertChoices[view.alerts].kind && view.alerts !== "critical" && !view.q && !view.find && (!data.streamId || this.overview?.streams === 1);
+        Object.assign(this, data, { failure: "", loadedView: view, droppedAlerts: whole ? Math.max(0, alertsSoFar - data.alerts.total) : 0 });
+        [this.#revision, this.#loadedAt, this.#pinnedBy] = [revision, start, pinnedBy];
       }
     } catch (error) {
       this.failure = `Could not load the data: ${error instanceof Error ? error.message : error}`;
     }
     this.#loading = false;
-    if (choices !== this.#choices) {
+    if (view !== this.view) {
       this.#load();
       return;
     }
@@ -156,43 +148,53 @@ export class Model {
     this.#nextLoadAt = performance.now() + Math.min(2 * (performance.now() - start), 5000);
   }
 
-  async #fetch() {
-    const { source, alertFilter, query, health } = this;
-    const { stream, episode } = this.#address;
-    if (stream) return this.#fetchStream(stream, episode);
+  /**
+   * @param {View} view
+   * @returns {Promise<Partial<Model> & {alerts: Page<Episode>, pinnedBy?: string}>}
+   */
+  async #fetch(view) {
+    const { source } = this;
+    const { stream, episode, q, health } = view;
+    if (stream) return this.#fetchStream(view, stream, episode);
     const [fleet, alerts, commands] = await Promise.all([
-      source.fleet(query, health, health ? singleGroupLimit : groupLimit), source.alerts(alertFilter), source.commands(""),
+      source.fleet(q.trim(), health, health ? singleGroupLimit : groupLimit), this.#fetchAlerts(view, ""), source.commands(""),
     ]);
     // A single stream is shown in place of the fleet. In a report it opens on its worst episode.
-    const only = this.overview?.streams === 1 && !query && !health ? fleet[0]?.items[0] : undefined;
-    if (only) return this.#fetchStream(only.id, source.title ? only.cause?.episode ?? "" : "");
-    return { fleet, alerts, commands, streamId: "", episode: "", stream: null, incident: null, frame: null };
+    const only = this.overview?.streams === 1 && !q && !health ? fleet[0]?.items[0] : undefined;
+    if (only) return this.#fetchStream(view, only.id, source.title ? only.cause?.episode ?? "" : "");
+    return { fleet, alerts, commands, streamId: "", episode: "", stream: null, incident: null, frame: null, gone: null };
   }
 
   /**
+   * @param {View} view
+   * @param {string} stream
+   */
+  #fetchAlerts({ alerts, q, find, limit }, stream) {
+    return this.source.alerts({ ...alertChoices[alerts], stream }, [q.trim(), find.trim()].filter(Boolean), Number(limit) || firstAlerts);
+  }
+
+  /**
+   * @param {View} view
    * @param {string} streamId
    * @param {string} episode
    */
-  async #fetchStream(streamId, episode) {
+  async #fetchStream(view, streamId, episode) {
     const { source } = this;
     const [alerts, commands, stream, scores, incident] = await Promise.all([
-      source.alerts({ ...this.alertFilter, stream: streamId }),
+      this.#fetchAlerts(view, streamId),
       // A single stream has no fleet page, which would list the refusals for keys that do not exist.
-      source.commands(this.overview?.streams === 1 && !this.#address.stream ? "" : streamId),
+      source.commands(this.overview?.streams === 1 ? "" : streamId),
       source.stream(streamId),
       source.scores(streamId),
       episode ? source.incident(streamId, episode) : null,
     ]);
-    // An incident that is over opens at the window of its peak.
     const opened = incident && episode !== this.incident?.episode ? incident : null;
-    const past = opened && (opened.resolved || source.title) ? Date.parse((opened.peak ?? opened).time) : null;
-    const seekTime = this.#seekTime ?? past;
-    const pinned = seekTime === null ? this.pinned : stream?.history.find((w) => w.end >= seekTime)?.number ?? null;
-    const frame = stream && await this.#loadFrame(stream, pinned);
-    const before = stream && incident && (opened ? await this.#loadBefore(stream, opened) : this.before);
-    const pair = frame && this.#pairFor(frame, opened);
+    const shown = await this.#loadFrame(view, stream, incident);
+    const { frame, gone } = shown;
+    const before = stream && incident && gone === null ? (!opened && this.before) || await this.#loadBefore(stream, incident) : null;
+    const pair = frame && this.#pairFor(view, frame, opened);
     const history = (pair && await this.#loadHistory(streamId, pair)) ?? { points: [] };
-    return { streamId, episode, alerts, commands, stream, incident, before, pinned, frame, pair, history, scores: scores?.points ?? [] };
+    return { streamId, episode, alerts, commands, stream, incident, before, ...shown, pair, history, scores: scores?.points ?? [] };
   }
 
   /**
@@ -207,29 +209,48 @@ export class Model {
   }
 
   /**
-   * @param {StreamDetail} stream
-   * @param {?number} pinned
+   * Loads the window that the view names. Without one, that is the window of the peak of an
+   * incident that is over, and otherwise the latest.
+   * @param {View} view
+   * @param {?StreamDetail} stream
+   * @param {?Incident} incident
+   * @returns {Promise<{frame: ?Frame, pinned: ?number, gone: ?number, pinnedBy: string}>}
    */
-  async #loadFrame({ id, history }, pinned) {
+  async #loadFrame(view, stream, incident) {
+    const latest = stream?.history.at(-1);
+    if (!stream || !latest) return { frame: null, pinned: null, gone: null, pinnedBy: "" };
+    const { id, history } = stream;
     const loaded = id === this.stream?.id ? this.frame : null;
-    const latest = history.at(-1);
-    if (!latest) return null;
-    if (loaded && pinned !== null && loaded.number === pinned) return loaded;
-    if (loaded && pinned === null && loaded.number === latest.number && loaded.end === latest.end && loaded.records === latest.records) return loaded;
-    return this.source.frame(id, pinned ?? latest.number);
+    const peak = incident && (incident.resolved || this.source.title) ? (incident.peak ?? incident).time : "";
+    const time = Date.parse(view.window || peak);
+    const pinnedBy = Number.isNaN(time) ? "" : `${view.window || peak} ${view.nth}`;
+    if (loaded && pinnedBy && pinnedBy === this.#pinnedBy) return { frame: loaded, pinned: loaded.number, gone: null, pinnedBy };
+
+    const first = history.findIndex((w) => w.end >= time);
+    const wanted = first < 0 ? undefined : history[first + Number(view.nth)];
+    const found = wanted && await this.source.frame(id, wanted.number);
+    // A peak that no window holds lies between two windows, or after the last.
+    const adjacent = history[first - 1]?.number === (wanted?.number ?? 0) - 1;
+    const right = found && found.number === wanted.number && (view.window ? found.end === time : found.start <= time || adjacent);
+    if (right) return { frame: found, pinned: found.number, gone: null, pinnedBy };
+
+    const current = loaded?.number === latest.number && loaded.end === latest.end && loaded.records === latest.records;
+    const frame = current ? loaded : await this.source.frame(id, latest.number);
+    return { frame, pinned: null, gone: pinnedBy && (view.window || first >= 0) ? time : null, pinnedBy: "" };
   }
 
   /**
+   * @param {View} view
    * @param {Frame} frame
    * @param {?Incident} opened an incident that has just been chosen
    */
-  #pairFor(frame, opened) {
+  #pairFor(view, frame, opened) {
     const [change] = opened?.pairs ?? [];
-    const [first, second] = (opened?.peak ?? opened)?.variables ?? [];
+    const [first, second] = (opened?.peak ?? opened)?.variables ?? []; // the first is the headline's
     /** @type {(?Pair | undefined)[]} */
     const candidates = opened
-      ? [change && [change.a, change.b], second && [first.name, second.name], strongestPair(frame, first?.name)]
-      : [this.#chosenPair, this.episode ? null : this.overview?.caption?.pair, this.pair];
+      ? [view.pair, change && [change.a, change.b], second && [first.name, second.name], strongestPair(frame, first?.name)]
+      : [view.pair, view.episode ? null : this.overview?.caption?.pair, this.pair];
     return candidates.find((pair) => pair?.every((name) => frame.variables.includes(name))) ?? strongestPair(frame);
   }
 

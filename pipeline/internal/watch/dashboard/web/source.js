@@ -1,6 +1,6 @@
 // The two sources of data: a running stage, and the data inside a report.
 
-/** @import { ReportData, Source } from "./types.js" */
+/** @import { Episode, Health, Member, ReportData, Source } from "./types.js" */
 import { elementAt } from "./matrix.js";
 
 const reconnectAfter = 2000;
@@ -11,7 +11,7 @@ const shownCommands = 100; // as the route gives
 
 /**
  * @param {string} route
- * @param {Record<string, string>} [query]
+ * @param {Record<string, string> | string[][]} [query]
  * @returns {Promise<any>}
  */
 async function getJSON(route, query) {
@@ -61,12 +61,13 @@ export function liveSource() {
   return {
     title: "",
     subscribe: followEvents,
-    fleet: async (q, health, limit) => (await getJSON("fleet", { q, health, maintenance: "apart", limit: String(limit) }))?.groups ?? [],
+    fleet: async (q, health, limit) => (await getJSON("fleet", { q, health, count: "shown", limit: String(limit) }))?.groups ?? [],
     stream: (id) => getJSON(`streams/${id}`),
     frame: (id, number) => getJSON(`streams/${id}/windows/${number}`),
     pair: (id, [a, b]) => getJSON(`streams/${id}/pair`, { a, b }),
     scores: (id) => getJSON(`streams/${id}/scores`),
-    alerts: async (filter) => (await getJSON("alerts", filter)) ?? none,
+    alerts: async (filter, texts, limit) =>
+      (await getJSON("alerts", [...Object.entries(filter), ...texts.map((text) => ["q", text]), ["limit", String(limit)]])) ?? none,
     incident: (id, episode) => getJSON(`alerts/${id}/${encodeURIComponent(episode)}`),
     commands: async (stream) => (await getJSON("commands", { stream })) ?? none,
   };
@@ -78,14 +79,21 @@ export function liveSource() {
  */
 export function reportSource(data) {
   const streams = new Map(data.streams.map((s) => [s.detail.id, s]));
+  const members = data.fleet.flatMap((group) => group.items);
+  /** @type {(e: Episode, text: string) => boolean} as the route searches */
+  const mentions = (e, text) => [e.key, streams.get(e.stream)?.detail.topic ?? "", ...(e.whole_stream ? [] : [...e.variables, ...(e.peak?.variables ?? [])]).map((v) => v.name)]
+    .some((name) => name.toLowerCase().includes(text.toLowerCase()));
   return {
     title: data.title || "Report",
     subscribe: (listener) => listener(data.overview),
     async fleet(query, health, limit) {
       const text = query.toLowerCase();
-      return data.fleet.filter((group) => !health || group.health === health).flatMap((group) => {
-        const found = group.items.filter((s) => [s.key, s.topic].some((name) => name.toLowerCase().includes(text)) || s.health === text);
-        return found.length > 0 ? [{ health: group.health, total: found.length, items: found.slice(0, limit) }] : [];
+      /** @type {(s: Member, health: string) => boolean} */
+      const counts = (s, health) => s.health === health || (health === "silent" && Boolean(s.stopped));
+      const found = members.filter((s) => (!health || counts(s, health)) && ([s.key, s.topic].some((name) => name.toLowerCase().includes(text)) || counts(s, text)));
+      return /** @type {Health[]} */ (health ? [health] : data.fleet.map((group) => group.health)).flatMap((name) => {
+        const items = found.filter((s) => health || s.health === name);
+        return items.length > 0 ? [{ health: name, total: items.length, items: items.slice(0, limit) }] : [];
       });
     },
     stream: async (id) => streams.get(id)?.detail ?? null,
@@ -100,9 +108,11 @@ export function reportSource(data) {
       return { points };
     },
     scores: async (id) => ({ points: streams.get(id)?.scores ?? [] }),
-    async alerts({ stream, kind, severity }) {
-      const items = data.alerts.filter((e) => (!stream || e.stream === stream) && (!kind || e.kind === kind) && (!severity || e.severity === severity));
-      return { total: items.length, items };
+    async alerts({ stream, kind, severity, order }, texts, limit) {
+      const items = data.alerts.filter((e) =>
+        (!stream || e.stream === stream) && (!kind || e.kind === kind) && (!severity || e.severity === severity) && texts.every((text) => mentions(e, text)));
+      if (!order) items.sort((a, b) => Date.parse(b.time) - Date.parse(a.time));
+      return { total: items.length, items: items.slice(0, limit) };
     },
     incident: async (id, episode) => data.alerts.find((e) => e.stream === id && e.episode === episode) ?? null,
     async commands(id) {

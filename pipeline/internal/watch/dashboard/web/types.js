@@ -15,19 +15,23 @@
  * @property {number} streams
  * @property {number} alerts
  * @property {number} open
- * @property {Record<Exclude<Health, "maintenance">, number>} health
- * @property {number} [maintenance] how many of the warming streams are in maintenance
+ * @property {Record<Health, number>} shown the counts as the page shows them
+ * @property {number} [now]
+ * @property {number} [last_message]
+ * @property {{cause: "cluster" | "stage" | "not_ready" | "input" | "unknown", group?: string}} [outage]
  * @property {?number} records
  * @property {?number} records_per_second
  * @property {?number} lag
  * @property {Record<string, number>} rejected
  * @property {string} [problem]
+ * @property {boolean} [waiting]
+ * @property {boolean} [reading_older]
  * @property {Caption} [caption]
  * @property {{partitions: number, of: number, link?: string}} [share]
  * @property {boolean} [from_topics]
  */
 
-/** @typedef {{chapter: number, chapters: string[], text: string, pair: Pair}} Caption */
+/** @typedef {{chapter: number, chapters: string[], texts: string[], ends: number[], pair: Pair}} Caption */
 
 /**
  * @typedef {object} Stream
@@ -44,6 +48,7 @@
  * @property {number} baseline_filled
  * @property {Health} health
  * @property {number} [quiet_for]
+ * @property {boolean} [stopped] it is both critical and silent
  * @property {Span} [maintenance]
  * @property {Span} [planned_maintenance]
  */
@@ -68,7 +73,7 @@
 /** @typedef {{health: Health, total: number, items: Member[]}} Group */
 
 /** @typedef {{number: number, end: number, records: number, absorption_ratio?: ?number}} WindowRef */
-/** @typedef {Stream & {history: WindowRef[], begun_spans?: Span[], planned_spans?: Span[]}} StreamDetail */
+/** @typedef {Stream & {history: WindowRef[], shown_health: Health, last_message?: number, begun_spans?: Span[], planned_spans?: Span[]}} StreamDetail */
 
 /**
  * @typedef {object} Frame
@@ -110,6 +115,9 @@
  * @property {string} time
  * @property {number} record
  * @property {string} [resolved]
+ * @property {number} [open_for]
+ * @property {{for: number, readings: number}} [pause]
+ * @property {boolean} [mended]
  * @property {string} summary
  * @property {string} headline
  * @property {Culprit[]} variables
@@ -117,7 +125,7 @@
  * @property {{time: string, record: number, score: number, variables: Culprit[], since?: string}} [peak]
  */
 
-/** @typedef {{name: string, observed?: number, expected?: number}} Culprit */
+/** @typedef {{name: string, observed?: number, expected?: number, condition?: string}} Culprit */
 /** @typedef {{a: string, b: string, before: number, after: number}} Change */
 /** @typedef {{state: string, severity?: string, time: string, record: number, summary: string, pairs?: Change[]}} Step */
 /** @typedef {{name: string, caption?: string, stated_record?: number, readings: {time: number, record: number, observed: ?number, expected: ?number}[]}} Trace */
@@ -138,7 +146,7 @@
  * @property {(id: string, number: number) => Promise<?Frame>} frame
  * @property {(id: string, pair: Pair) => Promise<?PairHistory>} pair
  * @property {(id: string) => Promise<?{points: Peak[]}>} scores
- * @property {(filter: Record<string, string>) => Promise<Page<Episode>>} alerts by stream, kind and severity
+ * @property {(filter: Record<string, string>, texts: string[], limit: number) => Promise<Page<Episode>>} alerts by stream, kind, severity and order, with all the texts
  * @property {(id: string, episode: string) => Promise<?Incident>} incident
  * @property {(id: string) => Promise<Page<Command>>} commands of a stream, or with "" of all
  */
