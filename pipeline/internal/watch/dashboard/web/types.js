@@ -75,6 +75,8 @@
 /** @typedef {{number: number, end: number, records: number, absorption_ratio?: ?number}} WindowRef */
 /** @typedef {Stream & {history: WindowRef[], shown_health: Health, last_message?: number, begun_spans?: Span[], planned_spans?: Span[]}} StreamDetail */
 
+/** @typedef {{reason: string, variables?: string[], time?: string, advice?: string}} Note */
+
 /**
  * @typedef {object} Frame
  * @property {number} number
@@ -86,8 +88,9 @@
  * @property {string[]} variables
  * @property {string} [transform]
  * @property {string} [horizon]
- * @property {{reason: string, variables?: string[], time?: string, advice?: string}[]} [notes]
+ * @property {Note[]} [notes]
  * @property {number} [more_notes]
+ * @property {{reason: string, count: number, variables?: number[], pairs?: number[], advice?: string}[]} [omitted_notes]
  * @property {Triangle} correlation
  * @property {Triangle} [baseline]
  * @property {Triangle} [lower]
