@@ -1,6 +1,7 @@
 package dashboard
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"unsafe"
@@ -37,11 +38,61 @@ type frame struct {
 	Variables    []string        `json:"variables"`
 	Notes        []message.Note  `json:"notes,omitempty"`
 	MoreNotes    int             `json:"more_notes,omitempty"` // how many were left out
+	OmittedNotes []omittedNotes  `json:"omitted_notes,omitempty"`
 	Correlation  triangle        `json:"correlation"`
 	Baseline     triangle        `json:"baseline,omitzero"`
 	Lower        triangle        `json:"lower,omitzero"`
 	Upper        triangle        `json:"upper,omitzero"`
 	Volatilities []episode.Value `json:"volatilities,omitempty"` // the square roots of the covariance's diagonal
+}
+
+// omittedNotes sums up the notes of one reason that come after the first maxNotes, so that the
+// page can still mark every cell and variance that they qualify.
+type omittedNotes struct {
+	Reason    string  `json:"reason"`
+	Count     int     `json:"count"`
+	Variables []int32 `json:"variables,omitempty"` // indices into the frame's variables
+	Pairs     []int32 `json:"pairs,omitempty"`     // indices into its triangles
+	Advice    string  `json:"advice,omitempty"`    // the first
+}
+
+func summariseNotes(notes []message.Note, variables []string) []omittedNotes {
+	if len(notes) == 0 {
+		return nil
+	}
+	index := make(map[string]int, len(variables))
+	for i, name := range variables {
+		index[name] = i
+	}
+	var all []omittedNotes
+	for _, n := range notes {
+		k := slices.IndexFunc(all, func(o omittedNotes) bool { return o.Reason == n.Reason })
+		if k < 0 {
+			k, all = len(all), append(all, omittedNotes{Reason: n.Reason})
+		}
+		o := &all[k]
+		o.Count, o.Advice = o.Count+1, cmp.Or(o.Advice, n.Advice)
+		if len(n.Variables) == 0 {
+			continue
+		}
+		i, knownFirst := index[n.Variables[0]]
+		j, knownLast := index[n.Variables[len(n.Variables)-1]]
+		switch {
+		case !knownFirst || !knownLast:
+		case i == j:
+			o.Variables = append(o.Variables, int32(i))
+		default:
+			p, row, column := len(variables), min(i, j), max(i, j)
+			o.Pairs = append(o.Pairs, int32(pairs(p)-pairs(p-row)+column-row-1))
+		}
+	}
+	for k := range all {
+		// A variable may have several notes of one reason. The copies have no spare capacity to count.
+		o := &all[k]
+		slices.Sort(o.Variables)
+		o.Variables, o.Pairs = slices.Clone(slices.Compact(o.Variables)), slices.Clone(o.Pairs)
+	}
+	return all
 }
 
 // newFrame copies r. It inherits the names and the baseline of previous, which
@@ -71,6 +122,7 @@ func newFrame(r *message.Result, previous *frame) *frame {
 	} else {
 		f.Variables = append([]string{}, r.Variables...)
 	}
+	f.OmittedNotes = summariseNotes(r.Notes[len(r.Notes)-f.MoreNotes:], r.Variables)
 	for _, n := range r.Notes[:min(len(r.Notes), maxNotes)] {
 		n.Variables = slices.Clone(n.Variables)
 		f.Notes = append(f.Notes, n)
@@ -111,6 +163,9 @@ func (f *frame) bytes() int {
 	bytes := frameBytes(len(f.Variables))
 	for _, n := range f.Notes {
 		bytes += 2*int(unsafe.Sizeof(n)) + len(n.Advice) // with its names
+	}
+	for _, o := range f.OmittedNotes {
+		bytes += int(unsafe.Sizeof(o)) + len(o.Advice) + (len(o.Variables)+len(o.Pairs))*int(unsafe.Sizeof(int32(0)))
 	}
 	if f.AbsorptionRatio != nil {
 		bytes += covarianceOverhead + len(f.Variables)*int(unsafe.Sizeof(episode.Value(0)))
