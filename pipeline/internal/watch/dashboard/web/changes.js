@@ -4,10 +4,12 @@
 /** @import { Change } from "./types.js" */
 import { byId, element, setChildren, setPressed, setText } from "./dom.js";
 import { formatCorrelation } from "./format.js";
+import { fontOf, pairLabelsOf, textWidth } from "./labels.js";
 import { changedPairs } from "./matrix.js";
 
 const minChange = 0.2; // the default of alerts.change.min
 const shownChanges = 6;
+const buttonSpacing = 28; // the padding and the gap that style.css gives a pair's button
 
 /** Lists the pairs that the alert names, or else those that differ between the windows. */
 export class ChangePanel {
@@ -35,9 +37,13 @@ export class ChangePanel {
     }
     const named = e.steps.findLast((step) => step.pairs)?.pairs;
     const changes = named ?? this.#compared.changes;
-    setChildren(byId("changes"), changes.slice(0, shownChanges).map(({ a, b, before, after }) => {
-      const button = element("button", "", element("span", "clipped", `${a} × ${b}`),
-        element("b", "", `${formatCorrelation(before, 2)} → ${formatCorrelation(after, 2)}`));
+    const [list, shown] = [byId("changes"), changes.slice(0, shownChanges)];
+    const font = fontOf(list);
+    const width = list.clientWidth - Math.ceil(textWidth("−0.00 → −0.00", font.replace(/^\d+/, "bold"))) - buttonSpacing;
+    const labels = pairLabelsOf(shown.map(({ a, b }) => [a, b]), frame?.variables ?? [], width, font);
+    setChildren(list, shown.map(({ a, b, before, after }, i) => {
+      const values = `${formatCorrelation(before, 2)} → ${formatCorrelation(after, 2)}`;
+      const button = Object.assign(element("button", "", labels[i], element("b", "", values)), { ariaLabel: `${a} × ${b}: ${values}` });
       Object.assign(button.dataset, { a, b });
       setPressed(button, Boolean(pair?.includes(a) && pair.includes(b)));
       return element("li", "", button);

@@ -2,7 +2,7 @@
 
 import { svgElement } from "./dom.js";
 import { formatTime, formatValue } from "./format.js";
-import { hideTooltip, showTooltip } from "./tooltip.js";
+import { hasTooltip, hideTooltip, showTooltip } from "./tooltip.js";
 
 /**
  * What charts share, so that they line up.
@@ -29,6 +29,10 @@ export class Chart {
   #range = { low: 0, high: 1 };
   #size = { width: 0, height: 0 };
   #left = 0; // the margin that holds the y axis's labels
+  /** @type {?((event: MouseEvent) => () => void)} shows the tooltip for the pointer, and returns how to choose its point */
+  #describe = null;
+  /** @type {?(() => void)} chooses the point that the tooltip is about */
+  #choose = null;
 
   /**
    * @param {HTMLElement | SVGElement} svg
@@ -36,14 +40,20 @@ export class Chart {
    */
   constructor(svg, seek) {
     this.svg = svg;
+    this.seek = seek;
     svg.addEventListener("pointerleave", hideTooltip);
-    svg.onclick = (event) => seek(this.#timeAt(event));
+    svg.addEventListener("pointermove", (event) => (this.#choose = this.#describe?.(/** @type {MouseEvent} */ (event)) ?? null));
+    svg.onclick = (event) => {
+      // The point of a tooltip that shows is chosen, even if a new window has since moved it. A tap has none yet.
+      if (!hasTooltip(svg)) this.#choose = this.#describe?.(event) ?? null;
+      this.#choose?.();
+    };
   }
 
   /** @param {string} text why there is nothing to draw */
   blank(text) {
     this.#clear();
-    this.svg.onpointermove = null;
+    this.#describe = null;
     this.#add("text", { class: "blank", x: this.#size.width / 2, y: this.#size.height / 2 }, text);
   }
 
@@ -113,15 +123,17 @@ export class Chart {
   }
 
   /**
-   * Shows a tooltip for the point that is nearest to the pointer.
+   * Shows a tooltip for the point that is nearest to the pointer, and chooses that point on a click.
    * @template {{time: number}} T
    * @param {T[]} points at least one
    * @param {(point: T) => [string, string][]} rowsOf
+   * @param {(point: T) => void} [choose] seeks the point's time unless given
    */
-  tooltips(points, rowsOf) {
-    this.svg.onpointermove = (event) => {
+  tooltips(points, rowsOf, choose = (point) => this.seek(point.time)) {
+    this.#describe = (event) => {
       const point = nearestPoint(points, this.#timeAt(event));
-      showTooltip(event.clientX, event.clientY, formatTime(point.time, this.#axis.untimed), rowsOf(point));
+      showTooltip(this.svg, event.clientX, event.clientY, formatTime(point.time, this.#axis.untimed), rowsOf(point));
+      return () => choose(point);
     };
   }
 

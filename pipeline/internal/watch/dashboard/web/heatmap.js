@@ -4,8 +4,11 @@
 /** @import { Palette } from "./palette.js" */
 import { themeColour } from "./dom.js";
 import { formatChange, formatCorrelation, reasonName } from "./format.js";
+import { shortLabels, textWidth } from "./labels.js";
+import { layOutMap, mapFont } from "./maplayout.js";
 import { elementAt } from "./matrix.js";
-import { hideTooltip, showTooltip } from "./tooltip.js";
+import { reasonsFor } from "./notes.js";
+import { hasTooltip, hideTooltip, showTooltip } from "./tooltip.js";
 
 /**
  * @typedef {object} MapView
@@ -15,18 +18,18 @@ import { hideTooltip, showTooltip } from "./tooltip.js";
  * @property {number[]} order the variables to draw
  * @property {?Pair} pair the chosen pair
  * @property {string[]} highlighted variables
- * @property {number} height the most that the map should take, in pixels
+ * @property {number} height what the map should take, in pixels
  */
 
-const labelPitch = 11; // the least distance between labels, in pixels
-const labelGap = 7;
-const largestCell = 88;
+/** @typedef {{row: number, column: number, label?: {x: number, y: number}}} Cursor label is where the pointer is, if on one */
+
+const smallestDrawnCell = 8; // pixels. Smaller ones have no gaps between them
 
 export class HeatMap {
-  /** @type {?MapView} */
-  #view = null;
-  #box = { left: 0, top: 0, cell: 1, fontSize: 1, upright: false, width: 1, height: 1 };
-  /** @type {?{row: number, column: number}} */
+  /** @type {?MapView} what is shown */
+  view = null;
+  #box = layOutMap([], [], 1, 1);
+  /** @type {?Cursor} */
   #cursor = null;
   /** The cells and labels, so that moving the cursor need not draw them again. */
   #picture = document.createElement("canvas");
@@ -49,9 +52,11 @@ export class HeatMap {
 
   /** @param {MapView} view */
   draw(view) {
-    this.#view = view;
+    this.view = view;
     const context = /** @type {CanvasRenderingContext2D} */ (this.#picture.getContext("2d"));
-    this.#measure(context, view);
+    const names = view.order.map((v) => view.frame.variables[v]);
+    const emphasised = [...new Set([...view.highlighted, ...(view.pair ?? [])])].map((name) => names.indexOf(name)).filter((k) => k >= 0);
+    this.#box = layOutMap(names, emphasised, this.canvas.parentElement?.clientWidth ?? 0, view.height);
     const { width, height } = this.#box;
     for (const canvas of [this.canvas, this.#picture]) {
       canvas.width = Math.round(width * devicePixelRatio);
@@ -60,33 +65,14 @@ export class HeatMap {
     this.canvas.style.width = `${width}px`;
     context.scale(devicePixelRatio, devicePixelRatio);
     context.textBaseline = "middle";
-    if (this.#box.cell >= 8) this.#drawCells(context, view);
+    if (this.#box.cell >= smallestDrawnCell) this.#drawCells(context, view);
     else this.#drawPixels(context, view);
     this.#drawHighlight(context, view);
-    this.#drawLabels(context, view);
+    this.#drawLabels(context, view, emphasised);
     if (this.#cursor && Math.max(this.#cursor.row, this.#cursor.column) >= view.order.length) this.#moveTo(null);
     this.#present();
-  }
-
-  /**
-   * @param {CanvasRenderingContext2D} context
-   * @param {MapView} view
-   */
-  #measure(context, { frame, order, height }) {
-    const room = this.canvas.parentElement?.clientWidth ?? 0;
-    const crowded = Math.min(room, height) / order.length < 24;
-    const fontSize = crowded ? 10 : 12;
-    context.font = mapFont(fontSize, true);
-    const longest = Math.max(0, ...order.map((v) => context.measureText(frame.variables[v]).width));
-    const label = Math.ceil(Math.min(longest, room * 0.24, crowded ? 100 : 170)) + labelGap + 2;
-    const n = Math.max(order.length, 1);
-    // Column labels are slanted where there is room. The last one then overhangs on the right.
-    const upright = crowded || (room - 1.7 * label) / n < 28;
-    const top = upright ? label : Math.ceil(label * Math.SQRT1_2) + 10;
-    const overhang = upright ? 4 : Math.max(4, top - 24);
-    let cell = Math.max(0.05, Math.min(largestCell, (room - label - overhang) / n, (height - top) / n));
-    if (cell >= 3) cell = Math.floor(cell);
-    this.#box = { left: label, top, cell, fontSize, upright, width: Math.ceil(label + cell * n + overhang), height: Math.ceil(top + cell * n + 3) };
+    // A new window must not bring back a tooltip that was dismissed.
+    if (hasTooltip(this.canvas)) this.#describeCursor();
   }
 
   /**
@@ -99,7 +85,7 @@ export class HeatMap {
     const format = palette.name === "change" ? formatChange : formatCorrelation;
     const [diagonal, hatch, muted] = [themeColour("--diagonal"), hatching(context), themeColour("--muted")];
     context.textAlign = "center";
-    context.font = mapFont(Math.min(14, cell * 0.3), false);
+    context.font = mapFont(Math.min(14, (14 * (cell - gap - 4)) / textWidth("−0.00", mapFont(14, false))), false);
     order.forEach((i, row) => order.forEach((j, column) => {
       const [x, y] = [left + column * cell, top + row * cell];
       const value = i === j ? null : elementAt(values, frame.variables.length, i, j);
@@ -108,7 +94,7 @@ export class HeatMap {
       context.beginPath();
       context.roundRect(x + gap / 2, y + gap / 2, cell - gap, cell - gap, cell >= 24 ? 3 : 0);
       context.fill();
-      if (cell < 32 || i === j) return;
+      if (cell < 34 || i === j) return;
       context.fillStyle = value === null ? muted : palette.ink(value);
       context.fillText(format(value, 2), x + cell / 2, y + cell / 2 + 1);
     }));
@@ -123,17 +109,18 @@ export class HeatMap {
   #drawPixels(context, { frame, values, palette, order }) {
     const { left, top, cell } = this.#box;
     const n = order.length;
-    const image = new ImageData(n, n);
+    const data = new Uint8ClampedArray(4 * n * n);
     for (let row = 0, at = 0; row < n; row++) {
       for (let column = 0; column < n; column++, at += 4) {
         const value = row === column ? 0 : elementAt(values, frame.variables.length, order[row], order[column]);
         if (value === null) continue;
-        image.data.set(palette.rgb(value), at);
-        image.data[at + 3] = 255;
+        const rgb = palette.rgb(value);
+        for (let channel = 0; channel < 3; channel++) data[at + channel] = rgb[channel];
+        data[at + 3] = 255;
       }
     }
     const pixels = Object.assign(document.createElement("canvas"), { width: n, height: n });
-    pixels.getContext("2d")?.putImageData(image, 0, 0);
+    pixels.getContext("2d")?.putImageData(new ImageData(data, n), 0, 0);
     context.fillStyle = hatching(context);
     context.fillRect(left, top, n * cell, n * cell);
     context.imageSmoothingEnabled = cell * devicePixelRatio < 1;
@@ -141,52 +128,55 @@ export class HeatMap {
   }
 
   /**
-   * Fades every cell outside the highlighted variables' rows and columns.
+   * Marks both ends of the highlighted variables' rows and columns. It outlines them too, if there are
+   * gaps between the cells, so that no cell is hidden.
    * @param {CanvasRenderingContext2D} context
    * @param {MapView} view
    */
   #drawHighlight(context, { frame, order, highlighted }) {
     const { left, top, cell } = this.#box;
-    const marked = order.flatMap((v, k) => (highlighted.includes(frame.variables[v]) ? [k] : []));
-    if (marked.length === 0) return;
-    const runs = [-1, ...marked].map((k, i) => [(k + 1) * cell, ((marked[i] ?? order.length) - k - 1) * cell]);
-    context.fillStyle = themeColour("--fade");
-    for (const [y, height] of runs) {
-      for (const [x, width] of runs) context.fillRect(left + x, top + y, width, height);
-    }
-    // A variable that has decoupled is as pale as the faded cells, so it is outlined too.
-    context.strokeStyle = themeColour("--alarm");
-    context.lineWidth = cell >= 8 ? 1.5 : 0.5;
-    for (const k of marked) {
-      context.strokeRect(left, top + k * cell, order.length * cell, cell);
-      context.strokeRect(left + k * cell, top, cell, order.length * cell);
-    }
+    const [side, thickness] = [order.length * cell, Math.max(cell, 2)];
+    context.fillStyle = themeColour("--alarm");
+    context.strokeStyle = themeColour("--text");
+    context.lineWidth = cell >= 24 ? 1.5 : 1;
+    order.forEach((v, k) => {
+      if (!highlighted.includes(frame.variables[v])) return;
+      const start = (k + 0.5) * cell - thickness / 2;
+      for (const end of [-4, side + 1]) {
+        context.fillRect(left + end, top + start, 3, thickness);
+        context.fillRect(left + start, top + end, thickness, 3);
+      }
+      if (cell < smallestDrawnCell) return;
+      context.strokeRect(left, top + start, side, cell);
+      context.strokeRect(left + start, top, cell, side);
+    });
   }
 
   /**
-   * Where not all names fit, those of the alert and the chosen pair come first.
    * @param {CanvasRenderingContext2D} context
    * @param {MapView} view
+   * @param {number[]} emphasised the rows of the incident and the chosen pair
    */
-  #drawLabels(context, { frame, order, highlighted, pair }) {
-    const { left, top, cell, fontSize, upright } = this.#box;
-    const names = order.map((v) => frame.variables[v]);
-    const emphasised = [...highlighted, ...(pair ?? [])].map((name) => names.indexOf(name)).filter((k) => k >= 0);
+  #drawLabels(context, { frame, order, highlighted }, emphasised) {
+    const { left, top, cell, labelRoom, labelGap, fontSize, upright, labelled } = this.#box;
     const [alarm, text, muted] = ["--alarm", "--text", "--muted"].map(themeColour);
-    const every = cell >= labelPitch ? 1 : Math.ceil((labelPitch + 3) / cell);
-    /** @type {number[]} */
-    const placed = [];
-    for (const k of [...emphasised, ...[...names.keys()].filter((k) => k % every === 0)]) {
-      if (placed.some((other) => Math.abs(other - k) < every)) continue;
-      placed.push(k);
+    // Labels are fitted in bold, so that choosing a pair does not reword them. They tell a variable
+    // from those that the filter hides too.
+    const labels = shortLabels(frame.variables, labelRoom, mapFont(fontSize, true));
+    for (const { index, at } of labelled) {
+      const name = frame.variables[order[index]];
+      const [label, middle] = [labels.get(name) ?? name, (index + 0.5) * cell];
       context.save();
-      context.font = mapFont(fontSize, emphasised.includes(k));
-      context.fillStyle = highlighted.includes(names[k]) ? alarm : emphasised.includes(k) ? text : muted;
-      const [label, middle] = [shorten(context, names[k], left - labelGap), (k + 0.5) * cell];
+      context.font = mapFont(fontSize, emphasised.includes(index));
+      context.fillStyle = context.strokeStyle = highlighted.includes(name) ? alarm : emphasised.includes(index) ? text : muted;
+      if (labelled.length < order.length) {
+        context.lineWidth = 1;
+        context.stroke(new Path2D(`M${left - labelGap + 2} ${top + at}L${left - 4} ${top + middle}h3M${left + at} ${top - labelGap + 2}L${left + middle} ${top - 4}v3`));
+      }
       context.textAlign = "right";
-      context.fillText(label, left - labelGap, top + middle);
+      context.fillText(label, left - labelGap, top + at);
       context.textAlign = "left";
-      context.translate(left + middle, top - labelGap);
+      context.translate(left + at, top - labelGap);
       context.rotate(-Math.PI / (upright ? 2 : 4));
       context.fillText(label, 0, 0);
       context.restore();
@@ -210,50 +200,65 @@ export class HeatMap {
       context.roundRect(left + (at.column + 0.5) * cell - size / 2, top + (at.row + 0.5) * cell - size / 2, size, size, 3);
       context.stroke();
     }
-    this.#describeCursor();
   }
 
   #chosenCell() {
-    if (!this.#view?.pair) return null;
-    const { frame, order, pair } = this.#view;
+    if (!this.view?.pair) return null;
+    const { frame, order, pair } = this.view;
     const [row, column] = pair.map((name) => order.indexOf(frame.variables.indexOf(name)));
     return row < 0 || column < 0 ? null : { row, column };
   }
 
   #describeCursor() {
-    if (!this.#view || !this.#cursor) return;
-    const { frame, order } = this.#view;
-    const { row, column } = this.#cursor;
+    if (!this.view || !this.#cursor) return;
+    const { frame, order } = this.view;
+    const { row, column, label } = this.#cursor;
     const { left, top, cell } = this.#box;
     const corner = this.canvas.getBoundingClientRect();
     const [title, rows] = describeCell(frame, order[row], order[column]);
-    showTooltip(corner.left + left + (column + 0.8) * cell, corner.top + top + (row + 0.8) * cell, title, rows);
+    const { x, y } = label ?? { x: left + (column + 0.8) * cell, y: top + (row + 0.8) * cell };
+    showTooltip(this.canvas, corner.left + x, corner.top + y, title, rows);
   }
 
-  /** @param {?{row: number, column: number}} cursor */
+  /** @param {?Cursor} cursor */
   #moveTo(cursor) {
-    if (!cursor && this.#cursor) hideTooltip();
+    if (hasTooltip(this.canvas)) hideTooltip();
     this.#cursor = cursor;
-    if (this.#view) this.#present();
+    if (this.view) this.#present();
+    this.#describeCursor();
   }
 
-  /** @param {MouseEvent} event */
-  #point(event) {
-    const { left, top, cell } = this.#box;
-    const [row, column] = [Math.floor((event.offsetY - top) / cell), Math.floor((event.offsetX - left) / cell)];
-    const inside = Math.min(row, column) >= 0 && Math.max(row, column) < (this.#view?.order.length ?? 0);
-    this.#moveTo(inside ? { row, column } : null);
+  /**
+   * Moves the cursor to the cell under the pointer. A label stands for its variable's cell on the diagonal.
+   * @param {MouseEvent} event
+   */
+  #point({ offsetX, offsetY }) {
+    const { left, top, cell, upright, labelled } = this.#box;
+    const [x, y] = [offsetX - left, offsetY - top];
+    if (x >= 0 && y >= 0) {
+      const [row, column] = [Math.floor(y / cell), Math.floor(x / cell)];
+      this.#moveTo(Math.max(row, column) < (this.view?.order.length ?? 0) ? { row, column } : null);
+      return;
+    }
+    const along = x < 0 ? y : upright ? x : x + y;
+    const [nearest] = labelled.toSorted((a, b) => Math.abs(a.at - along) - Math.abs(b.at - along));
+    const onLabel = nearest && Math.abs(nearest.at - along) <= Math.max(cell / 2, 8);
+    this.#moveTo(onLabel ? { row: nearest.index, column: nearest.index, label: { x: offsetX, y: offsetY } } : null);
   }
 
   /** @param {KeyboardEvent} event */
   #press(event) {
-    const last = (this.#view?.order.length ?? 0) - 1;
+    const last = (this.view?.order.length ?? 0) - 1;
     const move = { ArrowUp: [-1, 0], ArrowDown: [1, 0], ArrowLeft: [0, -1], ArrowRight: [0, 1] }[event.key];
     if (move && last >= 0) {
       const { row, column } = this.#cursor ?? this.#chosenCell() ?? { row: 0, column: 0 };
       /** @type {(k: number, by: number) => number} */
       const step = (k, by) => Math.max(0, Math.min(last, k + by * (event.shiftKey ? 10 : 1)));
-      this.#moveTo({ row: step(row, move[0]), column: step(column, move[1]) });
+      const next = { row: step(row, move[0]), column: step(column, move[1]) };
+      // A map may be taller than the screen.
+      const y = this.canvas.getBoundingClientRect().top + this.#box.top + next.row * this.#box.cell;
+      scrollBy(0, Math.min(0, y) + Math.max(0, Math.ceil(y + this.#box.cell - innerHeight)));
+      this.#moveTo(next);
     } else if (event.key === "Enter" || event.key === " ") {
       this.#chooseCursor();
     } else {
@@ -263,8 +268,8 @@ export class HeatMap {
   }
 
   #chooseCursor() {
-    if (!this.#view || !this.#cursor || this.#cursor.row === this.#cursor.column) return;
-    const { frame, order } = this.#view;
+    if (!this.view || !this.#cursor || this.#cursor.row === this.#cursor.column) return;
+    const { frame, order } = this.view;
     this.choose([frame.variables[order[this.#cursor.row]], frame.variables[order[this.#cursor.column]]]);
   }
 }
@@ -275,7 +280,8 @@ export class HeatMap {
  * @param {number} j
  * @returns {[string, [string, string][]]}
  */
-function describeCell({ variables, correlation, baseline, notes }, i, j) {
+function describeCell(frame, i, j) {
+  const { variables, correlation, baseline } = frame;
   const names = [variables[i], variables[j]];
   /** @type {[string, string][]} */
   const rows = [];
@@ -285,34 +291,10 @@ function describeCell({ variables, correlation, baseline, notes }, i, j) {
     if (before !== null) rows.push(["baseline", formatCorrelation(before)]);
     if (before !== null && now !== null) rows.push(["change", formatChange(now - before)]);
   }
-  for (const note of notes ?? []) {
-    if (note.variables?.every((name) => names.includes(name))) rows.push([note.variables.join(", "), reasonName(note.reason)]);
+  for (const [a, b] of i === j ? [[i]] : [[i], [j], [i, j]]) {
+    for (const reason of reasonsFor(frame, a, b)) rows.push([b === undefined ? variables[a] : "this pair", reasonName(reason)]);
   }
   return [i === j ? names[0] : names.join(" × "), rows];
-}
-
-/**
- * @param {number} size
- * @param {boolean} bold
- */
-function mapFont(size, bold) {
-  return `${bold ? 600 : 400} ${size}px ${getComputedStyle(document.body).fontFamily}`;
-}
-
-/**
- * Cuts out the middle of a name that is too wide: names often differ only at
- * their ends.
- * @param {CanvasRenderingContext2D} context
- * @param {string} name
- * @param {number} width
- */
-function shorten(context, name, width) {
-  let text = name;
-  const letters = [...name];
-  for (let keep = Math.min(letters.length - 1, 60); keep > 1 && context.measureText(text).width > width; keep--) {
-    text = `${letters.slice(0, Math.ceil(keep / 2)).join("")}…${letters.slice(-Math.floor(keep / 2)).join("")}`;
-  }
-  return text;
 }
 
 /** @param {CanvasRenderingContext2D} context */

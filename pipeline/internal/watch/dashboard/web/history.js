@@ -5,10 +5,10 @@
 /** @import { TimeAxis } from "./chart.js" */
 import { Chart, linearScale, nearestPoint } from "./chart.js";
 import { downloadPair } from "./csv.js";
-import { byId, element, headlineOf, setChildren, setKey, setText } from "./dom.js";
-import { formatCorrelation, formatScore, formatValue, isUntimed, methodName } from "./format.js";
-
-const shownVolatilities = 30;
+import { byId, element, headlineOf, setChildren, setKey } from "./dom.js";
+import { formatCorrelation, formatScore, isUntimed, methodName } from "./format.js";
+import { fontOf, pairLabelsOf } from "./labels.js";
+import { VolatilityPanel } from "./volatilities.js";
 
 export class HistoryPanel {
   /** @param {Model} model */
@@ -18,6 +18,7 @@ export class HistoryPanel {
     this.pairChart = chart("pair-chart");
     this.scoreChart = chart("score-chart");
     this.absorptionChart = chart("absorption-chart");
+    this.volatilities = new VolatilityPanel(model);
     byId("save-pair").addEventListener("click", () => downloadPair(model));
   }
 
@@ -46,7 +47,8 @@ export class HistoryPanel {
   #drawPair(axis) {
     const { pair, frame, history: { points, comparison = [] } } = this.model;
     const shown = points.find((point) => point.number === frame?.number);
-    setText(byId("pair-title"), pair?.join(" × ") ?? "Pair");
+    const title = byId("pair-title");
+    setChildren(title, pair && frame ? pairLabelsOf([pair], frame.variables, title.clientWidth, fontOf(title)) : [element("span", "", "Pair")]);
     setChildren(byId("pair-value"), shown ? headlineOf(formatCorrelation(shown.correlation, 2), intervalOf(shown, 2)) : []);
     byId("save-pair").hidden = points.length === 0;
     if (!frame || points.length === 0) {
@@ -73,7 +75,7 @@ export class HistoryPanel {
         [other, otherPoint ? formatCorrelation(otherPoint.correlation) : ""],
       ];
       return rows.filter(([, value]) => value);
-    });
+    }, (point) => this.model.pin(point.number));
   }
 
   /** @param {TimeAxis} axis */
@@ -112,27 +114,14 @@ export class HistoryPanel {
   #drawRisk(axis) {
     const { frame, stream } = this.model;
     if (!frame?.volatilities || !stream) return;
-    // The covariance has a conservative substitute for the variance of a variable with too few rows.
-    const lacking = (frame.notes ?? []).flatMap(({ reason, variables }) => (reason === "too_few_rows" && variables?.length === 1 ? variables : []));
-    const all = frame.volatilities.map((value, i) => ({ name: frame.variables[i], value, assumed: lacking.includes(frame.variables[i]) }))
-      .sort((a, b) => Number(a.assumed) - Number(b.assumed) || (b.value ?? -1) - (a.value ?? -1));
-    const highest = Math.max(...all.map(({ value }) => value ?? 0));
-    setChildren(byId("volatilities"), all.slice(0, shownVolatilities).map(({ name, value, assumed }) => {
-      const bar = element("span", "bar");
-      bar.style.width = `${(100 * (value ?? 0)) / (highest || 1)}%`;
-      return element("li", assumed ? "assumed" : "",
-        element("span", "clipped", assumed ? `${name} (assumed)` : name), element("span", "", bar), element("b", "", formatValue(value, 3)));
-    }));
-    const cut = all.length > shownVolatilities ? `; the highest ${shownVolatilities} of ${all.length}` : "";
-    setText(byId("volatility-note"), `The square roots of the covariance’s diagonal, ${frame.horizon ? "over the horizon" : "for one row"}${cut}`);
-
+    this.volatilities.draw();
     setChildren(byId("absorption-value"), headlineOf(formatCorrelation(frame.absorption_ratio, 2), ""));
-    const points = stream.history.map((w) => ({ time: w.end, ratio: w.absorption_ratio ?? null }));
+    const points = stream.history.map((w) => ({ number: w.number, time: w.end, ratio: w.absorption_ratio ?? null }));
     const { range, levels } = linearScale(points.map((p) => p.ratio));
     const chart = this.absorptionChart;
     chart.begin(axis, levels, range);
     chart.line("main", points.filter((p) => p.time >= axis.from && p.time <= axis.to).map((p) => [p.time, p.ratio]));
-    chart.tooltips(points, (p) => [["absorption ratio", formatCorrelation(p.ratio)]]);
+    chart.tooltips(points, (p) => [["absorption ratio", formatCorrelation(p.ratio)]], (p) => this.model.pin(p.number));
   }
 }
 

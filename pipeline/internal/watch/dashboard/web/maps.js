@@ -1,15 +1,16 @@
 // The card with the heat maps, their controls and the timeline.
 
 /** @import { Model } from "./model.js" */
-/** @import { Frame, StreamDetail } from "./types.js" */
+/** @import { Frame, Incident, StreamDetail } from "./types.js" */
 import { downloadMatrix } from "./csv.js";
 import { byId, element, inputById, setChildren, setPressed, setText } from "./dom.js";
-import { countOf, formatSpan, formatTime, isUntimed, methodName, reasonName, transformName } from "./format.js";
+import { countOf, formatSpan, methodName, transformName } from "./format.js";
 import { HeatMap } from "./heatmap.js";
 import { changeFromBaseline, clusterOrder } from "./matrix.js";
+import { describeNotes } from "./notes.js";
 import { Palette } from "./palette.js";
 
-const manyVariables = 24; // beyond this the map takes more of the page's width
+const manyVariables = 20; // beyond this the map takes more of the page's width
 
 export class MapPanel {
   #change = false;
@@ -30,7 +31,10 @@ export class MapPanel {
     });
     on("show-values", "click", () => (this.#change = false));
     on("show-change", "click", () => (this.#change = true));
-    byId("save-matrix").addEventListener("click", () => downloadMatrix(model));
+    byId("save-matrix").addEventListener("click", () => {
+      const { view } = this.maps[0];
+      if (view) downloadMatrix(model, view, view.palette.name === "change");
+    });
     on("filter", "input", () => {});
     on("cluster", "click", () => {
       this.#clustered = !this.#clustered;
@@ -45,11 +49,11 @@ export class MapPanel {
 
   /** @param {boolean} force whether to draw the maps even if their data is the same */
   draw(force) {
-    const { stream, frame, pair, episode } = this.model;
+    const { stream, frame, pair, incident } = this.model;
     setText(byId("window-title"), frame ? describeWindow(frame) : "");
     if (!stream || !frame) return;
     this.#drawControls(stream, frame);
-    const inputs = [frame, pair?.[0], pair?.[1], episode];
+    const inputs = [frame, pair?.[0], pair?.[1], JSON.stringify(variablesOf(incident))];
     if (force || inputs.some((input, i) => input !== this.#drawn[i])) this.#drawMaps(frame);
     this.#drawn = inputs;
   }
@@ -92,8 +96,8 @@ export class MapPanel {
     const palette = new Palette(change ? "change" : "correlation");
     palette.drawLegend();
     const order = this.#order(frame);
-    const highlighted = incident && !incident.whole_stream ? (incident.peak ?? incident).variables.map((v) => v.name) : [];
-    const height = Math.max(320, innerHeight - (frame.comparison && !large ? 590 : 330));
+    const highlighted = variablesOf(incident);
+    const height = Math.max(320, innerHeight - (frame.comparison && !large ? 590 : 370));
     frames.forEach((f, i) => {
       setText(byId(i === 0 ? "main-method" : "other-method"), methodName(f.method));
       this.maps[i].draw({ frame: f, values: change ? changeFromBaseline(f) : f.correlation, palette, order, pair, highlighted, height });
@@ -122,19 +126,11 @@ export class MapPanel {
 }
 
 /**
- * Returns an item for each reason, with the variables and pairs that it is about, and any advice.
- * @param {Frame} frame
+ * Returns the variables that an incident names. A silence is about none in particular.
+ * @param {?Incident} e
  */
-function describeNotes(frame) {
-  const { notes = [], more_notes } = frame;
-  const when = (/** @type {string | undefined} */ time) => (time ? ` at ${formatTime(Date.parse(time), isUntimed(frame))}` : "");
-  const items = [...new Set(notes.map((note) => note.reason))].map((reason) => {
-    const alike = notes.filter((note) => note.reason === reason);
-    const subjects = alike.flatMap((note) => (note.variables ? [note.variables.join(" × ") + when(note.time)] : [])).join(", ");
-    const advice = alike.find((note) => note.advice)?.advice;
-    return element("li", "", element("b", "", reasonName(reason)), subjects && `: ${subjects}`, advice ? ` — ${advice}` : "");
-  });
-  return more_notes ? [...items, element("li", "", `${countOf(more_notes, "more note")} in the result`)] : items;
+function variablesOf(e) {
+  return e && !e.whole_stream ? [...e.variables, ...(e.peak?.variables ?? []), ...e.traces.slice(0, 1)].map((v) => v.name) : [];
 }
 
 /** @param {Frame} frame */

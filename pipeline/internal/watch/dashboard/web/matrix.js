@@ -10,8 +10,18 @@
  * @param {number} j
  */
 export function elementAt(triangle, p, i, j) {
+  return triangle?.[placeOf(p, i, j)] ?? null;
+}
+
+/**
+ * Returns where a triangle has the element (i, j), i ≠ j, of a matrix of p variables.
+ * @param {number} p
+ * @param {number} i
+ * @param {number} j
+ */
+export function placeOf(p, i, j) {
   if (i > j) [i, j] = [j, i];
-  return triangle?.[i * p - (i * (i + 1)) / 2 + j - i - 1] ?? null;
+  return i * p - (i * (i + 1)) / 2 + j - i - 1;
 }
 
 /**

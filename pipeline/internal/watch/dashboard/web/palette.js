@@ -26,12 +26,12 @@ export class Palette {
   }
 
   /**
-   * Returns a text colour that can be read on a value's colour.
+   * Returns black or white, whichever contrasts more with a value's colour by WCAG's formula: at least 4.5 to 1.
    * @param {number} value
    */
   ink(value) {
-    const [r, g, b] = this.rgb(value);
-    return 0.299 * r + 0.587 * g + 0.114 * b > 138 ? "#14181f" : "#ffffff";
+    const [r, g, b] = this.rgb(value).map((c) => ((c / 255 + 0.055) / 1.055) ** 2.4);
+    return 0.2126 * r + 0.7152 * g + 0.0722 * b > 0.179 ? "#000000" : "#ffffff";
   }
 
   drawLegend() {
