@@ -218,7 +218,7 @@ func (r *rig) collect(alerts []message.Alert) {
 		if before == message.Resolved || (before == "") != (a.State == message.Firing) {
 			r.t.Fatalf("%+v follows the state %q", a, before)
 		}
-		if a.Severity == "" || (a.Resolution != "") != (a.State == message.Resolved) || (a.Peak == nil) != (a.State == message.Firing) {
+		if a.Severity == "" || (a.Resolution != "") != (a.State == message.Resolved) || (a.Peak == nil) != (a.State == message.Firing && a.Kind != message.Sensor) {
 			r.t.Fatalf("%+v lacks a field of its state, or has another's", a)
 		}
 		r.states[a.Episode] = a.State

@@ -31,6 +31,7 @@ func TestTheAddressHoldsTheView(t *testing.T) {
 	for n := range 20 {
 		play(d, "pump-1", n, rising(n))
 	}
+	d.watch(named("pump-1").ID(), d.now()) // so that it keeps its windows among so many streams
 	for s := range 600 {
 		play(d, fmt.Sprint("fan-", s), 0, result(0, numbered(2), constant(0.3)))
 	}

@@ -107,6 +107,7 @@ func TestLivePage(t *testing.T) {
 	}
 	play(d, "pump", 2, r)
 	page.WaitText("#pair-value", "−0.25")
+	page.Click("#show-values", "")
 	const other = "\"a\ufffd[2J,\"\"b\"\"\""
 	if got, want := page.Download("#save-matrix"), "variable,'=1+1,"+other+"\n'=1+1,1,-0.25\n"+other+",-0.25,1\n"; got != want {
 		t.Errorf("the matrix is %q, want %q", got, want)

@@ -3,7 +3,7 @@
 /** @import { Model } from "./model.js" */
 /** @import { Change } from "./types.js" */
 import { byId, element, setChildren, setPressed, setText } from "./dom.js";
-import { formatCorrelation } from "./format.js";
+import { formatCorrelation, formatLater, isUntimed } from "./format.js";
 import { fontOf, pairLabelsOf, textWidth } from "./labels.js";
 import { changedPairs } from "./matrix.js";
 
@@ -48,10 +48,12 @@ export class ChangePanel {
       setPressed(button, Boolean(pair?.includes(a) && pair.includes(b)));
       return element("li", "", button);
     }));
-    let note = "From the last window before the alert to the one shown below.";
+    // A thinned report may lack the very last window before the alert.
+    const span = before && `the window that ended at ${formatLater(before.end, Date.parse(e.time), isUntimed(before))}, before the alert, to the one shown below`;
+    let note = `From ${span}.`;
     if (named) note = "From what was normal to what the alert found.";
-    else if (!comparable) note = "There is no window from before the alert and one from after it to compare.";
-    else if (changes.length === 0) note = `None moved by ${minChange} from the last window before the alert to the one shown below.`;
+    else if (!comparable) note = "No windows from both before and after the alert are at hand to compare.";
+    else if (changes.length === 0) note = `None moved by ${minChange} from ${span}.`;
     setText(byId("changes-note"), changes.length > shownChanges ? `${note} The largest ${shownChanges} of ${changes.length}.` : note);
   }
 }

@@ -16,6 +16,8 @@ import { hasTooltip, hideTooltip, showTooltip } from "./tooltip.js";
  */
 
 const margin = { right: 10, top: 8, bottom: 22 };
+const gapFactor = 4; // a weekend in daily data is three steps
+const gapNeighbours = 9;
 const [second, minute, hour, day] = [1e3, 6e4, 36e5, 864e5];
 const timeSteps = [
   ...[1, 10, 100, 200, 500],
@@ -92,7 +94,7 @@ export class Chart {
   }
 
   /**
-   * Draws a line, broken where a value is null.
+   * Draws a line, broken at a null or a gap.
    * @param {string} className
    * @param {[number, ?number][]} points
    */
@@ -176,16 +178,29 @@ export class Chart {
 }
 
 /**
- * @param {(?number)[][]} points
- * @returns {number[][][]} the runs of points without a null
+ * Returns the runs of points that a line may join: those with neither a null nor a gap between them.
+ *
+ * A gap is a step in time that is far longer than the median of the steps before it and than that
+ * of those after it. So a change from close to wide spacing is none, and a few lone points do
+ * not bridge one. A step of under 1% of the whole span is too short to mislead.
+ * @param {[number, ...(?number)[]][]} points each a time and its values, oldest first
  */
 export function unbrokenRuns(points) {
+  const steps = points.slice(1).map((point, i) => point[0] - points[i][0]);
+  const least = steps.reduce((span, step) => span + step, 0) / 100;
+  /** @param {number} i */
+  const isGap = (i) => {
+    // Records may share a time, and a side with one or two steps shows no spacing.
+    const sides = [steps.slice(0, i).reverse(), steps.slice(i + 1)].map((side) => side.filter((step) => step > 0).slice(0, gapNeighbours));
+    const medians = sides.filter((side) => side.length > 2).map((side) => side.sort((a, b) => a - b)[side.length >> 1]);
+    return medians.length > 0 && steps[i] > gapFactor * Math.max(...medians);
+  };
   /** @type {number[][][]} */
   const runs = [[]];
-  for (const point of points) {
-    if (point.includes(null)) runs.push([]);
-    else runs[runs.length - 1].push(/** @type {number[]} */ (point));
-  }
+  points.forEach((point, i) => {
+    if (!point.includes(null)) runs[runs.length - 1].push(/** @type {number[]} */ (point));
+    if (point.includes(null) || (steps[i] > least && isGap(i))) runs.push([]);
+  });
   return runs.filter((run) => run.length > 0);
 }
 

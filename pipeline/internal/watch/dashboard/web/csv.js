@@ -42,7 +42,8 @@ export function downloadPair(model) {
   const untimed = isUntimed(frame);
   const rows = points.map((p) => [stream?.key ?? "", untimed ? p.time / 1000 : new Date(p.time).toISOString(), ...pair, p.correlation, p.lower, p.upper]);
   const labels = shortLabels(frame.variables, longestNamePart);
-  download(model, [...pair.map((name) => labels.get(name) ?? name), "history-to", momentName(points[points.length - 1].time, frame)],
+  const part = points.length < model.windowCount ? `${points.length}-of-${model.windowCount}-windows` : "";
+  download(model, [...pair.map((name) => labels.get(name) ?? name), part, "history-to", momentName(points[points.length - 1].time, frame)],
     [["key", untimed ? "window_end_row" : "window_end", "a", "b", "correlation", "lower", "upper"], ...rows]);
 }
 

@@ -6,6 +6,7 @@
 import { addressOf } from "./address.js";
 import { LinkList, byId, element, inputById, setPressed, setText, setValue } from "./dom.js";
 import { countOf, describeEpisode, describeSpan, formatCount, formatDuration, formatWhen, healthNames, kindName, streamName } from "./format.js";
+import { shortLabels } from "./labels.js";
 import { sparklineOf } from "./traces.js";
 
 /**
@@ -26,7 +27,7 @@ const maxCards = 8; // beyond these, each health has only two
 const singleGroupCards = 40;
 // On a narrow screen the alerts come after the fleet, which must therefore be short.
 const [narrowScreen, narrowTiles] = [matchMedia("(max-width: 960px)"), 6];
-const longestTileName = 28; // characters
+const [longestTileName, longestNarrowTileName] = [28, 20]; // characters
 
 export class FleetPanel {
   /** @type {?Group[]} what was last drawn */
@@ -69,10 +70,11 @@ export class FleetPanel {
     if (fleet === this.#drawn && !force) return;
     this.#drawn = fleet;
     const nameOf = distinctNames(members);
-    const longest = Math.min(longestTileName, Math.max(5, ...members.map((s) => nameOf(s).length)));
+    const labels = shortLabels(members.map(nameOf), narrowScreen.matches ? longestNarrowTileName : longestTileName);
+    const longest = Math.max(5, ...[...labels.values()].map((label) => label.length));
     byId("groups").style.setProperty("--tile", `${16 + 7 * longest}px`);
     const crowded = fleet.reduce((cards, g) => cards + Math.min(g.total, healthLayouts[g.health].cards), 0) > maxCards;
-    const page = { alone: health !== "", crowded, report: source.title !== "" };
+    const page = { alone: health !== "", crowded, report: source.title !== "", labels };
     for (const group of this.groups) group.draw(fleet.find((g) => g.health === group.health), nameOf, page);
   }
 
@@ -130,9 +132,9 @@ class HealthGroup {
   /**
    * @param {Group | undefined} group
    * @param {(s: Stream) => string} nameOf
-   * @param {{alone: boolean, crowded: boolean, report: boolean}} page
+   * @param {{alone: boolean, crowded: boolean, report: boolean, labels: Map<string, string>}} page
    */
-  draw(group, nameOf, { alone, crowded, report }) {
+  draw(group, nameOf, { alone, crowded, report, labels }) {
     const { total, items } = group ?? { total: 0, items: [] };
     const layout = healthLayouts[this.health];
     let cards = crowded || narrowScreen.matches ? Math.min(layout.cards, 2) : layout.cards;
@@ -146,7 +148,7 @@ class HealthGroup {
     this.#more.hidden = !alone && shown.length === total;
     setText(this.#more, alone ? "All streams" : `${formatCount(total - shown.length)} more`);
     this.#cards.update(shown.slice(0, cards).map((s) => cardOf(s, nameOf(s))));
-    this.#tiles.update(shown.slice(cards).map((s) => tileOf(s, nameOf(s))));
+    this.#tiles.update(shown.slice(cards).map((s) => tileOf(s, nameOf(s), labels)));
   }
 }
 
@@ -184,12 +186,8 @@ function cardOf(s, name) {
   return { href: linkTo(s), className: "case", children: [text, ...sparkline] };
 }
 
-/** @type {(s: Member, name: string) => Link} */
-function tileOf(s, name) {
-  // Names often differ only at their ends, so it is the middle that is cut out.
-  const letters = [...name];
-  const half = longestTileName / 2;
-  const text = letters.length > longestTileName ? `${letters.slice(0, half - 1).join("")}…${letters.slice(-half).join("")}` : name;
+/** @type {(s: Member, name: string, labels: Map<string, string>) => Link} */
+function tileOf(s, name, labels) {
   const plan = s.planned_maintenance ? `\nmaintenance is planned ${describeSpan(s.planned_maintenance, false, false)}` : "";
-  return { href: linkTo(s), className: plan ? "tile planned" : "tile", title: `${name}\n${describeMember(s)}${plan}`, children: [element("span", "", text)] };
+  return { href: linkTo(s), className: plan ? "tile planned" : "tile", title: `${name}\n${describeMember(s)}${plan}`, children: [element("span", "", labels.get(name) ?? name)] };
 }

@@ -5,8 +5,8 @@
 /** @import { TimeAxis } from "./chart.js" */
 import { Chart, linearScale, nearestPoint } from "./chart.js";
 import { downloadPair } from "./csv.js";
-import { byId, element, headlineOf, setChildren, setKey } from "./dom.js";
-import { formatCorrelation, formatScore, isUntimed, methodName } from "./format.js";
+import { byId, element, headlineOf, setChildren, setKey, setText } from "./dom.js";
+import { countOf, formatCorrelation, formatCount, formatScore, isUntimed, methodName } from "./format.js";
 import { fontOf, pairLabelsOf } from "./labels.js";
 import { VolatilityPanel } from "./volatilities.js";
 
@@ -51,6 +51,9 @@ export class HistoryPanel {
     setChildren(title, pair && frame ? pairLabelsOf([pair], frame.variables, title.clientWidth, fontOf(title)) : [element("span", "", "Pair")]);
     setChildren(byId("pair-value"), shown ? headlineOf(formatCorrelation(shown.correlation, 2), intervalOf(shown, 2)) : []);
     byId("save-pair").hidden = points.length === 0;
+    const all = this.model.windowCount;
+    const rest = this.model.source.title ? "signcorr analyze --format csv writes them all" : "the results topic has them all";
+    setText(byId("pair-note"), points.length < all ? `The chart and its CSV have ${formatCount(points.length)} of ${countOf(all, "window")}; ${rest}.` : "");
     if (!frame || points.length === 0) {
       setKey("pair-key", []);
       this.pairChart.blank(frame && frame.variables.length < 2 ? "A pair takes two variables" : "No window yet");

@@ -3,7 +3,7 @@
 /** @import { Model } from "./model.js" */
 /** @import { Frame, Incident, StreamDetail } from "./types.js" */
 import { downloadMatrix } from "./csv.js";
-import { byId, element, inputById, setChildren, setPressed, setText } from "./dom.js";
+import { byId, element, inputById, setChildren, setPressed, setText, setValue } from "./dom.js";
 import { countOf, formatSpan, methodName, transformName } from "./format.js";
 import { HeatMap } from "./heatmap.js";
 import { changeFromBaseline, clusterOrder } from "./matrix.js";
@@ -13,8 +13,6 @@ import { Palette } from "./palette.js";
 const manyVariables = 20; // beyond this the map takes more of the page's width
 
 export class MapPanel {
-  #change = false;
-  #clustered = false;
   /** The order is kept while the variables stay the same, so that rows do not move with every window. */
   #clusters = { of: "", order: /** @type {number[]} */ ([]) };
   /** @type {unknown[]} what the maps were last drawn from */
@@ -25,20 +23,17 @@ export class MapPanel {
     this.model = model;
     this.maps = ["map", "other-map"].map((id) => new HeatMap(byId(id), (pair) => model.choosePair(pair)));
     /** @type {(id: string, type: string, act: () => void) => void} */
-    const on = (id, type, act) => byId(id).addEventListener(type, () => {
-      act();
-      this.draw(true);
-    });
-    on("show-values", "click", () => (this.#change = false));
-    on("show-change", "click", () => (this.#change = true));
-    byId("save-matrix").addEventListener("click", () => {
+    const on = (id, type, act) => byId(id).addEventListener(type, act);
+    on("show-values", "click", () => model.choose({ map: "" }));
+    on("show-change", "click", () => model.choose({ map: "change" }));
+    on("save-matrix", "click", () => {
       const { view } = this.maps[0];
       if (view) downloadMatrix(model, view, view.palette.name === "change");
     });
-    on("filter", "input", () => {});
+    on("filter", "input", () => model.choose({ variables: inputById("filter").value }));
     on("cluster", "click", () => {
-      this.#clustered = !this.#clustered;
       this.#clusters.of = "";
+      model.choose({ order: model.view.order ? "" : "cluster" });
     });
     on("follow", "click", () => model.pin(model.pinned === null ? model.frame?.number ?? null : null));
     on("scrub", "input", () => {
@@ -49,11 +44,11 @@ export class MapPanel {
 
   /** @param {boolean} force whether to draw the maps even if their data is the same */
   draw(force) {
-    const { stream, frame, pair, incident } = this.model;
+    const { stream, frame, pair, incident, view, gone } = this.model;
     setText(byId("window-title"), frame ? describeWindow(frame) : "");
-    if (!stream || !frame) return;
+    if (!stream || !frame || gone !== null) return;
     this.#drawControls(stream, frame);
-    const inputs = [frame, pair?.[0], pair?.[1], JSON.stringify(variablesOf(incident))];
+    const inputs = [frame, pair?.[0], pair?.[1], JSON.stringify(variablesOf(incident)), view.map, view.order, view.variables];
     if (force || inputs.some((input, i) => input !== this.#drawn[i])) this.#drawMaps(frame);
     this.#drawn = inputs;
   }
@@ -63,27 +58,29 @@ export class MapPanel {
    * @param {Frame} frame
    */
   #drawControls({ history }, frame) {
-    const { pinned, source, overview } = this.model;
-    const change = this.#change && Boolean(frame.baseline);
+    const { pinned, source, overview, view } = this.model;
+    setValue("filter", view.variables);
+    const change = view.map === "change" && Boolean(frame.baseline);
     setPressed(byId("show-values"), !change);
     setPressed(byId("show-change"), change);
     byId("modes").hidden = Boolean(overview?.from_topics); // the messages have no baseline
     inputById("show-change").disabled = !frame.baseline;
     byId("show-change").title = frame.baseline ? "This window's correlation minus the baseline's" : "This window has no baseline";
-    setPressed(byId("cluster"), this.#clustered);
+    setPressed(byId("cluster"), view.order === "cluster");
     setPressed(byId("follow"), pinned === null);
     setText(byId("follow"), pinned === null && !source.title ? "Following" : "Go to latest");
     inputById("follow").disabled = pinned === null && Boolean(source.title);
     const scrub = inputById("scrub");
     scrub.max = String(history.length - 1);
-    scrub.value = pinned === null ? scrub.max : String(history.findIndex((w) => w.number >= pinned));
+    // While the chosen window is loading, the slider is already there.
+    if (view === this.model.loadedView) scrub.value = pinned === null ? scrub.max : String(history.findIndex((w) => w.number >= pinned));
     scrub.setAttribute("aria-valuetext", formatSpan(frame));
   }
 
   /** @param {Frame} frame */
   #drawMaps(frame) {
-    const { pair, incident } = this.model;
-    const change = this.#change && Boolean(frame.baseline);
+    const { pair, incident, view } = this.model;
+    const change = view.map === "change" && Boolean(frame.baseline);
     // The comparison has no baseline of its own to differ from.
     const frames = frame.comparison && !change ? [frame, frame.comparison] : [frame];
     const large = frame.variables.length > manyVariables;
@@ -113,14 +110,13 @@ export class MapPanel {
    */
   #order(frame) {
     let order = [...frame.variables.keys()];
-    if (this.#clustered) {
+    if (this.model.view.order === "cluster") {
       const of = JSON.stringify([this.model.streamId, frame.variables]);
       if (this.#clusters.of !== of) this.#clusters = { of, order: clusterOrder(frame) };
       order = this.#clusters.order;
     }
-    const filter = inputById("filter");
-    const texts = filter.value.toLowerCase().split(",").map((text) => text.trim()).filter(Boolean);
-    if (filter.hidden || texts.length === 0) return order;
+    const texts = this.model.view.variables.toLowerCase().split(",").map((text) => text.trim()).filter(Boolean);
+    if (byId("filter").hidden || texts.length === 0) return order;
     return order.filter((v) => texts.some((text) => frame.variables[v].toLowerCase().includes(text)));
   }
 }

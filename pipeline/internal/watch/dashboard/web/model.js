@@ -73,6 +73,11 @@ export class Model {
     return this.navigation.view;
   }
 
+  /** The number of the stream's windows so far, up to the last of the pair's history. */
+  get windowCount() {
+    return (this.history.points.at(-1)?.number ?? -1) + 1;
+  }
+
   /** @param {?Overview} overview null when the connection is lost */
   receive(overview) {
     this.connected = overview !== null;
@@ -106,7 +111,7 @@ export class Model {
    */
   windowChoice(number) {
     const history = this.stream?.history ?? [];
-    const chosen = [...history, this.frame].find((w) => w?.number === number);
+    const chosen = [...history, this.frame, ...this.history.points.map((p) => ({ number: p.number, end: p.time }))].find((w) => w?.number === number);
     if (!chosen) return { window: this.episode ? "latest" : "", nth: "" };
     const nth = history.filter((w) => w.end === chosen.end && w.number < chosen.number).length;
     return { window: new Date(chosen.end).toISOString(), nth: nth ? String(nth) : "" };

@@ -84,38 +84,12 @@ function drawTrace(chart, axis, trace) {
   });
 }
 
-const gapFactor = 4; // a weekend in daily data is three steps
-const gapNeighbours = 9;
-
-/**
- * Returns the points with one of nulls in each gap, where a line through them then breaks.
- *
- * A gap is a step in time that is far longer than the median of the steps before it and than that
- * of those after it. So a change from close to wide spacing is none, and a few lone points do
- * not bridge one. A step of under 1% of the whole span is too short to mislead.
- * @template {[number, ...(?number)[]]} P
- * @param {P[]} points each a time and its values, oldest first
- * @returns {P[]}
- */
-export function withGaps(points) {
-  const steps = points.slice(1).map((point, i) => point[0] - points[i][0]);
-  const least = steps.reduce((span, step) => span + step, 0) / 100;
-  /** @param {number} i */
-  const isGap = (i) => {
-    // Records may share a time, and a side with one or two steps shows no spacing.
-    const sides = [steps.slice(0, i).reverse(), steps.slice(i + 1)].map((side) => side.filter((step) => step > 0).slice(0, gapNeighbours));
-    const medians = sides.filter((side) => side.length > 2).map((side) => side.sort((a, b) => a - b)[side.length >> 1]);
-    return medians.length > 0 && steps[i] > gapFactor * Math.max(...medians);
-  };
-  return points.flatMap((point, i) => (steps[i] > least && isGap(i) ? [point, /** @type {P} */ (point.map((x, k) => (k ? null : x)))] : [point]));
-}
-
 /**
  * @param {Trace} trace
  * @param {"observed" | "expected"} name
  */
 function lineOf({ readings }, name) {
-  return withGaps(readings.map((r) => /** @type {[number, ?number]} */ ([r.time, r[name]])));
+  return readings.map((r) => /** @type {[number, ?number]} */ ([r.time, r[name]]));
 }
 
 /**
