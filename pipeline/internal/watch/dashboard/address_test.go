@@ -79,12 +79,14 @@ func TestTheAddressHoldsTheView(t *testing.T) {
 
 	t.Log("Back and Esc keep the place and the focus")
 	for _, leave := range []func(){back, func() { page.Do(chromedp.KeyEvent(kb.Escape)) }} {
+		top := browsertest.Eval[float64](page, `((tile) => (tile.scrollIntoView({block: "center"}), tile.getBoundingClientRect().top))(
+			[...document.querySelectorAll(".tile")].find((tile) => tile.textContent === "fan-480"))`)
 		page.Click(".tile", "fan-480")
 		page.WaitText("#stream-title", "fan-480")
 		page.Wait(`scrollY === 0 && document.activeElement.id === "stream-title"`)
 		leave()
 		page.Wait(`scrollY > 300 && document.activeElement.textContent === "fan-480"`)
-		page.WaitInView(".tile", "fan-480")
+		page.Wait(fmt.Sprint(`document.activeElement.getBoundingClientRect().top === `, top))
 	}
 
 	t.Log("Enter in the search opens the stream")

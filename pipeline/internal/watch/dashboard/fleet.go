@@ -166,9 +166,10 @@ func worstFirst(a, b streamView) int {
 
 // group holds the first of the streams that have the same health.
 type group struct {
-	Health health   `json:"health"`
-	Total  int      `json:"total"`
-	Items  []member `json:"items"`
+	Health  health   `json:"health"`
+	Total   int      `json:"total"`
+	Stopped int      `json:"stopped,omitempty"` // how many are both critical and silent
+	Items   []member `json:"items"`
 }
 
 type member struct {
@@ -186,6 +187,9 @@ func (st *store) fleet(streams []streamView, limit int, now time.Time) []group {
 			groups = append(groups, group{Health: v.Health, Items: []member{}})
 		}
 		g := &groups[len(groups)-1]
+		if v.Stopped {
+			g.Stopped++
+		}
 		if g.Total++; g.Total > limit {
 			continue
 		}

@@ -3,7 +3,7 @@
 /** @import { Model } from "./model.js" */
 /** @import { Episode } from "./types.js" */
 import { addressOf } from "./address.js";
-import { LinkList, byId, element, inputById, setText, setValue } from "./dom.js";
+import { LinkList, byId, element, inputById, setText, setValue, wrappingElement } from "./dom.js";
 import { countOf, describeEpisode, formatCount, formatWhen, kindName } from "./format.js";
 
 const moreAlerts = 500;
@@ -35,10 +35,10 @@ export class AlertFeed {
       className: "",
       children: [
         element("span", "row",
-          element("b", "", nameOf(e) || kindName(e)),
+          wrappingElement("b", "", nameOf(e) || kindName(e)),
           ...(e.severity === "critical" ? [element("span", "badge critical", "critical")] : []),
           e.resolved ? element("span", "state over", e.resolution ?? "resolved") : element("span", `state ${e.severity ?? "warning"}`, "open")),
-        element("span", "summary", describeEpisode(e)),
+        wrappingElement("span", "summary", describeEpisode(e)),
         element("span", "note", [nameOf(e) && kindName(e), formatWhen(e), e.recurrence && `seen ${countOf(e.recurrence, "time")}`].filter(Boolean).join(" · ")),
       ],
     })), linkOf(streamId, episode));

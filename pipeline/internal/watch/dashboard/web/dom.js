@@ -20,6 +20,17 @@ export function element(tag, className, ...children) {
 }
 
 /**
+ * Like element, for a text that may have long names. Those then wrap at their punctuation, and not within a word.
+ * @param {string} tag
+ * @param {string} className
+ * @param {string} text
+ */
+export function wrappingElement(tag, className, text) {
+  const pieces = text.split(/(?<=\S{6}[_,.:/](?=\p{L}))|(?=\{)/u);
+  return element(tag, className, ...pieces.flatMap((piece, i) => (i > 0 ? [element("wbr", ""), piece] : [piece])));
+}
+
+/**
  * Leaves unchanged text alone, so that a selection survives and a screen reader
  * does not repeat it.
  * @param {Element} node

@@ -4,7 +4,7 @@
 /** @import { Model } from "./model.js" */
 /** @import { Group, Health, Member, Stream } from "./types.js" */
 import { addressOf } from "./address.js";
-import { LinkList, byId, element, inputById, setPressed, setText, setValue } from "./dom.js";
+import { LinkList, byId, element, inputById, setPressed, setText, setValue, wrappingElement } from "./dom.js";
 import { countOf, describeEpisode, describeSpan, formatCount, formatDuration, formatWhen, healthNames, kindName, streamName } from "./format.js";
 import { shortLabels } from "./labels.js";
 import { sparklineOf } from "./traces.js";
@@ -27,7 +27,7 @@ const maxCards = 8; // beyond these, each health has only two
 const singleGroupCards = 40;
 // On a narrow screen the alerts come after the fleet, which must therefore be short.
 const [narrowScreen, narrowTiles] = [matchMedia("(max-width: 960px)"), 6];
-const [longestTileName, longestNarrowTileName] = [28, 20]; // characters
+const [longestTileName, longestNarrowTileName] = [24, 20]; // characters
 
 export class FleetPanel {
   /** @type {?Group[]} what was last drawn */
@@ -60,8 +60,11 @@ export class FleetPanel {
     const { health, q } = view;
     byId("tally").hidden = (overview?.streams ?? 0) < 2 && !q && !health;
     setValue("search", q);
-    for (const group of this.groups) group.drawCount(overview?.shown[group.health] ?? 0, group.health === health && !streamId);
-    if (streamId || !fleet || view !== this.model.loadedView) return;
+    const listed = streamId || view !== this.model.loadedView ? null : fleet;
+    // The overview is of another moment than the fleet, so the counts above a whole fleet are its own.
+    const counts = listed && !q && !health ? countHealths(listed) : overview?.shown;
+    for (const group of this.groups) group.drawCount(counts?.[group.health] ?? 0, group.health === health && !streamId);
+    if (!fleet || !listed) return;
     let note = source.title ? "The input held no usable record." : overview?.from_topics ? "Waiting for a stream’s first result." : "Waiting for the first record.";
     if (overview?.streams) note = "No stream matches.";
     setText(byId("fleet-note"), fleet.length > 0 ? "" : note);
@@ -85,6 +88,15 @@ export class FleetPanel {
     this.model.navigation.go(linkTo(s));
     byId("search").blur();
   }
+}
+
+/**
+ * @param {Group[]} fleet
+ * @returns {Partial<Record<Health, number>>}
+ */
+function countHealths(fleet) {
+  const counts = Object.fromEntries(fleet.map((group) => [group.health, group.total]));
+  return { ...counts, silent: (counts.silent ?? 0) + (fleet[0]?.stopped ?? 0) };
 }
 
 /** @param {Member} s */
@@ -180,8 +192,8 @@ function describeMember(s) {
 function cardOf(s, name) {
   const when = s.cause ? `${kindName(s.cause)} · ${formatWhen(s.health === "accepted" ? { ...s.cause, resolved: undefined } : s.cause)}` : "";
   const text = element("span", "",
-    element("span", "row", element("b", "", name), element("span", "note clipped", when)),
-    element("span", "summary", describeMember(s)));
+    element("span", "row", wrappingElement("b", "", name), element("span", "note clipped", when)),
+    wrappingElement("span", "summary", describeMember(s)));
   const sparkline = s.trace && ["outlier", "drift"].includes(s.cause?.kind ?? "") ? [sparklineOf(s.trace)] : [];
   return { href: linkTo(s), className: "case", children: [text, ...sparkline] };
 }

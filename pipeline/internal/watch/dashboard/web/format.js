@@ -179,7 +179,7 @@ export function describeSpan({ from, until, reason }, begun, untimed) {
 /** @param {Episode} e */
 export function formatWhen(e) {
   const [start, untimed] = [Date.parse(e.time), isUntimedEpisode(e)];
-  if (!e.resolved) return `since ${formatTime(start, untimed)}`;
+  if (!e.resolved) return `${e.kind === "sensor" ? "reported" : "since"} ${formatTime(start, untimed)}`;
   const [began, ended] = [formatTime(start, untimed), formatLater(Date.parse(e.resolved), start, untimed)];
   return began.endsWith(ended) ? began : `${began} to ${ended}`;
 }

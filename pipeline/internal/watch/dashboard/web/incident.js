@@ -3,7 +3,7 @@
 /** @import { Model } from "./model.js" */
 /** @import { Incident, Step } from "./types.js" */
 import { addressOf } from "./address.js";
-import { byId, element, figureOf, setChildren, setText } from "./dom.js";
+import { byId, element, figureOf, setChildren, setText, wrappingElement } from "./dom.js";
 import { countOf, describePause, formatCorrelation, formatLater, formatLength, formatMoment, formatScore, isStuck, isUntimed, isUntimedEpisode, kindName } from "./format.js";
 
 /** @type {Record<string, string>} */
@@ -39,7 +39,7 @@ export class IncidentPanel {
     byId("incident-close").setAttribute("href", closedAddress(this.model));
     const seen = e.recurrence ? `, seen ${countOf(e.recurrence, "time")}` : "";
     setChildren(byId("incident-kind"), [element("span", "badge", severity), element("span", "", kindName(e) + seen)]);
-    setText(byId("incident-title"), e.headline);
+    setChildren(byId("incident-title"), [wrappingElement("span", "", e.headline)]);
     setChildren(byId("incident-facts"), facts(e, untimed, Boolean(source.title)));
     setChildren(byId("steps"), e.steps.map((step, i) => stepItem(step, e, i, untimed)));
     byId("accept").hidden = !e.accept_command;
@@ -55,7 +55,8 @@ export class IncidentPanel {
 function facts(e, untimed, report) {
   const began = Date.parse(e.time);
   const hasStart = e.steps[0].state === "firing";
-  const list = [figureOf(hasStart ? "Began" : "Began before", formatMoment(began, untimed), `record ${e.record.toLocaleString("en")}`)];
+  const start = e.kind === "sensor" ? "Reported" : "Began"; // a pause has lasted a while by then
+  const list = [figureOf(hasStart ? start : `${start} before`, formatMoment(began, untimed), `record ${e.record.toLocaleString("en")}`)];
   if (e.pause) {
     list.push(figureOf(isStuck(e) ? "Stuck for" : "Silent for", describePause(e)));
   } else if (e.peak) {
@@ -64,7 +65,7 @@ function facts(e, untimed, report) {
       outlier: `score ${formatScore(score)}; an ordinary row has about 1`,
       sensor: isStuck(e) ? `${countOf(score + 1, "reading")} of one value` : `${countOf(score, "reading")} missed`,
       correlation_change: `a change of ${formatCorrelation(score, 2)}`,
-      drift: "the mean was furthest from what was expected",
+      drift: "the mean was furthest out, relative to its noise",
     }[e.kind] ?? "";
     list.push(figureOf(e.resolved ? "Peak" : "Peak so far", formatLater(Date.parse(time), began, untimed), measure));
   }
@@ -87,5 +88,5 @@ function stepItem(step, e, index, untimed) {
   let [tone, label] = [severity, severity === e.steps[index - 1]?.severity ? "worse" : severity];
   if (step.state === "resolved") [tone, label] = [{ recovered: "healthy", accepted: "accepted" }[e.resolution ?? ""] ?? "over", e.resolution ?? "resolved"];
   return element("li", "", element("span", "note", formatLater(Date.parse(step.time), Date.parse(e.time), untimed)),
-    element("span", `state ${tone}`, label), element("span", "summary", step.summary));
+    element("span", `state ${tone}`, label), wrappingElement("span", "summary", step.summary));
 }

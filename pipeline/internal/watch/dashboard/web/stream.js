@@ -81,6 +81,7 @@ export class StreamPanel {
       if (!frame) return [stream.windows > 0 ? "The report had no room for this stream's matrices. Analyse it on its own." : "The input ended before this stream's first window."];
       return [stream.baseline_filled < 1 ? "The input ended during the warm-up, so nothing was scored." : ""];
     }
+    if (incident?.whole_stream && incident.pause) return [""]; // the incident says for how long
     if (stream.quiet_for) return [`Nothing has come from this stream since ${formatMoment(stream.last_message ?? 0, false)}, which is far longer than usual.`];
     if (stream.window_filled < 1) return ["Warming up: filling the first window.", stream.window_filled];
     if (!frame) return ["The matrix appears with this stream's next window."];

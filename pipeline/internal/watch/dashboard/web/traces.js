@@ -4,7 +4,7 @@
 /** @import { Model } from "./model.js" */
 /** @import { Incident, Trace } from "./types.js" */
 import { Chart, linearScale, unbrokenRuns } from "./chart.js";
-import { byId, element, setKey, svgElement } from "./dom.js";
+import { byId, element, setKey, svgElement, wrappingElement } from "./dom.js";
 import { digitsToDistinguish, formatLater, formatValue, isUntimed, isUntimedEpisode, transformName } from "./format.js";
 
 export class TracePanel {
@@ -39,7 +39,7 @@ export class TracePanel {
     const traces = e.traces.filter(({ name, readings }, i) => readings.length > 0 && (i === 0 || named.includes(name) || readings.at(-1)?.record === last));
     byId("traces").style.setProperty("--columns", String(traces.length === 4 ? 2 : Math.max(1, Math.min(3, traces.length))));
     const figures = traces.map((trace) => element("figure", "",
-      element("figcaption", "", trace.name, element("span", "note", trace.caption ?? "")),
+      element("figcaption", "", wrappingElement("span", "", trace.name), element("span", "note", trace.caption ?? "")),
       svgElement("svg", { class: "chart", role: "img", "aria-label": `Readings of ${trace.name}, and what was expected` })));
     byId("traces").replaceChildren(...figures);
     if (traces.length === 0) {

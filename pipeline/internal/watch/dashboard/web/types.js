@@ -70,7 +70,7 @@
  */
 
 /** @typedef {Stream & {cause?: Episode, trace?: Trace}} Member */
-/** @typedef {{health: Health, total: number, items: Member[]}} Group */
+/** @typedef {{health: Health, total: number, stopped?: number, items: Member[]}} Group */
 
 /** @typedef {{number: number, end: number, records: number, absorption_ratio?: ?number}} WindowRef */
 /** @typedef {Stream & {history: WindowRef[], shown_health: Health, last_message?: number, begun_spans?: Span[], planned_spans?: Span[]}} StreamDetail */
