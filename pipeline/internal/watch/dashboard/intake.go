@@ -16,6 +16,9 @@ func (st *store) take(name observer.Stream, m message.Message, published time.Ti
 	switch m := m.(type) {
 	case *message.Result:
 		st.result(name, m, nil, published)
+		if m.Partial {
+			st.stream(name).noteEarlierRow(m.End, published)
+		}
 		status := driver.Status{Rows: m.Rows, Variables: len(m.Variables), Window: 1, Baseline: 1, Time: m.End.UnixNano()}
 		if m.Warmup != nil {
 			status.Baseline = *m.Warmup

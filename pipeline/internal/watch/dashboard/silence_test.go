@@ -174,6 +174,35 @@ func TestASilenceInAReplayIsMeasuredByTheOtherStreams(t *testing.T) {
 	}
 }
 
+func TestAPartialResultDoesNotSetASilenceBack(t *testing.T) {
+	for _, alertFirst := range []bool{true, false} {
+		p := newPlant(1)
+		windows := func(key string, from, to int) {
+			for n := from; n < to; n++ {
+				p.clock.pass(time.Millisecond) // the stage is working through a backlog
+				p.take(named(key), result(n, numbered(2), constant(0.3)), p.now())
+			}
+		}
+		windows("a", 0, 3)
+		windows("b", 0, 30)
+		partial := result(2, numbered(2), constant(0.3))
+		partial.Partial, partial.End, partial.Rows = true, at(31), partial.Rows+2
+		silence := pauseAlert("silent", true, message.Warning, 31, 20)
+		silence.Key = "a"
+		published := []message.Message{partial, silence}
+		if alertFirst {
+			slices.Reverse(published)
+		}
+		for _, m := range published {
+			p.clock.pass(5 * time.Second)
+			p.take(named("a"), m, p.now())
+		}
+		if got := *p.episodeView(p.episodes.Find(named("a").ID(), "pause"), p.now()).Pause; got != (pause{268_000, 268}) {
+			t.Errorf("with the alert first (%t), the pause is %+v", alertFirst, got)
+		}
+	}
+}
+
 func TestAnEndedCriticalEpisodeOutlastsWarningsAndARestart(t *testing.T) {
 	var published topic
 	addEpisode := func(id string, kind message.Kind, severity message.Severity, row, rows int) {

@@ -95,8 +95,20 @@ func (s *stream) arrive(at time.Time, o outages) {
 
 // noteRow takes the event time of a row. The caller holds mu.
 func (s *stream) noteRow(t, at time.Time) {
+	if t.Equal(s.clock.lastRow) { // it was heard of before, so it says nothing of the present
+		return
+	}
 	s.clock.row(t, at)
 	s.clock.partition.set(t, at)
+}
+
+// noteEarlierRow takes the event time of a row that came some while before the wall-clock time at, as
+// the last row of a partial result did. Such a row must not set the clocks back.
+func (s *stream) noteEarlierRow(t, at time.Time) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.clock.lastRow = t
+	s.clock.advance(t, at)
 }
 
 // restore takes the last record of a stream that is restored at the wall-clock time now. The caller holds mu.
