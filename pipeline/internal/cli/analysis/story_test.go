@@ -108,7 +108,8 @@ func TestThePageTellsOneStory(t *testing.T) {
 	const headline = "anomaly rose to 1, where 0 was expected"
 	page.WaitText(".case .summary", headline)
 	page.WaitText("#alerts .summary", headline)
-	page.Wait(`new Set(` + sketch("valve2-0") + `.getAttribute("d").match(/ [\d.]+/g)).size === 2`) // it has only 0 and 1
+	page.Wait(`new Set(` + sketch("valve2-0") + `.getAttribute("d").match(/ [\d.]+/g)).size === 2`)               // it has only 0 and 1
+	page.Wait(`((line) => line.nextElementSibling.getBBox().y === line.getBBox().y)(` + sketch("valve2-0") + `)`) // its dot is at 1
 	page.Click(".case", "valve2-0")
 	page.WaitText("#incident-title", headline)
 	page.WaitText("#traces figure:first-child figcaption", "anomalyhighest 1, expected 0")

@@ -72,12 +72,12 @@ export class TracePanel {
  * @param {Trace} trace
  */
 function drawTrace(chart, axis, trace) {
-  const { readings, stated_record: stated } = trace;
+  const { readings } = trace;
   const { range, levels } = linearScale(readings.flatMap((r) => [r.observed, r.expected]));
   chart.begin(axis, levels, range);
   chart.line("expected", lineOf(trace, "expected"));
   chart.line("observed", lineOf(trace, "observed"));
-  chart.dots("outlier peak", readings.flatMap((r) => (r.record === stated && r.observed !== null ? [/** @type {[number, number]} */ ([r.time, r.observed])] : [])));
+  chart.dots("outlier peak", statedPoints(trace));
   chart.tooltips(readings, (r) => {
     const digits = 1 + digitsToDistinguish(r.observed ?? 0, r.expected ?? 0);
     return [["reading", formatValue(r.observed, digits)], ["expected", formatValue(r.expected, digits)], ["record", String(r.record)]];
@@ -93,7 +93,15 @@ function lineOf({ readings }, name) {
 }
 
 /**
- * Draws a variable's readings and what was expected, with no axes.
+ * Returns the reading that the trace's caption states, if there is one.
+ * @param {Trace} trace
+ */
+function statedPoints({ readings, stated_record: stated }) {
+  return readings.flatMap((r) => (r.record === stated && r.observed !== null ? [/** @type {[number, number]} */ ([r.time, r.observed])] : []));
+}
+
+/**
+ * Draws a variable's readings and what was expected, with no axes. A dot marks the headline's reading.
  * @param {Trace} trace
  */
 export function sparklineOf(trace) {
@@ -107,5 +115,5 @@ export function sparklineOf(trace) {
   /** @type {(className: string, runs: number[][][]) => Element} */
   const path = (className, runs) => svgElement("path", { class: className, d: runs.map((run) => `M${run.map(at).join("L")}h0`).join("") });
   return svgElement("svg", { class: "sparkline", viewBox: "0 0 120 44", preserveAspectRatio: "none", "aria-hidden": "true" },
-    path("line expected", expected), path("line observed", observed), path("line dots observed", observed.slice(-1).map((run) => run.slice(-1))));
+    path("line expected", expected), path("line observed", observed), path("line dots observed", statedPoints(trace).map((point) => [point])));
 }
