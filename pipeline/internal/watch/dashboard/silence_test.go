@@ -221,7 +221,7 @@ func TestAnEndedCriticalEpisodeOutlastsWarningsAndARestart(t *testing.T) {
 	for n := range 2000 {
 		addEpisode(fmt.Sprint("brief", n), message.Outlier, message.Warning, 1e6+100*n, 20)
 	}
-	for _, recent := range []int{len(published), 101} { // with no restart, and with one
+	for _, recent := range []int{len(published), 101, 701} { // with no restart, and with one
 		d, reader := newTopicReader(slog.DiscardHandler)
 		reader.Visit(published[len(published)-recent:])
 		for to := len(published) - recent; to > 0; to -= 333 {

@@ -18,7 +18,7 @@ import (
 )
 
 const (
-	// maxStreams bounds the streams that a TopicReader knows. Each takes about 750 bytes
+	// maxStreams bounds the streams that a TopicReader knows. Each takes about 1 KB
 	// beside its share of the history.
 	maxStreams = 200_000
 	// rememberedIDs is the least number of recent ids that are kept to detect repeats. A crash
@@ -40,7 +40,7 @@ type TopicReader struct {
 	// startUnread holds the episodes whose resolved message has been read, but not their firing one.
 	// It is nil once there is nothing older to read.
 	startUnread map[string]*unread
-	// ended counts the older episodes that have ended, so that no more are decoded than can be kept.
+	// ended counts the episodes that have ended, so that no more older ones are decoded than can be kept.
 	ended         map[quota]int
 	newest, swept time.Time // Kafka timestamps
 	warned        time.Time
@@ -72,8 +72,12 @@ func (t *TopicReader) Visit(records []record.Raw) {
 		if !ok {
 			continue
 		}
-		if t.startUnread != nil && h.State == message.Resolved && !t.knows(raw, h) {
-			t.startUnread[h.Episode] = &unread{end: h}
+		if t.startUnread != nil && h.State == message.Resolved {
+			if e := t.store.episodes.Find(observer.StreamOf(raw).ID(), h.Episode); e != nil {
+				t.ended[h.quota(raw.Partition, e.Record)]++
+			} else {
+				t.startUnread[h.Episode] = &unread{end: h}
+			}
 		}
 		t.take(raw)
 		t.newest = later(t.newest, raw.Time)
@@ -146,8 +150,7 @@ func (t *TopicReader) takeEnded(u *unread, first int64) {
 	if len(u.messages) == 0 {
 		return
 	}
-	end := &message.Alert{Kind: u.end.Kind, State: u.end.State, Severity: u.end.Severity, Resolution: u.end.Resolution, Record: u.end.Record}
-	q := quota{u.messages[0].Partition, episode.ClassOf(end, first)}
+	q := u.end.quota(u.messages[0].Partition, first)
 	if t.ended[q]++; t.ended[q] <= episode.Kept {
 		for i := range u.messages {
 			t.take(&u.messages[i])
@@ -303,6 +306,12 @@ func readHead(value []byte) (h head, err error) {
 
 func (h head) complete() bool {
 	return h.Type != "" && h.ID != "" && (!h.isAlert() || h.Episode != "") && (h.Type != "alert" || h.State != "")
+}
+
+// quota returns that of an episode that opened at the record first, and has this resolved message.
+func (h head) quota(partition int, first int64) quota {
+	end := &message.Alert{Kind: h.Kind, State: h.State, Severity: h.Severity, Resolution: h.Resolution, Record: h.Record}
+	return quota{partition, episode.ClassOf(end, first)}
 }
 
 // isAlert reports whether the message opens, updates or closes an episode.

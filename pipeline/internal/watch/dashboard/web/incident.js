@@ -71,7 +71,7 @@ function facts(e, untimed, report) {
   }
   if (!e.resolved) return [...list, figureOf("Ended", report ? "Not within the input" : "Not yet", e.open_for ? `open for ${formatLength(e.open_for, untimed)}` : "")];
   const ended = Date.parse(e.resolved);
-  const how = [hasStart && `after ${formatLength(ended - began, untimed)}`, endings[e.resolution ?? ""]].filter(Boolean).join(": ");
+  const how = [hasStart && `${e.kind === "sensor" ? "open for" : "after"} ${formatLength(ended - began, untimed)}`, endings[e.resolution ?? ""]].filter(Boolean).join(": ");
   list.push(figureOf("Ended", `${formatLater(ended, began, untimed)}, ${e.resolution ?? "resolved"}`, how));
   if (e.mended) return [...list, figureOf("Since then", "Mended", "a later window has its readings again")];
   return e.resolution === "accepted" && !e.whole_stream ? [...list, figureOf("Since then", "Not followed", "no message says whether it has gone")] : list;
