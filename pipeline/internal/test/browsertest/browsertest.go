@@ -57,6 +57,26 @@ func Open(t *testing.T) *Page {
 func (p *Page) Go(url string) {
 	p.t.Helper()
 	p.Do(chromedp.Navigate(url))
+	p.waitLoaded()
+}
+
+// Reload loads the page again.
+func (p *Page) Reload() {
+	p.t.Helper()
+	Eval[bool](p, `globalThis.reloading = true`)
+	p.Do(chromedp.Reload())
+	p.waitLoaded()
+}
+
+// waitLoaded waits for the new document. chromedp does not, if the old one changes its address as it is left.
+func (p *Page) waitLoaded() {
+	p.t.Helper()
+	p.until("the page has loaded", func() bool {
+		ctx, cancel := context.WithTimeout(p.ctx, timeout)
+		defer cancel()
+		loaded, err := chromedp.Run(ctx, chromedp.Evaluate[bool](`!globalThis.reloading && document.readyState === "complete"`))
+		return err == nil && loaded // an evaluation fails if its document is replaced meanwhile
+	})
 }
 
 func findBrowser(t *testing.T) string {

@@ -49,7 +49,6 @@ func TestTheAddressHoldsTheView(t *testing.T) {
 		t.Helper()
 		page.Wait(fmt.Sprintf(`location.hash.replace("%s", "ID") === %q`, named("pump-1").ID(), want))
 	}
-	reload := func() { page.Do(chromedp.Reload()) }
 	back := func() { page.Wait(`(history.back(), true)`) }
 	listed := func(n int) {
 		t.Helper()
@@ -69,7 +68,7 @@ func TestTheAddressHoldsTheView(t *testing.T) {
 
 	t.Log("the search and the filter outlast a reload, and All streams drops them")
 	page.Go(server.URL + "/#?q=fan-9&health=healthy")
-	reload()
+	page.Reload()
 	page.WaitText(".group.healthy", "Healthy 11")
 	page.WaitText("#alerts-note", "100 of 150")
 	page.Wait(`document.querySelector("#search").value === "fan-9"`)
@@ -103,7 +102,7 @@ func TestTheAddressHoldsTheView(t *testing.T) {
 	page.Click("#cluster", "")
 	page.Click("#show-change", "")
 	address("#ID?window=2026-01-05T10:00:59.000Z&variables=v1%2Cv3&map=change&order=cluster&pair=v0&pair=v3")
-	reload()
+	page.Reload()
 	page.WaitText("#window-title", "10:00:50 to 10:00:59")
 	page.WaitText("#pair-title", "v0 × v3")
 	page.WaitText("#notes", "6 of 14")
@@ -115,7 +114,7 @@ func TestTheAddressHoldsTheView(t *testing.T) {
 	}
 	page.WaitText("#left-out", "This window is no longer kept")
 	page.WaitText("#window-title", "10:00:50 to 10:00:59")
-	reload()
+	page.Reload()
 	page.WaitText("#left-out", "The window that ended at 2026-01-05 10:00:59 UTC is no longer kept")
 	page.Click("#alerts a", "v3")
 	page.WaitText("#left-out", "The window of this alert’s peak, at 2026-01-05 10:00:55 UTC, is no longer kept")
