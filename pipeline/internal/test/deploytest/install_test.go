@@ -68,8 +68,10 @@ func TestGoInstall(t *testing.T) {
 	output(t, command(testenv.Root(), nil, "go", "mod", "graph"))
 	repository, commit := snapshot(t)
 	bin := t.TempDir()
+	// The compiler's flags are kept, since with others every dependency would be compiled again.
+	flags := slices.DeleteFunc(strings.Fields(os.Getenv("GOFLAGS")), func(flag string) bool { return !strings.HasPrefix(flag, "-gcflags=") })
 	env := []string{
-		"GOBIN=" + bin, "GOFLAGS=", "GOPROXY=off", "GONOPROXY=" + module, "GOSUMDB=off",
+		"GOBIN=" + bin, "GOFLAGS=" + strings.Join(flags, " "), "GOPROXY=off", "GONOPROXY=" + module, "GOSUMDB=off",
 		"GIT_ALLOW_PROTOCOL=file", "GIT_CONFIG_COUNT=1",
 		"GIT_CONFIG_KEY_0=url.file://" + repository + ".insteadOf", "GIT_CONFIG_VALUE_0=https://" + module,
 	}
