@@ -67,6 +67,9 @@ func TestCovarianceIsPositiveDefiniteWhateverTheValues(t *testing.T) {
 }
 
 func TestCovarianceEstimatesTheTruthOfFatTails(t *testing.T) {
+	if testing.Short() {
+		t.Skip("a long simulation")
+	}
 	const years = 300
 	bothWays(t, func(t *testing.T, covariance func(*mat.Dense) *mat.SymDense) {
 		for _, cols := range []int{2, 3, 20} {
