@@ -10,7 +10,6 @@ import (
 	"github.com/chromedp/chromedp/kb"
 
 	"github.com/signcorr/signcorr/pipeline/internal/test/browsertest"
-	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
@@ -149,17 +148,14 @@ func TestALongReportSaysWhatItLeftOutAndKeepsThePeaksWindow(t *testing.T) {
 			addEnded(report.store, "a", "mild", message.Sensor, message.Warning, 40_032, "v2")
 		}
 	}
-	var html strings.Builder
-	_, err := report.WriteTo(&html)
-	testenv.Must(t, err)
 	page := browsertest.Open(t)
-	page.Go(fileURL(t, html.String()))
+	page.Go(reportURL(t, report))
 	page.WaitText("#window-title", "18:17:50 to 18:17:59")
 	page.Click("#alerts a", "v2")
 	page.WaitText("#window-title", "21:07:10 to 21:07:19")
 	page.WaitText("#pair-note", "218 of 6,874 windows")
 	rows := strings.Count(page.Download("#save-pair"), "\n") - 1
-	if name := browsertest.Eval[string](page, "offeredAs"); rows != 218 || !strings.Contains(name, "218-of-6874-windows") {
+	if name := page.DownloadedName(); rows != 218 || !strings.Contains(name, "218-of-6874-windows") {
 		t.Errorf("the download %s has %d rows", name, rows)
 	}
 	page.ExpectClean()

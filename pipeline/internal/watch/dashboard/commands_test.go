@@ -15,7 +15,6 @@ import (
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/test/browsertest"
-	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
 
@@ -234,12 +233,9 @@ func TestTheReportShowsMaintenanceAndCommands(t *testing.T) {
 		report.Command(named(key), c)
 	}
 	report.Alert(named("faulty"), alert(message.Outlier, message.Firing, "o", 5, "v1"))
-	var html strings.Builder
-	_, err := report.WriteTo(&html)
-	testenv.Must(t, err)
 
 	page := browsertest.Open(t)
-	page.Go(fileURL(t, html.String()))
+	page.Go(reportURL(t, report))
 	page.WaitText("#commands", "maintenance2 streams")
 	page.Click(".group.maintenance a", "pump")
 	page.WaitText("#maintenance", "The input ended in maintenance until 2026-01-05 10:01:00 UTC: oil pump")

@@ -166,11 +166,8 @@ func TestReportIsReproducible(t *testing.T) {
 }
 
 func TestReportPage(t *testing.T) {
-	var empty strings.Builder
-	_, err := NewReport("nothing").WriteTo(&empty)
-	testenv.Must(t, err)
 	page := browsertest.Open(t)
-	page.Go(fileURL(t, empty.String()))
+	page.Go(reportURL(t, NewReport("nothing")))
 	page.WaitText("#fleet-note", "no usable record")
 
 	page.Go(fileURL(t, sampleReport(t)))
@@ -213,12 +210,9 @@ func TestThePageShowsDriftAndRecurrence(t *testing.T) {
 	trip := alert(message.Outlier, message.Firing, "o", 6, "ac")
 	trip.Severity, trip.Recurrence = message.Critical, 4
 	report.Alert(named("tripping"), trip)
-	var html strings.Builder
-	_, err := report.WriteTo(&html)
-	testenv.Must(t, err)
 
 	page := browsertest.Open(t)
-	page.Go(fileURL(t, html.String()))
+	page.Go(reportURL(t, report))
 	page.Wait(`document.querySelector(".group.warning .sparkline") !== null`)
 	page.Click("#alerts a", "Outlier")
 	page.WaitText("#incident-kind", "Outlier, seen 4 times")
@@ -235,4 +229,13 @@ func fileURL(t *testing.T, content string) string {
 	t.Helper()
 	path := testenv.TempFile(t, "report.html", content)
 	return (&url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(path), "/")}).String()
+}
+
+// reportURL writes a report to a file, and returns its address.
+func reportURL(t *testing.T, report *Report) string {
+	t.Helper()
+	var html strings.Builder
+	_, err := report.WriteTo(&html)
+	testenv.Must(t, err)
+	return fileURL(t, html.String())
 }

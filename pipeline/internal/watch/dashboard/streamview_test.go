@@ -14,7 +14,6 @@ import (
 
 	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/test/browsertest"
-	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
 	"github.com/signcorr/signcorr/pipeline/message"
 )
@@ -245,10 +244,7 @@ func (v streamPage) downloadsHaveTheirOwnNames(t *testing.T) {
 		r.Start, r.End = time.Unix(0, 0), time.Unix(rowsPerWindow-1, 0)
 		report.Result(file, r, nil)
 	}
-	var html strings.Builder
-	_, err := report.WriteTo(&html)
-	testenv.Must(t, err)
-	v.Go(fileURL(t, html.String()))
+	v.Go(reportURL(t, report))
 	seen := map[string]bool{}
 	for _, file := range files {
 		v.Wait(fmt.Sprintf(`location.hash = %q`, file.ID()))
