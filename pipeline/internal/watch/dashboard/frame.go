@@ -82,8 +82,7 @@ func summariseNotes(notes []message.Note, variables []string) []omittedNotes {
 		case i == j:
 			o.Variables = append(o.Variables, int32(i))
 		default:
-			p, row, column := len(variables), min(i, j), max(i, j)
-			o.Pairs = append(o.Pairs, int32(pairs(p)-pairs(p-row)+column-row-1))
+			o.Pairs = append(o.Pairs, int32(pairIndex(len(variables), i, j)))
 		}
 	}
 	for k := range all {

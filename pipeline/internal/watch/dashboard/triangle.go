@@ -47,6 +47,12 @@ type triangle []coefficient
 
 func pairs(p int) int { return p * (p - 1) / 2 }
 
+// pairIndex returns where a triangle of p variables has the pair of i and j, which must differ.
+func pairIndex(p, i, j int) int {
+	i, j = min(i, j), max(i, j)
+	return pairs(p) - pairs(p-i) + j - i - 1
+}
+
 // newTriangle compacts a row-major p×p matrix.
 func newTriangle(matrix []float64, p int) triangle {
 	if matrix == nil {
@@ -66,8 +72,7 @@ func (t triangle) at(i, j, p int) coefficient {
 	if t == nil {
 		return undefined
 	}
-	i, j = min(i, j), max(i, j)
-	return t[pairs(p)-pairs(p-i)+j-i-1]
+	return t[pairIndex(p, i, j)]
 }
 
 // MarshalJSON implements [encoding/json.Marshaler].
