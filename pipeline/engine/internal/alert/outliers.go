@@ -33,8 +33,10 @@ func (d *Detector) followOutliers(v outlier.Verdict) {
 	if d.countRow(open, v.Flagged()); v.Flags > 0 {
 		d.followRun(open, v, before)
 	}
-	for _, e := range d.openEpisodes(message.Outlier) {
-		d.expectExtremes(e)
+	for _, e := range d.episodes {
+		if e.firing.Kind == message.Outlier {
+			d.expectExtremes(e)
+		}
 	}
 }
 

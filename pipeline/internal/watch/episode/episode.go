@@ -89,16 +89,12 @@ func (e Episode) with(a *message.Alert) *Episode {
 	e.timeline.Add(a)
 	e.State, e.Severity = e.timeline.State, e.timeline.Severity
 	e.Summary = e.Latest().Summary
-	return e.withReadingsAt(a.Record, peakOf(a), a.Evidence)
+	return e.withReadings(a.Record, peakOf(a), a.Evidence)
 }
 
-// withReadings returns e with a peak and evidence, either of which may be nil.
-func (e Episode) withReadings(peak *message.Peak, evidence *message.Evidence) *Episode {
-	return e.withReadingsAt(0, peak, evidence)
-}
-
-// withReadingsAt is withReadings for a message about this record, or about the last of its evidence.
-func (e Episode) withReadingsAt(record int64, peak *message.Peak, evidence *message.Evidence) *Episode {
+// withReadings returns e with a peak and evidence, either of which may be nil. record is that of their
+// message, or 0 if it has none. The evidence's last record takes its place if that is later.
+func (e Episode) withReadings(record int64, peak *message.Peak, evidence *message.Evidence) *Episode {
 	if evidence != nil && len(evidence.Records) > 0 {
 		record = max(record, slices.Max(evidence.Records))
 	}

@@ -95,7 +95,7 @@ func (l *Log) AddOngoing(stream string, ongoing []message.Ongoing) {
 	})
 	for _, o := range ongoing {
 		i := h.findOrAdd(stream, o.Episode)
-		l.replace(h, i, h.episodes[i].withReadings(o.Peak, o.Evidence))
+		l.replace(h, i, h.episodes[i].withReadings(0, o.Peak, o.Evidence))
 	}
 	if l.traceBytes > maxTraceBytes {
 		l.trim()
