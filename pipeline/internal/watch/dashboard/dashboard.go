@@ -73,7 +73,7 @@ type Caption struct {
 	Text     string    `json:"text"`
 	Pair     [2]string `json:"pair"` // charted until the viewer chooses another
 	// Texts has the text of each chapter. Ends has the event time, in Unix milliseconds, of the last
-	// row of each chapter's latest telling that is over, or 0 if there is none.
+	// row that each chapter had when it last ended, or 0 if it has not ended yet.
 	Texts []string `json:"texts"`
 	Ends  []int64  `json:"ends"`
 }

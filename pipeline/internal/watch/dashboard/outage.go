@@ -110,9 +110,9 @@ func (d *Dashboard) NoteGroup(members int, known bool) {
 type condition struct {
 	now     time.Time
 	problem error // why it is not ready, or nil
-	// cause is why nothing is coming, if that is so. blind says that nothing could come.
-	cause cause
-	blind bool
+	// cause is why nothing is coming, if that is so. blocked says that no message could come.
+	cause   cause
+	blocked bool
 }
 
 // check finds whether anything could be heard now, and records the outage if not. Each request begins with it.
@@ -139,8 +139,8 @@ func (d *Dashboard) check() condition {
 	case l.running || d.options.Backlog == nil:
 		c.cause = causeInput
 	}
-	c.blind = c.cause != causeInput && c.cause != causeUnknown && c.now.Sub(l.last) >= minOutage
-	if c.blind && !l.last.IsZero() {
+	c.blocked = c.cause != causeInput && c.cause != causeUnknown && c.now.Sub(l.last) >= minOutage
+	if c.blocked && !l.last.IsZero() {
 		l.outages = l.outages.with(period{l.last, c.now})
 	}
 	return c

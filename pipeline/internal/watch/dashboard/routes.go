@@ -66,7 +66,7 @@ func (d *Dashboard) liveOverview() overview {
 	o.Caption, o.traffic = d.caption.Load(), d.meter.read(c.now)
 	last, _ := d.liveness.state()
 	o.Now, o.LastMessage = c.now.UnixMilli(), unixMilli(last)
-	if c.blind || d.stalled(c.now) {
+	if c.blocked || d.stalled(c.now) {
 		o.Outage = &outage{Cause: c.cause}
 	}
 	if c.problem != nil {

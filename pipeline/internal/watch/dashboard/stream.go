@@ -95,7 +95,7 @@ func (s *stream) arrive(at time.Time, o outages) {
 
 // noteRow takes the event time of a row. The caller holds mu.
 func (s *stream) noteRow(t, at time.Time) {
-	if t.Equal(s.clock.lastRow) { // it was heard of before, so it says nothing of the present
+	if t.Equal(s.clock.lastRow) { // a row that is already known says nothing of the present time
 		return
 	}
 	s.clock.row(t, at)
@@ -103,7 +103,7 @@ func (s *stream) noteRow(t, at time.Time) {
 }
 
 // noteEarlierRow takes the event time of a row that came some while before the wall-clock time at, as
-// the last row of a partial result did. Such a row must not set the clocks back.
+// the last row of a partial result did. Such a row must not set the clocks back, and noteRow then ignores it.
 func (s *stream) noteEarlierRow(t, at time.Time) {
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -6,8 +6,8 @@ import { byId, figureOf, setChildren, setText } from "./dom.js";
 import { formatAge, formatCount, formatMoment } from "./format.js";
 
 /**
- * How the page stands with its data.
- * @typedef {object} Standing
+ * Whether the data is live, as the header and the banner show it.
+ * @typedef {object} DataStatus
  * @property {string} tone the class of its colour
  * @property {string} label
  * @property {string} [text] for the banner
@@ -18,7 +18,7 @@ import { formatAge, formatCount, formatMoment } from "./format.js";
 /** @param {Model} model */
 export function drawHeader(model) {
   const { overview, source, navigation } = model;
-  const { tone, label, text = "", detail = "", old = false } = standingOf(model);
+  const { tone, label, text = "", detail = "", old = false } = dataStatusOf(model);
   byId("connection").className = `pill state ${tone}`;
   setText(byId("connection"), label);
   Object.assign(byId("problem"), { hidden: !text, className: `banner ${tone}` });
@@ -37,9 +37,9 @@ export function drawHeader(model) {
 
 /**
  * @param {Model} model
- * @returns {Standing}
+ * @returns {DataStatus}
  */
-function standingOf({ overview, connected, source, failure }) {
+function dataStatusOf({ overview, connected, source, failure }) {
   if (source.title) return { tone: "report", label: source.title, text: failure };
   if (!connected) return { tone: "critical", label: "Disconnected", text: "Disconnected from signcorr, and trying again.", old: true };
   if (failure || !overview) return { tone: "critical", label: "Not loaded", text: failure, old: true };
