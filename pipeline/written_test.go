@@ -43,6 +43,17 @@ func TestFilesFromPyarrowAndOpenpyxl(t *testing.T) {
 	analyzeWhole(t, written("typed.parquet"), "--input.key=on").require(t, "seen: true, false)")
 }
 
+func TestTimeZoneAppliesToParquetTimesWithoutOne(t *testing.T) {
+	const tokyo = "--input.time_zone=Asia/Tokyo"
+	zoned := written("plant.csv")
+	local := tempFile(t, "local.csv", strings.ReplaceAll(readFile(t, zoned), "+00:00", "+09:00"))
+	for file, want := range map[string]string{"int96.parquet": local, "typed.parquet": local, "default.parquet": zoned} {
+		t.Run(file, func(t *testing.T) {
+			requireSameResult(t, analyzeWhole(t, want), analyzeWhole(t, written(file), tokyo))
+		})
+	}
+}
+
 func TestTopicsFromTheOpenTelemetrySDKAndConfluentsSerializers(t *testing.T) {
 	var made struct {
 		Schemas map[string]json.RawMessage

@@ -92,9 +92,9 @@ func (c *column) add(doc *field.Document, v []byte) {
 		c.addInteger(doc, int64(int32(order.Uint32(v))), uint64(order.Uint32(v)))
 	case format.Int64:
 		c.addInteger(doc, int64(order.Uint64(v)), order.Uint64(v))
-	case format.Int96: // nanoseconds of a Julian day, as Spark and Impala write times
+	case format.Int96: // nanoseconds of a Julian day in no stated zone, as Spark and Impala write times
 		const unixEpoch, day = 2440588, 24 * 60 * 60
-		doc.Add(c.path, field.Time, 0, doc.Time(time.Unix((int64(order.Uint32(v[8:]))-unixEpoch)*day, int64(order.Uint64(v))), false))
+		doc.Add(c.path, field.Time, 0, doc.Time(time.Unix((int64(order.Uint32(v[8:]))-unixEpoch)*day, int64(order.Uint64(v))), true))
 	default:
 		c.addBytes(doc, v)
 	}
