@@ -54,6 +54,14 @@ func TestTimeZoneAppliesToParquetTimesWithoutOne(t *testing.T) {
 	}
 }
 
+func TestElapsedTimesInAWorkbookAreSeconds(t *testing.T) {
+	const scales = "--output.scales"
+	want, got := analyzeWhole(t, written("plant.csv"), scales), analyzeWhole(t, written("elapsed.xlsx"), scales)
+	if string(got.messages) != string(want.messages) {
+		t.Errorf("got\n%s%s\nwant\n%s", got.summary, got.messages, want.messages)
+	}
+}
+
 func TestTopicsFromTheOpenTelemetrySDKAndConfluentsSerializers(t *testing.T) {
 	var made struct {
 		Schemas map[string]json.RawMessage

@@ -93,6 +93,19 @@ def write_parquet(rows):
         pq.write_table(table, HERE / f"{name}.parquet", store_schema=False, **options)
 
 
+def write_elapsed_workbook(rows):
+    """Writes the readings as that many seconds, with each spelling of an elapsed time in turn."""
+    spellings = ["[HH]:MM:SS", "[h]:mm:ss", "[mm]:ss.000", "[s]", "[$-409][H]:mm;@", "[Blue][hh]:mm;[Red]-[hh]:mm"]
+    book = openpyxl.Workbook()
+    book.active.append(list(rows[0]))
+    for i, row in enumerate(rows):
+        t, *values = row.values()
+        book.active.append([t.replace(tzinfo=None), *(None if x is None else dt.timedelta(seconds=x) for x in values)])
+        for cell in book.active[book.active.max_row][1:]:
+            cell.number_format = spellings[i % len(spellings)]
+    book.save(HERE / "elapsed.xlsx")
+
+
 def write_workbooks(rows):
     cells = [[row["time"].replace(tzinfo=None), row["flow"], row["pressure"], row["strokes"]] for row in rows]
     book = openpyxl.Workbook()
@@ -200,6 +213,7 @@ def main():
         out.writerows([row["time"].isoformat(), *list(row.values())[1:]] for row in rows)
     write_parquet(rows)
     write_workbooks(rows)
+    write_elapsed_workbook(rows)
     schemas = {}
     topics = {name: [base64.b64encode(r).decode() for r in records] for name, records in [*otlp_topics(rows), *confluent_topics(rows, schemas)]}
     (HERE / "topics.json").write_text(json.dumps({"schemas": schemas, "topics": topics}, indent=1) + "\n")

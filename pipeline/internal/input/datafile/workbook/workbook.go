@@ -1,6 +1,7 @@
 // Package workbook writes a sheet of an xlsx file as text separated by tabs, in
 // which a table is then found as in any other text. Line numbers equal the sheet's row
-// numbers, and a cell is written as its value, whatever format it is shown in.
+// numbers, and a cell is written as its value, whatever format it is shown in. An
+// elapsed time is written in seconds.
 package workbook
 
 import (
@@ -57,7 +58,7 @@ func Write(w io.Writer, file *io.SectionReader, o Options) (s Sheets, err error)
 		return s, errDamaged
 	}
 	defer func() { err = errors.Join(err, b.Close()) }()
-	if err := b.markDates(); err != nil {
+	if err := b.markTimes(); err != nil {
 		return s, errDamaged
 	}
 	all := b.GetSheetList()
@@ -89,18 +90,23 @@ type book struct {
 	epoch       time.Time // the date of day number 0
 }
 
-// dateMark starts the text of a cell that is shown as a date or a time.
-const dateMark = "⏱"
-
-var (
-	literals   = regexp.MustCompile(`"[^"]*"|[\\_*].|\[[^hms\]][^\]]*\]|\[Magenta\]`)
-	dateLetter = regexp.MustCompile(`(?i)^[^\[]*[ymdhs][^\[]*$`) // an elapsed time, as in [h]:mm, stays a number
+const (
+	// dateMark starts the text of a cell that is shown as a date or a time.
+	dateMark = "⏱"
+	// elapsedMark ends the text of an elapsed time, which may start with a minus sign.
+	elapsedMark = "⏳"
+	// dayDigits is a format that shows a number of days to 9 microseconds.
+	dayDigits = "0.0000000000"
 )
 
-// markDates changes the workbook's formats in memory. The library's row reader applies a
-// cell's format without saying what it was. So dates get a format that marks them and keeps
-// their digits, and other numbers lose their format, which would round them.
-func (b *book) markDates() error {
+// literals matches a format's texts, colours, locales and conditions. It captures the one
+// other thing in brackets, an elapsed unit such as [h], so that a replacement can keep that.
+var literals = regexp.MustCompile(`(?i)"[^"]*"|[\\_*].|(\[(?:h+|m+|s+)\])|\[[^\]]*\]`)
+
+// markTimes changes the workbook's formats in memory. The library's row reader applies a
+// cell's format without saying what it was. So dates and elapsed times get formats that mark
+// them and keep their digits, and other numbers lose their format, which would round them.
+func (b *book) markTimes() error {
 	b.epoch = time.Date(1899, 12, 30, 0, 0, 0, 0, time.UTC)
 	if properties, err := b.GetWorkbookProps(); err == nil && properties.Date1904 != nil && *properties.Date1904 {
 		b.epoch = time.Date(1904, 1, 1, 0, 0, 0, 0, time.UTC)
@@ -108,25 +114,31 @@ func (b *book) markDates() error {
 	if b.Styles.CellXfs == nil {
 		return nil
 	}
-	style, err := b.NewStyle(&excelize.Style{CustomNumFmt: new(`"` + dateMark + `"0.0000000000`)})
-	if err != nil {
+	dateStyle, dateErr := b.NewStyle(&excelize.Style{CustomNumFmt: new(`"` + dateMark + `"` + dayDigits)})
+	elapsedStyle, elapsedErr := b.NewStyle(&excelize.Style{CustomNumFmt: new(dayDigits + `"` + elapsedMark + `"`)})
+	if err := cmp.Or(dateErr, elapsedErr); err != nil {
 		return err
 	}
 	custom := make(map[int]string)
 	for _, format := range b.Styles.NumFmts.NumFmt {
-		custom[format.NumFmtID] = format.FormatCode
+		custom[format.NumFmtID] = literals.ReplaceAllString(format.FormatCode, "$1")
 	}
 	formats := b.Styles.CellXfs.Xf
-	marked, unknown := *formats[style].NumFmtID, -1
+	date, elapsed, unknown := formats[dateStyle].NumFmtID, formats[elapsedStyle].NumFmtID, new(-1)
 	for i := range formats {
-		id := *cmp.Or(formats[i].NumFmtID, &unknown)
+		id := *cmp.Or(formats[i].NumFmtID, unknown)
 		// These are the ids of ECMA-376's built-in date and time formats, with those for East Asia.
-		isDate := 14 <= id && id <= 22 || 27 <= id && id <= 36 || id == 45 || id == 47 || 50 <= id && id <= 58
+		isElapsed, isDate := id == 46, 14 <= id && id <= 22 || 27 <= id && id <= 36 || id == 45 || id == 47 || 50 <= id && id <= 58
 		if code, ok := custom[id]; ok {
-			isDate = dateLetter.MatchString(literals.ReplaceAllString(code, ""))
+			isElapsed, isDate = strings.Contains(code, "["), strings.ContainsAny(code, "ymdhsYMDHS")
 		}
-		if formats[i].NumFmtID = &unknown; isDate {
-			formats[i].NumFmtID = &marked
+		switch {
+		case isElapsed:
+			formats[i].NumFmtID = elapsed
+		case isDate:
+			formats[i].NumFmtID = date
+		default:
+			formats[i].NumFmtID = unknown
 		}
 	}
 	return nil
@@ -174,12 +186,16 @@ var oneLine = strings.NewReplacer("\t", " ", "\r", " ", "\n", " ", `"`, `""`)
 
 // text returns a cell as it is written between tabs.
 func (b *book) text(cell string) string {
-	number, isMarked := strings.CutPrefix(cell, dateMark)
+	cell, isDate := strings.CutPrefix(cell, dateMark)
+	number, isElapsed := strings.CutSuffix(cell, elapsedMark)
 	days, err := 0.0, strconv.ErrSyntax
-	if isMarked {
+	if isDate || isElapsed {
 		days, err = strconv.ParseFloat(number, 64)
 	}
 	switch {
+	case err == nil && isElapsed:
+		const millisecondsPerDay = 24 * 60 * 60 * 1000
+		return strconv.FormatFloat(math.Round(days*millisecondsPerDay)/1000, 'g', 15, 64)
 	case err == nil && days < 1e6:
 		whole, fraction := math.Modf(days)
 		t := b.epoch.AddDate(0, 0, int(whole)).Add(time.Duration(fraction * float64(24*time.Hour)).Round(time.Millisecond))
@@ -189,8 +205,8 @@ func (b *book) text(cell string) string {
 			return t.Format(time.DateOnly)
 		}
 		return t.Format("2006-01-02 15:04:05.999")
-	case strings.ContainsAny(number, "\t\r\n\""):
-		return `"` + oneLine.Replace(number) + `"`
+	case strings.ContainsAny(cell, "\t\r\n\""):
+		return `"` + oneLine.Replace(cell) + `"`
 	}
-	return number
+	return cell
 }

@@ -4,6 +4,8 @@ import (
 	"archive/zip"
 	"bytes"
 	"errors"
+	"fmt"
+	"html"
 	"io"
 	"strings"
 	"testing"
@@ -57,12 +59,46 @@ func text(file []byte, sheet string) (string, error) {
 }
 
 func TestCellsHaveTheirValues(t *testing.T) {
-	const want = "\n\tflow\t\thead (m)\n2026-01-05 12:00:00.086\t2026-01-05\t1.25\t1.5\nTRUE\t#DIV/0!\t2\t\"a \"\"b\"\"\"\n"
+	const want = "\n\tflow\t\thead (m)\n2026-01-05 12:00:00.086\t2026-01-05\t1.25\t129600\nTRUE\t#DIV/0!\t2\t\"a \"\"b\"\"\"\n"
 	if got, err := text(pack(someStyles, someTexts, someRows), ""); got != want || err != nil {
 		t.Errorf("got %q, %v\nwant %q", got, err, want)
 	}
 	if _, err := text(pack(someStyles, someTexts, someRows), "data"); err == nil || !strings.Contains(err.Error(), "the sheets are Data") {
 		t.Errorf("a misspelt sheet: %v", err)
+	}
+}
+
+func TestElapsedTimesAreSeconds(t *testing.T) {
+	const (
+		rows = `<row><c s="1"><v>1.5</v></c><c s="1"><v>-0.25</v></c><c s="1"><v>0</v></c><c s="1"><v>1.1574074074074074E-8</v></c>` +
+			`<c s="1"><v>-12345.000011585648</v></c><c s="1"><v>200000.5</v></c><c s="1" t="inlineStr"><is><t>soon ⏳</t></is></c></row>`
+		seconds = "129600\t-21600\t0\t0.001\t-1066608001.001\t17280043200\tsoon ⏳\n"
+	)
+	styles := func(id int, code string) string {
+		return fmt.Sprintf(`<numFmts><numFmt numFmtId="164" formatCode="%s"/></numFmts><fonts><font/></fonts><fills><fill/></fills>`+
+			`<borders><border/></borders><cellXfs><xf/><xf numFmtId="%d"/></cellXfs>`, html.EscapeString(code), id)
+	}
+	if got, err := text(pack(styles(46, "0"), "", rows), ""); got != seconds || err != nil {
+		t.Errorf("built-in format 46: got %q, %v", got, err)
+	}
+	if got, err := text(pack(styles(46, "0"), "", `<row><c s="1"><v>1e200</v></c></row>`), ""); got != "8.64e+204\n" || err != nil {
+		t.Errorf("a huge time: got %q, %v", got, err)
+	}
+	for _, code := range []string{
+		"[h]", "[HH]:MM:SS", "[mm]:ss", "[M]", "[s]", "[SS].000", `[h]" h "mm" min"`, `[hh]\:mm`,
+		"[Red][h]:mm", "[MAGENTA][h]:mm", "[$-409][h]:mm:ss;@", "[$-x-systime][H]:mm", "[h]:mm;[Red]-[h]:mm", "[<1]mm:ss;[h]:mm",
+	} {
+		if got, err := text(pack(styles(164, code), "", rows), ""); got != seconds || err != nil {
+			t.Errorf("%s: got %q, %v", code, got, err)
+		}
+	}
+	for code, want := range map[string]string{
+		`0.0" [h]"`: "0.5\n", `0.0\[\h\]`: "0.5\n", "[Magenta]0.0": "0.5\n", "[magenta]0.0": "0.5\n", "[$HK$-C04]0.0": "0.5\n",
+		"[Magenta]hh:mm": "12:00:00\n", "[$-F400]h:mm:ss": "12:00:00\n", `mm:ss" [s]"`: "12:00:00\n",
+	} {
+		if got, err := text(pack(styles(164, code), "", `<row><c s="1"><v>0.5</v></c></row>`), ""); got != want || err != nil {
+			t.Errorf("%s is no elapsed time: got %q, %v; want %q", code, got, err, want)
+		}
 	}
 }
 
