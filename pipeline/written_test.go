@@ -2,6 +2,7 @@ package pipeline_test
 
 import (
 	"encoding/json"
+	"errors"
 	"net/http"
 	"net/http/httptest"
 	"path"
@@ -11,6 +12,8 @@ import (
 
 	"github.com/signcorr/signcorr/pipeline"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
+	"github.com/signcorr/signcorr/pipeline/internal/input/datafile"
+	"github.com/signcorr/signcorr/pipeline/internal/input/datafile/parquet"
 	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 )
 
@@ -22,8 +25,8 @@ func TestFilesFromPyarrowAndOpenpyxl(t *testing.T) {
 	plant := analyzeWhole(t, written("plant.csv"), scales)
 	for file, says := range map[string]string{
 		"default.parquet": "format     Parquet\n", "pages.parquet": "", "int96.parquet": "", "delta.parquet": "site (text)", "split.parquet": "date and time",
-		"typed.parquet": "lists or maps are not read: tags\n",
-		"default.xlsx":  `format     xlsx, sheet "Sheet", header on line 1`, "report.xlsx": "other sheets were not read: About;",
+		"typed.parquet": "lists or maps are not read: tags\n", "gap.parquet": "",
+		"default.xlsx": `format     xlsx, sheet "Sheet", header on line 1`, "report.xlsx": "other sheets were not read: About;",
 	} {
 		t.Run(file, func(t *testing.T) {
 			got := analyzeWhole(t, written(file), scales)
@@ -41,6 +44,30 @@ func TestFilesFromPyarrowAndOpenpyxl(t *testing.T) {
 		analyzeWhole(t, written(file), "--input.key=site").require(t, "seen: north 0, north 1, north 2, north 3, north 4)")
 	}
 	analyzeWhole(t, written("typed.parquet"), "--input.key=on").require(t, "seen: true, false)")
+}
+
+func TestEmptyAndEncryptedParquetFilesAreCalledSo(t *testing.T) {
+	const empty, encrypted = "the Parquet file has no rows", "the Parquet file is encrypted"
+	for name, want := range map[string]string{
+		"empty_no_group": empty, "empty_group": empty, "empty_no_page": empty, "empty_no_column": empty,
+		"encrypted_footer": encrypted, "encrypted_footer_later_column": encrypted, "encrypted_footer_no_group": encrypted,
+		"encrypted_first_column": `column "time" of ` + encrypted, "encrypted_later_column": `column "flow" of ` + encrypted,
+	} {
+		file := written(name + ".parquet")
+		for _, path := range []string{file, "-"} {
+			_, err := datafile.Open(path, testenv.Settings(t), datafile.Options{Stdin: strings.NewReader(readFile(t, file))})
+			if err == nil || !strings.Contains(err.Error(), ": "+want) || errors.Is(err, parquet.ErrNoRows) != (want == empty) {
+				t.Errorf("%s as %s: got %v, want %s", name, path, err, want)
+			}
+		}
+	}
+}
+
+func TestATableMayStartWithParquetsMagic(t *testing.T) {
+	for _, name := range []string{"PAR1", "PARE", "PARENT"} {
+		file := tempFile(t, "plant.csv", strings.Replace(readFile(t, written("plant.csv")), "time", name, 1))
+		analyzeWhole(t, file).require(t, "table separated by commas")
+	}
 }
 
 func TestTimeZoneAppliesToParquetTimesWithoutOne(t *testing.T) {

@@ -5,8 +5,9 @@
         'confluent-kafka[avro,protobuf,schemaregistry]==2.16.2'
     python generate.py
 
-Each holds the readings of plant.csv. topics.json has a registry's schemas, and
-topics of records in base64.
+Each holds the readings of plant.csv, except the empty_*.parquet files. topics.json
+has a registry's schemas, and topics of records in base64. The encrypted files
+differ on each run, since their keys are random.
 """
 
 import base64
@@ -26,6 +27,7 @@ import grpc_tools
 import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
+import pyarrow.parquet.encryption as pe
 from confluent_kafka.schema_registry import SchemaRegistryClient
 from confluent_kafka.schema_registry.avro import AvroSerializer
 from confluent_kafka.schema_registry.protobuf import ProtobufSerializer
@@ -91,6 +93,42 @@ def write_parquet(rows):
         ("nested", nested, dict(compression="brotli")),
     ]:
         pq.write_table(table, HERE / f"{name}.parquet", store_schema=False, **options)
+
+
+def write_empty_parquet(rows):
+    table = pa.Table.from_pylist(rows)
+    pq.ParquetWriter(HERE / "empty_no_group.parquet", table.schema, store_schema=False).close()
+    pq.write_table(table[:0], HERE / "empty_group.parquet", store_schema=False)
+    pq.write_table(table[:0], HERE / "empty_no_page.parquet", store_schema=False, use_dictionary=False)
+    pq.write_table(pa.table({}), HERE / "empty_no_column.parquet", store_schema=False)
+    with pq.ParquetWriter(HERE / "gap.parquet", table.schema, store_schema=False) as writer:
+        writer.write_table(table[:0])
+        writer.write_table(table)
+
+
+class OpenKeys(pe.KmsClient):
+    """Stands in for a key service, and leaves the keys unprotected."""
+
+    def wrap_key(self, key, master):
+        return base64.b64encode(key)
+
+
+def write_encrypted_parquet(rows):
+    table = pa.Table.from_pylist(rows)
+    factory = pe.CryptoFactory(lambda _: OpenKeys())
+    # A file starts differently if its first column is encrypted, or if it has no pages.
+    for name, column, plaintext_footer, groups in [
+        ("footer", "time", False, [table]),
+        ("footer_later_column", "flow", False, [table]),
+        ("footer_no_group", "time", False, []),
+        ("first_column", "time", True, [table]),
+        ("later_column", "flow", True, [table]),
+    ]:
+        settings = pe.EncryptionConfiguration(footer_key="f", column_keys={"c": [column]}, plaintext_footer=plaintext_footer, double_wrapping=False)
+        properties = factory.file_encryption_properties(pe.KmsConnectionConfig(), settings)
+        with pq.ParquetWriter(HERE / f"encrypted_{name}.parquet", table.schema, store_schema=False, encryption_properties=properties) as writer:
+            for group in groups:
+                writer.write_table(group)
 
 
 def write_elapsed_workbook(rows):
@@ -212,6 +250,8 @@ def main():
         out.writerow(rows[0])
         out.writerows([row["time"].isoformat(), *list(row.values())[1:]] for row in rows)
     write_parquet(rows)
+    write_empty_parquet(rows)
+    write_encrypted_parquet(rows)
     write_workbooks(rows)
     write_elapsed_workbook(rows)
     schemas = {}

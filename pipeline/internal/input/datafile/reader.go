@@ -120,10 +120,10 @@ func (r *Reader) start() (err error) {
 
 // openBinary prepares a Parquet file or a workbook. It does nothing for text.
 func (r *Reader) openBinary() error {
-	switch magic, err := r.source.Magic(len(parquet.Magic) + 1); {
+	switch magic, err := r.source.Magic(parquet.HeadSize); {
 	case err != nil:
 		return err
-	case magic == parquet.Magic+"\x15": // a structure follows, unlike in a header that starts PAR1,PAR2
+	case parquet.Starts(magic):
 		if r.parquet, err = r.source.Whole(); err != nil {
 			return err
 		}

@@ -11,6 +11,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/klauspost/compress/zstd"
@@ -19,8 +20,21 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/field"
 )
 
-// Magic starts and ends a Parquet file.
-const Magic = "PAR1"
+const (
+	// Magic starts and ends a Parquet file.
+	Magic = "PAR1"
+	// encryptedMagic takes the place of Magic if the metadata is encrypted.
+	encryptedMagic = "PARE"
+	// HeadSize is how many bytes [Starts] needs.
+	HeadSize = 8
+)
+
+// Starts reports whether head is the start of a Parquet file, and not of a table whose
+// first column is called PAR1 or PARENT. After the magic comes a Thrift structure, or the
+// four-byte length of an encrypted one.
+func Starts(head string) bool {
+	return (strings.HasPrefix(head, Magic) || strings.HasPrefix(head, encryptedMagic)) && strings.ContainsAny(head, "\x15\x1c\x00")
+}
 
 // A file may expand to memoryFactor times the limit on a record, or times its own
 // size if that is more. Measured values seldom compress to less than a tenth.
@@ -30,9 +44,13 @@ const memoryFactor = 8
 // a time and a hundred constant columns has about twenty.
 const valuesPerByte = 64
 
+// ErrNoRows is the error for a valid file that is empty, as a part of a data set may be.
+var ErrNoRows = errors.New("the Parquet file has no rows")
+
 var (
-	errDamaged = errors.New("the Parquet file is damaged or cut short; copy or download it again")
-	errExpands = errors.New("the Parquet file expands to far more than its size; raise limits.record_bytes if that is meant")
+	errEncrypted = errors.New("the Parquet file is encrypted; decrypt it with the program that wrote it")
+	errDamaged   = errors.New("the Parquet file is damaged or cut short; copy or download it again")
+	errExpands   = errors.New("the Parquet file expands to far more than its size; raise limits.record_bytes if that is meant")
 )
 
 // Reader reads one file.
@@ -53,25 +71,17 @@ type Reader struct {
 // NewReader reads the file's metadata. The limit is limits.record_bytes.
 func NewReader(file *io.SectionReader, limit int64) (r *Reader, err error) {
 	defer recoverAsDamaged(&err)
-	var tail [8]byte
-	if _, err := file.ReadAt(tail[:], max(file.Size()-8, 0)); err != nil || string(tail[4:]) != Magic {
-		return nil, errDamaged
-	}
-	size := int64(binary.LittleEndian.Uint32(tail[:]))
-	if size > file.Size()-8 {
-		return nil, errDamaged
-	} else if size > limit {
-		return nil, fmt.Errorf("the Parquet file has %d bytes of metadata; raise limits.record_bytes if that is meant", size)
-	}
-	footer := make([]byte, size)
-	if _, err := file.ReadAt(footer, file.Size()-8-size); err != nil {
+	meta, err := readMetadata(file, limit)
+	if err != nil {
 		return nil, err
 	}
-	var meta format.FileMetaData
-	if _, err := unmarshal(footer, &meta); err != nil || len(meta.Schema) == 0 {
+	groups := slices.DeleteFunc(meta.RowGroups, func(g format.RowGroup) bool { return g.NumRows == 0 })
+	if len(groups) == 0 && meta.NumRows == 0 {
+		return nil, ErrNoRows
+	} else if len(groups) == 0 {
 		return nil, errDamaged
 	}
-	r = &Reader{file: file, limit: limit, groups: meta.RowGroups, doc: field.NewDocument(field.Limits{}, nil)}
+	r = &Reader{file: file, limit: limit, groups: groups, doc: field.NewDocument(field.Limits{}, nil)}
 	leaves, err := r.addColumns(meta.Schema)
 	if err != nil {
 		return nil, err
@@ -85,7 +95,35 @@ func NewReader(file *io.SectionReader, limit int64) (r *Reader, err error) {
 			return nil, errExpands
 		}
 	}
+	for _, c := range r.columns {
+		if groups[0].Columns[c.leaf].CryptoMetadata.Value != nil {
+			return nil, fmt.Errorf("column %q of %w", c.path.Name(), errEncrypted)
+		}
+	}
 	return r, nil
+}
+
+// readMetadata decodes the footer, which is followed by its length and the magic.
+func readMetadata(file *io.SectionReader, limit int64) (meta format.FileMetaData, err error) {
+	var tail [8]byte
+	_, err = file.ReadAt(tail[:], max(file.Size()-8, 0))
+	size, magic := int64(binary.LittleEndian.Uint32(tail[:])), string(tail[4:])
+	switch {
+	case magic == encryptedMagic:
+		return meta, errEncrypted
+	case err != nil || magic != Magic || size > file.Size()-8:
+		return meta, errDamaged
+	case size > limit:
+		return meta, fmt.Errorf("the Parquet file has %d bytes of metadata; raise limits.record_bytes if that is meant", size)
+	}
+	footer := make([]byte, size)
+	if _, err := file.ReadAt(footer, file.Size()-8-size); err != nil {
+		return meta, err
+	}
+	if _, err := unmarshal(footer, &meta); err != nil || len(meta.Schema) == 0 {
+		return meta, errDamaged
+	}
+	return meta, nil
 }
 
 // addColumns walks the schema, which lists each group before its members, and

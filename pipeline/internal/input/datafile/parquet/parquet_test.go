@@ -86,6 +86,27 @@ func TestFilesThatExpandAreRefusedEarly(t *testing.T) {
 	}
 }
 
+func TestAFileIsEmptyOnlyIfItsCountsAgree(t *testing.T) {
+	schema := []format.SchemaElement{{NumChildren: thrift.New[int32](1)}, {Name: "x", Type: thrift.New(format.Double)}}
+	for name, c := range map[string]struct {
+		meta format.FileMetaData
+		want error
+	}{
+		"a group without columns": {format.FileMetaData{Schema: schema, RowGroups: []format.RowGroup{{}}}, ErrNoRows},
+		"rows, but no group":      {format.FileMetaData{Schema: schema, NumRows: 5}, errDamaged},
+		"rows without columns":    {format.FileMetaData{Schema: schema, RowGroups: []format.RowGroup{{NumRows: 5}}}, errDamaged},
+	} {
+		footer, err := thrift.Marshal(new(thrift.CompactProtocol), &c.meta)
+		if err != nil {
+			t.Fatal(err)
+		}
+		file := append(binary.LittleEndian.AppendUint32(append([]byte(Magic), footer...), uint32(len(footer))), Magic...)
+		if _, err := read(file, limit, func(int) {}); !errors.Is(err, c.want) {
+			t.Errorf("%s: got %v", name, err)
+		}
+	}
+}
+
 func TestMemoryDoesNotGrowWithLength(t *testing.T) {
 	const values = 20_000
 	random := rand.New(rand.NewPCG(1, 2))
