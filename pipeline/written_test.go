@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/signcorr/signcorr/pipeline"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
@@ -86,6 +87,21 @@ func TestElapsedTimesInAWorkbookAreSeconds(t *testing.T) {
 	want, got := analyzeWhole(t, written("plant.csv"), scales), analyzeWhole(t, written("elapsed.xlsx"), scales)
 	if string(got.messages) != string(want.messages) {
 		t.Errorf("got\n%s%s\nwant\n%s", got.summary, got.messages, want.messages)
+	}
+}
+
+func TestSortedRowsAreAsWritten(t *testing.T) {
+	// The times lie on both sides of 1970, and two are equal.
+	const newestFirst = "time,site,a,b\n1970-01-02,n,6.5,1\n1970-01-01,n,5.5,7\n1969-12-31,n,4.5,2\n1969-12-31,n,3.5,9\n1969-12-30,n,2.5,4\n"
+	r, err := datafile.Open("-", testenv.Settings(t, "--input.key=site"), datafile.Options{Stdin: strings.NewReader(newestFirst)})
+	testenv.Must(t, err)
+	defer func() { testenv.Must(t, r.Close()) }()
+	for i, day := range []int64{-2, -1, -1, 0, 1} {
+		row, err := r.Next()
+		testenv.Must(t, err)
+		if row.Time != day*int64(24*time.Hour) || row.Line != 6-i || row.Key != "n" || row.Values[0] != 2.5+float64(i) {
+			t.Errorf("row %d is %+v", i, row)
+		}
 	}
 }
 

@@ -23,8 +23,7 @@ type sorted struct {
 	progress *source.Bar
 
 	added, yielded int64
-	payload        []byte
-	key            string
+	item           []byte
 
 	// A stored row has the index of its list of names, so that sorted rows share those lists again.
 	names   [][]string
@@ -49,50 +48,45 @@ func (s *sorted) next() (Row, error) {
 			return row, err
 		}
 	}
-	key, payload, err := s.sorter.Next()
+	item, err := s.sorter.Next()
 	if err != nil {
 		return Row{}, err
 	}
 	if s.yielded++; s.yielded%256 == 0 {
 		s.progress.Show("in time order", s.yielded, s.added)
 	}
-	return s.restore(key.Major, payload), nil
+	return s.restore(item), nil
 }
 
-// add stores a row's line, label, index in names and values in 8 bytes each, and then its key.
+// add stores a row's time, rank among equal times, line, label, index in names and values in 8
+// bytes each, and then its key. With its sign flipped, a big-endian time sorts as its bytes do.
 func (s *sorted) add(row Row) error {
-	b := binary.LittleEndian.AppendUint64(s.payload[:0], uint64(row.Line))
-	b = binary.LittleEndian.AppendUint64(b, math.Float64bits(row.Label))
-	b = binary.LittleEndian.AppendUint64(b, uint64(s.numberOf(row.Names)))
+	s.added++
+	rank := uint64(s.added)
+	if s.reversed {
+		rank = -rank
+	}
+	b := s.item[:0]
+	for _, word := range []uint64{uint64(row.Time ^ math.MinInt64), rank, uint64(row.Line), math.Float64bits(row.Label), uint64(s.numberOf(row.Names))} {
+		b = binary.BigEndian.AppendUint64(b, word)
+	}
 	for _, x := range row.Values {
-		b = binary.LittleEndian.AppendUint64(b, math.Float64bits(x))
+		b = binary.BigEndian.AppendUint64(b, math.Float64bits(x))
 	}
 	b = append(b, row.Key...)
-	s.payload = b
-	s.added++
-	key := spill.Key{Major: row.Time, Minor: s.added}
-	if s.reversed {
-		key.Minor = -s.added
-	}
-	return s.sorter.Add(key, s.payload)
+	s.item = b
+	return s.sorter.Add(s.item)
 }
 
-func (s *sorted) restore(time int64, payload []byte) (row Row) {
-	word := func() uint64 {
-		w := binary.LittleEndian.Uint64(payload)
-		payload = payload[8:]
-		return w
-	}
-	row.Time, row.Timed = time, true
-	row.Line, row.Label, row.Names = int(word()), math.Float64frombits(word()), s.names[word()]
-	row.Values = make([]float64, len(row.Names))
+func (s *sorted) restore(item []byte) (row Row) {
+	word := func(i int) uint64 { return binary.BigEndian.Uint64(item[8*i:]) }
+	row.Time, row.Timed = int64(word(0))^math.MinInt64, true
+	row.Line, row.Label, row.Names = int(word(2)), math.Float64frombits(word(3)), s.names[word(4)]
+	item, row.Values = item[8*5:], make([]float64, len(row.Names))
 	for i := range row.Values {
-		row.Values[i] = math.Float64frombits(word())
+		row.Values[i] = math.Float64frombits(word(i))
 	}
-	if s.key != string(payload) {
-		s.key = string(payload)
-	}
-	row.Key = s.key
+	row.Key = string(item[8*len(row.Values):])
 	return row
 }
 

@@ -2,7 +2,7 @@ package spill
 
 import (
 	"bufio"
-	"cmp"
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -10,43 +10,34 @@ import (
 	"slices"
 )
 
-// Key orders the items of a Sorter: by Major, then by Minor.
-type Key struct{ Major, Minor int64 }
-
-func (k Key) compare(other Key) int {
-	return cmp.Or(cmp.Compare(k.Major, other.Major), cmp.Compare(k.Minor, other.Minor))
-}
-
-// Sorter is an external merge sort of byte strings. Add every item, then call
-// Next until it returns [io.EOF].
+// Sorter is an external merge sort of byte strings, in the order of [bytes.Compare].
+// Add every item, then call Next until it returns [io.EOF].
 type Sorter struct {
 	limit   int
-	items   []item // not yet in a run
-	data    []byte // their payloads
+	items   [][]byte // not yet in a run
+	data    []byte   // holds those items
 	store   *Buffer
-	runs    []*run // sorted by their next keys while merging
-	merging bool
-	payload []byte
+	runs    []run  // sorted by their first items
+	current []byte // what Next last returned
 }
 
-type item struct {
-	key      Key
-	from, to int
+// run is what is left of a sorted section of the store, where each item follows its length.
+type run struct {
+	first []byte
+	rest  *bufio.Reader
 }
-
-const (
-	itemSize   = 32 // of an item in memory
-	headerSize = 24 // of a key and a length in a run
-)
 
 // NewSorter returns a Sorter that sorts about limit bytes at a time in memory.
-func NewSorter(limit int) *Sorter { return &Sorter{limit: limit, store: NewBuffer(limit / 4)} }
+func NewSorter(limit int) *Sorter {
+	return &Sorter{limit: limit, data: make([]byte, 0, limit), store: NewBuffer(limit / 4)}
+}
 
-// Add stores a copy of payload.
-func (s *Sorter) Add(key Key, payload []byte) error {
-	s.items = append(s.items, item{key, len(s.data), len(s.data) + len(payload)})
-	s.data = append(s.data, payload...)
-	if len(s.data)+itemSize*len(s.items) > s.limit {
+// Add stores a copy of item.
+func (s *Sorter) Add(item []byte) error {
+	const sliceSize = 24
+	s.data = append(s.data, item...)
+	s.items = append(s.items, s.data[len(s.data)-len(item):])
+	if len(s.data)+sliceSize*len(s.items) > s.limit {
 		return s.endRun()
 	}
 	return nil
@@ -54,86 +45,51 @@ func (s *Sorter) Add(key Key, payload []byte) error {
 
 // endRun sorts the items in memory and moves them to the store.
 func (s *Sorter) endRun() error {
-	slices.SortFunc(s.items, func(a, b item) int { return a.key.compare(b.key) })
-	start := s.store.Len()
-	var entry []byte
-	for _, it := range s.items {
-		entry = binary.LittleEndian.AppendUint64(entry[:0], uint64(it.key.Major))
-		entry = binary.LittleEndian.AppendUint64(entry, uint64(it.key.Minor))
-		entry = binary.LittleEndian.AppendUint64(entry, uint64(it.to-it.from))
-		entry = append(entry, s.data[it.from:it.to]...)
-		if _, err := s.store.Write(entry); err != nil {
-			return err
-		}
+	slices.SortFunc(s.items, bytes.Compare)
+	start, out := s.store.Len(), bufio.NewWriterSize(s.store, 64<<10)
+	for _, item := range s.items {
+		entry := binary.AppendUvarint(out.AvailableBuffer(), uint64(len(item)))
+		_, _ = out.Write(append(entry, item...)) // Flush returns any error
 	}
-	if len(s.items) > 0 {
-		s.runs = append(s.runs, &run{in: bufio.NewReader(s.store.Section(start, s.store.Len()))})
-	}
-	s.items, s.data = s.items[:0], s.data[:0]
-	return nil
-}
-
-// Next returns the smallest item left. Its payload is valid until the next call.
-func (s *Sorter) Next() (Key, []byte, error) {
-	if !s.merging {
-		if err := s.startMerge(); err != nil {
-			return Key{}, nil, err
-		}
-	}
-	if len(s.runs) == 0 {
-		return Key{}, nil, io.EOF
-	}
-	least := s.runs[0]
-	key := least.key
-	s.payload = slices.Grow(s.payload[:0], least.size)[:least.size]
-	if _, err := io.ReadFull(least.in, s.payload); err != nil {
-		return Key{}, nil, fmt.Errorf("reading a temporary file: %w", err)
-	}
-	switch err := least.advance(); {
-	case errors.Is(err, io.EOF):
-		s.runs = s.runs[1:]
-	case err != nil:
-		return Key{}, nil, err
-	default:
-		later, _ := slices.BinarySearchFunc(s.runs[1:], least, byKey)
-		copy(s.runs, s.runs[1:1+later])
-		s.runs[later] = least
-	}
-	return key, s.payload, nil
-}
-
-func (s *Sorter) startMerge() error {
-	if err := s.endRun(); err != nil {
+	if err := out.Flush(); err != nil {
 		return err
 	}
-	s.merging, s.items, s.data = true, nil, nil
-	for _, r := range s.runs {
-		if err := r.advance(); err != nil {
-			return err
-		}
+	s.items, s.data = s.items[:0], s.data[:0]
+	return s.advance(run{rest: bufio.NewReader(s.store.Section(start, s.store.Len()))})
+}
+
+// advance reads a run's next item, if there is one, and puts the run in its place in runs.
+func (s *Sorter) advance(r run) error {
+	length, err := binary.ReadUvarint(r.rest)
+	if errors.Is(err, io.EOF) {
+		return nil
+	} else if err == nil {
+		r.first = slices.Grow(r.first[:0], int(length))[:length]
+		_, err = io.ReadFull(r.rest, r.first)
 	}
-	slices.SortFunc(s.runs, byKey)
+	if err != nil {
+		return fmt.Errorf("reading a temporary file: %w", err)
+	}
+	at, _ := slices.BinarySearchFunc(s.runs, r, func(a, b run) int { return bytes.Compare(a.first, b.first) })
+	s.runs = slices.Insert(s.runs, at, r)
 	return nil
+}
+
+// Next returns the smallest item left, which is valid until the next call.
+func (s *Sorter) Next() ([]byte, error) {
+	if s.data != nil { // this is the first call
+		if err := s.endRun(); err != nil {
+			return nil, err
+		}
+		s.items, s.data = nil, nil
+	}
+	if len(s.runs) == 0 {
+		return nil, io.EOF
+	}
+	least := s.runs[0]
+	s.runs, s.current = slices.Delete(s.runs, 0, 1), append(s.current[:0], least.first...)
+	return s.current, s.advance(least)
 }
 
 // Close discards the items.
 func (s *Sorter) Close() error { return s.store.Close() }
-
-// run is a sorted section of the store. The header of its next item has been read.
-type run struct {
-	in     *bufio.Reader
-	header [headerSize]byte
-	key    Key
-	size   int
-}
-
-func byKey(a, b *run) int { return a.key.compare(b.key) }
-
-func (r *run) advance() error {
-	if _, err := io.ReadFull(r.in, r.header[:]); err != nil {
-		return fmt.Errorf("reading a temporary file: %w", err)
-	}
-	word := func(i int) int64 { return int64(binary.LittleEndian.Uint64(r.header[8*i:])) }
-	r.key, r.size = Key{word(0), word(1)}, int(word(2))
-	return nil
-}

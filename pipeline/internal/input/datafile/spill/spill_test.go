@@ -39,22 +39,22 @@ func TestSorterSortsWithinItsLimit(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		limit := rapid.IntRange(1, 2000).Draw(t, "limit")
 		s := NewSorter(limit)
-		payloads := map[Key][]byte{}
-		var keys []Key
-		for i, major := range rapid.SliceOf(rapid.Int64Range(-5, 5)).Draw(t, "keys") {
-			key := Key{major, int64(-i)}
-			keys, payloads[key] = append(keys, key), rapid.SliceOf(rapid.Byte()).Draw(t, "payload")
-			if err := s.Add(key, payloads[key]); err != nil || len(s.data) > limit {
+		items := rapid.SliceOf(rapid.SliceOf(rapid.Byte())).Draw(t, "items")
+		for _, item := range items {
+			reused := bytes.Clone(item)
+			err := s.Add(reused)
+			clear(reused)
+			if err != nil || len(s.data) > limit {
 				t.Fatalf("holds %d bytes, limit %d: %v", len(s.data), limit, err)
 			}
 		}
-		slices.SortFunc(keys, Key.compare)
-		for _, want := range keys {
-			if key, payload, err := s.Next(); err != nil || key != want || !bytes.Equal(payload, payloads[want]) {
-				t.Fatalf("got %v %q, %v; want %v %q", key, payload, err, want, payloads[want])
+		slices.SortFunc(items, bytes.Compare)
+		for _, want := range items {
+			if got, err := s.Next(); err != nil || !bytes.Equal(got, want) {
+				t.Fatalf("got %q, %v; want %q", got, err, want)
 			}
 		}
-		if _, _, err := s.Next(); !errors.Is(err, io.EOF) || s.Close() != nil {
+		if _, err := s.Next(); !errors.Is(err, io.EOF) || s.Close() != nil {
 			t.Fatalf("after the last item: %v", err)
 		}
 	})
