@@ -3,32 +3,33 @@
 package spill
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
 	"os"
 )
 
-// Buffer is an append-only store whose older bytes move to a temporary file
-// whenever those in memory pass a limit.
+// Buffer is an append-only store that moves from memory to a temporary file
+// once it passes a limit.
 type Buffer struct {
 	limit  int
+	size   int64
+	memory []byte // what is not yet in the file
 	file   *os.File
-	stored int64  // bytes in file
-	recent []byte // the bytes after them
-	remove bool   // the file still has a name
+	remove bool // the file still has a name
 }
 
 // NewBuffer returns a Buffer that keeps about limit bytes in memory.
 func NewBuffer(limit int) *Buffer { return &Buffer{limit: limit} }
 
 // Len returns the number of bytes written.
-func (b *Buffer) Len() int64 { return b.stored + int64(len(b.recent)) }
+func (b *Buffer) Len() int64 { return b.size }
 
 // Write appends p.
 func (b *Buffer) Write(p []byte) (int, error) {
-	b.recent = append(b.recent, p...)
-	if len(b.recent) > b.limit {
+	b.memory, b.size = append(b.memory, p...), b.size+int64(len(p))
+	if b.size > int64(b.limit) {
 		if err := b.flush(); err != nil {
 			return 0, fmt.Errorf("cannot write a temporary file (TMPDIR sets its folder): %w", err)
 		}
@@ -45,28 +46,17 @@ func (b *Buffer) flush() (err error) {
 		// Windows does not allow that, so there Close removes it.
 		b.remove = os.Remove(b.file.Name()) != nil
 	}
-	if _, err := b.file.WriteAt(b.recent, b.stored); err != nil {
-		return err
-	}
-	b.stored, b.recent = b.Len(), b.recent[:0]
-	return nil
+	_, err = b.file.Write(b.memory)
+	b.memory = b.memory[:0]
+	return err
 }
 
 // ReadAt implements [io.ReaderAt].
-func (b *Buffer) ReadAt(p []byte, at int64) (n int, err error) {
-	if at < b.stored {
-		if n, err = b.file.ReadAt(p[:min(int64(len(p)), b.stored-at)], at); err != nil {
-			return n, err
-		}
-		at = b.stored
+func (b *Buffer) ReadAt(p []byte, at int64) (int, error) {
+	if b.file != nil {
+		return b.file.ReadAt(p, at)
 	}
-	if at < b.Len() {
-		n += copy(p[n:], b.recent[at-b.stored:])
-	}
-	if n < len(p) {
-		err = io.EOF
-	}
-	return n, err
+	return bytes.NewReader(b.memory).ReadAt(p, at)
 }
 
 // Section returns a reader of the bytes in [from, to).
