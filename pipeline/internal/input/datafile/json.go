@@ -15,62 +15,50 @@ import (
 // that rec.Key is sent as the Kafka key.
 func AppendJSON(dst []byte, rec record.Record, cfg *config.Config) []byte {
 	in := &cfg.Input
-	o := object{text: append(dst, '{')}
+	dst = append(dst, '{')
 	if rec.Timed {
-		o.addTime(rec, in)
+		dst = appendTime(dst, rec, in)
 	}
-	o.addParts(in.Key, rec.Key, "/")
-	if len(in.Name) == 0 {
-		for i, name := range rec.Names {
-			o.addNumber(name, rec.Values[i])
-		}
-		return append(o.text, '}')
-	}
-	// In long form a variable is NAME, or NAME.field for one of several values.
+	dst = appendParts(dst, in.Key, rec.Key, "/")
 	var base string
 	for i, name := range rec.Names {
-		value := in.Value[0]
-		if base = name; len(in.Value) > 1 {
-			value = longestSuffix(name, in.Value)
-			base = strings.TrimSuffix(name, "."+value)
+		if len(in.Name) > 0 {
+			base, name = splitVariable(name, in.Value)
 		}
-		o.addNumber(value, rec.Values[i])
+		dst = literal.AppendNumber(appendName(dst, name), rec.Values[i])
 	}
-	o.addParts(in.Name, base, ".")
-	return append(o.text, '}')
+	return append(appendParts(dst, in.Name, base, "."), '}')
 }
 
-func longestSuffix(name string, fields []string) (longest string) {
+// splitVariable splits a variable in long form, which is NAME, or NAME.field if there are
+// several fields of values. The longest field that fits is taken.
+func splitVariable(variable string, fields []string) (name, field string) {
+	if len(fields) == 1 {
+		return variable, fields[0]
+	}
 	for _, f := range fields {
-		if len(f) > len(longest) && strings.HasSuffix(name, "."+f) {
-			longest = f
+		if len(f) > len(field) && strings.HasSuffix(variable, "."+f) {
+			field = f
 		}
 	}
-	return longest
+	return strings.TrimSuffix(variable, "."+field), field
 }
 
-// object is a JSON object that lacks its closing brace.
-type object struct{ text []byte }
-
-func (o *object) addName(name string) {
-	if o.text[len(o.text)-1] != '{' {
-		o.text = append(o.text, ',')
+// appendName starts a member of a JSON object that lacks its closing brace.
+func appendName(dst []byte, name string) []byte {
+	if dst[len(dst)-1] != '{' {
+		dst = append(dst, ',')
 	}
-	o.text = append(literal.AppendString(o.text, name), ':')
+	return append(literal.AppendString(dst, name), ':')
 }
 
-func (o *object) addNumber(name string, x float64) {
-	o.addName(name)
-	o.text = literal.AppendNumber(o.text, x)
-}
-
-// addTime writes the time under the name that detection prefers to all others,
+// appendTime writes the time under the name that detection prefers to all others,
 // and under those that the settings give.
-func (o *object) addTime(rec record.Record, in *config.Input) {
+func appendTime(dst []byte, rec record.Record, in *config.Input) []byte {
 	const detected = "timestamp"
 	add := func(name, layout string) {
-		o.addName(name)
-		o.text = append(time.Unix(0, rec.Time).UTC().AppendFormat(append(o.text, '"'), layout), '"')
+		dst = append(appendName(dst, name), '"')
+		dst = append(time.Unix(0, rec.Time).UTC().AppendFormat(dst, layout), '"')
 	}
 	if !slices.Contains(in.Time, detected) && !slices.Contains(rec.Names, detected) {
 		add(detected, time.RFC3339Nano)
@@ -85,18 +73,19 @@ func (o *object) addTime(rec record.Record, in *config.Input) {
 			add(name, "")
 		}
 	}
+	return dst
 }
 
-// addParts spreads text over the fields whose values were joined to make it.
-func (o *object) addParts(fields []string, text, separator string) {
+// appendParts spreads text over the fields whose values were joined to make it.
+func appendParts(dst []byte, fields []string, text, separator string) []byte {
 	for i, name := range fields {
 		part := text
 		if i < len(fields)-1 {
 			part, text, _ = strings.Cut(text, separator)
 		}
 		if name != "none" && !strings.HasPrefix(name, "kafka:") {
-			o.addName(name)
-			o.text = literal.AppendString(o.text, part)
+			dst = literal.AppendString(appendName(dst, name), part)
 		}
 	}
+	return dst
 }
