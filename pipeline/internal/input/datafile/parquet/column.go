@@ -3,7 +3,6 @@ package parquet
 import (
 	"cmp"
 	"encoding/binary"
-	"io"
 	"math/bits"
 	"slices"
 
@@ -105,7 +104,7 @@ func (c *column) readPage() error {
 		return err
 	}
 	data := make([]byte, h.CompressedPageSize)
-	if _, err := io.ReadFull(io.NewSectionReader(c.reader.file, c.at, int64(len(data))), data); err != nil {
+	if n, _ := c.reader.file.ReadAt(data, c.at); n < len(data) {
 		return errDamaged
 	}
 	c.at += int64(len(data))
@@ -139,24 +138,14 @@ func (c *column) readPage() error {
 func (c *column) decodePage(encoding format.Encoding, levels, data []byte, count int) (err error) {
 	c.left, c.used, c.indexes, c.values = count, 0, nil, values{}
 	if c.definedLevel > 0 {
-		width := bits.Len8(c.definedLevel)
-		if levels, err = checkRuns(levels, width, count); err != nil {
+		if c.levels, err = runs(levels, bits.Len8(c.definedLevel), count, (*rle.Encoding).DecodeLevels); err != nil {
 			return err
-		}
-		if c.levels, err = (&rle.Encoding{BitWidth: width}).DecodeLevels(nil, levels); err != nil {
-			return errDamaged
 		}
 	}
 	switch {
 	case c.definedLevel > 0 && !slices.Contains(c.levels[:count], c.definedLevel): // all are null
 	case encoding == format.RLEDictionary || encoding == format.PlainDictionary: //nolint:staticcheck // older files have it
-		width := int(data[0])
-		if data, err = checkRuns(data[1:], width, count); err != nil {
-			return err
-		}
-		if c.indexes, err = (&rle.Encoding{BitWidth: width}).DecodeInt32([]int32{}, data); err != nil {
-			return errDamaged
-		}
+		c.indexes, err = runs(data[1:], int(data[0]), count, (*rle.Encoding).DecodeInt32)
 	default:
 		c.values, err = c.decode(encoding, data, count)
 	}

@@ -10,7 +10,6 @@ import (
 
 	"github.com/andybalholm/brotli"
 	"github.com/klauspost/compress/snappy"
-	"github.com/klauspost/compress/zstd"
 	"github.com/parquet-go/parquet-go/encoding/bytestreamsplit"
 	"github.com/parquet-go/parquet-go/encoding/delta"
 	"github.com/parquet-go/parquet-go/encoding/rle"
@@ -38,9 +37,6 @@ func (r *Reader) decompress(codec format.CompressionCodec, data []byte, size int
 	case format.Brotli:
 		n, err = io.ReadFull(brotli.NewReader(bytes.NewReader(data)), out)
 	case format.Zstd:
-		if r.zstd == nil { // without a stream it starts no goroutine, and needs no closing
-			r.zstd, _ = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecodeAllCapLimit(true))
-		}
 		out, err = r.zstd.DecodeAll(data, out[:0])
 		n = len(out)
 	case format.Lz4Raw:
@@ -54,21 +50,18 @@ func (r *Reader) decompress(codec format.CompressionCodec, data []byte, size int
 	return out, nil
 }
 
-// values holds a page's values: of a fixed width, or else ending at the offsets in ends.
+// values holds a page's values: of a fixed width, or else between the offsets.
 type values struct {
-	data  []byte
-	width int
-	ends  []uint32
+	data    []byte
+	width   int
+	offsets []uint32
 }
 
 func (v *values) at(i int) []byte {
-	switch {
-	case v.width > 0:
+	if v.width > 0 {
 		return slices.Clip(v.data)[i*v.width : (i+1)*v.width]
-	case i == 0:
-		return v.data[:v.ends[0]]
 	}
-	return v.data[v.ends[i-1]:v.ends[i]]
+	return v.data[v.offsets[i]:v.offsets[i+1]]
 }
 
 // decode returns up to count values, with numbers in little-endian order.
@@ -84,14 +77,18 @@ func (c *column) decode(encoding format.Encoding, data []byte, count int) (v val
 		}
 	}
 	switch {
+	case encoding == format.RLE && kind == format.Boolean:
+		v.data, err = runs(data[4:], 1, count, (*rle.Encoding).DecodeLevels)
 	case kind == format.Boolean:
-		v.data, err = decodeBooleans(encoding, data, count)
+		for i := range min(count, 8*len(data)) {
+			v.data = append(v.data, data[i/8]>>(i%8)&1)
+		}
 	case encoding == format.Plain && kind == format.ByteArray:
-		v.data = data[:0] // compact the texts in place, dropping their length prefixes
-		for len(data) > 0 && len(v.ends) < count {
+		v.data, v.offsets = data[:0], []uint32{0} // compact the texts in place, dropping their length prefixes
+		for len(data) > 0 && len(v.offsets) <= count {
 			end := 4 + binary.LittleEndian.Uint32(data)
 			v.data, data = append(v.data, data[4:end]...), data[end:]
-			v.ends = append(v.ends, uint32(len(v.data)))
+			v.offsets = append(v.offsets, uint32(len(v.data)))
 		}
 	case encoding == format.Plain:
 		v.data = data
@@ -112,39 +109,21 @@ func (c *column) decode(encoding format.Encoding, data []byte, count int) (v val
 	return v, nil
 }
 
-func decodeBooleans(encoding format.Encoding, data []byte, count int) (booleans []byte, err error) {
-	if encoding == format.RLE {
-		if data, err = checkRuns(data[4:], 1, count); err != nil {
-			return nil, err
-		}
-		return (&rle.Encoding{BitWidth: 1}).DecodeLevels(nil, data)
-	}
-	for i := range min(count, 8*len(data)) {
-		booleans = append(booleans, data[i/8]>>(i%8)&1)
-	}
-	return booleans, nil
-}
-
 // decodeTexts reads a list of lengths and then the texts. With DeltaByteArray, each text
 // shares a prefix with the one before, so together they may be much longer than the page.
 func (c *column) decodeTexts(encoding format.Encoding, data []byte, count int) (v values, err error) {
-	var shared []int32
+	shared := make([]int32, count) // the prefixes' lengths
 	if encoding == format.DeltaByteArray {
 		shared = deltas(&data, count, new(delta.BinaryPackedEncoding).DecodeInt32)
 	}
 	var last []byte
+	v.offsets = []uint32{0}
 	for i, length := range deltas(&data, count, new(delta.BinaryPackedEncoding).DecodeInt32) {
-		if shared == nil {
-			last = nil
-		} else {
-			last = last[:shared[i]]
-		}
-		if err := c.charge(int64(len(last)) + int64(length)); err != nil {
+		if err := c.charge(int64(shared[i]) + int64(length)); err != nil {
 			return v, err
 		}
-		start := len(v.data)
-		v.data, data = append(append(v.data, last...), data[:length]...), data[length:]
-		v.ends, last = append(v.ends, uint32(len(v.data))), v.data[start:len(v.data):len(v.data)]
+		v.data, data = append(append(v.data, last[:shared[i]]...), data[:length]...), data[length:]
+		v.offsets, last = append(v.offsets, uint32(len(v.data))), slices.Clip(v.data[v.offsets[i]:])
 	}
 	return v, nil
 }
@@ -159,9 +138,9 @@ func varint(data *[]byte) uint64 {
 	return x
 }
 
-// checkRuns returns the prefix of run-length encoded data that holds count values. It
+// runs decodes the prefix of run-length encoded data that holds count values. It
 // fails if that holds many more, since a few bytes can describe a run of any length.
-func checkRuns(data []byte, width, count int) ([]byte, error) {
+func runs[T byte | int32](data []byte, width, count int, decode func(*rle.Encoding, []T, []byte) ([]T, error)) ([]T, error) {
 	const padding = 1 << 10 // of the last run, which writers fill to at most 512 values
 	rest, total := data, uint64(0)
 	for len(rest) > 0 && total < uint64(count) {
@@ -180,7 +159,11 @@ func checkRuns(data []byte, width, count int) ([]byte, error) {
 	if total > uint64(count+padding) || width > 32 {
 		return nil, errDamaged
 	}
-	return data[:len(data)-len(rest)], nil
+	numbers, err := decode(&rle.Encoding{BitWidth: width}, []T{}, data[:len(data)-len(rest)])
+	if err != nil {
+		return nil, errDamaged
+	}
+	return numbers, nil
 }
 
 // deltas consumes and decodes at most count delta-encoded numbers from data.

@@ -65,7 +65,7 @@ type Reader struct {
 	memoryLeft int64             // bytes that the columns' pages may still take
 	columns    []*column
 	doc        *field.Document
-	zstd       *zstd.Decoder // made when first needed
+	zstd       *zstd.Decoder // without a stream it starts no goroutine, and needs no closing
 }
 
 // NewReader reads the file's metadata. The limit is limits.record_bytes.
@@ -82,6 +82,7 @@ func NewReader(file *io.SectionReader, limit int64) (r *Reader, err error) {
 		return nil, errDamaged
 	}
 	r = &Reader{file: file, limit: limit, groups: groups, doc: field.NewDocument(field.Limits{}, nil)}
+	r.zstd, _ = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecodeAllCapLimit(true))
 	leaves, err := r.addColumns(meta.Schema)
 	if err != nil {
 		return nil, err
