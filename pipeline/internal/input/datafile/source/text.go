@@ -161,16 +161,12 @@ func (t *Text) scan() ([]byte, error) {
 			}
 		}
 		chunk := t.chunk
-		if t.afterCR {
-			t.afterCR = false
-			if chunk[0] == '\n' {
-				t.chunk = chunk[1:]
-				continue
-			}
+		if t.afterCR && chunk[0] == '\n' {
+			chunk = chunk[1:]
 		}
 		end := cells.LineLength(chunk)
 		if end == len(chunk) {
-			t.long, t.chunk = append(t.long, chunk...), nil
+			t.long, t.chunk, t.afterCR = append(t.long, chunk...), nil, false
 			continue
 		}
 		t.afterCR, t.chunk = chunk[end] == '\r', chunk[end+1:]
