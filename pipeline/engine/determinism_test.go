@@ -62,7 +62,7 @@ func troubledTopic(seed uint64) []driver.Input {
 			}
 			in := f.add(fmt.Sprint("key", k), at, values...)
 			if k == 1 {
-				in.Records[0].Totals = []record.Total{{Index: 2}}
+				in.Records[0].Points = []record.Point{{Index: 2, Kind: record.Counter, ID: record.SeriesID{Labels: "name"}}}
 			}
 			switch f.rng.IntN(60) {
 			case 0:

@@ -111,7 +111,7 @@ func eventfulTopic() []driver.Input {
 		if i < 1300 {
 			f.add("dies", i, f.rng.NormFloat64(), math.Sin(float64(i)/30))
 			f.add("ahead", i, f.draw(2)...).Records[0].Time += int64(time.Hour)
-			f.add("counts", i, f.draw(2)...).Records[0].Totals = []record.Total{{Index: 1, Start: 1}}
+			f.add("counts", i, f.draw(2)...).Records[0].Points = []record.Point{{Index: 1, Kind: record.Counter, Start: 1, ID: record.SeriesID{Labels: "name", Dropped: "tags"}}}
 		}
 	}
 	for i := range 600 {

@@ -27,7 +27,11 @@ func (p *partition) admit(input *driver.Input, r *record.Record) {
 		if s = p.newStream(input, r.Key); s == nil {
 			return
 		}
-	} else if len(s.due) > 0 {
+	}
+	if len(r.Points) > 0 {
+		r = new(s.series.Read(*r, p.engine.limits.Variables))
+	}
+	if known && len(s.due) > 0 {
 		p.applyDue(s, r)
 	}
 	grown, why := p.grow(s, input, r)

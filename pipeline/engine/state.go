@@ -63,7 +63,7 @@ func (s *stream) save() (*stored.Stream, error) {
 	saved := &stored.Stream{
 		Key: s.key, Digest: s.digest.hash, FirstDigest: s.digest.first, Rows: s.digest.rows,
 		SeenClock: s.seen.clock, SeenTimestamp: s.seen.stamp, LastTime: &s.seen.event, Maintenance: saveMaintenance(s.maintenance), Due: saveCommands(s.due),
-		Held: s.held.save(), ReportedRepeats: s.reportedRepeats, Variables: names, Sums: saveSums(s.sums),
+		Held: s.held.save(), ReportedRepeats: s.reportedRepeats, Variables: names, Sums: saveSeries(s.series),
 		Clock: &stored.StreamClock{
 			Record: c.record, Confirmed: c.confirmed, Lead: c.lead, ReferenceTime: c.referenceTime, ReferenceLead: c.referenceLead, Unsteady: c.unsteady,
 		},
@@ -176,7 +176,7 @@ func (p *partition) restoreStream(saved *stored.Stream, change *change) error {
 	}
 	if change.keepsTimes {
 		s.held.load(saved.Held)
-		s.sums = loadSums(saved.Sums)
+		s.series = loadSeries(saved.Sums)
 		s.reportedRepeats = saved.ReportedRepeats
 	} else if s.window, err = window.New(s.settings.window); err != nil {
 		return err
@@ -214,20 +214,27 @@ func (p *partition) announce(s *stream) {
 	p.emit(driver.Output{Key: s.key, Progress: progress})
 }
 
-func saveSums(sums record.Sums) (saved []*stored.Sum) {
-	for _, name := range slices.Sorted(maps.Keys(sums)) {
-		s := sums[name]
-		saved = append(saved, &stored.Sum{Variable: name, Start: s.Start, Time: s.Time, Value: s.Value, Change: s.Change})
+func saveSeries(set record.SeriesSet) (saved []*stored.Sum) {
+	for _, id := range slices.SortedFunc(maps.Keys(set), record.SeriesID.Compare) {
+		s := set[id]
+		saved = append(saved, &stored.Sum{
+			Labels: []byte(id.Labels), Dropped: []byte(id.Dropped),
+			Variable: s.Variable, Start: s.Start, Time: s.Time, Value: s.Value, Change: s.Change, Steps: slices.Clone(s.Steps),
+		})
 	}
 	return saved
 }
 
-func loadSums(saved []*stored.Sum) (sums record.Sums) {
+func loadSeries(saved []*stored.Sum) (set record.SeriesSet) {
 	if len(saved) > 0 {
-		sums = make(record.Sums, len(saved))
+		set = make(record.SeriesSet, len(saved))
 	}
 	for _, s := range saved {
-		sums[s.Variable] = record.Sum{Start: s.Start, Time: s.Time, Value: s.Value, Change: s.Change}
+		id := record.SeriesID{Labels: string(s.Labels), Dropped: string(s.Dropped)}
+		if id.Labels == "" {
+			id.Dropped = s.Variable
+		}
+		set[id] = &record.Series{Variable: s.Variable, Start: s.Start, Time: s.Time, Value: s.Value, Change: s.Change, Steps: s.Steps}
 	}
-	return sums
+	return set
 }

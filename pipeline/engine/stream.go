@@ -29,7 +29,7 @@ type stream struct {
 	held     heldRecords
 	seen     lastSeen
 	clock    streamClock
-	sums     record.Sums
+	series   record.SeriesSet
 	// reportedRepeats is the longest run of one time that was reported as a stuck clock.
 	reportedRepeats int64
 

@@ -29,9 +29,6 @@ func (w *worker) process() {
 		w.emitAlerts(s.detector.Resume(first.record.Time))
 	}
 	for _, j := range s.queue {
-		if len(j.record.Totals) > 0 {
-			j.record = new(s.sums.Changes(*j.record, w.engine.limits.Variables))
-		}
 		w.position = j.position
 		r, ref := j.record, j.input.Raw.Offset
 		outcome := s.window.Push(window.Record{Time: r.Time, Names: r.Names, Values: r.Values, Ref: ref}, w)

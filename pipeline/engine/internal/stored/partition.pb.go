@@ -1074,14 +1074,18 @@ func (x *Stream) GetKafkaKey() string {
 	return ""
 }
 
-// Sum is the last point of a cumulative sum, and the change that it made.
+// Sum is the last point of a series and, if that is a cumulative sum, the change that it made.
 type Sum struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Variable      string                 `protobuf:"bytes,1,opt,name=variable" json:"variable,omitempty"`
-	Start         int64                  `protobuf:"zigzag64,2,opt,name=start" json:"start,omitempty"` // nanoseconds since the Unix epoch, as is the time
-	Time          int64                  `protobuf:"zigzag64,3,opt,name=time" json:"time,omitempty"`
-	Value         float64                `protobuf:"fixed64,4,opt,name=value" json:"value,omitempty"`
-	Change        float64                `protobuf:"fixed64,5,opt,name=change" json:"change,omitempty"`
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Variable string                 `protobuf:"bytes,1,opt,name=variable" json:"variable,omitempty"`
+	Start    int64                  `protobuf:"zigzag64,2,opt,name=start" json:"start,omitempty"` // nanoseconds since the Unix epoch, as is the time
+	Time     int64                  `protobuf:"zigzag64,3,opt,name=time" json:"time,omitempty"`
+	Value    float64                `protobuf:"fixed64,4,opt,name=value" json:"value,omitempty"`
+	Change   float64                `protobuf:"fixed64,5,opt,name=change" json:"change,omitempty"`
+	// The series' identity, as hashes of its labels. Without one, the next series to ask for the variable goes on from here.
+	Labels        []byte  `protobuf:"bytes,6,opt,name=labels" json:"labels,omitempty"`
+	Dropped       []byte  `protobuf:"bytes,7,opt,name=dropped" json:"dropped,omitempty"`
+	Steps         []int64 `protobuf:"zigzag64,8,rep,packed,name=steps" json:"steps,omitempty"` // the last few times between points
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1149,6 +1153,27 @@ func (x *Sum) GetChange() float64 {
 		return x.Change
 	}
 	return 0
+}
+
+func (x *Sum) GetLabels() []byte {
+	if x != nil {
+		return x.Labels
+	}
+	return nil
+}
+
+func (x *Sum) GetDropped() []byte {
+	if x != nil {
+		return x.Dropped
+	}
+	return nil
+}
+
+func (x *Sum) GetSteps() []int64 {
+	if x != nil {
+		return x.Steps
+	}
+	return nil
 }
 
 // HeldRecord is a Kafka record whose time jumps far ahead and is not yet confirmed.
@@ -1430,13 +1455,16 @@ const file_signcorr_partition_proto_rawDesc = "" +
 	"\vmaintenance\x18\x10 \x03(\v2\x1c.signcorr.engine.MaintenanceR\vmaintenance\x12*\n" +
 	"\x03due\x18\x11 \x03(\v2\x18.signcorr.engine.CommandR\x03due\x122\n" +
 	"\x05clock\x18\x12 \x01(\v2\x1c.signcorr.engine.StreamClockR\x05clock\x12\"\n" +
-	"\tkafka_key\x18\x13 \x01(\tB\x05\xaa\x01\x02\b\x01R\bkafkaKey\"y\n" +
+	"\tkafka_key\x18\x13 \x01(\tB\x05\xaa\x01\x02\b\x01R\bkafkaKey\"\xc1\x01\n" +
 	"\x03Sum\x12\x1a\n" +
 	"\bvariable\x18\x01 \x01(\tR\bvariable\x12\x14\n" +
 	"\x05start\x18\x02 \x01(\x12R\x05start\x12\x12\n" +
 	"\x04time\x18\x03 \x01(\x12R\x04time\x12\x14\n" +
 	"\x05value\x18\x04 \x01(\x01R\x05value\x12\x16\n" +
-	"\x06change\x18\x05 \x01(\x01R\x06change\"\xd6\x02\n" +
+	"\x06change\x18\x05 \x01(\x01R\x06change\x12\x16\n" +
+	"\x06labels\x18\x06 \x01(\fR\x06labels\x12\x18\n" +
+	"\adropped\x18\a \x01(\fR\adropped\x12\x14\n" +
+	"\x05steps\x18\b \x03(\x12R\x05steps\"\xd6\x02\n" +
 	"\n" +
 	"HeldRecord\x12\x1d\n" +
 	"\n" +

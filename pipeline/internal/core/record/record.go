@@ -40,8 +40,8 @@ type Record struct {
 	Names []string
 	// Values[i] is the reading of Names[i]: finite, or NaN for none.
 	Values []float64
-	// Totals marks the values that are cumulative sums. See [Sums.Changes].
-	Totals []Total
+	// Points is set if the values are points of series, and not yet readings. See [SeriesSet.Read].
+	Points []Point
 }
 
 // Reason classifies a rejection. The values are public: they label a metric

@@ -48,7 +48,7 @@ func New(cfg *config.Config, log *slog.Logger) (*Factory, error) {
 }
 
 // NewMapper returns a Mapper for [Factory.ReadSample].
-func (f *Factory) NewMapper() *Mapper { return f.rules.newMapper(true) }
+func (f *Factory) NewMapper() *Mapper { return f.rules.newMapper() }
 
 // Config returns the settings that f was made with.
 func (f *Factory) Config() *config.Config { return f.cfg }
@@ -59,7 +59,7 @@ func (f *Factory) Try(ctx context.Context, samples []*record.Raw, change func(*c
 	change(&cfg.Input)
 	r, err := newRules(&cfg)
 	if err == nil {
-		_, err = f.ReadSample(ctx, r.newMapper(true), samples, yield)
+		_, err = f.ReadSample(ctx, r.newMapper(), samples, yield)
 	}
 	return err
 }
@@ -97,7 +97,9 @@ type Decoder struct {
 
 // NewDecoder returns a Decoder for a partition.
 func (f *Factory) NewDecoder() *Decoder {
-	return &Decoder{factory: f, mapper: f.rules.newMapper(false), schema: f.registry.Await}
+	m := f.rules.newMapper()
+	m.series = nil
+	return &Decoder{factory: f, mapper: m, schema: f.registry.Await}
 }
 
 // Decode appends the records in raw to dst: usually one, several for a batch,

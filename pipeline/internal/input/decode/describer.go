@@ -21,6 +21,7 @@ type describer struct {
 	records, skipped int
 	words            int // how often text stood in place of a reading
 	firstWord        string
+	localTimes       bool // some time had no UTC offset of its own
 
 	formats, arrays, batches, times, keySources, keys, notes nameSet
 
@@ -32,8 +33,8 @@ type describer struct {
 	found     nameSet           // the entries of the settings that matched a name
 }
 
-// OneVariable is the note for input that has one variable.
-const OneVariable = "one variable has nothing to correlate with; if another field says what each reading is of, set input.name and input.value"
+// OneVariable starts the note for input that has one variable.
+const OneVariable = "one variable has nothing to correlate with; "
 
 // unaligned is the note for metrics that have no variable in common.
 const unaligned = "each metric is a row of its own, so variables of different metrics never meet; " +
@@ -181,9 +182,6 @@ func (s *describer) sawTime(p *plan, fields []field.Field, o *Origin) {
 	if layout := s.rules.TimeLayout; !naming.Among(layout, "auto dmy mdy") && layout != "" {
 		source += ", as " + layout
 	}
-	if zone := s.rules.TimeZone; zone != "UTC" && zone != "" {
-		source += ", in the zone " + zone
-	}
 	s.times.add(source)
 }
 
@@ -214,6 +212,9 @@ func (m *Mapper) Describe() Description {
 		Skipped:   s.skipped,
 		Notes:     slices.Clone(s.notes.names),
 	}
+	if zone := m.rules.TimeZone; zone != "UTC" && zone != "" && s.localTimes {
+		r.Time += ", in the zone " + zone
+	}
 	if len(s.batches.names) > 0 {
 		r.Format += ", with batches of records in " + list(s.batches.names)
 	}
@@ -222,8 +223,10 @@ func (m *Mapper) Describe() Description {
 			r.Ignored = append(r.Ignored, Ignored{name, s.why[name]})
 		}
 	}
-	if len(r.Variables) == 1 && !m.rules.long {
-		r.Notes = append(r.Notes, OneVariable)
+	if isLone := len(r.Variables) == 1 && !m.rules.long; isLone && m.rules.isFile && len(r.Ignored) == 0 {
+		r.Notes = append(r.Notes, OneVariable+"if other files hold the others, name them all and add --join")
+	} else if isLone {
+		r.Notes = append(r.Notes, OneVariable+"if another field says what each reading is of, set input.name and input.value")
 	}
 	if s.words > 0 {
 		r.Notes = append(r.Notes, "text where a number belongs was taken as missing; the first is "+s.firstWord)

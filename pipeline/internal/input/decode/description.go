@@ -17,8 +17,9 @@ type Description struct {
 	Keys      []string // the first keys seen
 	Variables []string
 	Ignored   []Ignored
-	Records   int // how many were read
-	Skipped   int // how many were valid, but had no variable that is wanted
+	Records   int   // how many were read
+	Skipped   int   // how many were valid, but had no variable that is wanted
+	From, To  int64 // the earliest and the latest time in a file; both 0 if it has none
 	Rejected  Rejections
 	Notes     []string
 	// Settings are the inferred ones, with which a topic is read as a file of its records is.

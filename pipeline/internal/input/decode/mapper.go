@@ -45,12 +45,11 @@ type Mapper struct {
 	// that is empty, and 0 where the field is absent. The caller empties it.
 	Labels []float64
 
-	inspector   Inspector               // if not nil, it gets the fields, and no records are made
-	differences bool                    // see [Mapper.difference]
-	sums        map[string]*record.Sums // by stream
-	timeline    timeline
-	rules       *rules
-	describer   describer
+	inspector Inspector                   // if not nil, it gets the fields, and no records are made
+	series    map[string]record.SeriesSet // by stream; nil in a Decoder; see [Mapper.readSeries]
+	timeline  timeline
+	rules     *rules
+	describer describer
 
 	plan  *plan // the last one used
 	plans cache[uint64, *plan]
@@ -80,17 +79,16 @@ func NewMapper(cfg *config.Config, file File) (*Mapper, error) {
 		return nil, err
 	}
 	r.file, r.isFile = file, true
-	return r.newMapper(true), nil
+	return r.newMapper(), nil
 }
 
-func (r *rules) newMapper(differences bool) *Mapper {
+func (r *rules) newMapper() *Mapper {
 	return &Mapper{
-		rules:       r,
-		differences: differences,
-		describer:   describer{rules: r, why: make(map[string]string)},
-		sums:        make(map[string]*record.Sums),
-		seed:        maphash.MakeSeed(),
-		doc:         field.NewDocument(r.fieldLimits(), r.Columns),
+		rules:     r,
+		describer: describer{rules: r, why: make(map[string]string)},
+		series:    make(map[string]record.SeriesSet),
+		seed:      maphash.MakeSeed(),
+		doc:       field.NewDocument(r.fieldLimits(), r.Columns),
 	}
 }
 
@@ -130,6 +128,7 @@ func (m *Mapper) mapFields(dst []record.Record, fields []field.Field, o *Origin,
 		return dst, err
 	}
 	if rec.Time = t.Nanoseconds; t.Lacks != timestamp.Nothing {
+		m.describer.localTimes = true
 		if rec.Time, err = m.completeTime(&rec, t, o); err != nil {
 			return dst, record.Reject(record.BadTime, "the time is %v", err)
 		}

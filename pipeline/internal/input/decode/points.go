@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode/cells"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/field"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/series"
 )
@@ -35,12 +36,14 @@ func (m *Mapper) readPrometheus(dst []record.Record, data []byte, o Origin) ([]r
 type pointGroup struct {
 	first  *series.Point
 	key    string
+	names  []string // these three have an element for each point
 	fields []field.Field
-	points map[string]*series.Point // by variable
+	points []record.Point
+	has    map[string]bool // by SeriesID.Labels
 }
 
 // mapPoints groups points into records. A group ends when a point is more than spread
-// later than its first, or is of a variable that the group already has.
+// later than its first, or is of a series that the group already has.
 func (m *Mapper) mapPoints(dst []record.Record, points []series.Point, spread int64, o Origin) ([]record.Record, error) {
 	if len(points) == 0 {
 		return dst, record.Reject(record.NoReadings, "the record holds no readings")
@@ -48,18 +51,23 @@ func (m *Mapper) mapPoints(dst []record.Record, points []series.Point, spread in
 	slices.SortStableFunc(points, func(a, b series.Point) int { return cmp.Compare(a.Time, b.Time) })
 	var groups []*pointGroup
 	open := make(map[string]*pointGroup)
+	size := 0
 	for i := range points {
 		p := &points[i]
-		key, name, err := m.placePoint(p)
-		if err != nil {
-			return dst, err
+		key, name, point, err := m.placePoint(p)
+		for _, l := range point.Labels {
+			size += 32 + len(l.Key) + len(l.Value)
+		}
+		if err != nil || size > maxLabelBytes {
+			return dst, cmp.Or(err, m.doc.TooManyValues())
 		}
 		group := open[key]
-		if group == nil || p.Time-group.first.Time > spread || group.points[name] != nil {
-			group = &pointGroup{first: p, key: key, points: make(map[string]*series.Point)}
+		if group == nil || p.Time-group.first.Time > spread || group.has[point.ID.Labels] {
+			group = &pointGroup{first: p, key: key, has: make(map[string]bool)}
 			groups, open[key] = append(groups, group), group
 		}
-		group.fields, group.points[name] = append(group.fields, field.Field{Name: name, Kind: field.Number, Number: p.Value}), p
+		group.names, group.points, group.has[point.ID.Labels] = append(group.names, name), append(group.points, point), true
+		group.fields = append(group.fields, field.Field{Kind: field.Number, Number: p.Value})
 	}
 	var b batch
 	for i := 0; i < len(groups) && !b.allBad(); i++ {
@@ -70,43 +78,48 @@ func (m *Mapper) mapPoints(dst []record.Record, points []series.Point, spread in
 	return dst, b.err()
 }
 
-// placePoint returns a point's stream and variable. As for Telegraf's metrics, the
+// maxLabelBytes bounds the labels of all a record's points, each of which repeats those of its resource.
+const maxLabelBytes = 1 << 27
+
+// placePoint returns a point's stream, variable and series. As for Telegraf's metrics, the
 // variable is its name and then the values of the tags that are not in the key.
-func (m *Mapper) placePoint(p *series.Point) (key, name string, err error) {
+func (m *Mapper) placePoint(p *series.Point) (key, name string, point record.Point, err error) {
 	r := m.rules
-	parts := append(make([]string, 0, 8), p.Name)
-	if r.noKey {
-		parts = append(parts, p.Source.Key)
+	if name, key = p.Name, p.Source.Key; r.noKey {
+		name, key = dotted(name, key), ""
 	}
+	point = record.Point{Kind: p.Kind, Start: p.Start, Labels: slices.Concat([]series.Tag{{Value: p.Name}}, p.Source.Tags, p.Others)}
 	for _, tag := range p.Tags {
-		if m.describer.sawMatches(r.Tags, tag.Key); r.distinguishes(tag.Key) {
-			parts = append(parts, tag.Value)
+		if m.describer.sawMatches(r.Tags, tag.Key); !r.distinguishes(tag.Key) {
+			point.ID.Dropped += record.HashLabels(tag)
+		} else if point.Labels = append(point.Labels, tag); len(name) <= field.MaxName {
+			name = dotted(name, tag.Value)
 		}
 	}
-	switch {
-	case len(r.Key) > 0:
+	if len(r.Key) > 0 {
 		var values []string
 		for _, name := range r.Key {
 			values = append(values, tagOf(p, name))
 		}
 		key = strings.Join(values, "/")
-	case !r.noKey:
-		key = p.Source.Key
 	}
-	length := len(key) / 8 // a key may be eight times as long as a name
-	for _, part := range parts {
-		length += len(part)
+	if len(name)+len(key)/8 > field.MaxName { // a key may be eight times as long as a name
+		return "", "", point, record.Reject(record.Limit, "the name or key of %.40q is too long with its tags; choose some with input.tags", p.Name)
 	}
-	if length > field.MaxName {
-		return "", "", record.Reject(record.Limit, "the name or key of %.40q is too long with its tags; choose some with input.tags", p.Name)
+	point.ID.Labels = record.HashLabels(point.Labels...)
+	return key, cmp.Or(name, "value"), point, nil
+}
+
+// dotted joins two parts of a name, of which either may be empty.
+func dotted(a, b string) string {
+	if a == "" || b == "" {
+		return a + b
 	}
-	m.text = append(m.text[:0], strings.Join(slices.DeleteFunc(parts, func(part string) bool { return part == "" }), ".")...)
-	name, _ = m.names.get(m.text)
-	return key, cmp.Or(name, "value"), nil
+	return a + "." + b
 }
 
 func tagOf(p *series.Point, key string) string {
-	for _, tags := range [][]series.Tag{p.Tags, p.Source.Tags} {
+	for _, tags := range [][]series.Tag{p.Tags, p.Source.Tags, p.Others} {
 		if i := slices.IndexFunc(tags, func(t series.Tag) bool { return t.Key == key }); i >= 0 {
 			return tags[i].Value
 		}
@@ -114,7 +127,31 @@ func tagOf(p *series.Point, key string) string {
 	return ""
 }
 
+const seriesApart = "some series differ only in a resource's attributes, a scope or a unit, so those were added to their names; input.key can name an attribute, to give each a stream"
+
+// nameApart gives each field its name. Series that would share one get the values in which they differ.
+func (m *Mapper) nameApart(group *pointGroup) {
+	sharing := make(map[string][]record.SeriesID)
+	for i, name := range group.names {
+		sharing[name] = append(sharing[name], group.points[i].ID)
+	}
+	for i, name := range group.names {
+		if ids := sharing[name]; len(ids) > 1 {
+			group.names[i] += group.points[i].Suffix(ids[:min(len(ids), 100)]...) // comparing with all would take quadratic time
+			m.describer.notes.add(seriesApart)
+		}
+	}
+	cells.Distinct(group.names)
+	for i, name := range group.names {
+		group.fields[i].Name, _ = m.names.get([]byte(name))
+	}
+}
+
 func (m *Mapper) mapPointGroup(dst []record.Record, group *pointGroup, o Origin) ([]record.Record, error) {
+	if len(group.fields) > m.doc.Limits.Fields {
+		return dst, m.doc.TooManyFields()
+	}
+	m.nameApart(group)
 	p, fields := group.first, group.fields
 	for _, name := range m.rules.Key {
 		if value := tagOf(p, name); value != "" {
@@ -131,31 +168,38 @@ func (m *Mapper) mapPointGroup(dst []record.Record, group *pointGroup, o Origin)
 	}
 	before := len(dst)
 	dst, err := m.mapFields(dst, fields, &o, true)
-	if len(dst) > before {
-		rec := &dst[before]
-		for i, name := range rec.Names {
-			if p := group.points[name]; p != nil && p.Total {
-				rec.Totals = append(rec.Totals, record.Total{Index: i, Start: p.Start})
+	if len(dst) == before {
+		return dst, err
+	}
+	rec := &dst[before]
+	for i, index := range m.taken {
+		if index < len(group.points) { // input.fields may name a tag
+			rec.Points = append(rec.Points, group.points[index])
+			if rec.Points[len(rec.Points)-1].Index = i; group.points[index].Kind != record.Gauge {
 				m.describer.notes.add("cumulative sums are read as their changes from one point to the next")
 			}
 		}
-		m.difference(rec)
 	}
+	m.readSeries(rec)
 	return dst, err
 }
 
-// difference replaces rec's cumulative sums by their changes, for a file or a sample. Their
-// records are also sorted, joined, checked or sent on as flat JSON, all of which need the
-// changes. A Decoder leaves this to the engine, which checkpoints its [record.Sums].
-func (m *Mapper) difference(rec *record.Record) {
-	if !m.differences || len(rec.Totals) == 0 {
+// readSeries turns rec's points into readings, for a file or a sample. Their records are also
+// sorted, joined, checked or sent on as flat JSON, all of which need the readings. A Decoder
+// leaves this to the engine, which checkpoints its [record.SeriesSet].
+func (m *Mapper) readSeries(rec *record.Record) {
+	if m.series == nil || m.series[rec.Key] == nil && len(m.series) >= m.rules.limits.Streams { // the engine refuses a further stream
 		return
 	}
-	if m.sums[rec.Key] == nil {
-		if len(m.sums) >= m.rules.limits.Streams { // the engine refuses this stream
-			return
-		}
-		m.sums[rec.Key] = new(record.Sums)
+	if !rec.Timed {
+		rec.Time = int64(m.describer.records)
 	}
-	*rec = m.sums[rec.Key].Changes(*rec, m.rules.limits.Variables)
+	set := m.series[rec.Key]
+	*rec = set.Read(*rec, m.rules.limits.Variables)
+	m.series[rec.Key] = set
+	for _, name := range rec.Names {
+		if m.describer.variables.add(name) {
+			m.describer.notes.add(seriesApart)
+		}
+	}
 }

@@ -36,7 +36,8 @@ const Avro = "avro:"
 // Kafka Connect or Debezium. The Text is nil if that type is not a date or a time.
 func (d *Document) NamedTime(name string, n int64) (Kind, []byte) {
 	const connect, debezium, local = "org.apache.kafka.connect.data.", "io.debezium.time.", Avro + "local-"
-	switch isLocal := strings.HasPrefix(name, local); name {
+	// Debezium's types are those of columns without a zone.
+	switch isLocal := strings.HasPrefix(name, local) || strings.HasPrefix(name, debezium); name {
 	case Avro + "timestamp-millis", local + "timestamp-millis", connect + "Timestamp", debezium + "Timestamp":
 		return Time, d.Time(time.UnixMilli(n), isLocal)
 	case Avro + "timestamp-micros", local + "timestamp-micros", debezium + "MicroTimestamp":

@@ -60,8 +60,10 @@ func ReadOTLP(data []byte, doc *field.Document) ([]Point, error) {
 	for _, resource := range request.ResourceMetrics {
 		source := sourceOf(tagsOf(resource.GetResource().GetAttributes()))
 		for _, scope := range resource.ScopeMetrics {
+			s := scope.GetScope()
+			others := slices.Clip(append(tagsOf(s.GetAttributes()), Tag{Key: "otel.scope.name", Value: s.GetName()}, Tag{Key: "otel.scope.version", Value: s.GetVersion()}))
 			for _, metric := range scope.Metrics {
-				points = appendMetric(points, source, metric)
+				points = appendMetric(points, source, append(others, Tag{Key: "otel.unit", Value: metric.Unit}), metric)
 			}
 		}
 	}
@@ -91,6 +93,9 @@ func tagsOf(attributes []*common.KeyValue) []Tag {
 			tags[i].Value = strconv.FormatBool(v.BoolValue)
 		case *common.AnyValue_DoubleValue:
 			tags[i].Value = strconv.FormatFloat(v.DoubleValue, 'f', -1, 64)
+		case *common.AnyValue_ArrayValue, *common.AnyValue_KvlistValue, *common.AnyValue_BytesValue: // in no name, but part of the identity
+			encoded, _ := proto.Marshal(a.Value)
+			tags[i].Key += "=" + string(encoded)
 		}
 	}
 	slices.SortStableFunc(tags, func(a, b Tag) int { return cmp.Compare(a.Key, b.Key) })
@@ -114,16 +119,19 @@ type distribution interface {
 
 // appendMetric appends a gauge or a sum as it is, and a distribution as its count and
 // sum. A cumulative sum that may fall, such as memory in use, is treated as a gauge.
-func appendMetric(points []Point, source *Source, m *metrics.Metric) []Point {
+func appendMetric(points []Point, source *Source, others []Tag, m *metrics.Metric) []Point {
 	const cumulative = metrics.AggregationTemporality_AGGREGATION_TEMPORALITY_CUMULATIVE
 	add := func(p dataPoint, suffix string, value float64, isTotal bool) {
 		if p.GetFlags()&uint32(metrics.DataPointFlags_DATA_POINT_FLAGS_NO_RECORDED_VALUE_MASK) != 0 {
 			value = math.NaN()
 		}
 		points = append(points, Point{
-			Source: source, Name: m.Name + suffix, Tags: tagsOf(p.GetAttributes()), Value: value,
-			Time: int64(p.GetTimeUnixNano()), Relative: p.GetTimeUnixNano() == 0, Total: isTotal, Start: int64(p.GetStartTimeUnixNano()),
+			Source: source, Name: m.Name + suffix, Tags: tagsOf(p.GetAttributes()), Others: others, Value: value,
+			Time: int64(p.GetTimeUnixNano()), Relative: p.GetTimeUnixNano() == 0, Start: int64(p.GetStartTimeUnixNano()),
 		})
+		if isTotal {
+			points[len(points)-1].Kind = record.Counter
+		}
 	}
 	addDistribution := func(p distribution, isTotal bool) {
 		add(p, ".count", float64(p.GetCount()), isTotal)

@@ -34,7 +34,7 @@ func ReadPrometheus(data []byte, doc *field.Document, allLabels bool) ([]Point, 
 	seriesWith := make(map[Tag]int)
 	for _, series := range all {
 		for key, value := range series.Metric {
-			seriesWith[Tag{key, value}]++
+			seriesWith[Tag{Key: key, Value: value}]++
 		}
 	}
 	var points []Point
@@ -42,8 +42,9 @@ func ReadPrometheus(data []byte, doc *field.Document, allLabels bool) ([]Point, 
 	for _, series := range all {
 		p := Point{Source: source}
 		for _, key := range slices.Sorted(maps.Keys(series.Metric)) {
-			switch tag := (Tag{key, series.Metric[key]}); {
+			switch tag := (Tag{Key: key, Value: series.Metric[key]}); {
 			case !allLabels && seriesWith[tag] == len(all):
+				p.Others = append(p.Others, tag)
 			case key == "__name__":
 				p.Name = tag.Value
 			default:

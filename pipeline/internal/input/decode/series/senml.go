@@ -14,7 +14,7 @@ import (
 
 // senmlRecord has the labels of RFC 8428 that a reading depends on.
 type senmlRecord struct {
-	BN         *string
+	BN, BU, U  *string
 	BT, BV, BS *float64
 	N          string
 	V, S       *float64
@@ -23,7 +23,8 @@ type senmlRecord struct {
 }
 
 // ReadSenML reads a pack in JSON. A base field applies from its entry on, and the base
-// name is taken to name the device. It uses doc only for its limits.
+// name is taken to name the device. Readings of one name in different units are different
+// series, and a sum is an integral, which may fall (RFC 8428, sections 5.1.3 and 4.2). It uses doc only for its limits.
 func ReadSenML(data []byte, doc *field.Document) ([]Point, error) {
 	if bytes.Count(data, []byte(",")) > doc.MaxValues() {
 		return nil, doc.TooManyValues()
@@ -36,15 +37,15 @@ func ReadSenML(data []byte, doc *field.Document) ([]Point, error) {
 		return nil, record.Reject(record.Malformed, "invalid SenML: %.200v", err)
 	}
 	var points []Point
-	base := senmlRecord{BT: new(0.0), BV: new(0.0), BS: new(0.0)}
+	base := senmlRecord{BU: new(""), BT: new(0.0), BV: new(0.0), BS: new(0.0)}
 	nameless := new(Source)
 	device := nameless
 	for _, r := range pack {
-		base.BT, base.BV, base.BS = cmp.Or(r.BT, base.BT), cmp.Or(r.BV, base.BV), cmp.Or(r.BS, base.BS)
+		base.BU, base.BT, base.BV, base.BS = cmp.Or(r.BU, base.BU), cmp.Or(r.BT, base.BT), cmp.Or(r.BV, base.BV), cmp.Or(r.BS, base.BS)
 		if r.BN != nil {
-			device = &Source{Key: *r.BN, What: "the base name", Tags: []Tag{{"bn", *r.BN}}}
+			device = &Source{Key: *r.BN, What: "the base name", Tags: []Tag{{Key: "bn", Value: *r.BN}}}
 		}
-		p := Point{Source: device, Name: r.N}
+		p := Point{Source: device, Name: r.N, Others: []Tag{{Key: "u", Value: *cmp.Or(r.U, base.BU)}}}
 		if r.N == "" { // the base name is the whole name
 			p.Source, p.Name = nameless, device.Key
 		}
@@ -52,7 +53,7 @@ func ReadSenML(data []byte, doc *field.Document) ([]Point, error) {
 		case r.V != nil:
 			p.Value = *base.BV + *r.V
 		case r.S != nil:
-			p.Value, p.Total = *base.BS+*r.S, true
+			p.Value, p.Kind, p.Others = *base.BS+*r.S, record.Integral, append(p.Others, Tag{Value: "sum"})
 		case r.VB == nil: // text, or base fields alone
 			continue
 		case *r.VB:

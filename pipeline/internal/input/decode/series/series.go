@@ -6,6 +6,8 @@ package series
 import (
 	"bytes"
 	"regexp"
+
+	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 )
 
 // Point is one reading.
@@ -13,14 +15,14 @@ type Point struct {
 	Source *Source
 	Name   string
 	Tags   []Tag // distinguish the series of one Name; sorted by key
+	Others []Tag // distinguish them too, but are in a variable's name only if two series would share one
 	Value  float64
 
 	Time     int64 // in nanoseconds since the Unix epoch, unless Relative
 	Relative bool  // Time counts from when the record was sent
 
-	// Total says that Value is a cumulative sum since Start, which is 0 if unknown.
-	Total bool
-	Start int64
+	Kind  record.Kind
+	Start int64 // when a counter began; 0 if unknown
 }
 
 // Source is the host, service or device that points come from.
@@ -31,7 +33,7 @@ type Source struct {
 }
 
 // Tag is an attribute, or a label.
-type Tag struct{ Key, Value string }
+type Tag = record.Label
 
 // The names of the formats in input.format, where Prometheus's counts as json.
 const (
