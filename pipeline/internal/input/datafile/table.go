@@ -169,21 +169,25 @@ func (f *tableFormat) describe(r *decode.Description) {
 	if len(f.in.Columns) > len(f.columns) && f.rows > 0 {
 		r.Notes = append(r.Notes, fmt.Sprintf("input.columns has %d names, but the table has %d columns", len(f.in.Columns), len(f.columns)))
 	}
-	if skipped := f.reader.Skipped; skipped.Count > 0 {
-		r.Notes = append(r.Notes, fmt.Sprintf("skipped as titles, units, comments or totals: %v", skipped))
+	noteLines := func(format string, lines table.Lines) {
+		if lines.Count > 0 {
+			r.Notes = append(r.Notes, fmt.Sprintf(format, lines))
+		}
 	}
+	noteLines("skipped as titles, units, comments or totals: %v", f.reader.Skipped)
+	noteLines("text after the last column was left out as a remark: %v", f.reader.Remarks)
 	if f.renamed != "" {
 		r.Notes = append(r.Notes, fmt.Sprintf("a header repeats names, so the repeats were numbered, as in %q", f.renamed))
 	}
-	if f.ragged {
+	if f.short == f.rows && f.rows > 1 && len(f.in.Columns) == 0 {
+		r.Notes = append(r.Notes, "the header has more names than any row has values; if that puts names above the wrong columns, set input.columns")
+	} else if f.ragged {
 		r.Notes = append(r.Notes, fmt.Sprintf("%d rows end early; the cells that they lack were taken as missing", f.short))
 	}
 	if line := f.reader.Another; line > 0 {
 		r.Notes = append(r.Notes, fmt.Sprintf("another table starts at line %d, and reading stopped there; --file.header %[1]d reads that one", line))
 	}
-	if further := f.reader.Further; further.Count > 0 {
-		r.Notes = append(r.Notes, fmt.Sprintf("a further table starts at %v, and was read as more rows of the first", further))
-	}
+	noteLines("a further table starts at %v, and was read as more rows of the first", f.reader.Further)
 }
 
 var separatorNames = map[byte]string{',': "commas", ';': "semicolons", '\t': "tabs", ' ': "spaces"}

@@ -57,8 +57,11 @@ func (m *Mapper) joinTime(p *plan, fields []field.Field, t *timeField, clock int
 	if len(m.rules.Time) > 2 {
 		further = p.time[2:]
 	}
-	if t.parser.HasLayout() && strings.HasPrefix(CompactLayout, m.rules.TimeLayout) {
-		if x, _, ok := field.ParseWritten(f.Text, t.mark); ok { // a program may write 202601 as 202601.0
+	// A program that takes dates for numbers writes 202601 as 202601.0, and 2026.10 as 2026.1.
+	if layout := m.rules.TimeLayout; t.parser.HasLayout() && (layout == MonthLayout || strings.HasPrefix(CompactLayout, layout)) {
+		if x, _, ok := field.ParseWritten(m.text, t.mark); ok && layout == MonthLayout {
+			m.text = strconv.AppendFloat(m.text[:0], x, 'f', 2, 64)
+		} else if ok {
 			m.text = strconv.AppendFloat(m.text[:0], x, 'f', -1, 64)
 		}
 	}
@@ -96,8 +99,11 @@ func (m *Mapper) joinTime(p *plan, fields []field.Field, t *timeField, clock int
 	return fraction
 }
 
-// CompactLayout has as its prefixes the layouts of dates that are one number, such as 202601.
-const CompactLayout = "%Y%m%d%H%M%S"
+// The layouts of dates that are one number.
+const (
+	CompactLayout = "%Y%m%d%H%M%S" // each of its prefixes is one, as for 202601
+	MonthLayout   = "2006.01"
+)
 
 func isYear(f *field.Field) bool {
 	x, ok := numberIn(f)

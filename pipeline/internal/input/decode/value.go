@@ -51,7 +51,7 @@ func (m *Mapper) IsMissing(n *Notation, x float64, text []byte) bool {
 
 // valueOf returns a field's value as a reading, NaN if that is missing, and whether it is
 // a reading at all. A field that the settings name may also be a boolean or have
-// a unit. The separator is that of the CSV line that the field is from, or 0.
+// a unit or a flag. The separator is that of the CSV line that the field is from, or 0.
 func (m *Mapper) valueOf(f *field.Field, n *Notation, named bool, separator byte) (float64, bool) {
 	x := f.Number
 	switch f.Kind {
@@ -89,7 +89,9 @@ func (n *Notation) Parse(text []byte, named bool, separator byte) (float64, bool
 	hasComma := bytes.IndexByte(text, ',') >= 0
 	if named || n.Mark != field.NoMark || hasComma && (separator == ';' || bytes.IndexByte(text, '.') >= 0) {
 		x, shown, ok := field.ParseWritten(text, n.Mark)
-		if !ok && named {
+		if number, isFlagged := field.CutFlag(text); !ok && named && isFlagged {
+			x, shown, ok = field.ParseWritten(number, n.Mark)
+		} else if !ok && named {
 			x, _, shown, ok = field.ParseQuantity(text, n.Mark)
 		}
 		if ok {

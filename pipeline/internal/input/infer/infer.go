@@ -84,11 +84,18 @@ func (t *Inferred) Describe(d *decode.Description) {
 	words := all.only(func(c *tally) bool { return 2*c.words > c.cells })
 	integers := all.only(func(c *tally) bool { return c.numeric() && c.fractions == 0 && c.whyCounter() == "" })
 	ids := integers.only(func(c *tally) bool { return c.Unlikely == naming.ID || c.position < firstIDs && c.Unlikely == "" })
-	d.Labels = slices.Concat(words, ids).names()
+	// Long form has few numbers, of which any may be a tag's. Tags that come in turn look like a counter that starts again.
+	tags := all.only(func(c *tally) bool {
+		return len(d.Variables) <= firstIDs && c.numeric() && c.fractions == 0 && c.falls > 0 && c.Unlikely != naming.DatePart && !slices.Contains(ids, c)
+	})
+	d.Labels = slices.Concat(words, ids, tags).names()
 	if len(t.time) == 0 { // only counters can then show where a stream ends
 		ids = append(ids, integers.only(func(c *tally) bool { return c.Unlikely == "" })...)
 	}
-	for _, counter := range all.only(func(c *tally) bool { return c.isSteady() && c.Unlikely != naming.DatePart }) {
+	isClock := func(c *tally) bool {
+		return c.Unlikely == naming.DatePart || c.low <= 1 && (c.high-c.low == 23 || c.high-c.low == 59)
+	}
+	for _, counter := range all.only(func(c *tally) bool { return c.isSteady() && !isClock(c) }) {
 		if c := slices.Concat(words, ids).first(func(c *tally) bool { return c.changes == counter.falls && c.changedAt == counter.fellAt }); c != nil {
 			d.Restarts = c.name
 		}

@@ -2,6 +2,7 @@ package infer
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"hash/maphash"
 	"math"
@@ -190,7 +191,8 @@ func differInDigitsOnly(text []byte, usual string) bool {
 }
 
 func (s *Sample) addText(c *tally, f *field.Field, text []byte) {
-	x, shown, isNumber := field.ParseWritten(text, c.Mark)
+	number, isFlagged := field.CutFlag(text)
+	x, shown, isNumber := field.ParseWritten(number, c.Mark)
 	plain, isPlain := field.ParseNumber(text)
 	switch {
 	case len(text) == 0 && f.Kind != field.Text:
@@ -202,8 +204,10 @@ func (s *Sample) addText(c *tally, f *field.Field, text []byte) {
 		c.addWord(text, s.records)
 		return
 	case isNumber:
-		_, isRead := c.Parse(text, false, s.separator)
-		c.needsMark = c.needsMark || !isRead
+		_, isRead := c.Parse(number, false, s.separator)
+		if c.needsMark = c.needsMark || !isRead; isFlagged {
+			c.flagged = cmp.Or(c.flagged, string(text))
+		}
 	case isPlain: // with more digits than any locale writes
 		x = plain
 	default:
@@ -273,12 +277,13 @@ type tally struct {
 	needsMark bool   // some number is read only with input.decimal
 	usualMark byte   // the decimal mark that enoughNumbers have shown, if any
 	doubtful  string // the first number that depends on the mark
+	flagged   string // the first number that has a flag after it
 
 	quantities, zeros int       // numbers that have a unit, and zeros that have none
 	unit              string    // the base unit of the first
 	examples          [2]string // the first, and the first with another base unit
 
-	fractions             int // numbers that are not whole
+	fractions, months     int // numbers that are not whole, and those of them such as 2026.01
 	low, high, last, step float64
 	steady                int // steps equal to the one before, and not 0
 	rises, falls, changes int
@@ -360,6 +365,9 @@ func (c *tally) addNumber(x float64, at int) {
 	}
 	if x != math.Trunc(x) {
 		c.fractions++
+		if month := 100 * (x - math.Trunc(x)); 1850 < x && x < 2100 && 0.5 < month && month < 12.5 && math.Abs(month-math.Round(month)) < 1e-6 {
+			c.months++
+		}
 	} else if x == 0 {
 		c.zeros++
 	}

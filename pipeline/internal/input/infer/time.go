@@ -3,16 +3,12 @@ package infer
 import (
 	"cmp"
 	"fmt"
-	"math"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
-	"github.com/signcorr/signcorr/pipeline/internal/input/decode/field"
-	"github.com/signcorr/signcorr/pipeline/internal/input/decode/naming"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/timestamp"
 )
 
@@ -32,6 +28,9 @@ func (t *Inferred) inferTime() error {
 	mapped := candidates.first(func(c *tally) bool { return 2*c.timed > s.records }) // the Mapper's own choice
 	if mapped == nil && s.hasKafka {
 		return nil
+	}
+	if in.TimeLayout == "%Y.%m" && mapped != nil && mapped.compactLayout() == decode.MonthLayout {
+		in.TimeLayout = "auto" // that pattern would read 2026.1 as January, though the other months have two digits
 	}
 	var layout string
 	t.time, layout = t.chooseTime(candidates, mapped)
@@ -60,7 +59,7 @@ func (t *Inferred) inferTime() error {
 			return err
 		}
 	}
-	in.TimeLayout = cmp.Or(layout, in.TimeLayout) // chooseTime gives no layout if the user set one other than dmy or mdy
+	in.TimeLayout = cmp.Or(layout, in.TimeLayout)
 	return nil
 }
 
@@ -71,156 +70,6 @@ func (t *Inferred) matchesMapper() bool {
 		n = max(t.time[0].timed, n/2)
 	}
 	return t.time[0].timed == n && (len(t.time) == 1 || len(t.time) == 2 && t.time[1].clocked == n)
-}
-
-const anotherTime = "another time, by its values"
-
-// chooseTime returns the fields that make up the time, and any layout they need. It tries, in
-// order: an epoch number, a date with its time, a date and a separate time of day or hour, a
-// compact date, a spreadsheet's day number, calendar fields, a year, and a time of day alone.
-// Mapped is the field that the Mapper took for the time in most records, or nil.
-func (t *Inferred) chooseTime(candidates tallies, mapped *tally) (parts tallies, layout string) {
-	ofShape := func(shape timestamp.Shape) *tally {
-		if mapped != nil && mapped.shape() == shape {
-			return mapped
-		}
-		// A time that never changes, such as the start of a run, is not preferred to one that does.
-		return candidates.first(func(c *tally) bool {
-			return c.shape() == shape && 2*c.times() > c.cells && (mapped == nil || c.changes > 0)
-		})
-	}
-	full, date := ofShape(timestamp.DateTime), ofShape(timestamp.Date)
-	hours := candidates.first(func(c *tally) bool { return c.isClock() && c != date && c.compactLayout() == "" })
-	with := func(parts ...*tally) tallies { return tallies(parts).only(func(c *tally) bool { return c != nil }) }
-	hoursOf := func(date *tally) *tally { // or an hour number that changes more often than the date
-		return cmp.Or(hours, candidates.first(func(c *tally) bool { return c.isHour() && c.changes > date.changes }))
-	}
-	epoch := candidates.first(func(c *tally) bool {
-		mayBeTime := c.position == 0 && !c.nameHas("total", "bytes", "count") || c.nameHas("stamp", "created") || c.name == "clock"
-		return c.isEpoch() && c.compactLayout() == "" && (c == mapped || mapped == nil && mayBeTime)
-	})
-	switch {
-	case epoch != nil && (epoch == mapped || full == nil && date == nil):
-		for _, c := range candidates { // such as the end of each interval
-			if c != epoch && c.isEpoch() && math.Abs(c.low-epoch.low) < epoch.low/1000 {
-				t.why[c.name] = anotherTime
-			}
-		}
-		return with(epoch), ""
-	case full != nil && (mapped == nil || mapped != date):
-		return with(full), ""
-	case date != nil && hours != nil:
-		return with(date, hours, t.sample.tallies.first(func(c *tally) bool { return c.position == hours.position+1 && c.isFraction() })), ""
-	case date != nil && (mapped == nil || mapped == date):
-		return with(date, hoursOf(date)), ""
-	case t.Input.TimeLayout != "auto" && t.Input.TimeLayout != "dmy" && t.Input.TimeLayout != "mdy":
-		return nil, ""
-	}
-	if c := candidates.first(func(c *tally) bool { return len(c.compactLayout()) > len("%Y") }); c != nil {
-		for _, other := range candidates.only(func(other *tally) bool { return other != c && other.compactLayout() == c.compactLayout() }) {
-			t.why[other.name] = anotherTime
-		}
-		if hours := hoursOf(c); hours != nil && c.compactLayout() == "%Y%m%d" {
-			return with(c, hours), ""
-		}
-		return with(c), c.compactLayout()
-	}
-	if c := candidates.first((*tally).isSerialDate); c != nil {
-		return with(c, hours), "excel"
-	}
-	switch parts = calendar(candidates); {
-	case len(parts) == 3:
-		return with(append(parts, hours)...), ""
-	case len(parts) > 3, len(parts) == 2 && mapped == nil:
-		return parts, ""
-	case mapped != nil && mapped.compactLayout() != "":
-		return with(mapped), "%Y"
-	case hours != nil && !hours.numeric() && candidates.first(func(c *tally) bool { return c.numeric() && c.Time.Date }) == nil:
-		return with(hours), "time_of_day"
-	}
-	return nil, ""
-}
-
-// isHour reports whether c numbers the hours of a day, from 0 or from 1.
-func (c *tally) isHour() bool {
-	return c.numeric() && c.fractions == 0 && c.low >= 0 && c.high <= 24 &&
-		naming.Among(strings.Join(naming.Split(c.name).Words, ""), "hour hr hh hourending hourofday")
-}
-
-// isFraction reports whether c holds parts of a second.
-func (c *tally) isFraction() bool {
-	return c.numeric() && c.low >= 0 &&
-		(c.high < 1 && c.nameHas("frac") && c.nameHas("sec") || c.high < 1000 && naming.IsMilliseconds(c.name))
-}
-
-// calendar returns the fields of year, month and so on, as far as there are any.
-func calendar(candidates tallies) (parts tallies) {
-	for i, names := range []string{"year yr yyyy yy", "month mon mo mm", "day dy dd", "hour hr hh", "minute min mn mm", "second sec ss"} {
-		part := candidates.first(func(c *tally) bool {
-			return c.numeric() && naming.Among(strings.ToLower(c.name), names) && !slices.Contains(parts, c) &&
-				(c.fractions == 0 || i == 5) && (i == 0 && c.low >= 1678 || i > 0 && c.low >= 0 && c.high <= 60)
-		})
-		if part == nil {
-			break
-		}
-		parts = append(parts, part)
-	}
-	return parts
-}
-
-// isEpoch reports whether c holds recent epoch numbers that the Mapper took for times, or that mostly go one way.
-func (c *tally) isEpoch() bool {
-	return c.numeric() && c.Time.IsRecent(c.low) && c.Time.IsRecent(c.high) && c.high < 3*c.low &&
-		(c.timed > 0 || c.high > c.low && min(c.rises, c.falls) <= c.numbers/10)
-}
-
-// compactLayout returns the layout of dates such as 202601 or 2026010510 if c holds them, or "".
-func (c *tally) compactLayout() string {
-	const digits = "20060102150405"
-	low, high := strconv.FormatFloat(c.low, 'f', -1, 64), strconv.FormatFloat(c.high, 'f', -1, 64)
-	n := len(low)
-	if !c.numeric() || c.fractions > 0 || n != len(high) || n < len("2006") || n > len(digits) || n%2 == 1 || !c.suggestsDate(n) {
-		return ""
-	}
-	for _, text := range []string{low, high} {
-		if t, err := time.Parse(digits[:n], text); err != nil || t.Year() < 1850 || t.Year() >= 2100 {
-			return ""
-		}
-	}
-	return decode.CompactLayout[:n-2]
-}
-
-// suggestsDate reports whether c's name or place suggests that its numbers of so many
-// digits are dates. The values alone are not enough, since readings can look like dates.
-func (c *tally) suggestsDate(digits int) bool {
-	const timeOfDay, wholeDate, epochSeconds = len("1504"), len("20060102"), len("1767607200")
-	switch {
-	case c.rowNames || c.name == "": // where R and pandas write their index
-		return true
-	case c.nameHas("date", "datum", "fecha", "day", "month", "monat", "period", "yyyymm"), naming.Among(strings.ToLower(c.name), "ym ymd dt"):
-		return true
-	case c.nameHas("time"):
-		return digits != timeOfDay && digits != epochSeconds && !c.isClock()
-	case c.name == field.ColumnName(nil, c.position): // there is no header, so the values must behave like times
-		return digits >= wholeDate && digits != epochSeconds && c.changes > 0 && !c.fluctuates()
-	}
-	return false
-}
-
-// firstSerialDate is a day in 1954, as spreadsheets number days.
-const firstSerialDate = 20_000
-
-// isSerialDate reports whether c holds days since 1899-12-30, between 1954 and
-// 2091. Seconds since midnight span that too, so a field that is not called a
-// date must also have fractions that no clock would print.
-func (c *tally) isSerialDate() bool {
-	if !c.numeric() || c.low < firstSerialDate || c.high > 70_000 {
-		return false
-	}
-	unrounded := func(x float64) bool { return math.Abs(x*1000-math.Round(x*1000)) > 1e-3 }
-	name := strings.ToLower(c.name)
-	return strings.HasPrefix(name, "date") || strings.HasSuffix(name, "date") || name == "datum" ||
-		(name == "time" || name == "timestamp") && (unrounded(c.low) || unrounded(c.high) || unrounded(c.step))
 }
 
 // order returns the order of day and month that c's dates prove, or else that

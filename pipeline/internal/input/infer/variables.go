@@ -8,7 +8,6 @@ import (
 	"strings"
 
 	"github.com/signcorr/signcorr/pipeline/internal/core/glob"
-	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/field"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/naming"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/timestamp"
@@ -54,7 +53,10 @@ func (t *Inferred) inferVariables(whole bool) (read tallies) {
 			}
 			t.notes = append(t.notes, fmt.Sprintf("%q has values such as %q, which are read %s", c.name, c.examples[0], how))
 		}
-		if !c.Named && (c.Unlikely != "" || c.hasUnits() || c.words+c.times()+c.booleans > 0) {
+		if c.flagged != "" && (c.Named || !s.isTopic) {
+			t.notes = append(t.notes, fmt.Sprintf("%q has values such as %q, which are read without their flags", c.name, c.flagged))
+		}
+		if !c.Named && (c.Unlikely != "" || c.hasUnits() || c.flagged != "" || c.words+c.times()+c.booleans > 0) {
 			if len(t.Input.Fields) == 0 {
 				t.Input.Fields = []string{"*"}
 			}
@@ -110,21 +112,26 @@ func (t *Inferred) entryFor(c *tally) string {
 	return c.name
 }
 
-// isMisnamed reports whether the field at i is a variable although its name suggests an
-// id, a counter or a time. It must fluctuate. It must also have fractions, or else a one-word
-// name and variables on both sides, as id has in vmstat. In output that spaces separate,
+// isMisnamed reports whether the field at i is a variable although its name suggests an id, a counter,
+// a time or a part of a date. It must fluctuate, and have values that none of those has: fractions,
+// both signs, or for a part of a date, numbers above any year's days. An id or a counter may instead have
+// a one-word name and variables on both sides, as id has in vmstat. In output that spaces separate,
 // as such tools' is, a variable on its left is enough.
 func (t *Inferred) isMisnamed(i int) bool {
 	all := t.sample.tallies
 	c := all[i]
-	if !c.fluctuates() || c.Unlikely == naming.DatePart || timestamp.IsRecentEpoch(c.low) {
-		return false
-	}
 	isVariable := func(i int) bool {
 		return i > 0 && i < len(all) && all[i].numeric() && all[i].Unlikely == "" && !slices.Contains(t.time, all[i])
 	}
-	return 2*c.fractions > c.numbers && (c.Time.Confidence != naming.Surely || slices.Equal(t.Input.Time, []string{decode.None}) && !t.sample.noTime) ||
-		c.Time.Confidence == naming.Never && len(naming.Split(c.name).Words) == 1 && isVariable(i-1) && (isVariable(i+1) || t.sample.separator == ' ')
+	switch {
+	case !c.fluctuates() || timestamp.IsRecentEpoch(c.low) || c.compactLayout() != "" || t.sample.noTime && c.Time.Confidence == naming.Surely:
+		return false
+	case 2*c.fractions > c.numbers || c.low < -1 && c.high > 0 && c.Unlikely != naming.ID: // an id may be a signed hash
+		return true
+	case c.Unlikely == naming.DatePart:
+		return c.high > 366 && !c.fitsPart(0)
+	}
+	return c.Time.Confidence == naming.Never && len(naming.Split(c.name).Words) == 1 && isVariable(i-1) && (isVariable(i+1) || t.sample.separator == ' ')
 }
 
 // fluctuates reports whether c goes both up and down often. Noise does each in half

@@ -91,94 +91,6 @@ func rises(rows []*row, column int) bool {
 	return ups > 2*downs
 }
 
-// A row's score as the header is the sum of these terms, and at least 1. Titles lose
-// because they name few columns, and rows of units, types or groups because they repeat.
-const (
-	baseScore = 2
-
-	// Each cell adds one of these, or nothing if it is a value or another blank.
-	nameScore         = 4
-	repeatedNameScore = 2
-	unitScore         = 1
-	unnamedScore      = -3 // a blank above a column of numbers
-
-	timeNameScore     = 6            // the anchor column has a time's name
-	sameWidthScore    = 3            // the row is as wide as the data
-	notCommentScore   = 8 * maxCells // more than any comment can score
-	aboveNumbersScore = -6           // a row of numbers lies between it and the data, so it is likely metadata
-)
-
-// chooseNames returns the index of the row with the best score, or -1. Of equals it takes the lowest.
-func (p profile) chooseNames(above []*row, first *row, separator byte) int {
-	best, bestScore, placeScore := -1, 0, 0
-	for i, r := range slices.Backward(above) {
-		if names := p.names(r, separator); p.mayBeNames(r, names, separator) {
-			if score := p.scoreNames(r, names) + placeScore; best < 0 || score > bestScore {
-				best, bestScore = i, score
-			}
-		}
-		// The search ends at a sure header, because a banner above it could score higher.
-		if best == i && !r.comment && (r.timeHeader || r.afterBlank && p.isSurelyNames(r, first, separator)) {
-			break
-		}
-		if r.values > 0 && r.values >= r.texts {
-			placeScore = aboveNumbersScore
-		}
-	}
-	return best
-}
-
-// isSurelyNames reports whether r, which is below a blank line, cannot be a row of units or types.
-// A blank line above the first data too means that the file is double-spaced, which proves nothing.
-func (p profile) isSurelyNames(r, first *row, separator byte) bool {
-	if separator == spaces {
-		return slices.ContainsFunc(r.cells, func(cell []byte) bool { return !unitPattern.Match(cell) })
-	}
-	return !first.afterBlank && p.anchor() < len(r.cells) && namesTime(string(r.cells[p.anchor()]))
-}
-
-// mayBeNames reports whether r, read as these names, can be the header at all.
-func (p profile) mayBeNames(r *row, names []string, separator byte) bool {
-	switch {
-	case len(names) == 0 || isCaption(r) && !p.isLabelled(r, separator) || isRuledLine(r):
-		return false
-	case len(names) == len(p):
-		return true
-	case p.lacksFirstNames(names):
-		return !r.comment || namesTime(names[0])
-	}
-	// A comment, or any sentence where spaces separate, has some number of words by chance.
-	return !r.comment && separator != spaces && 2*len(names) > len(p)
-}
-
-func (p profile) scoreNames(r *row, names []string) int {
-	score, seen := baseScore, make(map[string]bool)
-	for i, name := range names[:min(len(names), len(p))] {
-		switch {
-		case name == "" && p[i] == Number:
-			score += unnamedScore
-		case name == "" || r.kind(i).isValue():
-		case unitPattern.MatchString(name), name == "-":
-			score += unitScore
-		case seen[name]:
-			score += repeatedNameScore
-		default:
-			score += nameScore
-		}
-		seen[name] = true
-	}
-	if a := p.anchor(); a < len(names) && namesTime(names[a]) {
-		score += timeNameScore
-	}
-	if len(names) == len(p) || len(r.cells) == len(p) {
-		score += sameWidthScore
-	}
-	if score = max(score, 1); !r.comment || len(names) == len(p) && r.kind(0) == Blank { // a lone # names the row numbers
-		score += notCommentScore
-	}
-	return score
-}
-
 // lacksFirstNames reports whether the names may leave out just the row names,
 // which are one column, or two for a date and a time of day.
 func (p profile) lacksFirstNames(names []string) bool {
@@ -192,10 +104,15 @@ func isCaption(r *row) bool {
 	return bytes.HasSuffix(first, []byte(":")) && !bytes.HasSuffix(last, []byte(":"))
 }
 
-// isLabelled reports whether r is a label and then a name for each column, as
-// "avg-cpu: %user %system %idle" is.
+// isLabelled reports whether r is a label or a mark and then a name for each column, as
+// "avg-cpu: %user %idle", "~A depth flow" and "% t x" are.
 func (p profile) isLabelled(r *row, separator byte) bool {
-	return separator == spaces && len(p) > 1 && r.texts == len(p)+1 && len(r.cells) == r.texts && !r.comment && isCaption(r)
+	marks := "~" // with another separator than spaces, a last column may be empty, so that the header only seems longer
+	if separator == spaces {
+		marks = "~%!;*@$>&?:|/"
+	}
+	return len(p) > 1 && len(r.cells) == len(p)+1 && r.texts >= len(p) && r.values == 0 && !r.comment &&
+		(separator == spaces && isCaption(r) || bytes.IndexAny(r.cells[0], marks) == 0)
 }
 
 // wideGap is where a space-separated header with spaces in its names splits,
@@ -251,8 +168,8 @@ func normalize(name string) string {
 }
 
 // qualify completes names from the other heading rows. The column of times may have its
-// name in a lower row. Repeated names are joined with a row of groups above or of
-// members below, if that makes them all distinct.
+// name in a lower row. Repeated names are joined with the fewest rows above or
+// below that make them all distinct.
 func (p profile) qualify(names []string, above []*row, at int) []string {
 	if a := p.anchor(); a < len(names) && a < len(p) && p[a] == Time && !namesTime(names[a]) {
 		for _, r := range above[at+1:] {
@@ -261,31 +178,40 @@ func (p profile) qualify(names []string, above []*row, at int) []string {
 			}
 		}
 	}
-	for _, i := range []int{at - 1, at + 1} {
-		if !repeats(names) || i < 0 || i >= len(above) || above[i].comment || isCaption(above[i]) {
-			continue
-		}
-		if joined := p.join(names, above[i], i < at); !repeats(joined) {
-			return joined
+	for rows := 1; rows <= maxLevels && repeats(names); rows++ {
+		for _, step := range []int{-1, 1} {
+			if joined := p.join(names, above, at, step, rows); !repeats(joined) {
+				return joined
+			}
 		}
 	}
 	return names
 }
 
-// join joins each name of a column of numbers with other's cell. A group's
-// name, as in merged cells, also covers the blanks to its right.
-func (p profile) join(names []string, other *row, otherFirst bool) []string {
-	joined, part := slices.Clone(names), ""
-	for i, name := range names {
-		if other.kind(i) != Blank {
-			part = normalize(string(other.cells[i]))
-		}
-		switch {
-		case part == "" || name == "" || i < len(p) && p[i] > Missing && p[i] != Number:
-		case otherFirst:
-			joined[i] = part + "." + name
-		default:
-			joined[i] = name + "." + part
+// maxLevels is how many further rows the names may span.
+const maxLevels = 4
+
+// join joins each name of a column of numbers with the cells of some rows above or below it. One row
+// holds groups, which are joined by a dot; more rows hold the words of a name that was wrapped.
+// A group's name, as in merged cells, also covers the blanks to its right.
+func (p profile) join(names []string, headings []*row, at, step, rows int) []string {
+	joined, separator := slices.Clone(names), "."
+	if rows > 1 {
+		separator = " "
+	}
+	for n := at + step; rows > 0 && n >= 0 && n < len(headings) && !headings[n].comment && !isCaption(headings[n]); n, rows = n+step, rows-1 {
+		part := ""
+		for i, name := range joined {
+			if headings[n].kind(i) != Blank {
+				part = normalize(string(headings[n].cells[i]))
+			}
+			switch {
+			case part == "" || name == "" || i < len(p) && p[i] > Missing && p[i] != Number:
+			case step < 0:
+				joined[i] = part + separator + name
+			default:
+				joined[i] = name + separator + part
+			}
 		}
 	}
 	return joined

@@ -50,8 +50,8 @@ func blocks(sample []*row) (all []block) {
 }
 
 // firstTable returns the first block that is data rather than a preamble with a few numbers.
-// That is the largest, or an earlier one that is not far smaller, or whose header starts as
-// the largest's does, or that has the largest's columns and only a bad row before the next block.
+// That is the largest, or an earlier one that is not far smaller, or whose header is mostly
+// the largest's, or that has the largest's columns and only a bad row before the next block.
 func firstTable(sample []*row) (block, bool) {
 	all := blocks(sample)
 	if len(all) == 0 {
@@ -64,8 +64,9 @@ func firstTable(sample []*row) (block, bool) {
 		words, _ := p.count(last)
 		switch {
 		case b.rows >= 10 && 4*b.values >= largest.values,
-			b.from > 0 && startAlike(sample[b.from-1], sample[largest.from-1]),
-			b.from > 0 && next.line == last.line+1 && last.width() == len(p) && words == 0 && p.isAnchored(last):
+			b.from > 0 && mostlyIn(sample[b.from-1].cells, sample[largest.from-1].cells),
+			b.from > 0 && next.line == last.line+1 && last.width() == len(p) && words == 0 && p.isAnchored(last) &&
+				(b.rows >= 10 || distinct(next.cells) < max(len(p), 3)): // or else the bad row is the true header
 			return b, true
 		}
 	}
@@ -77,10 +78,9 @@ func isRuledLine(r *row) bool {
 	return bytes.ContainsAny(r.text, "-=") && len(bytes.Trim(r.text, "-=+|:,; \t")) == 0
 }
 
-func startAlike(a, b *row) bool {
-	x, i := a.first()
-	y, j := b.first()
-	return i == j && bytes.Equal(x, y)
+// mostlyIn reports whether at least half of a header's names are in another header.
+func mostlyIn(header, other [][]byte) bool {
+	return 2*(distinct(slices.Concat(header, other))-distinct(other)) <= distinct(header)
 }
 
 // profile is the usual kind of each column in a block.

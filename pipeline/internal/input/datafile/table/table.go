@@ -26,6 +26,9 @@ const maxTitle = 1024
 // NoHeader is the HeaderLine of a table whose columns have no names.
 const NoHeader = -1
 
+// ErrNoRows is in the error for a file that has only a header.
+var ErrNoRows = errors.New("no rows of data")
+
 // Options override what would be detected. The zero value detects everything.
 type Options struct {
 	Separator  byte // ' ' stands for any run of spaces and tabs
@@ -54,6 +57,8 @@ type Reader struct {
 	// Further holds the lines that start tables which were read as more rows,
 	// although they have a title of their own or their times start again.
 	Further Lines
+	// Remarks holds the lines whose text after the last column was left out.
+	Remarks Lines
 
 	rows        rows
 	options     Options
@@ -148,7 +153,7 @@ func (t *Reader) whyNoData(sample []*row) error {
 	case len(sample) == 0:
 		return errors.New("the file is empty")
 	case len(sample) == 1:
-		return fmt.Errorf("the file has a header (%.60q) but no rows of data", sample[0].text)
+		return fmt.Errorf("the file has a header (%.60q) but %w", sample[0].text, ErrNoRows)
 	}
 	return fmt.Errorf("found no rows of numbers; line %d is %.60q. If this is a table, set file.separator",
 		sample[len(sample)-1].line, sample[len(sample)-1].text)
@@ -210,6 +215,10 @@ func (t *Reader) Next() (Row, error) {
 		}
 		h := t.header
 		row := Row{Line: r.line, Size: len(r.text), Cells: r.cells, Short: len(r.cells) < h.minCells, Long: r.width() > len(h.Columns)}
+		if row.Long && h.endsInRemark(r.clone()) {
+			row.Long = false
+			t.Remarks.Add(r.line)
+		}
 		if !row.Long {
 			row.Cells = r.cells[:min(len(r.cells), len(h.Columns))]
 		}
@@ -219,6 +228,17 @@ func (t *Reader) Next() (Row, error) {
 		return row, nil
 	}
 	return Row{}, io.EOF
+}
+
+// endsInRemark reports whether the cells after the last column are a remark. They must not start with
+// a value, and each column must have its usual kind of cell, which it would not if cells had slipped.
+func (h *Header) endsInRemark(r *row) bool {
+	for i, c := range h.Columns {
+		if kind := r.kind(i); kind > Missing && c.Kind > Missing && kind != c.Kind {
+			return false
+		}
+	}
+	return !r.kind(len(h.Columns)).isValue()
 }
 
 // SkipAlike skips some rows that differ from the last one only in their digits
@@ -304,6 +324,7 @@ func (t *Reader) changeHeader(r *row) bool {
 		}
 		// A title that the file began with marks files that were joined.
 		title := at > 0 && r.width() == 1 && (r.afterBlank || len(t.Preamble) > 0) && !slices.Contains(t.Preamble, string(r.text))
+		title = title || !mostlyIn(t.header.cells, sample[at].cells) // other names say as much as a title
 		if title && t.startsNewTable(sample[b.from]) {
 			t.Another = sample[at].line
 			return true

@@ -35,6 +35,19 @@ var units = func() map[string]unit {
 
 var quantity = regexp.MustCompile(`^(.*\d)([ \x{a0}\x{202f}]?)(?:(K|M|Mil|Bil) )?([\pL°][\pL°/²³]{0,7}|\pL+[23]?/\pL+[23]?)$`)
 
+// flag matches what publishers put after a number that is estimated, provisional or revised.
+var flag = regexp.MustCompile(`\d ?([*†‡#!?]{1,3}|[(\[]\pL{1,4}[)\]]|[EePpRr]|est\.?)$`)
+
+// CutFlag returns text without the flag after its number, as in 12.5* or 12.5 (e), if it has one.
+func CutFlag(text []byte) (number []byte, found bool) {
+	if len(text) <= maxNumber && len(text) > 1 && !isDigit(text[len(text)-1]) && (isDigit(text[0]) || isDigit(text[1])) {
+		if at := flag.FindSubmatchIndex(text); at != nil {
+			return text[:at[0]+1], true
+		}
+	}
+	return text, false
+}
+
 // ParseQuantity reads a number and the unit or multiple after it, such as 950 ms
 // or 1.2K. It returns the amount in the base unit: 0.95 and "s", or 1200 and "".
 // A unit that it does not know is its own base.

@@ -48,7 +48,7 @@ func (p Parser) Nearest(t Time, near time.Time) (int64, error) {
 		for _, shift := range [...]time.Duration{-24 * time.Hour, 24 * time.Hour} {
 			_, offset := wall.Add(shift).In(p.location()).Zone()
 			c := wall.Add(-time.Duration(offset) * time.Second).In(p.location())
-			if _, actual := c.Zone(); actual == offset && c.Day() == day {
+			if _, actual := c.Zone(); actual == offset && (c.Day() == day || c.Hour()+c.Minute() == 0) { // 24:00 on 28 February was read as the 29th
 				consider(c)
 			}
 		}

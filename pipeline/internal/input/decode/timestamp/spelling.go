@@ -71,11 +71,11 @@ func (s *spelling) scanDate(c *cursor) bool {
 	return false
 }
 
-// scanYearFirst reads 2026-01-05, 2026/1/5, 2026-Jan-05, 2026-01 or a period.
+// scanYearFirst reads 2026-01-05, 2026/1/5, 2026 01 05, 2026-Jan-05, 2026-01 or a period.
 func (s *spelling) scanYearFirst(c *cursor) bool {
 	s.year, _ = c.number(4)
 	separator := c.peek()
-	if !isSeparator(separator) {
+	if !isSeparator(separator) && separator != ' ' {
 		return s.scanPeriod(c)
 	}
 	c.at++
@@ -90,7 +90,7 @@ func (s *spelling) scanYearFirst(c *cursor) bool {
 	}
 	if c.done() {
 		s.day = 1
-		return separator != '.' && width != 1 && s.month <= 12
+		return separator != '.' && (separator != ' ' || width == 0) && width != 1 && s.month <= 12
 	}
 	if !c.skip(separator) {
 		return false
@@ -121,7 +121,7 @@ func (s *spelling) scanPeriod(c *cursor) bool {
 	return true
 }
 
-// scanYearLast reads 05/01/2026, 5.1.26, 05-Jan-2026 or 5 January 2026, or 05/01
+// scanYearLast reads 05/01/2026, 5.1.26, 05 01 2026, 05-Jan-2026 or 5 January 2026, or 05/01
 // if a clock follows.
 func (s *spelling) scanYearLast(c *cursor) bool {
 	s.day, _ = c.number(2)
@@ -141,9 +141,10 @@ func (s *spelling) scanYearLast(c *cursor) bool {
 		return false
 	}
 	if separator == ' ' && s.needsOrder {
-		return false
+		return c.skip(' ') && c.countDigits() == 4 && s.scanYear(c) && s.year >= 1678
 	}
-	if separator != ' ' && c.skip(' ') {
+	if separator != ' ' && c.peek() == ' ' {
+		c.skipSpaces()
 		return s.lacksYear(c)
 	}
 	return c.skip(separator) && (separator == ' ' && s.lacksYear(c) || s.scanYear(c))

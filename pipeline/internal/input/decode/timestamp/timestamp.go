@@ -29,7 +29,7 @@ const (
 // The ways in which a time can be unreadable.
 var (
 	ErrAmbiguous = errors.New("day and month cannot be told apart; set input.time_layout to dmy or mdy")
-	ErrSpelling  = errors.New("not a known spelling of a time; set input.time_layout, such as %d.%m.%Y %H:%M")
+	ErrSpelling  = errors.New("not a known spelling of a time; give input.time_layout its pattern, with %Y for the year, %m the month, %d the day, and %H, %M and %S")
 	ErrCalendar  = errors.New("no such date or time of day")
 	ErrRange     = errors.New("outside the years 1678 to 2261")
 	ErrZone      = errors.New("its zone abbreviation is ambiguous; set input.time_zone, such as America/Chicago")
@@ -181,6 +181,11 @@ func (p Parser) parseLayout(text string) (Time, error) {
 	if err != nil && strings.Contains(p.layout, "Z0700") { // %z may have a colon
 		t, err = time.ParseInLocation(strings.Replace(p.layout, "Z0700", "Z07:00", 1), text, p.location())
 	}
+	if before, after, ok := strings.Cut(text, "24:00"); err != nil && ok && !strings.HasSuffix(before, ":") { // with which loggers end a day
+		if start, again := time.ParseInLocation(p.layout, before+"00:00"+after, p.location()); again == nil && start.Second() == 0 {
+			t, err = start.AddDate(0, 0, 1), nil
+		}
+	}
 	if err != nil {
 		// RFC 3339 is unambiguous, and is what `signcorr produce` sends.
 		if t, strict := time.Parse(time.RFC3339Nano, strings.Replace(text, " ", "T", 1)); strict == nil {
@@ -194,9 +199,9 @@ func (p Parser) parseLayout(text string) (Time, error) {
 	switch {
 	case offset == 0 && t.Location() != p.location() && !isUTC(name) && name != "" && !hasOffset:
 		return Time{}, ErrZone
-	case t.Year() == 0 && t.Format(p.layout) == t.AddDate(0, 1, 1).Format(p.layout):
+	case t.Year() <= 1 && t.Format(p.layout) == t.AddDate(0, 1, 1).Format(p.layout):
 		return Time{t.AddDate(leapYear, 0, 0).UnixNano(), TheDate}, nil
-	case t.Year() == 0:
+	case t.Year() <= 1: // 24:00 may have ended the year 0
 		return Time{t.AddDate(leapYear, 0, 0).UnixNano(), TheYear}, nil
 	case hasOffset || strings.Contains(p.layout, "MST"):
 		return Parser{}.local(t)
