@@ -36,6 +36,8 @@ type AnalyzeOptions struct {
 	// Join reads the files as one, joined by time. A variable that several of
 	// them have is called FILE.NAME.
 	Join bool
+	// Append reads the files as parts of one table, as the files in a folder are read unless Join is set.
+	Append bool
 	// Format is jsonl (the messages, one to a line) unless set: table, for a person; csv,
 	// with a row for each pair and window; or matrix, the last one as square CSV.
 	Format string
@@ -47,8 +49,8 @@ type AnalyzeOptions struct {
 	Commands string
 }
 
-// Analyze runs the engine on each file in turn, with no state in common, or on all
-// of them joined.
+// Analyze runs the engine on each file or folder in turn, with no state in common, or on all
+// of them joined or appended.
 func Analyze(ctx context.Context, cfg *config.Config, files []string, o AnalyzeOptions) error {
 	o.Format = cmp.Or(o.Format, string(analysis.JSONL))
 	if err := errors.Join(cfg.Validate(), o.validate(cfg, files)); err != nil {
@@ -60,7 +62,7 @@ func Analyze(ctx context.Context, cfg *config.Config, files []string, o AnalyzeO
 	}
 	job := analysis.Job{
 		Plan: plan, SaveBaseline: o.SaveBaseline,
-		Config: cfg, Label: o.Label, Format: analysis.Format(o.Format), Several: len(files) > 1 && !o.Join, Folder: sharedFolder(files), Stdin: o.Stdin,
+		Config: cfg, Label: o.Label, Format: analysis.Format(o.Format), Several: len(files) > 1 && o.mode() == analysis.Apart, Mode: o.mode(), Folder: sharedFolder(files), Stdin: o.Stdin,
 		Out: bufio.NewWriterSize(cmp.Or(o.Stdout, io.Discard), 64<<10), Style: terminal.StyleOf(o.Stdout),
 		Stderr: cmp.Or(o.Stderr, io.Discard), Logger: orDiscard(o.Logger),
 	}
@@ -73,7 +75,7 @@ func Analyze(ctx context.Context, cfg *config.Config, files []string, o AnalyzeO
 	}
 	var runs []*backtest.Run
 	together := 1
-	if o.Join {
+	if !job.Several {
 		together = max(len(files), 1)
 	}
 	for paths := range slices.Chunk(files, together) {
@@ -82,6 +84,9 @@ func Analyze(ctx context.Context, cfg *config.Config, files []string, o AnalyzeO
 			return err
 		}
 		runs = append(runs, run)
+	}
+	if err := job.AdviseMode(ctx); err != nil {
+		return err
 	}
 	if o.Label != "" {
 		if err := job.Backtest(runs); err != nil {
@@ -94,19 +99,31 @@ func Analyze(ctx context.Context, cfg *config.Config, files []string, o AnalyzeO
 	return nil
 }
 
+func (o AnalyzeOptions) mode() analysis.Mode {
+	switch {
+	case o.Join:
+		return analysis.Join
+	case o.Append:
+		return analysis.Append
+	}
+	return analysis.Apart
+}
+
 func (o AnalyzeOptions) validate(cfg *config.Config, files []string) error {
 	var problem string
 	switch {
 	case !slices.Contains(analysis.Formats(), analysis.Format(o.Format)):
 		problem = fmt.Sprintf("--format: %q is not table, jsonl, csv or matrix; --input.format says how a file is read", o.Format)
-	case analysis.Format(o.Format) == analysis.Matrix && len(files) > 1 && !o.Join:
-		problem = fmt.Sprintf("--format: matrix holds one file, and %d are given; add --join to read them as one, or use csv", len(files))
+	case o.Join && o.Append:
+		problem = "--join puts files side by side, and --append one below another; give one of them"
+	case analysis.Format(o.Format) == analysis.Matrix && len(files) > 1 && o.mode() == analysis.Apart:
+		problem = fmt.Sprintf("--format: matrix holds one file, and %d are given; add --join or --append to read them as one, or use csv", len(files))
 	case o.Label != "" && !analysis.AnyAlerts(cfg):
 		problem = "--label: a backtest scores the outlier alert; set alerts.enabled too"
 	case o.Baseline+o.SaveBaseline+o.Commands != "" && !analysis.AnyAlerts(cfg):
 		problem = "--baseline, --save-baseline and --commands are for the alerts; set alerts.enabled too"
-	case o.SaveBaseline != "" && len(files) > 1 && !o.Join:
-		problem = fmt.Sprintf("--save-baseline: %d files are given, which share no state; give one, with all the rows", len(files))
+	case o.SaveBaseline != "" && len(files) > 1 && o.mode() == analysis.Apart:
+		problem = fmt.Sprintf("--save-baseline: %d files are given, which share no state; give one with all the rows, or add --append", len(files))
 	case o.Report != "" && len(files) == 0:
 		problem = "--report: there is no file to report on"
 	default:

@@ -235,7 +235,7 @@ func (c *checker) records(ctx context.Context, kafka *client.Client, topics []st
 
 // explain says how samples would be read, and what to watch out for in them.
 func (c *checker) explain(ctx context.Context, decoders *decode.Factory, samples []*record.Raw) (decode.Description, quality.Report, error) {
-	check := quality.NewCheck(c.cfg.Input)
+	check := quality.NewCheck(c.cfg.Input, false)
 	described, err := infer.Explain(ctx, decoders, samples, func(r record.Record) {
 		if !c.entries.Add(r.Key) {
 			check.Add(r)

@@ -102,8 +102,22 @@ func (a analysed) last(t *testing.T) lastResult {
 
 func requireSameResult(t *testing.T, want, got analysed) {
 	t.Helper()
-	if diff := cmp.Diff(want.last(t), got.last(t), cmpopts.EquateApprox(0, 2e-6), cmpopts.EquateNaNs()); diff != "" {
-		t.Errorf("-clean +export:\n%s\n%s", diff, got.summary)
+	requireSame(t, want.last(t), got.last(t), got.summary)
+}
+
+func requireSame(t *testing.T, want, got lastResult, summary ...string) {
+	t.Helper()
+	if diff := cmp.Diff(want, got, cmpopts.EquateApprox(0, 2e-6), cmpopts.EquateNaNs()); diff != "" {
+		t.Errorf("-clean +export:\n%s\n%s", diff, summary)
+	}
+}
+
+func (a analysed) requireNo(t *testing.T, texts ...string) {
+	t.Helper()
+	for _, text := range texts {
+		if strings.Contains(a.summary, text) {
+			t.Errorf("the summary has %q:\n%s", text, a.summary)
+		}
 	}
 }
 
@@ -123,21 +137,30 @@ func export(name string) string { return filepath.Join("testdata", "exports", na
 // of NAME.clean.csv.
 func TestExportsReadAsTheirCleanTwins(t *testing.T) {
 	for _, c := range []struct{ file, flags, advice, says string }{
+		{file: "date_with_spaces.csv"},
 		{file: "dst_autumn.csv", flags: "--input.time_zone=Europe/Berlin --input.align=10m"},
 		{file: "dstat_no_year.csv", says: "the times have no year"},
 		{file: "grafana_units.csv", says: `"latency" has values such as "493 ms", which are read in s`},
+		{file: "header_three_rows.xlsx", says: "Motor Mean Temp, Bearing Mean Temp"},
 		{file: "influx_annotated.csv", advice: "--input.name _field --input.value _value"},
+		{file: "long_tag_number.csv", advice: "--input.name TagIndex --input.value Value"},
 		{file: "long_two_names.csv", advice: "--input.name site,quantity --input.value value"},
 		{file: "long_two_names.csv", flags: "--input.name=site --input.value=value", advice: "--input.name site,quantity", says: "18 of 36 records are overwritten"},
+		{file: "margin_note.xlsx", says: "as a remark: lines 8, 20, 27"},
+		{file: "marked_header.txt"},
+		{file: "marked_header.txt", flags: "--file.header=3"},
 		{file: "missing_word_sparse.txt", flags: "--input.missing=MM"},
 		{file: "month_yyyymm.csv"},
 		{file: "prometheus_range.json"},
 		{file: "sar_banner.txt", says: "header on line 3"},
 		{file: "sentinel_per_column.txt", advice: "--input.missing WDIR=999,WSPD=99,PRES=9999"},
+		{file: "sentinel_shared.csv", advice: "--input.missing ozone=-200,humid=-200,temp=-200"},
 		{file: "stacked_tables.csv", says: "another table starts at line 25"},
 		{file: "suffix_volume.csv"},
 		{file: "vmstat_timestamp.txt", says: "variables  17"},
 		{file: "wincc_time_ms.csv", advice: "--input.name VarName --input.value VarValue"},
+		{file: "year_dot_month.csv"},
+		{file: "year_dot_month.csv", flags: "--input.time_layout=%Y.%m"},
 		{file: "zone_in_header.csv"},
 	} {
 		t.Run(c.file, func(t *testing.T) {

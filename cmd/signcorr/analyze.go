@@ -15,10 +15,10 @@ func newAnalyzeCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "analyze FILE...",
 		Short: "Run the same engine on files",
-		Long: `Analyze runs the stage's engine on each file in turn; - is standard input.
-On a terminal it shows how the file was read, the last matrix and the worst
-alerts. Elsewhere it writes the messages as JSON Lines, and a summary to
-standard error.`,
+		Long: `Analyze runs the stage's engine on each file in turn; - is standard input,
+and a folder is one table in parts. On a terminal it shows how the file was
+read, the last matrix and the worst alerts. Elsewhere it writes the messages as
+JSON Lines, and a summary to standard error.`,
 		Example: `  signcorr analyze sensors.csv
   signcorr analyze --report pumps.html pump-1.csv pump-2.csv
   signcorr analyze --input.transform log-return --window.size all --format matrix prices.csv > matrix.csv
@@ -45,6 +45,7 @@ standard error.`,
 	cmd.Flags().StringVar(&o.Baseline, "baseline", "", "start each stream from its baseline in this `file`")
 	cmd.Flags().StringVar(&o.Commands, "commands", "", "apply the commands in this JSON Lines `file` at their times, such as past maintenance")
 	cmd.Flags().BoolVar(&o.Join, "join", false, "read the files as one, joined by time; a variable that several have is called FILE.NAME")
+	cmd.Flags().BoolVar(&o.Append, "append", false, "read the files as parts of one table, as those in a folder are")
 	addSettings(cmd, []string{"input.time", "input.key", "input.fields", "input.exclude", "input.transform", "window.size"},
 		"input", "file", "window", "estimator", "workers", "alerts", "output.layout", "output.scores", "output.scales", "output.covariance", "limits", "log")
 	return cmd

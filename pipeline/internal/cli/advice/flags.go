@@ -7,6 +7,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"time"
 	"unicode"
 
 	"github.com/signcorr/signcorr/config"
@@ -26,7 +27,9 @@ func Changes(before, after config.Input) (changes List) {
 			continue
 		}
 		text := fmt.Sprint(value)
-		if list, ok := reflect.TypeAssert[[]string](value); ok {
+		if d, ok := reflect.TypeAssert[time.Duration](value); ok && d > 0 && d%time.Minute == 0 {
+			text = strings.Replace(strings.TrimSuffix(text, "0s"), "h0m", "h", 1)
+		} else if list, ok := reflect.TypeAssert[[]string](value); ok {
 			text = strings.NewReplacer(",", `\,`, "\x00", ",").Replace(strings.Join(list, "\x00"))
 		}
 		changes = append(changes, Flag{"input." + f.Tag.Get("key"), text})

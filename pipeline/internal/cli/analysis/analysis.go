@@ -4,6 +4,7 @@ package analysis
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -20,6 +21,7 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/cli/terminal"
 	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/input/datafile"
+	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
 	"github.com/signcorr/signcorr/pipeline/internal/setup"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/dashboard"
 	"github.com/signcorr/signcorr/pipeline/internal/watch/observer"
@@ -31,6 +33,7 @@ type Job struct {
 	Config  *config.Config
 	Label   string // the label column, if this is a backtest
 	Format  Format
+	Mode    Mode
 	Several bool   // several files are run in turn, so the output must name them
 	Folder  string // the files' common folder, which a report leaves out of their names
 	Stdin   io.Reader
@@ -43,7 +46,9 @@ type Job struct {
 	Plan         Plan
 	SaveBaseline string // a path, or empty
 
-	runs int // calls of Run so far
+	runs      int      // calls of Run so far
+	paths     []string // of their files
+	described []decode.Description
 }
 
 // A fileRun is the state of one call of Job.Run.
@@ -62,7 +67,7 @@ type fileRun struct {
 	file      *reader
 }
 
-// Run analyses one file, or several that are joined by time. In a backtest it
+// Run analyses a file or a folder, or several that the Mode makes one. In a backtest it
 // returns the scored rows.
 func (j *Job) Run(ctx context.Context, paths ...string) (*backtest.Run, error) {
 	f := &fileRun{Job: j, name: strings.Join(paths, ", "), stats: newStats(j.Format == Matrix || j.Format == Table && !j.Several)}
@@ -81,7 +86,10 @@ func (j *Job) Run(ctx context.Context, paths ...string) (*backtest.Run, error) {
 		f.labels = &labels{streams: make(map[string]*backtest.Stream)}
 		f.observers = append(f.observers, f.labels)
 	}
-	var err error
+	files, err := filesIn(paths)
+	if err != nil {
+		return nil, err
+	}
 	wantsBaseline := func(driver.Source, string) bool { return j.Report != nil }
 	if f.engine, err = setup.Engine(j.Config, driver.Options{WantsBaseline: wantsBaseline, ReportLevels: true}, j.Logger); err != nil {
 		return nil, err
@@ -91,17 +99,18 @@ func (j *Job) Run(ctx context.Context, paths ...string) (*backtest.Run, error) {
 	f.partition.ReadBaselinesWith(func(key string) ([]byte, error) { return j.Plan.baselines[key], nil })
 	f.partition.Process(j.Plan.commands) // there is no stream yet, and so no output
 
-	f.file = startReader(ctx, j.Config, func() (source, error) {
+	f.file = startReader(ctx, j.Config, j.Mode == Join && len(files) > 1, func() (source, error) {
 		o := datafile.Options{Label: j.Label, Stdin: j.Stdin, Progress: j.Stderr, Interrupted: ctx.Err}
-		if len(paths) > 1 {
-			return join(paths, j.Config, o)
+		if len(files) > 1 {
+			return join(files, cmp.Or(j.Mode, Append), j.Config, o)
 		}
-		return datafile.Open(paths[0], j.Config, o)
+		return datafile.Open(files[0], j.Config, o)
 	})
 	defer f.file.stop()
 	if err := f.readAll(ctx); err != nil {
 		return nil, err
 	}
+	j.paths, j.described = append(j.paths, files...), append(j.described, f.file.files...)
 	if err := errors.Join(f.finish(), f.flush()); err != nil {
 		return nil, err
 	}

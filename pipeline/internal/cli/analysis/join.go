@@ -8,24 +8,32 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/cli/advice"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/input/datafile"
+	"github.com/signcorr/signcorr/pipeline/internal/input/datafile/parquet"
+	"github.com/signcorr/signcorr/pipeline/internal/input/datafile/table"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
 )
 
-// joined reads several files as one. Rows of one key and time become one row.
+// joined reads several files as one, in the order of their times. In a Join, rows of one key and
+// time become one row. In an Append they stay apart, and files that have no times follow one another.
 type joined struct {
-	parts    []*part
-	prefixes []string // of the parts
-	names    []string // of the last row, which the next shares if it can
+	mode      Mode
+	parts     []*part
+	rows      int
+	described []decode.Description // the parts, as of the last call of Describe
+	prefixes  []string             // of the parts
+	names     []string             // of the last row, which the next shares if it can
 }
 
 // part is one of the files.
 type part struct {
 	*datafile.Reader
+	next         func() (datafile.Row, error)
 	path, prefix string
 	collides     map[string]bool // the variables that other files have too
 
@@ -34,23 +42,28 @@ type part struct {
 	done bool
 }
 
-func join(paths []string, cfg *config.Config, o datafile.Options) (source, error) {
+func join(paths []string, mode Mode, cfg *config.Config, o datafile.Options) (source, error) {
 	prefixes := prefixesOf(paths)
-	j := &joined{prefixes: prefixes}
+	j := &joined{mode: mode, prefixes: prefixes}
 	files := make(map[string]int) // how many files have each variable
 	for i, path := range paths {
 		own := *cfg
-		if own.Input = ownSettings(cfg.Input, prefixes, i); own.File.Order == "auto" {
+		if own.Input = ownSettings(cfg.Input, prefixes, prefixes[i]); own.File.Order == "auto" && mode == Join {
 			own.File.Order = "time"
 		}
 		file, err := datafile.Open(path, &own, o)
-		if err != nil {
+		if isEmpty := errors.Is(err, table.ErrNoRows) || errors.Is(err, parquet.ErrNoRows); isEmpty && mode == Append && (len(j.parts) > 0 || i < len(paths)-1) {
+			continue
+		} else if err != nil {
 			return nil, errors.Join(err, j.Close())
 		}
-		j.parts = append(j.parts, &part{Reader: file, path: path, prefix: prefixes[i], collides: make(map[string]bool)})
+		j.parts = append(j.parts, &part{Reader: file, next: file.Next, path: path, prefix: prefixes[i], collides: make(map[string]bool)})
 		for _, name := range file.Variables() {
 			files[name]++
 		}
+	}
+	if mode == Append {
+		return j, nil
 	}
 	for _, p := range j.parts {
 		for _, name := range p.Variables() {
@@ -83,15 +96,15 @@ func prefixesOf(paths []string) []string {
 	}
 }
 
-// ownSettings returns the settings for the i-th file. An entry that starts with
+// ownSettings returns the settings for the file with a prefix. An entry that starts with
 // a file's prefix, as AAPL.Volume does, is for that file alone.
-func ownSettings(in config.Input, prefixes []string, i int) config.Input {
+func ownSettings(in config.Input, prefixes []string, prefix string) config.Input {
 	for _, list := range []*[]string{&in.Exclude, &in.Missing} {
 		var own []string
 		for _, entry := range *list {
-			if rest, ok := strings.CutPrefix(entry, prefixes[i]); ok {
+			if rest, ok := strings.CutPrefix(entry, prefix); ok {
 				own = append(own, rest)
-			} else if !slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(entry, prefix) }) {
+			} else if !slices.ContainsFunc(prefixes, func(other string) bool { return strings.HasPrefix(entry, other) }) {
 				own = append(own, entry)
 			}
 		}
@@ -102,8 +115,8 @@ func ownSettings(in config.Input, prefixes []string, i int) config.Input {
 
 // nameOf returns the name that a variable of p has in the joined rows. One that first appears late
 // in its file gets the prefix, since it may collide too.
-func (p *part) nameOf(name string) string {
-	if collides, known := p.collides[name]; collides || !known {
+func (j *joined) nameOf(p *part, name string) string {
+	if collides, known := p.collides[name]; j.mode == Join && (collides || !known) {
 		return p.prefix + name
 	}
 	return name
@@ -114,7 +127,7 @@ func (p *part) fill() (err error) {
 	if p.held || p.done {
 		return nil
 	}
-	p.row, err = p.Next()
+	p.row, err = p.next()
 	switch rejection := record.AsRejection(err); {
 	case errors.Is(err, io.EOF):
 		p.done = true
@@ -122,8 +135,6 @@ func (p *part) fill() (err error) {
 		return record.Reject(rejection.Reason, "in %s: %s", p.path, rejection.Detail)
 	case err != nil:
 		return err
-	case !p.row.Timed:
-		return &config.Error{Problems: []string{fmt.Sprintf("--join: %s has no time to join by; name its time field with input.time", p.path)}}
 	default:
 		p.held = true
 	}
@@ -134,9 +145,15 @@ func (j *joined) Next() (datafile.Row, error) {
 	var first *part
 	for _, p := range j.parts {
 		if err := p.fill(); err != nil {
-			return p.row, err
+			return datafile.Row{Line: p.row.Line}, err
 		}
-		if p.held && (first == nil || p.row.Time < first.row.Time) {
+		switch {
+		case !p.held:
+		case !p.row.Timed && j.mode == Join:
+			return p.row, &config.Error{Problems: []string{fmt.Sprintf("--join: %s has no time to join by; name its time field with input.time", p.path)}}
+		case first != nil && p.row.Timed != first.row.Timed:
+			return p.row, fmt.Errorf("only one of %s and %s has times, so they are not parts of one table", first.path, p.path)
+		case first == nil || p.row.Timed && p.row.Time < first.row.Time:
 			first = p
 		}
 	}
@@ -144,6 +161,12 @@ func (j *joined) Next() (datafile.Row, error) {
 		return datafile.Row{}, io.EOF
 	}
 	row := first.row
+	if j.rows++; j.mode == Append {
+		if first.held = false; !row.Timed {
+			row.Time = int64(j.rows-1) * int64(time.Second)
+		}
+		return row, nil
+	}
 	row.Names, row.Values = nil, nil
 	for _, p := range j.parts {
 		if !p.held || p.row.Time != row.Time || p.row.Key != row.Key {
@@ -151,7 +174,7 @@ func (j *joined) Next() (datafile.Row, error) {
 		}
 		p.held, row.Values = false, append(row.Values, p.row.Values...)
 		for _, name := range p.row.Names {
-			row.Names = append(row.Names, p.nameOf(name))
+			row.Names = append(row.Names, j.nameOf(p, name))
 		}
 		if math.IsNaN(row.Label) || row.Label == 0 && !math.IsNaN(p.row.Label) { // abnormal in one file is abnormal
 			row.Label = p.row.Label
@@ -170,11 +193,13 @@ func (j *joined) Describe() decode.Description {
 	var all decode.Description
 	var formats, times, keys, notes []string
 	files := make(map[string][]string) // the paths that have each note
+	j.described = nil
 	for _, p := range j.parts {
 		r := p.Describe()
+		j.described, all.Labels = append(j.described, r), append(all.Labels, r.Labels...)
 		formats, times, keys = append(formats, r.Format), append(times, r.Time), append(keys, r.Key)
 		for _, name := range r.Variables {
-			all.Variables = append(all.Variables, p.nameOf(name))
+			all.Variables = append(all.Variables, j.nameOf(p, name))
 		}
 		for _, ignored := range r.Ignored {
 			if !slices.Contains(all.Ignored, ignored) {
@@ -182,7 +207,7 @@ func (j *joined) Describe() decode.Description {
 			}
 		}
 		for _, note := range r.Notes {
-			if note != decode.OneVariable && note != datafile.SortedAsAsked {
+			if !strings.HasPrefix(note, decode.OneVariable) && note != datafile.SortedAsAsked {
 				notes, files[note] = append(notes, note), append(files[note], p.path)
 			}
 		}
@@ -196,6 +221,10 @@ func (j *joined) Describe() decode.Description {
 	}
 	either := func(texts []string) string { return strings.Join(distinct(texts), "; or ") }
 	all.Format, all.Time, all.Key, all.Keys = either(formats), either(times), either(keys), distinct(all.Keys)
+	all.Variables, all.Labels = distinct(all.Variables), distinct(all.Labels)
+	if j.mode == Append {
+		all.Format += fmt.Sprintf(", from %s", advice.Plural(len(j.parts), "file"))
+	}
 	return all
 }
 
@@ -207,24 +236,15 @@ func distinct(texts []string) []string {
 	})
 }
 
-// Try reads the files in turn, since a trial of other settings checks each series by itself.
-func (j *joined) Try(change func(*config.Input), yield func(record.Record) bool) error {
-	for i, p := range j.parts {
-		err := p.Try(func(in *config.Input) {
+func (j *joined) Again(change func(*config.Input)) func() (datafile.Row, error) {
+	again := &joined{mode: j.mode}
+	for _, p := range j.parts {
+		again.parts = append(again.parts, &part{path: p.path, prefix: p.prefix, collides: p.collides, next: p.Again(func(in *config.Input) {
 			change(in)
-			*in = ownSettings(*in, j.prefixes, i)
-		}, func(rec record.Record) bool {
-			rec.Names = slices.Clone(rec.Names)
-			for i, name := range rec.Names {
-				rec.Names[i] = p.nameOf(name)
-			}
-			return yield(rec)
-		})
-		if err != nil {
-			return err
-		}
+			*in = ownSettings(*in, j.prefixes, p.prefix)
+		})})
 	}
-	return nil
+	return again.Next
 }
 
 func (j *joined) Close() (err error) {

@@ -24,13 +24,29 @@ const (
 	linger = 2 * time.Millisecond
 )
 
-// source is a file, or several that are joined. Its methods are those of a
+// source is a file, or several that are read as one. Its methods are those of a
 // [datafile.Reader].
 type source interface {
 	Next() (datafile.Row, error)
 	Describe() decode.Description
-	Try(change func(*config.Input), yield func(record.Record) bool) error
+	Again(change func(*config.Input)) (next func() (datafile.Row, error))
 	Close() error
+}
+
+// trialsOf returns what package quality needs to read a file again.
+func trialsOf(file source, d decode.Description) quality.Source {
+	return quality.Source{Labels: d.Labels, Restarts: d.Restarts, Try: func(change func(*config.Input), yield func(record.Record) bool) error {
+		for next := file.Again(change); ; {
+			switch row, err := next(); {
+			case errors.Is(err, io.EOF):
+				return nil
+			case err != nil && record.AsRejection(err) == nil:
+				return err
+			case !yield(row.Record):
+				return nil
+			}
+		}
+	}}
 }
 
 // item is one row of a file, usable or not.
@@ -56,12 +72,13 @@ type reader struct {
 
 	// Set before done is closed.
 	description decode.Description
+	files       []decode.Description // of each file by itself
 	quality     quality.Report
 	entries     *advice.Entries
 	err         error
 }
 
-func startReader(ctx context.Context, cfg *config.Config, open func() (source, error)) *reader {
+func startReader(ctx context.Context, cfg *config.Config, joins bool, open func() (source, error)) *reader {
 	ctx, stop := context.WithCancel(ctx)
 	r := &reader{entries: advice.NewEntries(cfg), stop: stop, ready: make(chan struct{}, 1), taken: make(chan struct{}, 1), done: make(chan struct{})}
 	go func() {
@@ -71,12 +88,16 @@ func startReader(ctx context.Context, cfg *config.Config, open func() (source, e
 			r.err = err
 			return
 		}
-		check := quality.NewCheck(cfg.Input)
+		several, isJoined := file.(*joined)
+		check := quality.NewCheck(cfg.Input, joins)
 		err = r.read(ctx, file, check)
 		if r.description = file.Describe(); errors.Is(err, io.EOF) {
 			variables := r.description.Variables
 			r.description.Notes = slices.Concat(r.description.Notes, advice.PatternWarnings(cfg, variables), r.entries.Warnings(variables))
-			r.quality = check.Report(quality.Source{Labels: r.description.Labels, Restarts: r.description.Restarts, Try: file.Try})
+			r.quality = check.Report(trialsOf(file, r.description))
+			if r.files = []decode.Description{r.description}; isJoined {
+				r.files = several.described
+			}
 		}
 		if closeErr := file.Close(); closeErr != nil {
 			err = closeErr

@@ -222,12 +222,8 @@ func (f *fileRun) nextSteps() (steps [][2]string) {
 			steps = append(steps, [2]string{what, why})
 		}
 	}
-	for _, finding := range f.file.quality.Findings {
-		if len(finding.Advice) > 0 {
-			add(true, finding.Advice.String(), "first, for the note above")
-			break
-		}
-	}
+	mends := f.file.quality.Advice()
+	add(mends != nil, mends.String(), "first, for the note above")
 	cfg, one := f.Config, len(f.stats.streams) == 1
 	add(f.Report == nil, "--report report.html", "a page with each alert's readings and every window")
 	add(!cfg.Window.Size.All, "--window.size all", "one matrix of all the rows")

@@ -20,14 +20,11 @@ func Window(values []float64, variables int, isChange func(variable int) bool, n
 	var trending []int
 	var column []float64
 	hasTotal := false
+	sentinels := windowSentinels(values, variables)
 	for j := range min(variables, len(values)) {
-		if mayHaveSentinel(values[j:], variables) {
-			var e Extremes
-			e.addEvery(values[j:], variables)
-			if len(e.Sentinels()) > 0 {
-				note(Sentinel, j)
-				continue
-			}
+		if sentinels != nil && len(sentinels[j]) > 0 {
+			note(Sentinel, j)
+			continue
 		}
 		if !mayTrend(values[j:], variables) || isChange(j) {
 			continue
@@ -49,6 +46,30 @@ func Window(values []float64, variables int, isChange func(variable int) bool, n
 			note(Trending, j)
 		}
 	}
+}
+
+// windowSentinels returns the [Sentinels] of a window, or nil if no variable has a suspect.
+func windowSentinels(values []float64, variables int) [][]Extreme {
+	extremesOf := func(j int) *Extremes {
+		e := new(Extremes)
+		e.addEvery(values[j:], variables)
+		return e
+	}
+	first := 0
+	for first < min(variables, len(values)) && (!mayHaveSentinel(values[first:], variables) || extremesOf(first).suspects() == nil) {
+		first++
+	}
+	if first == min(variables, len(values)) {
+		return nil
+	}
+	extremes, columns := make([]*Extremes, variables), make([][]float64, variables)
+	for j := range variables {
+		extremes[j], columns[j] = extremesOf(j), make([]float64, len(values)/variables)
+		for i := range columns[j] {
+			columns[j][i] = values[i*variables+j]
+		}
+	}
+	return Sentinels(extremes, columns)
 }
 
 // mayTrend is a quick test that rules out most stationary series. At a few rows it

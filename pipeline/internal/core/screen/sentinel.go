@@ -82,8 +82,8 @@ func (e *tail) add(x float64, startsRun bool) {
 	}
 }
 
-// Sentinels returns the extreme values that seem to be codes for "no reading".
-func (e *Extremes) Sentinels() (found []Extreme) {
+// suspects returns the extreme values that, by this series alone, seem to be codes for "no reading".
+func (e *Extremes) suspects() (found []Extreme) {
 	for side, near := range [2]*tail{&e.high, &e.low} {
 		far, sign := &e.low, 1.0
 		if side == 1 {

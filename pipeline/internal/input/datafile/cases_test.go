@@ -116,8 +116,9 @@ func writeFile(t testing.TB, path, data string) string {
 
 func FuzzOpen(f *testing.F) {
 	inputs, _ := filepath.Glob("testdata/*/input.*")
-	exports, _ := filepath.Glob("../../../testdata/exports/*")
-	for i, input := range append(inputs, slices.DeleteFunc(exports, func(path string) bool { return strings.Contains(path, ".clean.") })...) {
+	exports, _ := filepath.Glob("../../../testdata/exports/*.*")
+	isOfNoUse := func(path string) bool { return strings.Contains(path, ".clean.") || strings.HasSuffix(path, ".gz") } // a mutation breaks gzip's checksum
+	for i, input := range append(inputs, slices.DeleteFunc(exports, isOfNoUse)...) {
 		f.Add(readFile(f, input), uint8(i))
 	}
 	configs := []*config.Config{
@@ -137,7 +138,7 @@ func FuzzOpen(f *testing.F) {
 		}
 		defer func() { _ = r.Close() }()
 		r.Describe().WriteText(io.Discard) // before any row, too
-		check := quality.NewCheck(r.given)
+		check := quality.NewCheck(r.given, false)
 		for err == nil || record.AsRejection(err) != nil {
 			var row Row
 			if row, err = r.Next(); err != nil {
@@ -150,7 +151,14 @@ func FuzzOpen(f *testing.F) {
 		}
 		d := r.Describe()
 		d.WriteText(io.Discard)
-		check.Report(quality.Source{Labels: d.Labels, Restarts: d.Restarts, Try: r.Try}).WriteText(io.Discard)
+		try := func(change func(*config.Input), yield func(record.Record) bool) error {
+			for next := r.Again(change); ; {
+				if row, err := next(); err != nil && record.AsRejection(err) == nil || !yield(row.Record) {
+					return nil
+				}
+			}
+		}
+		check.Report(quality.Source{Labels: d.Labels, Restarts: d.Restarts, Try: try}).WriteText(io.Discard)
 	})
 }
 

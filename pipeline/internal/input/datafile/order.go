@@ -15,7 +15,8 @@ type order struct {
 	behind            int // rows older than their stream's newest
 	runs              int // runs of consecutive rows of one series within a stream
 
-	clocksBack bool // some step back looks like the end of summer time
+	from, to   int64 // the earliest and the latest time
+	clocksBack bool  // some step back looks like the end of summer time
 
 	streams map[string]*streamOrder
 	series  map[seriesID]*seriesOrder
@@ -45,7 +46,10 @@ func (o *order) add(rec record.Record, cfg *config.Config) {
 	if o.rows++; !rec.Timed {
 		return
 	}
-	o.timed++
+	if o.timed++; o.timed == 1 {
+		o.from, o.to = rec.Time, rec.Time
+	}
+	o.from, o.to = min(o.from, rec.Time), max(o.to, rec.Time)
 	id := seriesID{key: rec.Key}
 	if mergesRecords(cfg) {
 		id.name = rec.Names[0]

@@ -196,7 +196,7 @@ func (r *Reader) Describe() decode.Description {
 	}
 	r.inferred.Describe(&d)
 	d.Settings = advice.Changes(r.given, r.cfg.Input)
-	d.Rejected = slices.Clone(r.rejected)
+	d.Rejected, d.From, d.To = slices.Clone(r.rejected), r.order.from, r.order.to
 	d.Notes = slices.Concat(d.Notes, r.notes, r.inferred.Unmatched(r.pass.mapper))
 	if o := &r.order; o.behind > 0 {
 		advice := "file.order time sorts them"
@@ -211,24 +211,21 @@ func (r *Reader) Describe() decode.Description {
 // Variables returns the variables of the rows that [Open] looked at.
 func (r *Reader) Variables() []string { return r.variables }
 
-// Try reads the file again with some settings changed, in the file's order, for
-// as long as yield returns true. Of a pipe it reads only what [Open] looked at.
-// It may be called once Next is done.
-func (r *Reader) Try(change func(*config.Input), yield func(record.Record) bool) error {
-	defer r.source.Progress.Erase()
+// Again returns a function like Next that reads the file again with some settings changed, in the
+// file's order. Of a pipe it reads only what [Open] looked at. It may be called once Next is done.
+func (r *Reader) Again(change func(*config.Input)) (next func() (Row, error)) {
 	again, cfg := *r, *r.cfg
 	change(&cfg.Input)
 	p, err := again.newPass(&cfg, r.source.Replay, "trying other settings")
-	for err == nil || record.AsRejection(err) != nil {
-		var row Row
-		if row, err = p.next(); err == nil && !yield(row.Record) {
-			return nil
+	return func() (row Row, _ error) {
+		if err == nil || record.AsRejection(err) != nil {
+			row, err = p.next()
 		}
+		if err != nil && record.AsRejection(err) == nil && r.source.Piped() { // what was kept of it may end anywhere
+			return row, io.EOF
+		}
+		return row, err
 	}
-	if errors.Is(err, io.EOF) || r.source.Piped() {
-		return nil
-	}
-	return err
 }
 
 // Close releases the file and any temporary files.

@@ -23,16 +23,21 @@ const (
 // number.
 type Check struct {
 	in      config.Input
+	changes []func(*config.Input) // those that have led to in, if this is a trial
+	joined  bool                  // the records are from several files, joined by time
 	streams map[string]*stream
 	series  []*series
 
 	records, timed int
+	values         int
 	repeats        int // records whose series has already had their time
 	overwritten    int // those repeats that have a different value
 	outOfOrder     int // records that are older than their stream's newest
-	rows, cells    int // if records are gathered into rows: the rows, and the values in them
-	recent         recent
-	seed           maphash.Seed
+	// If records are gathered into rows: the rows, the values in them, and those that a later one replaces.
+	rows, cells, replaced int
+	inTurn                int // records that come as many records after the last of their series as that did
+	recent                recent
+	seed                  maphash.Seed
 }
 
 type stream struct {
@@ -51,16 +56,23 @@ type series struct {
 	cells, fractions, stuck, run int
 	totalVariation               float64 // Σ|x[t]−x[t−1]|
 
-	time, row         int64 // of the last record, if this is its first variable
+	// These are about the records of which this is the first variable.
+	firstTime, time   int64
 	forward, backward int
+	place, turn       int // of the last among its stream's records, and its distance from the one before
 
-	thinned []float64 // every stride-th reading
+	row  int64 // the last that it has a value in
+	rows int
+
+	thinned []float64 // the first reading in each stride of cells, or NaN, so that a stream's series stay in step
 	stride  int
+
+	sentinels []screen.Extreme // set by the advisor
 }
 
-// NewCheck returns a Check of records that were read with these settings.
-func NewCheck(in config.Input) *Check {
-	return &Check{in: in, streams: make(map[string]*stream), seed: maphash.MakeSeed()}
+// NewCheck returns a Check of records that were read with these settings, perhaps from joined files.
+func NewCheck(in config.Input, joined bool) *Check {
+	return &Check{in: in, joined: joined, streams: make(map[string]*stream), seed: maphash.MakeSeed()}
 }
 
 // Add takes the next record.
@@ -77,13 +89,13 @@ func (c *Check) Add(rec record.Record) {
 		s.names, s.series = rec.Names, s.series[:0]
 		for _, name := range rec.Names {
 			if s.byName[name] == nil && len(c.series) < maxSeries {
-				s.byName[name] = &series{name: name, stream: s, stride: 1, time: rec.Time}
+				s.byName[name] = &series{name: name, stream: s, stride: 1, firstTime: rec.Time, time: rec.Time}
 				c.series = append(c.series, s.byName[name])
 			}
 			s.series = append(s.series, s.byName[name])
 		}
 	}
-	c.records++
+	c.records, c.values = c.records+1, c.values+len(rec.Values)
 	s.records++
 	for i, v := range s.series {
 		if v != nil {
@@ -131,16 +143,31 @@ func (c *Check) addTime(rec record.Record, s *stream) {
 	if _, seen := c.recent.swap(maphash.Comparable(c.seed, place{s, nil, row}), 0); !seen {
 		c.rows++
 	}
-	if first.Readings <= 1 || row != first.row {
-		c.cells += len(rec.Names)
+	for _, v := range s.series {
+		if v != nil && (v.rows == 0 || v.row != row) {
+			c.cells, v.rows, v.row = c.cells+1, v.rows+1, row
+		} else if v != nil {
+			c.replaced++
+		}
 	}
-	first.row = row
+	if turn := s.records - first.place; turn > 1 && turn == first.turn {
+		c.inTurn++
+	}
+	first.place, first.turn = s.records, s.records-first.place
 }
 
 // gathers reports whether several records make up one row.
-func (c *Check) gathers() bool { return len(c.in.Name) > 0 || c.in.Align > 0 }
+func (c *Check) gathers() bool { return len(c.in.Name) > 0 || c.in.Align > 0 || c.joined }
 
 func (s *series) add(x float64) {
+	if s.cells&(s.stride-1) == 0 {
+		if len(s.thinned) == maxThinned {
+			s.halve()
+		}
+		s.thinned = append(s.thinned, x)
+	} else if last := &s.thinned[len(s.thinned)-1]; math.IsNaN(*last) {
+		*last = x
+	}
 	if s.cells++; math.IsNaN(x) {
 		return
 	}
@@ -158,24 +185,26 @@ func (s *series) add(x float64) {
 	if x != math.Trunc(x) {
 		s.fractions++
 	}
-	if s.Readings&(s.stride-1) == 0 {
-		if len(s.thinned) == maxThinned { // a thinned random walk is still a random walk
-			for i := range maxThinned / 2 {
-				s.thinned[i] = s.thinned[2*i]
-			}
-			s.thinned, s.stride = s.thinned[:maxThinned/2], 2*s.stride
-		}
-		s.thinned = append(s.thinned, x)
-	}
 	s.Add(x)
+}
+
+// halve doubles the stride. A thinned random walk is still a random walk.
+func (s *series) halve() {
+	for i := range maxThinned / 2 {
+		if s.thinned[i] = s.thinned[2*i]; math.IsNaN(s.thinned[i]) {
+			s.thinned[i] = s.thinned[2*i+1]
+		}
+	}
+	s.thinned, s.stride = s.thinned[:maxThinned/2], 2*s.stride
 }
 
 // levels returns the thinned readings without the sentinels.
 func (s *series) levels() []float64 {
-	sentinels := s.Sentinels()
-	return slices.DeleteFunc(slices.Clone(s.thinned), func(x float64) bool {
-		return slices.ContainsFunc(sentinels, func(code screen.Extreme) bool { return code.Value == x })
-	})
+	return slices.DeleteFunc(slices.Clone(s.thinned), func(x float64) bool { return math.IsNaN(x) || s.isSentinel(x) })
+}
+
+func (s *series) isSentinel(x float64) bool {
+	return slices.ContainsFunc(s.sentinels, func(code screen.Extreme) bool { return code.Value == x })
 }
 
 // variable is the series of one name, in all streams.

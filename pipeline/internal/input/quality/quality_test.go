@@ -46,7 +46,7 @@ func simulate(seed uint64, n int, next process) []float64 {
 func notesAndFindings(values []float64) (notes, findings []string) {
 	names := strings.Fields("a b c d e")
 	screen.Window(values, width, func(int) bool { return false }, func(reason string, j int) { notes = append(notes, reason+" "+names[j]) })
-	check := quality.NewCheck(config.Default().Input)
+	check := quality.NewCheck(config.Default().Input, false)
 	for i, row := range slices.Collect(slices.Chunk(values, width)) {
 		check.Add(record.Record{Time: int64(i), Timed: true, Names: names, Values: row})
 	}
@@ -153,7 +153,7 @@ func TestAdviceCoversACodeThatAnotherHides(t *testing.T) {
 }
 
 func TestCalendarNamesNeedCalendarValues(t *testing.T) {
-	check, names := quality.NewCheck(config.Default().Input), []string{"HR", "DD", "dow"}
+	check, names := quality.NewCheck(config.Default().Input, false), []string{"HR", "DD", "dow"}
 	for i := range 20 {
 		check.Add(record.Record{Names: names, Values: []float64{float64(60 + 7*i%50), float64(70 * i % 360), float64(i % 7)}})
 	}
@@ -170,13 +170,20 @@ func report(t *testing.T, path string, args ...string) (quality.Report, []record
 	file, err := datafile.Open(path, cfg, datafile.Options{})
 	testenv.Must(t, err)
 	defer func() { _ = file.Close() }()
-	check := quality.NewCheck(cfg.Input)
+	check := quality.NewCheck(cfg.Input, false)
 	var rows []record.Record
 	for {
 		row, err := file.Next()
 		if errors.Is(err, io.EOF) {
 			d := file.Describe()
-			return check.Report(quality.Source{Labels: d.Labels, Restarts: d.Restarts, Try: file.Try}), rows
+			try := func(change func(*config.Input), yield func(record.Record) bool) error {
+				for next := file.Again(change); ; {
+					if row, err := next(); errors.Is(err, io.EOF) || !yield(row.Record) {
+						return nil
+					}
+				}
+			}
+			return check.Report(quality.Source{Labels: d.Labels, Restarts: d.Restarts, Try: try}), rows
 		} else if err != nil {
 			t.Fatal(err)
 		}
@@ -233,7 +240,7 @@ func TestPublicData(t *testing.T) {
 func TestReturnsGetNoNote(t *testing.T) {
 	for _, name := range []string{"pypfopt_stock_prices.csv", "eurofxref-hist.csv"} {
 		_, rows := report(t, testenv.Shared(t, "data/finance/"+name))
-		check, names := quality.NewCheck(config.Default().Input), rows[0].Names
+		check, names := quality.NewCheck(config.Default().Input, false), rows[0].Names
 		var returns []float64
 		for i, row := range rows[1:] {
 			for j, x := range row.Values {

@@ -31,7 +31,7 @@ type Finding struct {
 	Kind      string
 	Variables []string    // those that it concerns, if any
 	Text      string      // for the user
-	Advice    advice.List // settings that fixed it in a trial; may be empty
+	Advice    advice.List // settings that fixed it and the earlier findings in a trial; may be empty
 }
 
 // The kinds of finding, besides Trending and Sentinel.
@@ -48,7 +48,7 @@ type Source struct {
 	// Restarts is a field that changes whenever a record counter is reset.
 	Labels   []string
 	Restarts string
-	// Try reads the records again with changed settings, while yield returns true.
+	// Try reads the records again with changed settings, while yield returns true. It may yield an empty record for a rejected one.
 	Try func(change func(*config.Input), yield func(record.Record) bool) error
 }
 
@@ -57,7 +57,7 @@ func (c *Check) Report(source Source) Report {
 	var r Report
 	for _, v := range c.variables() {
 		cells := v.sum(func(s *series) int {
-			if c.gathers() {
+			if len(c.in.Name) > 0 || c.in.Align > 0 {
 				return s.cells
 			}
 			return s.stream.records
@@ -68,42 +68,19 @@ func (c *Check) Report(source Source) Report {
 			Stuck: float64(v.sum(func(s *series) int { return s.stuck })) / float64(max(n, 1)),
 		})
 	}
-	a := advisor{c, source}
-	// If series are mixed up, the checks of their values would be meaningless.
-	if r.Findings = a.checkShape(); len(r.Findings) == 0 || r.Findings[0].Kind != Mixed {
-		r.Findings = slices.Concat(r.Findings, a.sentinels(), a.idsAndCalendars(), a.trends())
-	}
+	r.Findings = (&advisor{Check: c, Source: source}).findings()
 	return r
 }
 
-// advisor makes findings, and tests its advice in trials that read the records again.
-type advisor struct {
-	*Check
-	Source
-}
-
-// A trial ends after so many records or values, which take a fraction of a second.
-const trialRecords, trialValues = 200_000, 2_000_000
-
-// try runs a trial: it returns a Check of the records under changed settings. If they
-// cannot be read, the Check is empty, and so yields no advice.
-func (a advisor) try(change func(*config.Input)) *Check {
-	in := a.in
-	change(&in)
-	c, records, values := NewCheck(in), 0, 0
-	err := a.Try(change, func(rec record.Record) bool {
-		c.Add(rec)
-		records, values = records+1, values+len(rec.Values)
-		return records < trialRecords && values < trialValues
-	})
-	if err != nil {
-		return NewCheck(in)
+// Advice returns the settings for all the findings that have any.
+func (r Report) Advice() (all advice.List) {
+	for _, f := range r.Findings {
+		if f.Advice != nil {
+			all = f.Advice
+		}
 	}
-	return c
+	return all
 }
-
-// advice returns the flags that lead to a trial's settings.
-func (a advisor) advice(trial *Check) advice.List { return advice.Changes(a.in, trial.in) }
 
 // WriteText writes r for a person to read.
 func (r Report) WriteText(w io.Writer) {
@@ -126,9 +103,9 @@ func (r Report) WriteText(w io.Writer) {
 	shares("stuck", func(v Variable) float64 { return v.Stuck })
 	for _, f := range r.Findings {
 		fmt.Fprintf(w, "%-10s %s\n", "note", f.Text)
-		if len(f.Advice) > 0 {
-			fmt.Fprintf(w, "%-10s %v\n", "  try", f.Advice)
-		}
+	}
+	if all := r.Advice(); all != nil {
+		fmt.Fprintf(w, "%-10s %v\n", "  try", all)
 	}
 }
 

@@ -22,8 +22,21 @@ type sentinelSet struct {
 
 // addSentinels adds the sentinels of c's variables, and reports whether any is new.
 func (c *Check) addSentinels(found map[string]sentinelSet) (grew bool) {
+	byStream := make(map[*stream][]*series)
 	for _, s := range c.series {
-		for _, code := range s.Sentinels() {
+		byStream[s.stream] = append(byStream[s.stream], s)
+	}
+	for _, all := range byStream {
+		extremes, columns := make([]*screen.Extremes, len(all)), make([][]float64, len(all))
+		for i, s := range all {
+			extremes[i], columns[i] = &s.Extremes, slices.Clone(s.thinned)
+		}
+		for i, codes := range screen.Sentinels(extremes, columns) {
+			all[i].sentinels = codes
+		}
+	}
+	for _, s := range c.series {
+		for _, code := range s.sentinels {
 			known := found[s.name]
 			known.count += code.Count
 			if !slices.Contains(known.values, code.Value) {
@@ -47,39 +60,45 @@ func (c sentinelSet) texts() (texts []string) {
 	return texts
 }
 
-func (a advisor) sentinels() []Finding {
+// sentinels finds codes for "no reading".
+func (a *advisor) sentinels() (*Finding, *Check) {
 	found := make(map[string]sentinelSet)
 	if !a.addSentinels(found) {
-		return nil
+		return nil, nil
 	}
+	variables := a.variables()
 	withMissing := func(in *config.Input) {
-		for _, v := range a.variables() {
+		for _, v := range variables {
+			if n := found[v.name].count; n > 0 && n == v.readings() { // it would be left empty
+				in.Exclude = append(slices.Clip(in.Exclude), pattern(v.name))
+				continue
+			}
 			for _, text := range found[v.name].texts() {
 				in.Missing = append(slices.Clip(in.Missing), pattern(v.name)+"="+text)
 			}
 		}
 	}
 	// One sentinel may hide another, which stands out only once the first is removed.
-	trial := a.try(withMissing)
+	trial := a.try(a.Check, withMissing)
 	if trial.addSentinels(found) {
-		trial = a.try(withMissing)
+		trial = a.try(a.Check, withMissing)
 	}
-	f := Finding{Kind: screen.Sentinel}
+	f := &Finding{Kind: screen.Sentinel}
 	var items []string
-	for _, v := range a.variables() {
+	for _, v := range variables {
 		if c := found[v.name]; c.count > 0 {
 			f.Variables = append(f.Variables, v.name)
 			items = append(items, fmt.Sprintf("%s is %s in %d of %d readings", advice.Printable(v.name), strings.Join(c.texts(), " or "), c.count, v.readings()))
 		}
 	}
 	f.Text = `an extreme value looks like a code for "no reading": ` + advice.Some(items, 12)
-	if trial.records > 0 && !slices.ContainsFunc(trial.variables(), func(v variable) bool {
+	if slices.ContainsFunc(trial.variables(), func(v variable) bool {
 		low, high := v.bounds()
 		return slices.Contains(found[v.name].values, low) || slices.Contains(found[v.name].values, high)
 	}) {
-		f.Advice = a.advice(trial)
+		return f, nil
 	}
-	return []Finding{f}
+	return f, a.harmless(trial)
 }
 
 // Fields with these names are not excluded automatically, since each could hold readings.
@@ -102,23 +121,26 @@ func isIDOrCalendar(v variable) bool {
 		(idName.MatchString(v.name) || calendarName.MatchString(v.name) && high <= lastYear)
 }
 
-func (a advisor) idsAndCalendars() []Finding {
-	f := Finding{Kind: NoReading}
+// idsAndCalendars finds variables that hold no readings.
+func (a *advisor) idsAndCalendars() (*Finding, *Check) {
+	f := &Finding{Kind: NoReading}
 	for _, v := range a.variables() {
 		if isIDOrCalendar(v) && !slices.Contains(a.in.Fields, v.name) && len(a.in.Name) == 0 {
 			f.Variables = append(f.Variables, v.name)
 		}
 	}
 	if f.Variables == nil {
-		return nil
+		return nil, nil
 	}
 	f.Text = fmt.Sprintf("%s %s correlated, but by name and values %s", list(f.Variables), verb(f.Variables, "is", "are"),
 		verb(f.Variables, "it is an id or a part of the calendar", "they are ids or parts of the calendar"))
-	trial := a.try(func(in *config.Input) { in.Exclude = slices.Concat(in.Exclude, f.Variables) })
-	if left := trial.variables(); len(left) > 1 && !slices.ContainsFunc(left, func(v variable) bool { return slices.Contains(f.Variables, v.name) }) {
-		f.Advice = a.advice(trial)
+	isOne := func(s *series) bool { return slices.Contains(f.Variables, s.name) }
+	trial := a.harmless(a.try(a.Check, func(in *config.Input) { in.Exclude = slices.Concat(in.Exclude, f.Variables) }))
+	if trial == nil || slices.ContainsFunc(trial.series, isOne) {
+		return f, nil
 	}
-	return []Finding{f}
+	a.series = slices.DeleteFunc(slices.Clone(a.series), isOne) // for the later rules
+	return f, trial
 }
 
 // transformOf returns the entry of input.transform that applies to a variable.
@@ -162,7 +184,8 @@ func trendUnder(v variable, transform string) screen.Trend {
 	return screen.Wandering
 }
 
-func (a advisor) trends() []Finding {
+// trends finds levels and running totals. A reader applies no transform, so that is tried on the thinned readings.
+func (a *advisor) trends() (*Finding, *Check) {
 	var trending []variable
 	names := make(map[screen.Trend][]string)
 	moving, positive := 0, true
@@ -172,14 +195,14 @@ func (a advisor) trends() []Finding {
 			continue
 		}
 		moving++
-		positive = positive && !slices.ContainsFunc(v.series, func(s *series) bool { return slices.ContainsFunc(s.levels(), func(x float64) bool { return x <= 0 }) })
+		positive = positive && !slices.ContainsFunc(v.series, (*series).reachesZero)
 		if t := trendUnder(v, "none"); t != screen.Stationary {
 			trending, names[t] = append(trending, v), append(names[t], v.name)
 		}
 	}
 	levels, totals := names[screen.Wandering], names[screen.Running]
 	if len(trending) < 2 && len(totals) == 0 { // a spurious correlation needs two trends
-		return nil
+		return nil, nil
 	}
 	var clauses []string
 	if len(levels) > 0 {
@@ -188,7 +211,7 @@ func (a advisor) trends() []Finding {
 	if len(totals) > 0 {
 		clauses = append(clauses, list(totals)+verb(totals, " only rises, as a running total does", " only rise, as running totals do"))
 	}
-	f := Finding{Kind: screen.Trending, Variables: slices.Concat(levels, totals),
+	f := &Finding{Kind: screen.Trending, Variables: slices.Concat(levels, totals),
 		Text: strings.Join(clauses, ", and ") + "; trends correlate whether or not they are related, so correlate the changes"}
 
 	// If most variables drift and all are positive, they are probably prices.
@@ -207,8 +230,14 @@ func (a advisor) trends() []Finding {
 			after.Transform = append(after.Transform, a.in.Transform...)
 		}
 	}
-	if !slices.ContainsFunc(trending, func(v variable) bool { return trendUnder(v, transformOf(after.Transform, v.name)) != screen.Stationary }) {
-		f.Advice = advice.Changes(a.in, after)
+	if slices.ContainsFunc(trending, func(v variable) bool { return trendUnder(v, transformOf(after.Transform, v.name)) != screen.Stationary }) {
+		return f, nil
 	}
-	return []Finding{f}
+	return f, &Check{in: after}
+}
+
+// reachesZero reports whether s has a reading at or below zero, of which there is no log-return.
+func (s *series) reachesZero() bool {
+	low, _ := s.Range()
+	return s.Readings > 0 && low <= 0 && (!s.isSentinel(low) || slices.ContainsFunc(s.levels(), func(x float64) bool { return x <= 0 }))
 }
