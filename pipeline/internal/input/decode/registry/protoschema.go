@@ -1,6 +1,7 @@
 package registry
 
 import (
+	"cmp"
 	"context"
 	"embed"
 	"encoding/base64"
@@ -26,6 +27,9 @@ import (
 //go:embed builtin
 var builtin embed.FS
 
+// maxIndexes bounds a record's message indexes. The compiler allows 32 levels of nesting.
+const maxIndexes = 100
+
 // compileProtobuf compiles a schema from the registry or, if folder is set, from a file.
 // Records for a file's schema have no message indexes: they are of the named message
 // type, or else of the first.
@@ -35,7 +39,6 @@ func compileProtobuf(ctx context.Context, text string, references []source, fold
 	if err != nil {
 		return nil, err
 	}
-	messages := declared(root.MessageType)
 	find := func(path string) (found protocompile.SearchResult, err error) {
 		if path == rootName {
 			return protocompile.SearchResult{Proto: root}, nil
@@ -58,27 +61,30 @@ func compileProtobuf(ctx context.Context, text string, references []source, fold
 		return nil, err
 	}
 	file := files[0]
-	only, _, _ := messages.cutIndexes(file, []byte{0})
+	only := messageAt([]int{0}, root.MessageType, file.Messages())
 	if named != "" {
-		only, _ = file.FindDescriptorByName(protoreflect.FullName(named)).(protoreflect.MessageDescriptor)
-	}
-	if only == nil && named != "" {
-		only, _ = file.FindDescriptorByName(file.Package() + "." + protoreflect.FullName(named)).(protoreflect.MessageDescriptor)
+		name := protoreflect.FullName(named)
+		only, _ = cmp.Or(file.FindDescriptorByName(name), file.FindDescriptorByName(file.Package()+"."+name)).(protoreflect.MessageDescriptor)
 	}
 	if only == nil {
 		return nil, errors.New(strings.TrimSpace("it has no message " + named))
 	}
 	return &Schema{Format: "protobuf", Title: "Protobuf", flatten: func(doc *field.Document, id ID, body []byte) (err error) {
-		message := only
-		if folder == nil && !id.inHeader {
-			message, body, err = messages.cutIndexes(file, body)
-		} else if len(id.indexes) > 0 {
-			message, _, err = messages.cutIndexes(file, id.indexes)
+		var indexes []int
+		switch {
+		case len(id.indexes) > 0:
+			indexes, _, err = wire.DecodeIndex(id.indexes, maxIndexes)
+		case folder == nil && !id.inHeader:
+			indexes, body, err = wire.DecodeIndex(body, maxIndexes)
+		default:
+			return flattenProtobuf(doc, only, body)
 		}
-		if err != nil {
-			return err
+		if err == nil {
+			if message := messageAt(indexes, root.MessageType, file.Messages()); message != nil {
+				return flattenProtobuf(doc, message, body)
+			}
 		}
-		return flattenProtobuf(doc, message, body)
+		return errors.New("its message indexes name no message")
 	}}, nil
 }
 
@@ -104,25 +110,6 @@ func parseProtobuf(name, text string) (*descriptorpb.FileDescriptorProto, error)
 	return result.FileDescriptorProto(), nil
 }
 
-// declaration is a message type in the schema's text, with the types nested in it.
-type declaration struct {
-	name   protoreflect.Name
-	nested declarations
-}
-
-type declarations []declaration
-
-// declared lists the message types that Confluent's message indexes count. That excludes
-// the entry types generated for map<> fields, but not those written out in the text.
-func declared(messages []*descriptorpb.DescriptorProto) (all declarations) {
-	for _, m := range messages {
-		if !m.GetOptions().GetMapEntry() {
-			all = append(all, declaration{protoreflect.Name(m.GetName()), declared(m.NestedType)})
-		}
-	}
-	return all
-}
-
 // normalizeDescriptors makes descriptors look like parsed text. It adds the JSON names
 // that the linker needs, and marks map entries as written out, since a client that sends
 // descriptors counts them in its message indexes.
@@ -140,21 +127,21 @@ func normalizeDescriptors(messages []*descriptorpb.DescriptorProto) {
 	}
 }
 
-// cutIndexes reads which of a file's messages a record is: a count, and an
-// index for each level of nesting, as zigzag varints. A lone 0 means the first.
-func (all declarations) cutIndexes(file protoreflect.FileDescriptor, data []byte) (message protoreflect.MessageDescriptor, rest []byte, err error) {
-	r := avroReader{data: data} // Avro's integers are the same
-	count, messages := r.long(), file.Messages()
-	for range max(count, 1) {
-		var index int64
-		if count > 0 {
-			index = r.long()
+// messageAt returns the message type that Confluent's message indexes name, with an index
+// for each level of nesting, or nil. The indexes count the types in the schema's text, so
+// they skip the entry types generated for map<> fields, but not those that are written out.
+func messageAt(indexes []int, written []*descriptorpb.DescriptorProto, linked protoreflect.MessageDescriptors) protoreflect.MessageDescriptor {
+	count := 0
+	for i, m := range written {
+		switch {
+		case m.GetOptions().GetMapEntry():
+		case count != indexes[0]:
+			count++
+		case len(indexes) == 1:
+			return linked.Get(i)
+		default:
+			return messageAt(indexes[1:], m.NestedType, linked.Get(i).Messages())
 		}
-		if r.err != nil || count < 0 || index < 0 || index >= int64(len(all)) {
-			return nil, nil, errors.New("its message indexes name no message")
-		}
-		message = messages.ByName(all[index].name)
-		all, messages = all[index].nested, message.Messages()
 	}
-	return message, r.data, nil
+	return nil
 }

@@ -134,7 +134,7 @@ func (c *Client) evict() {
 }
 
 func (c *Client) load(ctx context.Context, n schemaKey) (*Schema, error) {
-	if !n.hasGUID && (n.number == 0 || n.number > math.MaxInt32) {
+	if n.guid == "" && (n.number == 0 || n.number > math.MaxInt32) {
 		return nil, record.Reject(record.Malformed, "the record starts with a zero byte, but %v is no schema id", n)
 	}
 	var outage error
@@ -158,9 +158,9 @@ type source struct{ name, text string }
 
 // fetch returns a schema and its references, each after those that it needs.
 func fetch(ctx context.Context, server *sr.Client, n schemaKey) (root sr.Schema, references []source, err error) {
-	if n.hasGUID {
+	if n.guid != "" {
 		var found sr.SubjectSchema
-		found, err = server.SchemaByGUID(ctx, n.String())
+		found, err = server.SchemaByGUID(ctx, n.guid)
 		// A registry that predates GUIDs answers 404 too, so any 404 from a working registry
 		// rejects the record.
 		if root = found.Schema; statusOf(err) == http.StatusNotFound {
