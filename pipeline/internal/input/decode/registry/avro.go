@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 	"strings"
@@ -23,18 +24,20 @@ import (
 type avroType struct {
 	*avro.SchemaNode
 	logical string
-	connect string      // the name that Kafka Connect gives the type
 	time    string      // its name for field.Document.NamedTime, if it is a time
 	parts   []*avroType // a record's fields, a union's branches, or the one type of a container
+
+	variableDecimal bool // it is Debezium's record of a scale and an unscaled value
+	nests           bool // its values may hold others
+	reading         bool // its values may be numbers that measure something
 }
 
 func compileAvro(text string, references []source) (*Schema, error) {
 	var cache avro.SchemaCache
-	lax := avro.WithLaxNames(nil)
 	named := make(map[string]*avroType)
 	var root *avroType
 	for _, s := range append(references, source{text: text}) {
-		parsed, err := cache.Parse(withoutDefaults(s.text), lax)
+		parsed, err := cache.Parse(withoutDefaults(s.text), avro.WithLaxNames(nil))
 		if err != nil {
 			return nil, err
 		}
@@ -54,43 +57,42 @@ func compileAvro(text string, references []source) (*Schema, error) {
 // withoutDefaults drops a schema's defaults. They play no part in reading a record
 // with its own schema, and registries accept invalid ones, such as null for a double.
 func withoutDefaults(text string) string {
-	var drop func(node any)
-	drop = func(node any) {
-		switch node := node.(type) {
-		case map[string]any:
-			delete(node, "default")
-			for _, member := range node {
-				drop(member)
-			}
-		case []any:
-			for _, element := range node {
-				drop(element)
-			}
-		}
-	}
 	var root any
 	if json.Unmarshal([]byte(text), &root) != nil {
 		return text // the parser will report the error
 	}
-	drop(root)
+	dropDefaults(root)
 	plain, _ := json.Marshal(root) // a decoded value cannot fail
 	return string(plain)
 }
 
+func dropDefaults(node any) {
+	children, _ := node.([]any)
+	if object, ok := node.(map[string]any); ok {
+		delete(object, "default")
+		children = slices.Collect(maps.Values(object))
+	}
+	for _, child := range children {
+		dropDefaults(child)
+	}
+}
+
 func resolveAvro(node *avro.SchemaNode, namespace string, named map[string]*avroType) (*avroType, error) {
 	t := &avroType{SchemaNode: node}
-	t.connect, _ = node.Props["connect.name"].(string)
 	if node.OkLogicalType() {
 		t.logical = node.LogicalType
 	}
-	for _, name := range []string{t.connect, field.Avro + t.logical} { // the logical type wins
+	connect, _ := node.Props["connect.name"].(string)
+	for _, name := range []string{connect, field.Avro + t.logical} { // the logical type wins
 		if _, text := new(field.Document).NamedTime(name, 0); text != nil {
 			t.time = name
 		}
 	}
 	var parts []*avro.SchemaNode
 	switch node.Type {
-	case "null", "boolean", "int", "long", "float", "double", "string", "bytes":
+	case "null", "boolean", "string", "bytes":
+	case "int", "long", "float", "double":
+		t.reading = t.logical == "" && t.time == ""
 	case "record", "error", "enum", "fixed":
 		name := node.Name
 		if i := strings.LastIndexByte(name, '.'); i >= 0 {
@@ -102,10 +104,12 @@ func resolveAvro(node *avro.SchemaNode, namespace string, named map[string]*avro
 		for i := range node.Fields {
 			parts = append(parts, &node.Fields[i].Type)
 		}
+		t.variableDecimal = connect == field.VariableDecimal && len(parts) == 2 && parts[0].Type == "int" && parts[1].Type == "bytes"
+		t.nests = (node.Type == "record" || node.Type == "error") && !t.variableDecimal
 	case "array":
-		parts = append(parts, node.Items)
+		t.nests, parts = true, append(parts, node.Items)
 	case "map":
-		parts = append(parts, node.Values)
+		t.nests, parts = true, append(parts, node.Values)
 	default:
 		if node.Branches == nil {
 			if t = cmp.Or(named[namespace+"."+node.Type], named[strings.TrimPrefix(node.Type, ".")]); t == nil {
@@ -117,32 +121,18 @@ func resolveAvro(node *avro.SchemaNode, namespace string, named map[string]*avro
 			parts = append(parts, &node.Branches[i])
 		}
 	}
+	t.reading = t.reading || t.variableDecimal || t.logical == "decimal" || t.logical == "big-decimal"
 	for _, part := range parts {
 		resolved, err := resolveAvro(part, namespace, named)
 		if err != nil {
 			return nil, err
 		}
 		t.parts = append(t.parts, resolved)
+		if node.Type == "union" {
+			t.nests, t.reading = t.nests || resolved.nests, t.reading || resolved.reading
+		}
 	}
 	return t, nil
-}
-
-// nests reports whether values of t may hold others.
-func (t *avroType) nests() bool {
-	if t.Type == "union" {
-		return slices.ContainsFunc(t.parts, (*avroType).nests)
-	}
-	return t.Type == "record" && !t.isVariableDecimal() || t.Type == "error" || t.Type == "array" || t.Type == "map"
-}
-
-func (t *avroType) isVariableDecimal() bool {
-	return t.connect == field.VariableDecimal && len(t.parts) == 2 && t.parts[0].Type == "int" && t.parts[1].Type == "bytes"
-}
-
-// isReading reports whether t is a number that measures something.
-func (t *avroType) isReading() bool {
-	return t.logical == "decimal" || t.logical == "big-decimal" || t.isVariableDecimal() ||
-		t.logical == "" && t.time == "" && (t.Type == "int" || t.Type == "long" || t.Type == "float" || t.Type == "double")
 }
 
 // avroReader reads Avro's binary encoding. After its first error it reads zeros.
@@ -189,7 +179,7 @@ func (r *avroReader) choice(at *field.Path, n int) (int64, bool) {
 }
 
 func (r *avroReader) value(t *avroType, at *field.Path, depth int) {
-	if t.Type != "union" && t.nests() {
+	if t.Type != "union" && t.nests {
 		depth++
 	}
 	if err := r.doc.Check(at, depth); err != nil {
@@ -203,7 +193,7 @@ func (r *avroReader) value(t *avroType, at *field.Path, depth int) {
 	}
 	switch t.Type {
 	case "record", "error":
-		if t.isVariableDecimal() {
+		if t.variableDecimal {
 			scale := r.long()
 			r.decimal(at, r.take(r.long()), int(scale))
 			return
@@ -212,7 +202,7 @@ func (r *avroReader) value(t *avroType, at *field.Path, depth int) {
 			r.value(t.parts[i], at.Member(t.Fields[i].Name), depth)
 		}
 	case "array":
-		array := r.doc.Array(at, t.parts[0].nests())
+		array := r.doc.Array(at, t.parts[0].nests)
 		r.blocks(func() { r.value(t.parts[0], array.Next(), depth) })
 		array.Close()
 	case "map":
@@ -246,9 +236,9 @@ func (r *avroReader) union(t *avroType, at *field.Path, depth int) {
 	case !ok:
 	case t.parts[i].Type != "null":
 		r.value(t.parts[i], at, depth)
-	case slices.ContainsFunc(t.parts, (*avroType).isReading):
+	case t.reading:
 		r.doc.Add(at, field.Null, 0, nil)
-	case !t.nests():
+	case !t.nests:
 		r.doc.Add(at, field.Label, 0, nil)
 	}
 }
@@ -285,7 +275,7 @@ func (r *avroReader) scalar(t *avroType, at *field.Path) {
 }
 
 func (r *avroReader) bytes(t *avroType, at *field.Path, data []byte) {
-	if !t.isReading() {
+	if !t.reading {
 		r.doc.Add(at, field.Label, 0, data)
 		return
 	}
