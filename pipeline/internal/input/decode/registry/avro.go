@@ -32,7 +32,8 @@ type avroType struct {
 	reading         bool // its values may be numbers that measure something
 }
 
-func compileAvro(text string, references []source) (*Schema, error) {
+func compileAvro(text string, references []source) (_ *Schema, err error) {
+	defer recoverAs(&err, "it is not a valid Avro schema")
 	var cache avro.SchemaCache
 	named := make(map[string]*avroType)
 	var root *avroType

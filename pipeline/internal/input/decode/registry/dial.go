@@ -15,9 +15,17 @@ import (
 // dial returns a client for each URL. Given them all, one client would move on
 // to the next only if a server is unreachable, and not if it answers 503.
 func dial(cfg config.Registry) ([]*sr.Client, error) {
-	security, err := loadTLS(cfg.TLS)
+	authorities, err := credential.Authorities(cfg.TLS.CAFile)
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("input.registry.tls.ca_file: %w", err)
+	}
+	security := &tls.Config{RootCAs: authorities, MinVersion: tls.VersionTLS12}
+	if cfg.TLS.CertFile != "" {
+		pair, err := tls.LoadX509KeyPair(cfg.TLS.CertFile, cfg.TLS.KeyFile)
+		if err != nil {
+			return nil, fmt.Errorf("input.registry.tls.cert_file and key_file: %w", err)
+		}
+		security.Certificates = []tls.Certificate{pair}
 	}
 	if err := authorize(cfg, &http.Request{Header: make(http.Header)}); err != nil {
 		return nil, err
@@ -55,20 +63,4 @@ func authorize(cfg config.Registry, r *http.Request) error {
 		r.Header.Set("Authorization", "Bearer "+token)
 	}
 	return nil
-}
-
-func loadTLS(cfg config.RegistryTLS) (*tls.Config, error) {
-	authorities, err := credential.Authorities(cfg.CAFile)
-	if err != nil {
-		return nil, fmt.Errorf("input.registry.tls.ca_file: %w", err)
-	}
-	security := &tls.Config{RootCAs: authorities, MinVersion: tls.VersionTLS12}
-	if cfg.CertFile != "" {
-		pair, err := tls.LoadX509KeyPair(cfg.CertFile, cfg.KeyFile)
-		if err != nil {
-			return nil, fmt.Errorf("input.registry.tls.cert_file and key_file: %w", err)
-		}
-		security.Certificates = []tls.Certificate{pair}
-	}
-	return security, nil
 }

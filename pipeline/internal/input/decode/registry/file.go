@@ -1,7 +1,6 @@
 package registry
 
 import (
-	"context"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -24,14 +23,11 @@ func ReadFile(path, format string) (schema *Schema, err error) {
 		return nil, err
 	}
 	text, _, _ := transform.String(unicode.BOMOverride(transform.Nop), string(data)) // undecodable text fails to compile below
-	err = recovering(func() (err error) {
-		if strings.IndexAny(strings.TrimSpace(text), `{["`) == 0 {
-			schema, err = compileAvro(text, nil)
-		} else {
-			schema, err = compileProtobuf(context.Background(), text, nil, os.DirFS(filepath.Dir(path)), message)
-		}
-		return err
-	})
+	if strings.IndexAny(strings.TrimSpace(text), `{["`) == 0 {
+		schema, err = compileAvro(text, nil)
+	} else {
+		schema, err = compileProtobuf(text, nil, os.DirFS(filepath.Dir(path)), message)
+	}
 	switch {
 	case err != nil:
 		return nil, fmt.Errorf("%s: %w", path, err)

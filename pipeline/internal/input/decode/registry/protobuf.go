@@ -1,6 +1,7 @@
 package registry
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -16,15 +17,16 @@ import (
 )
 
 // flattenProtobuf reads a body as a message of this type.
-func flattenProtobuf(doc *field.Document, descriptor protoreflect.MessageDescriptor, body []byte) error {
+func flattenProtobuf(doc *field.Document, descriptor protoreflect.MessageDescriptor, body []byte) (err error) {
+	// The library's own wording varies from build to build, on purpose.
+	invalid := "it is not a valid " + string(descriptor.FullName())
+	defer recoverAs(&err, invalid) // it panics on a map entry that repeats its key with another wire type
 	if err := CheckSize(doc, descriptor, body); err != nil {
 		return err
 	}
 	message := dynamicpb.NewMessage(descriptor)
-	options := proto.UnmarshalOptions{DiscardUnknown: true, AllowPartial: true}
-	if recovering(func() error { return options.Unmarshal(body, message) }) != nil {
-		// The library's wording varies from build to build, on purpose.
-		return fmt.Errorf("it is not a valid %s", descriptor.FullName())
+	if (proto.UnmarshalOptions{DiscardUnknown: true, AllowPartial: true}).Unmarshal(body, message) != nil {
+		return errors.New(invalid)
 	}
 	return protoWriter{doc}.message(message, doc.Reset(), 0)
 }

@@ -33,7 +33,8 @@ const maxIndexes = 100
 // compileProtobuf compiles a schema from the registry or, if folder is set, from a file.
 // Records for a file's schema have no message indexes: they are of the named message
 // type, or else of the first.
-func compileProtobuf(ctx context.Context, text string, references []source, folder fs.FS, named string) (*Schema, error) {
+func compileProtobuf(text string, references []source, folder fs.FS, named string) (_ *Schema, err error) {
+	defer recoverAs(&err, "it is not a valid Protobuf schema")
 	const rootName = "(the schema)"
 	root, err := parseProtobuf(rootName, text)
 	if err != nil {
@@ -56,7 +57,7 @@ func compileProtobuf(ctx context.Context, text string, references []source, fold
 		}
 		return found, err
 	}
-	files, err := (&protocompile.Compiler{Resolver: protocompile.WithStandardImports(protocompile.ResolverFunc(find))}).Compile(ctx, rootName)
+	files, err := (&protocompile.Compiler{Resolver: protocompile.WithStandardImports(protocompile.ResolverFunc(find))}).Compile(context.Background(), rootName)
 	if err != nil {
 		return nil, err
 	}

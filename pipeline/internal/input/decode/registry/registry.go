@@ -141,10 +141,10 @@ func (c *Client) load(ctx context.Context, n schemaKey) (*Schema, error) {
 	for _, server := range c.servers {
 		root, references, err := fetch(ctx, server, n)
 		if err == nil {
-			return compile(ctx, n, root, references)
+			return compile(n, root, references)
 		}
 		if err = classify(n, err); record.AsRejection(err) != nil {
-			return nil, err
+			return nil, record.AsRejection(err)
 		}
 		outage = errors.Join(outage, err)
 	}
@@ -220,9 +220,6 @@ func statusOf(err error) int {
 func classify(n schemaKey, err error) error {
 	answer, ok := errors.AsType[*sr.ResponseError](err)
 	if !ok {
-		if record.AsRejection(err) != nil {
-			return err
-		}
 		return fmt.Errorf("schema registry: %w", err)
 	}
 	advice := ""
@@ -240,31 +237,23 @@ func classify(n schemaKey, err error) error {
 	return fmt.Errorf("schema registry: %s answers %d %s%s", answer.URL, answer.StatusCode, http.StatusText(answer.StatusCode), advice)
 }
 
-// recovering turns a library's panic on bad input into an error: the record would
-// otherwise stop the stage at every restart. The Protobuf library panics on a
-// map entry that repeats its key with another wire type.
-func recovering(parse func() error) (err error) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("%v", cause)
-		}
-	}()
-	return parse()
+// recoverAs, when deferred, turns a library's panic on bad input into an error: the record
+// would otherwise stop the stage at every restart.
+func recoverAs(err *error, message string) {
+	if recover() != nil {
+		*err = errors.New(message)
+	}
 }
 
-func compile(ctx context.Context, n schemaKey, root sr.Schema, references []source) (*Schema, error) {
-	var schema *Schema
-	err := recovering(func() (err error) {
-		switch root.Type {
-		case sr.TypeJSON:
-			schema = &Schema{Format: "json", Title: "a schema registry's framing"}
-		case sr.TypeProtobuf:
-			schema, err = compileProtobuf(context.WithoutCancel(ctx), root.Schema, references, nil, "")
-		default:
-			schema, err = compileAvro(root.Schema, references)
-		}
-		return err
-	})
+func compile(n schemaKey, root sr.Schema, references []source) (schema *Schema, err error) {
+	switch root.Type {
+	case sr.TypeJSON:
+		schema = &Schema{Format: "json", Title: "a schema registry's framing"}
+	case sr.TypeProtobuf:
+		schema, err = compileProtobuf(root.Schema, references, nil, "")
+	default:
+		schema, err = compileAvro(root.Schema, references)
+	}
 	if err != nil {
 		return nil, record.Reject(record.Malformed, "schema %v in the registry cannot be used: %.300v", n, err)
 	}
