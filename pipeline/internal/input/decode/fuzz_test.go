@@ -2,16 +2,22 @@ package decode_test
 
 import (
 	"encoding/json"
+	"errors"
+	"log/slog"
 	"maps"
 	"math"
 	"path/filepath"
+	"regexp"
+	"runtime"
 	"slices"
+	"strings"
 	"testing"
 
 	metrics "go.opentelemetry.io/proto/otlp/metrics/v1"
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/signcorr/signcorr/config"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
 	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
@@ -87,6 +93,51 @@ func fuzzBinary(f *testing.F, schemaType string) {
 	f.Fuzz(func(t *testing.T, schema uint8, body []byte) {
 		requireValid(t, factory.NewDecoder(), &record.Raw{Value: slices.Concat(prefixes[int(schema)%len(prefixes)], body)})
 	})
+}
+
+// FuzzSchemaFile varies the text of input.schema_file, and a record to read by it.
+func FuzzSchemaFile(f *testing.F) {
+	f.Add(`{"type":"record","name":"n.R","fields":[{"name":"a","type":"double","default":0},{"name":"r","type":["null","R"]},`+
+		`{"name":"m","type":{"type":"map","values":{"type":"array","items":{"type":"enum","name":"E","symbols":["A"]}}}},`+
+		`{"name":"d","type":{"type":"fixed","name":"F","size":1,"logicalType":"decimal","precision":2,"scale":1}}]}`, []byte(one+"\x00\x02\x02k\x02\x00\x00\x00\x07"))
+	f.Add(`syntax = "proto3"; import "google/type/date.proto"; enum E { A = 0; } `+
+		`message R { double a = 1; repeated R r = 2; map<string, E> m = 3; oneof o { google.type.Date d = 4; } }`, []byte("\x09"+one+"\x12\x00\x1a\x03\x0a\x01k\x22\x00"))
+	f.Add(`message R { optional double a = 1 [default = 2]; repeated group G = 2 { required E e = 1; } repeated MEntry m = 3; enum E { A = 1; } `+
+		`message MEntry { option map_entry = true; optional string key = 1; optional float value = 2; } }`, []byte("\x09"+one+"\x13\x08\x01\x14\x1a\x00"))
+	path := filepath.Join(f.TempDir(), "schema")
+	cfg := testenv.Settings(f, "--input.schema_file", path)
+	f.Fuzz(func(t *testing.T, text string, body []byte) { requireSafeSchemaFile(t, cfg, text, body) })
+}
+
+// requireSafeSchemaFile writes cfg's schema file, and decodes body if the file compiles. Memory
+// must stay in proportion to the input, and an error must be fit to show. The fuzzer itself
+// reports a hang.
+func requireSafeSchemaFile(t *testing.T, cfg *config.Config, text string, body []byte) {
+	writeFile(t, cfg.Input.SchemaFile, text)
+	before := allocatedBytes()
+	factory, err := decode.New(cfg, slog.New(slog.DiscardHandler))
+	if err == nil {
+		raw := &record.Raw{Value: body, Time: kafkaTime}
+		requireValid(t, factory.NewDecoder(), raw)
+		_, err = factory.NewDecoder().Decode(t.Context(), nil, raw)
+	} else if _, ok := errors.AsType[*config.Error](err); !ok || !strings.HasPrefix(err.Error(), "input.schema_file: "+cfg.Input.SchemaFile+": ") {
+		t.Fatalf("%v; want a config.Error that names the setting and the file", err)
+	}
+	if err != nil && (len(err.Error()) > 2000 || internals.MatchString(err.Error()) && !internals.MatchString(text+string(body))) {
+		t.Fatalf("the error is not fit to show: %.3000v", err)
+	}
+	if used := allocatedBytes() - before; used > 64<<20+8<<10*uint64(len(text)+len(body)) {
+		t.Fatalf("%d bytes were allocated for a schema of %d and a record of %d", used, len(text), len(body))
+	}
+}
+
+// internals matches the traces of a panic or a wrong format verb in a message.
+var internals = regexp.MustCompile(`runtime error|panic|goroutine|interface conversion|%!\w\(`)
+
+func allocatedBytes() uint64 {
+	var stats runtime.MemStats
+	runtime.ReadMemStats(&stats)
+	return stats.TotalAlloc
 }
 
 // requireValid decodes raw, and checks what the engine relies on.
