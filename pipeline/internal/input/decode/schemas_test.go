@@ -3,6 +3,7 @@ package decode_test
 import (
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"log/slog"
 	"net/http"
 	"path/filepath"
@@ -111,4 +112,43 @@ func TestSchemaFile(t *testing.T) {
 			t.Errorf("got %v, want a config.Error with %q", err, want)
 		}
 	}
+}
+
+func TestOddSchemaFiles(t *testing.T) {
+	cfg := testenv.Settings(t, "--input.schema_file", filepath.Join(t.TempDir(), "schema"))
+	long := strings.Repeat("A", 20_000)
+	for name, c := range map[string]struct{ text, body string }{
+		"an enum without values": {`syntax = "proto3"; message R { E e = 1; } enum E {}`, "\x08\x00"},
+		"a map without a key":    {`syntax = "proto3"; message R { repeated MEntry m = 1; message MEntry { option map_entry = true; } }`, "\x0a\x00"},
+		"a long import":          {`import "` + long + `";`, ""},
+		"a long Protobuf symbol": {`syntax = "proto3"; enum E { ` + long + ` = 0; } message R { repeated R r = 1; E e = 2; }`, strings.Repeat("\x0a\x00", 20_000)},
+		"a long Avro symbol": {`{"type":"array","items":{"type":"array","items":{"type":"enum","name":"E","symbols":["` + long + `"]}}}`,
+			string(binary.AppendVarint(nil, 2000)) + strings.Repeat("\x14"+strings.Repeat("\x00", 11), 2000) + "\x00"},
+	} {
+		t.Run(name, func(t *testing.T) { requireSafeSchemaFile(t, cfg, c.text, []byte(c.body)) })
+	}
+}
+
+func TestAvroTypeNamedLikeAKind(t *testing.T) {
+	cfg := testenv.Settings(t, "--input.schema_file", filepath.Join(t.TempDir(), "row.avsc"))
+	for name := range strings.FieldsSeq("record error enum fixed array map union") {
+		writeFile(t, cfg.Input.SchemaFile, `{"type":"record","name":"`+name+`","fields":[{"name":"x","type":"int"},{"name":"next","type":["null","`+name+`"]},`+
+			`{"name":"m","type":{"type":"map","values":{"type":"array","items":"int"}}}]}`)
+		requireRead(t, newFactory(t, cfg).NewDecoder(), rawOf("\x02\x02\x04\x00\x00\x00"), " x=1 next.x=2\n")
+	}
+}
+
+func TestUnsetProtobufFieldsAreBounded(t *testing.T) {
+	t.Parallel()
+	cfg := testenv.Settings(t, "--input.schema_file", filepath.Join(t.TempDir(), "row.proto"))
+	writeFile(t, cfg.Input.SchemaFile, `syntax = "proto3"; message R { repeated Wide rows = 1; } message Wide { `+unsetFields(1000)+` }`)
+	requireRead(t, newFactory(t, cfg).NewDecoder(), rawOf(strings.Repeat("\x0a\x00", 200_000)), "limit: the record has too many values")
+}
+
+func unsetFields(n int) string {
+	var text strings.Builder
+	for i := 1; i <= n; i++ {
+		fmt.Fprintf(&text, "R f%d = %d; ", i, i)
+	}
+	return text.String()
 }

@@ -26,6 +26,7 @@ type avroType struct {
 	logical string
 	time    string      // its name for field.Document.NamedTime, if it is a time
 	parts   []*avroType // a record's fields, a union's branches, or the one type of a container
+	symbols [][]byte    // an enum's, which its values share
 
 	variableDecimal bool // it is Debezium's record of a scale and an unscaled value
 	nests           bool // its values may hold others
@@ -79,6 +80,9 @@ func dropDefaults(node any) {
 }
 
 func resolveAvro(node *avro.SchemaNode, namespace string, named map[string]*avroType) (*avroType, error) {
+	if t := cmp.Or(named[namespace+"."+node.Type], named[strings.TrimPrefix(node.Type, ".")]); t != nil && isReference(node) {
+		return t, nil
+	}
 	t := &avroType{SchemaNode: node}
 	if node.OkLogicalType() {
 		t.logical = node.LogicalType
@@ -105,22 +109,21 @@ func resolveAvro(node *avro.SchemaNode, namespace string, named map[string]*avro
 		for i := range node.Fields {
 			parts = append(parts, &node.Fields[i].Type)
 		}
+		for _, symbol := range node.Symbols {
+			t.symbols = append(t.symbols, slices.Clip([]byte(symbol)))
+		}
 		t.variableDecimal = connect == field.VariableDecimal && len(parts) == 2 && parts[0].Type == "int" && parts[1].Type == "bytes"
 		t.nests = (node.Type == "record" || node.Type == "error") && !t.variableDecimal
 	case "array":
 		t.nests, parts = true, append(parts, node.Items)
 	case "map":
 		t.nests, parts = true, append(parts, node.Values)
-	default:
-		if node.Branches == nil {
-			if t = cmp.Or(named[namespace+"."+node.Type], named[strings.TrimPrefix(node.Type, ".")]); t == nil {
-				return nil, fmt.Errorf("the type %q is not defined", node.Type)
-			}
-			return t, nil
-		}
+	case "union":
 		for i := range node.Branches {
 			parts = append(parts, &node.Branches[i])
 		}
+	default:
+		return nil, fmt.Errorf("the type %q is not defined", node.Type)
 	}
 	t.reading = t.reading || t.variableDecimal || t.logical == "decimal" || t.logical == "big-decimal"
 	for _, part := range parts {
@@ -134,6 +137,17 @@ func resolveAvro(node *avro.SchemaNode, namespace string, named map[string]*avro
 		}
 	}
 	return t, nil
+}
+
+// isReference reports whether node may only name a type. Such a name can be "error" or "map".
+func isReference(node *avro.SchemaNode) bool {
+	switch node.Type {
+	case "null", "boolean", "string", "bytes", "int", "long", "float", "double":
+		return false
+	case "record", "error", "enum", "fixed", "array", "map", "union":
+		return node.Name == "" && node.Items == nil && node.Values == nil && node.Branches == nil
+	}
+	return true
 }
 
 // avroReader reads Avro's binary encoding. After its first error it reads zeros.
@@ -265,8 +279,8 @@ func (r *avroReader) scalar(t *avroType, at *field.Path) {
 	case "string":
 		doc.Add(at, field.Text, 0, r.take(r.long()))
 	case "enum":
-		if i, ok := r.choice(at, len(t.Symbols)); ok {
-			doc.Add(at, field.Label, 0, doc.Keep([]byte(t.Symbols[i])))
+		if i, ok := r.choice(at, len(t.symbols)); ok {
+			doc.Add(at, field.Label, 0, t.symbols[i])
 		}
 	case "bytes":
 		r.bytes(t, at, r.take(r.long()))

@@ -30,7 +30,7 @@ func ReadFile(path, format string) (schema *Schema, err error) {
 	}
 	switch {
 	case err != nil:
-		return nil, fmt.Errorf("%s: %w", path, err)
+		return nil, fmt.Errorf("%s: %.500s", path, err.Error()) // it may quote a name of any length
 	case format != "auto" && format != schema.Format:
 		return nil, fmt.Errorf("%s is a schema for %s, but input.format is %s", path, schema.Format, format)
 	}

@@ -28,7 +28,8 @@ func flattenProtobuf(doc *field.Document, descriptor protoreflect.MessageDescrip
 	if (proto.UnmarshalOptions{DiscardUnknown: true, AllowPartial: true}).Unmarshal(body, message) != nil {
 		return errors.New(invalid)
 	}
-	return protoWriter{doc}.message(message, doc.Reset(), 0)
+	w := protoWriter{doc: doc, symbols: make(map[protoreflect.Name][]byte)}
+	return w.message(message, doc.Reset(), 0)
 }
 
 // CheckSize rejects a body that clearly exceeds doc's limits, before the library
@@ -81,9 +82,13 @@ func (s *protoSize) measure(message protoreflect.MessageDescriptor, body []byte,
 }
 
 // protoWriter flattens messages in the order of their schema.
-type protoWriter struct{ doc *field.Document }
+type protoWriter struct {
+	doc     *field.Document
+	symbols map[protoreflect.Name][]byte // the texts of enum values, so that a long one is copied once
+	visited int                          // fields looked at; unset ones take no bytes and may add no value, but take time
+}
 
-func (w protoWriter) message(m protoreflect.Message, at *field.Path, depth int) error {
+func (w *protoWriter) message(m protoreflect.Message, at *field.Path, depth int) error {
 	if w.wellKnown(m, at) {
 		return nil
 	}
@@ -92,6 +97,9 @@ func (w protoWriter) message(m protoreflect.Message, at *field.Path, depth int) 
 		return err
 	}
 	fields := m.Descriptor().Fields()
+	if w.visited += fields.Len(); w.visited > 16*w.doc.MaxValues() {
+		return w.doc.TooManyValues()
+	}
 	for i := range fields.Len() {
 		fd := fields.Get(i)
 		path := at
@@ -128,7 +136,7 @@ func isWrapper(m protoreflect.MessageDescriptor) bool {
 
 // unset adds a field that has no value: a missing reading if it is a number,
 // and nothing if it is a message or an alternative that was not chosen.
-func (w protoWriter) unset(fd protoreflect.FieldDescriptor, at *field.Path) {
+func (w *protoWriter) unset(fd protoreflect.FieldDescriptor, at *field.Path) {
 	if oneof := fd.ContainingOneof(); oneof != nil && !oneof.IsSynthetic() {
 		return
 	}
@@ -149,7 +157,7 @@ func (w protoWriter) unset(fd protoreflect.FieldDescriptor, at *field.Path) {
 	}
 }
 
-func (w protoWriter) list(fd protoreflect.FieldDescriptor, list protoreflect.List, at *field.Path, depth int) error {
+func (w *protoWriter) list(fd protoreflect.FieldDescriptor, list protoreflect.List, at *field.Path, depth int) error {
 	array := w.doc.Array(at, fd.Message() != nil && !isWrapper(fd.Message()))
 	defer array.Close()
 	for i := range list.Len() {
@@ -161,7 +169,7 @@ func (w protoWriter) list(fd protoreflect.FieldDescriptor, list protoreflect.Lis
 }
 
 // mapEntries adds a map's entries sorted by key, since Protobuf gives them no order.
-func (w protoWriter) mapEntries(fd protoreflect.FieldDescriptor, m protoreflect.Map, at *field.Path, depth int) error {
+func (w *protoWriter) mapEntries(fd protoreflect.FieldDescriptor, m protoreflect.Map, at *field.Path, depth int) error {
 	entries := make(map[string]protoreflect.Value, m.Len())
 	for key, value := range m.Range {
 		entries[key.String()] = value
@@ -174,7 +182,7 @@ func (w protoWriter) mapEntries(fd protoreflect.FieldDescriptor, m protoreflect.
 	return nil
 }
 
-func (w protoWriter) value(fd protoreflect.FieldDescriptor, v protoreflect.Value, at *field.Path, depth int) error {
+func (w *protoWriter) value(fd protoreflect.FieldDescriptor, v protoreflect.Value, at *field.Path, depth int) error {
 	doc := w.doc
 	if err := doc.Check(at, depth); err != nil {
 		return err
@@ -207,18 +215,21 @@ func (w protoWriter) value(fd protoreflect.FieldDescriptor, v protoreflect.Value
 	return nil
 }
 
-func (w protoWriter) enum(enum protoreflect.EnumDescriptor, n protoreflect.EnumNumber, at *field.Path) {
+func (w *protoWriter) enum(enum protoreflect.EnumDescriptor, n protoreflect.EnumNumber, at *field.Path) {
 	if enum.FullName() == "google.protobuf.NullValue" {
 		w.doc.Add(at, field.Null, 0, nil)
 	} else if symbol := enum.Values().ByNumber(n); symbol != nil {
-		w.doc.Add(at, field.Label, 0, w.doc.Keep([]byte(symbol.Name())))
+		if w.symbols[symbol.Name()] == nil {
+			w.symbols[symbol.Name()] = w.doc.Keep([]byte(symbol.Name()))
+		}
+		w.doc.Add(at, field.Label, 0, w.symbols[symbol.Name()])
 	} else {
 		w.doc.Add(at, field.Label, 0, strconv.AppendInt(nil, int64(n), 10))
 	}
 }
 
 // wellKnown adds a message that stands for one value, and reports whether m is one.
-func (w protoWriter) wellKnown(m protoreflect.Message, at *field.Path) bool {
+func (w *protoWriter) wellKnown(m protoreflect.Message, at *field.Path) bool {
 	// A registry may hold its own file of the same name, so no field's type is assumed.
 	get := func(name protoreflect.Name) any {
 		if fd := m.Descriptor().Fields().ByName(name); fd != nil {

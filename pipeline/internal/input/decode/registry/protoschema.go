@@ -58,7 +58,9 @@ func compileProtobuf(text string, references []source, folder fs.FS, named strin
 		return found, err
 	}
 	files, err := (&protocompile.Compiler{Resolver: protocompile.WithStandardImports(protocompile.ResolverFunc(find))}).Compile(context.Background(), rootName)
-	if err != nil {
+	if _, panicked := errors.AsType[protocompile.PanicError](err); panicked {
+		return nil, errors.New("it is not a valid Protobuf schema, as when an enum has no values; protoc can say why")
+	} else if err != nil {
 		return nil, err
 	}
 	file := files[0]
