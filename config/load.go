@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"os"
 	"reflect"
 	"regexp"
@@ -89,22 +90,46 @@ func Load(flags *pflag.FlagSet) (*Config, error) {
 	if flags == nil {
 		flags = new(pflag.FlagSet)
 	}
-	var (
-		c = Default()
-		v = viper.New()
-		p problems
-	)
 	path, _ := flags.GetString(fileFlag)
-	var lines map[string]int // of the keys in the file
+	var text []byte
 	if path = cmp.Or(path, os.Getenv(fileEnv)); path != "" {
-		text, err := readFile(v, path)
+		var err error
+		if text, err = readFile(path); err != nil {
+			return nil, &Error{Problems: []string{fmt.Sprintf("--%s: %v", fileFlag, err)}}
+		}
+	}
+	c, p := load(flags, path, text)
+	if len(p) == 0 {
+		return c, nil
+	}
+	pasted := blamePasted(path, text, func(text []byte) int {
+		c, p := load(flags, path, text)
+		if c == nil {
+			return math.MaxInt
+		}
+		return len(p)
+	})
+	if pasted != nil { // the problems that follow from them would mislead
+		p = pasted
+	}
+	return nil, p.err()
+}
+
+// load returns the settings and their problems. The settings are nil if the file's text is not valid YAML.
+func load(flags *pflag.FlagSet, path string, text []byte) (c *Config, p problems) {
+	c, v := Default(), viper.New()
+	var lines map[string]int // of the keys in the file
+	if path != "" {
+		v.SetConfigType("yaml")
+		err := v.ReadConfig(bytes.NewReader(text))
 		if err != nil {
-			p.add("--"+fileFlag, "%v", err)
-		} else if lines, err = keyLines(text); err != nil {
-			p.add("--"+fileFlag, "%s, %v", path, err)
+			err = cmp.Or(explainYAML(text), err)
+		} else {
+			lines, err = keyLines(text)
 		}
 		if err != nil {
-			return nil, p.err()
+			p.add("--"+fileFlag, "%s, %v", path, err)
+			return nil, p
 		}
 		checkKeys(&p, v, c.fields())
 		c.loadStreams(&p, text)
@@ -125,24 +150,17 @@ func Load(flags *pflag.FlagSet) (*Config, error) {
 			p[i] = fmt.Sprintf("%s, line %d: %s", path, lines[key], problem)
 		}
 	}
-	if err := p.err(); err != nil {
-		return nil, err
-	}
-	return c, nil
+	return c, p
 }
 
-// readFile reads a YAML file into v, and returns its text in UTF-8.
-func readFile(v *viper.Viper, path string) ([]byte, error) {
+// readFile returns a file's text in UTF-8.
+func readFile(path string) ([]byte, error) {
 	text, err := os.ReadFile(path)
 	if err != nil {
 		return nil, err
 	}
 	if text, _, err = transform.Bytes(unicode.BOMOverride(transform.Nop), text); err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	v.SetConfigType("yaml")
-	if err := v.ReadConfig(bytes.NewReader(text)); err != nil {
-		return nil, fmt.Errorf("%s, %w", path, cmp.Or(explainYAML(text), err))
 	}
 	return text, nil
 }
