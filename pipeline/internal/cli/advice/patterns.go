@@ -25,23 +25,23 @@ func PatternWarnings(cfg *config.Config, variables []string) (warnings []string)
 			}
 		}
 	}
-	check("input.transform", patternsOf(cfg.Input.Transform), variables)
+	check("input.transform", Patterns(cfg.Input.Transform), variables)
 	roles := cfg.Roles
 	judged := slices.DeleteFunc(slices.Clone(variables), func(name string) bool { return glob.Any(roles.Drivers, name) })
 	if len(judged) == 0 {
 		warnings = append(warnings, "alerts.drivers: every variable is a driver, so none is judged; name only the causes")
 	}
 	check("alerts.drivers", roles.Drivers, variables)
-	check("alerts.direction", patternsOf(roles.Direction), judged)
-	check("alerts.min_deviation", patternsOf(roles.MinDeviation), judged)
+	check("alerts.direction", Patterns(roles.Direction), judged)
+	check("alerts.min_deviation", Patterns(roles.MinDeviation), judged)
 	if !slices.Equal(roles.Drift, []string{"none"}) {
 		check("alerts.drift", roles.Drift, judged)
 	}
 	return warnings
 }
 
-// patternsOf returns the patterns of the entries that have the form PATTERN=value.
-func patternsOf(entries []string) (patterns []string) {
+// Patterns returns the patterns of the entries that have the form PATTERN=value.
+func Patterns(entries []string) (patterns []string) {
 	for _, entry := range entries {
 		if pattern, _ := config.SplitTransform(entry); pattern != "" {
 			patterns = append(patterns, pattern)

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/cli/advice"
 	"github.com/signcorr/signcorr/pipeline/internal/core/glob"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/field"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode/timestamp"
@@ -39,7 +40,7 @@ type rules struct {
 
 func newRules(cfg *config.Config) (*rules, error) {
 	r := &rules{Input: cfg.Input, limits: cfg.Limits, format: FormatNamed(cfg.Input.Format), long: len(cfg.Input.Name) > 0}
-	r.missingPatterns, r.markPatterns = patternsOf(r.Missing), patternsOf(r.Decimal)
+	r.missingPatterns, r.markPatterns = advice.Patterns(r.Missing), advice.Patterns(r.Decimal)
 	var err error
 	if r.times, err = timestamp.NewParser(r.TimeLayout, r.TimeZone); err != nil {
 		return nil, &config.Error{Problems: []string{err.Error()}}
@@ -58,16 +59,6 @@ func newRules(cfg *config.Config) (*rules, error) {
 func Validate(cfg *config.Config) error {
 	_, err := newRules(cfg)
 	return err
-}
-
-// patternsOf returns the names and globs that stand before an equals sign in entries.
-func patternsOf(entries []string) (patterns []string) {
-	for _, entry := range entries {
-		if pattern, _ := config.SplitTransform(entry); pattern != "" {
-			patterns = append(patterns, pattern)
-		}
-	}
-	return patterns
 }
 
 func (r *rules) fieldLimits() field.Limits {

@@ -174,9 +174,17 @@ func (s *timeSearch) namedCalendar() (parts tallies) {
 	return parts
 }
 
-// unnamedCalendar finds a date in neighbouring columns that have no names, with the year first or
-// last. Readings can have the same ranges. So each part must change more often than the one before,
-// and is taken only while the time so far repeats. A part of the clock may also be constant.
+// refines reports whether c behaves as the next part of a time that has changed so often. Readings
+// can have a part's range, so c must change more often, and the time so far must often repeat.
+// A part of the clock may be constant instead, and a part of the date if the time so far is.
+func (c *tally) refines(changes int, isOfDate bool) bool {
+	if c.changes == 0 {
+		return !isOfDate || changes == 0
+	}
+	return c.changes > changes && 4*changes <= 3*c.numbers && (!isOfDate || !c.fluctuates())
+}
+
+// unnamedCalendar finds a date in neighbouring columns that have no names, with the year first or last.
 func (s *timeSearch) unnamedCalendar() (longest tallies) {
 	column := func(i int) *tally {
 		return s.candidates.first(func(c *tally) bool { return i >= 0 && c.name == field.ColumnName(nil, i) })
@@ -189,7 +197,7 @@ func (s *timeSearch) unnamedCalendar() (longest tallies) {
 		parts, changes := tallies{year}, year.changes
 		for i, offset := range offsets {
 			c := column(year.position + offset)
-			if !c.fitsPart(i+1) || c.changes > 0 && (c.changes <= changes || 4*changes > 3*c.numbers || i < 2 && c.fluctuates()) || c.changes == 0 && i < 2 && changes > 0 {
+			if isOfDate := i < 2; !c.fitsPart(i+1) || !c.refines(changes, isOfDate) {
 				break
 			}
 			parts, changes = append(parts, c), max(changes, c.changes)

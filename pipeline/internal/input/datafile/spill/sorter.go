@@ -14,8 +14,8 @@ import (
 // Add every item, then call Next until it returns [io.EOF].
 type Sorter struct {
 	limit   int
-	items   [][]byte // not yet in a run
-	data    []byte   // holds those items
+	items   [][2]int // where those that are not yet in a run start and end in data
+	data    []byte
 	store   *Buffer
 	runs    []run  // sorted by their first items
 	current []byte // what Next last returned
@@ -28,16 +28,13 @@ type run struct {
 }
 
 // NewSorter returns a Sorter that sorts about limit bytes at a time in memory.
-func NewSorter(limit int) *Sorter {
-	return &Sorter{limit: limit, data: make([]byte, 0, limit), store: NewBuffer(limit / 4)}
-}
+func NewSorter(limit int) *Sorter { return &Sorter{limit: limit, store: NewBuffer(limit / 4)} }
 
 // Add stores a copy of item.
 func (s *Sorter) Add(item []byte) error {
-	const sliceSize = 24
-	s.data = append(s.data, item...)
-	s.items = append(s.items, s.data[len(s.data)-len(item):])
-	if len(s.data)+sliceSize*len(s.items) > s.limit {
+	const itemSize = 16
+	s.items, s.data = append(s.items, [2]int{len(s.data), len(s.data) + len(item)}), append(s.data, item...)
+	if len(s.data)+itemSize*len(s.items) > s.limit {
 		return s.endRun()
 	}
 	return nil
@@ -45,11 +42,11 @@ func (s *Sorter) Add(item []byte) error {
 
 // endRun sorts the items in memory and moves them to the store.
 func (s *Sorter) endRun() error {
-	slices.SortFunc(s.items, bytes.Compare)
+	slices.SortFunc(s.items, func(a, b [2]int) int { return bytes.Compare(s.data[a[0]:a[1]], s.data[b[0]:b[1]]) })
 	start, out := s.store.Len(), bufio.NewWriterSize(s.store, 64<<10)
 	for _, item := range s.items {
-		entry := binary.AppendUvarint(out.AvailableBuffer(), uint64(len(item)))
-		_, _ = out.Write(append(entry, item...)) // Flush returns any error
+		entry := binary.AppendUvarint(out.AvailableBuffer(), uint64(item[1]-item[0]))
+		_, _ = out.Write(append(entry, s.data[item[0]:item[1]]...)) // Flush returns any error
 	}
 	if err := out.Flush(); err != nil {
 		return err
@@ -77,7 +74,7 @@ func (s *Sorter) advance(r run) error {
 
 // Next returns the smallest item left, which is valid until the next call.
 func (s *Sorter) Next() ([]byte, error) {
-	if s.data != nil { // this is the first call
+	if s.items != nil { // this is the first call
 		if err := s.endRun(); err != nil {
 			return nil, err
 		}

@@ -55,7 +55,8 @@ func findHeader(sample []*row, b block, o Options) (h *Header, start int) {
 		}
 	}
 	h = &Header{profile: p, anchor: p.anchor()}
-	h.ordered = slices.Contains(p, Time) || rises(sample[start:b.to], h.anchor)
+	ups, downs := movesOf(sample[start:b.to], h.anchor, func(r *row) bool { return r.comment })
+	h.ordered = slices.Contains(p, Time) || ups > 2*downs
 	var names []string
 	if best >= 0 {
 		h.Line, h.cells = above[best].line, above[best].cells
@@ -73,11 +74,11 @@ func findHeader(sample []*row, b block, o Options) (h *Header, start int) {
 	return h, start
 }
 
-// rises reports whether the numbers in a column go up, and hardly ever down.
-func rises(rows []*row, column int) bool {
-	ups, downs, last := 0, 0, math.NaN()
+// movesOf counts how often the numbers in a column go up and down. It leaves out rows for which skip is true.
+func movesOf(rows []*row, column int, skip func(*row) bool) (ups, downs int) {
+	last := math.NaN()
 	for _, r := range rows {
-		if r.kind(column) != Number || r.comment {
+		if r.kind(column) != Number || skip(r) {
 			continue
 		}
 		x, _, _ := field.ParseWritten(r.cells[column], field.NoMark)
@@ -88,7 +89,7 @@ func rises(rows []*row, column int) bool {
 		}
 		last = x
 	}
-	return ups > 2*downs
+	return ups, downs
 }
 
 // lacksFirstNames reports whether the names may leave out just the row names,
@@ -240,15 +241,8 @@ func (p profile) align(names []string, data []*row) []string {
 // startWithReadings reports whether the first cells are readings rather than row names: they have
 // fractions, go up and down, and lack the quotes that R puts around row names.
 func startWithReadings(rows []*row) bool {
-	var numbers []float64
-	for _, r := range rows {
-		if x, shown, ok := field.ParseWritten(r.cells[0], field.NoMark); ok && shown != field.NoMark && r.text[0] != '"' {
-			numbers = append(numbers, x)
-		}
-	}
-	rises := slices.IsSorted(numbers)
-	slices.Reverse(numbers)
-	return !rises && !slices.IsSorted(numbers)
+	ups, downs := movesOf(rows, 0, func(r *row) bool { return !bytes.ContainsAny(r.cells[0], ".,") || r.text[0] == '"' })
+	return ups > 0 && downs > 0
 }
 
 // name gives every column a distinct name.

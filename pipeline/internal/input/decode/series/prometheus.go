@@ -22,13 +22,14 @@ func ReadPrometheus(data []byte, doc *field.Document, allLabels bool) ([]Point, 
 		Data struct {
 			Result []struct {
 				Metric map[string]string
-				Value  *timedValue
-				Values []timedValue
+				Value  *[2]json.RawMessage // as in [1767607200.5, "1.25"]
+				Values [][2]json.RawMessage
 			}
 		}
 	}
-	if err := json.Unmarshal(data, &answer); err != nil {
-		return nil, record.Reject(record.Malformed, "the answer holds no matrix or vector of times and values, as Prometheus writes them")
+	malformed := record.Reject(record.Malformed, "the answer holds no matrix or vector of times and values, as Prometheus writes them")
+	if json.Unmarshal(data, &answer) != nil {
+		return nil, malformed
 	}
 	all := answer.Data.Result
 	seriesWith := make(map[Tag]int)
@@ -58,26 +59,14 @@ func ReadPrometheus(data []byte, doc *field.Document, allLabels bool) ([]Point, 
 			series.Values = append(series.Values, *series.Value)
 		}
 		for _, s := range series.Values {
-			p.Time, p.Value = s.time, s.value
+			seconds, _ := field.ParseNumber(s[0])
+			var isTime, isValue bool
+			p.Time, isTime = nanoseconds(seconds)
+			if p.Value, isValue = field.ParseNumber(bytes.Trim(s[1], `"`)); !isTime || !isValue {
+				return nil, malformed
+			}
 			points = append(points, p)
 		}
 	}
 	return points, nil
-}
-
-// timedValue is written [1767607200.5, "1.25"].
-type timedValue struct {
-	time  int64
-	value float64
-}
-
-func (s *timedValue) UnmarshalJSON(text []byte) error {
-	at, value, _ := bytes.Cut(bytes.Trim(text, "[]"), []byte(","))
-	seconds, _ := field.ParseNumber(at)
-	var isTime, isValue bool
-	s.time, isTime = nanoseconds(seconds)
-	if s.value, isValue = field.ParseNumber(bytes.Trim(value, "\" \t\r\n")); !isTime || !isValue {
-		return record.Reject(record.Malformed, "%.40q is no time and value", text)
-	}
-	return nil
 }

@@ -18,36 +18,26 @@ func goLayout(pattern string) (string, error) {
 	var layout strings.Builder
 	for rest := pattern; rest != ""; {
 		literal, after, found := strings.Cut(rest, "%")
-		layout.WriteString(literal)
-		if !found {
+		if layout.WriteString(literal); !found {
 			break
 		}
-		after = strings.TrimPrefix(after, "-")
-		if after == "" {
+		if after = strings.TrimPrefix(after, "-"); after == "" {
 			return "", fmt.Errorf("%q ends in a lone %%", pattern)
 		}
-		// A number that has a separator after it may lack its leading zero.
-		packed := strings.HasPrefix(after[1:], "%") || strings.HasSuffix(literal, "_")
-		element := directive(after[0], packed)
-		if element == "" {
+		element := directives[after[0]]
+		if rest = after[1:]; element == "" {
 			return "", fmt.Errorf("%q: %%%c is not one of %%Y %%y %%m %%b %%B %%d %%e %%j %%a %%A %%H %%I %%p %%M %%S %%f %%F %%T %%z %%Z", pattern, after[0])
 		}
+		// A month, a day or an hour that has a separator after it may lack its leading zero.
+		if strings.Contains("mdI", after[:1]) && !strings.HasPrefix(rest, "%") && !strings.HasSuffix(literal, "_") {
+			element = element[1:]
+		}
 		layout.WriteString(element)
-		rest = after[1:]
 	}
 	return layout.String(), nil
 }
 
-func directive(letter byte, packed bool) string {
-	if i := strings.IndexByte("mdIMS", letter); i >= 0 {
-		if packed || letter == 'M' || letter == 'S' {
-			return "0" + "12345"[i:i+1]
-		}
-		return "12345"[i : i+1]
-	}
-	return map[byte]string{
-		'Y': "2006", 'y': "06", 'b': "Jan", 'B': "January", 'e': "_2", 'j': "002",
-		'a': "Mon", 'A': "Monday", 'H': "15", 'p': "PM", 'f': "999999999",
-		'F': "2006-01-02", 'T': "15:04:05", 'z': "Z0700", 'Z': "MST", '%': "%",
-	}[letter]
+var directives = map[byte]string{
+	'Y': "2006", 'y': "06", 'm': "01", 'b': "Jan", 'B': "January", 'd': "02", 'e': "_2", 'j': "002", 'a': "Mon", 'A': "Monday",
+	'H': "15", 'I': "03", 'p': "PM", 'M': "04", 'S': "05", 'f': "999999999", 'F': "2006-01-02", 'T': "15:04:05", 'z': "Z0700", 'Z': "MST", '%': "%",
 }
