@@ -1,6 +1,9 @@
 package table
 
-import "slices"
+import (
+	"slices"
+	"strings"
+)
 
 // candidate is a row above the data that may hold the names.
 type candidate struct {
@@ -10,56 +13,63 @@ type candidate struct {
 	aboveNumbers bool // a row of numbers lies between it and the data
 }
 
-// headerRules choose among the candidates, the strongest evidence first. Each rule drops those
-// that fail it, unless all do. Of those that are left, the lowest is the header.
-var headerRules = []func(profile, candidate) bool{
-	profile.isNoComment,
-	profile.namesEveryNumber,
-	profile.namesTheTime,
-	profile.isNoUnits,
-	profile.standsAboveData,
-	profile.isAsWideAsData,
-	profile.hasDistinctNames,
+// headerRules choose among the candidates, the strongest evidence first. Each rule counts what speaks
+// against a candidate, and keeps those with the least. Of those that are left, the lowest is the header.
+var headerRules = []func(profile, candidate) int{
+	profile.isComment,
+	profile.headsMetadata,
+	profile.unnamedNumbers,
+	profile.lacksTimeName,
+	profile.oddNames,
+	profile.differsInWidth,
 }
 
-// isNoComment prefers any other row to a comment. A lone # is the name of the row numbers.
-func (p profile) isNoComment(c candidate) bool {
-	return !c.comment || len(c.names) == len(p) && c.kind(0) == Blank
-}
-
-// namesEveryNumber rules out titles and groups, which leave columns of numbers without a name.
-// The first column may have none, as in R and pandas.
-func (p profile) namesEveryNumber(c candidate) bool {
-	for i := 1; i < len(p); i++ {
-		if p[i] == Number && (i < len(c.names) && c.names[i] == "" || i >= len(c.names) && !p.lacksFirstNames(c.names)) {
-			return false
-		}
+func oneIf(b bool) int {
+	if b {
+		return 1
 	}
-	return true
+	return 0
 }
 
-// namesTheTime prefers a row that calls the column of times a time or a date.
-func (p profile) namesTheTime(c candidate) bool {
-	return p.anchor() < len(c.names) && namesTime(c.names[p.anchor()])
+// isComment prefers any other row to a comment. A lone # is the name of the row numbers.
+func (p profile) isComment(c candidate) int {
+	return oneIf(c.comment && (len(c.names) != len(p) || c.kind(0) != Blank))
 }
 
-// isNoUnits rules out a row in which at least half of the cells are units or numbers.
-func (profile) isNoUnits(c candidate) bool {
-	others := slices.DeleteFunc(slices.Clone(c.names), func(name string) bool {
-		return name == "" || name == "-" || unitPattern.MatchString(name) || classify([]byte(name)).isValue()
-	})
-	return 2*len(others) > len(c.names)
+// headsMetadata rules out the header of a small table above the data.
+func (profile) headsMetadata(c candidate) int { return oneIf(c.aboveNumbers) }
+
+// unnamedNumbers counts the columns of numbers that have no name, as under a title or a row of groups.
+// The first column needs none, since pandas leaves its index unnamed.
+func (p profile) unnamedNumbers(c candidate) (n int) {
+	for i := 1; i < len(p); i++ {
+		n += oneIf(p[i] == Number && (i >= len(c.names) || c.names[i] == ""))
+	}
+	return n
 }
 
-// standsAboveData rules out the header of a small table of metadata.
-func (profile) standsAboveData(c candidate) bool { return !c.aboveNumbers }
-
-func (p profile) isAsWideAsData(c candidate) bool {
-	return len(c.names) == len(p) || len(c.cells) == len(p)
+// lacksTimeName prefers a row that calls the column of times a time or a date, unless it is
+// metadata such as "Start time,10:00" or "Time zone,UTC".
+func (p profile) lacksTimeName(c candidate) int {
+	a := p.anchor()
+	return oneIf(a >= len(c.names) || !namesTime(c.names[a]) || c.values >= c.texts || strings.HasSuffix(c.names[a], " zone"))
 }
 
-// hasDistinctNames rules out a row of types or groups, which repeat.
-func (profile) hasDistinctNames(c candidate) bool { return !repeats(c.names) }
+// oddNames counts the cells that are blank, a unit or a number, that repeat as types and groups
+// do, or that stand beyond the data.
+func (p profile) oddNames(c candidate) (n int) {
+	seen := make(map[string]bool)
+	for i, name := range c.names {
+		n += oneIf(name == "" || name == "-" || unitPattern.MatchString(name) || c.kind(i).isValue() || seen[name] || i >= len(p))
+		seen[name] = true
+	}
+	return n
+}
+
+// differsInWidth prefers a row that is as wide as the data.
+func (p profile) differsInWidth(c candidate) int {
+	return oneIf(len(c.names) != len(p) && len(c.cells) != len(p))
+}
 
 // chooseNames returns the index of the header among the rows above the data, or -1.
 func (p profile) chooseNames(above []*row, first *row, separator byte) int {
@@ -68,7 +78,7 @@ func (p profile) chooseNames(above []*row, first *row, separator byte) int {
 	for i, r := range slices.Backward(above) {
 		if names := p.names(r, separator); p.mayBeNames(r, names, separator) {
 			candidates = append(candidates, candidate{r, i, names, aboveNumbers})
-			// The search ends at a sure header, because a banner above it could pass more rules.
+			// The search ends at a sure header, because a banner above it could do better by the rules.
 			if p.best(candidates) == i && !r.comment && (r.timeHeader || r.afterBlank && p.isSurelyNames(r, first, separator)) {
 				break
 			}
@@ -84,9 +94,8 @@ func (p profile) best(candidates []candidate) int {
 		return -1
 	}
 	for _, rule := range headerRules {
-		if left := slices.DeleteFunc(slices.Clone(candidates), func(c candidate) bool { return !rule(p, c) }); len(left) > 0 {
-			candidates = left
-		}
+		least := rule(p, slices.MinFunc(candidates, func(a, b candidate) int { return rule(p, a) - rule(p, b) }))
+		candidates = slices.DeleteFunc(slices.Clone(candidates), func(c candidate) bool { return rule(p, c) > least })
 	}
 	return candidates[0].index
 }

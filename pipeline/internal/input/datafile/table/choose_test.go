@@ -9,13 +9,12 @@ import (
 // Each rule has a table whose header is found with that rule, and missed without it.
 func TestEachHeaderRuleDecidesSomeTable(t *testing.T) {
 	cases := []struct{ rule, text string }{
-		{"isNoComment", "a,b\n# x,y\n1,2\n3,4"},
-		{"namesEveryNumber", "a,b,c\nx,,z\n1,2,3\n4,5,6"},
-		{"namesTheTime", "time,b\nTS,Volts\n2026-01-05,1\n2026-01-06,2"},
-		{"isNoUnits", "a,b\nm,kg\n1,2\n3,4"},
-		{"standsAboveData", "lat,lon,zone\n52.5,13.4,GMT\na,b,c,note\n1,2,3\n4,5,6"},
-		{"isAsWideAsData", "a,b\nmade,by,hand\n1,2\n3,4"},
-		{"hasDistinctNames", "a,b\nfloat,float\n1,2\n3,4"},
+		{"isComment", "a,b\n# x,y\n1,2\n3,4"},
+		{"headsMetadata", "lat,lon,zone\n52.5,13.4,GMT\na,b,m\n1,2,3\n4,5,6"},
+		{"unnamedNumbers", "a,m,s\nx,,z\n1,2,3\n4,5,6"},
+		{"lacksTimeName", "time,b\nTS,Volts\n2026-01-05,1\n2026-01-06,2"},
+		{"oddNames", "a,b\nm,kg\n1,2\n3,4"},
+		{"differsInWidth", "a,m\nmade,by,hand\n1,2\n3,4"},
 	}
 	all := headerRules
 	defer func() { headerRules = all }()

@@ -106,14 +106,10 @@ func isCaption(r *row) bool {
 }
 
 // isLabelled reports whether r is a label or a mark and then a name for each column, as
-// "avg-cpu: %user %idle", "~A depth flow" and "% t x" are.
+// "avg-cpu: %user %idle" and "% t x" are.
 func (p profile) isLabelled(r *row, separator byte) bool {
-	marks := "~" // with another separator than spaces, a last column may be empty, so that the header only seems longer
-	if separator == spaces {
-		marks = "~%!;*@$>&?:|/"
-	}
-	return len(p) > 1 && len(r.cells) == len(p)+1 && r.texts >= len(p) && r.values == 0 && !r.comment &&
-		(separator == spaces && isCaption(r) || bytes.IndexAny(r.cells[0], marks) == 0)
+	return separator == spaces && len(p) > 1 && len(r.cells) == len(p)+1 && r.texts >= len(p) && r.values == 0 && !r.comment &&
+		(isCaption(r) || bytes.IndexAny(r.cells[0], "~%!;*@$>&?:|/") == 0)
 }
 
 // wideGap is where a space-separated header with spaces in its names splits,

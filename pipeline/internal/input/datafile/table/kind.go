@@ -75,7 +75,7 @@ func isComment(line []byte) bool {
 var (
 	summaryPattern = regexp.MustCompile(`(?i)^(?:(?:grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|median|` +
 		`min(?:imum)?|max(?:imum)?|count|st(?:an)?d(?:ard)?\.? ?(?:dev(?:iation)?)?)(?: value)?:?$`)
-	timeWords   = []string{"time", "date", "datum", "zeit", "fecha"}
+	timeWords   = []string{"time", "date", "datum", "zeit", "fecha", "stamp"}
 	unitPattern = regexp.MustCompile(`^[\[(].*[\])]$|^[^ ]{0,6}[°%/^²³µ][^ ]{0,8}$|` +
 		`^(?:[mkhMGun]?(?:m|s|g|V|A|W|Wh|Pa|Hz|N|Nm|J|bar|[lL])|K|C|F|h|min|sec|cm|rpm|RPM|psi|pp[mb]|dB|[dD]eg ?[CF]?|units?)$`)
 )

@@ -2,6 +2,7 @@ package table
 
 import (
 	"bytes"
+	"regexp"
 	"slices"
 
 	"github.com/signcorr/signcorr/pipeline/internal/input/datafile/source"
@@ -131,6 +132,9 @@ func (rs *rows) joinTimes(s splitTimes) {
 	}
 }
 
+// sectionMark starts the line of names in a well log, as in "~A DEPTH GR".
+var sectionMark = regexp.MustCompile(`^~[A-Z]\w*[\s\x{a0}]`)
+
 func (rs *rows) read() (*row, error) {
 	rs.current.afterBlank = rs.current.line == 0
 	for r := &rs.current; rs.err == nil; {
@@ -140,6 +144,8 @@ func (rs *rows) read() (*row, error) {
 		var unclosed bool
 		if r.comment = isComment(r.text); r.comment {
 			r.text = bytes.TrimLeft(r.text, "#/` ")
+		} else if len(r.text) > 0 && r.text[0] == '~' {
+			r.text = r.text[len(sectionMark.Find(r.text)):]
 		}
 		if r.cells, unclosed = rs.splitter.Split(r.text); unclosed && !r.comment {
 			rs.join(r)
