@@ -29,7 +29,7 @@ func goLayout(pattern string) (string, error) {
 			return "", fmt.Errorf("%q: %%%c is not one of %%Y %%y %%m %%b %%B %%d %%e %%j %%a %%A %%H %%I %%p %%M %%S %%f %%F %%T %%z %%Z", pattern, after[0])
 		}
 		// A month, a day or an hour that has a separator after it may lack its leading zero.
-		if strings.Contains("mdI", after[:1]) && !strings.HasPrefix(rest, "%") && !strings.HasSuffix(literal, "_") {
+		if strings.ContainsAny(after[:1], "mdI") && !strings.HasPrefix(rest, "%") && !strings.HasSuffix(literal, "_") {
 			element = element[1:]
 		}
 		layout.WriteString(element)
