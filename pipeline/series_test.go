@@ -29,6 +29,9 @@ func TestSeriesAreKeptApart(t *testing.T) {
 	}
 	analyzeWhole(t, export("otlp_two_resources.jsonl.gz"), "--input.key=host.name,postgresql.database.name").
 		require(t, "(seen: db1/big, db1/small)", "2: postgresql.commits, postgresql.rollbacks\n")
+	// A series that was alone at first keeps its name.
+	alone := `[{"bn":"tank-4","bt":1767599940,"u":"Cel","v":20}]` + "\n"
+	analyzeWhole(t, tempFile(t, "input", alone+readFile(t, export("senml_units.jsonl")))).require(t, "3: tank-4, tank-4.%RH, tank-4.V\n")
 	analyzeWhole(t, export("senml_units.jsonl")).require(t, "3: tank-4.Cel, tank-4.%RH, tank-4.V\n", "rows       30 in 1 stream")
 	if r := analyzeWhole(t, export("senml_falling_sum.jsonl")).last(t).Pairs["net power"]; !(r > 0.9999) {
 		t.Errorf("a net meter and its power correlate at %v", r)

@@ -25,12 +25,13 @@ type describer struct {
 
 	formats, arrays, batches, times, keySources, keys, notes nameSet
 
-	fields    nameSet           // every field
-	choices   nameSet           // every name that input.fields could choose
-	variables nameSet           // those that were taken
-	ignored   nameSet           // those that were not, at least once
-	why       map[string]string // the reason for each ignored field
-	found     nameSet           // the entries of the settings that matched a name
+	fields       nameSet           // every field
+	choices      nameSet           // every name that input.fields could choose
+	variables    nameSet           // those that were taken
+	ignored      nameSet           // those that were not, at least once
+	why          map[string]string // the reason for each ignored field
+	asked, given nameSet           // the names that series asked for, and those that they got
+	found        nameSet           // the entries of the settings that matched a name
 }
 
 // OneVariable starts the note for input that has one variable.
@@ -207,7 +208,7 @@ func (m *Mapper) Describe() Description {
 		Time:      strings.Join(s.times.names[:min(len(s.times.names), 5)], "; or "),
 		Key:       strings.Join(s.keySources.names, "; or "),
 		Keys:      slices.Clone(s.keys.names),
-		Variables: slices.Clone(s.variables.names),
+		Variables: slices.DeleteFunc(slices.Clone(s.variables.names), func(name string) bool { return s.asked.index[name] && !s.given.index[name] }),
 		Records:   s.records,
 		Skipped:   s.skipped,
 		Notes:     slices.Clone(s.notes.names),

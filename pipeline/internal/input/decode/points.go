@@ -194,12 +194,15 @@ func (m *Mapper) readSeries(rec *record.Record) {
 	if !rec.Timed {
 		rec.Time = int64(m.describer.records)
 	}
-	set := m.series[rec.Key]
+	set, d := m.series[rec.Key], &m.describer
+	for _, name := range rec.Names {
+		d.asked.add(name)
+	}
 	*rec = set.Read(*rec, m.rules.limits.Variables)
 	m.series[rec.Key] = set
 	for _, name := range rec.Names {
-		if m.describer.variables.add(name) {
-			m.describer.notes.add(seriesApart)
+		if d.given.add(name); d.variables.add(name) {
+			d.notes.add(seriesApart)
 		}
 	}
 }
