@@ -23,7 +23,7 @@ func (m *Mapper) readCSV(dst []record.Record, data []byte, o Origin) ([]record.R
 	c := &m.csv
 	var b batch
 	for len(data) > 0 && !b.allBad() {
-		rest, err := c.split(data, m.doc)
+		rest, err := c.split(data, separatorOf(data), m.doc)
 		if err != nil {
 			b.add(err)
 			break
@@ -44,10 +44,11 @@ func (m *Mapper) readCSV(dst []record.Record, data []byte, o Origin) ([]record.R
 	return dst, b.err()
 }
 
+const separators = "\t;|,"
+
 // separatorOf returns the first of tab, semicolon, bar and comma that the first
 // line has outside quotes. A comma comes last since it may be a decimal mark.
 func separatorOf(data []byte) byte {
-	const separators = "\t;|,"
 	best, quoted := len(separators)-1, false
 	for _, b := range data {
 		if b == '"' {
@@ -66,8 +67,8 @@ func separatorOf(data []byte) byte {
 const maxQuotedLines = 100
 
 // split reads one line into c.cells, and returns what follows it.
-func (c *csvReader) split(data []byte, doc *field.Document) (rest []byte, err error) {
-	c.splitter.Separator, c.splitter.Limit = separatorOf(data), doc.Limits.Fields
+func (c *csvReader) split(data []byte, separator byte, doc *field.Document) (rest []byte, err error) {
+	c.splitter.Separator, c.splitter.Limit = separator, doc.Limits.Fields
 	var texts [][]byte
 	end := -1
 	for lines, unclosed := 0, true; unclosed; lines++ {
@@ -121,6 +122,9 @@ func (m *Mapper) takeHeader(line []byte) error {
 			return record.Reject(record.NoReadings, "the line %.60q holds no number", bytes.TrimSpace(line))
 		}
 		return nil
+	}
+	if separatorOf(line) != c.splitter.Separator { // a later line has decided that, and a checkpoint keeps only this one
+		return record.Reject(record.Malformed, "invalid CSV: a quote in the header %.40q is never closed", line)
 	}
 	names := c.headerNames()
 	if len(names) <= len(c.names) && !cells.ShareName(names, c.names) {

@@ -194,9 +194,12 @@ func (d *Decoder) Restore(state []byte) error {
 		return nil
 	}
 	// The header is read without limits. If they have been lowered since, the lines below it are rejected.
-	if _, err := d.mapper.csv.split(state, field.NewDocument(field.Limits{Fields: len(state) + 1}, nil)); err != nil {
-		return fmt.Errorf("the saved CSV header: %s", err.Error())
+	// A release may have saved one with a stray quote, whose separator the line itself does not show.
+	for _, separator := range append([]byte{separatorOf(state)}, separators...) {
+		if _, err := d.mapper.csv.split(state, separator, field.NewDocument(field.Limits{Fields: len(state) + 1}, nil)); err == nil && len(d.mapper.csv.cells) > 1 {
+			d.mapper.csv.header, d.mapper.csv.names = bytes.Clone(state), d.mapper.csv.headerNames()
+			return nil
+		}
 	}
-	d.mapper.csv.header, d.mapper.csv.names = bytes.Clone(state), d.mapper.csv.headerNames()
-	return nil
+	return fmt.Errorf("the saved CSV header %.40q is not valid", state)
 }

@@ -142,3 +142,18 @@ func TestExplainKeepsEachPartitionsHeader(t *testing.T) {
 		t.Errorf("%+v, %v", description, err)
 	}
 }
+
+// The stray quote hides the header's separator, which a later line then seems to show.
+func TestAHeaderWithAStrayQuoteCanAlwaysBeRestored(t *testing.T) {
+	const header = "a\"x;y,\"b\"c\n"
+	factory := newFactory(t, testenv.Settings(t, "--input.format=csv"))
+	used := factory.NewDecoder()
+	if _, err := used.Decode(t.Context(), nil, &record.Raw{Value: []byte(header + "1\";1")}); err == nil || used.State() != nil {
+		t.Errorf("got the error %v, and the state %q", err, used.State())
+	}
+	restored := factory.NewDecoder()
+	testenv.Must(t, restored.Restore([]byte(header))) // as a release may have saved it
+	if records, err := restored.Decode(t.Context(), nil, &record.Raw{Value: []byte("1;2")}); err != nil || len(records[0].Names) != 2 {
+		t.Errorf("got %v, %v", records, err)
+	}
+}
