@@ -89,7 +89,7 @@ type Reader struct {
 func NewReader(r io.Reader) (*Reader, error) {
 	reader := &Reader{Partition: new(Partition), r: bufio.NewReader(r)}
 	reader.v1 = gob.NewDecoder(reader.r) // which reads no further than it must from a bufio.Reader
-	var header v1Header
+	header := v1Header{Settings: make(map[string]string)}
 	if err := reader.v1.Decode(&header); err != nil {
 		return nil, err
 	}
@@ -112,7 +112,7 @@ func NewReader(r io.Reader) (*Reader, error) {
 // Read returns the next stream, whose Window is valid until the next call.
 func (r *Reader) Read() (*Stream, error) {
 	if r.Version == 1 {
-		var s v1Stream
+		s := v1Stream{Held: make(map[int64][]v1Held)}
 		if err := r.v1.Decode(&s); err != nil {
 			return nil, err
 		}

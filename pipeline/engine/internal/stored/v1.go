@@ -7,7 +7,8 @@ import (
 )
 
 // Format version 1 is a gob stream: a v1Header, and then a v1Stream for each stream. Gob matches
-// fields by name and silently skips those that it does not find, so never change one.
+// fields by name and silently skips those that it does not find, so never change one. Make each map
+// before decoding into it, or gob makes one of whatever size a damaged state claims.
 
 type v1Header struct {
 	Version  int
@@ -27,22 +28,24 @@ type v1Stream struct {
 		Digest, First uint64
 		Rows          int64
 	}
-	Seen struct{ Clock, Stamp int64 }
-	Held map[int64][]struct {
-		Time int64
-		Raw  struct {
-			Topic                   string
-			Partition, Offset, Line int64
-			Time                    time.Time
-			Key, Value              []byte
-			Headers                 []struct {
-				Key   string
-				Value []byte
-			}
-		}
-	}
+	Seen                    struct{ Clock, Stamp int64 }
+	Held                    map[int64][]v1Held
 	Variables               []string
 	Window, Model, Detector []byte
+}
+
+type v1Held struct {
+	Time int64
+	Raw  struct {
+		Topic                   string
+		Partition, Offset, Line int64
+		Time                    time.Time
+		Key, Value              []byte
+		Headers                 []struct {
+			Key   string
+			Value []byte
+		}
+	}
 }
 
 func (h *v1Header) migrate() *Partition {
