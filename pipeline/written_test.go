@@ -116,6 +116,10 @@ func TestTopicsFromTheOpenTelemetrySDKAndConfluentsSerializers(t *testing.T) {
 	}))
 	defer registry.Close()
 	plant := analyzeWhole(t, written("plant.csv"))
+	// The SDK's process restarts before row 21, so the counter in the last column has no change there.
+	rows := strings.Split(readFile(t, written("plant.csv")), "\n")
+	rows[21] = rows[21][:strings.LastIndexByte(rows[21], ',')+1]
+	restarted := analyzeWhole(t, tempFile(t, "plant.csv", strings.Join(rows, "\n")))
 	window := []string{"--window.size=40", "--window.step=1", "--alerts.enabled=false"}
 	for _, c := range []struct {
 		topic, flag string
@@ -134,7 +138,11 @@ func TestTopicsFromTheOpenTelemetrySDKAndConfluentsSerializers(t *testing.T) {
 			for _, value := range made.Topics[c.topic] {
 				records = append(records, record.Raw{Value: value[c.framing:]})
 			}
-			requireSameResult(t, plant, throughDecoder(t, records, append(window, c.flag)...))
+			want := plant
+			if strings.HasPrefix(c.topic, "otlp") {
+				want = restarted
+			}
+			requireSameResult(t, want, throughDecoder(t, records, append(window, c.flag)...))
 		})
 	}
 
@@ -145,5 +153,5 @@ func TestTopicsFromTheOpenTelemetrySDKAndConfluentsSerializers(t *testing.T) {
 	}
 	file := analyze(t, pipeline.AnalyzeOptions{}, []string{tempFile(t, "otlp.jsonl", strings.Join(lines, "\n"))}, window...)
 	file.require(t, "the resource's host.name (seen: pump-7)", "cumulative sums are read as their changes")
-	requireSameResult(t, plant, file)
+	requireSameResult(t, restarted, file)
 }
