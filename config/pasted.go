@@ -38,6 +38,9 @@ func blamePasted(path string, text []byte, load func(text []byte) int) (p proble
 			}
 		}
 	}
+	if len(all) == 0 {
+		return nil
+	}
 	replacedExcept := func(kept pasted) []byte {
 		mended := bytes.Clone(text)
 		for _, c := range slices.Backward(all) {

@@ -62,7 +62,7 @@ func Analyze(ctx context.Context, cfg *config.Config, files []string, o AnalyzeO
 	}
 	job := analysis.Job{
 		Plan: plan, SaveBaseline: o.SaveBaseline,
-		Config: cfg, Label: o.Label, Format: analysis.Format(o.Format), Several: len(files) > 1 && o.mode() == analysis.Apart, Mode: o.mode(), Folder: sharedFolder(files), Stdin: o.Stdin,
+		Config: cfg, Label: o.Label, Format: analysis.Format(o.Format), Several: o.readsSeparately(files), Mode: o.mode(), Folder: sharedFolder(files), Stdin: o.Stdin,
 		Out: bufio.NewWriterSize(cmp.Or(o.Stdout, io.Discard), 64<<10), Style: terminal.StyleOf(o.Stdout),
 		Stderr: cmp.Or(o.Stderr, io.Discard), Logger: orDiscard(o.Logger),
 	}
@@ -109,6 +109,11 @@ func (o AnalyzeOptions) mode() analysis.Mode {
 	return analysis.Apart
 }
 
+// readsSeparately reports whether there are several files, each of which gets a run of its own.
+func (o AnalyzeOptions) readsSeparately(files []string) bool {
+	return len(files) > 1 && o.mode() == analysis.Apart
+}
+
 func (o AnalyzeOptions) validate(cfg *config.Config, files []string) error {
 	var problem string
 	switch {
@@ -116,13 +121,13 @@ func (o AnalyzeOptions) validate(cfg *config.Config, files []string) error {
 		problem = fmt.Sprintf("--format: %q is not table, jsonl, csv or matrix; --input.format says how a file is read", o.Format)
 	case o.Join && o.Append:
 		problem = "--join puts files side by side, and --append one below another; give one of them"
-	case analysis.Format(o.Format) == analysis.Matrix && len(files) > 1 && o.mode() == analysis.Apart:
+	case analysis.Format(o.Format) == analysis.Matrix && o.readsSeparately(files):
 		problem = fmt.Sprintf("--format: matrix holds one file, and %d are given; add --join or --append to read them as one, or use csv", len(files))
 	case o.Label != "" && !analysis.AnyAlerts(cfg):
 		problem = "--label: a backtest scores the outlier alert; set alerts.enabled too"
 	case o.Baseline+o.SaveBaseline+o.Commands != "" && !analysis.AnyAlerts(cfg):
 		problem = "--baseline, --save-baseline and --commands are for the alerts; set alerts.enabled too"
-	case o.SaveBaseline != "" && len(files) > 1 && o.mode() == analysis.Apart:
+	case o.SaveBaseline != "" && o.readsSeparately(files):
 		problem = fmt.Sprintf("--save-baseline: %d files are given, which share no state; give one with all the rows, or add --append", len(files))
 	case o.Report != "" && len(files) == 0:
 		problem = "--report: there is no file to report on"

@@ -11,6 +11,7 @@ import (
 	"unicode"
 
 	"github.com/signcorr/signcorr/config"
+	"github.com/signcorr/signcorr/pipeline/internal/core/phrase"
 )
 
 // Flag is a setting and its whole value, which replaces any that it had.
@@ -28,7 +29,7 @@ func Changes(before, after config.Input) (changes List) {
 		}
 		text := fmt.Sprint(value)
 		if d, ok := reflect.TypeAssert[time.Duration](value); ok && d > 0 && d%time.Minute == 0 {
-			text = strings.Replace(strings.TrimSuffix(text, "0s"), "h0m", "h", 1)
+			text = phrase.Duration(d) // which rounds, but not a whole number of minutes
 		} else if list, ok := reflect.TypeAssert[[]string](value); ok {
 			text = strings.NewReplacer(",", `\,`, "\x00", ",").Replace(strings.Join(list, "\x00"))
 		}

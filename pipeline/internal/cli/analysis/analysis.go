@@ -99,7 +99,7 @@ func (j *Job) Run(ctx context.Context, paths ...string) (*backtest.Run, error) {
 	f.partition.ReadBaselinesWith(func(key string) ([]byte, error) { return j.Plan.baselines[key], nil })
 	f.partition.Process(j.Plan.commands) // there is no stream yet, and so no output
 
-	f.file = startReader(ctx, j.Config, j.Mode == Join && len(files) > 1, func() (source, error) {
+	f.file = startReader(ctx, j.Config, func() (source, error) {
 		o := datafile.Options{Label: j.Label, Stdin: j.Stdin, Progress: j.Stderr, Interrupted: ctx.Err}
 		if len(files) > 1 {
 			return join(files, cmp.Or(j.Mode, Append), j.Config, o)

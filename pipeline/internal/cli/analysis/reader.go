@@ -78,7 +78,7 @@ type reader struct {
 	err         error
 }
 
-func startReader(ctx context.Context, cfg *config.Config, joins bool, open func() (source, error)) *reader {
+func startReader(ctx context.Context, cfg *config.Config, open func() (source, error)) *reader {
 	ctx, stop := context.WithCancel(ctx)
 	r := &reader{entries: advice.NewEntries(cfg), stop: stop, ready: make(chan struct{}, 1), taken: make(chan struct{}, 1), done: make(chan struct{})}
 	go func() {
@@ -89,7 +89,7 @@ func startReader(ctx context.Context, cfg *config.Config, joins bool, open func(
 			return
 		}
 		several, isJoined := file.(*joined)
-		check := quality.NewCheck(cfg.Input, joins)
+		check := quality.NewCheck(cfg.Input, isJoined && several.mode == Join)
 		err = r.read(ctx, file, check)
 		if r.description = file.Describe(); errors.Is(err, io.EOF) {
 			variables := r.description.Variables

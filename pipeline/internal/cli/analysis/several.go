@@ -92,7 +92,7 @@ func (j *Job) AdviseMode(ctx context.Context) error {
 	for _, f := range j.described {
 		d.Labels = distinct(append(d.Labels, f.Labels...))
 	}
-	settings, ok := quality.Mend(j.Config.Input, mode == Join, trialsOf(file, d))
+	settings, ok := quality.Advise(j.Config.Input, mode == Join, trialsOf(file, d))
 	if !ok {
 		return nil
 	}

@@ -222,8 +222,8 @@ func (f *fileRun) nextSteps() (steps [][2]string) {
 			steps = append(steps, [2]string{what, why})
 		}
 	}
-	mends := f.file.quality.Advice()
-	add(mends != nil, mends.String(), "first, for the note above")
+	settings := f.file.quality.Advice()
+	add(settings != nil, settings.String(), "first, for the note above")
 	cfg, one := f.Config, len(f.stats.streams) == 1
 	add(f.Report == nil, "--report report.html", "a page with each alert's readings and every window")
 	add(!cfg.Window.Size.All, "--window.size all", "one matrix of all the rows")

@@ -23,7 +23,10 @@ func Sentinels(extremes []*Extremes, columns [][]float64) [][]Extreme {
 	}
 	original := make([][]float64, len(columns))
 	for j := 0; j < len(extremes) && codes != nil; j++ {
-		found[j], original[j] = extremes[j].appendShared(found[j], codes), slices.Clone(columns[j])
+		if found[j] = extremes[j].appendShared(found[j], codes); len(found[j]) == 0 {
+			continue
+		}
+		original[j] = slices.Clone(columns[j])
 		for i, x := range columns[j] {
 			if slices.ContainsFunc(found[j], func(v Extreme) bool { return v.Value == x }) {
 				columns[j][i] = math.NaN()

@@ -127,10 +127,10 @@ func tagOf(p *series.Point, key string) string {
 	return ""
 }
 
-const seriesApart = "some series differ only in a resource's attributes, a scope or a unit, so those were added to their names; input.key can name an attribute, to give each a stream"
+const longerNamesNote = "some series differ only in a resource's attributes, a scope or a unit, so those were added to their names; input.key can name an attribute, to give each a stream"
 
-// nameApart gives each field its name. Series that would share one get the values in which they differ.
-func (m *Mapper) nameApart(group *pointGroup) {
+// nameDistinctly gives each field its name. Series that would share one get the values in which they differ.
+func (m *Mapper) nameDistinctly(group *pointGroup) {
 	sharing := make(map[string][]record.SeriesID)
 	for i, name := range group.names {
 		sharing[name] = append(sharing[name], group.points[i].ID)
@@ -138,7 +138,7 @@ func (m *Mapper) nameApart(group *pointGroup) {
 	for i, name := range group.names {
 		if ids := sharing[name]; len(ids) > 1 {
 			group.names[i] += group.points[i].Suffix(ids[:min(len(ids), 100)]...) // comparing with all would take quadratic time
-			m.describer.notes.add(seriesApart)
+			m.describer.notes.add(longerNamesNote)
 		}
 	}
 	cells.Distinct(group.names)
@@ -151,7 +151,7 @@ func (m *Mapper) mapPointGroup(dst []record.Record, group *pointGroup, o Origin)
 	if len(group.fields) > m.doc.Limits.Fields {
 		return dst, m.doc.TooManyFields()
 	}
-	m.nameApart(group)
+	m.nameDistinctly(group)
 	p, fields := group.first, group.fields
 	for _, name := range m.rules.Key {
 		if value := tagOf(p, name); value != "" {
@@ -202,7 +202,7 @@ func (m *Mapper) readSeries(rec *record.Record) {
 	m.series[rec.Key] = set
 	for _, name := range rec.Names {
 		if d.given.add(name); d.variables.add(name) {
-			d.notes.add(seriesApart)
+			d.notes.add(longerNamesNote)
 		}
 	}
 }

@@ -89,10 +89,12 @@ func (n *Notation) Parse(text []byte, named bool, separator byte) (float64, bool
 	hasComma := bytes.IndexByte(text, ',') >= 0
 	if named || n.Mark != field.NoMark || hasComma && (separator == ';' || bytes.IndexByte(text, '.') >= 0) {
 		x, shown, ok := field.ParseWritten(text, n.Mark)
-		if number, isFlagged := field.CutFlag(text); !ok && named && isFlagged {
-			x, shown, ok = field.ParseWritten(number, n.Mark)
-		} else if !ok && named {
-			x, _, shown, ok = field.ParseQuantity(text, n.Mark)
+		if !ok && named {
+			if number, isFlagged := field.CutFlag(text); isFlagged {
+				x, shown, ok = field.ParseWritten(number, n.Mark)
+			} else {
+				x, _, shown, ok = field.ParseQuantity(text, n.Mark)
+			}
 		}
 		if ok {
 			return x, shown != field.MaybeComma || n.Mark != field.NoMark || separator == ';'

@@ -121,8 +121,8 @@ func (s *timeSearch) dayNumber() (tallies, string) {
 	return tallies{s.candidates.first((*tally).isSerialDate), s.clock}, "excel"
 }
 
-// calendarFields takes a year, a month and so on, as far as there are any. Only a year
-// and a month are not preferred to a field that is named as the time.
+// calendarFields takes a year, a month and so on, as far as there are any. A year and a
+// month without a day are taken only if no field is named as the time.
 func (s *timeSearch) calendarFields() (tallies, string) {
 	switch parts := slices.Concat(s.namedCalendar(), s.unnamedCalendar()); {
 	case len(parts) == 3:

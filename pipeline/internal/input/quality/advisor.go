@@ -49,9 +49,9 @@ func (a *advisor) findings() (findings []Finding) {
 	return findings
 }
 
-// Mend reads the start of some input, and returns the advice for it. It reports false if
+// Advise reads the start of some input, and returns the advice for it. It reports false if
 // the input cannot be read, or has series that stay mixed up, overwritten or unaligned.
-func Mend(in config.Input, joined bool, source Source) (advice.List, bool) {
+func Advise(in config.Input, joined bool, source Source) (advice.List, bool) {
 	a := &advisor{Source: source, entries: trialRecords}
 	start := a.try(NewCheck(in, joined), func(*config.Input) {})
 	r := start.Report(source)

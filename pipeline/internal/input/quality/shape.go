@@ -107,10 +107,7 @@ func (a *advisor) mixedStreams() (*Finding, *Check) {
 // overwrittenReadings finds readings of one variable that share a time.
 func (a *advisor) overwrittenReadings() (*Finding, *Check) {
 	if len(a.in.Name) == 0 && a.in.Align == 0 || a.overwritten == 0 {
-		if len(a.in.Name) > 0 || !a.hasDisorderedTimes() || a.repeats <= a.outOfOrder || len(a.Labels) == 0 {
-			return nil, nil
-		}
-		return &Finding{Kind: Overwritten, Text: fmt.Sprintf("%d of %d rows have the time of an earlier one; if a field tells streams apart, set input.key to it", a.repeats, a.records)}, nil
+		return a.repeatedTimes(), nil
 	}
 	f := &Finding{Kind: Overwritten, Text: fmt.Sprintf("%d of %d records are overwritten by a later one with the same variable and time", a.overwritten, a.records)}
 	if !a.hasDisorderedTimes() {
@@ -123,6 +120,14 @@ func (a *advisor) overwrittenReadings() (*Finding, *Check) {
 		}
 	}
 	return f, a.harmless(a.fewestLabels(a.labels(""), more))
+}
+
+// repeatedTimes finds rows that share a time where none overwrites another, and a label might separate them.
+func (a *advisor) repeatedTimes() *Finding {
+	if len(a.in.Name) > 0 || !a.hasDisorderedTimes() || a.repeats <= a.outOfOrder || len(a.Labels) == 0 {
+		return nil
+	}
+	return &Finding{Kind: Overwritten, Text: fmt.Sprintf("%d of %d rows have the time of an earlier one; if a field tells streams apart, set input.key to it", a.repeats, a.records)}
 }
 
 // keyedBy returns the change that adds labels to the key.
@@ -158,21 +163,25 @@ func (c *Check) hasSeries() bool { return c.values >= 2*max(len(c.series), 1) }
 // trySeparating returns a trial in which labels other than value separate mixed-up series, or nil. If
 // anyway is set, it accepts a label even if that does not make the series smoother.
 func (a *advisor) trySeparating(value string, anyway bool, by byLabels) *Check {
+	labels := a.labels(value)
 	if a.hasDisorderedTimes() {
-		// A variable can make times distinct by chance, so the other labels are tried without those first.
-		if trial := a.fewestLabels(slices.DeleteFunc(a.labels(value), a.isVariable), by); trial != nil {
-			return trial
-		} else if trial := a.fewestLabels(a.labels(value), by); trial != nil {
+		// A variable can make times distinct by chance, so the labels that are not variables are tried first.
+		trial := a.fewestLabels(slices.DeleteFunc(slices.Clone(labels), a.isVariable), by)
+		if trial == nil && slices.ContainsFunc(labels, a.isVariable) {
+			trial = a.fewestLabels(labels, by)
+		}
+		if trial != nil {
 			return trial
 		}
 	}
 	// Series interleaved at different times have large steps, which the right label halves. A tag's number needs no such proof.
 	var best *Check
 	least := 0.5
-	for _, label := range a.labels(value) {
+	for _, label := range labels {
 		// A variable may simply be correlated with the others. It is a label only by its name, or if its values
 		// come in turn and do not decide the reading.
-		isTag, isVariable := tagName.MatchString(label), a.isVariable(label) && !idName.MatchString(label) && !tagName.MatchString(label)
+		isTag := tagName.MatchString(label)
+		isVariable := a.isVariable(label) && !idName.MatchString(label) && !isTag
 		if isVariable && value == "" || calendarName.MatchString(label) && value != "" {
 			continue
 		}
@@ -180,7 +189,9 @@ func (a *advisor) trySeparating(value string, anyway bool, by byLabels) *Check {
 		if isVariable && (2*trial.inTurn < trial.records || trial.meanStep(value) == 0) {
 			continue
 		}
-		if ratio := trial.meanStep(value) / a.meanStep(value); trial.hasSeries() && len(trial.series) > 1 && (ratio < least || (anyway || value != "" && (isTag || isVariable)) && best == nil) {
+		ratio := trial.meanStep(value) / a.meanStep(value)
+		needsNoSmallerSteps := anyway || value != "" && (isTag || isVariable)
+		if trial.hasSeries() && len(trial.series) > 1 && (ratio < least || needsNoSmallerSteps && best == nil) {
 			best, least = trial, min(ratio, least)
 		}
 	}

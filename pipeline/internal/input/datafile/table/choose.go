@@ -79,7 +79,7 @@ func (p profile) chooseNames(above []*row, first *row, separator byte) int {
 		if names := p.names(r, separator); p.mayBeNames(r, names, separator) {
 			candidates = append(candidates, candidate{r, i, names, aboveNumbers})
 			// The search ends at a sure header, because a banner above it could do better by the rules.
-			if p.best(candidates) == i && !r.comment && (r.timeHeader || r.afterBlank && p.isSurelyNames(r, first, separator)) {
+			if !r.comment && (r.timeHeader || r.afterBlank && p.isSurelyNames(r, first, separator)) && p.best(candidates) == i {
 				break
 			}
 		}

@@ -181,9 +181,9 @@ func (p Parser) parseLayout(text string) (Time, error) {
 	if err != nil && strings.Contains(p.layout, "Z0700") { // %z may have a colon
 		t, err = time.ParseInLocation(strings.Replace(p.layout, "Z0700", "Z07:00", 1), text, p.location())
 	}
-	if before, after, ok := strings.Cut(text, "24:00"); err != nil && ok && !strings.HasSuffix(before, ":") { // with which loggers end a day
-		if start, again := time.ParseInLocation(p.layout, before+"00:00"+after, p.location()); again == nil && start.Second() == 0 {
-			t, err = start.AddDate(0, 0, 1), nil
+	if err != nil {
+		if end, ok := p.parseEndOfDay(text); ok {
+			t, err = end, nil
 		}
 	}
 	if err != nil {
@@ -207,6 +207,16 @@ func (p Parser) parseLayout(text string) (Time, error) {
 		return Parser{}.local(t)
 	}
 	return p.local(t)
+}
+
+// parseEndOfDay reads 24:00, with which loggers end a day, as the start of the next day.
+func (p Parser) parseEndOfDay(text string) (time.Time, bool) {
+	before, after, ok := strings.Cut(text, "24:00")
+	if !ok || strings.HasSuffix(before, ":") { // after a colon, these are minutes and seconds
+		return time.Time{}, false
+	}
+	start, err := time.ParseInLocation(p.layout, before+"00:00"+after, p.location())
+	return start.AddDate(0, 0, 1), err == nil && start.Second() == 0
 }
 
 // Nanoseconds is t.UnixNano, with an error where that would overflow.
