@@ -96,31 +96,109 @@ func BenchmarkRatioAnalyze(b *testing.B) {
 // fileSizes are those of the files on which "signcorr analyze" is timed with default settings.
 var fileSizes = []struct{ variables, rows int }{{8, 400_000}, {20, 160_000}, {100, 20_000}, {500, 3_000}}
 
-// BenchmarkRatioDefaultAnalyze compares the processor time of "signcorr analyze", with
-// default settings and on one core, with a numpy script's.
+// BenchmarkRatioDefaultAnalyze divides the processor time of "signcorr analyze", with default
+// settings and on one core, by the latest release's and by a numpy script's.
 func BenchmarkRatioDefaultAnalyze(b *testing.B) {
-	today := testenv.Binary(b)
-	hasNumpy := exec.Command("python3", "-c", "import orjson, pandas").Run() == nil
-	if !hasNumpy {
-		b.Log("the numpy script needs python3 with pandas and orjson")
-	}
-	for _, size := range fileSizes {
-		b.Run(strconv.Itoa(size.variables), func(b *testing.B) {
-			path, _ := studentFile(b, 1, size.rows, size.variables)
-			var times, overNumpy []float64
-			for b.Loop() {
-				ours, _ := timeCommand(b, 1, today, "analyze", path)
-				times = append(times, ours)
-				if hasNumpy {
-					numpy, _ := timeCommand(b, 1, "python3", filepath.Join("testdata", "pearson.py"), path)
-					overNumpy = append(overNumpy, ours/numpy)
+	today, released := testenv.Binary(b), testenv.Released(b)
+	for _, kernel := range testenv.BenchKernels() {
+		for _, size := range fileSizes {
+			b.Run(fmt.Sprintf("%s/%d", kernel, size.variables), func(b *testing.B) {
+				path, _ := studentFile(b, 1, size.rows, size.variables)
+				args := []string{"analyze", "--estimator.kernel=" + kernel, path}
+				peers := map[string][]string{"release": append([]string{released}, args...)}
+				if hasPeerScript(b) {
+					peers["pearson"], peers["spearman"] = peerScript("pearson", path), peerScript("spearman", path)
 				}
+				seconds := compareCommands(b, append([]string{today}, args...), peers)
+				b.ReportMetric(seconds*1e6/float64(size.rows), "µs/row")
+			})
+		}
+	}
+}
+
+// BenchmarkRatioKendall does the same for the script's Kendall correlations. scipy computes one pair at
+// a time, so the files are shorter: each has about 25,000 pairs in all its windows.
+func BenchmarkRatioKendall(b *testing.B) {
+	if !hasPeerScript(b) {
+		b.SkipNow()
+	}
+	today := testenv.Binary(b)
+	for _, kernel := range testenv.BenchKernels() {
+		for _, size := range fileSizes[:3] {
+			b.Run(fmt.Sprintf("%s/%d", kernel, size.variables), func(b *testing.B) {
+				windows := 25_000 / (size.variables * (size.variables - 1) / 2)
+				path, _ := studentFile(b, 1, 500+50*(windows-1), size.variables)
+				compareCommands(b, []string{today, "analyze", "--estimator.kernel=" + kernel, path}, map[string][]string{"kendall": peerScript("kendall", path)})
+			})
+		}
+	}
+}
+
+func hasPeerScript(b *testing.B) bool {
+	err := exec.Command("python3", "-c", "import orjson, pandas, scipy").Run()
+	if err != nil {
+		b.Log("the numpy script needs python3 with pandas, scipy and orjson")
+	}
+	return err == nil
+}
+
+func peerScript(method, path string) []string {
+	return []string{"python3", filepath.Join("testdata", "correlate.py"), method, path}
+}
+
+// compareCommands runs a command and its peers in turn, on one core, and reports the median of its
+// processor time over each peer's. It returns the median of its own seconds.
+func compareCommands(b *testing.B, command []string, peers map[string][]string) float64 {
+	var times []float64
+	ratios := make(map[string][]float64)
+	for b.Loop() {
+		ours, _ := timeCommand(b, 1, command[0], command[1:]...)
+		times = append(times, ours)
+		for name, peer := range peers {
+			theirs, _ := timeCommand(b, 1, peer[0], peer[1:]...)
+			ratios[name] = append(ratios[name], ours/theirs)
+		}
+	}
+	for name, each := range ratios {
+		b.ReportMetric(estimator.Median(each), "x-"+name)
+	}
+	b.ReportMetric(0, "ns/op")
+	return estimator.Median(times)
+}
+
+// BenchmarkRatioChangingNames times "signcorr analyze" on variables that come and go, as pods do. It
+// divides the processor time by that without alerts, and by that for a tenth of the rows.
+func BenchmarkRatioChangingNames(b *testing.B) {
+	today := testenv.Binary(b)
+	analyze := func(path string, more ...string) []string {
+		return append([]string{today, "analyze", path, "--estimator.kernel=" + testenv.BenchKernels()[0]}, more...)
+	}
+	for _, rows := range []int{3000, 30_000, 300_000} {
+		b.Run(strconv.Itoa(rows), func(b *testing.B) {
+			path := podFile(b, rows)
+			peers := map[string][]string{"no-alerts": analyze(path, "--alerts.enabled=false")}
+			if rows > 3000 {
+				peers["tenth"] = analyze(podFile(b, rows/10))
 			}
-			b.ReportMetric(estimator.Median(times)*1e6/float64(size.rows), "µs/row")
-			b.ReportMetric(estimator.Median(overNumpy), "x-numpy")
-			b.ReportMetric(0, "ns/op")
+			b.ReportMetric(compareCommands(b, analyze(path), peers), "seconds")
 		})
 	}
+}
+
+// podFile writes JSON records of 11 correlated fields, in which a new name takes the place of the
+// oldest every ten rows.
+func podFile(tb testing.TB, rows int) string {
+	rng := rand.New(rand.NewPCG(1, 2))
+	var text []byte
+	for i := range rows {
+		text = fmt.Appendf(text, `{"time":%d`, 1_700_000_000+i)
+		common := rng.NormFloat64()
+		for j := range 11 {
+			text = fmt.Appendf(text, `,"pod%d":%.4f`, i/10+j, 0.6*common+0.8*rng.NormFloat64())
+		}
+		text = append(text, "}\n"...)
+	}
+	return testenv.TempFile(tb, "pods.jsonl", string(text))
 }
 
 // BenchmarkRatioAnalyzeToRelease divides the processor time and the wall time of

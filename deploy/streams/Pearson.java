@@ -1,158 +1,25 @@
-import com.fasterxml.jackson.core.JsonFactory;
-import com.fasterxml.jackson.core.JsonGenerator;
-import com.fasterxml.jackson.core.JsonParser;
-import com.fasterxml.jackson.core.JsonToken;
-import com.fasterxml.jackson.core.StreamReadFeature;
-import com.fasterxml.jackson.core.StreamWriteFeature;
-import java.io.ByteArrayOutputStream;
-import java.io.IOException;
-import java.io.UncheckedIOException;
-import java.nio.ByteBuffer;
-import java.nio.ByteOrder;
-import java.time.Instant;
-import java.util.ArrayList;
-import java.util.Arrays;
 import java.util.List;
-import java.util.Properties;
-import org.apache.kafka.clients.producer.ProducerConfig;
-import org.apache.kafka.common.serialization.Serdes;
-import org.apache.kafka.streams.KafkaStreams;
-import org.apache.kafka.streams.StreamsBuilder;
-import org.apache.kafka.streams.StreamsConfig;
-import org.apache.kafka.streams.kstream.Consumed;
-import org.apache.kafka.streams.kstream.Produced;
-import org.apache.kafka.streams.processor.api.ContextualProcessor;
-import org.apache.kafka.streams.processor.api.ProcessorContext;
-import org.apache.kafka.streams.processor.api.Record;
-import org.apache.kafka.streams.state.KeyValueStore;
-import org.apache.kafka.streams.state.Stores;
 
 /**
- * Publishes the Pearson correlation matrix of each key's sliding window, as a Kafka
- * Streams user who cared for speed would. signcorr's benchmarks compare with it.
- *
- * <p>A window is cut into panes of one step, and a pane is its running sums. So a record
- * costs one read and one write of the store, and a window is the total of its panes. The
- * store is the default: RocksDB, with a changelog and behind the record cache.
- *
- * <p>It does less than signcorr: it has no intervals and no alerts, and takes a key's
- * records to have the same fields in the same order, with the time in seconds.
+ * Pearson's correlation. A pane holds the sum of each variable, and the sums of their products on
+ * and below the diagonal, so a window is the total of its panes.
  */
-public final class Pearson extends ContextualProcessor<String, byte[], String, byte[]> {
-  private static final String STORE = "panes";
-  private static final JsonFactory JSON = JsonFactory.builder()
-      .enable(StreamReadFeature.USE_FAST_DOUBLE_PARSER)
-      .enable(StreamWriteFeature.USE_FAST_DOUBLE_WRITER)
-      .build();
-
-  // A pane is one array: the rows of the key so far, the time of the pane's first
-  // row, the sum of each variable, and the sums of their products on and below the diagonal.
-  private static final int ROWS = 0, START = 1, SUMS = 2;
-
-  private final int size, step;
-  private KeyValueStore<String, double[]> store;
-
-  // The record at hand.
-  private final List<String> names = new ArrayList<>();
-  private double[] values = new double[16];
-  private long time;
-
-  private Pearson(int size, int step) {
-    this.size = size;
-    this.step = step;
-  }
-
-  public static void main(String[] args) {
-    int size = Integer.parseInt(args[4]), step = Integer.parseInt(args[5]);
-    if (size % step != 0) {
-      throw new IllegalArgumentException("the window must be a whole number of steps");
-    }
-    Properties settings = new Properties();
-    settings.put(StreamsConfig.BOOTSTRAP_SERVERS_CONFIG, args[0]);
-    settings.put(StreamsConfig.APPLICATION_ID_CONFIG, args[1]);
-    settings.put(StreamsConfig.STATE_DIR_CONFIG, args[6]);
-    settings.put(StreamsConfig.NUM_STREAM_THREADS_CONFIG, Runtime.getRuntime().availableProcessors());
-    settings.put(StreamsConfig.producerPrefix(ProducerConfig.BATCH_SIZE_CONFIG), 256 << 10);
-
-    StreamsBuilder builder = new StreamsBuilder();
-    builder.addStateStore(Stores.keyValueStoreBuilder(Stores.persistentKeyValueStore(STORE), Serdes.String(),
-        Serdes.<double[]>serdeFrom((topic, pane) -> toBytes(pane), (topic, bytes) -> toPane(bytes))).withCachingEnabled());
-    builder.stream(args[2], Consumed.with(Serdes.String(), Serdes.ByteArray()))
-        .process(() -> new Pearson(size, step), STORE)
-        .to(args[3], Produced.with(Serdes.String(), Serdes.ByteArray()));
-    KafkaStreams streams = new KafkaStreams(builder.build(), settings);
-    Runtime.getRuntime().addShutdownHook(new Thread(streams::close));
-    streams.start();
-  }
-
-  private static byte[] toBytes(double[] pane) {
-    ByteBuffer bytes = ByteBuffer.allocate(Double.BYTES * pane.length).order(ByteOrder.LITTLE_ENDIAN);
-    bytes.asDoubleBuffer().put(pane);
-    return bytes.array();
-  }
-
-  private static double[] toPane(byte[] bytes) {
-    double[] pane = new double[bytes.length / Double.BYTES];
-    ByteBuffer.wrap(bytes).order(ByteOrder.LITTLE_ENDIAN).asDoubleBuffer().get(pane);
-    return pane;
+final class Pearson implements Method {
+  @Override
+  public String name() {
+    return "pearson";
   }
 
   @Override
-  public void init(ProcessorContext<String, byte[]> context) {
-    super.init(context);
-    store = context.getStateStore(STORE);
+  public int emptyLength(int p) {
+    return p + p * (p + 1) / 2;
   }
 
   @Override
-  public void process(Record<String, byte[]> record) {
-    try {
-      read(record.value());
-      String key = record.key();
-      double[] pane = add(store.get(key));
-      store.put(key, pane);
-      long rows = (long) pane[ROWS];
-      if (rows % step == 0) {
-        store.put(paneKey(key, rows), pane);
-        if (rows >= size) {
-          context().forward(record.withValue(write(key, window(key, pane))));
-        }
-      }
-    } catch (IOException e) {
-      throw new UncheckedIOException(e);
-    }
-  }
-
-  private void read(byte[] json) throws IOException {
-    names.clear();
-    try (JsonParser parser = JSON.createParser(json)) {
-      parser.nextToken();
-      for (String name; (name = parser.nextFieldName()) != null; ) {
-        JsonToken token = parser.nextToken();
-        if (name.equals("time")) {
-          time = parser.getLongValue();
-        } else if (token.isNumeric()) {
-          if (names.size() == values.length) {
-            values = Arrays.copyOf(values, 2 * values.length);
-          }
-          values[names.size()] = parser.getDoubleValue();
-          names.add(name);
-        }
-      }
-    }
-  }
-
-  /** Adds the record to the key's latest pane, or to a new one if that is full or null. */
-  private double[] add(double[] pane) {
-    int p = names.size();
-    double rows = pane == null ? 0 : pane[ROWS];
-    if ((long) rows % step == 0) {
-      pane = new double[SUMS + p + p * (p + 1) / 2];
-      pane[START] = time;
-    }
-    pane[ROWS] = rows + 1;
-    for (int i = 0, at = SUMS + p; i < p; i++) {
+  public double[] add(double[] pane, double[] values, int p) {
+    for (int i = 0, at = Correlations.DATA + p; i < p; i++) {
       double x = values[i];
-      pane[SUMS + i] += x;
+      pane[Correlations.DATA + i] += x;
       for (int j = 0; j <= i; j++) {
         pane[at++] += x * values[j];
       }
@@ -160,65 +27,14 @@ public final class Pearson extends ContextualProcessor<String, byte[], String, b
     return pane;
   }
 
-  /** Names the full pane that ended at so many rows. A window's panes form a ring. */
-  private String paneKey(String key, long rows) {
-    return key + "\0" + rows % size / step;
-  }
-
-  /** Returns the total of the window that ends with the pane last. */
-  private double[] window(String key, double[] last) {
-    double[] total = last.clone();
-    for (int back = step; back < size; back += step) {
-      double[] pane = store.get(paneKey(key, (long) last[ROWS] - back));
-      total[START] = pane[START];
-      for (int i = SUMS; i < total.length; i++) {
+  @Override
+  public double[] sums(List<double[]> panes, int p) {
+    double[] total = new double[Correlations.DATA + emptyLength(p)];
+    for (double[] pane : panes) {
+      for (int i = Correlations.DATA; i < total.length; i++) {
         total[i] += pane[i];
       }
     }
     return total;
-  }
-
-  /** Returns size times the covariance of the variables i and j. */
-  private double comoment(double[] window, int i, int j) {
-    int row = Math.max(i, j), column = Math.min(i, j);
-    return window[SUMS + names.size() + row * (row + 1) / 2 + column] - window[SUMS + i] * window[SUMS + j] / size;
-  }
-
-  private byte[] write(String key, double[] window) throws IOException {
-    int p = names.size();
-    double[] factors = new double[p];
-    for (int i = 0; i < p; i++) {
-      factors[i] = 1 / Math.sqrt(comoment(window, i, i));
-    }
-    ByteArrayOutputStream bytes = new ByteArrayOutputStream(512 + 10 * p * p);
-    try (JsonGenerator out = JSON.createGenerator(bytes)) {
-      out.writeStartObject();
-      out.writeStringField("type", "correlation");
-      out.writeStringField("key", key);
-      out.writeStringField("method", "pearson");
-      out.writeObjectFieldStart("window");
-      out.writeStringField("start", Instant.ofEpochSecond((long) window[START]).toString());
-      out.writeStringField("end", Instant.ofEpochSecond(time).toString());
-      out.writeNumberField("records", size);
-      out.writeEndObject();
-      out.writeFieldName("variables");
-      out.writeArray(names.toArray(String[]::new), 0, p);
-      out.writeArrayFieldStart("correlation");
-      for (int i = 0; i < p; i++) {
-        out.writeStartArray();
-        for (int j = 0; j < p; j++) {
-          double r = comoment(window, i, j) * factors[i] * factors[j];
-          if (Double.isFinite(r)) {
-            out.writeNumber(Math.rint(r * 1e6) / 1e6);
-          } else {
-            out.writeNull();
-          }
-        }
-        out.writeEndArray();
-      }
-      out.writeEndArray();
-      out.writeEndObject();
-    }
-    return bytes.toByteArray();
   }
 }

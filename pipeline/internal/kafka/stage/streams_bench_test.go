@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -17,49 +18,79 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/signcorr/signcorr/estimator"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
+	"github.com/signcorr/signcorr/pipeline/internal/test/kafkatest"
 	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 )
 
-// BenchmarkRatioKafkaStreams gives one backlog to the real command, with default settings,
-// and then to the Kafka Streams application in deploy/streams, which computes Pearson
-// matrices on the same windows. Each ratio is signcorr's figure over the other's.
-// Use -benchtime 1x.
+// BenchmarkRatioKafkaStreams gives one backlog in turn to the real command with default settings, to
+// the latest release, and to the Kafka Streams application in deploy/streams, which computes Pearson or
+// Spearman matrices on the same windows. Each ratio is the median of today's figure over the other's.
+// Use -benchtime 3x.
 func BenchmarkRatioKafkaStreams(b *testing.B) {
-	const partitions = 6
 	needBenchBroker(b)
 	testenv.Tool(b, "javac")
 	testenv.Tool(b, "mvn")
-	script := filepath.Join(testenv.Root(), "deploy", "streams", "run.sh")
-	if out, err := exec.Command(script).CombinedOutput(); err != nil {
+	if out, err := exec.Command(streamsScript()).CombinedOutput(); err != nil {
 		b.Fatalf("building the peer: %v\n%s", err, out)
 	}
-	for b.Loop() {
-		r := defaultRig(b, partitions, 0)
-		r.cfg.Kafka.Delivery = "at-least-once"
-		peer := r.another()
-		must(b, r.client.EnsureTopics(b.Context(), partitions, r.cfg.Output.Results, peer.cfg.Output.Results))
-		r.feedBench()
-		ours, theirs := r.spawn().drain(*benchRows), peer.spawnStreams(script).drain(*benchRows)
-		peer.checkPearson(r)
+	r := defaultRig(b, streamsPartitions, 0)
+	r.cfg.Kafka.Delivery = "at-least-once"
+	r.feedBench()
+	defer r.deleteTopics(r.input)
+	for _, kernel := range testenv.BenchKernels() {
+		r.cfg.Estimator.Kernel = kernel
+		b.Run(kernel, func(b *testing.B) { compareWithPeers(b, *r) })
+	}
+}
 
-		b.ReportMetric(0, "ns/op")
-		for _, m := range []struct {
-			unit         string
-			ours, theirs float64
-		}{{"records/s", ours.rate, theirs.rate}, {"cpu-µs/record", ours.cpu, theirs.cpu}, {"peak-MB", ours.peak, theirs.peak}} {
-			b.ReportMetric(m.ours, "stage-"+m.unit)
-			b.ReportMetric(m.theirs, "streams-"+m.unit)
-			b.ReportMetric(m.ours/m.theirs, "x-streams-"+m.unit)
+const streamsPartitions = 6
+
+func streamsScript() string { return filepath.Join(testenv.Root(), "deploy", "streams", "run.sh") }
+
+func compareWithPeers(b *testing.B, r rig) {
+	r.TB = b
+	newGroup := func() *rig {
+		group := r.another()
+		group.cfg.Checkpoint.Topic = kafkatest.Name("checkpoints")
+		must(b, r.client.EnsureTopics(b.Context(), streamsPartitions, group.cfg.Output.Results))
+		return group
+	}
+	figures := make(map[string][]float64)
+	note := func(name string, u usage) {
+		for unit, x := range map[string]float64{"records/s": u.rate, "cpu-µs/record": u.cpu, "peak-MB": u.peak} {
+			figures[name+"-"+unit] = append(figures[name+"-"+unit], x)
 		}
-		r.deleteTopics(r.input, r.cfg.Output.Results, r.cfg.Checkpoint.Topic, peer.cfg.Output.Results, peer.cfg.Kafka.Group+"-panes-changelog")
+	}
+	for b.Loop() {
+		today, release := newGroup(), newGroup()
+		ours := today.spawn().drain(*benchRows)
+		note("stage", ours)
+		compare := func(name string, theirs usage) {
+			note(name, theirs)
+			note("x-"+name, usage{ours.rate / theirs.rate, ours.cpu / theirs.cpu, ours.peak / theirs.peak})
+		}
+		compare("release", release.spawnBinary(testenv.Released(b)).drain(*benchRows))
+		r.deleteTopics(release.cfg.Output.Results, release.cfg.Checkpoint.Topic)
+		for _, method := range []string{"pearson", "spearman"} {
+			peer := newGroup()
+			compare(method, peer.spawnStreams(method).drain(*benchRows))
+			peer.checkPeer(today, method)
+			r.deleteTopics(peer.cfg.Output.Results, peer.cfg.Kafka.Group+"-panes-changelog")
+		}
+		r.deleteTopics(today.cfg.Output.Results, today.cfg.Checkpoint.Topic)
+	}
+	b.ReportMetric(0, "ns/op")
+	for unit, each := range figures {
+		b.ReportMetric(estimator.Median(each), unit)
 	}
 }
 
 // spawnStreams starts the Kafka Streams application on a rig's topics and windows.
-func (r *rig) spawnStreams(script string) *process {
-	cmd := exec.Command(script, strings.Join(r.cfg.Kafka.Brokers, ","), r.cfg.Kafka.Group, r.input, r.cfg.Output.Results,
-		strconv.Itoa(r.cfg.Window.Size.Records), strconv.Itoa(r.cfg.Window.Stride().Records), r.TempDir())
+func (r *rig) spawnStreams(method string) *process {
+	cmd := exec.Command(streamsScript(), strings.Join(r.cfg.Kafka.Brokers, ","), r.cfg.Kafka.Group, r.input, r.cfg.Output.Results,
+		strconv.Itoa(r.cfg.Window.Size.Records), strconv.Itoa(r.cfg.Window.Stride().Records), r.TempDir(), method)
 	p := r.spawnCommand(cmd)
 	p.wait = sync.OnceValue(func() error {
 		const terminated = 143 // how the JVM ends after SIGTERM
@@ -107,9 +138,9 @@ func (p *process) processorSeconds() float64 {
 	return (user + system) / ticksPerSecond
 }
 
-// checkPearson checks that the peer did the work. Its first results must be of windows that
-// the stage published too, and must hold the Pearson correlations of their rows.
-func (r *rig) checkPearson(stage *rig) {
+// checkPeer checks that the peer did the work. Its first results must be of windows that
+// the stage published too, and must hold the method's correlations of their rows.
+func (r *rig) checkPeer(stage *rig, method string) {
 	first := func(r *rig) (outputs []output) {
 		got, err := r.cluster.Fetch(r.Context(), wire.Partition{Topic: r.cfg.Output.Results}, 0)
 		must(r, err)
@@ -135,6 +166,9 @@ func (r *rig) checkPearson(stage *rig) {
 			must(r, json.Unmarshal(spiked(stream, int(row), benchVariables, 0).Value, &fields))
 			x, y = append(x, fields.V1), append(y, fields.V7)
 		}
+		if method == "spearman" {
+			x, y = midRanks(x), midRanks(y)
+		}
 		if got, want := o.Correlation[1][7], stat.Correlation(x, y, nil); math.Abs(got-want) > 1e-6 {
 			r.Fatalf("Kafka Streams has %v for %s in %v, want %v", got, o.Key, o.Window, want)
 		}
@@ -143,4 +177,15 @@ func (r *rig) checkPearson(stage *rig) {
 	if checked == 0 {
 		r.Fatal("Kafka Streams and the stage have no window in common")
 	}
+}
+
+// midRanks returns the rank of each value. Equal values share the mean of their ranks.
+func midRanks(x []float64) []float64 {
+	sorted, ranks := slices.Sorted(slices.Values(x)), make([]float64, len(x))
+	for i, v := range x {
+		below, _ := slices.BinarySearch(sorted, v)
+		upTo, _ := slices.BinarySearch(sorted, math.Nextafter(v, math.Inf(1)))
+		ranks[i] = float64(below+upTo+1) / 2
+	}
+	return ranks
 }

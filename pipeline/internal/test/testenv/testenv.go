@@ -11,6 +11,8 @@ import (
 	"runtime"
 	"sync"
 	"testing"
+
+	"github.com/signcorr/signcorr/estimator"
 )
 
 // Missing skips the test for the given reason, or fails it when CI=true.
@@ -60,6 +62,16 @@ func Python(t testing.TB, module string) string {
 	}
 	Missing(t, "needs python3 with the module "+module)
 	return ""
+}
+
+// BenchKernels returns the values of estimator.kernel that the benchmarks compare: avx2 if the
+// processor has it, and its best kernel if that is another.
+func BenchKernels() []string {
+	kernels := estimator.Kernels()
+	if kernels[0] == estimator.KernelAVX512 {
+		return []string{string(estimator.KernelAVX2), string(kernels[0])}
+	}
+	return []string{string(kernels[0])}
 }
 
 // Binary returns the path of the signcorr command, built from this checkout.
