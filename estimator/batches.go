@@ -48,15 +48,11 @@ func (m *signMatrix) compareBatches(s *search, scratch *scratch) {
 		b = &scratch.batching
 		b.divide(m.frame.rows, group*m.blockRows, s.sharedBetween)
 	}
-	if s.blocks == nil {
+	if !s.x.fitsFloat32 || !s.y.fitsFloat32 { // it has no sums by blocks
 		s.dispersion, s.precision = 0, 0
 		return
 	}
-	mean, squares := s.xy/s.rows, 0.0
-	for k, sum := range merge(s.blocks, group)[:len(b.rows)] {
-		deviation := sum - mean*b.rows[k]
-		squares += deviation * deviation
-	}
+	squares := m.frame.kernel.SquaredDeviations(merge(s.blocks, group), b.rows, s.xy/s.rows)
 	// By the paper's theory, ux·uy has variance c/4(1+c) for independent rows.
 	c := math.Sqrt(1-s.rho*s.rho) + 1e-3
 	s.dispersion, s.precision = squares*b.weight*4*(1+c)/c, b.precision

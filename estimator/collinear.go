@@ -28,24 +28,29 @@ const (
 // the share of discordant rows, to which this adds two standard errors.
 func (s *search) checkCollinear() {
 	s.sensitivityBound, s.collinear, s.shortSteps = 4/s.rows, false, 0
-	if discordant(s.x, s.y, 1) > 8 || s.multiplicity >= 2 { // 64 rows rule out most pairs
+	if same, opposite := quadrants(s.x, s.y, 0); min(same, opposite) > 8 || s.multiplicity >= 2 { // 64 rows rule out most pairs
 		return
 	}
-	if k := float64(discordant(s.x, s.y, len(s.x.Above))); k < s.rows/16 {
+	if k := float64(discordant(s.x, s.y)); k < s.rows/16 {
 		s.sensitivityBound *= math.Pi * (k + 2*math.Sqrt(k) + 2) / s.rows
 		s.collinear = k < collinearRows
 	}
 }
 
-// discordant counts the rows in the emptier pair of opposite quadrants around the medians, among
-// the first 64·words rows.
-func discordant(x, y *standardised, words int) int {
+// discordant counts the rows in the emptier pair of opposite quadrants around the medians.
+func discordant(x, y *standardised) int {
 	same, opposite := 0, 0
-	for i, above := range x.Above[:words] {
-		same += bits.OnesCount64(above&y.Above[i] | x.Below[i]&y.Below[i])
-		opposite += bits.OnesCount64(above&y.Below[i] | x.Below[i]&y.Above[i])
+	for word := range x.Above {
+		a, b := quadrants(x, y, word)
+		same, opposite = same+a, opposite+b
 	}
 	return min(same, opposite)
+}
+
+// quadrants counts those of 64 rows in which x and y are on the same side of their medians, and on opposite sides.
+func quadrants(x, y *standardised, word int) (same, opposite int) {
+	xAbove, xBelow, yAbove, yBelow := x.Above[word], x.Below[word], y.Above[word], y.Below[word]
+	return bits.OnesCount64(xAbove&yAbove | xBelow&yBelow), bits.OnesCount64(xAbove&yBelow | xBelow&yAbove)
 }
 
 // shortStep takes a step that has been shortened. After two such steps the median is likely to be

@@ -58,7 +58,7 @@ func estimate(dst *Result, x mat.Matrix, o Options, warm *warmStart) error {
 		f.covariance(dst)
 	}
 	dst.allowForOverlap(float64(f.rows), o.Overlap)
-	dst.setBounds(o.Confidence)
+	dst.setBounds(f.kernel, o.Confidence)
 	return nil
 }
 
@@ -89,8 +89,10 @@ func (f *frame) explain(dst *Result) {
 		if !f.vars[i].usable() {
 			continue
 		}
+		// With a variable that has no gaps, a pair has the other's rows, and so needs no note of its own on those.
+		complete := f.vars[i].count == f.rows
 		for j := i + 1; j < f.cols; j++ {
-			if !f.vars[j].usable() {
+			if complete && !math.IsNaN(data[i*f.cols+j]) || !f.vars[j].usable() {
 				continue
 			}
 			var reason Reason

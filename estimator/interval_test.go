@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/signcorr/signcorr/estimator/internal/kernel"
 	"github.com/signcorr/signcorr/estimator/theory"
 )
 
@@ -100,7 +101,7 @@ func TestBoundsInvertTheStabilisingTransform(t *testing.T) {
 			r.reset(2, true, false)
 			r.Correlation = mat.NewSymDense(2, []float64{1, rho, rho, 1})
 			r.EffectiveRows.SetSym(0, 1, n)
-			r.setBounds(0.95)
+			r.setBounds(kernel.Best(), 0.95)
 			half, end := 1.959963984540054/math.Sqrt(n), theory.Stabilise(1)
 			lower, upper := theory.Unstabilise(max(theory.Stabilise(rho)-half, -end)), theory.Unstabilise(min(theory.Stabilise(rho)+half, end))
 			if !(math.Abs(r.Lower.At(0, 1)-lower) < 1e-9 && math.Abs(r.Upper.At(0, 1)-upper) < 1e-9) {

@@ -219,7 +219,7 @@ func (r *Recursive) Estimate(dst *Result) error {
 		r.covariance(dst)
 	}
 	dst.allowForOverlap(s.effectiveSize(), r.opts.Overlap)
-	dst.setBounds(r.opts.Confidence)
+	dst.setBounds(r.kernel, r.opts.Confidence)
 	return nil
 }
 

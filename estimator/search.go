@@ -12,7 +12,7 @@ import (
 // error that this step and rounding leave in the correlation, and gives up if that is too large. It
 // also gives up where a line search would be needed. The float64 solver then takes over.
 type search struct {
-	i, j int
+	cell int // its index in the result's matrices
 	x, y *standardised
 	warm *warmPair // nil if nothing is kept
 	rows float64   // the number of rows in which both are present
@@ -21,9 +21,9 @@ type search struct {
 
 	inFloat32  bool // the float32 search has not given up
 	collinear  bool // the rows are close to a line
-	rough      bool // the next pass uses the fast approximation, so it cannot be the last
 	predicting bool // edgeSums is in use, to predict the next median
 
+	next     passKind // of the next pass
 	centre   kernel.Point
 	sums     kernel.Derivatives // over all rows, at the last pass
 	edgeSums kernel.Derivatives // over the rows that enter, and later those that leave
@@ -38,17 +38,29 @@ type search struct {
 	dispersion, precision float64
 
 	lastGradient2    float64 // the gradient's squared length before the last step
+	moved            float64 // how far the centre has moved since the last roughPass
 	shortSteps       int     // shortened steps since the centre was last moved to a row
 	visits           int     // rows that were tested, and were not the median
 	sensitivityBound float64 // a guess, since the sensitivity is not known until the end
 	sumError         float64 // the error that the centre's error causes in the sum of sign products
 }
 
+// A passKind says what a pass over the rows computes.
+type passKind uint8
+
+const (
+	fullPass passKind = iota
+	// A roughPass uses the fast approximation, so it cannot be the last.
+	roughPass
+	// A gradientPass keeps the Hessian of the roughPass before it.
+	gradientPass
+	secondGradientPass
+)
+
 const (
 	// tolerance bounds the estimated error that the last step leaves in a correlation. errorBudget
 	// bounds twice that error plus the rounding error. The estimates are conservative:
-	// TestFloat32AgreesWithFloat64 measures the errors that occur. With both limits half as large
-	// again, those reach 4.1e-7 instead of 2.7e-7, and a window is at most 2% faster.
+	// TestFloat32AgreesWithFloat64 measures the errors that occur. Larger limits would save little time.
 	tolerance, errorBudget = 3e-7, 7.5e-7
 	// rounding is the error of one term of a sum in float32.
 	rounding = 1e-7
@@ -56,27 +68,37 @@ const (
 	// float32.
 	minFloat32Rows = 16
 	// roughLimit bounds a step's squared length times the largest weight, which approximates the
-	// step's error. After a longer step the next pass is seldom the last, so it may be rough. At
-	// this value, 97% of searches with the default window need one full pass.
+	// step's error. After a longer step the next pass is seldom the last, so it may be rough.
 	roughLimit = 0.002
+	// gradientLimit bounds a rough step's length, as a share of the distance to the nearest row, after
+	// which the Hessian has changed so little that a gradientPass is likely to end the search.
+	gradientLimit = 0.2
+	// minGradientRows is the number of rows from which a gradientPass saves more than its misses cost.
+	minGradientRows = 200
+	// nearMiss is the factor by which a gradientPass may miss the tolerance, for a second one to be tried.
+	nearMiss = 20
+	// roughness is the error of a roughPass's Hessian, as a share of the sum of the weights.
+	roughness = 1e-3
 	// maxPasses is the number of passes after which a search that has not converged gives up.
 	maxPasses = 12
 )
 
-// moveTo sets the centre, rounded to float32 as the kernels round it. A point that is far out or
-// NaN is replaced by the variables' medians, which are a better start.
+// moveTo sets the centre. A point that is far out or NaN is replaced by the variables' medians, which
+// are a better start.
 func (s *search) moveTo(c kernel.Point) {
 	if !(c.X*c.X+c.Y*c.Y < 16*16) {
 		c = kernel.Point{}
 	}
-	s.centre = kernel.Point{X: float64(float32(c.X)), Y: float64(float32(c.Y))}
+	s.centre = c
 }
 
 // pass computes the derivatives at the centre.
 func (s *search) pass(k kernel.Set) {
 	switch {
-	case s.rough:
+	case s.next == roughPass:
 		k.RoughDerivatives(&s.sums, s.x.rows, s.y.rows, s.centre)
+	case s.next >= gradientPass:
+		k.Gradient(&s.sums, s.x.rows, s.y.rows, s.centre)
 	case s.multiplicity > 16: // rounding errors build up in long sums of equal terms
 		k.DerivativesInParts(&s.sums, s.x.rows, s.y.rows, s.centre, 128)
 	default:
@@ -100,8 +122,8 @@ func (s *search) advance(k kernel.Set, fixed bool) searchStatus {
 	gradient2 := p.X*p.X + p.Y*p.Y
 	onRow := p.Max > 0.5/kernel.TieRadius
 	switch {
-	case onRow && s.rough: // only a full pass can count the rows there
-		s.rough = false
+	case onRow && s.next == roughPass: // only a full pass can count the rows there
+		s.next = fullPass
 		return searching
 	case onRow || fixed:
 		return s.atRow(math.Sqrt(gradient2), fixed)
@@ -115,7 +137,7 @@ func (s *search) advance(k kernel.Set, fixed bool) searchStatus {
 
 // visitNearest moves the centre to the nearest row.
 func (s *search) visitNearest(k kernel.Set) searchStatus {
-	s.rough = false
+	s.next = fullPass
 	row := k.Within(s.x.rows, s.y.rows, s.centre, 1.001/s.sums.Max)
 	if row < 0 {
 		return failed
@@ -141,11 +163,18 @@ func (s *search) step(k kernel.Set) searchStatus {
 	if s.collinear && reach2 > collinearStep*collinearStep {
 		return s.shortStep(k, plus(s.centre, collinearStep/math.Sqrt(reach2), d))
 	}
-	s.moveTo(plus(s.centre, 1, d))
+	from := kernel.Point{X: float64(float32(s.centre.X)), Y: float64(float32(s.centre.Y))} // as the kernel rounded it
+	s.moveTo(plus(from, 1, d))
 
-	if s.rough {
+	if s.next == roughPass {
 		// The next gradient is compared with this one, so allow for this one's approximation error.
-		s.rough, s.lastGradient2 = length2*p.Max > roughLimit, s.lastGradient2+1e-6*s.rows
+		s.lastGradient2 += 1e-6 * s.rows
+		if length2*p.Max <= roughLimit {
+			s.next, s.moved = fullPass, math.Sqrt(length2)
+			if reach2 < gradientLimit*gradientLimit && s.rows >= minGradientRows {
+				s.next = gradientPass
+			}
+		}
 		return searching
 	}
 
@@ -155,13 +184,26 @@ func (s *search) step(k kernel.Set) searchStatus {
 	slope := p.W2/p.Max + 0.05*p.W
 	// The second bound is from the Cauchy–Schwarz inequality: signs change fastest in the direction
 	// in which the curvature is greatest, and there the centre's error is least.
-	gain := p.W * kernel.Smaller(slope*inverse, 2*math.Sqrt(inverse))
+	gain := p.W * slope * inverse
+	if slope*slope > 4*det {
+		gain = p.W * 2 * math.Sqrt(inverse)
+	}
 	truncation := gain * 0.3 * p.W2 * length2
+	if s.next >= gradientPass { // the error of the Hessian is in the step too
+		length := math.Sqrt(length2)
+		truncation += gain * (0.6*p.W2*s.moved + roughness*p.W) * length
+		s.moved += length
+	}
 	s.ties = 0
-	if s.sensitivityBound*truncation > tolerance || reach2 > 0.01 {
+	if bound := s.sensitivityBound * truncation; bound > tolerance || reach2 > 0.01 {
+		if s.next == gradientPass && bound < nearMiss*tolerance {
+			s.next = secondGradientPass // the next step will be far shorter, so the same Hessian will do
+		} else {
+			s.next = fullPass
+		}
 		return searching
 	}
-	far := math.Abs(s.centre.X) + math.Abs(s.centre.Y) // where float32 is coarser
+	far := math.Abs(from.X) + math.Abs(from.Y) // where float32 is coarser; the last step is too short to matter
 	s.sumError = 2*truncation + gain*0.3*s.noise(far*far*p.W2) + slope*rounding*far
 	return converged
 }
@@ -218,17 +260,19 @@ func (s *search) correlation() (float64, bool) {
 
 	// xx is a difference, so it has yy's absolute error however small it is.
 	sumError := s.sumError + s.noise(0)/2 + rounding*n/4
-	return kernel.Correlation(xx, xy, yy), sensitivity(xx, xy, yy)*sumError < errorBudget && kernel.Smaller(xx, yy) > 1e-3*n
+	rho, bound := correlationAndSensitivity(xx, xy, yy)
+	return rho, bound*sumError < errorBudget && xx > 1e-3*n && yy > 1e-3*n
 }
 
-// sensitivity bounds the change in a correlation for a unit change in the sums
-// of sign products. It follows from ρ = sin(α+β), where tan α = xy/xx and
-// tan β = xy/yy.
-func sensitivity(xx, xy, yy float64) float64 {
+// correlationAndSensitivity returns [kernel.Correlation], and a bound on its change for a unit change in the
+// sums of sign products. That follows from ρ = sin(α+β), where tan α = xy/xx and tan β = xy/yy.
+func correlationAndSensitivity(xx, xy, yy float64) (rho, sensitivity float64) {
 	a, b := xx*xx+xy*xy, yy*yy+xy*xy
-	inverse := 1 / (a * b)
-	cosine := math.Abs(xx*yy-xy*xy)*math.Sqrt(inverse) + 1e-3
-	return cosine * inverse * (xx*b + yy*a + math.Abs(xy*(a-b)))
+	root := math.Sqrt(a * b)
+	rho = kernel.ClampUnit(xy * (xx + yy) / root)
+	inverse := 1 / root
+	cosine := math.Abs(xx*yy-xy*xy)*inverse + 1e-3
+	return rho, cosine * inverse * inverse * (xx*b + yy*a + math.Abs(xy*(a-b)))
 }
 
 // hessian is the second derivative of the sum of distances.

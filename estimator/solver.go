@@ -100,7 +100,8 @@ func (s *solver) negligible(length float64, e *kernel.Exact) bool {
 	}
 	// No sign product changes faster than its row's weight.
 	turn := length * e.Max
-	return turn < 1e-9 || turn < 1e-3 && length*e.W*sensitivity(e.SXX, e.SXY, e.SYY) < s.tolerance
+	_, sensitivity := correlationAndSensitivity(e.SXX, e.SXY, e.SYY)
+	return turn < 1e-9 || turn < 1e-3 && length*e.W*sensitivity < s.tolerance
 }
 
 // slope returns the derivative along d of the distances to rows not at the centre.

@@ -2,7 +2,6 @@ package estimator
 
 import (
 	"math"
-	"math/bits"
 	"unsafe"
 
 	"github.com/signcorr/signcorr/estimator/internal/kernel"
@@ -15,6 +14,7 @@ import (
 type signMatrix struct {
 	frame *frame
 	dst   *Result
+	rhos  []float64 // the elements of dst.Correlation
 	vars  []standardised
 	warm  []warmPair // nil if nothing is kept
 
@@ -43,7 +43,7 @@ func (m *signMatrix) bind(f *frame) {
 func spatialSign(dst *Result, f *frame) {
 	m := &f.signs
 	m.fixed = f.opts.KnownLocation != nil || f.opts.Location != "" && f.opts.Location != LocationSpatialMedian
-	m.dst, m.warm, m.edgeRows = dst, nil, 0
+	m.dst, m.rhos, m.warm, m.edgeRows = dst, dst.Correlation.RawSymmetric().Data, nil, 0
 	if m.fixed {
 		f.locate(dst)
 	} else {
@@ -58,10 +58,10 @@ func spatialSign(dst *Result, f *frame) {
 	f.each(f.cols, f.cols*f.rows*columnCost/2, m.standardiseTask)
 	work := pairCount(f.cols) * f.rows
 	if m.band = groupSize; f.isParallel(work) { // workers need many tasks to finish together
-		m.band = max(1, min(f.cols/64, groupSize))
+		m.band = max(1, min(f.cols/24, groupSize))
 	}
 	f.each((f.cols+m.band-2)/m.band, work, m.pairsTask)
-	m.dst, m.warm = nil, nil
+	m.dst, m.rhos, m.warm = nil, nil, nil
 }
 
 func (m *signMatrix) allocate() {
@@ -94,52 +94,54 @@ func (m *signMatrix) pairs(task int) {
 	s := newScratch()
 	defer s.release()
 	s.blocks = resize(s.blocks, groupSize*m.blocks)
+	var group [groupSize]*search
+	for n := range group {
+		group[n] = &s.searches[n]
+		group[n].blocks = s.blocks[n*m.blocks:][:m.blocks]
+	}
 	first, n := task*m.band, 0
 	for j := first + 1; j < len(m.vars); j++ {
-		for i := first; i < min(first+m.band, j); i++ {
-			if !m.vars[i].usable() || !m.vars[j].usable() {
-				continue
-			}
-			m.begin(&s.searches[n], i, j, s.blocks[n*m.blocks:][:m.blocks])
-			if n++; n == groupSize {
-				m.run(s.searches[:], s)
-				n = 0
+		y := &m.vars[j]
+		for i, end := first, min(first+m.band, j); i < end && y.usable(); i++ {
+			if x := &m.vars[i]; x.usable() {
+				m.begin(group[n], x, y)
+				if n++; n == groupSize {
+					m.run(group[:], s)
+					n = 0
+				}
 			}
 		}
 	}
-	m.run(s.searches[:n], s)
+	m.run(group[:n], s)
 	clear(s.searches[:]) // the pool must not keep a stream's state alive
 }
 
-// begin prepares s for the pair i < j.
-func (m *signMatrix) begin(s *search, i, j int, blocks []float64) {
-	x, y := &m.vars[i], &m.vars[j]
-	s.i, s.j, s.x, s.y, s.blocks = i, j, x, y, blocks
+// begin prepares s for a pair, of which x is the earlier variable.
+func (m *signMatrix) begin(s *search, x, y *standardised) {
+	s.x, s.y, s.cell = x, y, x.index*len(m.vars)+y.index
 	s.rows, s.ties, s.centre = float64(shared(x, y)), 0, kernel.Point{}
 	s.lastGradient2, s.visits, s.multiplicity = math.Inf(1), 0, 1+float64(x.ties-1)*y.tiedShare
 	tabular := x.hasLevels && y.hasLevels
 	s.inFloat32 = x.fitsFloat32 && y.fitsFloat32 && s.rows >= minFloat32Rows && !tabular
-	// On tied data the median is often a row, and only a full pass can show that.
-	s.rough = m.startsFar && s.multiplicity < 2
-	if s.warm = nil; m.warm != nil {
-		s.warm = &m.warm[pairIndex(len(m.vars), i, j)]
+	if m.warm != nil { // otherwise s.warm is nil already
+		s.warm = &m.warm[x.firstPair+y.index]
 	}
-	s.checkCollinear()
-	if s.collinear {
-		s.predicting, s.rough = false, false
+	s.next, s.predicting = fullPass, false
+	if s.checkCollinear(); s.collinear {
 		return
 	}
-	if s.predicting = s.startFromLast(m.edgeRows > 0 && s.inFloat32); s.predicting {
-		m.frame.kernel.RoughDerivatives(&s.edgeSums, x.entering, y.entering, s.centre)
+	// On tied data the median is often a row, and only a full pass can show that.
+	if m.startsFar && s.multiplicity < 2 {
+		s.next = roughPass
 	}
+	s.predicting = s.startFromLast(m.edgeRows > 0 && s.inFloat32)
 }
 
 // run takes a group of pairs through the stages.
-func (m *signMatrix) run(group []search, scratch *scratch) {
+func (m *signMatrix) run(group []*search, scratch *scratch) {
 	k := m.frame.kernel
 	m.findMedians(group)
-	for i := range group {
-		s := &group[i]
+	for _, s := range group {
 		if s.inFloat32 {
 			s.xy, s.yy = k.Signs(s.blocks, s.x.Values, s.y.Values, m.blockRows, s.centre)
 		}
@@ -147,46 +149,49 @@ func (m *signMatrix) run(group []search, scratch *scratch) {
 			k.RoughDerivatives(&s.edgeSums, s.x.leaving, s.y.leaving, s.centre)
 		}
 	}
-	for i := range group {
-		m.finish(&group[i], scratch)
+	for _, s := range group {
+		m.finish(s, scratch)
 	}
 	if m.dst.EffectiveRows == nil {
 		return
 	}
-	for i := range group {
-		m.compareBatches(&group[i], scratch)
+	for _, s := range group {
+		m.compareBatches(s, scratch)
 	}
 	effective := m.dst.EffectiveRows.RawSymmetric().Data
-	for i := range group {
-		if s := &group[i]; !math.IsNaN(s.rho) {
-			effective[s.i*len(m.vars)+s.j] = m.effectiveRows(s)
+	for _, s := range group {
+		if !math.IsNaN(s.rho) {
+			effective[s.cell] = m.effectiveRows(s)
 		}
 	}
 }
 
 // findMedians runs the float32 searches of a group, one pass at a time.
-func (m *signMatrix) findMedians(group []search) {
+func (m *signMatrix) findMedians(group []*search) {
 	k := m.frame.kernel
-	var moving uint // a bit for each search that needs another pass
-	for i := range group {
-		s := &group[i]
+	var list [groupSize]*search
+	n := 0
+	for _, s := range group {
+		if s.predicting {
+			k.RoughDerivatives(&s.edgeSums, s.x.entering, s.y.entering, s.centre)
+		}
+	}
+	for _, s := range group {
+		list[n], n = s, n+kernel.Bit(s.inFloat32)
 		if s.predicting {
 			s.predict(&s.edgeSums)
 		}
-		if s.inFloat32 {
-			moving |= 1 << i
-		}
 	}
-	for pass := 1; moving != 0; pass++ {
-		for rest := moving; rest != 0; rest &= rest - 1 {
-			group[bits.TrailingZeros(rest)].pass(k)
+	for pass := 1; n > 0; pass++ {
+		moving := list[:n] // the searches that need another pass
+		for _, s := range moving {
+			s.pass(k)
 		}
-		for rest := moving; rest != 0; rest &= rest - 1 {
-			i := bits.TrailingZeros(rest)
-			if next := group[i].advance(k, m.fixed); next != searching || pass == maxPasses {
-				group[i].inFloat32 = next == converged
-				moving &^= 1 << i
-			}
+		n = 0
+		for _, s := range moving {
+			next := s.advance(k, m.fixed)
+			s.inFloat32, list[n] = next == converged, s
+			n += kernel.Bit(next == searching) & kernel.Bit(pass < maxPasses)
 		}
 	}
 }
@@ -202,7 +207,7 @@ func (m *signMatrix) finish(s *search, scratch *scratch) {
 	} else if s.warm != nil {
 		s.saveStart(nil)
 	}
-	s.rho, m.dst.Correlation.RawSymmetric().Data[s.i*len(m.vars)+s.j] = rho, rho
+	s.rho, m.rhos[s.cell] = rho, rho
 }
 
 // solve estimates a pair in float64, from where the search left off.
@@ -235,7 +240,7 @@ func (m *signMatrix) solve(s *search, scratch *scratch) float64 {
 	}
 	s.ties, s.sums.X, s.sums.Y = sums.Ties, sums.X, sums.Y
 	if !fitsFloat32 {
-		s.centre, s.blocks = kernel.Point{}, nil
+		s.centre = kernel.Point{}
 	} else if !s.inFloat32 && m.dst.EffectiveRows != nil {
 		s.xy, s.yy = k.Signs(s.blocks, x.Values, y.Values, m.blockRows, s.centre)
 	}

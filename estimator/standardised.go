@@ -12,6 +12,8 @@ type standardised struct {
 	*variable
 	kernel.Column
 	raw []float64
+	// index is its place among the variables. Its pair with a later one is at firstPair plus that one's index.
+	index, firstPair int
 
 	// rows is Values without most of its padding. entering and leaving are
 	// padded copies of its last and first few.
@@ -45,11 +47,11 @@ func (m *signMatrix) standardise(j int) {
 	if z.variable = &f.vars[j]; !z.usable() {
 		return
 	}
-	z.raw = f.column(j)
+	z.raw, z.index, z.firstPair = f.column(j), j, pairIndex(f.cols, j, j+1)-(j+1)
 	padded, edgeRows := m.blocks*m.blockRows, inLanes(m.edgeRows)
 	floats := m.floats[j*(padded+2*edgeRows):]
-	z.Values, z.entering, z.leaving = floats[:padded], floats[padded:][:edgeRows], floats[padded+edgeRows:][:edgeRows]
-	z.rows = z.Values[:inLanes(f.rows)]
+	z.Values, z.rows = floats[:padded], floats[:f.kernel.Padded(f.rows)]
+	z.entering, z.leaving = floats[padded:][:f.kernel.Padded(m.edgeRows)], floats[padded+edgeRows:][:f.kernel.Padded(m.edgeRows)]
 	n := wordsFor(padded)
 	words := m.words[3*j*n:]
 	z.Above, z.Below, z.Present = words[:n], words[n:2*n], words[2*n:3*n]
@@ -105,7 +107,7 @@ func shared(x, y *standardised) int {
 	return n
 }
 
-// inLanes rounds a number of rows up to whole vectors.
+// inLanes rounds a number of rows up to whole vectors of any kernel.
 func inLanes(rows int) int { return (rows + kernel.Lanes - 1) &^ (kernel.Lanes - 1) }
 
 func wordsFor(rows int) int { return (rows + 63) / 64 }

@@ -258,10 +258,11 @@ func (m *avx) apply(t lane, op vectorOp, dst vreg, args ...source) {
 // newton leaves out the halving in (3 − r2·w²)/2.
 func (m *avx) newton() (func(r2, square vreg) vreg, float64) {
 	three := m.vregs[m.constant(f32, uint64(math.Float32bits(3)))]
+	finite := m.operand(m.spill(m.constant(f32, uint64(math.Float32bits(math.MaxFloat32)))))
 	return func(r2, square vreg) vreg {
-		Comment("w *= 3 - r2*w*w. For a missing row that is Inf*0, and the unsigned minimum drops the NaN.")
+		Comment("w *= 3 - r2*w*w. For a missing row that would be Inf*0, so r2 is made finite first.")
+		VPMINUD(finite, m.vregs[r2], m.vregs[r2])
 		VFNMADD213PS(three, m.vregs[square], m.vregs[r2])
-		VPMINUD(three, m.vregs[r2], m.vregs[r2])
 		return r2
 	}, 2
 }

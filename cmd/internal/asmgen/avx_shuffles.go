@@ -35,7 +35,7 @@ func (m *avx) transpose(rows [4]vreg, column func(j int, v vreg)) {
 func (m *avx) fold(t lane, op vectorOp, dst source, v vreg) {
 	instruction := avxInstructions[op][t]
 	if t == f32 {
-		VMOVSS(foldSingles(instruction, m.vregs[v]), m.operand(dst))
+		VMOVSS(foldSingles(instruction, m.to256(instruction, m.vregs[v])), m.operand(dst))
 		return
 	}
 	x, swapped := halve(instruction, m.vregs[v]), XMM()
@@ -158,11 +158,10 @@ func halve(instruction func(...Op), v vector) vector {
 	return x
 }
 
-// neighbours adds adjacent float32 lanes: a's pairs and then b's, in each half.
+// neighbours adds adjacent float32 lanes: a's pairs and then b's, in each half. VHADDPS does that in one
+// instruction, but takes longer.
 func neighbours(a, b Op) vector {
-	v := YMM()
-	VHADDPS(b, a, v)
-	return v
+	return avx2.op(VADDPS, avx2.op(VSHUFPS, U8(0b11011101), b, a), avx2.op(VSHUFPS, U8(0b10001000), b, a))
 }
 
 // foldSingles folds 256 bits of float32 to the first lane by the instruction.

@@ -25,19 +25,22 @@ type routine func(m machine)
 var hot = []routine{
 	func(m machine) { derivatives(m, "derivatives", false) },
 	func(m machine) { derivatives(m, "roughDerivatives", true) },
+	gradient,
 	signs,
 }
 
 // packages lists each package's routines.
 var packages = map[string][]routine{
-	"kernel": append(hot, within, exact, transpose, between, ranked, standardise, track, correlations, mulVec, addOuter),
+	"kernel": append(hot, within, exact, transpose, between, ranked, standardise, squaredDeviations, bounds, track, correlations, mulVec, addOuter),
 	"dense": {
 		denseTile,
 		func(m machine) { denseUpdate(m, 1) },
 		func(m machine) { denseUpdate(m, 2) },
 		denseSweep, denseSquares, denseCombine, denseDots,
 	},
-	"symmetric": {symmetricMultiply, symmetricQuadratic, symmetricAddOuter},
+	"symmetric": {
+		symmetricMultiply, symmetricQuadratic, symmetricAddOuter,
+	},
 }
 
 func write(m machine, routines []routine) {

@@ -17,6 +17,12 @@ func loadPlane(s lanes) plane {
 	return plane{s, s.pointer("x"), s.pointer("y"), s.argument("cx"), s.argument("cy"), s.number(softening)}
 }
 
+// plus returns the plane that starts so many bytes further on.
+func (p plane) plus(bytes int) plane {
+	p.x, p.y = p.x.plus(bytes), p.y.plus(bytes)
+	return p
+}
+
 // offsets returns the centre minus the rows from i on, and their softened squared length. That is
 // +Inf for a missing row.
 func (p plane) offsets(i ireg) (dx, dy, r2 vreg) {
@@ -89,6 +95,26 @@ func derivatives(m machine, name string, rough bool) {
 	s.storeTotals(s.param("dst"), [6]vreg{gx, gy, xx, xy, w1, w2}, top, factors)
 }
 
+// gradient is derivatives without the Hessian.
+func gradient(m machine) {
+	s := define(m, f32, "gradient", "func(x, y *float32, n int, cx, cy float32) (gx, gy float64, w2 float32)")
+	p := loadPlane(s)
+	refinement, gain := s.newton()
+	gx, gy, w2 := s.zero(), s.zero(), s.zero()
+	p.eachWeight(func(dx, dy, r2, w vreg) {
+		square := s.op(mul, w, w)
+		s.update(w2, add, square)
+		s.update(w, mul, refinement(r2, square))
+		s.addProduct(gx, dx, w)
+		s.addProduct(gy, dy, w)
+	})
+	factor := s.number(-1 / gain)
+	sums := s.sumsOf2(s.op(mul, gx, factor), s.op(mul, gy, factor))
+	s.storeLane(s.result(0), sums, 0)
+	s.storeLane(s.result(1), sums, 1)
+	s.total(s.result(2), add, w2)
+}
+
 // signs needs no square root, and its one division runs beside the products.
 func signs(m machine) {
 	s := define(m, f32, "signs", "func(dst *float64, x, y *float32, n, size int, cx, cy float32) (xy, yy float64)")
@@ -97,22 +123,33 @@ func signs(m machine) {
 	s.compute(end, shiftLeft, immediate(2))
 	s.compute(end, plus, p.x.base)
 
-	total := s.zeroHalf()
+	// A block's lanes are added up after the next block, when they are long finished. Waiting for them
+	// would stall the divisions. The first round stores zero, which the second overwrites.
+	total, lastXY, lastYY, last := s.zeroHalf(), s.zero(), s.zero(), s.pointer("dst")
+	finishLast := func() {
+		sums := s.sumsOf2(lastXY, lastYY)
+		s.as(f64).update(total, add, sums)
+		s.storeLane(last, sums, 0)
+	}
 	s.label("blocks")
 	xy, yy := s.zero(), s.zero()
-	s.loop("rows", size, s.bytes()/4, func(i ireg) {
-		dx, dy, r2 := p.offsets(i)
-		t := s.op(quickDiv, dy, r2)
-		s.addProduct(xy, dx, t)
-		s.addProduct(yy, dy, t)
+	s.loop("rows", size, 16, func(i ireg) {
+		for offset := 0; offset < 16*4; offset += s.bytes() {
+			dx, dy, r2 := p.plus(offset).offsets(i)
+			t := s.op(quickDiv, dy, r2)
+			s.addProduct(xy, dx, t)
+			s.addProduct(yy, dy, t)
+		}
 	})
-	sums := s.sumsOf2(xy, yy)
-	s.as(f64).update(total, add, sums)
-	s.storeLane(dst, sums, 0)
+	finishLast()
+	s.apply(f32, move, lastXY, xy)
+	s.apply(f32, move, lastYY, yy)
+	s.compute(last.base, set, dst.base)
 	s.compute(dst.base, plus, immediate(8))
 	s.point(p.x.base, p.x.at(size, 4))
 	s.point(p.y.base, p.y.at(size, 4))
 	s.jumpIfBelow(p.x.base, end, "blocks")
+	finishLast()
 	s.storeLane(s.result(0), total, 0)
 	s.storeLane(s.result(1), total, 1)
 }

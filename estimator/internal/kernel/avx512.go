@@ -13,4 +13,7 @@ func derivativesAVX512(dst *Derivatives, x, y *float32, n int, cx, cy float32)
 func roughDerivativesAVX512(dst *Derivatives, x, y *float32, n int, cx, cy float32)
 
 //go:noescape
+func gradientAVX512(x, y *float32, n int, cx, cy float32) (gx, gy float64, w2 float32)
+
+//go:noescape
 func signsAVX512(dst *float64, x, y *float32, n, size int, cx, cy float32) (xy, yy float64)

@@ -14,6 +14,10 @@ func roughDerivativesAVX512(dst *Derivatives, x, y *float32, n int, cx, cy float
 	panic("no assembly")
 }
 
+func gradientAVX512(x, y *float32, n int, cx, cy float32) (gx, gy float64, w2 float32) {
+	panic("no assembly")
+}
+
 func signsAVX512(dst *float64, x, y *float32, n, size int, cx, cy float32) (xy, yy float64) {
 	panic("no assembly")
 }

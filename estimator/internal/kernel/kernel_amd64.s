@@ -6,7 +6,7 @@
 
 // func derivativesAVX512(dst *[7]float64, x *float32, y *float32, n int, cx float32, cy float32)
 // Requires: AVX, AVX512DQ, AVX512F
-TEXT ·derivativesAVX512(SB), NOSPLIT, $0-40
+TEXT ·derivativesAVX512(SB), NOSPLIT, $64-40
 	MOVQ         x+8(FP), AX
 	MOVQ         y+16(FP), CX
 	VBROADCASTSS cx+32(FP), Z0
@@ -17,6 +17,10 @@ TEXT ·derivativesAVX512(SB), NOSPLIT, $0-40
 	MOVL         $0x40400000, DX
 	VMOVD        DX, X3
 	VPBROADCASTD X3, Z3
+	MOVL         $0x7f7fffff, DX
+	VMOVD        DX, X4
+	VPBROADCASTD X4, Z4
+	VMOVUPD      Z4, (SP)
 	VXORPS       Z4, Z4, Z4
 	VXORPS       Z5, Z5, Z5
 	VXORPS       Z6, Z6, Z6
@@ -41,9 +45,9 @@ rows:
 	VMULPS      Z14, Z14, Z19
 	VADDPS      Z19, Z9, Z9
 
-	// w *= 3 - r2*w*w. For a missing row that is Inf*0, and the unsigned minimum drops the NaN.
+	// w *= 3 - r2*w*w. For a missing row that would be Inf*0, so r2 is made finite first.
+	VPMINUD      (SP), Z13, Z13
 	VFNMADD213PS Z3, Z19, Z13
-	VPMINUD      Z3, Z13, Z13
 	VMULPS       Z13, Z14, Z14
 	VADDPS       Z14, Z8, Z8
 	VPMAXUD      Z14, Z10, Z10
@@ -64,9 +68,9 @@ rows:
 	VMULPS       Z14, Z14, Z0
 	VADDPS       Z0, Z9, Z9
 
-	// w *= 3 - r2*w*w. For a missing row that is Inf*0, and the unsigned minimum drops the NaN.
+	// w *= 3 - r2*w*w. For a missing row that would be Inf*0, so r2 is made finite first.
+	VPMINUD       (SP), Z13, Z13
 	VFNMADD213PS  Z3, Z0, Z13
-	VPMINUD       Z3, Z13, Z13
 	VMULPS        Z13, Z14, Z14
 	VADDPS        Z14, Z8, Z8
 	VPMAXUD       Z14, Z10, Z10
@@ -81,21 +85,31 @@ rows:
 	VADDPS        Y0, Y4, Y0
 	VEXTRACTF64X4 $0x01, Z5, Y1
 	VADDPS        Y1, Y5, Y1
-	VHADDPS       Y1, Y0, Y0
+	VSHUFPS       $0xdd, Y1, Y0, Y2
+	VSHUFPS       $0x88, Y1, Y0, Y0
+	VADDPS        Y2, Y0, Y0
 	VEXTRACTF64X4 $0x01, Z6, Y1
 	VADDPS        Y1, Y6, Y1
 	VEXTRACTF64X4 $0x01, Z7, Y2
 	VADDPS        Y2, Y7, Y2
-	VHADDPS       Y2, Y1, Y1
-	VHADDPS       Y1, Y0, Y0
+	VSHUFPS       $0xdd, Y2, Y1, Y3
+	VSHUFPS       $0x88, Y2, Y1, Y1
+	VADDPS        Y3, Y1, Y1
+	VSHUFPS       $0xdd, Y1, Y0, Y2
+	VSHUFPS       $0x88, Y1, Y0, Y0
+	VADDPS        Y2, Y0, Y0
 	VEXTRACTF128  $0x01, Y0, X1
 	VADDPS        X0, X1, X1
 	VEXTRACTF64X4 $0x01, Z8, Y0
 	VADDPS        Y0, Y8, Y0
 	VEXTRACTF64X4 $0x01, Z9, Y2
 	VADDPS        Y2, Y9, Y2
-	VHADDPS       Y2, Y0, Y0
-	VHADDPS       Y0, Y0, Y0
+	VSHUFPS       $0xdd, Y2, Y0, Y3
+	VSHUFPS       $0x88, Y2, Y0, Y0
+	VADDPS        Y3, Y0, Y0
+	VSHUFPS       $0xdd, Y0, Y0, Y2
+	VSHUFPS       $0x88, Y0, Y0, Y0
+	VADDPS        Y2, Y0, Y0
 	VEXTRACTF128  $0x01, Y0, X2
 	VADDPS        X0, X2, X2
 	VEXTRACTF64X4 $0x01, Z10, Y0
@@ -189,21 +203,31 @@ rows:
 	VADDPS        Y0, Y3, Y0
 	VEXTRACTF64X4 $0x01, Z4, Y1
 	VADDPS        Y1, Y4, Y1
-	VHADDPS       Y1, Y0, Y0
+	VSHUFPS       $0xdd, Y1, Y0, Y2
+	VSHUFPS       $0x88, Y1, Y0, Y0
+	VADDPS        Y2, Y0, Y0
 	VEXTRACTF64X4 $0x01, Z5, Y1
 	VADDPS        Y1, Y5, Y1
 	VEXTRACTF64X4 $0x01, Z6, Y2
 	VADDPS        Y2, Y6, Y2
-	VHADDPS       Y2, Y1, Y1
-	VHADDPS       Y1, Y0, Y0
+	VSHUFPS       $0xdd, Y2, Y1, Y3
+	VSHUFPS       $0x88, Y2, Y1, Y1
+	VADDPS        Y3, Y1, Y1
+	VSHUFPS       $0xdd, Y1, Y0, Y2
+	VSHUFPS       $0x88, Y1, Y0, Y0
+	VADDPS        Y2, Y0, Y0
 	VEXTRACTF128  $0x01, Y0, X1
 	VADDPS        X0, X1, X1
 	VEXTRACTF64X4 $0x01, Z7, Y0
 	VADDPS        Y0, Y7, Y0
 	VEXTRACTF64X4 $0x01, Z8, Y2
 	VADDPS        Y2, Y8, Y2
-	VHADDPS       Y2, Y0, Y0
-	VHADDPS       Y0, Y0, Y0
+	VSHUFPS       $0xdd, Y2, Y0, Y3
+	VSHUFPS       $0x88, Y2, Y0, Y0
+	VADDPS        Y3, Y0, Y0
+	VSHUFPS       $0xdd, Y0, Y0, Y2
+	VSHUFPS       $0x88, Y0, Y0, Y0
+	VADDPS        Y2, Y0, Y0
 	VEXTRACTF128  $0x01, Y0, X2
 	VADDPS        X0, X2, X2
 	VEXTRACTF64X4 $0x01, Z9, Y0
@@ -225,6 +249,96 @@ rows:
 	VZEROUPPER
 	RET
 
+// func gradientAVX512(x *float32, y *float32, n int, cx float32, cy float32) (gx float64, gy float64, w2 float32)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·gradientAVX512(SB), NOSPLIT, $64-52
+	MOVQ         x+0(FP), AX
+	MOVQ         y+8(FP), CX
+	VBROADCASTSS cx+24(FP), Z0
+	VBROADCASTSS cy+28(FP), Z1
+	MOVL         $0x1e800000, DX
+	VMOVD        DX, X2
+	VPBROADCASTD X2, Z2
+	MOVL         $0x40400000, DX
+	VMOVD        DX, X3
+	VPBROADCASTD X3, Z3
+	MOVL         $0x7f7fffff, DX
+	VMOVD        DX, X4
+	VPBROADCASTD X4, Z4
+	VMOVUPD      Z4, (SP)
+	VXORPS       Z4, Z4, Z4
+	VXORPS       Z5, Z5, Z5
+	VXORPS       Z6, Z6, Z6
+	VXORPS       Z7, Z7, Z7
+	VXORPS       Z8, Z8, Z8
+	VXORPS       Z9, Z9, Z9
+	VXORPS       Z10, Z10, Z10
+	MOVQ         n+16(FP), DX
+	XORQ         BX, BX
+
+rows:
+	VSUBPS      (AX)(BX*4), Z0, Z11
+	VSUBPS      (CX)(BX*4), Z1, Z12
+	VMOVAPS     Z2, Z13
+	VFMADD231PS Z11, Z11, Z13
+	VFMADD231PS Z12, Z12, Z13
+	VRSQRT14PS  Z13, Z14
+	VMULPS      Z10, Z10, Z15
+	VADDPS      Z15, Z6, Z6
+
+	// w *= 3 - r2*w*w. For a missing row that would be Inf*0, so r2 is made finite first.
+	VPMINUD      (SP), Z9, Z9
+	VFNMADD213PS Z3, Z15, Z9
+	VMULPS       Z9, Z10, Z10
+	VFMADD231PS  Z10, Z7, Z4
+	VFMADD231PS  Z10, Z8, Z5
+	VMOVAPS      Z11, Z7
+	VMOVAPS      Z12, Z8
+	VMOVAPS      Z13, Z9
+	VMOVAPS      Z14, Z10
+	ADDQ         $0x00000010, BX
+	CMPQ         BX, DX
+	JLT          rows
+	VMULPS       Z10, Z10, Z0
+	VADDPS       Z0, Z6, Z6
+
+	// w *= 3 - r2*w*w. For a missing row that would be Inf*0, so r2 is made finite first.
+	VPMINUD      (SP), Z9, Z9
+	VFNMADD213PS Z3, Z0, Z9
+	VMULPS       Z9, Z10, Z10
+	VFMADD231PS  Z10, Z7, Z4
+	VFMADD231PS  Z10, Z8, Z5
+	MOVL         $0xbf000000, AX
+	VMOVD        AX, X0
+	VPBROADCASTD X0, Z0
+	VMULPS       Z0, Z4, Z1
+	VMULPS       Z0, Z5, Z0
+
+	// Interleave the two sums, so that one reduction serves both.
+	VUNPCKLPS     Z0, Z1, Z2
+	VUNPCKHPS     Z0, Z1, Z0
+	VADDPS        Z2, Z0, Z0
+	VEXTRACTF64X4 $0x01, Z0, Y1
+	VADDPS        Y1, Y0, Y0
+	VEXTRACTF128  $0x01, Y0, X1
+	VADDPS        X0, X1, X1
+	VMOVHLPS      X1, X1, X0
+	VADDPS        X0, X1, X1
+	VCVTPS2PD     X1, X1
+	VMOVSD        X1, gx+32(FP)
+	VMOVHPD       X1, gy+40(FP)
+	VEXTRACTF64X4 $0x01, Z6, Y0
+	VADDPS        Y0, Y6, Y0
+	VEXTRACTF128  $0x01, Y0, X1
+	VADDPS        X0, X1, X1
+	VPERMILPS     $0x4e, X1, X0
+	VADDPS        X0, X1, X1
+	VPERMILPS     $0xb1, X1, X0
+	VADDPS        X0, X1, X1
+	VMOVSS        X1, w2+48(FP)
+	VZEROUPPER
+	RET
+
 // func signsAVX512(dst *float64, x *float32, y *float32, n int, size int, cx float32, cy float32) (xy float64, yy float64)
 // Requires: AVX, AVX512DQ, AVX512F
 TEXT ·signsAVX512(SB), NOSPLIT, $0-64
@@ -241,29 +355,32 @@ TEXT ·signsAVX512(SB), NOSPLIT, $0-64
 	SHLQ         $0x02, SI
 	ADDQ         AX, SI
 	VXORPD       X3, X3, X3
+	VXORPS       Z4, Z4, Z4
+	VXORPS       Z5, Z5, Z5
+	MOVQ         dst+0(FP), DI
 
 blocks:
-	VXORPS Z4, Z4, Z4
-	VXORPS Z5, Z5, Z5
-	XORQ   DI, DI
+	VXORPS Z6, Z6, Z6
+	VXORPS Z7, Z7, Z7
+	XORQ   R8, R8
 
 rows:
-	VSUBPS      (AX)(DI*4), Z0, Z6
-	VSUBPS      (CX)(DI*4), Z1, Z7
-	VMOVAPS     Z2, Z8
-	VFMADD231PS Z6, Z6, Z8
-	VFMADD231PS Z7, Z7, Z8
-	VDIVPS      Z8, Z7, Z8
-	VFMADD231PS Z8, Z6, Z4
-	VFMADD231PS Z8, Z7, Z5
-	ADDQ        $0x00000010, DI
-	CMPQ        DI, BX
+	VSUBPS      (AX)(R8*4), Z0, Z8
+	VSUBPS      (CX)(R8*4), Z1, Z9
+	VMOVAPS     Z2, Z10
+	VFMADD231PS Z8, Z8, Z10
+	VFMADD231PS Z9, Z9, Z10
+	VDIVPS      Z10, Z9, Z10
+	VFMADD231PS Z10, Z8, Z6
+	VFMADD231PS Z10, Z9, Z7
+	ADDQ        $0x00000010, R8
+	CMPQ        R8, BX
 	JLT         rows
 
 	// Interleave the two sums, so that one reduction serves both.
-	VUNPCKLPS     Z5, Z4, Z6
+	VUNPCKLPS     Z5, Z4, Z8
 	VUNPCKHPS     Z5, Z4, Z4
-	VADDPS        Z6, Z4, Z4
+	VADDPS        Z8, Z4, Z4
 	VEXTRACTF64X4 $0x01, Z4, Y5
 	VADDPS        Y5, Y4, Y4
 	VEXTRACTF128  $0x01, Y4, X5
@@ -272,12 +389,29 @@ rows:
 	VADDPS        X4, X5, X5
 	VCVTPS2PD     X5, X5
 	VADDPD        X5, X3, X3
-	VMOVSD        X5, (DX)
+	VMOVSD        X5, (DI)
+	VMOVAPS       Z6, Z4
+	VMOVAPS       Z7, Z5
+	MOVQ          DX, DI
 	ADDQ          $0x08, DX
 	LEAQ          (AX)(BX*4), AX
 	LEAQ          (CX)(BX*4), CX
 	CMPQ          AX, SI
 	JB            blocks
+
+	// Interleave the two sums, so that one reduction serves both.
+	VUNPCKLPS     Z5, Z4, Z0
+	VUNPCKHPS     Z5, Z4, Z1
+	VADDPS        Z0, Z1, Z0
+	VEXTRACTF64X4 $0x01, Z0, Y1
+	VADDPS        Y1, Y0, Y0
+	VEXTRACTF128  $0x01, Y0, X1
+	VADDPS        X0, X1, X1
+	VMOVHLPS      X1, X1, X0
+	VADDPS        X0, X1, X1
+	VCVTPS2PD     X1, X1
+	VADDPD        X1, X3, X3
+	VMOVSD        X1, (DI)
 	VMOVSD        X3, xy+48(FP)
 	VMOVHPD       X3, yy+56(FP)
 	VZEROUPPER
@@ -285,7 +419,7 @@ rows:
 
 // func derivativesVector(dst *[7]float64, x *float32, y *float32, n int, cx float32, cy float32)
 // Requires: AVX, AVX2, FMA3
-TEXT ·derivativesVector(SB), NOSPLIT, $0-40
+TEXT ·derivativesVector(SB), NOSPLIT, $32-40
 	MOVQ         x+8(FP), AX
 	MOVQ         y+16(FP), CX
 	VBROADCASTSS cx+32(FP), Y0
@@ -296,6 +430,10 @@ TEXT ·derivativesVector(SB), NOSPLIT, $0-40
 	MOVL         $0x40400000, DX
 	VMOVD        DX, X3
 	VPBROADCASTD X3, Y3
+	MOVL         $0x7f7fffff, DX
+	VMOVD        DX, X4
+	VPBROADCASTD X4, Y4
+	VMOVUPD      Y4, (SP)
 	VXORPS       Y4, Y4, Y4
 	VXORPS       Y5, Y5, Y5
 	VXORPS       Y6, Y6, Y6
@@ -316,9 +454,9 @@ rows:
 	VMULPS      Y14, Y14, Y15
 	VADDPS      Y15, Y9, Y9
 
-	// w *= 3 - r2*w*w. For a missing row that is Inf*0, and the unsigned minimum drops the NaN.
+	// w *= 3 - r2*w*w. For a missing row that would be Inf*0, so r2 is made finite first.
+	VPMINUD      (SP), Y13, Y13
 	VFNMADD213PS Y3, Y15, Y13
-	VPMINUD      Y3, Y13, Y13
 	VMULPS       Y13, Y14, Y14
 	VADDPS       Y14, Y8, Y8
 	VPMAXUD      Y14, Y10, Y10
@@ -332,13 +470,23 @@ rows:
 	ADDQ         $0x00000008, BX
 	CMPQ         BX, DX
 	JLT          rows
-	VHADDPS      Y5, Y4, Y0
-	VHADDPS      Y7, Y6, Y1
-	VHADDPS      Y1, Y0, Y0
+	VSHUFPS      $0xdd, Y5, Y4, Y0
+	VSHUFPS      $0x88, Y5, Y4, Y1
+	VADDPS       Y0, Y1, Y0
+	VSHUFPS      $0xdd, Y7, Y6, Y1
+	VSHUFPS      $0x88, Y7, Y6, Y2
+	VADDPS       Y1, Y2, Y1
+	VSHUFPS      $0xdd, Y1, Y0, Y2
+	VSHUFPS      $0x88, Y1, Y0, Y0
+	VADDPS       Y2, Y0, Y0
 	VEXTRACTF128 $0x01, Y0, X1
 	VADDPS       X0, X1, X1
-	VHADDPS      Y9, Y8, Y0
-	VHADDPS      Y0, Y0, Y0
+	VSHUFPS      $0xdd, Y9, Y8, Y0
+	VSHUFPS      $0x88, Y9, Y8, Y2
+	VADDPS       Y0, Y2, Y0
+	VSHUFPS      $0xdd, Y0, Y0, Y2
+	VSHUFPS      $0x88, Y0, Y0, Y0
+	VADDPS       Y2, Y0, Y0
 	VEXTRACTF128 $0x01, Y0, X2
 	VADDPS       X0, X2, X2
 	VEXTRACTF128 $0x01, Y10, X0
@@ -399,13 +547,23 @@ rows:
 	ADDQ         $0x00000008, BX
 	CMPQ         BX, DX
 	JLT          rows
-	VHADDPS      Y4, Y3, Y0
-	VHADDPS      Y6, Y5, Y1
-	VHADDPS      Y1, Y0, Y0
+	VSHUFPS      $0xdd, Y4, Y3, Y0
+	VSHUFPS      $0x88, Y4, Y3, Y1
+	VADDPS       Y0, Y1, Y0
+	VSHUFPS      $0xdd, Y6, Y5, Y1
+	VSHUFPS      $0x88, Y6, Y5, Y2
+	VADDPS       Y1, Y2, Y1
+	VSHUFPS      $0xdd, Y1, Y0, Y2
+	VSHUFPS      $0x88, Y1, Y0, Y0
+	VADDPS       Y2, Y0, Y0
 	VEXTRACTF128 $0x01, Y0, X1
 	VADDPS       X0, X1, X1
-	VHADDPS      Y8, Y7, Y0
-	VHADDPS      Y0, Y0, Y0
+	VSHUFPS      $0xdd, Y8, Y7, Y0
+	VSHUFPS      $0x88, Y8, Y7, Y2
+	VADDPS       Y0, Y2, Y0
+	VSHUFPS      $0xdd, Y0, Y0, Y2
+	VSHUFPS      $0x88, Y0, Y0, Y0
+	VADDPS       Y2, Y0, Y0
 	VEXTRACTF128 $0x01, Y0, X2
 	VADDPS       X0, X2, X2
 	VEXTRACTF128 $0x01, Y9, X0
@@ -425,6 +583,75 @@ rows:
 	VZEROUPPER
 	RET
 
+// func gradientVector(x *float32, y *float32, n int, cx float32, cy float32) (gx float64, gy float64, w2 float32)
+// Requires: AVX, AVX2, FMA3
+TEXT ·gradientVector(SB), NOSPLIT, $32-52
+	MOVQ         x+0(FP), AX
+	MOVQ         y+8(FP), CX
+	VBROADCASTSS cx+24(FP), Y0
+	VBROADCASTSS cy+28(FP), Y1
+	MOVL         $0x1e800000, DX
+	VMOVD        DX, X2
+	VPBROADCASTD X2, Y2
+	MOVL         $0x40400000, DX
+	VMOVD        DX, X3
+	VPBROADCASTD X3, Y3
+	MOVL         $0x7f7fffff, DX
+	VMOVD        DX, X4
+	VPBROADCASTD X4, Y4
+	VMOVUPD      Y4, (SP)
+	VXORPS       Y4, Y4, Y4
+	VXORPS       Y5, Y5, Y5
+	VXORPS       Y6, Y6, Y6
+	MOVQ         n+16(FP), DX
+	XORQ         BX, BX
+
+rows:
+	VSUBPS      (AX)(BX*4), Y0, Y7
+	VSUBPS      (CX)(BX*4), Y1, Y8
+	VMOVAPS     Y2, Y9
+	VFMADD231PS Y7, Y7, Y9
+	VFMADD231PS Y8, Y8, Y9
+	VRSQRTPS    Y9, Y10
+	VMULPS      Y10, Y10, Y11
+	VADDPS      Y11, Y6, Y6
+
+	// w *= 3 - r2*w*w. For a missing row that would be Inf*0, so r2 is made finite first.
+	VPMINUD      (SP), Y9, Y9
+	VFNMADD213PS Y3, Y11, Y9
+	VMULPS       Y9, Y10, Y10
+	VFMADD231PS  Y10, Y7, Y4
+	VFMADD231PS  Y10, Y8, Y5
+	ADDQ         $0x00000008, BX
+	CMPQ         BX, DX
+	JLT          rows
+	MOVL         $0xbf000000, AX
+	VMOVD        AX, X0
+	VPBROADCASTD X0, Y0
+	VMULPS       Y0, Y4, Y1
+	VMULPS       Y0, Y5, Y0
+
+	// Interleave the two sums, so that one reduction serves both.
+	VUNPCKLPS    Y0, Y1, Y2
+	VUNPCKHPS    Y0, Y1, Y0
+	VADDPS       Y2, Y0, Y0
+	VEXTRACTF128 $0x01, Y0, X1
+	VADDPS       X0, X1, X1
+	VMOVHLPS     X1, X1, X0
+	VADDPS       X0, X1, X1
+	VCVTPS2PD    X1, X1
+	VMOVSD       X1, gx+32(FP)
+	VMOVHPD      X1, gy+40(FP)
+	VEXTRACTF128 $0x01, Y6, X0
+	VADDPS       X6, X0, X0
+	VPERMILPS    $0x4e, X0, X1
+	VADDPS       X1, X0, X0
+	VPERMILPS    $0xb1, X0, X1
+	VADDPS       X1, X0, X0
+	VMOVSS       X0, w2+48(FP)
+	VZEROUPPER
+	RET
+
 // func signsVector(dst *float64, x *float32, y *float32, n int, size int, cx float32, cy float32) (xy float64, yy float64)
 // Requires: AVX, AVX2, FMA3
 TEXT ·signsVector(SB), NOSPLIT, $0-64
@@ -441,41 +668,67 @@ TEXT ·signsVector(SB), NOSPLIT, $0-64
 	SHLQ         $0x02, SI
 	ADDQ         AX, SI
 	VXORPD       X3, X3, X3
+	VXORPS       Y4, Y4, Y4
+	VXORPS       Y5, Y5, Y5
+	MOVQ         dst+0(FP), DI
 
 blocks:
-	VXORPS Y4, Y4, Y4
-	VXORPS Y5, Y5, Y5
-	XORQ   DI, DI
+	VXORPS Y6, Y6, Y6
+	VXORPS Y7, Y7, Y7
+	XORQ   R8, R8
 
 rows:
-	VSUBPS      (AX)(DI*4), Y0, Y6
-	VSUBPS      (CX)(DI*4), Y1, Y7
-	VMOVAPS     Y2, Y8
-	VFMADD231PS Y6, Y6, Y8
-	VFMADD231PS Y7, Y7, Y8
-	VDIVPS      Y8, Y7, Y8
-	VFMADD231PS Y8, Y6, Y4
-	VFMADD231PS Y8, Y7, Y5
-	ADDQ        $0x00000008, DI
-	CMPQ        DI, BX
+	VSUBPS      (AX)(R8*4), Y0, Y8
+	VSUBPS      (CX)(R8*4), Y1, Y9
+	VMOVAPS     Y2, Y10
+	VFMADD231PS Y8, Y8, Y10
+	VFMADD231PS Y9, Y9, Y10
+	VDIVPS      Y10, Y9, Y10
+	VFMADD231PS Y10, Y8, Y6
+	VFMADD231PS Y10, Y9, Y7
+	VSUBPS      32(AX)(R8*4), Y0, Y8
+	VSUBPS      32(CX)(R8*4), Y1, Y9
+	VMOVAPS     Y2, Y10
+	VFMADD231PS Y8, Y8, Y10
+	VFMADD231PS Y9, Y9, Y10
+	VDIVPS      Y10, Y9, Y10
+	VFMADD231PS Y10, Y8, Y6
+	VFMADD231PS Y10, Y9, Y7
+	ADDQ        $0x00000010, R8
+	CMPQ        R8, BX
 	JLT         rows
 
 	// Interleave the two sums, so that one reduction serves both.
-	VUNPCKLPS    Y5, Y4, Y6
+	VUNPCKLPS    Y5, Y4, Y8
 	VUNPCKHPS    Y5, Y4, Y4
-	VADDPS       Y6, Y4, Y4
+	VADDPS       Y8, Y4, Y4
 	VEXTRACTF128 $0x01, Y4, X5
 	VADDPS       X4, X5, X5
 	VMOVHLPS     X5, X5, X4
 	VADDPS       X4, X5, X5
 	VCVTPS2PD    X5, X5
 	VADDPD       X5, X3, X3
-	VMOVSD       X5, (DX)
+	VMOVSD       X5, (DI)
+	VMOVAPS      Y6, Y4
+	VMOVAPS      Y7, Y5
+	MOVQ         DX, DI
 	ADDQ         $0x08, DX
 	LEAQ         (AX)(BX*4), AX
 	LEAQ         (CX)(BX*4), CX
 	CMPQ         AX, SI
 	JB           blocks
+
+	// Interleave the two sums, so that one reduction serves both.
+	VUNPCKLPS    Y5, Y4, Y0
+	VUNPCKHPS    Y5, Y4, Y1
+	VADDPS       Y0, Y1, Y0
+	VEXTRACTF128 $0x01, Y0, X1
+	VADDPS       X0, X1, X1
+	VMOVHLPS     X1, X1, X0
+	VADDPS       X0, X1, X1
+	VCVTPS2PD    X1, X1
+	VADDPD       X1, X3, X3
+	VMOVSD       X1, (DI)
 	VMOVSD       X3, xy+48(FP)
 	VMOVHPD      X3, yy+56(FP)
 	VZEROUPPER
@@ -868,6 +1121,189 @@ rows:
 	VPERMILPS    $0xb1, X0, X1
 	VMAXPS       X1, X0, X0
 	VMOVSS       X0, ret+64(FP)
+	VZEROUPPER
+	RET
+
+// func squaredDeviationsVector(sums *float64, sizes *float64, n int, mean float64) float64
+// Requires: AVX, FMA3
+TEXT ·squaredDeviationsVector(SB), NOSPLIT, $0-40
+	MOVQ         sums+0(FP), AX
+	MOVQ         sizes+8(FP), CX
+	VBROADCASTSD mean+24(FP), Y0
+	VXORPS       Y1, Y1, Y1
+	MOVQ         n+16(FP), DX
+	XORQ         BX, BX
+
+batches:
+	VMULPD       (CX)(BX*8), Y0, Y2
+	VSUBPD       (AX)(BX*8), Y2, Y2
+	VFMADD231PD  Y2, Y2, Y1
+	ADDQ         $0x00000004, BX
+	CMPQ         BX, DX
+	JLT          batches
+	VEXTRACTF128 $0x01, Y1, X0
+	VADDPD       X1, X0, X0
+	VPERMILPD    $0x01, X0, X1
+	VADDPD       X1, X0, X0
+	VMOVSD       X0, ret+32(FP)
+	VZEROUPPER
+	RET
+
+// func boundsVector(lower *float64, upper *float64, rho *float64, rows *float64, n int, quantile float64)
+// Requires: AVX, AVX2, FMA3
+TEXT ·boundsVector(SB), NOSPLIT, $448-48
+	MOVQ         lower+0(FP), AX
+	MOVQ         upper+8(FP), CX
+	MOVQ         rho+16(FP), DX
+	MOVQ         rows+24(FP), BX
+	MOVQ         $0x3ff0000000000000, SI
+	VMOVQ        SI, X0
+	VPBROADCASTQ X0, Y0
+	VMOVUPD      Y0, (SP)
+	MOVQ         $0x3fc0000000000000, SI
+	VMOVQ        SI, X0
+	VPBROADCASTQ X0, Y0
+	VMOVUPD      Y0, 32(SP)
+	MOVQ         $0xbf80000000000000, SI
+	VMOVQ        SI, X0
+	VPBROADCASTQ X0, Y0
+	VMOVUPD      Y0, 64(SP)
+	MOVQ         $0xbf35555555555555, SI
+	VMOVQ        SI, X0
+	VPBROADCASTQ X0, Y0
+	VMOVUPD      Y0, 96(SP)
+	MOVQ         $0x3ee5555555555555, SI
+	VMOVQ        SI, X0
+	VPBROADCASTQ X0, Y0
+	VMOVUPD      Y0, 128(SP)
+	MOVQ         $0x3e91111111111111, SI
+	VMOVQ        SI, X0
+	VPBROADCASTQ X0, Y0
+	VMOVUPD      Y0, 160(SP)
+	MOVQ         $0xbe36c16c16c16c17, SI
+	VMOVQ        SI, X0
+	VPBROADCASTQ X0, Y0
+	VMOVUPD      Y0, 192(SP)
+	MOVQ         $0xbdda01a01a01a01a, SI
+	VMOVQ        SI, X0
+	VPBROADCASTQ X0, Y0
+	VMOVUPD      Y0, 224(SP)
+	MOVQ         $0x3d7a01a01a01a01a, SI
+	VMOVQ        SI, X0
+	VPBROADCASTQ X0, Y0
+	VMOVUPD      Y0, 256(SP)
+	MOVQ         $0x3d171de3a556c734, SI
+	VMOVQ        SI, X0
+	VPBROADCASTQ X0, Y0
+	VMOVUPD      Y0, 288(SP)
+	MOVQ         $0xbcb27e4fb7789f5d, SI
+	VMOVQ        SI, X0
+	VPBROADCASTQ X0, Y0
+	VMOVUPD      Y0, 320(SP)
+	MOVQ         $0xbc4ae64567f544e4, SI
+	VMOVQ        SI, X0
+	VPBROADCASTQ X0, Y0
+	VMOVUPD      Y0, 352(SP)
+	MOVQ         $0x3be1eed8eff8d898, SI
+	VMOVQ        SI, X0
+	VPBROADCASTQ X0, Y0
+	VMOVUPD      Y0, 384(SP)
+	MOVQ         $0x3b76124613a86d0a, SI
+	VMOVQ        SI, X0
+	VPBROADCASTQ X0, Y0
+	VMOVUPD      Y0, 416(SP)
+	VBROADCASTSD quantile+40(FP), Y0
+	MOVQ         $0x400921fb54442d18, SI
+	VMOVQ        SI, X1
+	VPBROADCASTQ X1, Y1
+	MOVQ         $0x3ff0000000000000, SI
+	VMOVQ        SI, X2
+	VPBROADCASTQ X2, Y2
+	VXORPS       Y3, Y3, Y3
+	MOVQ         n+32(FP), SI
+	XORQ         DI, DI
+
+pairs:
+	VMOVUPD     (BX)(DI*8), Y4
+	VSQRTPD     Y4, Y4
+	VDIVPD      Y4, Y0, Y4
+	VMINPD      Y4, Y1, Y4
+	VMULPD      Y4, Y4, Y5
+	VMULPD      416(SP), Y5, Y6
+	VADDPD      352(SP), Y6, Y6
+	VFMADD213PD 288(SP), Y5, Y6
+	VFMADD213PD 224(SP), Y5, Y6
+	VFMADD213PD 160(SP), Y5, Y6
+	VFMADD213PD 96(SP), Y5, Y6
+	VFMADD213PD 32(SP), Y5, Y6
+	VMULPD      Y4, Y6, Y4
+	VMULPD      384(SP), Y5, Y6
+	VADDPD      320(SP), Y6, Y6
+	VFMADD213PD 256(SP), Y5, Y6
+	VFMADD213PD 192(SP), Y5, Y6
+	VFMADD213PD 128(SP), Y5, Y6
+	VFMADD213PD 64(SP), Y5, Y6
+	VFMADD213PD (SP), Y5, Y6
+	VADDPD      Y4, Y4, Y5
+	VMULPD      Y6, Y5, Y6
+	VMOVUPD     (SP), Y7
+	VMULPD      Y4, Y5, Y4
+	VSUBPD      Y4, Y7, Y4
+	VADDPD      Y6, Y6, Y5
+	VMULPD      Y4, Y5, Y4
+	VMOVUPD     (SP), Y7
+	VMULPD      Y6, Y5, Y5
+	VSUBPD      Y5, Y7, Y5
+	VADDPD      Y4, Y4, Y6
+	VMULPD      Y5, Y6, Y5
+	VMOVUPD     (SP), Y7
+	VMULPD      Y4, Y6, Y4
+	VSUBPD      Y4, Y7, Y4
+	VMOVUPD     (DX)(DI*8), Y6
+	VMULPD      Y6, Y6, Y7
+	VSUBPD      Y7, Y2, Y7
+	VSQRTPD     Y7, Y7
+	VADDPD      Y7, Y2, Y8
+	VADDPD      Y7, Y7, Y7
+	VMULPD      Y8, Y7, Y7
+	VSQRTPD     Y7, Y7
+	VMULPD      Y4, Y6, Y9
+	VMULPD      Y5, Y7, Y10
+	VADDPD      Y10, Y9, Y9
+	VMULPD      Y8, Y8, Y10
+	VMULPD      Y9, Y9, Y11
+	VADDPD      Y11, Y10, Y10
+	VADDPD      Y9, Y9, Y9
+	VMULPD      Y8, Y9, Y9
+	VDIVPD      Y10, Y9, Y9
+	VMINPD      Y9, Y2, Y9
+	VMAXPD      Y9, Y6, Y9
+	VMULPD      Y4, Y7, Y10
+	VMULPD      Y5, Y6, Y11
+	VCMPPD      $0x12, Y11, Y10, Y10
+	VBLENDVPD   Y10, Y2, Y9, Y9
+	VMOVUPD     Y9, (CX)(DI*8)
+	VSUBPD      Y6, Y3, Y6
+	VMULPD      Y4, Y6, Y9
+	VMULPD      Y5, Y7, Y10
+	VADDPD      Y10, Y9, Y9
+	VMULPD      Y8, Y8, Y10
+	VMULPD      Y9, Y9, Y11
+	VADDPD      Y11, Y10, Y10
+	VADDPD      Y9, Y9, Y9
+	VMULPD      Y8, Y9, Y8
+	VDIVPD      Y10, Y8, Y8
+	VMINPD      Y8, Y2, Y8
+	VMAXPD      Y8, Y6, Y8
+	VMULPD      Y4, Y7, Y4
+	VMULPD      Y5, Y6, Y5
+	VCMPPD      $0x12, Y5, Y4, Y4
+	VBLENDVPD   Y4, Y2, Y8, Y4
+	VSUBPD      Y4, Y3, Y4
+	VMOVUPD     Y4, (AX)(DI*8)
+	ADDQ        $0x00000004, DI
+	CMPQ        DI, SI
+	JLT         pairs
 	VZEROUPPER
 	RET
 

@@ -206,6 +206,83 @@ rows:
 	FMOVD  F0, 48(R0)
 	RET
 
+// func gradientVector(x *float32, y *float32, n int, cx float32, cy float32) (gx float64, gy float64, w2 float32)
+TEXT ·gradientVector(SB), NOSPLIT, $0-52
+	MOVD   x+0(FP), R0
+	MOVD   y+8(FP), R1
+	FMOVS  cx+24(FP), F0
+	VDUP   V0.S[0], V0.S4
+	FMOVS  cy+28(FP), F1
+	VDUP   V1.S[0], V1.S4
+	MOVD   $0x1e800000, R2
+	VDUP   R2, V2.S4
+	VMOVI  $0, V3.B16
+	VMOVI  $0, V4.B16
+	VMOVI  $0, V5.B16
+	VMOVI  $0, V6.B16
+	VMOVI  $0, V7.B16
+	VMOVI  $0, V8.B16
+	MOVD   n+16(FP), R2
+	MOVD   $0, R3
+
+rows:
+	ADD    R3<<2, R0, R4
+	FLDPQ  0(R4), (F9, F10)
+	WORD   $0x4ea9d409 // fsub v9.4s, v0.4s, v9.4s
+	WORD   $0x4eaad40a // fsub v10.4s, v0.4s, v10.4s
+	ADD    R3<<2, R1, R4
+	FLDPQ  0(R4), (F11, F12)
+	WORD   $0x4eabd42b // fsub v11.4s, v1.4s, v11.4s
+	WORD   $0x4eacd42c // fsub v12.4s, v1.4s, v12.4s
+	VMOV   V2.B16, V13.B16
+	VMOV   V2.B16, V14.B16
+	VFMLA  V9.S4, V9.S4, V13.S4
+	VFMLA  V10.S4, V10.S4, V14.S4
+	VFMLA  V11.S4, V11.S4, V13.S4
+	VFMLA  V12.S4, V12.S4, V14.S4
+	WORD   $0x6ea1d9af // frsqrte v15.4s, v13.4s
+	WORD   $0x6e2fddf0 // fmul v16.4s, v15.4s, v15.4s
+	WORD   $0x4eb0fdb0 // frsqrts v16.4s, v13.4s, v16.4s
+	WORD   $0x6e30ddef // fmul v15.4s, v15.4s, v16.4s
+	WORD   $0x6ea1d9d0 // frsqrte v16.4s, v14.4s
+	WORD   $0x6e30de11 // fmul v17.4s, v16.4s, v16.4s
+	WORD   $0x4eb1fdd1 // frsqrts v17.4s, v14.4s, v17.4s
+	WORD   $0x6e31de10 // fmul v16.4s, v16.4s, v17.4s
+	WORD   $0x6e2fddf1 // fmul v17.4s, v15.4s, v15.4s
+	WORD   $0x6e30de12 // fmul v18.4s, v16.4s, v16.4s
+	WORD   $0x4e31d4e7 // fadd v7.4s, v7.4s, v17.4s
+	WORD   $0x4e32d508 // fadd v8.4s, v8.4s, v18.4s
+	WORD   $0x4eb1fdad // frsqrts v13.4s, v13.4s, v17.4s
+	WORD   $0x4eb2fdce // frsqrts v14.4s, v14.4s, v18.4s
+	WORD   $0x6e2dddef // fmul v15.4s, v15.4s, v13.4s
+	WORD   $0x6e2ede10 // fmul v16.4s, v16.4s, v14.4s
+	VFMLA  V15.S4, V9.S4, V3.S4
+	VFMLA  V16.S4, V10.S4, V4.S4
+	VFMLA  V15.S4, V11.S4, V5.S4
+	VFMLA  V16.S4, V12.S4, V6.S4
+	ADD    $8, R3
+	CMP    R2, R3
+	BLT    rows
+	MOVD   $0xbf800000, R0
+	VDUP   R0, V0.S4
+	WORD   $0x6e20dc61 // fmul v1.4s, v3.4s, v0.4s
+	WORD   $0x6e20dc82 // fmul v2.4s, v4.4s, v0.4s
+	WORD   $0x6e20dca3 // fmul v3.4s, v5.4s, v0.4s
+	WORD   $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	WORD   $0x4e22d421 // fadd v1.4s, v1.4s, v2.4s
+	WORD   $0x4e20d460 // fadd v0.4s, v3.4s, v0.4s
+	WORD   $0x6e20d420 // faddp v0.4s, v1.4s, v0.4s
+	WORD   $0x6e20d400 // faddp v0.4s, v0.4s, v0.4s
+	WORD   $0x0e617800 // fcvtl v0.2d, v0.2s
+	FMOVD  F0, gx+32(FP)
+	VZIP2  V0.D2, V0.D2, V0.D2
+	FMOVD  F0, gy+40(FP)
+	WORD   $0x4e28d4e0 // fadd v0.4s, v7.4s, v8.4s
+	WORD   $0x6e20d400 // faddp v0.4s, v0.4s, v0.4s
+	WORD   $0x6e20d400 // faddp v0.4s, v0.4s, v0.4s
+	FMOVS  F0, w2+48(FP)
+	RET
+
 // func signsVector(dst *float64, x *float32, y *float32, n int, size int, cx float32, cy float32) (xy float64, yy float64)
 TEXT ·signsVector(SB), NOSPLIT, $0-64
 	MOVD   x+8(FP), R0
@@ -222,55 +299,97 @@ TEXT ·signsVector(SB), NOSPLIT, $0-64
 	LSL    $2, R4
 	ADD    R0, R4
 	VMOVI  $0, V3.B16
-
-blocks:
 	VMOVI  $0, V4.B16
 	VMOVI  $0, V5.B16
 	VMOVI  $0, V6.B16
 	VMOVI  $0, V7.B16
-	MOVD   $0, R5
+	MOVD   dst+0(FP), R5
+
+blocks:
+	VMOVI  $0, V8.B16
+	VMOVI  $0, V9.B16
+	VMOVI  $0, V10.B16
+	VMOVI  $0, V11.B16
+	MOVD   $0, R6
 
 rows:
-	ADD    R5<<2, R0, R6
-	FLDPQ  0(R6), (F8, F9)
-	WORD   $0x4ea8d408 // fsub v8.4s, v0.4s, v8.4s
-	WORD   $0x4ea9d409 // fsub v9.4s, v0.4s, v9.4s
-	ADD    R5<<2, R1, R6
-	FLDPQ  0(R6), (F10, F11)
-	WORD   $0x4eaad42a // fsub v10.4s, v1.4s, v10.4s
-	WORD   $0x4eabd42b // fsub v11.4s, v1.4s, v11.4s
-	VMOV   V2.B16, V12.B16
-	VMOV   V2.B16, V13.B16
-	VFMLA  V8.S4, V8.S4, V12.S4
-	VFMLA  V9.S4, V9.S4, V13.S4
-	VFMLA  V10.S4, V10.S4, V12.S4
-	VFMLA  V11.S4, V11.S4, V13.S4
-	WORD   $0x4ea1d98e // frecpe v14.4s, v12.4s
-	WORD   $0x4e2efd8f // frecps v15.4s, v12.4s, v14.4s
-	WORD   $0x6e2fddce // fmul v14.4s, v14.4s, v15.4s
-	WORD   $0x6e2edd4f // fmul v15.4s, v10.4s, v14.4s
-	WORD   $0x4e2efd8c // frecps v12.4s, v12.4s, v14.4s
-	WORD   $0x6e2cddec // fmul v12.4s, v15.4s, v12.4s
-	WORD   $0x6e2dfd6d // fdiv v13.4s, v11.4s, v13.4s
-	VFMLA  V12.S4, V8.S4, V4.S4
-	VFMLA  V13.S4, V9.S4, V5.S4
-	VFMLA  V12.S4, V10.S4, V6.S4
-	VFMLA  V13.S4, V11.S4, V7.S4
-	ADD    $8, R5
-	CMP    R3, R5
+	ADD    R6<<2, R0, R7
+	FLDPQ  0(R7), (F12, F13)
+	WORD   $0x4eacd40c // fsub v12.4s, v0.4s, v12.4s
+	WORD   $0x4eadd40d // fsub v13.4s, v0.4s, v13.4s
+	ADD    R6<<2, R1, R7
+	FLDPQ  0(R7), (F14, F15)
+	WORD   $0x4eaed42e // fsub v14.4s, v1.4s, v14.4s
+	WORD   $0x4eafd42f // fsub v15.4s, v1.4s, v15.4s
+	VMOV   V2.B16, V16.B16
+	VMOV   V2.B16, V17.B16
+	VFMLA  V12.S4, V12.S4, V16.S4
+	VFMLA  V13.S4, V13.S4, V17.S4
+	VFMLA  V14.S4, V14.S4, V16.S4
+	VFMLA  V15.S4, V15.S4, V17.S4
+	WORD   $0x4ea1da12 // frecpe v18.4s, v16.4s
+	WORD   $0x4e32fe13 // frecps v19.4s, v16.4s, v18.4s
+	WORD   $0x6e33de52 // fmul v18.4s, v18.4s, v19.4s
+	WORD   $0x6e32ddd3 // fmul v19.4s, v14.4s, v18.4s
+	WORD   $0x4e32fe10 // frecps v16.4s, v16.4s, v18.4s
+	WORD   $0x6e30de70 // fmul v16.4s, v19.4s, v16.4s
+	WORD   $0x6e31fdf1 // fdiv v17.4s, v15.4s, v17.4s
+	VFMLA  V16.S4, V12.S4, V8.S4
+	VFMLA  V17.S4, V13.S4, V9.S4
+	VFMLA  V16.S4, V14.S4, V10.S4
+	VFMLA  V17.S4, V15.S4, V11.S4
+	ADD    R6<<2, R0, R7
+	FLDPQ  32(R7), (F12, F13)
+	WORD   $0x4eacd40c // fsub v12.4s, v0.4s, v12.4s
+	WORD   $0x4eadd40d // fsub v13.4s, v0.4s, v13.4s
+	ADD    R6<<2, R1, R7
+	FLDPQ  32(R7), (F14, F15)
+	WORD   $0x4eaed42e // fsub v14.4s, v1.4s, v14.4s
+	WORD   $0x4eafd42f // fsub v15.4s, v1.4s, v15.4s
+	VMOV   V2.B16, V16.B16
+	VMOV   V2.B16, V17.B16
+	VFMLA  V12.S4, V12.S4, V16.S4
+	VFMLA  V13.S4, V13.S4, V17.S4
+	VFMLA  V14.S4, V14.S4, V16.S4
+	VFMLA  V15.S4, V15.S4, V17.S4
+	WORD   $0x4ea1da12 // frecpe v18.4s, v16.4s
+	WORD   $0x4e32fe13 // frecps v19.4s, v16.4s, v18.4s
+	WORD   $0x6e33de52 // fmul v18.4s, v18.4s, v19.4s
+	WORD   $0x6e32ddd3 // fmul v19.4s, v14.4s, v18.4s
+	WORD   $0x4e32fe10 // frecps v16.4s, v16.4s, v18.4s
+	WORD   $0x6e30de70 // fmul v16.4s, v19.4s, v16.4s
+	WORD   $0x6e31fdf1 // fdiv v17.4s, v15.4s, v17.4s
+	VFMLA  V16.S4, V12.S4, V8.S4
+	VFMLA  V17.S4, V13.S4, V9.S4
+	VFMLA  V16.S4, V14.S4, V10.S4
+	VFMLA  V17.S4, V15.S4, V11.S4
+	ADD    $16, R6
+	CMP    R3, R6
 	BLT    rows
-	WORD   $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
-	WORD   $0x4e27d4c5 // fadd v5.4s, v6.4s, v7.4s
-	WORD   $0x6e25d484 // faddp v4.4s, v4.4s, v5.4s
-	WORD   $0x6e24d484 // faddp v4.4s, v4.4s, v4.4s
-	WORD   $0x0e617884 // fcvtl v4.2d, v4.2s
-	WORD   $0x4e64d463 // fadd v3.2d, v3.2d, v4.2d
-	FMOVD  F4, 0(R2)
+	WORD   $0x4e25d48c // fadd v12.4s, v4.4s, v5.4s
+	WORD   $0x4e27d4cd // fadd v13.4s, v6.4s, v7.4s
+	WORD   $0x6e2dd58c // faddp v12.4s, v12.4s, v13.4s
+	WORD   $0x6e2cd58c // faddp v12.4s, v12.4s, v12.4s
+	WORD   $0x0e61798c // fcvtl v12.2d, v12.2s
+	WORD   $0x4e6cd463 // fadd v3.2d, v3.2d, v12.2d
+	FMOVD  F12, 0(R5)
+	VMOV   V8.B16, V4.B16
+	VMOV   V9.B16, V5.B16
+	VMOV   V10.B16, V6.B16
+	VMOV   V11.B16, V7.B16
+	MOVD   R2, R5
 	ADD    $8, R2
 	ADD    R3<<2, R0, R0
 	ADD    R3<<2, R1, R1
 	CMP    R4, R0
 	BLO    blocks
+	WORD   $0x4e25d480 // fadd v0.4s, v4.4s, v5.4s
+	WORD   $0x4e27d4c1 // fadd v1.4s, v6.4s, v7.4s
+	WORD   $0x6e21d400 // faddp v0.4s, v0.4s, v1.4s
+	WORD   $0x6e20d400 // faddp v0.4s, v0.4s, v0.4s
+	WORD   $0x0e617800 // fcvtl v0.2d, v0.2s
+	WORD   $0x4e60d463 // fadd v3.2d, v3.2d, v0.2d
+	FMOVD  F0, 0(R5)
 	FMOVD  F3, xy+48(FP)
 	VZIP2  V3.D2, V3.D2, V0.D2
 	FMOVD  F0, yy+56(FP)
@@ -767,6 +886,316 @@ rows:
 	WORD   $0x6e20f400 // fmaxp v0.4s, v0.4s, v0.4s
 	WORD   $0x6e20f400 // fmaxp v0.4s, v0.4s, v0.4s
 	FMOVS  F0, ret+64(FP)
+	RET
+
+// func squaredDeviationsVector(sums *float64, sizes *float64, n int, mean float64) float64
+TEXT ·squaredDeviationsVector(SB), NOSPLIT, $0-40
+	MOVD   sums+0(FP), R0
+	MOVD   sizes+8(FP), R1
+	FMOVD  mean+24(FP), F0
+	VDUP   V0.D[0], V0.D2
+	VMOVI  $0, V1.B16
+	VMOVI  $0, V2.B16
+	MOVD   n+16(FP), R2
+	MOVD   $0, R3
+
+batches:
+	ADD    R3<<3, R1, R4
+	FLDPQ  0(R4), (F3, F4)
+	WORD   $0x6e63dc03 // fmul v3.2d, v0.2d, v3.2d
+	WORD   $0x6e64dc04 // fmul v4.2d, v0.2d, v4.2d
+	ADD    R3<<3, R0, R4
+	FLDPQ  0(R4), (F5, F6)
+	WORD   $0x4ee5d463 // fsub v3.2d, v3.2d, v5.2d
+	WORD   $0x4ee6d484 // fsub v4.2d, v4.2d, v6.2d
+	VFMLA  V3.D2, V3.D2, V1.D2
+	VFMLA  V4.D2, V4.D2, V2.D2
+	ADD    $4, R3
+	CMP    R2, R3
+	BLT    batches
+	WORD   $0x4e62d420 // fadd v0.2d, v1.2d, v2.2d
+	WORD   $0x6e60d400 // faddp v0.2d, v0.2d, v0.2d
+	FMOVD  F0, ret+32(FP)
+	RET
+
+// func boundsVector(lower *float64, upper *float64, rho *float64, rows *float64, n int, quantile float64)
+TEXT ·boundsVector(SB), NOSPLIT, $224-48
+	MOVD   lower+0(FP), R0
+	MOVD   upper+8(FP), R1
+	MOVD   rho+16(FP), R2
+	MOVD   rows+24(FP), R3
+	MOVD   $0x3ff0000000000000, R4
+	VDUP   R4, V0.D2
+	FMOVQ  F0, spilled-16(SP)
+	MOVD   $0x3fc0000000000000, R4
+	VDUP   R4, V0.D2
+	FMOVQ  F0, spilled-32(SP)
+	MOVD   $0xbf80000000000000, R4
+	VDUP   R4, V0.D2
+	FMOVQ  F0, spilled-48(SP)
+	MOVD   $0xbf35555555555555, R4
+	VDUP   R4, V0.D2
+	FMOVQ  F0, spilled-64(SP)
+	MOVD   $0x3ee5555555555555, R4
+	VDUP   R4, V0.D2
+	FMOVQ  F0, spilled-80(SP)
+	MOVD   $0x3e91111111111111, R4
+	VDUP   R4, V0.D2
+	FMOVQ  F0, spilled-96(SP)
+	MOVD   $0xbe36c16c16c16c17, R4
+	VDUP   R4, V0.D2
+	FMOVQ  F0, spilled-112(SP)
+	MOVD   $0xbdda01a01a01a01a, R4
+	VDUP   R4, V0.D2
+	FMOVQ  F0, spilled-128(SP)
+	MOVD   $0x3d7a01a01a01a01a, R4
+	VDUP   R4, V0.D2
+	FMOVQ  F0, spilled-144(SP)
+	MOVD   $0x3d171de3a556c734, R4
+	VDUP   R4, V0.D2
+	FMOVQ  F0, spilled-160(SP)
+	MOVD   $0xbcb27e4fb7789f5d, R4
+	VDUP   R4, V0.D2
+	FMOVQ  F0, spilled-176(SP)
+	MOVD   $0xbc4ae64567f544e4, R4
+	VDUP   R4, V0.D2
+	FMOVQ  F0, spilled-192(SP)
+	MOVD   $0x3be1eed8eff8d898, R4
+	VDUP   R4, V0.D2
+	FMOVQ  F0, spilled-208(SP)
+	MOVD   $0x3b76124613a86d0a, R4
+	VDUP   R4, V0.D2
+	FMOVQ  F0, spilled-224(SP)
+	FMOVD  quantile+40(FP), F0
+	VDUP   V0.D[0], V0.D2
+	MOVD   $0x400921fb54442d18, R4
+	VDUP   R4, V1.D2
+	MOVD   $0x3ff0000000000000, R4
+	VDUP   R4, V2.D2
+	VMOVI  $0, V3.B16
+	VMOVI  $0, V4.B16
+	MOVD   n+32(FP), R4
+	MOVD   $0, R5
+
+pairs:
+	ADD    R5<<3, R3, R6
+	FLDPQ  0(R6), (F5, F6)
+	WORD   $0x6ee1f8a5 // fsqrt v5.2d, v5.2d
+	WORD   $0x6ee1f8c6 // fsqrt v6.2d, v6.2d
+	WORD   $0x6e65fc05 // fdiv v5.2d, v0.2d, v5.2d
+	WORD   $0x6e66fc06 // fdiv v6.2d, v0.2d, v6.2d
+	WORD   $0x4ee5f425 // fmin v5.2d, v1.2d, v5.2d
+	WORD   $0x4ee6f426 // fmin v6.2d, v1.2d, v6.2d
+	WORD   $0x6e65dca7 // fmul v7.2d, v5.2d, v5.2d
+	WORD   $0x6e66dcc8 // fmul v8.2d, v6.2d, v6.2d
+	FMOVQ  spilled-224(SP), F9
+	WORD   $0x6e69dcea // fmul v10.2d, v7.2d, v9.2d
+	WORD   $0x6e69dd09 // fmul v9.2d, v8.2d, v9.2d
+	FMOVQ  spilled-192(SP), F11
+	WORD   $0x4e6bd54a // fadd v10.2d, v10.2d, v11.2d
+	WORD   $0x4e6bd529 // fadd v9.2d, v9.2d, v11.2d
+	FMOVQ  spilled-160(SP), F11
+	VMOV   V11.B16, V12.B16
+	VFMLA  V7.D2, V10.D2, V12.D2
+	VMOV   V12.B16, V10.B16
+	VMOV   V11.B16, V11.B16
+	VFMLA  V8.D2, V9.D2, V11.D2
+	VMOV   V11.B16, V9.B16
+	FMOVQ  spilled-128(SP), F11
+	VMOV   V11.B16, V12.B16
+	VFMLA  V7.D2, V10.D2, V12.D2
+	VMOV   V12.B16, V10.B16
+	VMOV   V11.B16, V11.B16
+	VFMLA  V8.D2, V9.D2, V11.D2
+	VMOV   V11.B16, V9.B16
+	FMOVQ  spilled-96(SP), F11
+	VMOV   V11.B16, V12.B16
+	VFMLA  V7.D2, V10.D2, V12.D2
+	VMOV   V12.B16, V10.B16
+	VMOV   V11.B16, V11.B16
+	VFMLA  V8.D2, V9.D2, V11.D2
+	VMOV   V11.B16, V9.B16
+	FMOVQ  spilled-64(SP), F11
+	VMOV   V11.B16, V12.B16
+	VFMLA  V7.D2, V10.D2, V12.D2
+	VMOV   V12.B16, V10.B16
+	VMOV   V11.B16, V11.B16
+	VFMLA  V8.D2, V9.D2, V11.D2
+	VMOV   V11.B16, V9.B16
+	FMOVQ  spilled-32(SP), F11
+	VMOV   V11.B16, V12.B16
+	VFMLA  V7.D2, V10.D2, V12.D2
+	VMOV   V12.B16, V10.B16
+	VMOV   V11.B16, V11.B16
+	VFMLA  V8.D2, V9.D2, V11.D2
+	VMOV   V11.B16, V9.B16
+	WORD   $0x6e65dd45 // fmul v5.2d, v10.2d, v5.2d
+	WORD   $0x6e66dd26 // fmul v6.2d, v9.2d, v6.2d
+	FMOVQ  spilled-208(SP), F9
+	WORD   $0x6e69dcea // fmul v10.2d, v7.2d, v9.2d
+	WORD   $0x6e69dd09 // fmul v9.2d, v8.2d, v9.2d
+	FMOVQ  spilled-176(SP), F11
+	WORD   $0x4e6bd54a // fadd v10.2d, v10.2d, v11.2d
+	WORD   $0x4e6bd529 // fadd v9.2d, v9.2d, v11.2d
+	FMOVQ  spilled-144(SP), F11
+	VMOV   V11.B16, V12.B16
+	VFMLA  V7.D2, V10.D2, V12.D2
+	VMOV   V12.B16, V10.B16
+	VMOV   V11.B16, V11.B16
+	VFMLA  V8.D2, V9.D2, V11.D2
+	VMOV   V11.B16, V9.B16
+	FMOVQ  spilled-112(SP), F11
+	VMOV   V11.B16, V12.B16
+	VFMLA  V7.D2, V10.D2, V12.D2
+	VMOV   V12.B16, V10.B16
+	VMOV   V11.B16, V11.B16
+	VFMLA  V8.D2, V9.D2, V11.D2
+	VMOV   V11.B16, V9.B16
+	FMOVQ  spilled-80(SP), F11
+	VMOV   V11.B16, V12.B16
+	VFMLA  V7.D2, V10.D2, V12.D2
+	VMOV   V12.B16, V10.B16
+	VMOV   V11.B16, V11.B16
+	VFMLA  V8.D2, V9.D2, V11.D2
+	VMOV   V11.B16, V9.B16
+	FMOVQ  spilled-48(SP), F11
+	VMOV   V11.B16, V12.B16
+	VFMLA  V7.D2, V10.D2, V12.D2
+	VMOV   V12.B16, V10.B16
+	VMOV   V11.B16, V11.B16
+	VFMLA  V8.D2, V9.D2, V11.D2
+	VMOV   V11.B16, V9.B16
+	FMOVQ  spilled-16(SP), F11
+	VMOV   V11.B16, V12.B16
+	VFMLA  V7.D2, V10.D2, V12.D2
+	VMOV   V12.B16, V10.B16
+	VMOV   V11.B16, V7.B16
+	VFMLA  V8.D2, V9.D2, V7.D2
+	VMOV   V7.B16, V9.B16
+	WORD   $0x4e65d4a7 // fadd v7.2d, v5.2d, v5.2d
+	WORD   $0x4e66d4c8 // fadd v8.2d, v6.2d, v6.2d
+	WORD   $0x6e6adcea // fmul v10.2d, v7.2d, v10.2d
+	WORD   $0x6e69dd09 // fmul v9.2d, v8.2d, v9.2d
+	FMOVQ  spilled-16(SP), F11
+	VMOV   V11.B16, V12.B16
+	VMOV   V11.B16, V11.B16
+	WORD   $0x6e65dce5 // fmul v5.2d, v7.2d, v5.2d
+	WORD   $0x6e66dd06 // fmul v6.2d, v8.2d, v6.2d
+	WORD   $0x4ee5d585 // fsub v5.2d, v12.2d, v5.2d
+	WORD   $0x4ee6d566 // fsub v6.2d, v11.2d, v6.2d
+	WORD   $0x4e6ad547 // fadd v7.2d, v10.2d, v10.2d
+	WORD   $0x4e69d528 // fadd v8.2d, v9.2d, v9.2d
+	WORD   $0x6e65dce5 // fmul v5.2d, v7.2d, v5.2d
+	WORD   $0x6e66dd06 // fmul v6.2d, v8.2d, v6.2d
+	FMOVQ  spilled-16(SP), F11
+	VMOV   V11.B16, V12.B16
+	VMOV   V11.B16, V11.B16
+	WORD   $0x6e6adce7 // fmul v7.2d, v7.2d, v10.2d
+	WORD   $0x6e69dd08 // fmul v8.2d, v8.2d, v9.2d
+	WORD   $0x4ee7d587 // fsub v7.2d, v12.2d, v7.2d
+	WORD   $0x4ee8d568 // fsub v8.2d, v11.2d, v8.2d
+	WORD   $0x4e65d4a9 // fadd v9.2d, v5.2d, v5.2d
+	WORD   $0x4e66d4ca // fadd v10.2d, v6.2d, v6.2d
+	WORD   $0x6e67dd27 // fmul v7.2d, v9.2d, v7.2d
+	WORD   $0x6e68dd48 // fmul v8.2d, v10.2d, v8.2d
+	FMOVQ  spilled-16(SP), F11
+	VMOV   V11.B16, V12.B16
+	VMOV   V11.B16, V11.B16
+	WORD   $0x6e65dd25 // fmul v5.2d, v9.2d, v5.2d
+	WORD   $0x6e66dd46 // fmul v6.2d, v10.2d, v6.2d
+	WORD   $0x4ee5d585 // fsub v5.2d, v12.2d, v5.2d
+	WORD   $0x4ee6d566 // fsub v6.2d, v11.2d, v6.2d
+	ADD    R5<<3, R2, R6
+	FLDPQ  0(R6), (F9, F10)
+	WORD   $0x6e69dd2b // fmul v11.2d, v9.2d, v9.2d
+	WORD   $0x6e6add4c // fmul v12.2d, v10.2d, v10.2d
+	WORD   $0x4eebd44b // fsub v11.2d, v2.2d, v11.2d
+	WORD   $0x4eecd44c // fsub v12.2d, v2.2d, v12.2d
+	WORD   $0x6ee1f96b // fsqrt v11.2d, v11.2d
+	WORD   $0x6ee1f98c // fsqrt v12.2d, v12.2d
+	WORD   $0x4e6bd44d // fadd v13.2d, v2.2d, v11.2d
+	WORD   $0x4e6cd44e // fadd v14.2d, v2.2d, v12.2d
+	WORD   $0x4e6bd56b // fadd v11.2d, v11.2d, v11.2d
+	WORD   $0x4e6cd58c // fadd v12.2d, v12.2d, v12.2d
+	WORD   $0x6e6ddd6b // fmul v11.2d, v11.2d, v13.2d
+	WORD   $0x6e6edd8c // fmul v12.2d, v12.2d, v14.2d
+	WORD   $0x6ee1f96b // fsqrt v11.2d, v11.2d
+	WORD   $0x6ee1f98c // fsqrt v12.2d, v12.2d
+	WORD   $0x6e65dd2f // fmul v15.2d, v9.2d, v5.2d
+	WORD   $0x6e66dd50 // fmul v16.2d, v10.2d, v6.2d
+	WORD   $0x6e67dd71 // fmul v17.2d, v11.2d, v7.2d
+	WORD   $0x6e68dd92 // fmul v18.2d, v12.2d, v8.2d
+	WORD   $0x4e71d5ef // fadd v15.2d, v15.2d, v17.2d
+	WORD   $0x4e72d610 // fadd v16.2d, v16.2d, v18.2d
+	WORD   $0x6e6dddb1 // fmul v17.2d, v13.2d, v13.2d
+	WORD   $0x6e6eddd2 // fmul v18.2d, v14.2d, v14.2d
+	WORD   $0x6e6fddf3 // fmul v19.2d, v15.2d, v15.2d
+	WORD   $0x6e70de14 // fmul v20.2d, v16.2d, v16.2d
+	WORD   $0x4e73d631 // fadd v17.2d, v17.2d, v19.2d
+	WORD   $0x4e74d652 // fadd v18.2d, v18.2d, v20.2d
+	WORD   $0x4e6fd5ef // fadd v15.2d, v15.2d, v15.2d
+	WORD   $0x4e70d610 // fadd v16.2d, v16.2d, v16.2d
+	WORD   $0x6e6dddef // fmul v15.2d, v15.2d, v13.2d
+	WORD   $0x6e6ede10 // fmul v16.2d, v16.2d, v14.2d
+	WORD   $0x6e71fdef // fdiv v15.2d, v15.2d, v17.2d
+	WORD   $0x6e72fe10 // fdiv v16.2d, v16.2d, v18.2d
+	WORD   $0x4eeff44f // fmin v15.2d, v2.2d, v15.2d
+	WORD   $0x4ef0f450 // fmin v16.2d, v2.2d, v16.2d
+	WORD   $0x4e6ff52f // fmax v15.2d, v9.2d, v15.2d
+	WORD   $0x4e70f550 // fmax v16.2d, v10.2d, v16.2d
+	WORD   $0x6e65dd71 // fmul v17.2d, v11.2d, v5.2d
+	WORD   $0x6e66dd92 // fmul v18.2d, v12.2d, v6.2d
+	WORD   $0x6e67dd33 // fmul v19.2d, v9.2d, v7.2d
+	WORD   $0x6e68dd54 // fmul v20.2d, v10.2d, v8.2d
+	WORD   $0x6e71e671 // fcmge v17.2d, v19.2d, v17.2d
+	WORD   $0x6e72e692 // fcmge v18.2d, v20.2d, v18.2d
+	VMOV   V17.B16, V17.B16
+	VBSL   V15.B16, V2.B16, V17.B16
+	VMOV   V18.B16, V15.B16
+	VBSL   V16.B16, V2.B16, V15.B16
+	ADD    R5<<3, R1, R6
+	FSTPQ  (F17, F15), 0(R6)
+	WORD   $0x4ee9d469 // fsub v9.2d, v3.2d, v9.2d
+	WORD   $0x4eead48a // fsub v10.2d, v4.2d, v10.2d
+	WORD   $0x6e65dd2f // fmul v15.2d, v9.2d, v5.2d
+	WORD   $0x6e66dd50 // fmul v16.2d, v10.2d, v6.2d
+	WORD   $0x6e67dd71 // fmul v17.2d, v11.2d, v7.2d
+	WORD   $0x6e68dd92 // fmul v18.2d, v12.2d, v8.2d
+	WORD   $0x4e71d5ef // fadd v15.2d, v15.2d, v17.2d
+	WORD   $0x4e72d610 // fadd v16.2d, v16.2d, v18.2d
+	WORD   $0x6e6dddb1 // fmul v17.2d, v13.2d, v13.2d
+	WORD   $0x6e6eddd2 // fmul v18.2d, v14.2d, v14.2d
+	WORD   $0x6e6fddf3 // fmul v19.2d, v15.2d, v15.2d
+	WORD   $0x6e70de14 // fmul v20.2d, v16.2d, v16.2d
+	WORD   $0x4e73d631 // fadd v17.2d, v17.2d, v19.2d
+	WORD   $0x4e74d652 // fadd v18.2d, v18.2d, v20.2d
+	WORD   $0x4e6fd5ef // fadd v15.2d, v15.2d, v15.2d
+	WORD   $0x4e70d610 // fadd v16.2d, v16.2d, v16.2d
+	WORD   $0x6e6ddded // fmul v13.2d, v15.2d, v13.2d
+	WORD   $0x6e6ede0e // fmul v14.2d, v16.2d, v14.2d
+	WORD   $0x6e71fdad // fdiv v13.2d, v13.2d, v17.2d
+	WORD   $0x6e72fdce // fdiv v14.2d, v14.2d, v18.2d
+	WORD   $0x4eedf44d // fmin v13.2d, v2.2d, v13.2d
+	WORD   $0x4eeef44e // fmin v14.2d, v2.2d, v14.2d
+	WORD   $0x4e6df52d // fmax v13.2d, v9.2d, v13.2d
+	WORD   $0x4e6ef54e // fmax v14.2d, v10.2d, v14.2d
+	WORD   $0x6e65dd65 // fmul v5.2d, v11.2d, v5.2d
+	WORD   $0x6e66dd86 // fmul v6.2d, v12.2d, v6.2d
+	WORD   $0x6e67dd27 // fmul v7.2d, v9.2d, v7.2d
+	WORD   $0x6e68dd48 // fmul v8.2d, v10.2d, v8.2d
+	WORD   $0x6e65e4e5 // fcmge v5.2d, v7.2d, v5.2d
+	WORD   $0x6e66e506 // fcmge v6.2d, v8.2d, v6.2d
+	VMOV   V5.B16, V5.B16
+	VBSL   V13.B16, V2.B16, V5.B16
+	VMOV   V6.B16, V6.B16
+	VBSL   V14.B16, V2.B16, V6.B16
+	WORD   $0x4ee5d465 // fsub v5.2d, v3.2d, v5.2d
+	WORD   $0x4ee6d486 // fsub v6.2d, v4.2d, v6.2d
+	ADD    R5<<3, R0, R6
+	FSTPQ  (F5, F6), 0(R6)
+	ADD    $4, R5
+	CMP    R4, R5
+	BLT    pairs
 	RET
 
 // func trackVector(cx *float64, cy *float64, xx *float64, xy *float64, yy *float64, y *float64, smoothingY *float64, n int, x float64, smoothingX float64, gain float64, keep float64)

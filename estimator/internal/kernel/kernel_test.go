@@ -96,6 +96,11 @@ func TestDerivatives(t *testing.T) {
 		s.RoughDerivatives(&got, zx, zy, c)
 		near(t, "rough sums", got.list(), want.list(), 2e-3*want.W)
 		near(t, "rough signs", got.list()[:2], want.list()[:2], 4e-4*float64(n))
+		rough := got
+		s.Gradient(&got, zx, zy, c)
+		near(t, "the gradient", got.list()[:2], want.list()[:2], 3e-7*float64(n))
+		near(t, "Σ w² with the gradient", []float64{got.W2}, []float64{want.W2}, 1e-3*want.W2)
+		near(t, "the sums that the gradient leaves", got.list()[2:], rough.list()[2:], 0)
 
 		want = sumsAbout(x, y, Point{})
 		s.Derivatives(&got, zx, zy, Point{})

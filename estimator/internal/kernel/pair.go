@@ -3,7 +3,7 @@ package kernel
 import "math"
 
 const (
-	// Lanes is the number that the length of a float32 column is a multiple of.
+	// Lanes is the most float32 values in a vector of any Set.
 	Lanes = 16
 
 	// Missing stands for a missing value or padding in a float32 column. Its
@@ -23,6 +23,19 @@ const (
 	// chunk is the most rows that are summed in float32 before moving to float64.
 	chunk = 1024
 )
+
+// Padded rounds a number of rows up to whole vectors. The length of a float32 column must be such a number.
+func (s Set) Padded(rows int) int {
+	width := s.lanes()
+	return (rows + width - 1) &^ (width - 1)
+}
+
+func (s Set) lanes() int {
+	if s == AVX512 {
+		return Lanes
+	}
+	return Lanes / 2
+}
 
 // Point is a point in the plane of a pair, in standard units.
 type Point struct{ X, Y float64 }
@@ -44,30 +57,55 @@ func (s Set) Derivatives(dst *Derivatives, x, y []float32, c Point) {
 	if len(x) > chunk {
 		s.DerivativesInParts(dst, x, y, c, chunk)
 	} else {
-		s.derivativesPart(dst, x, y, c, false)
+		s.derivativesPart(dst, x, y, c)
 	}
 }
 
 // RoughDerivatives is like Derivatives, to three digits in each term and without W2, at three
 // fifths of the cost. That is enough for every step of a search but the last.
 func (s Set) RoughDerivatives(dst *Derivatives, x, y []float32, c Point) {
-	s.derivativesPart(dst, x, y, c, true)
+	switch n := len(x); {
+	case !hasVector || s == Go:
+		derivatives(dst, x, y, float32(c.X), float32(c.Y))
+	case s == AVX512:
+		roughDerivativesAVX512(dst, &x[0], &y[:n][0], n&^(Lanes-1), float32(c.X), float32(c.Y))
+	default:
+		roughDerivativesVector(dst, &x[0], &y[:n][0], n&^(Lanes/2-1), float32(c.X), float32(c.Y))
+	}
 }
 
-func (s Set) derivativesPart(dst *Derivatives, x, y []float32, c Point, rough bool) {
-	n, cx, cy := len(x)&^(Lanes-1), float32(c.X), float32(c.Y)
-	switch y = y[:n]; {
-	case s.vectorised(n, Lanes) == 0:
-		derivatives(dst, x[:n], y, cx, cy)
-	case s == AVX512 && rough:
-		roughDerivativesAVX512(dst, &x[0], &y[0], n, cx, cy)
+func (s Set) derivativesPart(dst *Derivatives, x, y []float32, c Point) {
+	switch n := len(x); {
+	case !hasVector || s == Go:
+		derivatives(dst, x, y, float32(c.X), float32(c.Y))
 	case s == AVX512:
-		derivativesAVX512(dst, &x[0], &y[0], n, cx, cy)
-	case rough:
-		roughDerivativesVector(dst, &x[0], &y[0], n, cx, cy)
+		derivativesAVX512(dst, &x[0], &y[:n][0], n&^(Lanes-1), float32(c.X), float32(c.Y))
 	default:
-		derivativesVector(dst, &x[0], &y[0], n, cx, cy)
+		derivativesVector(dst, &x[0], &y[:n][0], n&^(Lanes/2-1), float32(c.X), float32(c.Y))
 	}
+}
+
+// Gradient sets X, Y and W2 as Derivatives does, at little more than half the cost. It leaves the rest of
+// dst as it is.
+func (s Set) Gradient(dst *Derivatives, x, y []float32, c Point) {
+	var w2 float32
+	switch n := len(x); {
+	case n > chunk:
+		var rest Derivatives
+		half := s.Padded(n / 2)
+		s.Gradient(dst, x[:half], y[:half], c)
+		s.Gradient(&rest, x[half:], y[half:], c)
+		dst.X, dst.Y, w2 = dst.X+rest.X, dst.Y+rest.Y, float32(dst.W2+rest.W2)
+	case !hasVector || s == Go:
+		var all Derivatives
+		derivatives(&all, x, y, float32(c.X), float32(c.Y))
+		dst.X, dst.Y, w2 = all.X, all.Y, float32(all.W2)
+	case s == AVX512:
+		dst.X, dst.Y, w2 = gradientAVX512(&x[0], &y[:n][0], n&^(Lanes-1), float32(c.X), float32(c.Y))
+	default:
+		dst.X, dst.Y, w2 = gradientVector(&x[0], &y[:n][0], n&^(Lanes/2-1), float32(c.X), float32(c.Y))
+	}
+	dst.W2 = float64(w2)
 }
 
 // DerivativesInParts is like Derivatives, with the sums moved to float64 every size rows, a
@@ -77,7 +115,7 @@ func (s Set) DerivativesInParts(dst *Derivatives, x, y []float32, c Point, size 
 	for first := 0; first < len(y); first += size {
 		var part Derivatives
 		end := min(first+size, len(y))
-		s.derivativesPart(&part, x[first:end], y[first:end], c, false)
+		s.derivativesPart(&part, x[first:end], y[first:end], c)
 		dst.X, dst.Y, dst.XX, dst.XY = dst.X+part.X, dst.Y+part.Y, dst.XX+part.XX, dst.XY+part.XY
 		dst.W, dst.W2, dst.Max = dst.W+part.W, dst.W2+part.W2, Larger(dst.Max, part.Max)
 	}
@@ -133,7 +171,7 @@ func signs(dst []float64, x, y []float32, size int, cx, cy float32) (xy, yy floa
 func (s Set) Within(x, y []float32, c Point, radius float64) int {
 	y = y[:len(x)]
 	cx, cy, limit := float32(c.X), float32(c.Y), float32(radius*radius)
-	if n := s.vectorised(len(x), Lanes); n > 0 {
+	if n := s.vectorised(len(x), Lanes/2); n > 0 {
 		return withinVector(&x[0], &y[0], n, cx, cy, limit)
 	}
 	for i := range x {

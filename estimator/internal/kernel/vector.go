@@ -13,6 +13,9 @@ func derivativesVector(dst *Derivatives, x, y *float32, n int, cx, cy float32)
 func roughDerivativesVector(dst *Derivatives, x, y *float32, n int, cx, cy float32)
 
 //go:noescape
+func gradientVector(x, y *float32, n int, cx, cy float32) (gx, gy float64, w2 float32)
+
+//go:noescape
 func signsVector(dst *float64, x, y *float32, n, size int, cx, cy float32) (xy, yy float64)
 
 //go:noescape
@@ -32,6 +35,12 @@ func rankedVector(x *float64, n, lo, hi int) (a, b float64)
 
 //go:noescape
 func standardiseVector(dst *float32, above, below, present *uint64, x *float64, n int, centre, factor float64) float32
+
+//go:noescape
+func squaredDeviationsVector(sums, sizes *float64, n int, mean float64) float64
+
+//go:noescape
+func boundsVector(lower, upper, rho, rows *float64, n int, quantile float64)
 
 //go:noescape
 func trackVector(cx, cy, xx, xy, yy, y, smoothingY *float64, n int, x, smoothingX, gain, keep float64)

@@ -14,6 +14,10 @@ func roughDerivativesVector(dst *Derivatives, x, y *float32, n int, cx, cy float
 	panic("no assembly")
 }
 
+func gradientVector(x, y *float32, n int, cx, cy float32) (gx, gy float64, w2 float32) {
+	panic("no assembly")
+}
+
 func signsVector(dst *float64, x, y *float32, n, size int, cx, cy float32) (xy, yy float64) {
 	panic("no assembly")
 }
@@ -39,6 +43,14 @@ func rankedVector(x *float64, n, lo, hi int) (a, b float64) {
 }
 
 func standardiseVector(dst *float32, above, below, present *uint64, x *float64, n int, centre, factor float64) float32 {
+	panic("no assembly")
+}
+
+func squaredDeviationsVector(sums, sizes *float64, n int, mean float64) float64 {
+	panic("no assembly")
+}
+
+func boundsVector(lower, upper, rho, rows *float64, n int, quantile float64) {
 	panic("no assembly")
 }
 

@@ -47,13 +47,32 @@ func Locate(k kernel.Set, work, x []float64, deviation kernel.Deviation, hint Hi
 			a, b, ties := work[0], work[0], inside
 			// On rounded data the bracket often holds one value.
 			if work[inside-1] != a || Count(work[:inside], a) < inside {
-				a, b = neighbours(k, work[:inside], first, last)
-				ties = Count(work[:inside], a)
+				near, skipped := narrow(k, work[:inside], work[inside:], lo, hi, first, last)
+				a, b = neighbours(k, near, first-skipped, last-skipped)
+				ties = Count(near, a)
 			}
 			return Found{Value: mean(a, b), Count: count, Ties: ties}
 		}
 		hint = hint.corrected(lo, hi, first, last-inside+1, try)
 	}
+}
+
+// narrow returns fewer of the values x, which lie from lo to hi, among which are still those of rank first
+// and last, and how many lower ones it left out. It guesses that x is spread evenly, and returns all of x
+// if that guess fails. It may overwrite work.
+func narrow(k kernel.Set, x, work []float64, lo, hi float64, first, last int) (near []float64, skipped int) {
+	n := float64(len(x))
+	if len(x) < Few/2 || len(work) < len(x) || !(hi-lo <= math.MaxFloat64) {
+		return x, 0
+	}
+	// The rank of a point is binomial. This allows for nearly two of its standard deviations.
+	share := (float64(first) + 1) / (n + 1)
+	reach := (1.8*math.Sqrt(n*share*(1-share)) + 1.5) / n
+	below, inside, _ := k.Between(work, x, kernel.Deviation{}, lo+(share-reach)*(hi-lo), lo+(share+reach)*(hi-lo))
+	if first < below || last >= below+inside {
+		return x, 0
+	}
+	return work[:inside], below
 }
 
 // corrected returns the hint to try after the bracket from lo to hi missed. The median is -under

@@ -42,7 +42,8 @@ var comparisons = []struct {
 	// These run for every pair, and take nearly all the time.
 	{"Derivatives", loop{"derivatives", "fsqrt"}, loop{"derivativesVector.abi0", "frsqrte"}, 8, 1. / 3},
 	{"RoughDerivatives", loop{"derivatives", "fsqrt"}, loop{"roughDerivativesVector.abi0", "frsqrte"}, 8, 1. / 3},
-	{"Signs", loop{"signs", "fdiv"}, loop{"signsVector.abi0", "fmla"}, 8, 1. / 3},
+	{"Gradient", loop{"derivatives", "fsqrt"}, loop{"gradientVector.abi0", "frsqrte"}, 8, 1. / 3},
+	{"Signs", loop{"signs", "fdiv"}, loop{"signsVector.abi0", "fmla"}, 16, 1. / 3},
 	// These run for every variable, or for a few pairs, and only have to beat Go. All but
 	// Within read float64, of which a register holds just two.
 	{"Within", loop{"Set.Within", "fcmp"}, loop{"withinVector.abi0", "fcmge"}, 8, 1},
