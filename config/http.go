@@ -13,7 +13,7 @@ import (
 // HTTP says how the dashboard, metrics and health routes are served.
 type HTTP struct {
 	Listen      string   `key:"listen" default:"127.0.0.1:8080" help:"address of the dashboard, /metrics and the health routes, or off"`
-	Hosts       []string `key:"hosts" help:"host names to answer to besides localhost and IP addresses; without it, none on loopback and any elsewhere"`
+	Hosts       []string `key:"hosts" help:"host names to answer to besides localhost and IP addresses; without it, a loopback listener answers to no other name, and any other listener to all"`
 	ExternalURL string   `key:"external_url" help:"address at which people reach the dashboard, for the links in Alertmanager; that of signcorr dashboard if you run it, or else this instance's"`
 	WebConfig   string   `key:"web_config" help:"file that turns on TLS and basic authentication, in Prometheus's web configuration format"`
 }
@@ -61,7 +61,7 @@ func (m Metrics) validate(p *problems) {
 
 // Alertmanager says where alerts are delivered besides their topic.
 type Alertmanager struct {
-	URLs         []string      `key:"urls" help:"base URL of every instance of an Alertmanager cluster; none turns delivery off"`
+	URLs         []string      `key:"urls" help:"base URL of every instance of an Alertmanager cluster; without it, nothing is delivered"`
 	Labels       []string      `key:"labels" help:"labels added to every alert, as name=value"`
 	Resend       time.Duration `key:"resend" default:"1m" help:"how often an open episode is sent again; it lapses after four times this"`
 	Hold         time.Duration `key:"hold" default:"6m" help:"least time for which an alert fires; keep it a minute above the route's group_wait and group_interval"`

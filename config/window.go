@@ -7,7 +7,7 @@ const maxSpan = 36500 * day
 
 // Window says how a stream is cut into windows.
 type Window struct {
-	Size     Span          `key:"size" default:"500" help:"records, or a duration such as 5m; all in analyze"`
+	Size     Span          `key:"size" default:"500" help:"records, or a duration such as 5m; analyze also takes all, for one window of the whole file"`
 	Step     Span          `key:"step" help:"how far the window moves between results, in the size's unit; a tenth of the size unless set"`
 	Lateness time.Duration `key:"lateness" default:"0s" help:"how long to wait for out-of-order records"`
 }
