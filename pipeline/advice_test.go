@@ -36,7 +36,8 @@ func realReadings(t *testing.T, path string, leftOut []string, args ...string) (
 	testenv.Must(t, err)
 	defer func() { _ = file.Close() }()
 	known := noReadings[filepath.Base(path)]
-	for row, err := file.Next(); !errors.Is(err, io.EOF); row, err = file.Next() {
+	var row datafile.Row
+	for err := file.Next(&row); !errors.Is(err, io.EOF); err = file.Next(&row) {
 		for i, x := range row.Values {
 			if name := row.Names[i]; !math.IsNaN(x) && !slices.Contains(known.codes, x) && !slices.Contains(known.columns, name) && !slices.Contains(leftOut, name) {
 				n++

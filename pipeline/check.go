@@ -238,7 +238,7 @@ func (c *checker) explain(ctx context.Context, decoders *decode.Factory, samples
 	check := quality.NewCheck(c.cfg.Input, false)
 	described, err := infer.Explain(ctx, decoders, samples, func(r record.Record) {
 		if !c.entries.Add(r.Key) {
-			check.Add(r)
+			check.Add(&r)
 		}
 	})
 	if err != nil {

@@ -148,7 +148,8 @@ func (f *fileFeed) read(ctx context.Context, file *datafile.Reader, cfg *config.
 	pace := pacer{rate: rate}
 	size := 0 // of the last record
 	for {
-		row, err := file.Next()
+		var row datafile.Row
+		err := file.Next(&row)
 		switch {
 		case errors.Is(err, io.EOF):
 			return nil

@@ -97,7 +97,8 @@ func TestSortedRowsAreAsWritten(t *testing.T) {
 	testenv.Must(t, err)
 	defer func() { testenv.Must(t, r.Close()) }()
 	for i, day := range []int64{-2, -1, -1, 0, 1} {
-		row, err := r.Next()
+		var row datafile.Row
+		err := r.Next(&row)
 		testenv.Must(t, err)
 		if row.Time != day*int64(24*time.Hour) || row.Line != 6-i || row.Key != "n" || row.Values[0] != 2.5+float64(i) {
 			t.Errorf("row %d is %+v", i, row)

@@ -18,15 +18,17 @@ func (o Options) stride() int {
 func (s *Stream) counted() int64 { return s.count - s.first }
 
 // addRow keeps a row, emits it, and emits the count window that it completes.
-func (s *Stream) addRow(row Row, sink Sink) {
-	kept := row.Values
+func (s *Stream) addRow(time int64, values []float64, ref int64, sink Sink) {
+	// The row is built before the other work, since a struct that has just been written is slow to copy.
+	row := Row{Index: s.count, Time: time, Gap: time - s.lastTime, Names: s.cols.names, Values: values, Ref: ref, Overlap: s.history.overlap}
+	kept := values
 	if s.opts.Discard {
 		kept = nil
 	}
 	size := s.opts.Size
 	switch {
 	case size > 0:
-		if stride := s.opts.stride(); s.counted()%int64(stride) == 0 {
+		if stride := s.opts.stride(); stride == 1 || s.counted()%int64(stride) == 0 {
 			limit := (size-1)/stride + 1
 			s.rows.drop(max(0, s.rows.len()+1-limit))
 			s.rows.add(row.Time, kept, limit)

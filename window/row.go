@@ -21,9 +21,11 @@ func (s *Stream) read(r Record, sink Sink) {
 	}
 	s.closeUpTo(r.Time, sink)
 	s.openRow.open, s.openRow.time, s.openRow.ref = true, s.rowTime(r.Time), r.Ref
-	for i, j := range s.lookup(r.Names) {
-		c, v := &s.cols.state[j], r.Values[i]
-		c.lastRow = s.count
+	columns := s.lookup(r.Names)
+	state, values, row := s.cols.state, r.Values[:len(columns)], s.count
+	for i, j := range columns {
+		c, v := &state[j], values[i]
+		c.lastRow = row
 		if finite(v) && (!c.fresh || r.Time >= c.valueTime) {
 			c.value, c.valueTime, c.fresh = v, r.Time, true
 		}
@@ -47,9 +49,10 @@ func (s *Stream) closeRow(sink Sink) {
 		return
 	}
 	time, ref := s.openRow.time, s.openRow.ref
-	values := slices.Grow(s.openRow.values[:0], len(s.cols.state))[:len(s.cols.state)]
-	for j := range s.cols.state {
-		c := &s.cols.state[j]
+	state := s.cols.state
+	values := slices.Grow(s.openRow.values[:0], len(state))[:len(state)]
+	for j := range state {
+		c := &state[j]
 		values[j] = c.value
 		if !c.fresh {
 			values[j] = s.carried(c)
@@ -64,15 +67,15 @@ func (s *Stream) closeRow(sink Sink) {
 	if ready && s.watchesStaleness() {
 		s.measureStaleness(values, span)
 	}
-	for j := range s.cols.state {
-		s.cols.state[j].fresh = false
+	for j := range state {
+		state[j].fresh = false
 	}
 	s.openRow = openRow{values: values}
 	if !ready {
 		s.lastTime = time
 		return
 	}
-	s.addRow(Row{Index: s.count, Time: time, Gap: time - s.lastTime, Names: s.cols.names, Values: values, Ref: ref, Overlap: s.history.overlap}, sink)
+	s.addRow(time, values, ref, sink)
 }
 
 // carried returns a column's last reading if it is recent enough, or else NaN.

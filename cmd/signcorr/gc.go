@@ -7,7 +7,7 @@ import (
 	"runtime/metrics"
 )
 
-// tuneGC lets garbage grow to 32 MB or an eighth of the live heap,
+// tuneGC lets garbage grow to 16 MB or an eighth of the live heap,
 // whichever is more, unless GOGC is set. Go's default suits neither end: it
 // collects a small heap hundreds of times a second, and lets a large one
 // double, although windows hold no pointers and cost next to nothing to mark.
@@ -20,7 +20,7 @@ func tuneGC() {
 // setGCPercent sets the percentage from the live heap, and runs again after the next GC.
 func setGCPercent(struct{}) {
 	const (
-		garbage      = 32 << 20
+		garbage      = 16 << 20
 		smallestHeap = 4 << 20 // the runtime's minimum heap target
 		minPercent   = 12
 	)

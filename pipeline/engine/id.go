@@ -28,7 +28,7 @@ type digest struct {
 	namesHash uint64   `state:"transient"`
 }
 
-func (h *digest) add(row window.Row) {
+func (h *digest) add(row *window.Row) {
 	if !sameNames(h.names, row.Names) {
 		h.names, h.namesHash = row.Names, 0
 		for _, name := range row.Names {

@@ -59,7 +59,7 @@ func (p *partition) admit(input *driver.Input, r *record.Record) {
 	if len(s.queue) == 0 {
 		p.busy, s.queue = append(p.busy, s), p.spareQueue()
 	}
-	s.queue = append(s.queue, job{input: input, record: r, position: p.position})
+	s.queue = append(s.queue, job{input: input, record: r, position: p.position, offset: input.Raw.Offset})
 	s.active, s.partialSent = true, false
 	p.noteRecord(s, input, r.Time)
 	p.charge(s, grown)

@@ -53,11 +53,34 @@ var screenAdvice = map[string]string{
 	screen.Sentinel: `an extreme value looks like a code for "no reading"; if it is one, add it to input.missing`,
 }
 
+// A windowScreen is a stream's screen, and the last window that it has examined.
+type windowScreen struct {
+	screen.Screen
+	names []string
+	rows  int64 // the stream's, up to that window
+	last  int64 // the time of that window's last row
+}
+
+// leastScreenRows is the shortest window from which a stream keeps its screen. For a shorter one, the
+// screen would add much to the stream's memory and save little.
+const leastScreenRows = 200
+
 // appendScreenNotes adds a note for each variable that trends in the window or
 // has a sentinel there. A recursive estimator keeps no rows, and so gets none.
-func appendScreenNotes(notes []message.Note, win window.Window, transform func(string) window.Transform) []message.Note {
-	isChange := func(j int) bool { return transform(win.Names[j]) != window.None }
-	screen.Window(win.Values, len(win.Names), isChange, func(reason string, j int) {
+func (w *worker) appendScreenNotes(notes []message.Note, win window.Window) []message.Note {
+	s, entered := w.stream, win.Rows
+	examiner := &w.screen
+	if !win.Partial && win.Rows >= leastScreenRows && win.Values != nil {
+		kept := &s.screen
+		// A time window sorts a late row in among the older ones.
+		if n := s.digest.rows - kept.rows; n < int64(win.Rows) && sameNames(kept.names, win.Names) &&
+			(n == 0 || s.settings.window.Duration == 0 || win.Times[win.Rows-int(n)] > kept.last) {
+			entered = int(n)
+		}
+		examiner, kept.names, kept.rows, kept.last = &kept.Screen, win.Names, s.digest.rows, win.Times[win.Rows-1]
+	}
+	isChange := func(j int) bool { return s.settings.window.Transform(win.Names[j]) != window.None }
+	examiner.Window(win.Values, len(win.Names), entered, isChange, func(reason string, j int) {
 		notes = append(notes, message.Note{Reason: reason, Variables: win.Names[j : j+1], Advice: screenAdvice[reason]})
 	})
 	return notes

@@ -138,12 +138,12 @@ func sorted(streams []*stream) []*stream {
 // runQueued processes the queued records.
 func (p *partition) runQueued() {
 	p.each(p.busy, (*worker).process)
-	// Only queues that were at least a quarter full are kept, which bounds their memory.
+	// Only queues that were at least a sixteenth full are kept, which bounds their memory.
 	clear(p.spare)
 	p.spare = p.spare[:0]
 	for _, s := range p.busy {
 		clear(s.queue)
-		if 4*len(s.queue) >= cap(s.queue) {
+		if 16*len(s.queue) >= cap(s.queue) {
 			p.spare = append(p.spare, s.queue[:0])
 		}
 		s.queue = nil

@@ -59,7 +59,7 @@ func (w *worker) newResult(win window.Window) *message.Result {
 	r.Notes = w.lags.appendNotes(r.Notes, win, est, s.settings)
 	r.Notes = appendExcludedNotes(r.Notes, win, est, s.settings.recursive())
 	r.Notes = appendHorizonNote(r.Notes, win)
-	r.Notes = appendScreenNotes(r.Notes, win, s.settings.window.Transform)
+	r.Notes = w.appendScreenNotes(r.Notes, win)
 	return r
 }
 

@@ -49,7 +49,7 @@ func newSettings(o Options, d driver.Options, parallel func(int, func(int))) *se
 			AcceptRows: a.AcceptAfter.Records, AcceptDuration: a.AcceptAfter.Duration, NeverAccept: a.NeverAccept,
 			OutlierRate: a.OutlierRate, OutlierQuiet: a.OutlierQuiet, ChangeRate: a.ChangeRate, ChangeMin: a.ChangeMin, SensorAfter: a.SensorAfter,
 			CriticalLevel: a.CriticalLevel, CriticalRows: a.CriticalAfter.Records, CriticalDuration: a.CriticalAfter.Duration,
-			ReportLevels: d.ReportLevels, Role: o.Roles.lookup(),
+			ReportLevels: d.Levels != nil, OnlyLevels: d.Levels, Role: o.Roles.lookup(),
 		},
 	}
 	if d.LongForm && in.Align == 0 {

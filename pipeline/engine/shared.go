@@ -31,9 +31,10 @@ type shared struct {
 	entries []*settings
 	common  *settings
 
-	account account
-	workers sync.Pool // of *worker
-	results sync.Pool // of *message.Result, from Recycle
+	account    account
+	workers    sync.Pool // of *worker
+	results    sync.Pool // of *message.Result, from Recycle
+	progresses sync.Pool // of *driver.Progress, likewise
 }
 
 func newShared(o Options, d driver.Options) (*shared, error) {
@@ -73,7 +74,7 @@ func (e *shared) checkedSettings(o Options) (*settings, error) {
 	if err := o.validate(); err != nil {
 		return nil, err
 	}
-	s := newSettings(o, e.driver, e.Share)
+	s := newSettings(o, e.driver, e.Parallel())
 	_, err := e.newStreamWith(s, driver.Source{}, "")
 	return s, err
 }
@@ -99,6 +100,9 @@ func (e *shared) Recycle(outputs []driver.Output) {
 		if r, ok := outputs[i].Message.(*message.Result); ok {
 			outputs[i].Message = nil
 			e.results.Put(r)
+		} else if p := outputs[i].Progress; p != nil {
+			outputs[i].Progress = nil
+			e.progresses.Put(p)
 		}
 	}
 }

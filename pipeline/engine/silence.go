@@ -13,7 +13,9 @@ func (p *partition) noteRecord(s *stream, input *driver.Input, time int64) {
 	before := max(p.events.timeFor(s), s.seen.event)
 	p.events.add(s, time)
 	s.seen = lastSeen{clock: p.clock.now, stamp: input.Raw.Time.UnixMilli(), event: time}
-	if key := input.Raw.Key; string(key) != s.kafkaKey && int64(len(key)) <= p.engine.limits.KeyBytes {
+	if input.SameKey {
+		s.kafkaKey = s.key
+	} else if key := input.Raw.Key; string(key) != s.kafkaKey && int64(len(key)) <= p.engine.limits.KeyBytes {
 		s.kafkaKey = string(key)
 	}
 	switch now := (alert.Position{Records: p.events.records, Time: time}); {

@@ -30,6 +30,7 @@ type stream struct {
 	seen     lastSeen
 	clock    streamClock
 	series   record.SeriesSet
+	screen   windowScreen `state:"transient"`
 	// reportedRepeats is the longest run of one time that was reported as a stuck clock.
 	reportedRepeats int64
 
@@ -53,6 +54,7 @@ type job struct {
 	input    *driver.Input
 	record   *record.Record
 	position int64
+	offset   int64 // that of input.Raw, which saves a worker two cache misses
 }
 
 func (e *shared) newStream(source driver.Source, key string) (*stream, error) {

@@ -1,10 +1,9 @@
 package engine
 
 import (
-	"slices"
-
 	"github.com/signcorr/signcorr/estimator"
 	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
+	"github.com/signcorr/signcorr/pipeline/internal/core/screen"
 	"github.com/signcorr/signcorr/pipeline/message"
 	"github.com/signcorr/signcorr/window"
 )
@@ -18,6 +17,7 @@ type worker struct {
 
 	estimate estimator.Result
 	lags     lagSearch
+	screen   screen.Screen    // for the windows whose stream does not keep one
 	verdicts []driver.Verdict // since the last progress
 }
 
@@ -30,7 +30,7 @@ func (w *worker) process() {
 	}
 	for _, j := range s.queue {
 		w.position = j.position
-		r, ref := j.record, j.input.Raw.Offset
+		r, ref := j.record, j.offset
 		outcome := s.window.Push(window.Record{Time: r.Time, Names: r.Names, Values: r.Values, Ref: ref}, w)
 		switch {
 		case outcome == window.Taken || r.Names == nil: // with no names, it was rejected already
@@ -64,7 +64,12 @@ func (w *worker) reset() {
 }
 
 func (w *worker) progress() {
-	w.emit(driver.Output{Progress: &driver.Progress{Status: w.stream.status(), Verdicts: slices.Clone(w.verdicts)}})
+	p, _ := w.engine.progresses.Get().(*driver.Progress)
+	if p == nil {
+		p = new(driver.Progress)
+	}
+	*p = driver.Progress{Status: w.stream.status(), Verdicts: append(p.Verdicts[:0], w.verdicts...)}
+	w.emit(driver.Output{Progress: p})
 	w.verdicts = w.verdicts[:0]
 }
 
@@ -79,7 +84,7 @@ func (w *worker) emit(o driver.Output) {
 func (w *worker) Row(row window.Row) {
 	s := w.stream
 	row.Index = s.digest.rows // the window counts from 0 again if a changed setting has replaced it
-	s.digest.add(row)
+	s.digest.add(&row)
 	s.model.add(row)
 	if s.detector == nil {
 		return
@@ -88,11 +93,11 @@ func (w *worker) Row(row window.Row) {
 		w.emitAlerts(s.detector.Pause(whyPaused))
 		return
 	}
-	v, alerts := s.detector.Observe(row)
+	v, alerts := s.detector.Observe(&row)
 	if v.Scored {
-		w.verdicts = append(w.verdicts, driver.Verdict{
-			Time: row.Time, Record: row.Index, Offset: row.Ref, Score: v.Score, Threshold: v.Threshold, Outlier: v.Outlier,
-		})
+		w.verdicts = append(w.verdicts, driver.Verdict{})
+		to := &w.verdicts[len(w.verdicts)-1] // a literal would be built aside and copied, which stalls the processor
+		to.Time, to.Record, to.Offset, to.Score, to.Threshold, to.Outlier = row.Time, row.Index, row.Ref, v.Score, v.Threshold, v.Outlier
 	}
 	if v.Scored && s.settings.scores {
 		w.emit(driver.Output{Message: &message.Score{
@@ -150,7 +155,7 @@ type peeker struct {
 }
 
 func (p *peeker) Row(row window.Row) {
-	p.digest.add(row)
+	p.digest.add(&row)
 	p.model.add(row)
 }
 

@@ -3,6 +3,7 @@ package message
 import (
 	"bytes"
 	"fmt"
+	"slices"
 	"strconv"
 	"time"
 
@@ -55,7 +56,7 @@ func (a *Alert) encode(e Encoder) ([][]byte, error) {
 	if a.State == Updated {
 		typ, body.State = "alert_update", ""
 	}
-	body.Time = a.Time.UTC()
+	body.Time, body.Evidence = a.Time.UTC(), nil
 	if body.Variables == nil {
 		body.Variables = []Variable{}
 	}
@@ -67,12 +68,35 @@ func (a *Alert) encode(e Encoder) ([][]byte, error) {
 		Schema int    `json:"schema"`
 		Type   string `json:"type"`
 		*fields
-		File string `json:"file,omitempty"`
-	}{Schema, typ, &body, e.File})
+	}{Schema, typ, &body})
 	if err != nil {
 		return nil, err
 	}
-	return [][]byte{value}, nil
+	if value = bytes.TrimSuffix(value, []byte("}")); a.Evidence != nil {
+		value = a.Evidence.append(append(value, `,"evidence":`...))
+	}
+	return [][]byte{e.appendEnd(value)}, nil
+}
+
+// append writes what encoding/json would, without reflection. Evidence is most of an alert's bytes.
+func (v *Evidence) append(dst []byte) []byte {
+	const rowBytes, valueBytes = 48, 12 // about
+	dst = slices.Grow(dst, len(v.Times)*(rowBytes+2*valueBytes*len(v.Variables)))
+	dst = appendList(append(dst, `{"times":`...), v.Times, appendTime)
+	dst = appendList(append(dst, `,"records":`...), v.Records, func(dst []byte, n int64) []byte { return strconv.AppendInt(dst, n, 10) })
+	dst = appendList(append(dst, `,"variables":`...), v.Variables, func(dst []byte, t Trace) []byte {
+		dst = literal.AppendString(append(dst, `{"name":`...), t.Name)
+		dst = appendList(append(dst, `,"observed":`...), t.Observed, appendOptional)
+		return append(appendList(append(dst, `,"expected":`...), t.Expected, appendOptional), '}')
+	})
+	return append(dst, '}')
+}
+
+func appendOptional(dst []byte, x *float64) []byte {
+	if x == nil {
+		return append(dst, "null"...)
+	}
+	return literal.AppendNumber(dst, *x)
 }
 
 func (s *Score) encode(e Encoder) ([][]byte, error) {

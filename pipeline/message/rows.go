@@ -3,6 +3,7 @@ package message
 import (
 	"strconv"
 
+	"github.com/signcorr/signcorr/pipeline/internal/core/bytepool"
 	"github.com/signcorr/signcorr/pipeline/internal/core/literal"
 )
 
@@ -20,7 +21,7 @@ func (r rowWriter) isTriangle() bool { return r.Layout == LayoutTriangle }
 // object past MaxBytes, so a result is never split for the sake of its alerts.
 func (r rowWriter) whole() []byte {
 	p := len(r.Variables)
-	dst := make([]byte, 0, 512+32*p+r.rowsBytes(0, p))
+	dst := bytepool.New(512 + 32*p + r.rowsBytes(0, p))
 	dst = r.appendRows(appendHead(dst, "correlation", r.ID, r.Key), 0, p, r.Notes)
 	if len(r.Ongoing) > 0 {
 		ongoing, _ := literal.Marshal(r.Ongoing) // its numbers are finite

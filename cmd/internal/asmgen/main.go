@@ -40,6 +40,7 @@ var packages = map[string][]routine{
 	},
 	"symmetric": {
 		symmetricMultiply, symmetricQuadratic, symmetricAddOuter,
+		symmetricLargestSquare, symmetricStandardise, symmetricDifference, symmetricSmooth,
 	},
 }
 

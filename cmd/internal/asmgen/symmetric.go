@@ -1,5 +1,7 @@
 package main
 
+import "math"
+
 // These routines are for the detector's package symmetric, which says how a matrix is
 // laid out.
 
@@ -95,5 +97,57 @@ func symmetricAddOuter(m machine) {
 			s.save(row.at(j, 8), sum)
 		})
 		s.point(row.base, row.at(end, 8))
+	})
+}
+
+// largestSquareOf ends a routine that has the arguments n and weights. It returns the largest weighted square
+// of the vectors that element gives, or +Inf if any is NaN.
+func largestSquareOf(s lanes, element func(i ireg) vreg) {
+	weights, largest, infinity := s.pointer("weights"), s.zero(), s.number(math.Inf(1))
+	s.loop("elements", s.count("n"), 4, func(i ireg) {
+		x := element(i)
+		square := s.op(mul, s.op(mul, x, x), weights.at(i, 8))
+		s.update(largest, maximum, s.op(choose, infinity, square, s.op(isNumber, square)))
+	})
+	s.total(s.result(0), maximum, largest)
+}
+
+func symmetricLargestSquare(m machine) {
+	s := define(m, f64, "largestSquare", "func(v, weights *float64, n int) float64")
+	v := s.pointer("v")
+	largestSquareOf(s, func(i ireg) vreg { return s.load(v.at(i, 8)) })
+}
+
+func symmetricStandardise(m machine) {
+	s := define(m, f64, "standardise", "func(dst, x, centre, units, weights *float64, n int) float64")
+	dst, x, centre, units := s.pointer("dst"), s.pointer("x"), s.pointer("centre"), s.pointer("units")
+	largestSquareOf(s, func(i ireg) vreg {
+		z := s.op(div, s.op(sub, s.load(x.at(i, 8)), centre.at(i, 8)), units.at(i, 8))
+		s.save(dst.at(i, 8), z)
+		return z
+	})
+}
+
+func symmetricDifference(m machine) {
+	s := define(m, f64, "difference", "func(dst, previous, x, weights *float64, n int) float64")
+	dst, previous, x := s.pointer("dst"), s.pointer("previous"), s.pointer("x")
+	largestSquareOf(s, func(i ireg) vreg {
+		now := s.load(x.at(i, 8))
+		step := s.op(sub, now, previous.at(i, 8))
+		s.save(previous.at(i, 8), now)
+		s.save(dst.at(i, 8), step)
+		return step
+	})
+}
+
+func symmetricSmooth(m machine) {
+	s := define(m, f64, "smooth", "func(dst, average, x *float64, n int, scale, share float64)")
+	dst, average, x := s.pointer("dst"), s.pointer("average"), s.pointer("x")
+	scale, share := s.argument("scale"), s.argument("share")
+	s.loop("elements", s.count("n"), 4, func(i ireg) {
+		mean := s.load(average.at(i, 8))
+		s.update(mean, add, s.op(mul, share, s.op(sub, s.op(mul, scale, x.at(i, 8)), mean)))
+		s.save(average.at(i, 8), mean)
+		s.save(dst.at(i, 8), mean)
 	})
 }

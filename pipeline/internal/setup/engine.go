@@ -14,7 +14,7 @@ import (
 )
 
 // Engine returns the engine for valid settings. The caller may set Memory, Now,
-// WantsBaseline and ReportLevels in o. The rest follows from the settings. log may be nil.
+// WantsBaseline and Levels in o. The rest follows from the settings. log may be nil.
 func Engine(cfg *config.Config, o driver.Options, log *slog.Logger) (driver.Engine, error) {
 	in := cfg.Input
 	o.LongForm = len(in.Name) > 0

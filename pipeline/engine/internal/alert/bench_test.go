@@ -28,7 +28,7 @@ func BenchmarkRecord(b *testing.B) {
 			var result estimator.Result
 			must(b, estimator.Correlate(&result, mat.NewDense(size, c.p, slices.Concat(rows[:size]...)), estimator.Options{}))
 			next := func() {
-				d.Observe(window.Row{Index: d.seen, Names: names, Values: rows[int(d.seen)%len(rows)]})
+				d.Observe(&window.Row{Index: d.seen, Names: names, Values: rows[int(d.seen)%len(rows)]})
 				if d.seen%step == 0 {
 					d.Compare(window.Window{Rows: size, Names: names}, result.Correlation)
 				}

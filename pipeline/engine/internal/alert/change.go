@@ -45,8 +45,8 @@ func (d *Detector) Compare(w window.Window, matrix *mat.SymDense) []message.Aler
 	d.learnCorrelations(&c)
 	d.acceptCorrelations()
 
-	c.steps = sync.OnceValue(func() []signs { return d.steps(d.seen, h.span) })
-	c.latest = sync.OnceValue(func() []signs { return d.steps(d.seen, int(latestShare*float64(h.span))) })
+	c.steps = sync.OnceValue(func() []signs { return d.steps(new(stepTable), d.seen, h.span) })
+	c.latest = sync.OnceValue(func() []signs { return d.steps(new(stepTable), d.seen, int(latestShare*float64(h.span))) })
 	d.reviewChanges(&c)
 	d.reportChanges(&c)
 	return d.takeAlerts()

@@ -3,6 +3,7 @@ package alert
 import (
 	"math"
 	"slices"
+	"sync"
 
 	"gonum.org/v1/gonum/mat"
 )
@@ -43,15 +44,24 @@ func (c *correlations) remove(j, variables int) {
 	c.pairs = slices.Delete(c.pairs, pairCount(j), pairCount(j+1))
 }
 
-// steps returns each variable's signs for the rows [to-rows, to).
-func (d *Detector) steps(to int64, rows int) []signs {
+// A stepTable is memory for each variable's signs in a range of rows.
+type stepTable struct {
+	variables []signs
+	words     signs
+}
+
+var stepTables = sync.Pool{New: func() any { return new(stepTable) }}
+
+// steps returns each variable's signs for the rows [to-rows, to), in the memory of t.
+func (d *Detector) steps(t *stepTable, to int64, rows int) []signs {
 	from := max(to-int64(rows), 0)
-	steps, words := make([]signs, len(d.variables)), make(signs, 0, len(d.variables)*(rows/64+2))
-	for j, v := range d.variables {
+	t.variables, t.words = t.variables[:0], slices.Grow(t.words[:0], len(d.variables)*(rows/64+2))
+	words := t.words
+	for _, v := range d.variables {
 		words = v.signs.slice(words[len(words):], from, to, d.history.size)
-		steps[j] = words
+		t.variables = append(t.variables, words)
 	}
-	return steps
+	return t.variables
 }
 
 // widen extends the ranges to cover the window that ends at row to. The ranges also shrink, at the
@@ -65,18 +75,32 @@ func (d *Detector) widen(to int64) {
 
 // widenPairs is widen for the pairs that have a chosen variable, with this share of each range as its shrinkage.
 func (d *Detector) widenPairs(to int64, shrink float32, chosen func(*variable) bool) {
-	c, steps := &d.correlations, d.steps(to, d.correlations.span)
-	for i := range steps {
-		all := chosen(d.variables[i])
-		for j := range i {
-			if !all && !chosen(d.variables[j]) {
+	table := stepTables.Get().(*stepTable)
+	defer stepTables.Put(table)
+	c, steps := &d.correlations, d.steps(table, to, d.correlations.span)
+	// Of two variables that moved in every step, only the directions need comparing.
+	rows := int(min(to, int64(c.span)))
+	always, picked := make([]bool, len(steps)), make([]bool, len(steps))
+	for i, s := range steps {
+		always[i], picked[i] = s.moves() == rows, chosen(d.variables[i])
+	}
+	for i, a := range steps {
+		histories := c.pairs[pairCount(i):][:i]
+		for j, b := range steps[:i] {
+			var mean float64
+			count := rows
+			switch {
+			case !picked[i] && !picked[j]:
 				continue
+			case always[i] && always[j]:
+				mean = float64(count-2*disagreements(a, b)) / float64(count)
+			default:
+				mean, count = agreement(a, b)
 			}
-			mean, count := agreement(steps[i], steps[j])
 			if count < minMoves {
 				continue
 			}
-			h, now := c.pair(i, j), float32(mean)
+			h, now := &histories[j], float32(mean)
 			if isNaN(h.low) {
 				h.low, h.high = now, now
 			}

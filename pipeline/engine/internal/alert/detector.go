@@ -28,6 +28,8 @@ type Options struct {
 	CriticalDuration time.Duration
 	// ReportLevels makes the Detector keep what TakeLevels returns.
 	ReportLevels bool
+	// OnlyLevels, unless nil, leaves out each level that does not take its episode past one of these.
+	OnlyLevels []float64
 
 	// Role returns the role of the named variable. It is nil if no variable has one.
 	Role func(name string) Role
@@ -111,12 +113,12 @@ func (d *Detector) WarmupProgress() float64 {
 }
 
 // Observe judges the stream's next row against the rows before it.
-func (d *Detector) Observe(row window.Row) (Verdict, []message.Alert) {
+func (d *Detector) Observe(row *window.Row) (Verdict, []message.Alert) {
 	if d.seen == d.resumed && d.history.rows() > 0 {
 		d.resume(row.Time)
 	}
-	d.store(row)
-	d.checkSensors()
+	steady := d.store(row)
+	d.checkSensors(steady)
 	v := d.outliers.Judge(row.Overlap)
 	d.followOutliers(v)
 	if v.Scored && (d.opts.Role != nil || len(d.episodes) > 0) {
@@ -132,22 +134,16 @@ func (d *Detector) Observe(row window.Row) (Verdict, []message.Alert) {
 	return Verdict{Scored: true, Score: v.Score, Threshold: outlier.Threshold, Outlier: v.Flagged()}, d.takeAlerts()
 }
 
-// store adds the row to the history.
-func (d *Detector) store(row window.Row) {
+// store adds the row to the history, and reports whether all variables are steady.
+func (d *Detector) store(row *window.Row) (steady bool) {
 	if len(row.Names) != len(d.names) || len(row.Names) > 0 && &row.Names[0] != &d.names[0] {
 		d.align(row.Names)
 	}
 	d.now = rowID{row.Index, row.Time}
 	d.history.advance(row.Time)
-	at := placeOf(d.seen, d.history.size)
-	for j, v := range d.variables {
-		x := math.NaN()
-		if c := d.columns[j]; c >= 0 {
-			x = row.Values[c]
-		}
-		v.observe(x, &d.history, at)
-	}
+	steady = d.storeValues(row.Values)
 	d.seen++
+	return steady
 }
 
 // align adds the variables that are new in names, and sets d.columns.

@@ -175,7 +175,7 @@ func TestMemory(t *testing.T) {
 		return int64(stats.HeapAlloc)
 	}
 	before, d, names := heap(), New(options(cfg)), variableNames(p)
-	next := func() { d.Observe(window.Row{Index: d.seen, Names: names, Values: rows[d.seen]}) }
+	next := func() { d.Observe(&window.Row{Index: d.seen, Names: names, Values: rows[d.seen]}) }
 	for range 11_800 {
 		next()
 	}

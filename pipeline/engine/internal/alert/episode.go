@@ -45,6 +45,8 @@ type episode struct {
 	// scope names the variables of a correlation change. Any changed pair that includes one of them
 	// belongs to this episode.
 	scope []string
+	// members holds the variables of a sensor episode that are still faulty, once they have been looked up.
+	members []*variable `state:"transient"`
 }
 
 // A flaggedRow is the record of a row, and the variables that were blamed for it.

@@ -3,6 +3,7 @@ package alert
 import (
 	"math"
 	"slices"
+	"time"
 
 	"github.com/signcorr/signcorr/pipeline/internal/core/phrase"
 	"github.com/signcorr/signcorr/pipeline/message"
@@ -52,21 +53,22 @@ func (d *Detector) evidenceAt(ages []int, variables []message.Variable, expect f
 	var columns []int
 	for _, v := range variables {
 		if j := d.index(v.Name); j >= 0 && len(columns) < evidenceVariables && !slices.Contains(columns, j) {
-			columns, evidence.Variables = append(columns, j), append(evidence.Variables, message.Trace{Name: v.Name})
+			trace := message.Trace{Name: v.Name, Observed: make([]*float64, len(ages)), Expected: make([]*float64, len(ages))}
+			columns, evidence.Variables = append(columns, j), append(evidence.Variables, trace)
 		}
 	}
 	if len(columns) == 0 || len(ages) == 0 {
 		return nil
 	}
-	for _, age := range ages {
+	evidence.Times, evidence.Records = make([]time.Time, len(ages)), make([]int64, len(ages))
+	for k, age := range ages {
 		slot := d.history.slot(age)
-		evidence.Times = append(evidence.Times, timeOf(d.history.times[slot]))
-		evidence.Records = append(evidence.Records, d.now.record-int64(age))
+		evidence.Times[k], evidence.Records[k] = timeOf(d.history.times[slot]), d.now.record-int64(age)
 		for i, expected := range expect(columns, age) {
 			trace, values := &evidence.Variables[i], &d.variables[columns[i]].values
 			observed, digits := values.at(slot), values.digits()
-			trace.Observed = append(trace.Observed, optional(observed, digits))
-			trace.Expected = append(trace.Expected, optional(expected, min(phrase.DigitsToDistinguish(expected, observed)+2, digits)))
+			trace.Observed[k] = optional(observed, digits)
+			trace.Expected[k] = optional(expected, min(phrase.DigitsToDistinguish(expected, observed)+2, digits))
 		}
 	}
 	return evidence
@@ -85,7 +87,7 @@ func (d *Detector) evidenceAges(e *episode) []int {
 	default:
 	}
 	span = min(span, d.ownRows())
-	ages := []int{length, int(d.now.record - e.peak.Record)}
+	ages := append(make([]int, 0, evidenceRows), length, int(d.now.record-e.peak.Record))
 	for age, stride := 0, 1+span/(evidenceRows-len(ages)); age < span; age += stride {
 		ages = append(ages, age)
 	}

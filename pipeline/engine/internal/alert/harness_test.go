@@ -191,7 +191,7 @@ func (r *rig) feed(rows [][]float64) *rig {
 }
 
 func (r *rig) Row(row window.Row) {
-	v, alerts := r.Observe(row)
+	v, alerts := r.Observe(&row)
 	if v.Outlier != (v.Score > v.Threshold) || math.IsNaN(v.Score*0+v.Threshold*0) {
 		r.t.Fatalf("row %d: inconsistent verdict %+v", row.Index, v)
 	}

@@ -40,6 +40,7 @@ func (r recentRows) Len() int { return r.history.rows() }
 // Read implements outlier.Rows.
 func (r recentRows) Read(dst []float64, age int) {
 	slot := r.history.slot(age)
+	dst = dst[:len(r.variables)]
 	for j, v := range r.variables {
 		dst[j] = v.values.at(slot)
 	}
@@ -117,13 +118,15 @@ func (c *column) digits() int {
 	return 15
 }
 
-// set stores x in a slot. The ring has size slots, of which used are in use.
-func (c *column) set(slot int, x float64, used, size int) {
-	if len(c.high) < used {
-		if c.high = extend(c.high, used, size, missing); !c.narrow {
-			c.low = extend(c.low, used, size, 0)
-		}
+// grow makes room for a ring of size slots, of which used are in use.
+func (c *column) grow(used, size int) {
+	if c.high = extend(c.high, used, size, missing); !c.narrow {
+		c.low = extend(c.low, used, size, 0)
 	}
+}
+
+// set stores x in a slot that the column has room for.
+func (c *column) set(slot int, x float64) {
 	bits := math.Float64bits(x)
 	if c.narrow {
 		c.high[slot] = uint32((bits + 1<<31) >> 32)
@@ -132,9 +135,20 @@ func (c *column) set(slot int, x float64, used, size int) {
 	c.high[slot], c.low[slot] = uint32(bits>>32), uint32(bits)
 }
 
-// noteStep adapts the precision to a change between two readings.
-func (c *column) noteStep(from, to float64) {
-	if math.Abs(to-from) < fineStep*math.Abs(to) {
+// isFine reports whether a step to the reading x is too small for 32 bits.
+func isFine(step, x float64) bool { return math.Abs(step) < fineStep*math.Abs(x) }
+
+// suits reports whether noteStep would change nothing.
+func (c *column) suits(step, x float64) bool {
+	if isFine(step, x) {
+		return c.fine == decisiveSteps
+	}
+	return c.fine == -decisiveSteps
+}
+
+// noteStep adapts the precision to a step to the reading x.
+func (c *column) noteStep(step, x float64) {
+	if isFine(step, x) {
 		c.fine = min(c.fine+1, decisiveSteps)
 	} else {
 		c.fine = max(c.fine-1, -decisiveSteps)

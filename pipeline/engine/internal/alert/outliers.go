@@ -23,7 +23,7 @@ const (
 )
 
 // followOutliers turns a run of flagged rows into episodes.
-func (d *Detector) followOutliers(v outlier.Verdict) {
+func (d *Detector) followOutliers(v *outlier.Verdict) {
 	before := d.recentPeak * peakDecay
 	d.recentPeak = max(before, v.Distance)
 	if v.Flags == 0 && len(d.episodes) == 0 {
@@ -41,7 +41,7 @@ func (d *Detector) followOutliers(v outlier.Verdict) {
 }
 
 // followRun opens, updates or resolves episodes at a row of a run. before is as for reportOutlier.
-func (d *Detector) followRun(open []*episode, v outlier.Verdict, before float64) {
+func (d *Detector) followRun(open []*episode, v *outlier.Verdict, before float64) {
 	if v.Quiet > 0 && v.Quiet%d.opts.OutlierQuiet == 0 {
 		d.endRun(open)
 		return
@@ -67,7 +67,7 @@ func (d *Detector) followRun(open []*episode, v outlier.Verdict, before float64)
 // laterEpisodeEnded reports whether e, which opened during another episode, is over: the last rows
 // were flagged only because of the other. The earlier episode cannot be tested in this way, since
 // the later one is larger and hides it.
-func (d *Detector) laterEpisodeEnded(e *episode, v outlier.Verdict) bool {
+func (d *Detector) laterEpisodeEnded(e *episode, v *outlier.Verdict) bool {
 	if v.Flagged() && (v.Distance > e.reported/newEpisodeFactor || d.blames(e, v)) {
 		e.lastDetected = d.seen
 	}
@@ -76,7 +76,7 @@ func (d *Detector) laterEpisodeEnded(e *episode, v outlier.Verdict) bool {
 }
 
 // blames reports whether a variable of e is among the causes of v.
-func (d *Detector) blames(e *episode, v outlier.Verdict) bool {
+func (d *Detector) blames(e *episode, v *outlier.Verdict) bool {
 	causes, _ := d.outliers.Explain(v, nil)
 	return slices.ContainsFunc(causes, func(c outlier.Cause) bool { return e.names(d.variables[c.Column].name) })
 }
@@ -91,7 +91,7 @@ func (d *Detector) noteRecurrence(open []*episode) {
 
 // reportOutlier opens an episode at a flagged row, or adds the row to the newest
 // of the open ones. before is the largest distance of the last few rows.
-func (d *Detector) reportOutlier(open []*episode, v outlier.Verdict, before float64) {
+func (d *Detector) reportOutlier(open []*episode, v *outlier.Verdict, before float64) {
 	if len(open) == 0 || v.Distance > newEpisodeFactor*before && len(open) < maxOutliers {
 		a, ok := d.describeOutlier(v, open)
 		if ok && !slices.ContainsFunc(open, func(e *episode) bool { return e.names(a.Variables[0].Name) }) {
@@ -151,14 +151,14 @@ func (d *Detector) noteCause(e *episode) {
 // muchWorse reports whether a row is worth an update of e: its distance is ten times that in the
 // last message (100 times, squared), or nearly twice after a wait. The waits grow from 5 rows to
 // 320, so that a slowly growing fault does not use up its updates early.
-func (d *Detector) muchWorse(e *episode, v outlier.Verdict) bool {
+func (d *Detector) muchWorse(e *episode, v *outlier.Verdict) bool {
 	rise, waited := v.Distance/e.reported, d.seen-e.opened >= 5<<(2*min(e.updates, maxUpdates))
 	return e.updates < maxUpdates && (rise > 100 || rise > 3 && waited)
 }
 
 // describeOutlier says what is wrong with the last row, unless it has no readings. Of two explanations,
 // it prefers the causes of the given episodes.
-func (d *Detector) describeOutlier(v outlier.Verdict, episodes []*episode) (a message.Alert, ok bool) {
+func (d *Detector) describeOutlier(v *outlier.Verdict, episodes []*episode) (a message.Alert, ok bool) {
 	var suspects []int
 	for _, e := range episodes {
 		for _, variable := range e.cause.Variables {
@@ -167,7 +167,7 @@ func (d *Detector) describeOutlier(v outlier.Verdict, episodes []*episode) (a me
 			}
 		}
 	}
-	a = message.Alert{Kind: message.Outlier, Score: &v.Score, Threshold: new(float64(outlier.Threshold))}
+	a = message.Alert{Kind: message.Outlier, Score: new(v.Score), Threshold: new(float64(outlier.Threshold))}
 	causes, sentence := d.outliers.Explain(v, suspects)
 	if len(causes) == 0 {
 		return a, false

@@ -45,14 +45,14 @@ func (d *Detector) isFault(r *pauseStats) bool {
 }
 
 // checkSensors opens, updates and resolves sensor episodes. Variables that fail
-// in the same row, as when their gateway does, share an episode.
-func (d *Detector) checkSensors() {
+// in the same row, as when their gateway does, share an episode. steady says that all variables are.
+func (d *Detector) checkSensors(steady bool) {
 	for _, e := range d.openEpisodes(message.Sensor) {
 		if !e.firing.WholeStream {
 			d.followFault(e)
 		}
 	}
-	if d.opts.SensorAfter == 0 {
+	if d.opts.SensorAfter == 0 || steady {
 		return
 	}
 	var failed []*variable
@@ -105,12 +105,16 @@ func (d *Detector) endFault(v *variable) (routine *recurrence.Log) {
 
 // followFault ends the faults of e that are over, and resolves e with the last.
 func (d *Detector) followFault(e *episode) {
-	var failed []*variable
-	how, why := message.Recovered, "moving again"
-	for _, v := range d.variables {
-		if v.fault.episode != e.firing.Episode {
-			continue
+	if e.members == nil {
+		for _, v := range d.variables {
+			if v.fault.episode == e.firing.Episode {
+				e.members = append(e.members, v)
+			}
 		}
+	}
+	failed := e.members[:0]
+	how, why := message.Recovered, "moving again"
+	for _, v := range e.members {
 		if !d.recovers(v) {
 			failed = append(failed, v)
 			continue
@@ -122,7 +126,7 @@ func (d *Detector) followFault(e *episode) {
 			how, why = message.Accepted, whyRoutine(routine)
 		}
 	}
-	if len(failed) == 0 {
+	if e.members = failed; len(failed) == 0 {
 		d.resolve(e, how, why)
 		return
 	}
@@ -145,6 +149,10 @@ func (d *Detector) followFault(e *episode) {
 // first, and with its present value, since it may have stuck again at another.
 func (d *Detector) notePause(e *episode, v *variable) {
 	if pause := float64(v.faultPauses().idle); pause > e.peak.Score {
+		if last := e.peak.Variables; v.fault.condition == silent && len(last) > 0 && last[0] == v.faultEntry() {
+			d.notePeak(e, pause, last) // as in nearly every row of a silence
+			return
+		}
 		others := slices.DeleteFunc(slices.Clone(e.firing.Variables), func(other message.Variable) bool { return other.Name == v.name })
 		d.notePeak(e, pause, slices.Insert(others, 0, v.faultEntry()))
 	}

@@ -1,6 +1,10 @@
 package alert
 
-import "github.com/signcorr/signcorr/pipeline/message"
+import (
+	"slices"
+
+	"github.com/signcorr/signcorr/pipeline/message"
+)
 
 // A LevelReached says that an open episode would now be critical with alerts.critical.level at
 // Level or below, and would not have been so at Level before.
@@ -25,7 +29,9 @@ func (d *Detector) assess(e *episode, level float64) message.Severity {
 	o := d.opts
 	lasted := d.seen-e.opened >= int64(o.CriticalRows) && (o.CriticalDuration == 0 || timeOf(d.now.time).Sub(e.firing.Time) >= o.CriticalDuration)
 	if (lasted || e.firing.WholeStream) && level > e.level { // silenceLevel allows for it
-		if e.level = level; o.ReportLevels {
+		before := e.level
+		passes := func(mark float64) bool { return before < mark && mark <= level }
+		if e.level = level; o.ReportLevels && (o.OnlyLevels == nil || slices.ContainsFunc(o.OnlyLevels, passes)) {
 			d.levels = append(d.levels, LevelReached{e.firing.Episode, e.firing.Kind, d.now.record, level})
 		}
 	}

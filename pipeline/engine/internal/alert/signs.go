@@ -16,29 +16,32 @@ type signs []signWord
 // A signWord holds 64 steps.
 type signWord struct{ moved, rose uint64 }
 
+// keep clears the rows that are not in mask.
+func (w *signWord) keep(mask uint64) { w.moved, w.rose = w.moved&mask, w.rose&w.moved&mask }
+
 // A signPlace is where one row's steps go in the ring.
 type signPlace struct {
-	word, words int // the index of the word, and the length of the ring
-	bit         uint
+	word, words int    // the index of the word, and the length of the ring
+	bit         uint64 // the only one that is set
 }
 
 // placeOf returns the place of a row, counted from 0, for a history of this size.
 func placeOf(row int64, size int) signPlace {
 	words := 2*size/64 + 2
-	return signPlace{int(row / 64 % int64(words)), words, uint(row % 64)}
+	return signPlace{int(row / 64 % int64(words)), words, 1 << (row % 64)}
 }
 
-// set stores the direction of a step.
-func (s *signs) set(at signPlace, step float64) {
-	if at.word >= len(*s) {
-		*s = extend(*s, at.word+1, at.words, signWord{})
+// begin makes room for a place, and clears its word if it is the first there.
+func (s *signs) begin(at signPlace) {
+	if *s = extend(*s, at.word+1, at.words, signWord{}); at.bit == 1 {
+		(*s)[at.word] = signWord{}
 	}
-	w := &(*s)[at.word]
-	if at.bit == 0 {
-		*w = signWord{}
-	}
-	rose := uint64(oneIf(step > 0))
-	w.moved, w.rose = w.moved|(rose|uint64(oneIf(step < 0)))<<(at.bit%64), w.rose|rose<<(at.bit%64)
+}
+
+// set stores the direction of a step, at a place that has been begun.
+func (s signs) set(at signPlace, step float64) {
+	w, rose := &s[at.word], at.bit&-uint64(oneIf(step > 0))
+	w.moved, w.rose = w.moved|rose|at.bit&-uint64(oneIf(step < 0)), w.rose|rose
 }
 
 // oneIf compiles to code with no branch. A branch on the data would be mispredicted.
@@ -51,7 +54,7 @@ func oneIf(b bool) int {
 
 // slice appends to dst the words that hold the rows [from, to), and no other rows.
 func (s signs) slice(dst signs, from, to int64, size int) signs {
-	at := placeOf(from, size)
+	at, start := placeOf(from, size), len(dst)
 	for word, i := from/64, at.word; word*64 < to; word, i = word+1, i+1 {
 		if i == at.words {
 			i = 0
@@ -60,9 +63,11 @@ func (s signs) slice(dst signs, from, to int64, size int) signs {
 		if i < len(s) {
 			w = s[i]
 		}
-		w.moved &= math.MaxUint64 << max(from-word*64, 0)
-		w.moved &= math.MaxUint64 >> max((word+1)*64-to, 0)
 		dst = append(dst, w)
+	}
+	if len(dst) > start {
+		dst[start].keep(math.MaxUint64 << (from % 64))
+		dst[len(dst)-1].keep(math.MaxUint64 >> (-to & 63))
 	}
 	return dst
 }
@@ -78,6 +83,23 @@ func agreement(a, b signs) (mean float64, count int) {
 		differ += bits.OnesCount64(both & (w.rose ^ b[i].rose))
 	}
 	return float64(count-2*differ) / float64(count), count
+}
+
+// moves counts the steps in which the variable moved.
+func (s signs) moves() (count int) {
+	for _, w := range s {
+		count += bits.OnesCount64(w.moved)
+	}
+	return count
+}
+
+// disagreements counts the steps in which just one of two variables rose.
+func disagreements(a, b signs) (count int) {
+	b = b[:len(a)]
+	for i := range a {
+		count += bits.OnesCount64(a[i].rose ^ b[i].rose)
+	}
+	return count
 }
 
 // quadrant turns an agreement into the quadrant correlation, sin(π/2·agreement).

@@ -105,10 +105,12 @@ func (d *Detector) resize(size int) {
 	for _, v := range d.variables {
 		values, before := v.values, math.NaN()
 		v.values.high, v.values.low, v.signs = nil, nil, nil
+		v.values.grow(rows, size)
 		for slot := range rows {
-			x := values.at(old.slot(rows - 1 - slot))
-			v.values.set(slot, x, rows, size)
-			v.signs.set(placeOf(d.seen-int64(rows-slot), size), x-before)
+			x, at := values.at(old.slot(rows-1-slot)), placeOf(d.seen-int64(rows-slot), size)
+			v.values.set(slot, x)
+			v.signs.begin(at)
+			v.signs.set(at, x-before)
 			before = x
 		}
 	}

@@ -31,9 +31,13 @@ func (p *Pool) Run(n int, task func(i int)) {
 	helpers.Wait()
 }
 
-// Share is Run for a caller that is a task of the pool already.
-func (p *Pool) Share(n int, task func(i int)) {
-	p.start(n, task).Wait()
+// Parallel returns a function like Run for a caller that is a task of the pool already. With one worker it
+// returns nil, so that the caller need not divide its work.
+func (p *Pool) Parallel() func(n int, task func(i int)) {
+	if p.Workers() == 1 {
+		return nil
+	}
+	return func(n int, task func(i int)) { p.start(n, task).Wait() }
 }
 
 // start returns when every task has been taken and the caller's own are done.

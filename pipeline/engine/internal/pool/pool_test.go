@@ -24,10 +24,20 @@ func TestNestedWorkUsesEveryWorkerAndNoMore(t *testing.T) {
 				running += change
 				most = max(most, running)
 			}
+			share := p.Parallel()
+			if (share == nil) != (workers == 1) {
+				t.Fatalf("with %d workers, Parallel is nil: %v", workers, share == nil)
+			} else if share == nil {
+				share = func(n int, task func(int)) {
+					for i := range n {
+						task(i)
+					}
+				}
+			}
 			for c := range done {
 				callers.Go(func() {
 					p.Run(4, func(i int) {
-						p.Share(7, func(j int) {
+						share(7, func(j int) {
 							count(1)
 							time.Sleep(time.Second)
 							count(-1)

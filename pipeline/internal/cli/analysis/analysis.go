@@ -19,6 +19,7 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/cli/advice"
 	"github.com/signcorr/signcorr/pipeline/internal/cli/backtest"
 	"github.com/signcorr/signcorr/pipeline/internal/cli/terminal"
+	"github.com/signcorr/signcorr/pipeline/internal/core/bytepool"
 	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/input/datafile"
 	"github.com/signcorr/signcorr/pipeline/internal/input/decode"
@@ -91,7 +92,7 @@ func (j *Job) Run(ctx context.Context, paths ...string) (*backtest.Run, error) {
 		return nil, err
 	}
 	wantsBaseline := func(driver.Source, string) bool { return j.Report != nil }
-	if f.engine, err = setup.Engine(j.Config, driver.Options{WantsBaseline: wantsBaseline, ReportLevels: true}, j.Logger); err != nil {
+	if f.engine, err = setup.Engine(j.Config, driver.Options{WantsBaseline: wantsBaseline, Levels: backtest.Levels(j.Config.Alerts.Critical.Level)}, j.Logger); err != nil {
 		return nil, err
 	}
 	f.partition, f.encoder = f.engine.NewPartition(driver.Source{}), f.newEncoder()
@@ -104,6 +105,7 @@ func (j *Job) Run(ctx context.Context, paths ...string) (*backtest.Run, error) {
 		if len(files) > 1 {
 			return join(files, cmp.Or(j.Mode, Append), j.Config, o)
 		}
+		o.Held = heldRows
 		return datafile.Open(files[0], j.Config, o)
 	})
 	defer f.file.stop()
@@ -180,10 +182,10 @@ func (f *fileRun) readAll(ctx context.Context) error {
 	var batch []driver.Input
 	for {
 		items, err := f.file.next(ctx)
-		batch = batch[:0]
+		batch = slices.Grow(batch[:0], len(items))[:len(items)]
 		for i := range items {
-			it := &items[i]
-			batch = append(batch, driver.Input{Raw: &it.raw, Records: it.records[:it.n], Rejection: it.rejection})
+			it, in := &items[i], &batch[i]
+			in.Raw, in.Records, in.Rejection = &it.raw, it.records[:it.n], it.rejection
 			if f.labels != nil {
 				f.labels.byOffset = append(f.labels.byOffset, it.label)
 			}
@@ -246,14 +248,30 @@ func (f *fileRun) write(outputs []driver.Output) error {
 	if f.encoder == nil {
 		return nil
 	}
-	for _, values := range driver.Encode(f.engine, outputs, f.encode) {
+	lot := len(outputs) + 1
+	if f.engine.Workers() == 1 { // each message is then written while it is in the processor's cache
+		lot = 1
+	}
+	for some := range slices.Chunk(outputs, lot) {
+		f.writeMessages(some)
+	}
+	return f.flush()
+}
+
+// writeMessages leaves errors to flush, since a bufio.Writer keeps its first.
+func (f *fileRun) writeMessages(outputs []driver.Output) {
+	for i, values := range driver.Encode(f.engine, outputs, f.encode) {
 		for _, value := range values {
-			// A bufio.Writer keeps its first error for Flush.
+			if len(value) >= f.Out.Size() { // an empty buffer passes it on without a copy
+				_ = f.Out.Flush()
+			}
 			_, _ = f.Out.Write(value)
 			_ = f.Out.WriteByte('\n')
 		}
+		if _, ok := outputs[i].Message.(*message.Result); ok && len(values) == 1 {
+			bytepool.Recycle(values[0])
+		}
 	}
-	return f.flush()
 }
 
 func (f *fileRun) encode(o *driver.Output) [][]byte {

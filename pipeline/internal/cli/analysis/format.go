@@ -37,7 +37,7 @@ func (f *fileRun) newEncoder() encoder {
 	}
 	switch f.Format {
 	case JSONL:
-		return message.Encoder{Layout: message.Layout(out.Layout), File: file, Parallel: f.engine.Share}
+		return message.Encoder{Layout: message.Layout(out.Layout), File: file, Parallel: f.engine.Parallel()}
 	case CSV:
 		csv := csvEncoder{File: file, Covariance: out.Covariance, Scales: out.Scales}
 		if f.runs == 0 {

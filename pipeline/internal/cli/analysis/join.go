@@ -33,7 +33,7 @@ type joined struct {
 // part is one of the files.
 type part struct {
 	*datafile.Reader
-	next         func() (datafile.Row, error)
+	next         func(*datafile.Row) error
 	path, prefix string
 	collides     map[string]bool // the variables that other files have too
 
@@ -127,7 +127,7 @@ func (p *part) fill() (err error) {
 	if p.held || p.done {
 		return nil
 	}
-	p.row, err = p.next()
+	err = p.next(&p.row)
 	switch rejection := record.AsRejection(err); {
 	case errors.Is(err, io.EOF):
 		p.done = true
@@ -141,31 +141,32 @@ func (p *part) fill() (err error) {
 	return nil
 }
 
-func (j *joined) Next() (datafile.Row, error) {
+func (j *joined) Next(row *datafile.Row) error {
 	var first *part
 	for _, p := range j.parts {
 		if err := p.fill(); err != nil {
-			return datafile.Row{Line: p.row.Line}, err
+			*row = datafile.Row{Line: p.row.Line}
+			return err
 		}
 		switch {
 		case !p.held:
 		case !p.row.Timed && j.mode == Join:
-			return p.row, &config.Error{Problems: []string{fmt.Sprintf("--join: %s has no time to join by; name its time field with input.time", p.path)}}
+			return &config.Error{Problems: []string{fmt.Sprintf("--join: %s has no time to join by; name its time field with input.time", p.path)}}
 		case first != nil && p.row.Timed != first.row.Timed:
-			return p.row, fmt.Errorf("only one of %s and %s has times, so they are not parts of one table", first.path, p.path)
+			return fmt.Errorf("only one of %s and %s has times, so they are not parts of one table", first.path, p.path)
 		case first == nil || p.row.Timed && p.row.Time < first.row.Time:
 			first = p
 		}
 	}
 	if first == nil {
-		return datafile.Row{}, io.EOF
+		return io.EOF
 	}
-	row := first.row
+	*row = first.row
 	if j.rows++; j.mode == Append {
 		if first.held = false; !row.Timed {
 			row.Time = int64(j.rows-1) * int64(time.Second)
 		}
-		return row, nil
+		return nil
 	}
 	row.Names, row.Values = nil, nil
 	for _, p := range j.parts {
@@ -184,7 +185,7 @@ func (j *joined) Next() (datafile.Row, error) {
 		j.names = row.Names
 	}
 	row.Names = j.names
-	return row, nil
+	return nil
 }
 
 // Describe merges the descriptions of the files. A note that does not hold for all of them names
@@ -236,7 +237,7 @@ func distinct(texts []string) []string {
 	})
 }
 
-func (j *joined) Again(change func(*config.Input)) func() (datafile.Row, error) {
+func (j *joined) Again(change func(*config.Input)) func(*datafile.Row) error {
 	again := &joined{mode: j.mode}
 	for _, p := range j.parts {
 		again.parts = append(again.parts, &part{path: p.path, prefix: p.prefix, collides: p.collides, next: p.Again(func(in *config.Input) {

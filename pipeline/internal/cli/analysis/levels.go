@@ -28,7 +28,7 @@ const (
 	maxNoisiest = 3
 )
 
-// highestLevels holds the highest level that each episode has reached, by its id.
+// highestLevels holds the level that each episode had when it last passed one of backtest.Levels, by its id.
 type highestLevels map[string]streamLevel
 
 type streamLevel struct {

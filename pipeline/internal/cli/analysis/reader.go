@@ -19,6 +19,8 @@ import (
 const (
 	// readAhead bounds both the rows that wait and those in a batch.
 	readAhead = 1024
+	// heldRows is the most rows that are in use: those two lots, and the one being read.
+	heldRows = 2*readAhead + 1
 	// linger is how long a row waits for others to join its batch. It bounds the delay that batching
 	// adds to a slow pipe.
 	linger = 2 * time.Millisecond
@@ -27,9 +29,9 @@ const (
 // source is a file, or several that are read as one. Its methods are those of a
 // [datafile.Reader].
 type source interface {
-	Next() (datafile.Row, error)
+	Next(*datafile.Row) error
 	Describe() decode.Description
-	Again(change func(*config.Input)) (next func() (datafile.Row, error))
+	Again(change func(*config.Input)) (next func(*datafile.Row) error)
 	Close() error
 }
 
@@ -37,7 +39,8 @@ type source interface {
 func trialsOf(file source, d decode.Description) quality.Source {
 	return quality.Source{Labels: d.Labels, Restarts: d.Restarts, Try: func(change func(*config.Input), yield func(record.Record) bool) error {
 		for next := file.Again(change); ; {
-			switch row, err := next(); {
+			var row datafile.Row
+			switch err := next(&row); {
 			case errors.Is(err, io.EOF):
 				return nil
 			case err != nil && record.AsRejection(err) == nil:
@@ -111,18 +114,22 @@ func (r *reader) read(ctx context.Context, file source, check *quality.Check) er
 	timer := time.AfterFunc(linger, r.signalReady)
 	defer timer.Stop()
 	defer r.signalReady()
+	var row datafile.Row
 	for offset := int64(0); ; offset++ {
-		row, err := file.Next()
-		it := item{raw: record.Raw{Offset: offset, Line: row.Line}, label: row.Label}
-		if err == nil {
-			if it.records[0], it.n = row.Record, 1; !r.entries.Add(row.Key) {
-				check.Add(row.Record)
+		var rejection *record.Rejection
+		if err := file.Next(&row); err == nil {
+			if !r.entries.Add(row.Key) {
+				check.Add(&row.Record)
 			}
-		} else if it.rejection = record.AsRejection(err); it.rejection == nil {
+		} else if rejection = record.AsRejection(err); rejection == nil {
 			return err
 		}
 		r.mu.Lock()
-		r.waiting = append(r.waiting, it)
+		r.waiting = append(r.waiting, item{})
+		it := &r.waiting[len(r.waiting)-1]
+		if it.raw.Offset, it.raw.Line, it.label, it.rejection = offset, row.Line, row.Label, rejection; rejection == nil {
+			it.records[0], it.n = row.Record, 1
+		}
 		waiting := len(r.waiting)
 		r.mu.Unlock()
 		switch waiting {

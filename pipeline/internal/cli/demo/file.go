@@ -44,7 +44,8 @@ func Replay(ctx context.Context, file *datafile.Reader, cfg *config.Config, c *C
 
 func readAll(ctx context.Context, file *datafile.Reader, cfg *config.Config, c *Console, records chan<- record.Raw) error {
 	for rows := 1; ; rows++ {
-		row, err := file.Next()
+		var row datafile.Row
+		err := file.Next(&row)
 		if rows == sampleRows || rows < sampleRows && errors.Is(err, io.EOF) {
 			how := file.Describe()
 			how.Settings = nil // the records that are sent need none

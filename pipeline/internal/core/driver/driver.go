@@ -52,8 +52,8 @@ type Options struct {
 	// WantsBaseline reports whether a stream's next result should come with
 	// [Output.Baseline]. It is called from several goroutines at once.
 	WantsBaseline func(source Source, key string) bool
-	// ReportLevels asks for an Output with a [Level] whenever an episode reaches a new one.
-	ReportLevels bool
+	// Levels asks for an Output with a [Level] whenever an episode reaches one of these.
+	Levels []float64
 }
 
 // A Budget is the memory of the process. Its String gives the amount.
@@ -94,9 +94,9 @@ type Engine interface {
 	// Workers returns how many goroutines compute at once.
 	Workers() int
 	// Run runs task(0) to task(n-1) on those workers, and returns when all are done.
-	// Share does the same for a caller that is such a task itself.
 	Run(n int, task func(i int))
-	Share(n int, task func(i int))
+	// Parallel returns the same for a caller that is such a task itself, or nil if there is one worker.
+	Parallel() func(n int, task func(i int))
 }
 
 // A Source names a partition. It is zero for a file and for merged input.

@@ -15,6 +15,8 @@ type Input struct {
 	Records   []record.Record
 	Rejection *record.Rejection
 	Command   *Command
+	// SameKey, if set, says that Raw.Key is the key of each of Records. It saves the engine a cache miss.
+	SameKey bool
 }
 
 // A Command is an operator's. It takes effect after the inputs before it, however those are

@@ -25,7 +25,7 @@ type Output struct {
 
 	// Progress follows a stream's share of a batch, and its restoring.
 	Progress *Progress
-	// Level comes only with [Options.ReportLevels], before the alerts of the same row.
+	// Level comes only with [Options.Levels], before the alerts of the same row.
 	Level *Level
 	// Removed says that the stream has expired, was dropped, or went with its Partition.
 	Removed bool

@@ -72,16 +72,36 @@ func AppendCorrelation(dst []byte, v float64) []byte {
 	return dst[:len(dst)-1]
 }
 
-// A triplet is three decimal digits, a byte each, with the first in the lowest.
-type triplet struct {
-	digits uint32
-	length uint32 // without trailing zeros
+// appendRareCorrelation is the slow way, which takes any value.
+func appendRareCorrelation(dst []byte, v float64) []byte {
+	millionths := math.Floor(math.Abs(v)*1e6 + 0.5)
+	switch {
+	case math.IsNaN(v):
+		return append(dst, "null"...)
+	case millionths == 0:
+		return append(dst, '0')
+	case v < 0:
+		dst = append(dst, '-')
+	}
+	if millionths >= 1e6 {
+		return append(dst, '1')
+	}
+	return strconv.AppendFloat(dst, millionths/1e6, 'f', -1, 64)
 }
 
-var triplets = func() (table [1000]triplet) {
-	for n := range uint32(len(table)) {
+// A triplet is the text of three decimals, a byte each, with the first in the lowest.
+type triplet struct {
+	first  uint64 // as the first three of a number: "0.120"
+	last   uint32 // as its last three, without trailing zeros and with a comma: "12,"
+	length uint32 // of last
+}
+
+var triplets = func() (table [1024]triplet) { // so that a mask takes the place of a bounds check
+	for n := range uint32(1000) {
 		digits := n/100 | n/10%10<<8 | n%10<<16
-		table[n] = triplet{digits, uint32(bits.Len32(digits)+7) / 8}
+		kept := uint32(bits.Len32(digits)+7) / 8
+		const zeros = zeros & 0xffffff
+		table[n] = triplet{'0' | '.'<<8 | uint64(zeros|digits)<<16, (zeros|digits)&(1<<(8*kept)-1) | ','<<(8*kept), kept + 1}
 	}
 	return table
 }()
@@ -89,35 +109,28 @@ var triplets = func() (table [1000]triplet) {
 // AppendCorrelations writes values[0], values[stride] and so on as AppendCorrelation does,
 // each followed by a comma. It may overwrite CorrelationBytes of dst's capacity for each.
 //
-// Correlations are most of the output, so the loop has no call in it, and no branch on a
-// sign or a last digit, which the processor could not predict.
+// Correlations are most of the output, so the loop has no branch on a sign or a last digit, which the
+// processor could not predict.
 func AppendCorrelations(dst []byte, values []float64, stride int) []byte {
-	end := len(dst)
+	const sign = 1 << 63
+	least, most := math.Float64bits(1e-6), math.Float64bits(1-1e-6)
+	end := uint64(len(dst))
 	dst = slices.Grow(dst, (len(values)+stride-1)/stride*CorrelationBytes)
 	dst = dst[:cap(dst)]
-	for k := 0; k < len(values); k += stride {
-		v, text := values[k], (*[CorrelationBytes]byte)(dst[end:end+CorrelationBytes])
-		negative, millionths := int(math.Float64bits(v)>>63), math.Abs(v)*1e6+0.5
-		text[0] = '-'
-		switch {
-		case millionths >= 1 && millionths < 1e6:
-			n := uint32(millionths)
-			high, low := &triplets[n/1000], &triplets[n%1000]
-			const zeros = 0x3030303030302e30 // "0.000000"
-			binary.LittleEndian.PutUint64(text[negative:], zeros|uint64(high.digits)<<16|uint64(low.digits)<<40)
-			length := negative + len("0.000") + int(low.length)
-			if low.length == 0 {
-				length += int(high.length) - 3
-			}
-			text[length] = ','
-			end += length + 1
-		case millionths >= 1e6:
-			end += negative + copy(text[negative:negative+2], "1,")
-		case millionths < 1:
-			end += copy(text[:], "0,")
-		default:
-			end += copy(text[:], "null,")
+	for k := uint(0); k < uint(len(values)); k += uint(stride) {
+		v := math.Float64bits(values[k])
+		n := uint32(math.Float64frombits(v&^sign)*1e6 + 0.5)
+		high, low := &triplets[n/1000%1024], &triplets[n%1000]
+		if v&^sign-least > most-least || low.length == 1 { // it has under four decimals, or is NaN
+			end = uint64(len(append(appendRareCorrelation(dst[:end], values[k]), ',')))
+			continue
 		}
+		text := (*[CorrelationBytes]byte)(dst[end : end+uint64(CorrelationBytes)])
+		text[0] = '-'
+		digits := (*[CorrelationBytes - 1]byte)(text[v>>63:])
+		binary.LittleEndian.PutUint64(digits[:], high.first)
+		binary.LittleEndian.PutUint32(digits[len("0.000"):], low.last)
+		end += v>>63 + uint64(len("0.000")) + uint64(low.length)
 	}
 	return dst[:end]
 }

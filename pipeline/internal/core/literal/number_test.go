@@ -49,3 +49,11 @@ func TestEveryCorrelationIsWrittenAsStrconvDoes(t *testing.T) {
 		}
 	}
 }
+
+func TestCorrelationsAtTheEdgesOfTheFastPath(t *testing.T) {
+	values := []float64{4e-7, -5e-7, 9.9e-7, 0.9999994, -0.9999995, 1.5, math.NaN(), math.Inf(-1), -0.1199996, 0.000123, math.Copysign(0, -1)}
+	const want = "x0,-0.000001,0.000001,0.999999,-1,1,null,-1,-0.12,0.000123,0,"
+	if got := AppendCorrelations([]byte("x"), values, 1); string(got) != want {
+		t.Errorf("got %s, want %s", got, want)
+	}
+}

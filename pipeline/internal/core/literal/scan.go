@@ -28,11 +28,14 @@ func ScanNumber(text []byte) (x float64, length int) {
 	if i < len(text) && text[i] == '.' {
 		i++
 		point := i
-		if len(text) >= 8 {
-			// Near the end, the word starts earlier and those bytes are shifted out.
-			at := min(i, len(text)-8)
-			value, n := leadingDigits(binary.LittleEndian.Uint64(text[at:]) >> (8 * uint(i-at)))
-			mantissa, i = mantissa*powersOfFive[n]<<n+value, i+n
+		if rest := uint(len(text) - i); rest > 8 {
+			value, n := leadingDigits(binary.LittleEndian.Uint64(text[i:]))
+			mantissa, i = mantissa*wholePowers[n&15]+value, i+n
+		} else if uint(len(text)-8) <= 8 { // the decimals of a cell, say, whose end need not be looked for
+			word := (binary.LittleEndian.Uint64(text[len(text)-8:]) ^ zeros) & lastBytes[rest]
+			if notDigits(word) == 0 {
+				return float64(int64(mantissa*wholePowers[rest]+joinDigits(word))) / signedPowers[rest][negative&1], len(text)
+			}
 		}
 		for ; i < len(text) && text[i]-'0' <= 9; i++ {
 			mantissa = mantissa*10 + uint64(text[i]-'0')
@@ -43,16 +46,33 @@ func ScanNumber(text []byte) (x float64, length int) {
 	if digits == 0 {
 		return 0, 0
 	}
+	if digits > 15 || i < len(text) && text[i]|0x20 == 'e' {
+		return finishNumber(text, i, mantissa, digits, exponent)
+	}
+	// One operation on two exact operands rounds once (Clinger, 1990).
+	return float64(int64(mantissa)) / signedPowers[-exponent&15][negative&1], i
+}
+
+// signedPowers holds each power of ten up to 1e15, and its negative.
+var signedPowers = func() (table [16][2]float64) {
+	for k := range table {
+		table[k] = [2]float64{powersOfTen[k], -powersOfTen[k]}
+	}
+	return table
+}()
+
+// finishNumber is the end of ScanNumber for a number that is long or may have an exponent. Its digits end
+// at i, and are mantissa × 10^exponent unless there are over 19.
+func finishNumber(text []byte, i int, mantissa uint64, digits, exponent int) (x float64, length int) {
 	if i < len(text) && text[i]|0x20 == 'e' {
 		e, n := scanExponent(text[i:])
-		exponent += e
-		i += n
+		exponent, i = exponent+e, i+n
 	}
-	var ok bool
-	if k := uint(-exponent); digits <= 15 && k < uint(len(powersOfTen)) { // as in scale, without the call
-		x = float64(int64(mantissa)) / powersOfTen[k]
-	} else if x, ok = scale(mantissa, exponent); !ok || digits > 19 && significant(text[start:], digits) > 19 { // the mantissa overflowed
-		x, _ = strconv.ParseFloat(string(text[start:i]), 64) // the only error is range, with ±Inf
+	negative := oneIf(text[0] == '-')
+	unsigned := text[negative|oneIf(text[0] == '+') : i]
+	x, ok := scale(mantissa, exponent)
+	if !ok || digits > 19 && significant(unsigned, digits) > 19 { // the mantissa overflowed
+		x, _ = strconv.ParseFloat(string(unsigned), 64) // the only error is range, with ±Inf
 	}
 	return math.Float64frombits(math.Float64bits(x) | uint64(negative)<<63), i
 }
@@ -65,17 +85,32 @@ func oneIf(b bool) int {
 	return 0
 }
 
-// leadingDigits returns the value and the count of the digits with which eight bytes of
-// text start. The first byte is the word's lowest.
-func leadingDigits(word uint64) (value uint64, n int) {
-	const each = 0x0101010101010101
-	word ^= '0' * each // which leaves a digit its value, and any other byte over 9
-	n = bits.TrailingZeros64((word+(0x80-10)*each|word)&(0x80*each)) / 8
-	word <<= 64 - 8*uint(n)
+// A word is eight bytes of text, with the first in the lowest. Its exclusive or with zeros leaves a
+// digit its value, and any other byte over 9.
+const (
+	each  = 0x0101010101010101
+	zeros = '0' * each
+)
+
+// lastBytes holds the masks for the last 0 to 8 bytes of a word.
+var lastBytes = [9]uint64{0, 0xff << 56, 0xffff << 48, 0xffffff << 40, 0xffffffff << 32, 0xffffffffff << 24, 0xffffffffffff << 16, 0xffffffffffffff << 8, 1<<64 - 1}
+
+// notDigits returns the top bit of the first byte of word that is over 9, and perhaps of later ones.
+func notDigits(word uint64) uint64 { return (word + (0x80-10)*each | word) & (0x80 * each) }
+
+// joinDigits returns the number that has eight digits with the values in word.
+func joinDigits(word uint64) uint64 {
 	// Neighbours are joined into numbers of two digits, then of four, and then of eight.
 	word = word * (10<<8 + 1) >> 8 & 0x00ff00ff00ff00ff
 	word = word * (100<<16 + 1) >> 16 & 0x0000ffff0000ffff
-	return word * (10000<<32 + 1) >> 32, n
+	return word * (10000<<32 + 1) >> 32
+}
+
+// leadingDigits returns the value and the count of the digits with which a word starts.
+func leadingDigits(word uint64) (value uint64, n int) {
+	word ^= zeros
+	n = bits.TrailingZeros64(notDigits(word)) / 8
+	return joinDigits(word << (64 - 8*uint(n))), n
 }
 
 // significant returns digits, the number of digits in text, less its leading zeros.
@@ -112,6 +147,9 @@ var powersOfTen = [...]float64{
 	1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22,
 }
 
+// wholePowers holds the powers of ten by which up to eight digits shift those before them.
+var wholePowers = [16]uint64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8}
+
 // powersOfFive holds the powers of five that fit in a uint64.
 var powersOfFive = func() (powers [28]uint64) {
 	powers[0] = 1
@@ -123,8 +161,7 @@ var powersOfFive = func() (powers [28]uint64) {
 
 // scale returns mantissa × 10^exponent, correctly rounded, where that is cheap.
 func scale(mantissa uint64, exponent int) (float64, bool) {
-	// One operation on two exact operands rounds once (Clinger, 1990).
-	if mantissa < 1<<53 {
+	if mantissa < 1<<53 { // both operands are exact, as in ScanNumber
 		if k := uint(-exponent); k < uint(len(powersOfTen)) {
 			return float64(int64(mantissa)) / powersOfTen[k], true
 		}

@@ -13,15 +13,27 @@ const (
 	Sentinel = "sentinel"
 )
 
+// A Screen examines the successive windows of one stream. What it remembers of them saves time, and
+// never changes what it finds. The zero Screen is ready for use.
+type Screen struct {
+	rows  uint32       // so far; it may wrap
+	tails [][2]leaders // of each variable: the high and the low
+}
+
 // Window calls note for each variable of a window that trends or has a sentinel. Values
-// holds the rows one after the other. A variable for which isChange is true is already a
+// holds the rows one after the other. The last entered rows are new, and any others must have been the
+// last of the window before. A variable for which isChange is true is already a
 // difference or a return, and is never reported as trending.
-func Window(values []float64, variables int, isChange func(variable int) bool, note func(reason string, variable int)) {
+func (s *Screen) Window(values []float64, variables, entered int, isChange func(variable int) bool, note func(reason string, variable int)) {
+	if len(values) == 0 {
+		return
+	}
+	s.slide(values, variables, entered)
 	var trending []int
 	var column []float64
 	hasTotal := false
-	sentinels := windowSentinels(values, variables)
-	for j := range min(variables, len(values)) {
+	sentinels := s.sentinels(values, variables)
+	for j := range variables {
 		if sentinels != nil && len(sentinels[j]) > 0 {
 			note(Sentinel, j)
 			continue
@@ -48,18 +60,32 @@ func Window(values []float64, variables int, isChange func(variable int) bool, n
 	}
 }
 
-// windowSentinels returns the [Sentinels] of a window, or nil if no variable has a suspect.
-func windowSentinels(values []float64, variables int) [][]Extreme {
+// slide brings the tails up to date.
+func (s *Screen) slide(values []float64, variables, entered int) {
+	rows := len(values) / variables
+	if len(s.tails) != variables {
+		s.tails, entered = make([][2]leaders, variables), rows
+	}
+	entered = min(entered, rows)
+	s.rows += uint32(entered)
+	for j := range s.tails {
+		s.tails[j][0].slide(values[j:], variables, 1, s.rows-uint32(rows), rows, entered)
+		s.tails[j][1].slide(values[j:], variables, -1, s.rows-uint32(rows), rows, entered)
+	}
+}
+
+// sentinels returns the [Sentinels] of a window, or nil if no variable has a suspect.
+func (s *Screen) sentinels(values []float64, variables int) [][]Extreme {
 	extremesOf := func(j int) *Extremes {
 		e := new(Extremes)
 		e.addEvery(values[j:], variables)
 		return e
 	}
-	first := 0
-	for first < min(variables, len(values)) && (!mayHaveSentinel(values[first:], variables) || extremesOf(first).suspects() == nil) {
-		first++
+	suspected := false
+	for j := 0; j < variables && !suspected; j++ {
+		suspected = (s.tails[j][0].mayHaveSentinel() || s.tails[j][1].mayHaveSentinel()) && extremesOf(j).suspects() != nil
 	}
-	if first == min(variables, len(values)) {
+	if !suspected {
 		return nil
 	}
 	extremes, columns := make([]*Extremes, variables), make([][]float64, variables)
@@ -85,13 +111,17 @@ func mayTrend(x []float64, stride int) bool {
 	for k := range probes {
 		i := k * half / probes * stride
 		step := x[i+stride] - x[i]
-		if 2*math.Abs(step) > math.Abs(x[i+half*stride]-x[i]) {
-			large++
-		}
-		if step < 0 {
-			falls++
-		}
+		large += oneIf(2*math.Abs(step) > math.Abs(x[i+half*stride]-x[i]))
+		falls += oneIf(step < 0)
 	}
 	// A running total that was reset may be back where it was, but it hardly ever falls.
 	return large < probes/2 || falls < probes/6
+}
+
+// oneIf compiles to code with no branch. A branch on the data would be mispredicted.
+func oneIf(b bool) int {
+	if b {
+		return 1
+	}
+	return 0
 }

@@ -13,9 +13,11 @@ const keptExtremes = 4
 
 // Extremes holds the highest and the lowest distinct values of a series.
 type Extremes struct {
-	high, low tail    // low holds its values negated
-	Readings  int     // how many were added
-	Last      float64 // the latest of them
+	Readings int     // how many were added
+	Last     float64 // the latest of them
+	// A reading between these two belongs in neither tail.
+	innerLow, innerHigh float64
+	high, low           tail // low holds its values negated
 }
 
 // tail holds the highest distinct values, the highest first.
@@ -33,36 +35,31 @@ type Extreme struct {
 
 // Add takes a reading that is not NaN.
 func (e *Extremes) Add(x float64) {
-	if e.high.n < keptExtremes || x >= e.high.values[keptExtremes-1].Value || -x >= e.low.values[keptExtremes-1].Value {
-		isNew := e.Readings == 0 || x != e.Last
-		e.high.add(x, isNew)
-		e.low.add(-x, isNew)
+	if !(e.innerLow < x && x < e.innerHigh) {
+		e.addToTails(x)
 	}
 	e.Readings++
 	e.Last = x
 }
 
+func (e *Extremes) addToTails(x float64) {
+	isNew := e.Readings == 0 || x != e.Last
+	e.high.add(x, isNew)
+	if e.low.add(-x, isNew); e.high.n == keptExtremes {
+		e.innerLow, e.innerHigh = -e.low.values[keptExtremes-1].Value, e.high.values[keptExtremes-1].Value
+	}
+}
+
 // Range returns the lowest and the highest reading. There must be at least one.
 func (e *Extremes) Range() (low, high float64) { return -e.low.values[0].Value, e.high.values[0].Value }
 
-// addEvery takes every stride-th value that is not NaN. Most are between the
-// extremes so far, and only need to be counted.
+// addEvery takes every stride-th value that is not NaN.
 func (e *Extremes) addEvery(values []float64, stride int) {
-	low, high := math.Inf(1), math.Inf(-1)
-	readings, last := e.Readings, e.Last
 	for i := 0; i < len(values); i += stride {
-		switch x := values[i]; {
-		case low < x && x < high:
-			readings, last = readings+1, x
-		case !math.IsNaN(x):
-			e.Readings, e.Last = readings, last
+		if x := values[i]; !math.IsNaN(x) {
 			e.Add(x)
-			if readings, last = e.Readings, x; e.high.n == keptExtremes {
-				low, high = -e.low.values[keptExtremes-1].Value, e.high.values[keptExtremes-1].Value
-			}
 		}
 	}
-	e.Readings, e.Last = readings, last
 }
 
 func (e *tail) add(x float64, startsRun bool) {
@@ -154,45 +151,4 @@ func isCode(x float64) bool {
 	}
 	plausible := x >= 9 && (x == math.Trunc(x) || int64(x)%10 == 9) // so that most values need not be formatted
 	return plausible && sentinelPattern.MatchString(strconv.FormatFloat(x, 'f', -1, 64))
-}
-
-// topTwo holds the two highest distinct values, and how often each occurs.
-type topTwo struct {
-	first, second   float64
-	firsts, seconds int
-}
-
-// mayHaveSentinel is a quick test on every stride-th value. It is false if isSentinel
-// must be, which needs an extreme that is a known code or that occurs three times.
-func mayHaveSentinel(values []float64, stride int) bool {
-	none := topTwo{first: math.Inf(-1), second: math.Inf(-1)}
-	highs, lows := none, none // lows holds its values negated
-	low, high := math.Inf(1), math.Inf(-1)
-	for i := 0; i < len(values); i += stride {
-		if x := values[i]; x <= low || x >= high {
-			highs.add(x)
-			lows.add(-x)
-			low, high = -lows.second, highs.second
-		}
-	}
-	return highs.mayHaveSentinel() || lows.mayHaveSentinel()
-}
-
-func (t *topTwo) add(x float64) {
-	switch {
-	case x < t.second:
-	case x > t.first:
-		*t = topTwo{x, t.first, 1, t.firsts}
-	case x == t.first:
-		t.firsts++
-	case x == t.second:
-		t.seconds++
-	default:
-		t.second, t.seconds = x, 1
-	}
-}
-
-func (t *topTwo) mayHaveSentinel() bool {
-	may := func(x float64, count int) bool { return count >= 3 || (count == 2 || math.Abs(x) >= 999) && isCode(x) }
-	return may(t.first, t.firsts) || may(t.second, t.seconds)
 }

@@ -30,7 +30,7 @@ func transcript(path string, cfg *config.Config, o Options) string {
 	r, err := Open(path, cfg, o)
 	for err == nil || record.AsRejection(err) != nil {
 		var row Row
-		if row, err = r.Next(); err == nil {
+		if err = r.Next(&row); err == nil {
 			fmt.Fprintf(&out, "%d: %s\n", row.Line, show(row))
 		} else if rejection := record.AsRejection(err); rejection != nil {
 			fmt.Fprintf(&out, "%d: rejected as %s\n", row.Line, rejection.Reason)
@@ -141,19 +141,20 @@ func FuzzOpen(f *testing.F) {
 		check := quality.NewCheck(r.given, false)
 		for err == nil || record.AsRejection(err) != nil {
 			var row Row
-			if row, err = r.Next(); err != nil {
+			if err = r.Next(&row); err != nil {
 				continue
 			}
 			if len(row.Names) == 0 || len(row.Names) != len(row.Values) || row.Line < 1 {
 				t.Fatalf("got %+v", row)
 			}
-			check.Add(row.Record)
+			check.Add(&row.Record)
 		}
 		d := r.Describe()
 		d.WriteText(io.Discard)
 		try := func(change func(*config.Input), yield func(record.Record) bool) error {
 			for next := r.Again(change); ; {
-				if row, err := next(); err != nil && record.AsRejection(err) == nil || !yield(row.Record) {
+				var row Row
+				if err := next(&row); err != nil && record.AsRejection(err) == nil || !yield(row.Record) {
 					return nil
 				}
 			}

@@ -42,7 +42,7 @@ const maxSeries = 100_000
 // mergesRecords reports whether several records make up one row.
 func mergesRecords(cfg *config.Config) bool { return len(cfg.Input.Name) > 0 || cfg.Input.Align > 0 }
 
-func (o *order) add(rec record.Record, cfg *config.Config) {
+func (o *order) add(rec *record.Record, cfg *config.Config) {
 	if o.rows++; !rec.Timed {
 		return
 	}

@@ -27,6 +27,11 @@ type pass struct {
 
 	position int // of the next row
 	times    timing
+
+	held int // see [Options]
+	// older has the values of the rows before the position swapped, and the mapper's Slab has the others.
+	older   *decode.Slab
+	swapped int
 }
 
 // timing says whether rows have times or positions. One file must not mix the two.
@@ -40,7 +45,7 @@ const (
 
 // newPass starts to read with cfg. Start is the source's Preview, Replay or Read.
 func (r *Reader) newPass(cfg *config.Config, start func(label string) (*source.Text, error), label string) (p *pass, err error) {
-	p = &pass{limits: cfg.Limits}
+	p = &pass{limits: cfg.Limits, held: r.held, older: new(decode.Slab)}
 	if r.parquet != nil {
 		f := &parquetFormat{interrupted: r.source.Interrupted}
 		f.reader, err = parquet.NewReader(r.parquet, int64(cfg.Limits.RecordBytes))
@@ -59,30 +64,38 @@ func (r *Reader) newPass(cfg *config.Config, start func(label string) (*source.T
 	return p, err
 }
 
-func (p *pass) next() (Row, error) {
+// next sets row to the next row. After an error, only its Line has a meaning.
+func (p *pass) next(row *Row) error {
 	for p.yielded == len(p.records) {
 		if err := p.readEntry(); err != nil {
-			return Row{Line: p.line}, err
+			*row = Row{Line: p.line}
+			return err
 		}
 	}
-	row := Row{Record: p.records[p.yielded], Line: p.line}
-	if labels := p.mapper.Labels; len(labels) > 0 {
-		row.Label = labels[p.yielded]
+	r := &p.records[p.yielded]
+	row.Key, row.Time, row.Timed, row.Names, row.Values, row.Points = r.Key, r.Time, r.Timed, r.Names, r.Values, r.Points
+	if row.Line, row.Label = p.line, 0; len(p.mapper.Labels) > 0 {
+		row.Label = p.mapper.Labels[p.yielded]
 	}
 	p.yielded++
 	switch {
 	case p.times == allTimed && !row.Timed:
-		return Row{Line: p.line}, record.Reject(record.BadTime, "the row has no readable time, unlike most others")
+		*row = Row{Line: p.line}
+		return record.Reject(record.BadTime, "the row has no readable time, unlike most others")
 	case p.times == noneTimed || !row.Timed:
 		row.Time, row.Timed = int64(p.position)*int64(time.Second), false
 	}
 	p.position++
-	return row, nil
+	return nil
 }
 
 // readEntry may return a rejection and still leave records, from a batch.
 func (p *pass) readEntry() (err error) {
 	p.records, p.mapper.Labels, p.yielded = p.records[:0], p.mapper.Labels[:0], 0
+	if p.held > 0 && p.position-p.swapped >= p.held {
+		p.older.Reset()
+		p.mapper.Slab, p.older, p.swapped = p.older, p.mapper.Slab, p.position
+	}
 	var size int
 	if p.line, size, err = p.format.next(); err != nil {
 		return err
@@ -140,13 +153,14 @@ func (r *Reader) runTrial() (*order, error) {
 	// A field that the first rows lack may come later, except in a wide table.
 	allKnown := r.hasColumns && len(r.cfg.Input.Name) == 0
 	for n, rejected := 0, false; !r.isTrialDone(p, o, n, allKnown); n++ {
-		row, err := p.next()
+		var row Row
+		err := p.next(&row)
 		if errors.Is(err, io.EOF) {
 			break
 		}
 		switch {
 		case err == nil:
-			o.add(row.Record, r.cfg)
+			o.add(&row.Record, r.cfg)
 		case record.AsRejection(err) == nil:
 			return nil, err
 		case !rejected:

@@ -38,6 +38,9 @@ type Options struct {
 	// Interrupted, such as a context's Err, is called before each read. Its error
 	// ends Open or Next, either of which may otherwise go through the whole file.
 	Interrupted func() error
+	// Held, unless 0, promises that the caller uses only the latest so many rows. Their values
+	// then take the memory of older ones.
+	Held int
 }
 
 // Row is a record and its place in the file.
@@ -50,6 +53,7 @@ type Row struct {
 // Reader reads one file.
 type Reader struct {
 	name    string
+	held    int // see [Options]
 	source  *source.Source
 	text    *source.Text // the latest pass's
 	file    decode.File
@@ -73,7 +77,7 @@ type Reader struct {
 // Open opens the file at path, or standard input for "-", and infers how to
 // read it. Where the settings are at fault, the error is a *config.Error.
 func Open(path string, cfg *config.Config, o Options) (*Reader, error) {
-	r := &Reader{name: path, cfg: new(*cfg), file: decode.File{Label: o.Label}}
+	r := &Reader{held: o.Held, name: path, cfg: new(*cfg), file: decode.File{Label: o.Label}}
 	if path == "-" {
 		r.name = "standard input"
 	}
@@ -159,27 +163,27 @@ func (r *Reader) named(err error) error {
 	return fmt.Errorf("%s: %w", r.name, err)
 }
 
-// Next returns the next row, which stays valid, or [io.EOF]. A
+// Next sets row to the next row, whose slices stay valid but for [Options.Held], or returns [io.EOF]. A
 // *record.Rejection is one bad row, whose Line is set; reading can go on.
-func (r *Reader) Next() (row Row, err error) {
+func (r *Reader) Next(row *Row) (err error) {
 	if r.sorted != nil {
-		row, err = r.sorted.next()
+		*row, err = r.sorted.next()
 	} else {
-		row, err = r.pass.next()
+		err = r.pass.next(row)
 	}
 	if err == nil {
-		r.order.add(row.Record, r.cfg)
-		return row, nil
+		r.order.add(&row.Record, r.cfg)
+		return nil
 	}
 	if rejection := record.AsRejection(err); rejection != nil {
 		r.rejected.Add(record.Reject(rejection.Reason, "line %d: %s", row.Line, rejection.Detail))
-		return row, rejection
+		return rejection
 	}
 	r.source.Progress.Erase()
 	if errors.Is(err, io.EOF) {
-		return row, io.EOF
+		return io.EOF
 	}
-	return row, r.named(err)
+	return r.named(err)
 }
 
 // Describe says how the rows so far were read, and counts those that Next rejected.
@@ -213,18 +217,18 @@ func (r *Reader) Variables() []string { return r.variables }
 
 // Again returns a function like Next that reads the file again with some settings changed, in the
 // file's order. Of a pipe it reads only what [Open] looked at. It may be called once Next is done.
-func (r *Reader) Again(change func(*config.Input)) (next func() (Row, error)) {
+func (r *Reader) Again(change func(*config.Input)) (next func(*Row) error) {
 	again, cfg := *r, *r.cfg
 	change(&cfg.Input)
 	p, err := again.newPass(&cfg, r.source.Replay, "trying other settings")
-	return func() (row Row, _ error) {
+	return func(row *Row) error {
 		if err == nil || record.AsRejection(err) != nil {
-			row, err = p.next()
+			err = p.next(row)
 		}
 		if err != nil && record.AsRejection(err) == nil && r.source.Piped() { // what was kept of it may end anywhere
-			return row, io.EOF
+			return io.EOF
 		}
-		return row, err
+		return err
 	}
 }
 

@@ -122,7 +122,7 @@ func TestPipeIsReadBeforeItEnds(t *testing.T) {
 		stuck := time.AfterFunc(time.Minute, func() { out.CloseWithError(errors.New("waited for the end of the pipe")) })
 		r, err := Open("-", testenv.Settings(t, c.flags...), Options{Stdin: in})
 		for i := 0; i < c.rows && err == nil; i++ {
-			_, err = r.Next()
+			err = r.Next(new(Row))
 		}
 		if stuck.Stop(); err != nil || r.Close() != nil {
 			t.Errorf("%v: %v", c.flags, err)
@@ -194,7 +194,7 @@ func TestRowsAllocateLessThanOnce(t *testing.T) {
 		const rows = 700 // the run that AllocsPerRun discards gets past the sample
 		allocations := testing.AllocsPerRun(1, func() {
 			for i := 0; i < rows && err == nil; i++ {
-				_, err = r.Next()
+				err = r.Next(new(Row))
 			}
 		})
 		if allocations >= rows || errors.Join(err, r.Close()) != nil {
@@ -244,7 +244,7 @@ func drain(b *testing.B, path string, rows int) float64 {
 	var memory runtime.MemStats
 	r, err := Open(path, config.Default(), Options{})
 	for i := 0; i < rows && err == nil; i++ {
-		if _, err = r.Next(); i == rows/2 {
+		if err = r.Next(new(Row)); i == rows/2 {
 			runtime.GC()
 			runtime.ReadMemStats(&memory)
 		}

@@ -38,7 +38,8 @@ func newSorted(p *pass, reversed bool, progress *source.Bar) *sorted {
 
 func (s *sorted) next() (Row, error) {
 	for s.pass != nil {
-		row, err := s.pass.next()
+		var row Row
+		err := s.pass.next(&row)
 		if err == nil {
 			err = s.add(row)
 		}

@@ -194,7 +194,7 @@ func readAll(t testing.TB, path string, cfg *config.Config, o Options) (records 
 	r, err := Open(path, cfg, o)
 	for err == nil {
 		var row Row
-		if row, err = r.Next(); err == nil {
+		if err = r.Next(&row); err == nil {
 			records = append(records, row.Record)
 		}
 	}

@@ -53,7 +53,7 @@ func (f *tableFormat) next() (line, size int, err error) {
 	if f.redundant {
 		f.rows, f.redundant = f.rows+f.reader.SkipAlike(), false
 	}
-	if f.row, err = f.reader.Next(); err != nil {
+	if err = f.reader.Next(&f.row); err != nil {
 		return 0, 0, err
 	}
 	if h := f.reader.Header(); h != f.header {

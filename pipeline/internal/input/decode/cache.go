@@ -28,18 +28,3 @@ func (in *interner) get(text []byte) (s string, isNew bool) {
 	in.put(s, s, len(s))
 	return s, true
 }
-
-// slab cuts many slices from one allocation, and never reuses them.
-type slab struct{ free []float64 }
-
-func (s *slab) clone(values []float64) []float64 {
-	const chunk = 2048
-	n := len(values)
-	if n > len(s.free) {
-		s.free = make([]float64, max(chunk/n, 1)*n)
-	}
-	kept := s.free[:n:n]
-	s.free = s.free[n:]
-	copy(kept, values)
-	return kept
-}

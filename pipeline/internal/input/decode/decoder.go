@@ -187,6 +187,9 @@ func (d *Decoder) decode(ctx context.Context, dst []record.Record, raw *record.R
 // last CSV header, or nil. The caller must not modify it.
 func (d *Decoder) State() []byte { return d.mapper.csv.header }
 
+// Use makes d put the values of the following records in s.
+func (d *Decoder) Use(s *Slab) { d.mapper.Slab = s }
+
 // Restore restores what State returned.
 func (d *Decoder) Restore(state []byte) error {
 	d.mapper.csv = csvReader{}

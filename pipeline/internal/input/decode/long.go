@@ -29,7 +29,7 @@ func (m *Mapper) readLong(rec *record.Record, p *plan, fields []field.Field, o *
 		m.describer.skipped++
 		return nil
 	}
-	m.values = m.values[:0]
+	m.values = m.Slab.spare(len(p.columns))[:0]
 	for i, c := range v.columns {
 		f := &fields[p.columns[c].index]
 		x, ok := m.valueOf(f, &v.notations[i], true, o.Separator)

@@ -35,7 +35,7 @@ type Origin struct {
 
 // Mapper turns fields into records. It is not safe for concurrent use.
 //
-// Its methods append to dst. The records stay valid after later calls, and share no
+// Its methods append to dst. The records stay valid until their Slab is reset, and share no
 // memory with the input. An error is a *record.Rejection, and may come with records when
 // only part of a batch is bad. A record with no time has Timed false and Time 0.
 // A record is skipped, with no error, if it is a metric that has no variable, or in
@@ -44,6 +44,8 @@ type Mapper struct {
 	// Labels gains an element for each record if the file has a label: NaN where
 	// that is empty, and 0 where the field is absent. The caller empties it.
 	Labels []float64
+	// Slab gets the values of the records. The caller may replace it between calls.
+	Slab *Slab
 
 	inspector Inspector                   // if not nil, it gets the fields, and no records are made
 	series    map[string]record.SeriesSet // by stream; nil in a Decoder; see [Mapper.readSeries]
@@ -57,7 +59,6 @@ type Mapper struct {
 	keys  interner
 	names interner
 	longs cache[string, longVariable]
-	slab  slab
 
 	qualified cache[string, qualifiedName]
 	byName    cache[string, *FieldRules]
@@ -84,7 +85,7 @@ func NewMapper(cfg *config.Config, file File) (*Mapper, error) {
 
 func (r *rules) newMapper() *Mapper {
 	return &Mapper{
-		rules:     r,
+		Slab: new(Slab), rules: r,
 		describer: describer{rules: r, why: make(map[string]string)},
 		series:    make(map[string]record.SeriesSet),
 		seed:      maphash.MakeSeed(),
@@ -112,7 +113,10 @@ func (m *Mapper) mapFields(dst []record.Record, fields []field.Field, o *Origin,
 	}
 	if m.readPlainRow(p, fields, o) {
 		m.describer.records++
-		return append(dst, record.Record{Key: m.readKey(p, fields, o), Names: p.variables, Values: m.slab.clone(m.values)}), nil
+		dst = append(dst, record.Record{})
+		rec := &dst[len(dst)-1] // a literal would be built aside and copied, which stalls the processor
+		rec.Key, rec.Names, rec.Values = m.readKey(p, fields, o), p.variables, m.Slab.keep(m.values)
+		return dst, nil
 	}
 	var rec record.Record
 	at, t, err := m.readTime(&rec, p, fields, o)
@@ -140,7 +144,7 @@ func (m *Mapper) mapFields(dst []record.Record, fields []field.Field, o *Origin,
 		}
 		m.Labels = append(m.Labels, label)
 	}
-	rec.Values = m.slab.clone(m.values)
+	rec.Values = m.Slab.keep(m.values)
 	m.describer.records++
 	return append(dst, rec), nil
 }
@@ -152,30 +156,22 @@ func (m *Mapper) readPlainRow(p *plan, fields []field.Field, o *Origin) bool {
 	if len(fields) == 0 || len(p.taken) != len(fields) || !m.noNumberIsTime(p) || !o.Time.IsZero() || m.rules.file.Label != "" {
 		return false
 	}
-	m.values = m.values[:0]
-	for i := range fields {
-		x, ok := p.columns[i].plainNumber(&fields[i])
-		if !ok {
-			return false
-		}
-		m.values = append(m.values, x)
-	}
-	return true
+	return m.readPlainNumbers(p, fields)
 }
 
 // readWide sets rec's key and names, and m.values, from a record with one field for each variable.
 func (m *Mapper) readWide(rec *record.Record, p *plan, fields []field.Field, o *Origin, at timePlace) error {
 	columns, n := p.columns, 0
-	values, taken := slices.Grow(m.values[:0], len(columns))[:len(columns)], slices.Grow(m.taken[:0], len(columns))[:len(columns)]
+	m.readPlainNumbers(p, fields)
+	values, taken := m.values[:len(columns)], slices.Grow(m.taken[:0], len(columns))[:len(columns)]
 	for i := range columns {
 		c := &columns[i]
-		f := &fields[c.index]
 		if at.has(c.index) {
 			continue
 		}
-		x, ok := c.plainNumber(f)
-		if !ok {
-			x, ok = m.readColumn(c, f, o)
+		x, ok := values[i], true
+		if math.IsNaN(x) {
+			x, ok = m.readColumn(c, &fields[c.index], o)
 		}
 		if ok {
 			values[n], taken[n] = x, c.index
@@ -195,15 +191,28 @@ func (m *Mapper) readWide(rec *record.Record, p *plan, fields []field.Field, o *
 	return nil
 }
 
-// plainNumber returns the reading in f, if that is a finite number and nothing else.
-func (c *column) plainNumber(f *field.Field) (float64, bool) {
-	x, ok := f.Number, f.Kind == field.Number
-	if f.Kind == field.Text && c.plain && c.Mark != field.Comma {
-		var n int
-		x, n = literal.ScanNumber(f.Text)
-		ok = n > 0 && n == len(f.Text)
+// readPlainNumbers sets an element of m.values for each of p's columns: its reading if that is a finite
+// number and nothing else, and otherwise NaN. It reports whether all are such numbers.
+func (m *Mapper) readPlainNumbers(p *plan, fields []field.Field) (all bool) {
+	columns := p.columns
+	values := m.Slab.spare(len(columns))
+	m.values, all = values, true
+	for i := range columns {
+		c := &columns[i]
+		switch f := &fields[c.index]; {
+		case !c.plain:
+		case f.Kind == field.Number && f.Number-f.Number == 0: // it is finite
+			values[i] = f.Number
+			continue
+		case f.Kind == field.Text && c.Mark != field.Comma && len(f.Text) > 0:
+			if x, n := literal.ScanNumber(f.Text); n == len(f.Text) && x-x == 0 {
+				values[i] = x
+				continue
+			}
+		}
+		values[i], all = math.NaN(), false
 	}
-	return x, ok && c.plain && -math.MaxFloat64 <= x && x <= math.MaxFloat64
+	return all
 }
 
 // readColumn returns the reading in f, and whether c is a variable in this record.

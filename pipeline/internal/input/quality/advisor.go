@@ -76,7 +76,7 @@ func (a *advisor) try(c *Check, change func(*config.Input)) *Check {
 		}
 	}, func(rec record.Record) bool {
 		if entries++; len(rec.Names) > 0 {
-			trial.Add(rec)
+			trial.Add(&rec)
 		}
 		return entries < a.entries
 	})

@@ -26,6 +26,7 @@ type Check struct {
 	changes []func(*config.Input) // those that have led to in, if this is a trial
 	joined  bool                  // the records are from several files, joined by time
 	streams map[string]*stream
+	last    *stream // that of the last record
 	series  []*series
 
 	records, timed int
@@ -41,6 +42,7 @@ type Check struct {
 }
 
 type stream struct {
+	key     string
 	byName  map[string]*series
 	names   []string  // of the last record
 	series  []*series // one for each of them; nil past maxSeries
@@ -53,8 +55,9 @@ type series struct {
 	name   string
 	stream *stream
 	screen.Extremes
-	cells, fractions, stuck, run int
-	totalVariation               float64 // Σ|x[t]−x[t−1]|
+	cells, stuck, run int
+	fractional        bool    // some reading is not a whole number
+	totalVariation    float64 // Σ|x[t]−x[t−1]|
 
 	// These are about the records of which this is the first variable.
 	firstTime, time   int64
@@ -64,8 +67,9 @@ type series struct {
 	row  int64 // the last that it has a value in
 	rows int
 
-	thinned []float64 // the first reading in each stride of cells, or NaN, so that a stream's series stay in step
-	stride  int
+	thinned      []float64 // the first reading in each stride of cells, or NaN, so that a stream's series stay in step
+	stride       int
+	lacksThinned bool // the last stride has had no reading yet
 
 	sentinels []screen.Extreme // set by the advisor
 }
@@ -76,16 +80,19 @@ func NewCheck(in config.Input, joined bool) *Check {
 }
 
 // Add takes the next record.
-func (c *Check) Add(rec record.Record) {
-	s := c.streams[rec.Key]
+func (c *Check) Add(rec *record.Record) {
+	s := c.last
+	if s == nil || s.key != rec.Key {
+		s = c.streams[rec.Key]
+	}
 	if s == nil {
 		if len(c.series) == maxSeries {
 			return
 		}
-		s = &stream{byName: make(map[string]*series), newest: rec.Time}
+		s = &stream{key: rec.Key, byName: make(map[string]*series), newest: rec.Time}
 		c.streams[rec.Key] = s
 	}
-	if len(s.names) != len(rec.Names) || &s.names[0] != &rec.Names[0] {
+	if c.last = s; len(s.names) != len(rec.Names) || &s.names[0] != &rec.Names[0] {
 		s.names, s.series = rec.Names, s.series[:0]
 		for _, name := range rec.Names {
 			if s.byName[name] == nil && len(c.series) < maxSeries {
@@ -107,7 +114,7 @@ func (c *Check) Add(rec record.Record) {
 	}
 }
 
-func (c *Check) addTime(rec record.Record, s *stream) {
+func (c *Check) addTime(rec *record.Record, s *stream) {
 	c.timed++
 	first := s.series[0]
 	if rec.Time > first.time {
@@ -165,8 +172,9 @@ func (s *series) add(x float64) {
 			s.halve()
 		}
 		s.thinned = append(s.thinned, x)
-	} else if last := &s.thinned[len(s.thinned)-1]; math.IsNaN(*last) {
-		*last = x
+		s.lacksThinned = math.IsNaN(x)
+	} else if s.lacksThinned {
+		s.thinned[len(s.thinned)-1], s.lacksThinned = x, math.IsNaN(x)
 	}
 	if s.cells++; math.IsNaN(x) {
 		return
@@ -182,9 +190,7 @@ func (s *series) add(x float64) {
 	} else if s.run > stuckRun {
 		s.stuck++
 	}
-	if x != math.Trunc(x) {
-		s.fractions++
-	}
+	s.fractional = s.fractional || x != math.Trunc(x)
 	s.Add(x)
 }
 

@@ -4,5 +4,5 @@
 //
 // It only warns and advises, and changes no value. A [Check] is given the records of a
 // file or a sample of a topic, and tries each setting on them before it advises it.
-// [screen.Window] does the same for one window, for the notes of a live result.
+// [screen.Screen] does the same for one window, for the notes of a live result.
 package quality

@@ -45,10 +45,10 @@ func simulate(seed uint64, n int, next process) []float64 {
 // notesAndFindings screens the rows as one window, and checks them as a file.
 func notesAndFindings(values []float64) (notes, findings []string) {
 	names := strings.Fields("a b c d e")
-	screen.Window(values, width, func(int) bool { return false }, func(reason string, j int) { notes = append(notes, reason+" "+names[j]) })
+	new(screen.Screen).Window(values, width, 0, func(int) bool { return false }, func(reason string, j int) { notes = append(notes, reason+" "+names[j]) })
 	check := quality.NewCheck(config.Default().Input, false)
 	for i, row := range slices.Collect(slices.Chunk(values, width)) {
-		check.Add(record.Record{Time: int64(i), Timed: true, Names: names, Values: row})
+		check.Add(&record.Record{Time: int64(i), Timed: true, Names: names, Values: row})
 	}
 	for _, f := range check.Report(noTrials).Findings {
 		for _, name := range f.Variables {
@@ -155,7 +155,7 @@ func TestAdviceCoversACodeThatAnotherHides(t *testing.T) {
 func TestCalendarNamesNeedCalendarValues(t *testing.T) {
 	check, names := quality.NewCheck(config.Default().Input, false), []string{"HR", "DD", "dow"}
 	for i := range 20 {
-		check.Add(record.Record{Names: names, Values: []float64{float64(60 + 7*i%50), float64(70 * i % 360), float64(i % 7)}})
+		check.Add(&record.Record{Names: names, Values: []float64{float64(60 + 7*i%50), float64(70 * i % 360), float64(i % 7)}})
 	}
 	findings := check.Report(noTrials).Findings
 	if len(findings) != 1 || !slices.Equal(findings[0].Variables, []string{"dow"}) {
@@ -173,12 +173,14 @@ func report(t *testing.T, path string, args ...string) (quality.Report, []record
 	check := quality.NewCheck(cfg.Input, false)
 	var rows []record.Record
 	for {
-		row, err := file.Next()
+		var row datafile.Row
+		err := file.Next(&row)
 		if errors.Is(err, io.EOF) {
 			d := file.Describe()
 			try := func(change func(*config.Input), yield func(record.Record) bool) error {
 				for next := file.Again(change); ; {
-					if row, err := next(); errors.Is(err, io.EOF) || !yield(row.Record) {
+					var row datafile.Row
+					if err := next(&row); errors.Is(err, io.EOF) || !yield(row.Record) {
 						return nil
 					}
 				}
@@ -187,7 +189,7 @@ func report(t *testing.T, path string, args ...string) (quality.Report, []record
 		} else if err != nil {
 			t.Fatal(err)
 		}
-		check.Add(row.Record)
+		check.Add(&row.Record)
 		rows = append(rows, row.Record)
 	}
 }
@@ -226,7 +228,7 @@ func TestPublicData(t *testing.T) {
 				values = append(values, row.Values...)
 			}
 			screened += len(window[0].Names)
-			screen.Window(values, len(window[0].Names), func(int) bool { return false }, func(string, int) { noted++ })
+			new(screen.Screen).Window(values, len(window[0].Names), 0, func(int) bool { return false }, func(string, int) { noted++ })
 		}
 		return nil
 	})
@@ -247,13 +249,13 @@ func TestReturnsGetNoNote(t *testing.T) {
 				returns = append(returns, math.Log(x/rows[i].Values[j]))
 			}
 			row.Values = returns[len(returns)-len(names):]
-			check.Add(row)
+			check.Add(&row)
 		}
 		if findings := check.Report(noTrials).Findings; findings != nil {
 			t.Errorf("%s: %+v", name, findings)
 		}
 		for from := 0; from+500 <= len(rows)-1; from += 50 {
-			screen.Window(returns[from*len(names):(from+500)*len(names)], len(names), func(int) bool { return false }, func(reason string, j int) {
+			new(screen.Screen).Window(returns[from*len(names):(from+500)*len(names)], len(names), 0, func(int) bool { return false }, func(reason string, j int) {
 				t.Errorf("%s from row %d: %s %s", name, from, reason, names[j])
 			})
 		}
@@ -263,7 +265,7 @@ func TestReturnsGetNoNote(t *testing.T) {
 func BenchmarkScreen(b *testing.B) {
 	values := simulate(1, 500, autoregressive(0))
 	for b.Loop() {
-		screen.Window(values, width, func(int) bool { return false }, func(string, int) {})
+		new(screen.Screen).Window(values, width, 0, func(int) bool { return false }, func(string, int) {})
 	}
 	b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*len(values)), "ns/value")
 }

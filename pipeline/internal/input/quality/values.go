@@ -117,7 +117,7 @@ func isIDOrCalendar(v variable) bool {
 	if shortName.MatchString(v.name) && high > 31 { // a heart rate, or a wind's direction
 		return false
 	}
-	return v.readings() > 0 && low >= 0 && v.sum(func(s *series) int { return s.fractions }) == 0 &&
+	return v.readings() > 0 && low >= 0 && !slices.ContainsFunc(v.series, func(s *series) bool { return s.fractional }) &&
 		(idName.MatchString(v.name) || calendarName.MatchString(v.name) && high <= lastYear)
 }
 

@@ -5,6 +5,7 @@ import (
 	"sort"
 	"time"
 
+	"github.com/signcorr/signcorr/pipeline/internal/core/bytepool"
 	"github.com/signcorr/signcorr/pipeline/internal/core/driver"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/checkpoint"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/merge"
@@ -157,7 +158,7 @@ func eventTime(in driver.Input) int64 {
 }
 
 // take returns the next inputs, about as many as fit says, and none at or after the position
-// until. They are valid until the next call, and must be processed before the next manifest.
+// until. They are valid until the next call or advance, and must be processed before the next manifest.
 func (f *feed) take(fit func([]driver.Input) int, until int64) []driver.Input {
 	if f.merger == nil {
 		b := &f.buffers[0]
@@ -208,7 +209,8 @@ func (b *buffer) reached() wire.Position {
 	return at
 }
 
-// advance moves the positions past what was taken, and reports whether any moved.
+// advance moves the positions past what was taken, and reports whether any moved. It recycles the memory of
+// those inputs, so nothing may point to them or to their records any more.
 func (f *feed) advance() (moved bool) {
 	for i := range f.buffers {
 		b := &f.buffers[i]
@@ -226,6 +228,8 @@ func (f *feed) advance() (moved bool) {
 			if first.next.Offset > at.Offset {
 				break
 			}
+			first.memory.recycle()
+			bytepool.Recycle(first.fetched)
 			if first.lease.release(); !first.drained.IsZero() {
 				b.drained = first.drained
 			}

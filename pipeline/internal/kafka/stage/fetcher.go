@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/signcorr/signcorr/config"
@@ -28,6 +29,39 @@ type batch struct {
 	drained       time.Time     // when the partition was seen to have no more committed records, or zero
 	uncommitted   bool          // an open transaction held further records back
 	lease         *lease        // to release once it is processed; it covers earlier batches too
+	memory        *batchMemory  // to recycle once it is processed; may be nil
+	fetched       []byte        // likewise; it holds the keys and values of this batch and of earlier ones
+}
+
+// batchMemory holds the arrays of a batch. They are reused, since they would be much of the stage's garbage.
+type batchMemory struct {
+	raws    []record.Raw
+	records []record.Record
+	values  decode.Slab
+	inputs  []driver.Input
+	passing bool // it is not worth keeping
+}
+
+var batchMemories = sync.Pool{New: func() any { return new(batchMemory) }}
+
+// fitted returns m, or a copy in smaller arrays if raws is mostly unused, since a lease covers only the records.
+func (m *batchMemory) fitted() *batchMemory {
+	if 4*len(m.raws) >= cap(m.raws) {
+		return m
+	}
+	defer m.recycle()
+	return &batchMemory{raws: slices.Clone(m.raws), passing: true}
+}
+
+// recycle lets go of what the arrays point to, and keeps them for another batch.
+func (m *batchMemory) recycle() {
+	if m != nil && !m.passing {
+		clear(m.raws)
+		clear(m.records)
+		clear(m.inputs)
+		m.values.Reset()
+		batchMemories.Put(m)
+	}
 }
 
 // decoderState is what the decoder remembers, such as a CSV header, after the record at offset.
@@ -134,8 +168,10 @@ func (f *fetcher) expand(ctx context.Context, log *wire.Log) (*lease, error) {
 func (f *fetcher) forward(ctx context.Context, log *wire.Log, held *lease) error {
 	for log.Unread() {
 		f.budget.Reclaim()
-		raws, unreadable := log.Read(batchRecords, f.limits.batchBytes)
-		b, err := f.decode(ctx, raws)
+		m := batchMemories.Get().(*batchMemory)
+		var unreadable error
+		m.raws, unreadable = log.Read(m.raws, batchRecords, f.limits.batchBytes)
+		b, err := f.decode(ctx, m.fitted())
 		if err == nil {
 			if !log.Unread() {
 				b.lease = held
@@ -164,18 +200,22 @@ func (f *fetcher) refuse(ctx context.Context, log *wire.Log) error {
 	return f.send(ctx, log, batch{inputs: []driver.Input{{Raw: &raw, Rejection: why}}})
 }
 
-func (f *fetcher) decode(ctx context.Context, raws []record.Raw) (batch, error) {
+// decode makes a batch of m.raws.
+func (f *fetcher) decode(ctx context.Context, m *batchMemory) (batch, error) {
 	if len(f.cfg.Input.Registry.URL) > 0 {
 		defer f.health.SetAfter("decoding "+f.partition.String(), registryTimeout, errRegistry)()
 	}
-	b := batch{inputs: make([]driver.Input, len(raws))}
-	records := make([]record.Record, 0, len(raws))
+	raws := m.raws
+	m.inputs, m.records = slices.Grow(m.inputs[:0], len(raws))[:len(raws)], slices.Grow(m.records[:0], len(raws))
+	b := batch{inputs: slices.Clip(m.inputs), memory: m}
+	f.decoder.Use(&m.values)
 	saved := f.decoder.State()
 	for i := range raws {
-		raw, start := &raws[i], len(records)
+		raw, start := &raws[i], len(m.records)
 		var err error
-		records, err = f.decoder.Decode(ctx, records, raw)
-		b.inputs[i] = driver.Input{Raw: raw, Records: slices.Clip(records[start:])}
+		m.records, err = f.decoder.Decode(ctx, m.records, raw)
+		b.inputs[i].Raw, b.inputs[i].Records = raw, slices.Clip(m.records[start:])
+		b.inputs[i].SameKey = len(m.records) == start+1 && m.records[start].Key == string(raw.Key)
 		if err != nil {
 			if b.inputs[i].Rejection = record.AsRejection(err); b.inputs[i].Rejection == nil {
 				return b, err
@@ -190,6 +230,7 @@ func (f *fetcher) decode(ctx context.Context, raws []record.Raw) (batch, error) 
 
 // send hands over a batch that ends where the log has been read to.
 func (f *fetcher) send(ctx context.Context, log *wire.Log, b batch) error {
+	b.fetched = log.TakeMemory()
 	if b.next = log.Position; b.next.Offset >= log.End {
 		b.drained, b.uncommitted = log.Asked, log.Uncommitted > 0
 	}

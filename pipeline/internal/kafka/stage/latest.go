@@ -34,7 +34,7 @@ type latestWriter struct {
 func (w *latestWriter) replace(dst []wire.Message, stream string, result []wire.Message) []wire.Message {
 	route := []byte(stream) // never nil, so a stream without a key has a partition too
 	add := func(key []byte, m wire.Message) {
-		m.Topic, m.Key, m.Route = w.topic, key, route
+		m.Topic, m.Key, m.Route, m.Pooled = w.topic, key, route, false
 		dst = append(dst, m)
 	}
 	var tombstone wire.Message

@@ -57,7 +57,7 @@ type messageBuilder struct {
 
 func (t *task) newMessageBuilder(source driver.Source) *messageBuilder {
 	b, cfg := &messageBuilder{Stage: t.Stage, log: t.log, source: source}, t.cfg
-	b.encoder = message.Encoder{Layout: message.Layout(cfg.Output.Layout), MaxBytes: int(cfg.Output.MaxBytes), Parallel: t.engine.Share}
+	b.encoder = message.Encoder{Layout: message.Layout(cfg.Output.Layout), MaxBytes: int(cfg.Output.MaxBytes), Parallel: t.engine.Parallel()}
 	if cfg.Output.Latest != "" {
 		b.latest = &latestWriter{topic: cfg.Output.Latest, task: t.name, parts: make(map[string]checkpoint.Parts)}
 	}
@@ -87,10 +87,12 @@ func (b *messageBuilder) messages(outputs []driver.Output) []*wire.Message {
 		} else if isAlert(*out) {
 			topic, headers = b.cfg.Output.Alerts, b.alertHeaders
 		}
+		_, isResult := out.Message.(*message.Result)
 		for _, value := range values {
-			slab = append(slab, wire.Message{Raw: record.Raw{Topic: topic, Key: []byte(out.Key), Value: value, Headers: headers}, Amend: amend})
+			raw := record.Raw{Topic: topic, Key: []byte(out.Key), Value: value, Headers: headers}
+			slab = append(slab, wire.Message{Raw: raw, Amend: amend, Pooled: isResult && len(values) == 1})
 		}
-		if _, isResult := out.Message.(*message.Result); b.latest != nil && (isResult && len(values) > 0 || out.Removed) {
+		if b.latest != nil && (isResult && len(values) > 0 || out.Removed) {
 			slab = b.latest.replace(slab, out.Key, slab[len(slab)-len(values):])
 		}
 	}

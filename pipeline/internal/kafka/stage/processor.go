@@ -3,6 +3,7 @@ package stage
 import (
 	"context"
 	"errors"
+	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -36,9 +37,12 @@ type processor struct {
 }
 
 func (t *task) newProcessor(s start) *processor {
+	// Tasks that start together must not all hold a checkpoint in memory at once, so the first interval is cut at random.
+	interval := t.cfg.Checkpoint.Interval
+	began := time.Now().Add(-rand.N(interval/2 + 1))
 	p := &processor{
 		task: t, start: s, wake: make(chan struct{}, 1), published: s.published,
-		outbox: newOutbox(t.room, t.metrics.outputQueue), schedule: newSchedule(t.cfg.Checkpoint.Interval, time.Now()),
+		outbox: newOutbox(t.room, t.metrics.outputQueue), schedule: newSchedule(interval, began),
 	}
 	p.feed = t.newFeed(t.newFetchers(s, p.wake), s.manifest, s.journal)
 	p.commands = t.newCommandFeed(s)
@@ -152,9 +156,10 @@ func (p *processor) step(ctx context.Context) (busy bool, err error) {
 	if replay && !p.replaying() {
 		p.skipQuiet()
 	}
+	bytes := inputBytes(inputs)
 	moved := p.feed.advance()
 	if moved {
-		p.schedule.changed(time.Now(), inputBytes(inputs))
+		p.schedule.changed(time.Now(), bytes)
 	}
 	return received || moved || len(inputs) > 0, nil
 }

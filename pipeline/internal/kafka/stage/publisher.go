@@ -8,6 +8,7 @@ import (
 
 	kafkago "github.com/segmentio/kafka-go"
 
+	"github.com/signcorr/signcorr/pipeline/internal/core/bytepool"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/checkpoint"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/client"
 	"github.com/signcorr/signcorr/pipeline/internal/kafka/wire"
@@ -73,6 +74,11 @@ func (p *publisher) do(ctx context.Context, j job) error {
 	if j.publishes() {
 		if err := p.publish(ctx, j); err != nil {
 			return err
+		}
+		for _, m := range j.outputs {
+			if m.Pooled {
+				bytepool.Recycle(m.Value)
+			}
 		}
 	}
 	if err := p.produce(ctx, p.chunks, j.chunks); err != nil || j.checkpoint == nil {

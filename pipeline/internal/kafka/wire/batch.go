@@ -16,6 +16,7 @@ import (
 	"github.com/segmentio/kafka-go/compress"
 	"github.com/segmentio/kafka-go/protocol"
 
+	"github.com/signcorr/signcorr/pipeline/internal/core/bytepool"
 	"github.com/signcorr/signcorr/pipeline/internal/core/record"
 )
 
@@ -208,17 +209,18 @@ func encodeBatch(messages []*Message, size int, attributes protocol.Attributes) 
 		return m.Time.UnixMilli()
 	}
 	first := millis(messages[0])
-	b, latest := make([]byte, atRecords, atRecords+size), first
+	b, latest := append(bytepool.New(atRecords+size), make([]byte, atRecords)...), first
 	for i, m := range messages {
 		latest = max(latest, millis(m))
 		b = appendRecord(b, &m.Raw, millis(m)-first, int64(i))
 	}
 	if codec := attributes.Compression().Codec(); codec != nil {
-		compressed := bytes.NewBuffer(make([]byte, atRecords, atRecords+len(b)/2))
+		compressed := bytes.NewBuffer(append(bytepool.New(atRecords+len(b)/2), b[:atRecords]...))
 		w := codec.NewWriter(compressed)
 		if _, err := w.Write(b[atRecords:]); errors.Join(err, w.Close()) != nil {
 			return nil, fmt.Errorf("compressing with %s failed", codec.Name())
 		}
+		bytepool.Recycle(b)
 		b = compressed.Bytes()
 	}
 	binary.BigEndian.PutUint32(b[atLength:], uint32(len(b)-atLeaderEpoch))

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"reflect"
+	"slices"
 	"strings"
 	"time"
 
@@ -45,6 +46,8 @@ type kmsgRequest struct {
 	kmsg.Request
 	oldest, newest int16 // the versions that may be sent
 	poll           bool  // it is a Poller's fetch, which waits for records
+	// frame, unless nil, is memory for the response's bytes. It is replaced if it is too small.
+	frame *[]byte
 }
 
 // ApiKey implements [protocol.Message].
@@ -79,10 +82,11 @@ func (c *conn) roundTripKmsg(req kmsgRequest) (kmsg.Response, error) {
 	if _, err := c.Write(frame); err != nil {
 		return nil, err
 	}
-	if frame, err = c.readFrame(); err != nil {
+	into := cmp.Or(req.frame, new([]byte))
+	if *into, err = c.readFrame(*into); err != nil {
 		return nil, err
 	}
-	return decodeResponse(req, frame)
+	return decodeResponse(req, *into)
 }
 
 func decodeResponse(req kmsgRequest, frame []byte) (kmsg.Response, error) {
@@ -107,7 +111,8 @@ func (c *conn) version(api protocol.ApiKey, oldest, newest int16) (int16, error)
 	return 0, fmt.Errorf("%w: the broker has no %v request of version %d to %d", errors.ErrUnsupported, api, oldest, newest)
 }
 
-func (c *conn) readFrame() ([]byte, error) {
+// readFrame reads into spare if that has room.
+func (c *conn) readFrame(spare []byte) ([]byte, error) {
 	var size int32
 	if err := binary.Read(c.Conn, binary.BigEndian, &size); err != nil {
 		return nil, err
@@ -115,7 +120,7 @@ func (c *conn) readFrame() ([]byte, error) {
 	if size < 0 || size > MaxBatchBytes {
 		return nil, fmt.Errorf("the broker announces a response of %d bytes", size)
 	}
-	body := make([]byte, size)
+	body := slices.Grow(spare[:0], int(size))[:size]
 	_, err := io.ReadFull(c.Conn, body)
 	return body, err
 }

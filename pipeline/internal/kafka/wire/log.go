@@ -24,6 +24,7 @@ type Log struct {
 
 	partition     Partition
 	compressed    []byte               // whole batches, not yet expanded
+	memory        []byte               // holds those; see TakeMemory
 	aborted       []abortedTransaction // aborted transactions whose end marker has not been reached
 	expanded      []expandedBatch
 	sizeEstimator *sizeEstimator // shared with the earlier logs of its subscription
@@ -62,7 +63,16 @@ func (l *Log) Close() {
 	if l.release != nil {
 		l.release()
 	}
-	l.compressed, l.expanded, l.release = nil, nil, nil
+	l.compressed, l.memory, l.expanded, l.release = nil, nil, nil, nil
+}
+
+// TakeMemory returns the log's bytes once it has been read to the end, and otherwise nil. The caller may give them
+// to package bytepool when it has done with all the log's records.
+func (l *Log) TakeMemory() (memory []byte) {
+	if len(l.compressed) == 0 && !l.Unread() {
+		memory, l.memory = l.memory, nil
+	}
+	return memory
 }
 
 // CompressedBytes returns the size of the batches that are not yet expanded.
@@ -120,14 +130,10 @@ func (l *Log) committed(b recordBatch) bool {
 }
 
 // Read returns records of the expanded batches, until it has maxRecords or their sizes
-// add up to bytes. They share buffers that are never reused. An error concerns the record
-// after those returned.
-func (l *Log) Read(maxRecords, bytes int) ([]record.Raw, error) {
-	count := 0
-	for _, b := range l.expanded {
-		count += max(0, min(int(b.int32At(atCount)), len(b.records.rest)))
-	}
-	records := make([]record.Raw, 0, min(maxRecords, count))
+// add up to bytes. It may overwrite spare with them. Their keys and values stay valid,
+// but for TakeMemory. An error concerns the record after those returned.
+func (l *Log) Read(spare []record.Raw, maxRecords, bytes int) ([]record.Raw, error) {
+	records := spare[:0]
 	for ; l.Unread(); l.expanded = l.expanded[1:] {
 		b := &l.expanded[0]
 		for len(b.records.rest) > 0 {
@@ -165,7 +171,7 @@ func (l *Log) ReadSome() ([]record.Raw, error) {
 	if _, err := l.Expand(typicalRatio*fetchBytes, MaxBatchBytes); err != nil {
 		return nil, err
 	}
-	return l.Read(MaxBatchBytes, MaxBatchBytes)
+	return l.Read(nil, MaxBatchBytes, MaxBatchBytes)
 }
 
 // Skip moves past the batch that Expand has found too large. It returns a placeholder

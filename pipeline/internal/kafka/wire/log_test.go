@@ -45,7 +45,7 @@ func readAll(from int64, aborted []abortedTransaction, data []byte) (records []r
 	for err == nil && l.CompressedBytes() > 0 {
 		for _, err = l.Expand(1, 1<<20); err == nil && l.Unread(); {
 			var some []record.Raw
-			some, err = l.Read(1, 1)
+			some, err = l.Read(nil, 1, 1)
 			records = append(records, some...)
 		}
 	}
@@ -143,7 +143,7 @@ func TestBuffersFollowHowFarBatchesExpand(t *testing.T) {
 			batch.finish(noProducerID, -1)
 			l.compressed, l.Position = batch, Position{}
 			taken, err := l.Expand(1, MaxBatchBytes)
-			if read, _ := l.Read(1, taken); err != nil || len(read) != 1 || !slices.Equal(read[0].Value, value) {
+			if read, _ := l.Read(nil, 1, taken); err != nil || len(read) != 1 || !slices.Equal(read[0].Value, value) {
 				t.Fatalf("%v, batch %d: read %d records, %v", codec, i, len(read), err)
 			}
 			if i == 1 && taken > len(value)*5/4 {

@@ -1,15 +1,18 @@
 package wire
 
 import (
-	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	kafkago "github.com/segmentio/kafka-go"
 	"golang.org/x/sync/semaphore"
+
+	"github.com/signcorr/signcorr/pipeline/internal/core/bytepool"
 )
 
 const (
@@ -19,7 +22,9 @@ const (
 	maxPollWait, minPollWait = 500 * time.Millisecond, 5 * time.Millisecond
 	// responseBytes is the most that one poll returns. It is enough that a round trip costs
 	// little compared with the work on its records.
-	responseBytes = 4 << 20
+	responseBytes = 2 << 20
+	// keptFrameBytes is the largest response whose memory is reused.
+	keptFrameBytes = 2 * responseBytes
 	// minPartitionBytes is the least that is requested from a partition, however many there
 	// are. It is twice the default batch size of Java's producer.
 	minPartitionBytes = 32 << 10
@@ -38,6 +43,7 @@ type Poller struct {
 	ctx     context.Context
 	cancel  func()
 	polls   sync.WaitGroup
+	frame   atomic.Pointer[[]byte] // the memory of an earlier response, or nil
 
 	mu            sync.Mutex
 	brokers       map[int32]*brokerQueue
@@ -211,7 +217,8 @@ func (p *Poller) poll(broker int32, waiters []*waiter, wait time.Duration) map[*
 		fetches[i] = &w.partitionFetch
 	}
 	req := newFetchRequest(readCommitted, wait, int(min(responseBytes, p.bytes)), fetches...)
-	req.poll = true
+	req.poll, req.frame = true, p.takeFrame()
+	defer p.keepFrame(req.frame)
 	asked := time.Now()
 	res, failure := p.cluster.fetch(p.ctx, broker, req)
 	served := make(map[*waiter]bool)
@@ -233,6 +240,16 @@ func (p *Poller) poll(broker int32, waiters []*waiter, wait time.Duration) map[*
 		}
 	}
 	return served
+}
+
+// takeFrame returns memory for a response.
+func (p *Poller) takeFrame() *[]byte { return cmp.Or(p.frame.Swap(nil), new([]byte)) }
+
+// keepFrame keeps the memory of a response for the next one, unless it is huge.
+func (p *Poller) keepFrame(frame *[]byte) {
+	if cap(*frame) <= keptFrameBytes {
+		p.frame.Store(frame)
+	}
 }
 
 // outcome returns w's part of a response, or zero if w must keep waiting. While the
@@ -262,8 +279,10 @@ func (p *Poller) outcome(w *waiter, res *fetchResponse, asked time.Time) outcome
 		}
 		log.release = func() { p.budget.Release(size) }
 	}
-	if len(res.answers) > 1 { // so that a slow reader does not hold on to the whole response
-		log.compressed = bytes.Clone(log.compressed)
+	// The response's memory will be reused, and a slow reader must not hold on to all of it. One huge batch is the exception.
+	if len(res.answers) > 1 || len(log.compressed) <= keptFrameBytes {
+		log.memory = append(bytepool.New(len(log.compressed)), log.compressed...)
+		log.compressed = log.memory
 	}
 	return outcome{log: log}
 }

@@ -1,14 +1,13 @@
 package wire
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"io"
 	"math"
+	"net"
 	"slices"
 	"sync"
 	"time"
@@ -49,6 +48,8 @@ type Message struct {
 	Amend func(m *Message, refusal error) bool
 	// Acked is set when all in-sync replicas have the message.
 	Acked bool
+	// Pooled says that the sender may give Value to package bytepool, once the message is done with.
+	Pooled bool
 
 	sentIn *sentBatch // the batch that it was sent in, while the outcome is unknown
 }
@@ -340,7 +341,7 @@ func (p *Producer) request(queues []*queue) *rawproduce.Request {
 		size := binary.BigEndian.AppendUint32(nil, uint32(len(q.pending.data)))
 		req.Topics[i].Partitions = append(req.Topics[i].Partitions, rawproduce.RequestPartition{
 			Partition: int32(q.ID),
-			RecordSet: protocol.RawRecordSet{Reader: io.MultiReader(bytes.NewReader(size), bytes.NewReader(q.pending.data))},
+			RecordSet: protocol.RawRecordSet{Reader: &net.Buffers{size, q.pending.data}},
 		})
 	}
 	return req

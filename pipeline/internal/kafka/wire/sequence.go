@@ -8,6 +8,8 @@ import (
 	kafkago "github.com/segmentio/kafka-go"
 	"github.com/segmentio/kafka-go/protocol"
 	"github.com/segmentio/kafka-go/protocol/produce"
+
+	"github.com/signcorr/signcorr/pipeline/internal/core/bytepool"
 )
 
 // sequence holds a producer's sequence numbers for one partition.
@@ -105,6 +107,7 @@ func (s *sequence) takePending() []*Message {
 	for _, m := range messages {
 		m.sentIn = nil
 	}
+	bytepool.Recycle(s.pending.data)
 	s.pending = nil
 	return messages
 }

@@ -13,7 +13,10 @@ import (
 	"testing"
 
 	"github.com/signcorr/signcorr/estimator"
+	"github.com/signcorr/signcorr/pipeline/internal/core/bytepool"
 )
+
+func init() { bytepool.Scramble = true }
 
 // Missing skips the test for the given reason, or fails it when CI=true.
 func Missing(t testing.TB, reason string) {

@@ -15,10 +15,14 @@ const (
 )
 
 func newCoefficient(r float64) coefficient {
-	if math.IsNaN(r) {
+	switch {
+	case r >= -1 && r <= 1:
+		const magic = 3 << 51 // adding it rounds to a whole number, as math.RoundToEven does more slowly
+		return coefficient(float64(r*unit) + magic - magic)
+	case math.IsNaN(r):
 		return undefined
 	}
-	return coefficient(math.RoundToEven(min(max(r, -1), 1) * unit))
+	return coefficient(math.Copysign(unit, r))
 }
 
 func (c coefficient) appendJSON(dst []byte) []byte {

@@ -112,7 +112,12 @@ func (h *history) findOrAdd(stream, episode string) int {
 }
 
 func (h *history) index(episode string) int {
-	return slices.IndexFunc(h.episodes, func(e *Episode) bool { return e.Episode == episode })
+	for i, e := range slices.Backward(h.episodes) { // the open ones are near the end
+		if e.Episode == episode {
+			return i
+		}
+	}
+	return -1
 }
 
 func (l *Log) replace(h *history, i int, e *Episode) {

@@ -130,13 +130,42 @@ func (e *Episode) traceIndex(name string) int {
 // mergeReadings keeps the old reading of a row that both have, because the detector's
 // later expected values have begun to adapt to the episode.
 func (e *Episode) mergeReadings(old, more []Reading) []Reading {
-	all := slices.Concat(old, more)
-	slices.SortStableFunc(all, func(a, b Reading) int { return cmp.Compare(a.Record, b.Record) })
-	all = slices.CompactFunc(all, func(a, b Reading) bool { return a.Record == b.Record })
-	if len(all) > maxReadings {
-		all = e.thin(all)
+	byRecord := func(a, b Reading) int { return cmp.Compare(a.Record, b.Record) }
+	if !slices.IsSortedFunc(more, byRecord) {
+		more = slices.SortedStableFunc(slices.Values(more), byRecord)
 	}
-	return append([]Reading{}, all...)
+	added := countNew(old, more)
+	if added == 0 && old != nil {
+		return old
+	}
+	all := make([]Reading, 0, len(old)+added)
+	for len(old)+len(more) > 0 {
+		from := &old
+		if len(old) == 0 || len(more) > 0 && more[0].Record < old[0].Record {
+			from = &more
+		}
+		if r := &(*from)[0]; len(all) == 0 || r.Record != all[len(all)-1].Record {
+			all = append(all, *r)
+		}
+		*from = (*from)[1:]
+	}
+	if len(all) > maxReadings {
+		return e.thin(all)
+	}
+	return all
+}
+
+// countNew counts the readings of more whose rows are not in old. Both are in order.
+func countNew(old, more []Reading) (n int) {
+	for i := range more {
+		for len(old) > 0 && old[0].Record < more[i].Record {
+			old = old[1:]
+		}
+		if len(old) == 0 || old[0].Record != more[i].Record {
+			n++
+		}
+	}
+	return n
 }
 
 // thin keeps at most half of maxReadings, evenly spaced, and with them the readings at

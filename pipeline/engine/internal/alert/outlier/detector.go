@@ -50,8 +50,9 @@ type Detector struct {
 	surprises  surprises
 	shape      tailShape
 	run        run
-	tolerated  int   // rows since the start of a run that an operator accepted and that is not yet learnt, or 0
-	excused    []int `state:"transient"` // the variables that the newest row is judged without
+	tolerated  int     // rows since the start of a run that an operator accepted and that is not yet learnt, or 0
+	verdict    Verdict `state:"transient"` // on the newest row
+	excused    []int   `state:"transient"` // the variables that the newest row is judged without
 
 	backlog []mark // the rows that are not yet learnt, oldest first
 	learner filter // has seen the rows before those
@@ -75,10 +76,10 @@ type Verdict struct {
 }
 
 // Flagged reports whether the row is an outlier.
-func (v Verdict) Flagged() bool { return v.Score > Threshold }
+func (v *Verdict) Flagged() bool { return v.Score > Threshold }
 
 // Lasting reports whether the run has had enough flags to show a new state of the stream.
-func (v Verdict) Lasting() bool { return v.Flags > 100 }
+func (v *Verdict) Lasting() bool { return v.Flags > 100 }
 
 // New returns a Detector that reads its stream from rows.
 func New(o Options, rows Rows) *Detector {
@@ -134,26 +135,28 @@ func (d *Detector) borrow() *observation {
 	return o
 }
 
-// Judge judges the newest row. Its values are changes over overlap rows, if that is above 1.
-func (d *Detector) Judge(overlap float64) Verdict {
-	if !d.Ready() {
-		return Verdict{}
+// Judge judges the newest row. Its values are changes over overlap rows, if that is above 1. The
+// verdict is valid until the next call.
+func (d *Detector) Judge(overlap float64) *Verdict {
+	v := &d.verdict
+	if *v = (Verdict{}); !d.Ready() {
+		return v
 	}
 	o := d.borrow()
 	defer observations.Put(o)
 	d.seen++
 	d.setFloors(overlap)
 	d.excused, d.backlog = d.excused[:0], append(d.backlog, mark{})
-	factor := math.Exp(d.limitShift)
+	factor := exp(d.limitShift)
 
 	// A row that is flagged for harmless deviations is judged again without them.
 	if d.model.excuses {
 		o.undo.save(d)
 	}
-	v, routine := d.measure(o, factor)
+	routine := d.measure(o, v, factor)
 	for d.model.excuses && v.Flagged() && d.excuse(v) {
 		o.undo.restore(d)
-		v, routine = d.measure(o, factor)
+		routine = d.measure(o, v, factor)
 	}
 
 	d.modes[d.mode].used = d.seen
@@ -163,24 +166,24 @@ func (d *Detector) Judge(overlap float64) Verdict {
 			routine.follow(o)
 		}
 	}
-	d.followRun(o, &v)
+	d.followRun(o, v)
 	if !d.Frozen {
 		d.calibrate(o, v, factor)
 	}
 	return v
 }
 
-// measure scores the newest row, with this factor on the limits, and sets its mark.
-func (d *Detector) measure(o *observation, factor float64) (v Verdict, routine *fault) {
+// measure scores the newest row into v, with this factor on the limits, and sets its mark.
+func (d *Detector) measure(o *observation, v *Verdict, factor float64) (routine *fault) {
 	d.read(o, 0)
 	routine = d.locate(o)
 	d.scorer.measure(o, &d.model)
-	v = Verdict{Scored: true, Distance: o.views[level].distance}
+	v.Scored, v.Distance = true, o.views[level].distance
 	var excess float64
 	v.test, excess = d.scorer.worst(factor)
 	v.Score = d.score(o, excess)
 	d.backlog[len(d.backlog)-1] = mark{clip: float32(d.clipFactor(v.Distance)), mode: uint8(d.mode), flagged: v.Flagged()}
-	return v, routine
+	return routine
 }
 
 // An undo holds what measuring a row changes in a Detector.
@@ -209,7 +212,7 @@ func (u *undo) restore(d *Detector) {
 
 // calibrate lets the row just judged bear on the limits and the usual distances. A severe run has no
 // bearing once it is lasting, or if it must never be accepted.
-func (d *Detector) calibrate(o *observation, v Verdict, factor float64) {
+func (d *Detector) calibrate(o *observation, v *Verdict, factor float64) {
 	for i := range d.scorer.tests {
 		t := &d.scorer.tests[i]
 		t.tail.add(t.value, t.limit*factor, d.run.open())

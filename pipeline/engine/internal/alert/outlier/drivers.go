@@ -67,13 +67,13 @@ func (m *metric) largestAlone(v *vector) float64 {
 	if len(m.drivers) == 0 {
 		return 0
 	}
-	return largestSquare(v.residuals, m.inverseResidual)
+	return symmetric.LargestSquare(v.residuals, m.inverseResidual)
 }
 
 // residualsOf returns the residuals of values, of which those in absent are ignored. It works in v.
 func (m *metric) residualsOf(v *vector, values []float64, absent []int, o *observation) []float64 {
 	v.values, v.absent = symmetric.Vector(v.values, len(values)), append(v.absent[:0], absent...)
 	copy(v.values, values)
-	m.complete(&o.solver, v)
+	m.complete(o, v)
 	return m.condition(v)
 }

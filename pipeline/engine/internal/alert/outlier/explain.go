@@ -29,7 +29,7 @@ type Cause struct {
 
 // Explain names the variables behind v, which is the verdict on the newest row, most responsible
 // first. Where the row can be explained in more than one way, it prefers the suspects.
-func (d *Detector) Explain(v Verdict, suspects []int) ([]Cause, Sentence) {
+func (d *Detector) Explain(v *Verdict, suspects []int) ([]Cause, Sentence) {
 	e := d.explainer(suspects)
 	defer observations.Put(e.o)
 	causes := e.causes(v)
@@ -41,7 +41,7 @@ func (d *Detector) Explain(v Verdict, suspects []int) ([]Cause, Sentence) {
 // of line with them implies nothing.
 func (d *Detector) Expect(columns []int, age int) []float64 {
 	expected := slices.Repeat([]float64{math.NaN()}, len(columns))
-	if !d.Ready() {
+	if !d.Ready() || !slices.ContainsFunc(columns, d.Knows) {
 		return expected
 	}
 	o, ignored := d.borrow(), columns
@@ -73,7 +73,7 @@ type explainer struct {
 func (d *Detector) explainer(suspects []int) *explainer { return &explainer{d, d.borrow(), suspects} }
 
 // causes returns all the variables behind v, with their readings.
-func (e *explainer) causes(v Verdict) []Cause {
+func (e *explainer) causes(v *Verdict) []Cause {
 	statistic := e.scorer.tests[v.test].statistic
 	causes := statistic.blame(e)
 	columns := make([]int, len(causes))
@@ -106,7 +106,7 @@ func (e *explainer) step(age int) vector {
 	v, before := e.level(age), e.level(age+1)
 	floats.Sub(v.values, before.values)
 	v.absent = slices.Compact(slices.Sorted(slices.Values(append(v.absent, before.absent...))))
-	e.model.metrics[step].complete(&e.o.solver, &v)
+	e.model.metrics[step].complete(e.o, &v)
 	e.model.measure(step, &v)
 	return v
 }

@@ -15,12 +15,12 @@ const (
 	fewRows = 170
 )
 
-// powers returns each shape's λ, and transform returns (x^λ−1)/λ for each.
+// powers returns each shape's λ, and transform sets y to (x^λ−1)/λ for each.
 func powers() [shapes]float64 { return [shapes]float64{0, 0.5, 1, 2, 4} }
 
-func transform(x float64) [shapes]float64 {
+func transform(y *[shapes]float64, x float64) {
 	square := x * x
-	return [shapes]float64{math.Log(x), 2 * (math.Sqrt(x) - 1), x - 1, (square - 1) / 2, (square*square - 1) / 4}
+	y[0], y[1], y[2], y[3], y[4] = math.Log(x), 2*(math.Sqrt(x)-1), x-1, (square-1)/2, (square*square-1)/4
 }
 
 // A tailFit extrapolates a tail, since 300 rows cannot show a one-in-4,000 value.
@@ -42,20 +42,25 @@ func (t *tail) fit() tailFit {
 	start := max(t.older.floor, t.newer.floor, tiny)
 	f := tailFit{start: float64(start), rows: float64(t.older.rows + t.newer.rows)}
 	var exact, logs float64 // the number of peaks that are not censored, and the sum of their logarithms
-	for _, p := range slices.Concat(t.older.peaks, t.newer.peaks) {
-		if p.value <= start {
-			continue
-		}
+	add := func(p peak) {
 		f.count, f.largest = f.count+1, max(f.largest, float64(p.value))
 		if p.before <= start {
 			f.clusters++
 		}
-		y := transform(float64(p.value) / f.start)
+		var y [shapes]float64
+		transform(&y, float64(p.value)/f.start)
 		for s := range y {
 			f.mean[s] += y[s]
 		}
 		if !p.censored {
 			exact, logs = exact+1, logs+y[0]
+		}
+	}
+	for _, peaks := range [][]peak{t.older.peaks, t.newer.peaks} {
+		for _, p := range peaks {
+			if p.value > start {
+				add(p)
+			}
 		}
 	}
 	if f.count == 0 {
@@ -80,8 +85,10 @@ func (t *tail) fit() tailFit {
 // exceedance is the chance of a value above x times start. An exponential whose
 // mean m was estimated from k values exceeds y with chance (1+y/km)^−k.
 func (f *tailFit) exceedance(x float64) float64 {
+	var ys [shapes]float64
+	transform(&ys, x)
 	sum := 0.0
-	for s, y := range transform(x) {
+	for s, y := range &ys {
 		sum += f.weight[s] * math.Exp(-f.clusters*math.Log1p(y/(f.clusters*f.mean[s])))
 	}
 	return sum * f.count / f.rows

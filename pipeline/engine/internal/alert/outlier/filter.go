@@ -22,6 +22,8 @@ type observation struct {
 
 	solver     symmetric.Solver
 	batches    [views]symmetric.Batch
+	before     [views]symmetric.Matrix // for metric.before
+	given      []int                   // for metric.complete
 	row, spare []float64
 	centre     []float64 // moved along the routines
 	reach      float64   // how far it was moved along the last, in offsets
@@ -39,7 +41,10 @@ type filter struct {
 
 // clipFactor returns the factor that brings a level at this distance within LevelClip.
 func (t *Tuning) clipFactor(distance float64) float64 {
-	return math.Sqrt(t.LevelClip / max(distance, t.LevelClip))
+	if distance <= t.LevelClip {
+		return 1
+	}
+	return math.Sqrt(t.LevelClip / distance)
 }
 
 // next derives o's step and average from its level.
@@ -48,13 +53,10 @@ func (f *filter) next(o *observation, m *model, clipFactor float64) {
 	p := len(now.values)
 	change.values, mean.values = symmetric.Vector(change.values, p), symmetric.Vector(mean.values, p)
 	change.absent, mean.absent = change.absent[:0], append(mean.absent[:0], now.absent...)
-	steps, means, previous, averages := change.values[:p], mean.values[:p], f.previous[:p], f.average[:p]
-	sum := 0.0 // it is NaN if the last row had a gap
-	for j, z := range now.values {
-		a, s := averages[j]+smoothing*(clipFactor*z-averages[j]), z-previous[j]
-		averages[j], means[j], steps[j], previous[j], sum = a, a, s, z, sum+s
-	}
-	if len(now.absent) == 0 && !math.IsNaN(sum) {
+	steps, previous, weights := change.values, f.previous, m.metrics[step].inverseVariance
+	symmetric.Smooth(mean.values, f.average, now.values, clipFactor, smoothing)
+	change.largest = symmetric.Difference(steps, previous, now.values, weights) // +Inf if the last row had a gap
+	if len(now.absent) == 0 && change.largest <= math.MaxFloat64 {
 		return
 	}
 	for _, j := range now.absent {
@@ -65,8 +67,9 @@ func (f *filter) next(o *observation, m *model, clipFactor float64) {
 			change.absent = append(change.absent, j)
 		}
 	}
-	m.metrics[step].complete(&o.solver, change)
-	m.metrics[average].complete(&o.solver, mean)
+	m.metrics[step].complete(o, change)
+	m.metrics[average].complete(o, mean)
+	change.largest = symmetric.LargestSquare(steps, weights)
 }
 
 // restart forgets the rows so far, which had p variables.

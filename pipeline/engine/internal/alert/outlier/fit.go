@@ -169,7 +169,7 @@ func (f *fitter) learn(m, base, guide *model, from, to int) {
 		if f.counts(i, from, to) {
 			guide.deviate(f.o, &f.o.views[level], f.row(i), f.centre)
 			series.next(f.o, guide, m.tuning.clipFactor(f.distances[i]))
-			m.add(f.o, [views]float64{f.weight, f.weight, f.weight})
+			m.add(f.o, f.weight, f.weight, f.weight)
 			count += f.weight
 		}
 	}

@@ -8,7 +8,10 @@ type jump struct{}
 func (jump) name() string { return "jump" }
 
 func (jump) measure(o *observation, m *model, before *float64) float64 {
-	square := largestSquare(o.views[step].residuals, m.metrics[step].inverseResidual)
+	square := o.views[step].largest
+	if len(m.drivers) > 0 {
+		square = m.metrics[step].largestAlone(&o.views[step])
+	}
 	// The way back from a spike is about as large as the spike, and no news.
 	const spike = 5 * 5
 	news := *before < spike || square > 2**before

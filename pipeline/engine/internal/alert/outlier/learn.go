@@ -95,15 +95,7 @@ func (d *Detector) learn(rows int) {
 		if deviations[mark.mode] == nil {
 			deviations[mark.mode] = make([]float64, len(o.row))
 		}
-		sums := deviations[mark.mode]
-		for j, z := range o.views[level].values {
-			v := &m.variables[j]
-			sums[j] += shrink * z
-			v.noteReading(o.row[j])
-			if v.room > 0 {
-				v.noteSwing(z, z*z*m.metrics[level].inverseVariance[j])
-			}
-		}
+		m.noteRow(o, deviations[mark.mode], shrink)
 	}
 	d.backlog, d.fitted = slices.Delete(d.backlog, 0, rows), d.Size
 
@@ -125,17 +117,32 @@ func (d *Detector) learn(rows int) {
 	m.fade(keep)
 }
 
+// noteRow adds the level of o, times weight, to sums, and shows each variable its reading.
+func (m *model) noteRow(o *observation, sums []float64, weight float64) {
+	values := o.views[level].values
+	variables, row, sums := m.variables[:len(values)], o.row[:len(values)], sums[:len(values)]
+	for j, z := range values {
+		v := &variables[j]
+		sums[j] += weight * z
+		v.noteReading(row[j])
+		if v.room > 0 {
+			v.noteSwing(z, z*z*m.metrics[level].inverseVariance[j])
+		}
+	}
+}
+
 // addClipped learns one row, and returns the weight that its level got. No row counts
 // for more than MaxInfluence, or more than doubles a variance.
 func (m *model) addClipped(o *observation) float64 {
 	limit := min(m.tuning.MaxInfluence, m.weight)
-	weights := [views]float64{average: 1} // which is clipped already
-	for view := range average {
-		square := m.metrics[view].largestElement(o.views[view].values)
-		weights[view] = limit / max(square, limit)
+	weight := func(view int) float64 {
+		if square := o.views[view].largest; square > limit {
+			return limit / square
+		}
+		return 1
 	}
-	m.add(o, weights)
-	return weights[level]
+	m.add(o, weight(level), weight(step), 1) // the average is clipped already
+	return weight(level)
 }
 
 // bounded keeps a centre where its difference from any reading is finite.

@@ -25,6 +25,9 @@ const (
 	widest = 1e100
 )
 
+// noiseGains holds the factor by which each view passes on independent noise.
+var noiseGains = [views]float64{level: 1, step: 2, average: smoothing / (2 - smoothing)}
+
 // A model holds the covariances of the three views.
 type model struct {
 	tuning    *Tuning `state:"transient"`
@@ -37,6 +40,8 @@ type model struct {
 	judged   float64 `state:"transient"` // how many variables have joined and are no drivers, or 1 if none
 	drivers  []int   `state:"transient"` // those that have joined
 	excuses  bool    `state:"transient"` // some role calls some deviations harmless
+	// units holds each variable's unit, as a flat array. It is empty if any variable has not joined or is constant.
+	units []float64 `state:"transient"`
 }
 
 // A variable is one column of the rows.
@@ -91,6 +96,12 @@ func (v *variable) noteReading(x float64) {
 func (m *model) deviate(o *observation, v *vector, row, centre []float64) {
 	metric := &m.metrics[level]
 	values, absent := symmetric.Vector(v.values, len(row)), v.absent[:0]
+	if len(m.units) > 0 && m.factored {
+		v.values, v.absent, v.largest = values, absent, symmetric.Standardise(values, row, centre, m.units, metric.inverseVariance)
+		if v.largest <= farthest*farthest { // no value is missing, and none needs a bound
+			return
+		}
+	}
 	variables, inverseVariance := m.variables[:len(row)], metric.inverseVariance[:len(row)]
 	centre = centre[:len(row)]
 	for j, x := range row {
@@ -111,13 +122,16 @@ func (m *model) deviate(o *observation, v *vector, row, centre []float64) {
 		values[j] = z
 	}
 	v.values, v.absent = values, absent
-	metric.complete(&o.solver, v)
+	metric.complete(o, v)
+	v.largest = symmetric.LargestSquare(values, inverseVariance)
 }
 
 // perVariable turns the squared length of v into its distance. Each absent
 // element adds the 1 that it would on average.
 func (m *model) perVariable(v *vector, square float64) {
-	square = max(square, 0)
+	if square < 0 { // by rounding
+		square = 0
+	}
 	for _, j := range v.absent {
 		if !m.variables[j].role.Driver {
 			square++
@@ -144,18 +158,22 @@ func (m *model) measureLevel(o *observation, row, centre []float64) {
 // beginLearning readies m for calls of add with o. endLearning must follow them.
 func (m *model) beginLearning(o *observation) {
 	for view := range m.metrics {
-		o.batches[view].Begin(m.metrics[view].sums, len(m.variables))
+		metric := &m.metrics[view]
+		o.before[view] = append(o.before[view][:0], metric.sums...)
+		metric.before = o.before[view]
+		o.batches[view].Begin(metric.sums, len(m.variables))
 	}
 }
 
 // add learns the views of one row.
-func (m *model) add(o *observation, weights [views]float64) {
-	for view, weight := range weights {
-		m.metrics[view].add(&o.batches[view], &o.views[view], weight)
-	}
-	for j, z := range o.views[level].values {
-		if v := &m.variables[j]; math.Abs(z) > v.extreme {
-			v.extreme = math.Abs(z)
+func (m *model) add(o *observation, levelWeight, stepWeight, averageWeight float64) {
+	m.metrics[level].add(&o.batches[level], &o.views[level], levelWeight)
+	m.metrics[step].add(&o.batches[step], &o.views[step], stepWeight)
+	m.metrics[average].add(&o.batches[average], &o.views[average], averageWeight)
+	values := o.views[level].values
+	for j, variables := 0, m.variables[:len(values)]; j < len(values); j++ {
+		if size := math.Abs(values[j]); size > variables[j].extreme {
+			variables[j].extreme = size
 		}
 	}
 }
@@ -164,6 +182,7 @@ func (m *model) add(o *observation, weights [views]float64) {
 func (m *model) endLearning(o *observation, weight float64) {
 	for view := range o.batches {
 		o.batches[view].Flush()
+		m.metrics[view].before = nil
 	}
 	m.weight, m.factored = m.weight+weight, false
 	for j := range m.variables {
@@ -204,9 +223,23 @@ func (m *model) factorAs(o *observation, weight float64) {
 	}
 	m.judged = max(m.judged, 1)
 	shrunk := m.tuning.Ridge + math.Pow(min((m.judged+float64(len(m.drivers)))/max(weight, 1), 1), m.tuning.Shrinkage)
-	// The gain is the factor by which a view passes on independent noise.
-	for view, noiseGain := range [views]float64{level: 1, step: 2, average: smoothing / (2 - smoothing)} {
-		m.metrics[view].factor(&o.batches[view], m, shrunk, noiseGain, view != step)
+	scales := symmetric.Vector(nil, len(m.variables))
+	for j := range m.variables {
+		if v := &m.variables[j]; v.joined() {
+			scales[j] = 1 / math.Sqrt(v.weight)
+		}
+	}
+	for view, noiseGain := range noiseGains {
+		m.metrics[view].factor(&o.batches[view], m, scales, shrunk, noiseGain, view != step)
+	}
+	m.units = resize(m.units, len(m.variables))
+	for j := range m.variables {
+		// With a variance in this range, a deviation within farthest is within widest too.
+		v := &m.variables[j]
+		if m.units[j] = v.unit; !v.joined() || v.unit == 0 || !(m.metrics[level].inverseVariance[j] > 1/widest) {
+			m.units = m.units[:0]
+			break
+		}
 	}
 }
 
@@ -214,6 +247,7 @@ func (m *model) factorAs(o *observation, weight float64) {
 func (m *model) copyFrom(other *model) {
 	m.tuning, m.variables, m.weight = other.tuning, append(m.variables[:0], other.variables...), other.weight
 	m.factored, m.judged, m.drivers, m.excuses = other.factored, other.judged, append(m.drivers[:0], other.drivers...), other.excuses
+	m.units = append(m.units[:0], other.units...)
 	for view := range m.metrics {
 		to, from := &m.metrics[view], &other.metrics[view]
 		to.sums = append(to.sums[:0], from.sums...)
@@ -221,11 +255,15 @@ func (m *model) copyFrom(other *model) {
 	}
 }
 
-// grow adds variables that have not joined, up to p in all.
+// grow adds variables that have not joined, up to p in all. They change nothing for the others, so the metrics
+// need not be inverted again.
 func (m *model) grow(p int) {
-	m.variables, m.factored = extend(m.variables, p, variable{}), false
+	m.variables, m.units, m.factored = extend(m.variables, p, variable{}), m.units[:0], m.factored && len(m.drivers) == 0
 	for view := range m.metrics {
-		m.metrics[view].sums = extend(m.metrics[view].sums, symmetric.Len(p), 0)
+		metric := &m.metrics[view]
+		if metric.sums = extend(metric.sums, symmetric.Len(p), 0); m.factored {
+			metric.growPrecision(p, noiseGains[view]*m.noise(&variable{}))
+		}
 	}
 }
 

@@ -26,7 +26,7 @@ func (d *Detector) SetRole(j int, r Role) {
 
 // excuse adds to d.excused the variables of the newest row that are out of line harmlessly, and
 // reports whether there were any. v is the verdict with the others left in.
-func (d *Detector) excuse(v Verdict) bool {
+func (d *Detector) excuse(v *Verdict) bool {
 	before := len(d.excused)
 	e := d.explainer(nil)
 	defer observations.Put(e.o)

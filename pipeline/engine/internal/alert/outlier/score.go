@@ -58,14 +58,14 @@ func (d *Detector) score(o *observation, excess float64) float64 {
 
 	// Most rows have no surprise, and the second factor orders them by their distance.
 	ratio := distance / s.usual[level]
-	score := math.Exp(d.SurprisePower*s.mean) * (1 + 0.02*(ratio-1)/(ratio+1))
+	score := exp(d.SurprisePower*s.mean) * (1 + 0.02*(ratio-1)/(ratio+1))
 	if ratio <= ordinaryRadius || distance <= floor { // the mean is still high in the rows after a spike
 		score = min(score, Threshold)
 	}
 	if score = max(score, Threshold*newExtreme(o, &d.model)); excess > 1 {
 		score = max(score, Threshold*math.Pow(excess, d.ExcessPower)+precision)
 	}
-	return math.Round(score/precision) / (1 / precision)
+	return math.Floor(score/precision+0.5) / (1 / precision)
 }
 
 // precision is that of a published score. The flag and the level follow from the rounded one.

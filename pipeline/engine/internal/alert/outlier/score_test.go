@@ -32,3 +32,14 @@ func TestAStepCountsLittleBeyondItsLevel(t *testing.T) {
 		}
 	}
 }
+
+func TestExp(t *testing.T) {
+	for x := -expReach - 1.0; x < expReach+1; x += 1.0 / 4099 {
+		if got, want := exp(x), math.Exp(x); math.Abs(got/want-1) > 5e-16 {
+			t.Fatalf("exp(%v) is %v, want %v", x, got, want)
+		}
+	}
+	if !math.IsNaN(exp(math.NaN())) || exp(0) != 1 {
+		t.Errorf("exp gives %v for NaN and %v for 0", exp(math.NaN()), exp(0))
+	}
+}

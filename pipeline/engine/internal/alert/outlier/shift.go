@@ -11,7 +11,7 @@ func (shift) measure(o *observation, _ *model, _ *float64) float64 { return o.vi
 func (shift) blame(e *explainer) []Cause {
 	mean := e.level(0)
 	copy(mean.values, e.scorer.filter.average)
-	e.model.metrics[average].complete(&e.o.solver, &mean)
+	e.model.metrics[average].complete(e.o, &mean)
 	e.model.metrics[average].condition(&mean)
 	return e.blame(average, mean)
 }

@@ -61,10 +61,13 @@ func (s *scorer) measure(o *observation, m *model) {
 }
 
 // worst returns the first test that exceeds its limit times factor, or else the
-// first of all, and the largest ratio of any value to that limit.
+// first of all, and the largest ratio of such a value to its limit, or 0.
 func (s *scorer) worst(factor float64) (first int, excess float64) {
 	for i := range s.tests {
 		t := &s.tests[i]
+		if t.value <= t.limit*factor || t.value <= t.floor {
+			continue
+		}
 		ratio := t.value / max(t.limit*factor, t.floor)
 		if ratio > 1 && excess <= 1 {
 			first = i

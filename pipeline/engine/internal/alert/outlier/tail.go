@@ -68,7 +68,10 @@ func (s *sample) insert(p peak, most int) {
 
 // next turns the next value of the statistic into a peak.
 func (t *tail) next(value, limit float64) peak {
-	p := peak{value: float32(min(value, limit, math.MaxFloat32)), before: t.last, censored: value > limit}
+	p := peak{value: float32(value), before: t.last, censored: value > limit}
+	if p.censored || value > math.MaxFloat32 {
+		p.value = float32(min(value, limit, math.MaxFloat32))
+	}
 	t.last = p.value
 	return p
 }

@@ -2,7 +2,8 @@ package outlier
 
 import (
 	"math"
-	"slices"
+
+	"github.com/signcorr/signcorr/estimator"
 )
 
 // farRatio is the ratio of a distance to the usual one from which a row shows the shape of the tail.
@@ -20,7 +21,8 @@ type tailShape struct {
 func (s *tailShape) add(o *observation, m *model, usual, rows float64) {
 	var weight, slope float64
 	if ratio := o.views[level].distance / usual; ratio > farRatio {
-		weight = math.Log(ratio/farRatio) * math.Log(ratio/farRatio)
+		beyond := math.Log(ratio / farRatio)
+		weight = beyond * beyond
 		slope = min(math.Log(commonScale(o, m, level))/math.Log(ratio), 1)
 	}
 	s.slopes, s.weight = s.slopes+(weight*slope-s.slopes)/rows, s.weight+(weight-s.weight)/rows
@@ -40,20 +42,20 @@ func (d *Detector) scaleDiscount() float64 {
 
 // commonScale returns the median square of one view of o, in standard deviations, or 1 if that is more.
 func commonScale(o *observation, m *model, view int) float64 {
-	large, count := o.spare[:0], 0
+	squares, large := o.spare[:0], 0
 	for j, x := range o.views[view].values {
-		if !m.variables[j].joined() {
-			continue
-		}
-		if count++; x*x*m.metrics[view].inverseVariance[j] > 1 {
-			large = append(large, x*x*m.metrics[view].inverseVariance[j])
+		if m.variables[j].joined() {
+			square := x * x * m.metrics[view].inverseVariance[j]
+			if squares = append(squares, square); square > 1 {
+				large++
+			}
 		}
 	}
-	o.spare = large
-	above := count/2 + 1 // the lower median's place, from the largest
-	if len(large) < above {
+	if len(squares)%2 == 0 {
+		squares = append(squares, 0) // which makes it the lower median
+	}
+	if o.spare = squares; large <= len(squares)/2 {
 		return 1
 	}
-	slices.Sort(large)
-	return large[len(large)-above]
+	return estimator.Median(squares)
 }

@@ -3,6 +3,8 @@ package symmetric
 import (
 	"math"
 	"slices"
+
+	"gonum.org/v1/gonum/floats"
 )
 
 // batchSize is how many outer products are added in one pass over a Matrix.
@@ -24,12 +26,24 @@ func (b *Batch) Begin(a Matrix, p int) {
 	clear(b.vectors)
 }
 
-// Add adds uuᵀ, where u is scale times v.
-func (b *Batch) Add(scale float64, v []float64) {
-	u := b.vectors[b.count*b.n:][:len(v)]
-	for i, x := range v {
-		u[i] = scale * x
+// Add adds vvᵀ times weight.
+func (b *Batch) Add(weight float64, v []float64) {
+	if weight != 1 {
+		b.addScaled(math.Sqrt(weight), v)
+		return
 	}
+	copy(b.vectors[b.count*b.n:], v) // as for nearly every row
+	b.advance()
+}
+
+// addScaled adds uuᵀ, where u is scale times v.
+func (b *Batch) addScaled(scale float64, v []float64) {
+	floats.ScaleTo(b.vectors[b.count*b.n:][:len(v)], scale, v)
+	b.advance()
+}
+
+// advance counts the vector that has just been written.
+func (b *Batch) advance() {
 	if b.count++; b.count == batchSize {
 		b.to.addOuter(b.vectors, b.n)
 		b.count = 0
@@ -65,9 +79,7 @@ func (a Matrix) Invert(p int, b *Batch) {
 		a.Column(column, k)
 		for waiting := range b.count {
 			u := b.vectors[waiting*b.n:][:p]
-			for i, x := range u {
-				column[i] += u[k] * x
-			}
+			floats.AddScaled(column, u[k], u)
 		}
 		pivot := -column[k]
 		if !(pivot > 1e-13) {
@@ -76,7 +88,7 @@ func (a Matrix) Invert(p int, b *Batch) {
 		}
 		column[k] = 1 - pivot
 		a.AddDiagonal(k, 2)
-		b.Add(1/math.Sqrt(pivot), column)
+		b.addScaled(1/math.Sqrt(pivot), column)
 	}
 	b.Flush()
 	a.Scale(a, scales)

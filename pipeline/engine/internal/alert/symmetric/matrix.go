@@ -81,24 +81,32 @@ func (a Matrix) Triangle(p int) []float64 {
 func FromTriangle(triangle []float64, p int) Matrix {
 	a := make(Matrix, Len(p))
 	for i := range p {
-		row := triangle[i*(i+1)/2:][:i+1]
-		copy(a.Row(i), row)
-		for j := i &^ (tile - 1); j < i; j++ {
-			a.Row(j)[i] = row[j]
-		}
+		copy(a.Row(i)[:i+1], triangle[i*(i+1)/2:])
+		a.mirror(i)
 	}
 	return a
 }
 
-// Without returns a, which is of order p, with row and column j taken out.
-func (a Matrix) Without(j, p int) Matrix {
-	var triangle []float64
-	for i := range p {
-		if row := a.Row(i)[:i+1]; i < j {
-			triangle = append(triangle, row...)
-		} else if i > j {
-			triangle = append(triangle, slices.Concat(row[:j], row[j+1:])...)
-		}
+// mirror copies the part of row i that is in its tile on the diagonal to the rows above.
+func (a Matrix) mirror(i int) {
+	for j := i &^ (tile - 1); j < i; j++ {
+		a.Row(j)[i] = a.Row(i)[j]
 	}
-	return FromTriangle(triangle, p-1)
+}
+
+// Without returns a, which is of order p, with row and column j taken out. It overwrites a.
+func (a Matrix) Without(j, p int) Matrix {
+	for i := j &^ (tile - 1); i < p-1; i++ {
+		row := a.Row(i)
+		if from := a.Row(i + 1); i >= j {
+			copy(row[copy(row, from[:j]):], from[j+1:i+2])
+		}
+		clear(row[i+1:])
+		a.mirror(i)
+	}
+	clear(a[start(p-1):])
+	if a = a[:Len(p-1)]; cap(a) > len(a)+len(a)/4 {
+		a = slices.Clone(a)
+	}
+	return a
 }

@@ -191,3 +191,129 @@ tiles:
 	JLT         rows
 	VZEROUPPER
 	RET
+
+// func largestSquareVector(v *float64, weights *float64, n int) float64
+// Requires: AVX, AVX2
+TEXT ·largestSquareVector(SB), NOSPLIT, $0-32
+	MOVQ         v+0(FP), AX
+	MOVQ         weights+8(FP), CX
+	VXORPS       Y0, Y0, Y0
+	MOVQ         $0x7ff0000000000000, DX
+	VMOVQ        DX, X1
+	VPBROADCASTQ X1, Y1
+	MOVQ         n+16(FP), DX
+	XORQ         BX, BX
+
+elements:
+	VMOVUPD      (AX)(BX*8), Y2
+	VMULPD       Y2, Y2, Y2
+	VMULPD       (CX)(BX*8), Y2, Y2
+	VCMPPD       $0x07, Y2, Y2, Y3
+	VBLENDVPD    Y3, Y2, Y1, Y2
+	VMAXPD       Y2, Y0, Y0
+	ADDQ         $0x00000004, BX
+	CMPQ         BX, DX
+	JLT          elements
+	VEXTRACTF128 $0x01, Y0, X1
+	VMAXPD       X0, X1, X1
+	VPERMILPD    $0x01, X1, X0
+	VMAXPD       X0, X1, X1
+	VMOVSD       X1, ret+24(FP)
+	VZEROUPPER
+	RET
+
+// func standardiseVector(dst *float64, x *float64, centre *float64, units *float64, weights *float64, n int) float64
+// Requires: AVX, AVX2
+TEXT ·standardiseVector(SB), NOSPLIT, $0-56
+	MOVQ         dst+0(FP), AX
+	MOVQ         x+8(FP), CX
+	MOVQ         centre+16(FP), DX
+	MOVQ         units+24(FP), BX
+	MOVQ         weights+32(FP), SI
+	VXORPS       Y0, Y0, Y0
+	MOVQ         $0x7ff0000000000000, DI
+	VMOVQ        DI, X1
+	VPBROADCASTQ X1, Y1
+	MOVQ         n+40(FP), DI
+	XORQ         R8, R8
+
+elements:
+	VMOVUPD      (CX)(R8*8), Y2
+	VSUBPD       (DX)(R8*8), Y2, Y2
+	VDIVPD       (BX)(R8*8), Y2, Y2
+	VMOVUPD      Y2, (AX)(R8*8)
+	VMULPD       Y2, Y2, Y2
+	VMULPD       (SI)(R8*8), Y2, Y2
+	VCMPPD       $0x07, Y2, Y2, Y3
+	VBLENDVPD    Y3, Y2, Y1, Y2
+	VMAXPD       Y2, Y0, Y0
+	ADDQ         $0x00000004, R8
+	CMPQ         R8, DI
+	JLT          elements
+	VEXTRACTF128 $0x01, Y0, X1
+	VMAXPD       X0, X1, X1
+	VPERMILPD    $0x01, X1, X0
+	VMAXPD       X0, X1, X1
+	VMOVSD       X1, ret+48(FP)
+	VZEROUPPER
+	RET
+
+// func differenceVector(dst *float64, previous *float64, x *float64, weights *float64, n int) float64
+// Requires: AVX, AVX2
+TEXT ·differenceVector(SB), NOSPLIT, $0-48
+	MOVQ         dst+0(FP), AX
+	MOVQ         previous+8(FP), CX
+	MOVQ         x+16(FP), DX
+	MOVQ         weights+24(FP), BX
+	VXORPS       Y0, Y0, Y0
+	MOVQ         $0x7ff0000000000000, SI
+	VMOVQ        SI, X1
+	VPBROADCASTQ X1, Y1
+	MOVQ         n+32(FP), SI
+	XORQ         DI, DI
+
+elements:
+	VMOVUPD      (DX)(DI*8), Y2
+	VSUBPD       (CX)(DI*8), Y2, Y3
+	VMOVUPD      Y2, (CX)(DI*8)
+	VMOVUPD      Y3, (AX)(DI*8)
+	VMULPD       Y3, Y3, Y2
+	VMULPD       (BX)(DI*8), Y2, Y2
+	VCMPPD       $0x07, Y2, Y2, Y3
+	VBLENDVPD    Y3, Y2, Y1, Y2
+	VMAXPD       Y2, Y0, Y0
+	ADDQ         $0x00000004, DI
+	CMPQ         DI, SI
+	JLT          elements
+	VEXTRACTF128 $0x01, Y0, X1
+	VMAXPD       X0, X1, X1
+	VPERMILPD    $0x01, X1, X0
+	VMAXPD       X0, X1, X1
+	VMOVSD       X1, ret+40(FP)
+	VZEROUPPER
+	RET
+
+// func smoothVector(dst *float64, average *float64, x *float64, n int, scale float64, share float64)
+// Requires: AVX
+TEXT ·smoothVector(SB), NOSPLIT, $0-48
+	MOVQ         dst+0(FP), AX
+	MOVQ         average+8(FP), CX
+	MOVQ         x+16(FP), DX
+	VBROADCASTSD scale+32(FP), Y0
+	VBROADCASTSD share+40(FP), Y1
+	MOVQ         n+24(FP), BX
+	XORQ         SI, SI
+
+elements:
+	VMOVUPD (CX)(SI*8), Y2
+	VMULPD  (DX)(SI*8), Y0, Y3
+	VSUBPD  Y2, Y3, Y3
+	VMULPD  Y3, Y1, Y3
+	VADDPD  Y3, Y2, Y2
+	VMOVUPD Y2, (CX)(SI*8)
+	VMOVUPD Y2, (AX)(SI*8)
+	ADDQ    $0x00000004, SI
+	CMPQ    SI, BX
+	JLT     elements
+	VZEROUPPER
+	RET

@@ -293,3 +293,168 @@ tiles:
 	CMP    R1, R10
 	BLT    rows
 	RET
+
+// func largestSquareVector(v *float64, weights *float64, n int) float64
+TEXT ·largestSquareVector(SB), NOSPLIT, $0-32
+	MOVD   v+0(FP), R0
+	MOVD   weights+8(FP), R1
+	VMOVI  $0, V0.B16
+	VMOVI  $0, V1.B16
+	MOVD   $0x7ff0000000000000, R2
+	VDUP   R2, V2.D2
+	MOVD   n+16(FP), R2
+	MOVD   $0, R3
+
+elements:
+	ADD    R3<<3, R0, R4
+	FLDPQ  0(R4), (F3, F4)
+	WORD   $0x6e63dc63 // fmul v3.2d, v3.2d, v3.2d
+	WORD   $0x6e64dc84 // fmul v4.2d, v4.2d, v4.2d
+	ADD    R3<<3, R1, R4
+	FLDPQ  0(R4), (F5, F6)
+	WORD   $0x6e65dc63 // fmul v3.2d, v3.2d, v5.2d
+	WORD   $0x6e66dc84 // fmul v4.2d, v4.2d, v6.2d
+	WORD   $0x4e63e465 // fcmeq v5.2d, v3.2d, v3.2d
+	WORD   $0x4e64e486 // fcmeq v6.2d, v4.2d, v4.2d
+	VMOV   V5.B16, V5.B16
+	VBSL   V2.B16, V3.B16, V5.B16
+	VMOV   V6.B16, V3.B16
+	VBSL   V2.B16, V4.B16, V3.B16
+	WORD   $0x4e65f400 // fmax v0.2d, v0.2d, v5.2d
+	WORD   $0x4e63f421 // fmax v1.2d, v1.2d, v3.2d
+	ADD    $4, R3
+	CMP    R2, R3
+	BLT    elements
+	WORD   $0x4e61f400 // fmax v0.2d, v0.2d, v1.2d
+	WORD   $0x6e60f400 // fmaxp v0.2d, v0.2d, v0.2d
+	FMOVD  F0, ret+24(FP)
+	RET
+
+// func standardiseVector(dst *float64, x *float64, centre *float64, units *float64, weights *float64, n int) float64
+TEXT ·standardiseVector(SB), NOSPLIT, $0-56
+	MOVD   dst+0(FP), R0
+	MOVD   x+8(FP), R1
+	MOVD   centre+16(FP), R2
+	MOVD   units+24(FP), R3
+	MOVD   weights+32(FP), R4
+	VMOVI  $0, V0.B16
+	VMOVI  $0, V1.B16
+	MOVD   $0x7ff0000000000000, R5
+	VDUP   R5, V2.D2
+	MOVD   n+40(FP), R5
+	MOVD   $0, R6
+
+elements:
+	ADD    R6<<3, R1, R7
+	FLDPQ  0(R7), (F3, F4)
+	ADD    R6<<3, R2, R7
+	FLDPQ  0(R7), (F5, F6)
+	WORD   $0x4ee5d463 // fsub v3.2d, v3.2d, v5.2d
+	WORD   $0x4ee6d484 // fsub v4.2d, v4.2d, v6.2d
+	ADD    R6<<3, R3, R7
+	FLDPQ  0(R7), (F5, F6)
+	WORD   $0x6e65fc63 // fdiv v3.2d, v3.2d, v5.2d
+	WORD   $0x6e66fc84 // fdiv v4.2d, v4.2d, v6.2d
+	ADD    R6<<3, R0, R7
+	FSTPQ  (F3, F4), 0(R7)
+	WORD   $0x6e63dc63 // fmul v3.2d, v3.2d, v3.2d
+	WORD   $0x6e64dc84 // fmul v4.2d, v4.2d, v4.2d
+	ADD    R6<<3, R4, R7
+	FLDPQ  0(R7), (F5, F6)
+	WORD   $0x6e65dc63 // fmul v3.2d, v3.2d, v5.2d
+	WORD   $0x6e66dc84 // fmul v4.2d, v4.2d, v6.2d
+	WORD   $0x4e63e465 // fcmeq v5.2d, v3.2d, v3.2d
+	WORD   $0x4e64e486 // fcmeq v6.2d, v4.2d, v4.2d
+	VMOV   V5.B16, V5.B16
+	VBSL   V2.B16, V3.B16, V5.B16
+	VMOV   V6.B16, V3.B16
+	VBSL   V2.B16, V4.B16, V3.B16
+	WORD   $0x4e65f400 // fmax v0.2d, v0.2d, v5.2d
+	WORD   $0x4e63f421 // fmax v1.2d, v1.2d, v3.2d
+	ADD    $4, R6
+	CMP    R5, R6
+	BLT    elements
+	WORD   $0x4e61f400 // fmax v0.2d, v0.2d, v1.2d
+	WORD   $0x6e60f400 // fmaxp v0.2d, v0.2d, v0.2d
+	FMOVD  F0, ret+48(FP)
+	RET
+
+// func differenceVector(dst *float64, previous *float64, x *float64, weights *float64, n int) float64
+TEXT ·differenceVector(SB), NOSPLIT, $0-48
+	MOVD   dst+0(FP), R0
+	MOVD   previous+8(FP), R1
+	MOVD   x+16(FP), R2
+	MOVD   weights+24(FP), R3
+	VMOVI  $0, V0.B16
+	VMOVI  $0, V1.B16
+	MOVD   $0x7ff0000000000000, R4
+	VDUP   R4, V2.D2
+	MOVD   n+32(FP), R4
+	MOVD   $0, R5
+
+elements:
+	ADD    R5<<3, R2, R6
+	FLDPQ  0(R6), (F3, F4)
+	ADD    R5<<3, R1, R6
+	FLDPQ  0(R6), (F5, F6)
+	WORD   $0x4ee5d465 // fsub v5.2d, v3.2d, v5.2d
+	WORD   $0x4ee6d486 // fsub v6.2d, v4.2d, v6.2d
+	ADD    R5<<3, R1, R6
+	FSTPQ  (F3, F4), 0(R6)
+	ADD    R5<<3, R0, R6
+	FSTPQ  (F5, F6), 0(R6)
+	WORD   $0x6e65dca3 // fmul v3.2d, v5.2d, v5.2d
+	WORD   $0x6e66dcc4 // fmul v4.2d, v6.2d, v6.2d
+	ADD    R5<<3, R3, R6
+	FLDPQ  0(R6), (F5, F6)
+	WORD   $0x6e65dc63 // fmul v3.2d, v3.2d, v5.2d
+	WORD   $0x6e66dc84 // fmul v4.2d, v4.2d, v6.2d
+	WORD   $0x4e63e465 // fcmeq v5.2d, v3.2d, v3.2d
+	WORD   $0x4e64e486 // fcmeq v6.2d, v4.2d, v4.2d
+	VMOV   V5.B16, V5.B16
+	VBSL   V2.B16, V3.B16, V5.B16
+	VMOV   V6.B16, V3.B16
+	VBSL   V2.B16, V4.B16, V3.B16
+	WORD   $0x4e65f400 // fmax v0.2d, v0.2d, v5.2d
+	WORD   $0x4e63f421 // fmax v1.2d, v1.2d, v3.2d
+	ADD    $4, R5
+	CMP    R4, R5
+	BLT    elements
+	WORD   $0x4e61f400 // fmax v0.2d, v0.2d, v1.2d
+	WORD   $0x6e60f400 // fmaxp v0.2d, v0.2d, v0.2d
+	FMOVD  F0, ret+40(FP)
+	RET
+
+// func smoothVector(dst *float64, average *float64, x *float64, n int, scale float64, share float64)
+TEXT ·smoothVector(SB), NOSPLIT, $0-48
+	MOVD   dst+0(FP), R0
+	MOVD   average+8(FP), R1
+	MOVD   x+16(FP), R2
+	FMOVD  scale+32(FP), F0
+	VDUP   V0.D[0], V0.D2
+	FMOVD  share+40(FP), F1
+	VDUP   V1.D[0], V1.D2
+	MOVD   n+24(FP), R3
+	MOVD   $0, R4
+
+elements:
+	ADD    R4<<3, R1, R5
+	FLDPQ  0(R5), (F2, F3)
+	ADD    R4<<3, R2, R5
+	FLDPQ  0(R5), (F4, F5)
+	WORD   $0x6e64dc04 // fmul v4.2d, v0.2d, v4.2d
+	WORD   $0x6e65dc05 // fmul v5.2d, v0.2d, v5.2d
+	WORD   $0x4ee2d484 // fsub v4.2d, v4.2d, v2.2d
+	WORD   $0x4ee3d4a5 // fsub v5.2d, v5.2d, v3.2d
+	WORD   $0x6e64dc24 // fmul v4.2d, v1.2d, v4.2d
+	WORD   $0x6e65dc25 // fmul v5.2d, v1.2d, v5.2d
+	WORD   $0x4e64d442 // fadd v2.2d, v2.2d, v4.2d
+	WORD   $0x4e65d463 // fadd v3.2d, v3.2d, v5.2d
+	ADD    R4<<3, R1, R5
+	FSTPQ  (F2, F3), 0(R5)
+	ADD    R4<<3, R0, R5
+	FSTPQ  (F2, F3), 0(R5)
+	ADD    $4, R4
+	CMP    R3, R4
+	BLT    elements
+	RET

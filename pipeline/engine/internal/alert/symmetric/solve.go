@@ -32,6 +32,37 @@ func (s *Solver) Minimise(a Matrix, v []float64, free []int) {
 	}
 }
 
+// A Covariance is the matrix DAD, where D is the diagonal matrix of Scales, with a diagonal of its own.
+type Covariance struct {
+	A                        Matrix
+	Scales, InverseVariances []float64
+}
+
+// Regress sets the elements of v that are listed in free to their regression on those in given. That is
+// v₁ = C₁₂C₂₂⁻¹v₂. It equals Minimise with the inverse of C, if the other elements have no covariance with
+// these, and is faster where few are given.
+func (s *Solver) Regress(c Covariance, v []float64, free, given []int) {
+	s.system, s.right = s.system[:0], s.right[:0]
+	for n, j := range given {
+		for _, k := range given[:n] {
+			s.system = append(s.system, c.A.At(j, k)*(c.Scales[j]*c.Scales[k]))
+		}
+		s.system, s.right = append(s.system, 1/c.InverseVariances[j]), append(s.right, v[j])
+	}
+	s.solve()
+	for _, i := range free {
+		v[i] = 0
+	}
+	s.column = slices.Grow(s.column[:0], len(v))[:len(v)]
+	for n, j := range given {
+		c.A.Column(s.column, j)
+		slope := s.right[n] * c.Scales[j]
+		for _, i := range free {
+			v[i] += s.column[i] * c.Scales[i] * slope
+		}
+	}
+}
+
 // solve overwrites right with the solution, by way of system = LDLᵀ. Each row of system
 // becomes that of L, with 1/D in the place of its 1. An unknown whose pivot is lost to
 // rounding stays 0.

@@ -22,7 +22,7 @@ func example(p int) (Matrix, *mat.SymDense, []float64) {
 		for j := range v {
 			v[j] = (common + r.NormFloat64()) * float64(1+j%5*30)
 		}
-		b.Add(scale, v)
+		b.Add(scale*scale, v)
 		dense.SymRankOne(dense, scale*scale, mat.NewVecDense(p, v))
 	}
 	b.Flush()
@@ -82,10 +82,42 @@ func TestAgainstGonum(t *testing.T) {
 }
 
 func TestWithout(t *testing.T) {
-	a, dense, _ := example(9)
-	var rest mat.SymDense
-	rest.SubsetSym(dense, []int{0, 1, 3, 4, 5, 6, 7, 8})
-	wantMatrix(t, "the rest", a.Without(2, 9), &rest)
+	for p := 2; p < 15; p++ {
+		for j := range p {
+			a, dense, _ := example(p)
+			var kept []int
+			for i := range p {
+				if i != j {
+					kept = append(kept, i)
+				}
+			}
+			var rest mat.SymDense
+			rest.SubsetSym(dense, kept)
+			wantMatrix(t, "the rest", a.Without(j, p), &rest)
+		}
+	}
+}
+
+func TestRegressEqualsMinimise(t *testing.T) {
+	const p = 13
+	sums, _, v := example(p)
+	c := Covariance{A: sums, Scales: Vector(nil, p), InverseVariances: make([]float64, p)}
+	for j := range p {
+		c.Scales[j] = 1 / float64(1+j%3)
+	}
+	precision := make(Matrix, Len(p))
+	precision.Scale(sums, c.Scales)
+	for j := range p {
+		precision.AddDiagonal(j, precision.At(j, j)/10)
+		c.InverseVariances[j] = 1 / precision.At(j, j)
+	}
+	precision.Invert(p, new(Batch))
+	want, free := Vector(nil, p), []int{0, 1, 3, 4, 5, 7, 8, 9, 12}
+	copy(want, v)
+	new(Solver).Minimise(precision, want, free)
+	if new(Solver).Regress(c, v, free, []int{2, 6, 10, 11}); !floats.EqualApprox(v, want, 1e-9) {
+		t.Errorf("got %v, want %v", v, want)
+	}
 }
 
 func TestMinimiseLeavesNoSlope(t *testing.T) {

@@ -14,3 +14,15 @@ func quadraticVector(a, v *float64, n int) float64
 
 //go:noescape
 func addOuterVector(a, us *float64, n int)
+
+//go:noescape
+func largestSquareVector(v, weights *float64, n int) float64
+
+//go:noescape
+func standardiseVector(dst, x, centre, units, weights *float64, n int) float64
+
+//go:noescape
+func differenceVector(dst, previous, x, weights *float64, n int) float64
+
+//go:noescape
+func smoothVector(dst, average, x *float64, n int, scale, share float64)

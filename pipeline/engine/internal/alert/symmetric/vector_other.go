@@ -17,3 +17,19 @@ func quadraticVector(a, v *float64, n int) float64 {
 func addOuterVector(a, us *float64, n int) {
 	panic("no assembly")
 }
+
+func largestSquareVector(v, weights *float64, n int) float64 {
+	panic("no assembly")
+}
+
+func standardiseVector(dst, x, centre, units, weights *float64, n int) float64 {
+	panic("no assembly")
+}
+
+func differenceVector(dst, previous, x, weights *float64, n int) float64 {
+	panic("no assembly")
+}
+
+func smoothVector(dst, average, x *float64, n int, scale, share float64) {
+	panic("no assembly")
+}

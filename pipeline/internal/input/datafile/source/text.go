@@ -33,6 +33,7 @@ type Text struct {
 	maxRecord           int
 	chunk               []byte   // what is left of the last read
 	clean               bool     // the chunk has nothing that must be removed or repaired
+	onlyLF              bool     // the chunk has no CR
 	afterCR             bool     // the last line ended in CR, so an LF now ends no line
 	line                int      // number of the line that Line last returned
 	ahead               [][]byte // lines that Peek has read and Line has not returned
@@ -148,6 +149,7 @@ func (t *Text) nextChunk() error {
 	t.chunk, _ = t.in.Peek(t.in.Buffered())
 	_, _ = t.in.Discard(len(t.chunk)) // the bytes stay valid until the next read
 	lacks := func(b byte) bool { return bytes.IndexByte(t.chunk, b) < 0 }
+	t.onlyLF = lacks('\r')
 	t.clean = lacks(byteOrderMark[0]) && lacks('\x1a') && lacks('\x1b') && utf8.Valid(t.chunk)
 	return nil
 }
@@ -164,7 +166,13 @@ func (t *Text) scan() ([]byte, error) {
 		if t.afterCR && chunk[0] == '\n' {
 			chunk = chunk[1:]
 		}
-		end := cells.LineLength(chunk)
+		end := -1
+		if t.onlyLF { // which saves a search
+			end = bytes.IndexByte(chunk, '\n')
+		}
+		if end < 0 {
+			end = cells.LineLength(chunk)
+		}
 		if end == len(chunk) {
 			t.long, t.chunk, t.afterCR = append(t.long, chunk...), nil, false
 			continue

@@ -182,12 +182,12 @@ func (t *Reader) Header() *Header { return t.header }
 // Separator returns the separator in use.
 func (t *Reader) Separator() byte { return t.options.Separator }
 
-// Next returns the next row of data, or [io.EOF].
-func (t *Reader) Next() (Row, error) {
+// Next sets row to the next row of data, or returns [io.EOF].
+func (t *Reader) Next(row *Row) error {
 	for t.Another == 0 {
 		r, err := t.rows.next()
 		if err != nil {
-			return Row{}, err
+			return err
 		}
 		isData := !r.comment && t.header.isSurelyData(r)
 		if !isData && r.afterBlank {
@@ -214,7 +214,7 @@ func (t *Reader) Next() (Row, error) {
 			}
 		}
 		h := t.header
-		row := Row{Line: r.line, Size: len(r.text), Cells: r.cells, Short: len(r.cells) < h.minCells, Long: r.width() > len(h.Columns)}
+		row.Line, row.Size, row.Cells, row.Short, row.Long = r.line, len(r.text), r.cells, len(r.cells) < h.minCells, r.width() > len(h.Columns)
 		if row.Long && h.endsInRemark(r.clone()) {
 			row.Long = false
 			t.Remarks.Add(r.line)
@@ -225,9 +225,9 @@ func (t *Reader) Next() (Row, error) {
 		if t.last = h.appendPosition(t.last[:0], r); t.first == nil {
 			t.first = bytes.Clone(t.last)
 		}
-		return row, nil
+		return nil
 	}
-	return Row{}, io.EOF
+	return io.EOF
 }
 
 // endsInRemark reports whether the cells after the last column are a remark. They must not start with

@@ -26,7 +26,7 @@ func render(data string, o Options) (string, error) {
 	var header *Header
 	for err == nil {
 		var row Row
-		if row, err = r.Next(); err != nil {
+		if err = r.Next(&row); err != nil {
 			break
 		}
 		if r.Header() != header {
@@ -157,7 +157,7 @@ func FuzzReader(f *testing.F) {
 		r, err := open(data, Options{HeaderLine: max(int(header), NoHeader), SampleRows: int(rows)})
 		for line := 0; err == nil; {
 			var row Row
-			if row, err = r.Next(); err != nil {
+			if err = r.Next(&row); err != nil {
 				return
 			}
 			names := map[string]bool{"": true}

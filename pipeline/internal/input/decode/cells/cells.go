@@ -58,30 +58,36 @@ func (s *Splitter) Split(line []byte) (cells [][]byte, unclosed bool) {
 // splitPlain is the fast path of Split. It takes cells from the start of line while they
 // have neither quotes nor padding, and returns the rest. It may stop early.
 func (s *Splitter) splitPlain(line []byte) (rest []byte) {
-	cells, start := s.cells, 0
-	for at := 0; at < len(line) && len(cells)+64 <= s.Limit; at += 64 {
-		for found := positions(line[at:], s.Separator); found != 0; found &= found - 1 {
-			end := at + bits.TrailingZeros64(found)
-			cell := line[start:end]
+	start := 0
+	for at := 0; at < len(line) && len(s.cells)+64 <= s.Limit; at += 64 {
+		found := positions(line[at:], s.Separator)
+		n := len(s.cells)
+		s.cells = slices.Grow(s.cells, 64)[:n+bits.OnesCount64(found)]
+		for i, cells := 0, s.cells[n:]; i < len(cells); i, found = i+1, found&(found-1) {
+			end := at + bits.TrailingZeros64(found|1<<63)
+			cell := line[start:end:len(line)]
 			if len(cell) > 0 && (cell[0] <= '"' || cell[len(cell)-1] <= ' ') {
-				s.cells = cells
+				s.cells = s.cells[:n+i]
 				return line[start:]
 			}
-			cells, start = append(cells, cell), end+1
+			cells[i], start = cell, end+1
 		}
 	}
-	s.cells = cells
 	return line[start:]
 }
 
 // positions returns a bit mask of where c occurs in the first 64 bytes of b, ignoring a
 // last partial word. For short cells, that is faster than one search for each cell.
+//
+//go:noinline
 func positions(b []byte, c byte) (found uint64) {
-	const each, low = 0x0101010101010101, 0x7f7f7f7f7f7f7f7f
-	for at := 0; at < 64 && len(b) >= 8; at, b = at+8, b[8:] {
-		x := binary.LittleEndian.Uint64(b) ^ uint64(c)*each
-		zero := ^(x&low + low | x | low)                      // the top bit of each byte that is c
-		found |= zero * 0x0002040810204081 >> 56 << (at & 63) // the product gathers those bits
+	const low = 0x7f7f7f7f7f7f7f7f
+	pattern := uint64(c) * 0x0101010101010101
+	b = b[:min(len(b), 64)&^7]
+	for at := len(b); at >= 8; at -= 8 {
+		x := binary.LittleEndian.Uint64(b[at-8:at]) ^ pattern
+		zero := ^(x&low + low | x | low)               // the top bit of each byte that is c
+		found = found<<8 | zero*0x0002040810204081>>56 // the product gathers those bits
 	}
 	return found
 }

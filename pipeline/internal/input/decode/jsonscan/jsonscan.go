@@ -171,7 +171,7 @@ func isStrict(number []byte) bool {
 		sign = 1
 	}
 	number = number[sign:]
-	if number[0] == '.' || number[0] == '0' && len(number) > 1 && number[1]-'0' <= 9 {
+	if number[0] == '.' || len(number) > 1 && number[1]-'0' <= 9 && number[0] == '0' { // in the order that is easiest to predict
 		return false
 	}
 	for i, b := range number {
@@ -191,6 +191,7 @@ func (s *Scanner) object(at *field.Path, depth int) error {
 		return nil
 	}
 	for expected := &at.First; ; {
+		expected = s.plainNumbers(expected, depth)
 		s.peek()
 		member := *expected
 		if member == nil || !s.skip(member.Spelling) {
@@ -202,22 +203,43 @@ func (s *Scanner) object(at *field.Path, depth int) error {
 				*expected = member
 			}
 		}
-		var err error
-		if startsNumber(s.peek()) && s.doc.Check(member, depth) == nil { // the fast path: most values are numbers
-			err = s.number(member)
-		} else {
-			err = s.value(member, depth)
-		}
-		if err != nil {
+		if err := s.value(member, depth); err != nil {
 			return err
 		}
-		if !s.skip(",") { // saves a call for nearly every member
-			if more, err := s.separator('}'); !more {
-				return err
-			}
+		if more, err := s.separator('}'); !more {
+			return err
 		}
 		expected = &member.Next
 	}
+}
+
+// plainNumbers is the fast path of object. It reads members while each has the expected name, a number and a
+// comma, and returns what is expected next.
+func (s *Scanner) plainNumbers(expected **field.Path, depth int) **field.Path {
+	rest := s.data[s.at:]
+	for member := *expected; member != nil; member = *expected {
+		value, name := withoutSpace(rest), member.Spelling
+		if len(value) <= len(name) || string(value[:len(name)]) != name {
+			break
+		}
+		value = withoutSpace(value[len(name):])
+		x, n := literal.ScanNumber(value)
+		if n == 0 || n == len(value) || value[n] != ',' || value[0] == '+' || !isStrict(value[:n]) || s.doc.Check(member, depth) != nil {
+			break
+		}
+		s.doc.Add(member, field.Number, x, value[:n])
+		rest, expected = value[n+1:], &member.Next
+	}
+	s.at = len(s.data) - len(rest)
+	return expected
+}
+
+// withoutSpace drops the one space that many writers put after a comma or a colon.
+func withoutSpace(text []byte) []byte {
+	if len(text) > 0 && text[0] == ' ' {
+		return text[1:]
+	}
+	return text
 }
 
 // member reads a name and its colon.
