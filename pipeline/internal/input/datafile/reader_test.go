@@ -298,3 +298,13 @@ func TestSkippingRowsDoesNotChangeInference(t *testing.T) {
 		}
 	}
 }
+
+// 2026-01 has the shape of a time of day too, and "time" is also a name for one.
+func TestAMonthIsNotItsOwnTimeOfDay(t *testing.T) {
+	for _, name := range []string{"time", "Time", "month", "date"} {
+		records := readText(t, lines(name+",a,b\n", 24, func(i int) string { return fmt.Sprintf("%d-%02d,%d.5,%d.25", 2020+i/12, 1+i%12, i%7, i%5) }))
+		if got, want := time.Unix(0, records[13].Time).UTC(), time.Date(2021, 2, 1, 0, 0, 0, 0, time.UTC); !got.Equal(want) {
+			t.Errorf("under %q, the time is %v, want %v", name, got, want)
+		}
+	}
+}

@@ -161,7 +161,7 @@ func (m *Mapper) findTime(p *plan, fields []field.Field, o *Origin) (t *timeFiel
 		t = m.unnamedTime(p, fields, o)
 	}
 	if t != nil && len(p.clocks) > 0 && isDay(t, &fields[t.index]) {
-		return t, clockOf(p, fields)
+		return t, clockOf(p, fields, t.index)
 	}
 	return t, nowhere
 }
@@ -218,7 +218,7 @@ func (m *Mapper) holdsTime(p *plan, fields []field.Field, i int, o *Origin) bool
 		return err == nil
 	}
 	shape := timestamp.ShapeOf(text)
-	return shape == timestamp.DateTime || shape == timestamp.Date && (o.Time.IsZero() || clockOf(p, fields) != nowhere)
+	return shape == timestamp.DateTime || shape == timestamp.Date && (o.Time.IsZero() || clockOf(p, fields, i) != nowhere)
 }
 
 // isDay reports whether f holds a date without a time of day.
@@ -232,12 +232,14 @@ func isDay(t *timeField, f *field.Field) bool {
 	return timestamp.ShapeOf(f.Text) == timestamp.Date
 }
 
-func clockOf(p *plan, fields []field.Field) int {
+// clockOf returns the field with the time of day for the date in the field day. That is never the same field,
+// although 2026-01 could be either.
+func clockOf(p *plan, fields []field.Field, day int) int {
 	for _, i := range p.clocks {
 		// With a date before it, 18.00.00 is recognised as a time of day too.
 		const date = "2000-01-01 "
 		var buffer [64]byte
-		if f := &fields[i]; f.Kind != field.Number && timestamp.ShapeOf(append(append(buffer[:0], date...), f.Text...)) == timestamp.DateTime {
+		if f := &fields[i]; i != day && f.Kind != field.Number && timestamp.ShapeOf(append(append(buffer[:0], date...), f.Text...)) == timestamp.DateTime {
 			return i
 		}
 	}
