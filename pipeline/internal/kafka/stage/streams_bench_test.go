@@ -24,10 +24,9 @@ import (
 	"github.com/signcorr/signcorr/pipeline/internal/test/testenv"
 )
 
-// BenchmarkRatioKafkaStreams gives one backlog in turn to the real command with default settings, to
-// the latest release, and to the Kafka Streams application in deploy/streams, which computes Pearson or
-// Spearman matrices on the same windows. Each ratio is the median of today's figure over the other's.
-// Use -benchtime 3x.
+// BenchmarkRatioKafkaStreams gives one backlog in turn to the real command with default settings, and to
+// the Kafka Streams application in deploy/streams, which computes Pearson or Spearman matrices on the
+// same windows. Use -benchtime 3x.
 func BenchmarkRatioKafkaStreams(b *testing.B) {
 	needBenchBroker(b)
 	testenv.Tool(b, "javac")
@@ -35,55 +34,80 @@ func BenchmarkRatioKafkaStreams(b *testing.B) {
 	if out, err := exec.Command(streamsScript()).CombinedOutput(); err != nil {
 		b.Fatalf("building the peer: %v\n%s", err, out)
 	}
-	r := defaultRig(b, streamsPartitions, 0)
-	r.cfg.Kafka.Delivery = "at-least-once"
-	r.feedBench()
-	defer r.deleteTopics(r.input)
-	for _, kernel := range testenv.BenchKernels() {
-		r.cfg.Estimator.Kernel = kernel
-		b.Run(kernel, func(b *testing.B) { compareWithPeers(b, *r) })
-	}
+	compareOnBacklog(b, func(r *rig, f figures) {
+		today := r.newGroup()
+		ours := today.spawn().drain(*benchRows)
+		for _, method := range []string{"pearson", "spearman"} {
+			peer := r.newGroup()
+			f.compare(ours, method, peer.spawnStreams(method).drain(*benchRows))
+			peer.checkPeer(today, method)
+			r.deleteTopics(peer.cfg.Output.Results, peer.cfg.Kafka.Group+"-panes-changelog")
+		}
+		r.deleteTopics(today.cfg.Output.Results, today.cfg.Checkpoint.Topic)
+	})
+}
+
+// BenchmarkRatioStageToRelease gives the same backlog to the command and to the latest release. Each goes
+// first once in a round, since the broker is still busy with what came before. Use -benchtime 3x.
+func BenchmarkRatioStageToRelease(b *testing.B) {
+	needBenchBroker(b)
+	today, released := testenv.Binary(b), testenv.Released(b)
+	compareOnBacklog(b, func(r *rig, f figures) {
+		for _, order := range [][]string{{today, released}, {released, today}} {
+			took := make(map[string]usage)
+			for _, binary := range order {
+				group := r.newGroup()
+				took[binary] = group.spawnBinary(binary).drain(*benchRows)
+				r.deleteTopics(group.cfg.Output.Results, group.cfg.Checkpoint.Topic)
+			}
+			f.compare(took[today], "release", took[released])
+		}
+	})
 }
 
 const streamsPartitions = 6
 
 func streamsScript() string { return filepath.Join(testenv.Root(), "deploy", "streams", "run.sh") }
 
-func compareWithPeers(b *testing.B, r rig) {
-	r.TB = b
-	newGroup := func() *rig {
-		group := r.another()
-		group.cfg.Checkpoint.Topic = kafkatest.Name("checkpoints")
-		must(b, r.client.EnsureTopics(b.Context(), streamsPartitions, group.cfg.Output.Results))
-		return group
+// compareOnBacklog writes a backlog, runs rounds on it for each kernel, and reports the medians of their figures.
+func compareOnBacklog(b *testing.B, round func(*rig, figures)) {
+	r := defaultRig(b, streamsPartitions, 0)
+	r.cfg.Kafka.Delivery = "at-least-once"
+	r.feedBench()
+	defer r.deleteTopics(r.input)
+	for _, kernel := range testenv.BenchKernels() {
+		r.cfg.Estimator.Kernel = kernel
+		b.Run(kernel, func(b *testing.B) {
+			own, f := *r, make(figures)
+			own.TB = b
+			for b.Loop() {
+				round(&own, f)
+			}
+			b.ReportMetric(0, "ns/op")
+			for unit, each := range f {
+				b.ReportMetric(estimator.Median(each), unit)
+			}
+		})
 	}
-	figures := make(map[string][]float64)
-	note := func(name string, u usage) {
+}
+
+// newGroup returns a rig on the same input, with a group and outputs of its own.
+func (r *rig) newGroup() *rig {
+	group := r.another()
+	group.cfg.Checkpoint.Topic = kafkatest.Name("checkpoints")
+	must(r, r.client.EnsureTopics(r.Context(), streamsPartitions, group.cfg.Output.Results))
+	return group
+}
+
+// figures holds each round's measurements, by their units.
+type figures map[string][]float64
+
+// compare adds the usage of the stage and of a peer, and the first over the second.
+func (f figures) compare(ours usage, peer string, theirs usage) {
+	for name, u := range map[string]usage{"stage": ours, peer: theirs, "x-" + peer: {ours.rate / theirs.rate, ours.cpu / theirs.cpu, ours.peak / theirs.peak}} {
 		for unit, x := range map[string]float64{"records/s": u.rate, "cpu-µs/record": u.cpu, "peak-MB": u.peak} {
-			figures[name+"-"+unit] = append(figures[name+"-"+unit], x)
+			f[name+"-"+unit] = append(f[name+"-"+unit], x)
 		}
-	}
-	for b.Loop() {
-		today, release := newGroup(), newGroup()
-		ours := today.spawn().drain(*benchRows)
-		note("stage", ours)
-		compare := func(name string, theirs usage) {
-			note(name, theirs)
-			note("x-"+name, usage{ours.rate / theirs.rate, ours.cpu / theirs.cpu, ours.peak / theirs.peak})
-		}
-		compare("release", release.spawnBinary(testenv.Released(b)).drain(*benchRows))
-		r.deleteTopics(release.cfg.Output.Results, release.cfg.Checkpoint.Topic)
-		for _, method := range []string{"pearson", "spearman"} {
-			peer := newGroup()
-			compare(method, peer.spawnStreams(method).drain(*benchRows))
-			peer.checkPeer(today, method)
-			r.deleteTopics(peer.cfg.Output.Results, peer.cfg.Kafka.Group+"-panes-changelog")
-		}
-		r.deleteTopics(today.cfg.Output.Results, today.cfg.Checkpoint.Topic)
-	}
-	b.ReportMetric(0, "ns/op")
-	for unit, each := range figures {
-		b.ReportMetric(estimator.Median(each), unit)
 	}
 }
 
