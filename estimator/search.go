@@ -23,7 +23,7 @@ type search struct {
 	collinear  bool // the rows are close to a line
 	predicting bool // edgeSums is in use, to predict the next median
 
-	next     passKind // of the next pass
+	next     passKind // what the next pass computes
 	centre   kernel.Point
 	sums     kernel.Derivatives // over all rows, at the last pass
 	edgeSums kernel.Derivatives // over the rows that enter, and later those that leave
@@ -54,6 +54,7 @@ const (
 	roughPass
 	// A gradientPass keeps the Hessian of the roughPass before it.
 	gradientPass
+	// A secondGradientPass follows a gradientPass that just missed the tolerance, and keeps the same Hessian.
 	secondGradientPass
 )
 

@@ -248,12 +248,12 @@ func (f *fileRun) write(outputs []driver.Output) error {
 	if f.encoder == nil {
 		return nil
 	}
-	lot := len(outputs) + 1
+	chunkSize := len(outputs) + 1
 	if f.engine.Workers() == 1 { // each message is then written while it is in the processor's cache
-		lot = 1
+		chunkSize = 1
 	}
-	for some := range slices.Chunk(outputs, lot) {
-		f.writeMessages(some)
+	for chunk := range slices.Chunk(outputs, chunkSize) {
+		f.writeMessages(chunk)
 	}
 	return f.flush()
 }

@@ -19,7 +19,7 @@ import (
 const (
 	// readAhead bounds both the rows that wait and those in a batch.
 	readAhead = 1024
-	// heldRows is the most rows that are in use: those two lots, and the one being read.
+	// heldRows is the most rows that are in use: a batch, the rows that wait, and the one being read.
 	heldRows = 2*readAhead + 1
 	// linger is how long a row waits for others to join its batch. It bounds the delay that batching
 	// adds to a slow pipe.

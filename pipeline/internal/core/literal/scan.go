@@ -31,7 +31,8 @@ func ScanNumber(text []byte) (x float64, length int) {
 		if rest := uint(len(text) - i); rest > 8 {
 			value, n := leadingDigits(binary.LittleEndian.Uint64(text[i:]))
 			mantissa, i = mantissa*wholePowers[n&15]+value, i+n
-		} else if uint(len(text)-8) <= 8 { // the decimals of a cell, say, whose end need not be looked for
+		} else if uint(len(text)-8) <= 8 {
+			// The text has 8 to 16 bytes, and its decimals may run to its end, as in a cell. One word holds them all.
 			word := (binary.LittleEndian.Uint64(text[len(text)-8:]) ^ zeros) & lastBytes[rest]
 			if notDigits(word) == 0 {
 				return float64(int64(mantissa*wholePowers[rest]+joinDigits(word))) / signedPowers[rest][negative&1], len(text)

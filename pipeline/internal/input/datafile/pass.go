@@ -29,7 +29,8 @@ type pass struct {
 	times    timing
 
 	held int // see [Options]
-	// older has the values of the rows before the position swapped, and the mapper's Slab has the others.
+	// Two slabs take turns. The mapper's has the values of the rows from the position swapped on, and older
+	// has those of the rows before.
 	older   *decode.Slab
 	swapped int
 }

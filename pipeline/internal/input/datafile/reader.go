@@ -163,7 +163,7 @@ func (r *Reader) named(err error) error {
 	return fmt.Errorf("%s: %w", r.name, err)
 }
 
-// Next sets row to the next row, whose slices stay valid but for [Options.Held], or returns [io.EOF]. A
+// Next sets row to the next row, or returns [io.EOF]. Its slices stay valid, unless [Options.Held] limits that. A
 // *record.Rejection is one bad row, whose Line is set; reading can go on.
 func (r *Reader) Next(row *Row) (err error) {
 	if r.sorted != nil {

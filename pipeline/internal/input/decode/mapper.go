@@ -201,7 +201,7 @@ func (m *Mapper) readPlainNumbers(p *plan, fields []field.Field) (all bool) {
 		c := &columns[i]
 		switch f := &fields[c.index]; {
 		case !c.plain:
-		case f.Kind == field.Number && f.Number-f.Number == 0: // it is finite
+		case f.Kind == field.Number && f.Number-f.Number == 0: // x-x is 0 only if x is finite
 			values[i] = f.Number
 			continue
 		case f.Kind == field.Text && c.Mark != field.Comma && len(f.Text) > 0:

@@ -35,11 +35,11 @@ type batch struct {
 
 // batchMemory holds the arrays of a batch. They are reused, since they would be much of the stage's garbage.
 type batchMemory struct {
-	raws    []record.Raw
-	records []record.Record
-	values  decode.Slab
-	inputs  []driver.Input
-	passing bool // it is not worth keeping
+	raws      []record.Raw
+	records   []record.Record
+	values    decode.Slab
+	inputs    []driver.Input
+	singleUse bool // its arrays are too small to be worth reusing
 }
 
 var batchMemories = sync.Pool{New: func() any { return new(batchMemory) }}
@@ -50,12 +50,12 @@ func (m *batchMemory) fitted() *batchMemory {
 		return m
 	}
 	defer m.recycle()
-	return &batchMemory{raws: slices.Clone(m.raws), passing: true}
+	return &batchMemory{raws: slices.Clone(m.raws), singleUse: true}
 }
 
 // recycle lets go of what the arrays point to, and keeps them for another batch.
 func (m *batchMemory) recycle() {
-	if m != nil && !m.passing {
+	if m != nil && !m.singleUse {
 		clear(m.raws)
 		clear(m.records)
 		clear(m.inputs)

@@ -130,8 +130,8 @@ func (l *Log) committed(b recordBatch) bool {
 }
 
 // Read returns records of the expanded batches, until it has maxRecords or their sizes
-// add up to bytes. It may overwrite spare with them. Their keys and values stay valid,
-// but for TakeMemory. An error concerns the record after those returned.
+// add up to bytes. It may overwrite spare with them. Their keys and values stay valid
+// until the caller recycles what TakeMemory returns. An error concerns the record after those returned.
 func (l *Log) Read(spare []record.Raw, maxRecords, bytes int) ([]record.Raw, error) {
 	records := spare[:0]
 	for ; l.Unread(); l.expanded = l.expanded[1:] {
